@@ -1,0 +1,120 @@
+//! A TOML document in which every value remembers where it came from.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::Result;
+use super::error::{Origin, Source};
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub value: Value,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Number(f64),
+    Text(String),
+    Flag(bool),
+    Date,
+    List(Vec<Node>),
+    Table(Vec<Entry>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub name: String,
+    /// The place of the key itself.
+    pub origin: Origin,
+    pub node: Node,
+}
+
+pub fn parse(file: &str, text: &str) -> Result<Node> {
+    let source = Arc::new(Source { file: Some(file.to_owned()), text: text.to_owned() });
+    let root = Origin { key: String::new(), source, span: None };
+    let table = DeTable::parse(text).map_err(|error| {
+        let remedy = "a case is TOML: each key once, an expression in double quotes, a digit on each side of a point";
+        Origin { span: error.span(), ..root.clone() }.error(error.message(), remedy)
+    })?;
+    Ok(convert(&DeValue::Table(table.into_inner()), root, 0))
+}
+
+/// `offset` is where the text that was parsed starts in the source.
+fn convert(value: &DeValue<'_>, origin: Origin, offset: usize) -> Node {
+    let at = |key: String, span: Range<usize>| Origin {
+        key,
+        source: origin.source.clone(),
+        span: Some(span.start + offset..span.end + offset),
+    };
+    let child = |key: String, value: &Spanned<DeValue<'_>>| convert(value.get_ref(), at(key, value.span()), offset);
+    let value = match value {
+        DeValue::String(text) => Value::Text(text.to_string()),
+        DeValue::Integer(integer) => {
+            Value::Number(i128::from_str_radix(integer.as_str(), integer.radix()).map_or(f64::INFINITY, |n| n as f64))
+        }
+        DeValue::Float(float) => Value::Number(float.as_str().parse().unwrap_or(f64::NAN)),
+        DeValue::Boolean(flag) => Value::Flag(*flag),
+        DeValue::Datetime(_) => Value::Date,
+        DeValue::Array(items) => {
+            Value::List(items.iter().enumerate().map(|(k, item)| child(format!("{}[{k}]", origin.key), item)).collect())
+        }
+        DeValue::Table(table) => {
+            let entries = table.iter().map(|(name, value)| {
+                let key = origin.child_key(name.get_ref());
+                Entry {
+                    name: name.get_ref().to_string(),
+                    origin: at(key.clone(), name.span()),
+                    node: child(key, value),
+                }
+            });
+            Value::Table(entries.collect())
+        }
+    };
+    Node { value, origin }
+}
+
+/// Applies `KEY=VALUE`. The value is TOML, or else a string; an item of a list is `key[0]` or `key.0`.
+pub fn set(root: &mut Node, assignment: &str) -> Result<()> {
+    let source = Arc::new(Source { file: None, text: assignment.to_owned() });
+    let at = |key: &str, span: Range<usize>| Origin { key: key.to_owned(), source: source.clone(), span: Some(span) };
+    let form = "write KEY=VALUE, as in --set time.step=0.01";
+    let Some((key, value)) = assignment.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
+        return Err(at("", 0..assignment.len()).error("this is not an assignment", form));
+    };
+    let (key_span, start) = (0..key.len(), assignment.len() - value.trim_start().len());
+    let (key, value) = (key.trim(), value.trim());
+
+    let mut node = root;
+    for name in key.split(['.', '[']).map(|name| name.trim().trim_end_matches(']')) {
+        let here = at(&node.origin.child_key(name), key_span.clone());
+        if !matches!(node.value, Value::List(_) | Value::Table(_)) {
+            *node = Node { value: Value::Table(Vec::new()), origin: at(&node.origin.key, key_span.clone()) };
+        }
+        node = match &mut node.value {
+            Value::List(items) => {
+                let remedy = format!("the list has {} items, counted from 0; set one, or the whole list", items.len());
+                let item = name.parse().ok().and_then(|index: usize| items.get_mut(index));
+                item.ok_or_else(|| here.error("there is no such item", remedy))?
+            }
+            Value::Table(entries) => {
+                let index = entries.iter().position(|entry| entry.name == name).unwrap_or_else(|| {
+                    let node = Node { value: Value::Table(Vec::new()), origin: here.clone() };
+                    entries.push(Entry { name: name.to_owned(), origin: here, node });
+                    entries.len() - 1
+                });
+                &mut entries[index].node
+            }
+            _ => return Err(here.error("this key has no parts", form)),
+        };
+    }
+    let origin = at(&node.origin.key, start..start + value.len());
+    *node = match DeValue::parse(value) {
+        Ok(parsed) => convert(parsed.get_ref(), origin, start),
+        Err(_) => Node { value: Value::Text(value.to_owned()), origin },
+    };
+    Ok(())
+}

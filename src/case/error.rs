@@ -1,0 +1,88 @@
+//! Where a value came from, and how a fault in it is shown.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// A case file, or one `--set` argument.
+#[derive(Debug)]
+pub struct Source {
+    /// `None` for an argument.
+    pub file: Option<String>,
+    pub text: String,
+}
+
+/// A key, and the place of its value.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    pub(super) key: String,
+    pub(super) source: Arc<Source>,
+    /// `None` for a default, which stands nowhere.
+    pub(super) span: Option<Range<usize>>,
+}
+
+impl Origin {
+    pub fn error(&self, message: impl Into<String>, remedy: impl Into<String>) -> CaseError {
+        CaseError(Box::new(Fault { origin: self.clone(), message: message.into(), remedy: remedy.into() }))
+    }
+
+    /// The origin of a key of this table that the case leaves out.
+    pub(super) fn absent(&self, key: &str) -> Self {
+        Self { key: self.child_key(key), source: self.source.clone(), span: None }
+    }
+
+    pub(super) fn child_key(&self, key: &str) -> String {
+        if self.key.is_empty() { key.to_owned() } else { format!("{}.{key}", self.key) }
+    }
+
+    /// Narrows to `part` of a string's `content`, unless escapes make the two differ.
+    pub(super) fn within(&self, content: &str, part: Range<usize>) -> Self {
+        let narrowed = self.span.clone().and_then(|span| {
+            let start = span.start + self.source.text[span].find(content)?;
+            Some(start + part.start..start + part.end)
+        });
+        Self { span: narrowed.or(self.span.clone()), ..self.clone() }
+    }
+}
+
+#[derive(Debug)]
+struct Fault {
+    origin: Origin,
+    message: String,
+    remedy: String,
+}
+
+/// Bad input: the key, the place and the remedy.
+#[derive(Debug)]
+pub struct CaseError(Box<Fault>);
+
+impl std::error::Error for CaseError {}
+
+/// Characters shown on either side of a fault in a long line.
+const CONTEXT: usize = 80;
+
+impl fmt::Display for CaseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Fault { origin: Origin { key, source, span }, message, remedy } = &*self.0;
+        writeln!(f, "{key}{}{message}", if key.is_empty() { "" } else { ": " })?;
+        let file = source.file.as_deref().unwrap_or("--set");
+        match span.as_ref().and_then(|span| Some((source.text.split_at_checked(span.start)?, span.len()))) {
+            None => writeln!(f, "  --> {file}")?,
+            Some(((before, after), length)) => {
+                let line = before.matches('\n').count() + 1;
+                let before: Vec<char> = before.rsplit('\n').next().unwrap_or("").chars().collect();
+                let after = after.lines().next().unwrap_or("");
+                match source.file {
+                    Some(_) => writeln!(f, "  --> {file}:{line}:{}", before.len() + 1)?,
+                    None => writeln!(f, "  --> {file}")?,
+                }
+                let marked = after.char_indices().take_while(|&(at, _)| at < length).count().clamp(1, CONTEXT);
+                let before = &before[before.len().saturating_sub(CONTEXT)..];
+                let shown = before.iter().copied().chain(after.chars().take(marked + CONTEXT));
+                writeln!(f, "   | {}", shown.map(|c| if c.is_control() { ' ' } else { c }).collect::<String>())?;
+                writeln!(f, "   | {}{}", " ".repeat(before.len()), "^".repeat(marked))?;
+            }
+        }
+        write!(f, "  help: {remedy}")
+    }
+}

@@ -1,0 +1,80 @@
+//! An expression that answers for its values: one out of range is reported with its key and position.
+
+use super::Result;
+use super::document::Node;
+use super::error::{CaseError, Origin};
+use super::reader::{Table, short};
+use crate::expr::{Expr, Points, Scope, Variable};
+use crate::parallel::vectorized;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Allowed {
+    Finite,
+    NotNegative,
+    Positive,
+}
+
+impl Allowed {
+    #[inline(always)]
+    fn admits(self, value: f64) -> bool {
+        let lowest = match self {
+            Self::Finite => f64::MIN,
+            Self::NotNegative => 0.0,
+            Self::Positive => f64::MIN_POSITIVE,
+        };
+        (lowest <= value) & (value <= f64::MAX)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Formula {
+    pub(super) expr: Expr,
+    pub origin: Origin,
+    allowed: Allowed,
+}
+
+impl Formula {
+    pub(super) fn read(node: &Node, scope: &Scope, allowed: Allowed) -> Result<Self> {
+        let formula = Self { expr: node.expression(scope)?, origin: node.origin.clone(), allowed };
+        match formula.constant() {
+            Some(value) if !allowed.admits(value) => Err(formula.refuse(value, "")),
+            _ => Ok(formula),
+        }
+    }
+
+    pub(super) fn default_for(table: &Table<'_>, key: &str, value: f64) -> Self {
+        Self { expr: Expr::number(value), origin: table.origin_of(key), allowed: Allowed::Finite }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        self.expr.constant()
+    }
+
+    pub fn varies_in_time(&self) -> bool {
+        self.expr.uses(Variable::Time)
+    }
+
+    pub fn evaluate(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
+        let values = self.expr.evaluate(points, time);
+        if vectorized!(|_isa| values.iter().fold(true, |all, &value| all & self.allowed.admits(value))) {
+            return Ok(values);
+        }
+        let bad = values.iter().take_while(|&&value| self.allowed.admits(value)).count();
+        let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad));
+        let named = coordinates.chain(self.varies_in_time().then_some(("t", time)));
+        let place: Vec<_> = named.map(|(name, value)| format!("{name} = {}", short(value))).collect();
+        Err(self.refuse(values[bad], &format!(" at {}", place.join(", "))))
+    }
+
+    fn refuse(&self, value: f64, place: &str) -> CaseError {
+        let remedy = match self.allowed {
+            _ if !value.is_finite() => {
+                "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"
+            }
+            Allowed::Positive => "it must be above 0 everywhere",
+            _ => "it must not be negative anywhere",
+        };
+        let value = if value.is_nan() { "not a number".to_owned() } else { short(value) };
+        self.origin.error(format!("the value is {value}{place}"), remedy)
+    }
+}

@@ -1,0 +1,150 @@
+//! `[domain]`, `[mesh]` and `[adapt]`: where the equation holds, and how finely it is resolved.
+
+use super::Result;
+use super::document::Node;
+use super::error::Origin;
+use super::formula::{Allowed, Formula};
+use super::reader::{Table, keywords, short};
+use crate::expr::Scope;
+
+const DEEPEST_LEVEL: u32 = 24;
+const MOST_ROOTS: u32 = 1 << 14;
+
+#[derive(Clone, Debug)]
+pub struct Domain {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+impl Domain {
+    pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
+        let table = root.table("domain", &["lower", "upper"])?;
+        let dimension = 2;
+        let corner = |key: &str, default: f64| -> Result<Vec<f64>> {
+            let corner = table.read(key, |node| node.by_axis(dimension, |node| node.number(scope)))?;
+            Ok(corner.unwrap_or(vec![default; dimension]))
+        };
+        let domain = Self { lower: corner("lower", 0.0)?, upper: corner("upper", 1.0)? };
+        if let Some(axis) = (0..dimension).find(|&axis| !(1e-60..1e60).contains(&domain.length(axis))) {
+            let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
+            let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
+            let origin = table.origin_of(if table.get("upper").is_some() { "upper" } else { "lower" });
+            return Err(origin.error(message, "`upper` must exceed `lower`, by between 1e-60 and 1e60"));
+        }
+        Ok(domain)
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.lower.len()
+    }
+
+    pub fn length(&self, axis: usize) -> f64 {
+        self.upper[axis] - self.lower[axis]
+    }
+
+    /// The fewest root blocks whose cells are within a quarter of square.
+    fn natural_blocks(&self) -> Vec<u32> {
+        let lengths: Vec<f64> = (0..self.dimension()).map(|axis| self.length(axis)).collect();
+        let shortest = lengths.iter().copied().fold(f64::INFINITY, f64::min);
+        let most = f64::from(MOST_ROOTS).powf(1.0 / (lengths.len().max(2) - 1) as f64).min(1024.0);
+        let wanted = |across: f64| lengths.iter().map(move |length| (across * length / shortest).min(most));
+        let nearly_square =
+            |&across: &f64| wanted(across).all(|blocks| (0.8..=1.25).contains(&(blocks / blocks.round())));
+        wanted([1.0].into_iter().find(nearly_square).unwrap_or(2.0)).map(|blocks| blocks.round() as u32).collect()
+    }
+}
+
+keywords!(
+    /// How a fine block meets a coarse one.
+    Interface {
+        /// One flux serves both sides; second order.
+        Conservative = "conservative",
+        /// The ghost cells of Wang & de Sturler: bilinear one way, averaged the other.
+        Interpolated = "interpolated",
+    }
+);
+
+#[derive(Clone, Debug)]
+pub struct Mesh {
+    pub blocks: Vec<u32>,
+    pub min_level: u32,
+    pub initial_level: u32,
+    pub max_level: u32,
+    pub interface: Interface,
+    /// The keys to blame if the first mesh, or a later one, is too large.
+    pub initial_origin: Origin,
+    pub max_origin: Origin,
+}
+
+impl Mesh {
+    pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
+        const LEVELS: [&str; 3] = ["min_level", "initial_level", "max_level"];
+        let table = root.table("mesh", &[&LEVELS[..], &["blocks", "interface"]].concat())?;
+        let counts = |node: &Node| node.by_axis(domain.dimension(), |node| node.integer(scope, 1..=MOST_ROOTS));
+        let blocks = table.read("blocks", counts)?.unwrap_or_else(|| domain.natural_blocks());
+        if blocks.iter().map(|&count| u64::from(count)).product::<u64>() > MOST_ROOTS.into() {
+            let message = format!("there can be at most {MOST_ROOTS} root blocks");
+            return Err(table.origin_of("blocks").error(message, "halve `blocks`, and raise each level by one"));
+        }
+
+        let [min, initial, max] = LEVELS.map(|key| table.read(key, |node| node.integer(scope, 1..=DEEPEST_LEVEL)));
+        let set = [min?, initial?, max?];
+        for (lower, higher) in [(0, 2), (0, 1), (1, 2)] {
+            if let (Some(low), Some(high)) = (set[lower], set[higher])
+                && high < low
+            {
+                let message = format!("{high} is below {}, which is {low}", LEVELS[lower]);
+                return Err(table
+                    .origin_of(LEVELS[higher])
+                    .error(message, "keep min_level ≤ initial_level ≤ max_level"));
+            }
+        }
+        // A default gives way to a level that the case sets.
+        let min_level = set[0].unwrap_or(set.into_iter().flatten().fold(4, u32::min));
+        let initial_level = set[1].unwrap_or(min_level);
+        let max_level = set[2].unwrap_or(initial_level.max(8));
+        let mesh = Self {
+            blocks,
+            min_level,
+            initial_level,
+            max_level,
+            interface: table.keyword("interface", Interface::Conservative)?,
+            initial_origin: table.origin_of(LEVELS[usize::from(set[1].is_some())]),
+            max_origin: table.origin_of("max_level"),
+        };
+        mesh.check_finest_cells(domain)?;
+        Ok(mesh)
+    }
+
+    fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
+        for (axis, &blocks) in self.blocks.iter().enumerate() {
+            let cells = u64::from(blocks) << (self.max_level + 1);
+            let farthest = domain.lower[axis].abs().max(domain.upper[axis].abs());
+            if cells > 1 << 30 || domain.length(axis) / (cells as f64) < 1e-13 * farthest {
+                let message = format!("cells of level {} are too small to tell their positions apart", self.max_level);
+                return Err(self.max_origin.error(message, "lower it, or move the domain nearer to the origin"));
+            }
+        }
+        Ok(())
+    }
+}
+
+keywords!(Criterion { Gradient = "gradient", None = "none" });
+
+#[derive(Clone, Debug)]
+pub struct Adapt {
+    pub criterion: Criterion,
+    pub threshold: f64,
+    pub keep: Option<Formula>,
+}
+
+impl Adapt {
+    pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
+        let table = root.table("adapt", &["criterion", "threshold", "keep"])?;
+        Ok(Self {
+            criterion: table.keyword("criterion", Criterion::Gradient)?,
+            threshold: table.read("threshold", |node| node.fraction(scope))?.unwrap_or(0.02),
+            keep: table.read("keep", |node| Formula::read(node, scope, Allowed::Finite))?,
+        })
+    }
+}

@@ -1,0 +1,150 @@
+//! `saimc compare`.
+
+use clap::Args;
+use serde::Serialize;
+
+use super::console::{Console, milliseconds};
+use super::{Common, Result, preconditioner};
+use crate::case::{Case, Preconditioner};
+use crate::output::Folder;
+use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::study::{Comparison, Deepening, Trial, compare, deepen};
+
+/// Steps side by side in one table.
+const COLUMNS: usize = 8;
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    pub common: Common,
+    /// The preconditioners to compare
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = preconditioner, default_value = "none,sai,sai2,sai-mc,multigrid")]
+    preconditioners: Vec<Preconditioner>,
+    /// Stop after this many steps [default: all]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    steps: Option<u32>,
+    /// Give up on a solve after this many iterations
+    #[arg(long, value_name = "N", default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
+    max_iterations: u32,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    format: u32,
+    title: &'a str,
+    tolerance: f64,
+    steps: Vec<Comparison>,
+    levels: Vec<Deepening>,
+}
+
+pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) -> Result<()> {
+    console.start_progress(None, "step");
+    let last = options.steps.unwrap_or(u32::MAX);
+    let steps =
+        compare::<D>(case, &options.preconditioners, options.max_iterations, last, |step| console.progress(step))?;
+    let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen::<D>(case)? } else { Vec::new() };
+    console.end_progress();
+
+    let report = Report { format: 1, title: &case.title, tolerance: case.solver.tolerance, steps, levels };
+    print(console, &report);
+    let folder = Folder::create(&options.common.folder())?;
+    folder.write_json("compare.json", &report)?;
+    draw_charts(&folder, "compare.png", 3, &charts(&report.steps))?;
+    console.say(&format!("\nWrote compare.json and compare.png to {}.", folder.path.display()));
+    console.results(&report)
+}
+
+fn iterations(count: u32, converged: bool) -> String {
+    if converged { count.to_string() } else { format!("failed at {count}") }
+}
+
+/// The position of the last preconditioner that has rows to update.
+fn updated(steps: &[Comparison]) -> Option<usize> {
+    let trials = &steps.first()?.trials;
+    trials
+        .iter()
+        .position(|trial| trial.preconditioner == "sai-mc")
+        .or(trials.iter().rposition(|trial| trial.rows_rebuilt > 0))
+}
+
+fn print(console: &Console, report: &Report<'_>) {
+    console.say(&format!("{}: BiCGStab to {:e}", report.title, report.tolerance));
+    for steps in report.steps.chunks(COLUMNS) {
+        let row = |name: &str, cell: &dyn Fn(&Comparison) -> String| {
+            [name.to_owned()].into_iter().chain(steps.iter().map(cell)).collect()
+        };
+        let mut rows: Vec<Vec<String>> = vec![
+            row("step", &|step| step.step.to_string()),
+            row("finest level", &|step| step.max_level.to_string()),
+            row("cells", &|step| step.cells.to_string()),
+        ];
+        let mut section = |heading: &str, cell: fn(&Trial) -> String| {
+            rows.push(vec![heading.to_owned()]);
+            for (k, trial) in steps[0].trials.iter().enumerate() {
+                rows.push(row(&format!("  {}", trial.preconditioner), &|step| cell(&step.trials[k])));
+            }
+        };
+        section("iterations", |trial| iterations(trial.iterations, trial.converged));
+        section("solve, ms", |trial| milliseconds(trial.solve_s));
+        section("flops an unknown", |trial| format!("{:.1}", trial.flops_per_unknown));
+        section("nonzeros a column", |trial| format!("{:.1}", trial.nonzeros_per_column));
+        if let Some(k) = updated(steps) {
+            rows.push(vec![format!("upkeep of {}", steps[0].trials[k].preconditioner)]);
+            rows.push(row("  update, ms", &|step| milliseconds(step.trials[k].update_s)));
+            rows.push(row("  rebuild, ms", &|step| milliseconds(step.trials[k].rebuild_s)));
+            rows.push(row("  update, rows", &|step| step.trials[k].rows_updated.to_string()));
+            rows.push(row("  rebuild, rows", &|step| step.trials[k].rows_rebuilt.to_string()));
+        }
+        console.table("Each step's system, solved with each preconditioner", &rows);
+    }
+    if report.levels.len() > 1 {
+        let heading = ["max_level", "cells", "iterations", "solve, ms"].map(String::from).to_vec();
+        let rows = report.levels.iter().map(|row| {
+            vec![
+                row.max_level.to_string(),
+                row.cells.to_string(),
+                iterations(row.iterations, row.converged),
+                milliseconds(row.solve_s),
+            ]
+        });
+        console
+            .table("sai-mc on one step, as the mesh deepens", &[heading].into_iter().chain(rows).collect::<Vec<_>>());
+    }
+}
+
+fn charts(steps: &[Comparison]) -> Vec<Chart> {
+    let series = |k: usize, value: fn(&Trial) -> f64| {
+        steps.iter().map(|step| (step.step.into(), value(&step.trials[k]))).collect()
+    };
+    let each = |value: fn(&Trial) -> f64| {
+        steps[0]
+            .trials
+            .iter()
+            .enumerate()
+            .map(|(k, trial)| (trial.preconditioner.to_owned(), series(k, value)))
+            .collect()
+    };
+    let chart =
+        |title: String, label, series| Chart { title, labels: ["step", label], kind: Kind::Logarithmic, series };
+    // A failed solve has no point.
+    let mut charts = vec![
+        chart(
+            "Iterations".into(),
+            "iterations",
+            each(|trial| if trial.converged { trial.iterations.into() } else { f64::NAN }),
+        ),
+        chart(
+            "Solve".into(),
+            "milliseconds",
+            each(|trial| if trial.converged { 1e3 * trial.solve_s } else { f64::NAN }),
+        ),
+    ];
+    if let Some(k) = updated(steps) {
+        let upkeep = vec![
+            ("rebuild".into(), series(k, |trial| 1e3 * trial.rebuild_s)),
+            ("update".into(), series(k, |trial| 1e3 * trial.update_s)),
+        ];
+        charts.push(chart(format!("Upkeep of {}", steps[0].trials[k].preconditioner), "milliseconds", upkeep));
+    }
+    charts
+}

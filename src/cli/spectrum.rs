@@ -1,0 +1,73 @@
+//! `saimc spectrum`.
+
+use clap::Args;
+use serde::Serialize;
+
+use super::console::Console;
+use super::{Common, Result, preconditioner};
+use crate::case::{Case, Preconditioner, short};
+use crate::output::Folder;
+use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::study::{Spectra, spectra};
+
+#[derive(Args)]
+pub struct Options {
+    #[command(flatten)]
+    pub common: Common,
+    /// The preconditioners to show
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = preconditioner, default_value = "none,sai,sai2,sai-mc")]
+    preconditioners: Vec<Preconditioner>,
+    /// The step whose system is taken; a shorter run gives its last
+    #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u32).range(1..))]
+    step: u32,
+    /// The case's levels are lowered until its mesh has at most this many cells; the time grows with its cube
+    #[arg(long, value_name = "N", default_value_t = 1500, value_parser = clap::value_parser!(u32).range(4..=20_000))]
+    max_cells: u32,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    format: u32,
+    title: &'a str,
+    #[serde(flatten)]
+    found: &'a Spectra,
+}
+
+pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) -> Result<()> {
+    console.start_progress(Some(options.preconditioners.len() as u32), "spectrum");
+    let found = spectra::<D>(case, &options.preconditioners, options.step, options.max_cells as usize, |done| {
+        console.progress(done)
+    })?;
+    console.end_progress();
+    if found.lowered_by > 0 {
+        let [min, max] = found.levels;
+        console.alert(
+            "note",
+            &format!(
+                "the levels were lowered by {}, to {min} to {max}, to fit --max-cells {}",
+                found.lowered_by, options.max_cells
+            ),
+        );
+    }
+
+    let mut rows = vec![["preconditioner", "smallest |λ|", "largest |λ|", "ratio"].map(String::from).to_vec()];
+    let mut charts = Vec::new();
+    for spectrum in &found.spectra {
+        let (name, smallest, largest) = (spectrum.preconditioner, spectrum.smallest_modulus, spectrum.largest_modulus);
+        rows.push(vec![name.to_owned(), short(smallest), short(largest), short(largest / smallest)]);
+        charts.push(Chart {
+            title: if name == "none" { "A".to_owned() } else { format!("A with {name}") },
+            labels: ["real part", "imaginary part"],
+            kind: Kind::Scatter,
+            series: vec![(String::new(), spectrum.eigenvalues.clone())],
+        });
+    }
+    console.table(&format!("{}: step {}, {} cells", case.title, found.step, found.cells), &rows);
+
+    let (folder, report) =
+        (Folder::create(&options.common.folder())?, Report { format: 1, title: &case.title, found: &found });
+    folder.write_json("spectrum.json", &report)?;
+    draw_charts(&folder, "spectrum.png", charts.len().min(2), &charts)?;
+    console.say(&format!("\nWrote spectrum.json and spectrum.png to {}.", folder.path.display()));
+    console.results(&report)
+}

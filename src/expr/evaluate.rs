@@ -1,0 +1,87 @@
+//! Runs an expression over many points, one operation for a whole batch at a time.
+
+use super::{Expr, Op, Variable};
+use crate::parallel::vectorized;
+
+const BATCH: usize = 128;
+
+/// Positions, stored by coordinate. Those beyond the dimension stay empty.
+#[derive(Clone, Debug, Default)]
+pub struct Points {
+    pub coordinates: [Vec<f64>; 3],
+}
+
+impl Points {
+    pub fn len(&self) -> usize {
+        self.coordinates[0].len()
+    }
+
+    #[inline]
+    pub fn push(&mut self, point: &[f64]) {
+        for (all, &coordinate) in self.coordinates.iter_mut().zip(point) {
+            all.push(coordinate);
+        }
+    }
+
+    pub fn get(&self, index: usize) -> Vec<f64> {
+        self.coordinates.iter().filter_map(|all| all.get(index).copied()).collect()
+    }
+
+    pub fn select(&self, indices: &[usize]) -> Self {
+        let select = |all: &Vec<f64>| indices.iter().filter_map(|&index| all.get(index).copied()).collect();
+        Self { coordinates: self.coordinates.each_ref().map(select) }
+    }
+}
+
+impl<P: AsRef<[f64]>> FromIterator<P> for Points {
+    fn from_iter<I: IntoIterator<Item = P>>(points: I) -> Self {
+        let mut all = Self::default();
+        points.into_iter().for_each(|point| all.push(point.as_ref()));
+        all
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Batch([f64; BATCH]);
+
+impl Expr {
+    pub fn evaluate(&self, points: &Points, time: f64) -> Vec<f64> {
+        let fixed = self.at_time(time);
+        if let Some(value) = fixed.constant() {
+            return vec![value; points.len()];
+        }
+        let mut values = Vec::with_capacity(points.len());
+        // Two more than the program needs, so that every call has three arguments to point at.
+        let mut stack = vec![Batch([0.0; BATCH]); fixed.depth() + 2];
+        vectorized!(|_isa| for start in (0..points.len()).step_by(BATCH) {
+            let count = BATCH.min(points.len() - start);
+            let mut top = 0;
+            for &op in &fixed.ops {
+                match op {
+                    Op::Number(value) => stack[top].0 = [value; BATCH],
+                    Op::Variable(Variable::Time) => stack[top].0 = [time; BATCH],
+                    Op::Variable(Variable::Coordinate(axis)) => {
+                        stack[top].0[..count].copy_from_slice(&points.coordinates[axis][start..start + count]);
+                    }
+                    Op::Call(function) => {
+                        top -= function.arity();
+                        let (result, others) = stack[top..].split_at_mut(1);
+                        function.apply_all(&mut result[0].0[..count], &others[0].0, &others[1].0);
+                    }
+                }
+                top += 1;
+            }
+            values.extend_from_slice(&stack[0].0[..count]);
+        });
+        values
+    }
+
+    fn depth(&self) -> usize {
+        let heights = self.ops.iter().scan(0, |height, op| {
+            *height = *height + 1 - if let Op::Call(function) = op { function.arity() } else { 0 };
+            Some(*height)
+        });
+        heights.max().unwrap_or(0)
+    }
+}

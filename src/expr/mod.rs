@@ -1,0 +1,99 @@
+//! Arithmetic expressions of position and time: parsed once, evaluated many points at a time.
+
+mod bounds;
+mod evaluate;
+mod exponential;
+mod function;
+mod lexer;
+mod parser;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+pub use bounds::Interval;
+pub use evaluate::Points;
+use function::Function;
+pub use parser::{Scope, is_reserved};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Variable {
+    /// x, y or z.
+    Coordinate(usize),
+    Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Op {
+    Number(f64),
+    Variable(Variable),
+    Call(Function),
+}
+
+/// A program for a stack machine, with everything constant already worked out.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Expr {
+    ops: Vec<Op>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SyntaxError {
+    pub message: String,
+    pub remedy: String,
+    /// Bytes of the expression's text.
+    pub span: Range<usize>,
+}
+
+impl Expr {
+    pub fn number(value: f64) -> Self {
+        Self { ops: vec![Op::Number(value)] }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        match self.ops[..] {
+            [Op::Number(value)] => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn uses(&self, variable: Variable) -> bool {
+        self.ops.contains(&Op::Variable(variable))
+    }
+
+    /// This expression at one time, so that what depends on time alone is computed once.
+    pub fn at_time(&self, time: f64) -> Self {
+        let mut fixed = Self { ops: Vec::with_capacity(self.ops.len()) };
+        for &op in &self.ops {
+            fixed.push(if op == Op::Variable(Variable::Time) { Op::Number(time) } else { op });
+        }
+        fixed
+    }
+
+    fn push(&mut self, op: Op) {
+        let Op::Call(function) = op else { return self.ops.push(op) };
+        let first = self.ops.len() - function.arity();
+        let mut arguments = [0.0; 3];
+        for (argument, &operand) in arguments.iter_mut().zip(&self.ops[first..]) {
+            let Op::Number(value) = operand else { return self.push_call(function) };
+            *argument = value;
+        }
+        self.ops.truncate(first);
+        self.ops.push(Op::Number(function.apply(arguments)));
+    }
+
+    fn push_call(&mut self, function: Function) {
+        if function == Function::Power && self.ops.last() == Some(&Op::Number(2.0)) {
+            self.ops.pop();
+            return self.ops.push(Op::Call(Function::Square));
+        }
+        self.ops.push(Op::Call(function));
+    }
+}
+
+/// The candidate that a misspelt word most likely meant.
+pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let distances = candidates.into_iter().map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name));
+    let (distance, name) = distances.min_by_key(|&(distance, _)| distance)?;
+    (distance <= name.len().max(word.len()) / 3).then_some(name)
+}

@@ -1,0 +1,211 @@
+//! A Pratt parser that reads as mathematics does: `-x^2` is negative and `2^3^2` is 512.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::function::Function;
+use super::lexer::{Token, continues_name, starts_name, tokens};
+use super::{Expr, Op, SyntaxError, Variable, closest};
+
+const DEEPEST: usize = 200;
+
+const VARIABLES: [(&str, Variable); 4] = [
+    ("x", Variable::Coordinate(0)),
+    ("y", Variable::Coordinate(1)),
+    ("z", Variable::Coordinate(2)),
+    ("t", Variable::Time),
+];
+
+/// How tightly operators bind.
+const COMPARISON: u8 = 3;
+const PREFIX: u8 = 6;
+const POWER: u8 = 7;
+
+/// The names that an expression may use.
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    pub constants: BTreeMap<String, f64>,
+    pub variables: Vec<Variable>,
+}
+
+/// Whether the language has a meaning for `name`, or cannot read it as a name.
+pub fn is_reserved(name: &str) -> bool {
+    let readable = name.starts_with(starts_name) && name.chars().all(continues_name);
+    !readable || ["x", "y", "z", "t", "u", "pi"].contains(&name) || function_named(name).is_some()
+}
+
+fn function_named(name: &str) -> Option<Function> {
+    Function::ALL.iter().copied().find(|function| function.name() == name)
+}
+
+fn infix(symbol: &str) -> Option<(Function, u8)> {
+    Some(match symbol {
+        "||" => (Function::Or, 1),
+        "&&" => (Function::And, 2),
+        "<" => (Function::Less, COMPARISON),
+        "<=" => (Function::LessOrEqual, COMPARISON),
+        ">" => (Function::Greater, COMPARISON),
+        ">=" => (Function::GreaterOrEqual, COMPARISON),
+        "==" => (Function::Equal, COMPARISON),
+        "!=" => (Function::Unequal, COMPARISON),
+        "+" => (Function::Add, 4),
+        "-" => (Function::Subtract, 4),
+        "*" => (Function::Multiply, 5),
+        "/" => (Function::Divide, 5),
+        "^" | "**" => (Function::Power, POWER),
+        _ => return None,
+    })
+}
+
+impl Expr {
+    pub fn parse(text: &str, scope: &Scope) -> Result<Self, SyntaxError> {
+        let mut parser = Parser { tokens: tokens(text)?, next: 0, scope, expr: Self::default() };
+        parser.expression(0, 0)?;
+        match parser.peek() {
+            Token::End => Ok(parser.expr),
+            Token::Symbol(")") => Err(parser.error("this `)` closes nothing", "remove it, or add a `(`")),
+            Token::Symbol(",") => Err(parser.error("a comma stands outside a function", "write decimals with a point")),
+            _ => Err(parser.missing_operator()),
+        }
+    }
+
+    /// The names in `text`, as far as it can be read.
+    pub fn names(text: &str) -> Vec<&str> {
+        let tokens = tokens(text).unwrap_or_default().into_iter();
+        tokens.filter_map(|(token, _)| if let Token::Name(name) = token { Some(name) } else { None }).collect()
+    }
+}
+
+struct Parser<'a> {
+    tokens: Vec<(Token<'a>, Range<usize>)>,
+    next: usize,
+    scope: &'a Scope,
+    expr: Expr,
+}
+
+impl<'a> Parser<'a> {
+    fn peek(&self) -> Token<'a> {
+        self.tokens[self.next].0
+    }
+
+    fn take(&mut self, symbol: &'static str) -> bool {
+        let found = self.peek() == Token::Symbol(symbol);
+        self.next += usize::from(found);
+        found
+    }
+
+    fn error(&self, message: impl Into<String>, remedy: impl Into<String>) -> SyntaxError {
+        self.error_at(self.next, message, remedy)
+    }
+
+    fn error_at(&self, token: usize, message: impl Into<String>, remedy: impl Into<String>) -> SyntaxError {
+        SyntaxError { message: message.into(), remedy: remedy.into(), span: self.tokens[token].1.clone() }
+    }
+
+    fn missing_operator(&self) -> SyntaxError {
+        self.error("an operator is missing before this", "write a product with `*`, as in 2*x")
+    }
+
+    /// Reads an operand and every operator that binds at least as tightly as `loosest`.
+    fn expression(&mut self, loosest: u8, depth: usize) -> Result<(), SyntaxError> {
+        if depth > DEEPEST {
+            return Err(self.error(format!("the expression nests more than {DEEPEST} deep"), "write it more simply"));
+        }
+        self.operand(depth)?;
+        let mut compared = false;
+        while let Token::Symbol(symbol) = self.peek()
+            && let Some((function, binding)) = infix(symbol).filter(|&(_, binding)| binding >= loosest)
+        {
+            if compared && binding == COMPARISON {
+                return Err(self.error("comparisons do not chain", "write a < x && x < b"));
+            }
+            compared = binding == COMPARISON;
+            self.next += 1;
+            self.expression(if binding == POWER { POWER } else { binding + 1 }, depth + 1)?;
+            self.expr.push(Op::Call(function));
+        }
+        Ok(())
+    }
+
+    fn operand(&mut self, depth: usize) -> Result<(), SyntaxError> {
+        let (token, at) = (self.peek(), self.next);
+        self.next += 1;
+        match token {
+            Token::Number(value) => self.expr.push(Op::Number(value)),
+            Token::Name(name) if self.take("(") => self.call(name, at, depth)?,
+            Token::Name(name) => self.expr.push(self.value_of(name, at)?),
+            Token::Symbol("(") => {
+                self.expression(0, depth + 1)?;
+                self.close(at)?;
+            }
+            Token::Symbol(sign @ ("+" | "-" | "!")) => {
+                self.expression(PREFIX, depth + 1)?;
+                if sign != "+" {
+                    self.expr.push(Op::Call(if sign == "-" { Function::Negate } else { Function::Not }));
+                }
+            }
+            _ => return Err(self.error_at(at, "a value is missing here", "add a number, a name or a bracket")),
+        }
+        Ok(())
+    }
+
+    fn close(&mut self, opening: usize) -> Result<(), SyntaxError> {
+        match self.peek() {
+            _ if self.take(")") => Ok(()),
+            Token::End | Token::Symbol(",") => Err(self.error_at(opening, "this `(` is never closed", "add a `)`")),
+            _ => Err(self.missing_operator()),
+        }
+    }
+
+    fn call(&mut self, name: &str, at: usize, depth: usize) -> Result<(), SyntaxError> {
+        let function = function_named(name).ok_or_else(|| self.unknown_function(name, at))?;
+        let variadic = matches!(function, Function::Min | Function::Max | Function::Hypot);
+        let mut count = 0;
+        while count == 0 || self.take(",") {
+            self.expression(0, depth + 1)?;
+            count += 1;
+            if variadic && count > 1 {
+                self.expr.push(Op::Call(function));
+            }
+        }
+        self.close(at + 1)?;
+        let arity = function.arity();
+        if count < arity || count > arity && !variadic {
+            let message = format!("`{name}` takes {arity} argument{}, not {count}", if arity > 1 { "s" } else { "" });
+            return Err(self.error_at(at, message, format!("write {name}({})", ["a", "b", "c"][..arity].join(", "))));
+        }
+        if !variadic {
+            self.expr.push(Op::Call(function));
+        }
+        Ok(())
+    }
+
+    fn unknown_function(&self, name: &str, at: usize) -> SyntaxError {
+        let known: Vec<_> =
+            Function::ALL.iter().map(|function| function.name()).filter(|name| !name.is_empty()).collect();
+        let remedy = match if name == "ln" { Some("log") } else { closest(name, known.iter().copied()) } {
+            _ if self.value_of(name, at).is_ok() => format!("for a product, write {name}*(…)"),
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None => format!("the functions are {}", known.join(" ")),
+        };
+        self.error_at(at, format!("there is no function `{name}`"), remedy)
+    }
+
+    fn value_of(&self, name: &str, at: usize) -> Result<Op, SyntaxError> {
+        let variables = VARIABLES.iter().filter(|(_, variable)| self.scope.variables.contains(variable));
+        let variables = variables.map(|&(name, variable)| (name, Op::Variable(variable)));
+        let constants = self.scope.constants.iter().map(|(name, &value)| (name.as_str(), Op::Number(value)));
+        let known = variables.chain([("pi", Op::Number(std::f64::consts::PI))]).chain(constants);
+        if let Some((_, op)) = known.clone().find(|&(known, _)| known == name) {
+            return Ok(op);
+        }
+        let names: Vec<_> = known.map(|(name, _)| name).collect();
+        let remedy = match closest(name, names.iter().copied()) {
+            Some(meant) => format!("did you mean `{meant}`?"),
+            None if function_named(name).is_some() => format!("give the function its argument: {name}(…)"),
+            None if is_reserved(name) => format!("this value can depend only on {}", names.join(", ")),
+            None => format!("define it under [constants], or use one of {}", names.join(", ")),
+        };
+        Err(self.error_at(at, format!("`{name}` is not known here"), remedy))
+    }
+}

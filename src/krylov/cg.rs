@@ -1,0 +1,36 @@
+//! Conjugate gradients, for a symmetric positive definite matrix.
+//!
+//! This is Notay's flexible form, which makes each direction A-orthogonal to the one before explicitly.
+//! It tolerates a preconditioner that is not quite symmetric, as one made of SAI rows is not.
+
+use super::Problem;
+use super::monitor::{Monitor, Next, Outcome};
+
+pub fn cg<P: Problem>(problem: &mut P, [r, z, p, q]: &mut [P::Vector; 4], monitor: &mut Monitor) -> Outcome {
+    if let Some(outcome) = monitor.start(problem, r) {
+        return outcome;
+    }
+    // p · A p of the direction before, if there is one.
+    let mut energy = None;
+    loop {
+        if let Some(outcome) = monitor.begin(problem, r) {
+            return outcome;
+        }
+        problem.precondition(r, z);
+        let (descent, overlap) = problem.dots(z, r, if energy.is_some() { q } else { r });
+        problem.combine(1.0, z, energy.map_or(0.0, |energy: f64| -overlap / energy), p);
+        let curvature = problem.apply(p, q, p);
+        let alpha = descent / curvature;
+        let next = if alpha.is_normal() && curvature > 0.0 {
+            let norm = problem.step(alpha, p, q, r);
+            monitor.judge(problem, r, norm)
+        } else {
+            monitor.recover(problem, r)
+        };
+        energy = match next {
+            Next::Continue => Some(curvature),
+            Next::Restart => None,
+            Next::Stop(outcome) => return outcome,
+        };
+    }
+}

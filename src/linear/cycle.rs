@@ -1,0 +1,69 @@
+//! The preconditioner that a case names, with its work space.
+
+use super::Setup;
+use crate::case::{self, Preconditioner};
+use crate::mesh::Forest;
+use crate::multilevel::{Corrections, Multigrid};
+use crate::operator::System;
+use crate::parallel::{Real, Tile};
+
+#[derive(Default)]
+pub enum Cycle<T: Real> {
+    #[default]
+    Identity,
+    Corrections(Corrections<T>),
+    Multigrid(Multigrid<T>),
+}
+
+/// The composite meshes that one of the paper's preconditioners visits.
+fn levels(settings: &case::Solver, min_level: u32, finest: u32) -> Vec<u32> {
+    match settings.preconditioner {
+        Preconditioner::SaiMc => (settings.coarsest_level.unwrap_or(1).min(finest)..=finest).rev().collect(),
+        Preconditioner::Sai2 if finest > 1 => {
+            vec![finest, settings.coarsest_level.unwrap_or(min_level).min(finest - 1)]
+        }
+        _ => vec![finest],
+    }
+}
+
+impl<T: Real> Cycle<T> {
+    pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>, settings: &case::Solver) {
+        match (settings.preconditioner, &mut *self) {
+            (Preconditioner::None, _) => {}
+            (_, Self::Multigrid(multigrid)) => multigrid.prepare(system),
+            (_, Self::Corrections(corrections)) => {
+                let min_level = system.operator.case.mesh.min_level;
+                corrections.prepare(system.forest, levels(settings, min_level, system.forest.finest_level()));
+            }
+            (kind, Self::Identity) => {
+                *self = match kind {
+                    Preconditioner::Multigrid => Self::Multigrid(Multigrid::default()),
+                    _ => Self::Corrections(Corrections::default()),
+                };
+                self.prepare(system, settings);
+            }
+        }
+    }
+
+    pub fn apply<const D: usize>(
+        &mut self,
+        system: &System<'_, D>,
+        setup: &mut Setup<D>,
+        r: &mut [Tile<T>],
+        z: &mut [Tile<T>],
+    ) {
+        match self {
+            Self::Identity => z.copy_from_slice(r),
+            Self::Corrections(corrections) => corrections.apply(system, &setup.hierarchy, r, z),
+            Self::Multigrid(multigrid) => multigrid.apply(system, &setup.hierarchy, &mut setup.roots, r, z),
+        }
+    }
+
+    pub fn flops<const D: usize>(&self, forest: &Forest<D>) -> usize {
+        match self {
+            Self::Identity => 0,
+            Self::Corrections(corrections) => corrections.flops(forest),
+            Self::Multigrid(_) => Multigrid::<T>::flops(forest),
+        }
+    }
+}

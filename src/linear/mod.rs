@@ -1,0 +1,190 @@
+//! Solves the linear system of a step: chooses the method, and keeps the preconditioner up to date.
+//!
+//! With `multigrid` the whole iteration runs in single precision, which halves its memory traffic. The
+//! solution is held in double precision, and the residual is recomputed from it every few digits, so the
+//! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
+
+mod cycle;
+mod problem;
+#[cfg(test)]
+mod tests;
+
+use cycle::Cycle;
+use problem::{BlockProblem, Working};
+
+use crate::case::{self, CaseError, Method, Preconditioner, Reference};
+use crate::krylov::{Monitor, Outcome, bicgstab, cg};
+use crate::mesh::{Field, Remesh, extent};
+use crate::multilevel::{Hierarchy, RootSolver, RowCounts};
+use crate::operator::System;
+use crate::parallel::{Tile, reciprocal_power_of_two};
+
+/// Single precision gets this many iterations to converge.
+const SINGLE_PRECISION_TRIAL: u32 = 40;
+
+/// The equation A δ = rhs for the correction to `guess`.
+#[derive(Clone, Copy)]
+pub struct Equation<'a, const D: usize> {
+    pub system: System<'a, D>,
+    pub rhs: &'a [Tile<f64>],
+    pub guess: &'a [Tile<f64>],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Solved {
+    pub outcome: Outcome,
+    pub method: Method,
+    pub iterations: u32,
+    /// The true one, relative to the reference.
+    pub residual: f64,
+}
+
+impl Solved {
+    pub fn succeeded(&self) -> bool {
+        matches!(self.outcome, Outcome::Converged | Outcome::AtFloor)
+    }
+}
+
+#[derive(Default)]
+struct Workspace<T: Working> {
+    vectors: [Field<T>; 6],
+    cycle: Cycle<T>,
+}
+
+/// The rows and factors that a preconditioner reads.
+#[derive(Default)]
+struct Setup<const D: usize> {
+    hierarchy: Hierarchy<D>,
+    roots: RootSolver,
+}
+
+pub struct Solver<const D: usize> {
+    settings: case::Solver,
+    setup: Setup<D>,
+    /// `None` once it has failed, or if the preconditioner is too weak for it.
+    single: Option<Workspace<f32>>,
+    double: Workspace<f64>,
+}
+
+impl<const D: usize> Solver<D> {
+    pub fn new(mut settings: case::Solver) -> Self {
+        if settings.preconditioner == Preconditioner::Auto {
+            settings.preconditioner = Preconditioner::Multigrid;
+        }
+        let single = (settings.preconditioner == Preconditioner::Multigrid).then(Workspace::default);
+        Self { settings, setup: Setup::default(), single, double: Workspace::default() }
+    }
+
+    pub fn preconditioner(&self) -> Preconditioner {
+        self.settings.preconditioner
+    }
+
+    /// All work on the preconditioner. Every remesh since the first call must be passed on, once.
+    pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
+        if self.preconditioner() == Preconditioner::None {
+            return Ok(RowCounts::default());
+        }
+        let counts = self.setup.hierarchy.update(system, remesh)?;
+        if self.preconditioner() == Preconditioner::Multigrid {
+            self.setup.roots.update(system.forest, &self.setup.hierarchy);
+        }
+        Ok(counts)
+    }
+
+    fn method(&self, system: &System<'_, D>) -> Result<Method, CaseError> {
+        let symmetric = system.operator.is_symmetric();
+        match self.settings.method {
+            Method::Cg if !symmetric => Err(self.settings.method_origin.error(
+                "cg needs a symmetric matrix, which a velocity or an interpolated interface rules out",
+                "use \"bicgstab\" or \"auto\"",
+            )),
+            // The paper's preconditioners are far from symmetric.
+            Method::Auto
+                if symmetric
+                    && system.operator.is_semidefinite()
+                    && self.preconditioner() == Preconditioner::Multigrid =>
+            {
+                Ok(Method::Cg)
+            }
+            Method::Auto => Ok(Method::Bicgstab),
+            chosen => Ok(chosen),
+        }
+    }
+
+    /// Writes δ to the leaves of `correction`.
+    pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Field<f64>) -> Result<Solved, CaseError> {
+        let (system, settings) = (&equation.system, &self.settings);
+        let method = self.method(system)?;
+        correction.reuse(system.forest.tiles());
+        let mut progress = problem::Progress {
+            correction,
+            started: false,
+            unit: reciprocal_power_of_two(extent(system.forest, equation.rhs).magnitude()),
+        };
+        let reference = match settings.relative_to {
+            Reference::Initial => None,
+            Reference::Rhs => Some(problem::whole_rhs_norm(equation, progress.unit)),
+        };
+        let mut monitor =
+            Monitor::new(reference, settings.tolerance, settings.max_iterations.min(SINGLE_PRECISION_TRIAL));
+
+        let mut outcome = Outcome::Stalled;
+        if let Some(single) = &mut self.single {
+            outcome = single.iterate(method, equation, settings, &mut self.setup, &mut progress, &mut monitor);
+        }
+        let unfinished = |outcome, monitor: &Monitor| {
+            matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations)
+                && monitor.iterations < settings.max_iterations
+        };
+        if unfinished(outcome, &monitor) {
+            self.single = None;
+            progress.started &= monitor.residual < monitor.initial;
+            monitor.limit = settings.max_iterations;
+            outcome = self.double.iterate(method, equation, settings, &mut self.setup, &mut progress, &mut monitor);
+        }
+        if !progress.started {
+            progress.correction.fill(Tile::default());
+        }
+        Ok(Solved { outcome, method, iterations: monitor.iterations, residual: monitor.relative_residual() })
+    }
+
+    /// An approximation to A⁻¹ r, for studies of the preconditioner itself.
+    pub fn precondition(&mut self, system: &System<'_, D>, r: &[f64]) -> Vec<f64> {
+        let (mut r, mut z) = (system.forest.unflatten(r), system.forest.field());
+        self.double.cycle.prepare(system, &self.settings);
+        self.double.cycle.apply(system, &mut self.setup, &mut r, &mut z);
+        let scale = if self.preconditioner() == Preconditioner::None { 1.0 } else { self.setup.hierarchy.scale };
+        system.forest.flatten(&z).into_iter().map(|value| value * scale).collect()
+    }
+
+    /// Operations in one application of the preconditioner.
+    pub fn flops(&mut self, system: &System<'_, D>) -> usize {
+        self.double.cycle.prepare(system, &self.settings);
+        self.double.cycle.flops(system.forest)
+    }
+}
+
+impl<T: Working> Workspace<T> {
+    fn iterate<const D: usize>(
+        &mut self,
+        method: Method,
+        equation: &Equation<'_, D>,
+        settings: &case::Solver,
+        setup: &mut Setup<D>,
+        progress: &mut problem::Progress<'_>,
+        monitor: &mut Monitor,
+    ) -> Outcome {
+        let system = &equation.system;
+        self.vectors.iter_mut().for_each(|vector| vector.reuse(system.forest.tiles()));
+        self.cycle.prepare(system, settings);
+        let scale = match settings.preconditioner {
+            Preconditioner::None => reciprocal_power_of_two(system.magnitude()),
+            _ => setup.hierarchy.scale,
+        };
+        let mut problem = BlockProblem { equation, setup, cycle: &mut self.cycle, progress, scale };
+        match self.vectors.first_chunk_mut() {
+            Some(vectors) if method == Method::Cg => cg(&mut problem, vectors, monitor),
+            _ => bicgstab(&mut problem, &mut self.vectors, monitor),
+        }
+    }
+}

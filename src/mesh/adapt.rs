@@ -1,0 +1,97 @@
+//! Refines and coarsens a forest by one level, keeping the 2:1 balance.
+
+use super::block::Shape;
+use super::forest::{Forest, VOID};
+
+/// What a criterion wants for a leaf.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Mark {
+    Coarsen,
+    Stay,
+    Refine,
+}
+
+/// How a forest came from the one before. Every list ascends.
+#[derive(Debug, Default)]
+pub struct Remesh {
+    /// For each block, its number in the old forest; the void if it is new.
+    pub origin: Vec<u32>,
+    /// Leaves that became parents, by their new numbers.
+    pub refined: Vec<u32>,
+    /// Parents that became leaves, by their new numbers.
+    pub coarsened: Vec<u32>,
+    /// The blocks that are gone, by their old numbers.
+    pub dropped: Vec<u32>,
+}
+
+impl Remesh {
+    pub fn added<const D: usize>(&self, forest: &Forest<D>) -> impl Iterator<Item = u32> {
+        self.refined.iter().flat_map(|&parent| forest.children(parent))
+    }
+}
+
+impl<const D: usize> Forest<D> {
+    /// Builds in `next` the forest that `marks`, one for each block, ask for; `None` if that is this one.
+    ///
+    /// Balance refines further leaves where it must. A family goes only if all of it is marked and the
+    /// balance survives.
+    pub fn adapt(&self, marks: &[Mark], next: &mut Self) -> Option<Remesh> {
+        let mut splits: Vec<bool> = (0..self.len() as u32).map(|block| !self.is_leaf(block)).collect();
+        let refines = self.refine_marked(marks, &mut splits);
+        let coarsens = self.coarsen_marked(marks, &mut splits);
+        if !refines && !coarsens {
+            return None;
+        }
+
+        let mut remesh = Remesh { origin: Vec::with_capacity(self.len() * 5 / 4), ..Remesh::default() };
+        remesh.origin.extend(0..self.first_of(2));
+        next.grow(|block, _| {
+            let old = remesh.origin[block as usize];
+            match (self.is_leaf(old), splits[old as usize]) {
+                (true, true) => {
+                    remesh.refined.push(block);
+                    remesh.origin.extend(std::iter::repeat_n(VOID, Shape::<D>::CHILDREN));
+                }
+                (false, true) => remesh.origin.extend(self.children(old)),
+                (false, false) => {
+                    remesh.coarsened.push(block);
+                    remesh.dropped.extend(self.children(old));
+                }
+                (true, false) => {}
+            }
+            splits[old as usize]
+        });
+        debug_assert!(next.is_balanced());
+        Some(remesh)
+    }
+
+    fn refine_marked(&self, marks: &[Mark], splits: &mut [bool]) -> bool {
+        let marked = self.leaves().iter().filter(|&&leaf| marks[leaf as usize] == Mark::Refine);
+        let mut pending: Vec<u32> = marked.copied().collect();
+        let any = !pending.is_empty();
+        while let Some(leaf) = pending.pop() {
+            if !std::mem::replace(&mut splits[leaf as usize], true) {
+                pending.extend(self.links(leaf).coarser.iter().map(|side| self.coarse_neighbour(leaf, side)));
+            }
+        }
+        any
+    }
+
+    /// Works from the finest level up, so that a family can go together with the finer ones beside it.
+    fn coarsen_marked(&self, marks: &[Mark], splits: &mut [bool]) -> bool {
+        let mut any = false;
+        for level in (1..self.finest_level()).rev() {
+            for &parent in self.parents_of(level) {
+                let willing = |child: u32| self.is_leaf(child) && marks[child as usize] == Mark::Coarsen;
+                // Siblings are among the neighbours, so this also sees one that balance has refined.
+                let unneeded =
+                    |child: u32| self.links(child).neighbours.as_flattened().iter().all(|&n| !splits[n as usize]);
+                if self.children(parent).all(willing) && self.children(parent).all(unneeded) {
+                    splits[parent as usize] = false;
+                    any = true;
+                }
+            }
+        }
+        any
+    }
+}

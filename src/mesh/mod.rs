@@ -1,0 +1,24 @@
+//! A forest of blocks of 4 cells a side, in one, two or three dimensions. It knows no equation.
+
+mod adapt;
+mod block;
+mod field;
+mod forest;
+mod ghost;
+mod gradient;
+mod grid;
+mod slots;
+#[cfg(test)]
+pub mod tests;
+pub mod tiles;
+mod transfer;
+
+pub use adapt::{Mark, Remesh};
+pub use block::{Cell, Place, Shape, Side, Sides};
+pub use field::{Field, add_to, extent};
+pub use forest::{Forest, Links, VOID};
+pub use ghost::{WallValues, interpolate};
+pub use gradient::steepness;
+pub use grid::Grid;
+pub use slots::Slots;
+pub use transfer::{restrict_level, restrict_to_parents, transfer};

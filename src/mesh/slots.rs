@@ -1,0 +1,63 @@
+//! Homes for data that outlive a remesh.
+//!
+//! Block numbers shift whenever the forest changes, but a block keeps its slot for life, so its rows
+//! never move. Slot 0 belongs to the void.
+
+use bytemuck::Pod;
+
+use super::adapt::Remesh;
+use super::block::Shape;
+use crate::parallel::{Buffer, Window};
+
+#[derive(Debug, Default)]
+pub struct Slots {
+    of: Vec<u32>,
+    spare: Vec<u32>,
+    /// Descending, so that new blocks fill the gaps in order.
+    free: Vec<u32>,
+    highest: u32,
+}
+
+impl Slots {
+    /// No slots yet, for a forest of `blocks` numbers.
+    pub fn new(blocks: usize) -> Self {
+        Self { of: vec![0; blocks], ..Self::default() }
+    }
+
+    #[inline(always)]
+    pub fn of(&self, block: u32) -> usize {
+        self.of[block as usize] as usize
+    }
+
+    /// Makes room in `store` for one item to each tile of each slot, and opens it to a sweep over `jobs`.
+    pub fn window<'a, T: Pod, const D: usize>(&self, store: &'a mut Buffer<T>) -> Window<'a, T> {
+        store.resize((self.highest as usize + 1) * Shape::<D>::TILES);
+        Window::new(store, Shape::<D>::TILES)
+    }
+
+    pub fn assign(&mut self, blocks: impl IntoIterator<Item = u32>) {
+        for block in blocks {
+            self.of[block as usize] = self.free.pop().unwrap_or_else(|| {
+                self.highest += 1;
+                self.highest
+            });
+        }
+    }
+
+    /// Takes up the new numbering, and frees the slots of dropped blocks and of `released` ones.
+    pub fn follow(&mut self, remesh: &Remesh, released: &[u32]) {
+        self.free.extend(remesh.dropped.iter().map(|&old| self.of[old as usize]));
+        self.spare.clear();
+        self.spare.extend(remesh.origin.iter().map(|&old| self.of[old as usize]));
+        std::mem::swap(&mut self.of, &mut self.spare);
+        self.free.extend(released.iter().map(|&block| std::mem::take(&mut self.of[block as usize])));
+        self.free.sort_unstable_by(|a, b| b.cmp(a));
+    }
+
+    /// `(slot, block)` for each of `blocks`, in the order in which a sweep can write to their slots.
+    pub fn jobs(&self, blocks: impl IntoIterator<Item = u32>) -> Vec<(u32, u32)> {
+        let mut jobs: Vec<_> = blocks.into_iter().map(|block| (self.of[block as usize], block)).collect();
+        jobs.sort_unstable_by_key(|job| job.0);
+        jobs
+    }
+}

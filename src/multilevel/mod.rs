@@ -1,0 +1,16 @@
+//! Sparse approximate inverse rows for every block of the tree, and the cycles that apply them.
+
+mod coarsen;
+mod corrections;
+mod hierarchy;
+mod multigrid;
+mod passes;
+mod root;
+mod sai;
+#[cfg(test)]
+mod tests;
+
+pub use corrections::Corrections;
+pub use hierarchy::{Hierarchy, RowCounts};
+pub use multigrid::Multigrid;
+pub use root::RootSolver;

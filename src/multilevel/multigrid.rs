@@ -1,0 +1,68 @@
+//! A V-cycle that smooths with M once on the way down and once on the way up.
+//!
+//! Each level smooths its own blocks only, so the cost is in proportion to the number of blocks however
+//! deep the tree is. The roots are solved exactly.
+
+use super::hierarchy::Hierarchy;
+use super::passes::{Passes, Write};
+use super::root::RootSolver;
+use crate::mesh::{Field, Forest, Shape};
+use crate::operator::{System, View};
+use crate::parallel::{Real, Tile};
+
+#[derive(Default)]
+pub struct Multigrid<T: Real> {
+    defect: Field<T>,
+    /// The residual of each coarse cell on a seam, before each change that the cycle made to it.
+    borrowed: Vec<(u32, T)>,
+}
+
+impl<T: Real> Multigrid<T> {
+    pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>) {
+        self.defect.reuse(system.forest.tiles());
+        self.borrowed.reserve(system.operator.seams.of_coarse.of(0..system.forest.len() as u32).len());
+    }
+
+    /// e ← P r. The parents of `r` serve as work space; its leaves come back unchanged.
+    pub fn apply<const D: usize>(
+        &mut self,
+        system: &System<'_, D>,
+        hierarchy: &Hierarchy<D>,
+        roots: &mut RootSolver,
+        r: &mut [Tile<T>],
+        e: &mut [Tile<T>],
+    ) {
+        let (forest, passes) = (system.forest, Passes { system, hierarchy });
+        for level in (2..=forest.finest_level()).rev() {
+            let view = View::alone(forest, level);
+            passes.smooth(forest.blocks_of(level), view, r, Write::Over, e);
+            passes.restrict_defect(level, view, e, r);
+            self.reflux(system, hierarchy.scale, level, e.as_flattened(), r.as_flattened_mut());
+        }
+        roots.solve::<T, D>(r.as_flattened(), e.as_flattened_mut());
+        for level in 2..=forest.finest_level() {
+            let (blocks, view) = (forest.blocks_of(level), View::composite(forest, level));
+            passes.prolong(level, Write::Add, e);
+            passes.defect(blocks, view, Some(r), e, &mut self.defect);
+            passes.smooth(blocks, view, &self.defect, Write::Add, e);
+        }
+        for (cell, residual) in self.borrowed.drain(..).rev() {
+            r.as_flattened_mut()[cell as usize] = residual;
+        }
+    }
+
+    /// Passes what the correction on `level` sends through its seams to the residual of the leaves above.
+    fn reflux<const D: usize>(&mut self, system: &System<'_, D>, scale: f64, level: u32, e: &[T], r: &mut [T]) {
+        let above = system.forest.first_of(level - 1)..system.forest.first_of(level);
+        for coupling in system.operator.seams.of_coarse.of(above) {
+            let residual = &mut r[coupling.row as usize];
+            self.borrowed.push((coupling.row, *residual));
+            *residual += T::of(scale * coupling.weight * e[coupling.other as usize].into());
+        }
+    }
+
+    /// Operations in one cycle, counted as in [`Corrections::flops`](super::Corrections::flops).
+    pub fn flops<const D: usize>(forest: &Forest<D>) -> usize {
+        (8 * (2 * D + 1) + D + 4) * forest.blocks().len() * Shape::<D>::CELLS
+    }
+}

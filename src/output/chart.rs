@@ -1,0 +1,131 @@
+//! Line and scatter charts, side by side in one picture.
+
+use plotters::prelude::*;
+
+use super::canvas::{Area, Drawn, FONT, draw, drawable, tick};
+use super::{Folder, Result};
+use crate::case::short;
+use crate::parallel::Extent;
+
+/// Okabe and Ito's colours, which stay apart under colour blindness.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+];
+
+/// A longer line has no dots.
+const MOST_DOTS: usize = 60;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Lines over whole numbers, from zero up.
+    Counts,
+    /// Lines over whole numbers, on a logarithmic scale.
+    Logarithmic,
+    Scatter,
+}
+
+pub struct Chart {
+    pub title: String,
+    /// Of the x and the y axis.
+    pub labels: [&'static str; 2],
+    pub kind: Kind,
+    /// A series with no name has no entry in the legend.
+    pub series: Vec<(String, Vec<(f64, f64)>)>,
+}
+
+pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]) -> Result<()> {
+    let rows = charts.len().div_ceil(columns);
+    let width = if columns == 1 { 800 } else { 560 * columns as u32 };
+    draw(folder, name, (width, 440 * rows as u32), |area| {
+        area.split_evenly((rows, columns)).iter().zip(charts).try_for_each(|(area, chart)| chart.draw(area))
+    })
+}
+
+impl Chart {
+    fn place(&self, points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+        let placed = points.iter().map(|&(x, y)| (x, if self.kind == Kind::Logarithmic { y.log10() } else { y }));
+        placed.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
+    }
+
+    fn extents(&self) -> [Extent; 2] {
+        let points: Vec<_> = self.series.iter().flat_map(|(_, points)| self.place(points)).collect();
+        let (x, y) = (Extent::of(points.iter().map(|point| point.0)), Extent::of(points.iter().map(|point| point.1)));
+        let widen = |extent: Extent, by: f64| drawable(Extent { min: extent.min - by, max: extent.max + by });
+        let steps = widen(x, (0.02 * x.span()).max(0.3));
+        // The space above the data is for the legend.
+        let legend = 0.11 * self.series.iter().filter(|(name, _)| !name.is_empty()).count() as f64;
+        match self.kind {
+            Kind::Counts => [steps, drawable(Extent { min: 0.0, max: y.max.max(1.0) * (1.1 + legend) })],
+            Kind::Logarithmic => {
+                let (min, max) = (y.min.floor(), y.max + legend * (y.max - y.min.floor()));
+                [steps, widen(Extent { min, max: max.max(min + 1.0) }, 0.1)]
+            }
+            Kind::Scatter => {
+                let x = Extent { min: x.min.min(0.0), max: x.max.max(0.0) };
+                [widen(x, 0.04 * x.span()), widen(y, 0.08 * y.span().max(0.01 * x.span()))]
+            }
+        }
+    }
+
+    fn draw(&self, area: &Area<'_>) -> Drawn {
+        let [x, y] = self.extents();
+        let mut chart = ChartBuilder::on(area)
+            .caption(&self.title, (FONT, 20))
+            .margin(14)
+            .x_label_area_size(44)
+            .y_label_area_size(78)
+            .build_cartesian_2d(x.min..x.max, y.min..y.max)?;
+        let whole =
+            |value: f64, shown: f64| if (value - value.round()).abs() < 1e-6 { short(shown) } else { String::new() };
+        let x_tick =
+            |&value: &f64| if self.kind == Kind::Scatter { tick(value, x) } else { whole(value, value.round()) };
+        let y_tick = |&value: &f64| match self.kind {
+            Kind::Counts => whole(value, value.round().abs()),
+            Kind::Logarithmic => whole(value, 10f64.powf(value.round())),
+            Kind::Scatter => tick(value, y),
+        };
+        let most_ticks = |extent: Extent, whole: bool| if whole { (extent.span() as usize + 2).min(10) } else { 6 };
+        chart
+            .configure_mesh()
+            .x_desc(self.labels[0])
+            .y_desc(self.labels[1])
+            .x_labels(most_ticks(x, self.kind != Kind::Scatter))
+            .y_labels(most_ticks(y, self.kind != Kind::Scatter))
+            .x_label_formatter(&x_tick)
+            .y_label_formatter(&y_tick)
+            .label_style((FONT, 15))
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.1))
+            .draw()?;
+
+        for ((name, points), &colour) in self.series.iter().zip(COLOURS.iter().cycle()) {
+            let points = self.place(points);
+            if self.kind == Kind::Scatter || points.len() <= MOST_DOTS {
+                let radius = if self.kind == Kind::Scatter { 2 } else { 4 };
+                chart.draw_series(points.iter().map(|&point| Circle::new(point, radius, colour.filled())))?;
+            }
+            if self.kind != Kind::Scatter {
+                let line = chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
+                if !name.is_empty() {
+                    line.label(name)
+                        .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(3)));
+                }
+            }
+        }
+        if self.series.iter().any(|(name, _)| !name.is_empty()) {
+            let mut legend = chart.configure_series_labels();
+            legend
+                .position(SeriesLabelPosition::UpperLeft)
+                .label_font((FONT, 15))
+                .background_style(WHITE.mix(0.85))
+                .draw()?;
+        }
+        Ok(())
+    }
+}

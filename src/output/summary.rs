@@ -1,0 +1,106 @@
+//! `summary.json` and `steps.csv`.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+
+use serde::{Serialize, Serializer};
+
+use super::{Folder, Result};
+use crate::parallel::Simd;
+use crate::simulation::{Failure, Measures, Step, peak_bytes};
+
+const FORMAT: u32 = 1;
+
+#[derive(Debug, Serialize)]
+pub struct Summary {
+    format: u32,
+    pub status: &'static str,
+    /// Why a run failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
+    title: String,
+    version: &'static str,
+    threads: usize,
+    lanes: &'static str,
+    end_time: f64,
+    pub wall_s: f64,
+    peak_bytes: Option<u64>,
+    /// Absent only if a failure left nothing that can be measured.
+    #[serde(flatten)]
+    pub state: Option<State>,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct State {
+    pub u_min: f64,
+    pub u_max: f64,
+    #[serde(serialize_with = "as_map")]
+    pub probes: Vec<(String, f64)>,
+    integral: f64,
+    initial_integral: f64,
+    #[serde(serialize_with = "as_map")]
+    inflow: Vec<(String, f64)>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<Norms>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Norms {
+    pub l1: f64,
+    pub l2: f64,
+    pub max: f64,
+}
+
+fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
+}
+
+impl Summary {
+    pub fn new(
+        title: &str,
+        steps: Vec<Step>,
+        measures: Option<Measures>,
+        failure: Option<&Failure>,
+        wall_s: f64,
+    ) -> Self {
+        let state = measures.map(|Measures { u_min, u_max, probes, integral, initial_integral, inflow, error }| {
+            let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
+            State { u_min, u_max, probes, integral, initial_integral, inflow, error }
+        });
+        Self {
+            format: FORMAT,
+            status: if failure.is_some() { "failed" } else { "ok" },
+            message: failure.map(Failure::to_string),
+            title: title.to_owned(),
+            version: env!("CARGO_PKG_VERSION"),
+            threads: rayon::current_num_threads(),
+            lanes: Simd::current().name(),
+            end_time: steps.last().map_or(0.0, |step| step.time),
+            wall_s,
+            peak_bytes: peak_bytes(),
+            state,
+            steps,
+        }
+    }
+}
+
+/// `steps.csv`, which grows by a line as each step ends.
+pub struct StepLog {
+    path: PathBuf,
+    writer: csv::Writer<File>,
+}
+
+impl StepLog {
+    pub fn create(folder: &Folder) -> Result<Self> {
+        let path = folder.path.join("steps.csv");
+        let writer = csv::Writer::from_writer(File::create(&path).map_err(Failure::io("write", &path))?);
+        Ok(Self { path, writer })
+    }
+
+    pub fn append(&mut self, step: &Step) -> Result<()> {
+        let written = self.writer.serialize(step).map_err(io::Error::from).and_then(|()| self.writer.flush());
+        written.map_err(Failure::io("write", &self.path))
+    }
+}

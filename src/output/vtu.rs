@@ -1,0 +1,74 @@
+//! A frame as an unstructured grid in vtkio's model. Each leaf has its own 5 × 5 points.
+
+use std::iter::repeat_n;
+
+use vtkio::model::{Attribute, Attributes, CellType, Cells, IOBuffer, UnstructuredGridPiece, VertexNumbers};
+
+use crate::simulation::Frame;
+
+/// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
+const CORNERS: [u64; 8] = [0, 1, 6, 5, 25, 26, 31, 30];
+
+pub fn model(frame: &Frame) -> UnstructuredGridPiece {
+    let dimension = frame.dimension();
+    let per_leaf = 1 << (2 * dimension);
+    let levels = frame.leaves.iter().flat_map(|leaf| repeat_n(leaf.level as u8, per_leaf));
+    let blocks = (0..frame.leaves.len() as i32).flat_map(|block| repeat_n(block, per_leaf));
+    let mut cell = vec![
+        Attribute::scalars("u", 1).with_data(frame.u.clone()),
+        Attribute::scalars("level", 1).with_data(levels.collect::<Vec<_>>()),
+        Attribute::scalars("block", 1).with_data(blocks.collect::<Vec<_>>()),
+    ];
+    cell.extend(frame.error.clone().map(|error| Attribute::scalars("error", 1).with_data(error)));
+    UnstructuredGridPiece {
+        points: points(frame),
+        cells: cells(dimension, frame.leaves.len()),
+        data: Attributes { point: Vec::new(), cell },
+    }
+}
+
+/// In single precision where that moves no point by more than a thousandth of a cell.
+fn points(frame: &Frame) -> IOBuffer {
+    let finest = frame.leaves.last().map_or(1, |leaf| leaf.level);
+    let single_serves = (0..frame.dimension()).all(|axis| {
+        let width = (frame.upper[axis] - frame.lower[axis]) / f64::from(frame.roots[axis] << (finest + 1));
+        let farthest = frame.lower[axis].abs().max(frame.upper[axis].abs());
+        farthest * f64::from(f32::EPSILON) < 2e-3 * width && (1e-20..1e20).contains(&farthest)
+    });
+    if single_serves {
+        coordinates(frame, |value| value as f32).into()
+    } else {
+        coordinates(frame, |value| value).into()
+    }
+}
+
+fn coordinates<T: Copy>(frame: &Frame, convert: impl Fn(f64) -> T) -> Vec<T> {
+    let dimension = frame.dimension();
+    let counts = [0, 1, 2].map(|axis| if axis < dimension { 5 } else { 1 });
+    let mut points = Vec::with_capacity(frame.leaves.len() * counts.iter().product::<usize>());
+    for &leaf in &frame.leaves {
+        let [xs, ys, zs] =
+            [0, 1, 2].map(|axis| if axis < dimension { frame.planes(leaf, axis) } else { [0.0; 5] }.map(&convert));
+        for &z in &zs[..counts[2]] {
+            for &y in &ys[..counts[1]] {
+                points.extend(xs.map(|x| [x, y, z]));
+            }
+        }
+    }
+    points.into_flattened()
+}
+
+fn cells(dimension: usize, leaves: usize) -> Cells {
+    let (per_leaf, corners, points) = (1 << (2 * dimension), 1 << dimension, 5u64.pow(dimension as u32));
+    let first_corner = |cell: u64| cell % 4 + 5 * (cell / 4 % 4) + 25 * (cell / 16);
+    let pattern: Vec<u64> = (0..per_leaf as u64)
+        .flat_map(|cell| CORNERS[..corners].iter().map(move |step| first_corner(cell) + step))
+        .collect();
+    let mut connectivity = Vec::with_capacity(leaves * pattern.len());
+    for leaf in 0..leaves as u64 {
+        connectivity.extend(pattern.iter().map(|point| leaf * points + point));
+    }
+    let offsets = (1..=leaves * per_leaf).map(|cell| (cell * corners) as u64).collect();
+    let shape = [CellType::Line, CellType::Quad, CellType::Hexahedron][dimension - 1];
+    Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types: vec![shape; leaves * per_leaf] }
+}

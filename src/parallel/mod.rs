@@ -1,0 +1,26 @@
+//! Threads, vector lanes and the memory that they work on.
+//!
+//! Results are the same to the last bit on any number of threads and any instruction set: sums run
+//! in a fixed order, and no kernel fuses a multiplication with an addition.
+
+#[cfg(target_arch = "aarch64")]
+#[allow(unsafe_code)]
+mod arm;
+mod buffer;
+mod isa;
+mod lanes;
+#[allow(unsafe_code)]
+mod stencil;
+mod sweep;
+#[cfg(test)]
+mod tests;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod x86;
+
+pub use buffer::Buffer;
+pub(crate) use isa::vectorized;
+pub use isa::{Isa, Real, Simd, Stored};
+pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total};
+pub use stencil::Stencil;
+pub use sweep::{Extent, Merge, Window, sweep};

@@ -1,0 +1,173 @@
+//! Divides a sorted list of blocks among threads.
+//!
+//! The list is halved until the pieces are small, each piece gets the part of the output that its
+//! blocks own, and results are merged up the same tree. The tree depends on the list alone, so sums
+//! do not depend on the number of threads. Nothing is allocated.
+
+use std::ops::{Index, IndexMut};
+
+/// Blocks in the longest piece that one call of a kernel gets.
+const PIECE: usize = 256;
+
+/// A shorter list costs less than waking a thread.
+const WORTH_SHARING: usize = 2048;
+
+/// An entry of the list. Positions ascend, and say which part of the output the entry owns.
+pub trait Job: Sync {
+    fn position(&self) -> usize;
+}
+
+impl Job for u32 {
+    fn position(&self) -> usize {
+        *self as usize
+    }
+}
+
+impl<T: Sync> Job for (u32, T) {
+    fn position(&self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Output that can be cut at a position.
+pub trait Split: Send + Sized {
+    fn split(self, position: usize) -> (Self, Self);
+}
+
+/// Part of an array, indexed as the whole array is.
+pub struct Window<'a, T> {
+    items: &'a mut [T],
+    first: usize,
+    per_position: usize,
+}
+
+impl<'a, T> Window<'a, T> {
+    pub fn new(items: &'a mut [T], per_position: usize) -> Self {
+        Self { items, first: 0, per_position }
+    }
+}
+
+impl<T> Index<usize> for Window<'_, T> {
+    type Output = T;
+
+    #[inline(always)]
+    fn index(&self, index: usize) -> &T {
+        &self.items[index.wrapping_sub(self.first)]
+    }
+}
+
+impl<T> IndexMut<usize> for Window<'_, T> {
+    #[inline(always)]
+    fn index_mut(&mut self, index: usize) -> &mut T {
+        &mut self.items[index.wrapping_sub(self.first)]
+    }
+}
+
+impl<T: Send> Split for Window<'_, T> {
+    fn split(self, position: usize) -> (Self, Self) {
+        let Self { items, first, per_position } = self;
+        let cut = position * per_position;
+        let (before, after) = items.split_at_mut(cut - first);
+        (Self { items: before, first, per_position }, Self { items: after, first: cut, per_position })
+    }
+}
+
+impl Split for () {
+    fn split(self, _: usize) -> (Self, Self) {
+        ((), ())
+    }
+}
+
+impl<S: Split> Split for Option<S> {
+    fn split(self, position: usize) -> (Self, Self) {
+        self.map(|output| output.split(position)).unzip()
+    }
+}
+
+impl<A: Split, B: Split> Split for (A, B) {
+    fn split(self, position: usize) -> (Self, Self) {
+        let (a, b) = (self.0.split(position), self.1.split(position));
+        ((a.0, b.0), (a.1, b.1))
+    }
+}
+
+/// A result of one piece, which can take in that of the next.
+pub trait Merge: Send {
+    fn merge(self, next: Self) -> Self;
+}
+
+impl Merge for () {
+    fn merge(self, (): Self) {}
+}
+
+impl Merge for f64 {
+    fn merge(self, next: Self) -> Self {
+        self + next
+    }
+}
+
+impl<T: Send> Merge for Vec<T> {
+    fn merge(mut self, mut next: Self) -> Self {
+        self.append(&mut next);
+        self
+    }
+}
+
+impl<A: Merge, B: Merge> Merge for (A, B) {
+    fn merge(self, next: Self) -> Self {
+        (self.0.merge(next.0), self.1.merge(next.1))
+    }
+}
+
+impl<T: Merge, E: Send> Merge for Result<T, E> {
+    fn merge(self, next: Self) -> Self {
+        Ok(self?.merge(next?))
+    }
+}
+
+/// The least and the greatest of some numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Extent {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Extent {
+    pub const EMPTY: Self = Self { min: f64::INFINITY, max: f64::NEG_INFINITY };
+
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        values.into_iter().fold(Self::EMPTY, |extent, value| extent.merge(Self { min: value, max: value }))
+    }
+
+    pub fn span(self) -> f64 {
+        self.max - self.min
+    }
+
+    pub fn magnitude(self) -> f64 {
+        self.max.max(-self.min)
+    }
+}
+
+impl Merge for Extent {
+    fn merge(self, next: Self) -> Self {
+        Self { min: self.min.min(next.min), max: self.max.max(next.max) }
+    }
+}
+
+/// Calls `kernel` on contiguous pieces of `jobs`, each with its part of `output`.
+pub fn sweep<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, kernel: impl Fn(&[J], S) -> R + Sync) -> R {
+    let share = jobs.len() >= WORTH_SHARING && rayon::current_num_threads() > 1;
+    halve(jobs, output, share, &kernel)
+}
+
+fn halve<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, share: bool, kernel: &(dyn Fn(&[J], S) -> R + Sync)) -> R {
+    if jobs.len() <= PIECE {
+        return kernel(jobs, output);
+    }
+    let (first, second) = jobs.split_at(jobs.len() / 2);
+    let (before, after) = output.split(second[0].position());
+    let first = || halve(first, before, share, kernel);
+    let second = || halve(second, after, share, kernel);
+    let (a, b) = if share { rayon::join(first, second) } else { (first(), second()) };
+    a.merge(b)
+}

@@ -1,0 +1,114 @@
+//! AVX-512 and AVX2.
+//!
+//! SAFETY, for every intrinsic here: it touches registers only, so it is sound wherever the
+//! processor has its instruction set. It is reached only through a token, or through a [`Pack`] that
+//! a token made, and `detect` alone makes tokens.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::isa::Isa;
+use super::lanes::{Bf16, Pack, Picks, Tile, register};
+
+macro_rules! intrinsics {
+    ($register:ty, $scalar:ty: $add:ident $sub:ident $mul:ident $div:ident $max:ident $min:ident $($more:item)?) => {
+        register!($register, $scalar, |a, b| {
+            add: unsafe { $add(a, b) },
+            sub: unsafe { $sub(a, b) },
+            mul: unsafe { $mul(a, b) },
+            div: unsafe { $div(a, b) },
+            max: unsafe { $max(a, b) },
+            min: unsafe { $min(a, b) },
+        } $($more)?);
+    };
+}
+
+intrinsics!(__m256, f32: _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_div_ps _mm256_max_ps _mm256_min_ps);
+intrinsics!(__m256d, f64: _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_div_pd _mm256_max_pd _mm256_min_pd);
+intrinsics!(__m512d, f64: _mm512_add_pd _mm512_sub_pd _mm512_mul_pd _mm512_div_pd _mm512_max_pd _mm512_min_pd);
+intrinsics!(__m512, f32: _mm512_add_ps _mm512_sub_ps _mm512_mul_ps _mm512_div_ps _mm512_max_ps _mm512_min_ps
+    #[inline(always)]
+    fn pick<const N: usize>(mut first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
+        first[0] = unsafe { _mm512_permutex2var_ps(first[0], _mm512_cvtepu8_epi32(cast(*picks)), second[0]) };
+        first
+    }
+);
+
+/// Defines a token, and the part of [`Isa`] that is the same for every width.
+macro_rules! token {
+    ($name:ident, [$($feature:tt),+], $single:ty, $double:ty, { $($conversion:item)+ }) => {
+        #[derive(Clone, Copy, Debug)]
+        pub struct $name(());
+
+        impl $name {
+            pub fn detect() -> Option<Self> {
+                ($(is_x86_feature_detected!($feature))&&+).then_some(Self(()))
+            }
+        }
+
+        impl Isa for $name {
+            type F32 = $single;
+            type F64 = $double;
+
+            #[inline(always)]
+            fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+                $(#[target_feature(enable = $feature)])+
+                fn enabled<R>(kernel: impl FnOnce() -> R) -> R {
+                    kernel()
+                }
+                // SAFETY: `self` exists only if `detect` found these features.
+                unsafe { enabled(kernel) }
+            }
+
+            #[inline(always)]
+            fn single(self, tile: Tile<f32>) -> Self::F32 {
+                Pack(cast(tile))
+            }
+
+            #[inline(always)]
+            fn double(self, tile: Tile<f64>) -> Self::F64 {
+                Pack(cast(tile))
+            }
+
+            $(#[inline(always)] $conversion)+
+        }
+    };
+}
+
+token!(Avx512, ["avx512f", "avx512dq", "avx512bw", "avx512vl"], Pack<__m512, 1>, Pack<__m512d, 2>, {
+    fn widen(self, lanes: Self::F32) -> Self::F64 {
+        let [low, high]: [__m256; 2] = cast(lanes.0);
+        unsafe { Pack([_mm512_cvtps_pd(low), _mm512_cvtps_pd(high)]) }
+    }
+
+    fn narrow(self, Pack([low, high]): Self::F64) -> Self::F32 {
+        unsafe { Pack([_mm512_insertf32x8::<1>(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high))]) }
+    }
+
+    fn unpack(self, tile: Tile<Bf16>) -> Self::F32 {
+        unsafe { Pack([cast(_mm512_slli_epi32::<16>(_mm512_cvtepu16_epi32(cast(tile))))]) }
+    }
+});
+
+token!(Avx2, ["avx2"], Pack<__m256, 2>, Pack<__m256d, 4>, {
+    fn widen(self, lanes: Self::F32) -> Self::F64 {
+        let [a, b, c, d]: [__m128; 4] = cast(lanes.0);
+        unsafe { Pack([_mm256_cvtps_pd(a), _mm256_cvtps_pd(b), _mm256_cvtps_pd(c), _mm256_cvtps_pd(d)]) }
+    }
+
+    fn narrow(self, Pack([a, b, c, d]): Self::F64) -> Self::F32 {
+        unsafe {
+            let low = _mm256_set_m128(_mm256_cvtpd_ps(b), _mm256_cvtpd_ps(a));
+            Pack([low, _mm256_set_m128(_mm256_cvtpd_ps(d), _mm256_cvtpd_ps(c))])
+        }
+    }
+
+    fn unpack(self, tile: Tile<Bf16>) -> Self::F32 {
+        let [low, high]: [__m128i; 2] = cast(tile);
+        unsafe {
+            let (low, high) = (_mm256_cvtepu16_epi32(low), _mm256_cvtepu16_epi32(high));
+            Pack([cast(_mm256_slli_epi32::<16>(low)), cast(_mm256_slli_epi32::<16>(high))])
+        }
+    }
+});

@@ -1,0 +1,60 @@
+//! The ways in which a run can fail.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::record::Step;
+use crate::case::{Advection, Case, CaseError, Keyword, Method, Preconditioner, short};
+use crate::krylov::Outcome;
+use crate::linear::Solved;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Case(#[from] CaseError),
+    /// A command line that does not fit the case.
+    #[error("{message}\n  help: {remedy}")]
+    Usage { message: String, remedy: String },
+    #[error("cannot {action} {}: {cause}", path.display())]
+    Io { action: &'static str, path: PathBuf, cause: io::Error },
+    #[error("{message}\n  help: {remedy}")]
+    Solver { message: String, remedy: String },
+}
+
+impl Failure {
+    pub fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Io { action, path: path.to_owned(), cause }
+    }
+
+    pub(super) fn unsolved(case: &Case, step: &Step, solved: &Solved) -> Self {
+        let when = if case.time.is_some() {
+            format!("step {} (t = {})", step.step, short(step.time))
+        } else {
+            format!("step {}", step.step)
+        };
+        let solver = format!("{} with {}", solved.method.word(), step.preconditioner);
+        let how = if solved.outcome == Outcome::OutOfIterations { "ran out of iterations" } else { "stalled" };
+        let message = match solved.residual {
+            _ if !solved.residual.is_finite() => {
+                format!("{when} failed: the residual of {solver} is no longer a finite number")
+            }
+            residual => format!(
+                "{when} failed: {solver} {how} at a residual of {residual:.2e} after {} iterations; the tolerance is {:e}",
+                solved.iterations, case.solver.tolerance
+            ),
+        };
+        let weak = !matches!(case.solver.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
+        let central = case.equation.has_flow() && case.equation.advection == Advection::Central;
+        let options = [
+            (weak, "solver.preconditioner = \"multigrid\""),
+            (case.solver.method == Method::Cg, "solver.method = \"bicgstab\""),
+            (solved.outcome == Outcome::OutOfIterations, "a larger solver.max_iterations"),
+            (central, "equation.advection = \"auto\""),
+            (case.time.is_some(), "a shorter time.step"),
+            (solved.residual < 1e-3, "a looser solver.tolerance"),
+            (true, "checking that the coefficients allow a bounded solution"),
+        ];
+        let options: Vec<_> = options.into_iter().filter_map(|(fits, option)| fits.then_some(option)).collect();
+        Self::Solver { message, remedy: format!("try {}", options.join(", or ")) }
+    }
+}

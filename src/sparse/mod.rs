@@ -1,0 +1,3 @@
+//! Assembled matrices.
+
+pub mod market;
