@@ -11,7 +11,6 @@ use crate::parallel::vectorized;
 pub enum Allowed {
     Finite,
     NotNegative,
-    Positive,
 }
 
 impl Allowed {
@@ -20,7 +19,6 @@ impl Allowed {
         let lowest = match self {
             Self::Finite => f64::MIN,
             Self::NotNegative => 0.0,
-            Self::Positive => f64::MIN_POSITIVE,
         };
         (lowest <= value) & (value <= f64::MAX)
     }
@@ -71,7 +69,6 @@ impl Formula {
             _ if !value.is_finite() => {
                 "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"
             }
-            Allowed::Positive => "it must be above 0 everywhere",
             _ => "it must not be negative anywhere",
         };
         let value = if value.is_nan() { "not a number".to_owned() } else { short(value) };

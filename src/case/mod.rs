@@ -12,7 +12,7 @@ mod region;
 mod settings;
 mod space;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::path::Path;
 

@@ -14,17 +14,19 @@ const MOST_ROOTS: u32 = 1 << 14;
 pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
+    pub origin: Origin,
 }
 
 impl Domain {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
         let table = root.table("domain", &["lower", "upper"])?;
-        let dimension = 2;
+        let corner = table.get("upper").or(table.get("lower"));
+        let dimension = corner.map_or(Ok(2), |node| node.list("a corner, as in [1, 1]").map(<[_]>::len))?.clamp(1, 3);
         let corner = |key: &str, default: f64| -> Result<Vec<f64>> {
             let corner = table.read(key, |node| node.by_axis(dimension, |node| node.number(scope)))?;
             Ok(corner.unwrap_or(vec![default; dimension]))
         };
-        let domain = Self { lower: corner("lower", 0.0)?, upper: corner("upper", 1.0)? };
+        let domain = Self { lower: corner("lower", 0.0)?, upper: corner("upper", 1.0)?, origin: table.origin.clone() };
         if let Some(axis) = (0..dimension).find(|&axis| !(1e-60..1e60).contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);

@@ -115,6 +115,13 @@ impl Command {
 fn execute(command: &Command, console: &Console) -> Result<()> {
     let common = command.common();
     let case = common.load()?;
+    if case.domain.dimension() != 2 {
+        return Err(case
+            .domain
+            .origin
+            .error("only rectangles can be run", "give `lower` and `upper` two entries each")
+            .into());
+    }
     common.lanes.inspect(|simd| simd.choose());
     let threads = rayon::ThreadPoolBuilder::new().num_threads(common.threads.map_or(0, usize::from)).build();
     let threads = threads.map_err(|cause| Failure::Usage {

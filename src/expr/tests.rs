@@ -1,1 +1,139 @@
+use fastrand::Rng;
 
+use super::*;
+
+fn scope() -> Scope {
+    Scope {
+        constants: [("depth".to_owned(), 4.0)].into(),
+        variables: vec![Variable::Coordinate(0), Variable::Coordinate(1), Variable::Time],
+    }
+}
+
+fn value(text: &str, point: [f64; 2], time: f64) -> f64 {
+    Expr::parse(text, &scope()).unwrap().evaluate(&[point].into_iter().collect(), time)[0]
+}
+
+#[test]
+fn reads_as_mathematics_does() {
+    let table = [
+        ("-x^2", -9.0),
+        ("2^3^2", 512.0),
+        ("2^-1", 0.5),
+        ("1/2", 0.5),
+        ("2**x * 2", 16.0),
+        ("2^-1 * 4", 2.0),
+        ("x - y - t", -4.0),
+        ("24 / x / 2", 4.0),
+        ("1.5e1 + .5 + 2E-1*5", 16.5),
+        ("x < y && !(t > 2) || 0", 1.0),
+        ("(x <= 3) + (x >= 4) + (x == 3) + (x != 3)", 2.0),
+        ("if(x > 5, sqrt(-1), depth)", 4.0),
+        ("x > 5 && log(-x) > 0", 0.0),
+        ("mod(-x, y)", 2.0),
+        ("min(y, x, 7) + max(1, t)", 5.0),
+        ("hypot(x, depth) + hypot(3e200, 4e200) / 1e200", 10.0),
+        ("floor(-0.5) + ceil(0.5) + abs(-x) + log10(100) + log(exp(t))", 7.0),
+        ("4 * atan2(x, x) / pi + 2 * asin(1) / pi + acos(1) + tan(atan(t))", 4.0),
+        ("sin(x)^2 + cos(x)^2 + cosh(t)^2 - sinh(t)^2 + tanh(0) + erf(t) + erfc(t)", 3.0),
+        ("erf(1)", 0.842_700_792_949_715),
+    ];
+    for (text, expected) in table {
+        assert!((value(text, [3.0, 5.0], 2.0) - expected).abs() < 1e-13, "{text}");
+    }
+}
+
+#[test]
+fn a_value_that_is_no_number_is_not_hidden() {
+    for text in ["max(sqrt(-x), 1)", "if(log(-x) > 0, 1, 2)", "sqrt(-x)^0", "!sqrt(-x)", "exp(sqrt(-x))"] {
+        assert!(value(text, [1.0, 1.0], 0.0).is_nan(), "{text}");
+    }
+}
+
+#[test]
+fn a_fault_is_pointed_at_with_its_remedy() {
+    let table = [
+        ("1 + sine(x)", "sine", "`sin`"),
+        ("2 * dept", "dept", "`depth`"),
+        ("2x", "x", "2*x"),
+        ("z + 1", "z", "only on x, y, t"),
+        ("3 * (x + 1", "(", "add a `)`"),
+        ("0 < x < 1", "<", "&&"),
+        ("x = 1", "=", "=="),
+        ("1,5", ",", "point"),
+        ("atan2(x)", "atan2", "atan2(a, b)"),
+        ("1e999", "1e999", "1.5e-3"),
+        ("x * ", "", "add a number"),
+    ];
+    for (text, marked, remedy) in table {
+        let error = Expr::parse(text, &scope()).unwrap_err();
+        assert!(&text[error.span.clone()] == marked && error.remedy.contains(remedy), "{text}: {error:?}");
+    }
+    assert!(Expr::parse(&"(".repeat(100_000), &scope()).unwrap_err().message.contains("nests"));
+}
+
+#[test]
+fn any_text_is_read_or_refused_with_a_span_inside_it() {
+    let pieces = ["x", "1", ".", "e", "-", "^", "(", ")", ",", "min", "if", " ", "&&", "!", "<", "é", "*", "t", "∑"];
+    let (mut rng, mut read) = (Rng::with_seed(7), 0);
+    for _ in 0..50_000 {
+        let text: String = (0..rng.usize(0..8)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+        match Expr::parse(&text, &scope()) {
+            Ok(expr) => read += expr.evaluate(&[[0.5, 0.5]].into_iter().collect(), 1.0).len(),
+            Err(error) => assert!(text.get(error.span).is_some(), "{text}"),
+        }
+    }
+    assert!(read > 1000);
+}
+
+fn random_text(rng: &mut Rng, depth: u32) -> String {
+    let function = Function::ALL[rng.usize(..Function::ALL.len())];
+    let operator = ["+", "-", "*", "/", "^", "<", ">=", "==", "&&", "||"][rng.usize(..10)];
+    let leaf = ["x", "y", "t", "2", "0.3", "(-x)", "3"][rng.usize(..7)];
+    let mut inner = || random_text(rng, depth - 1);
+    match function.name() {
+        _ if depth == 0 => leaf.to_owned(),
+        "" => format!("({} {operator} {})", inner(), inner()),
+        name => format!("{name}({})", (0..function.arity()).map(|_| inner()).collect::<Vec<_>>().join(", ")),
+    }
+}
+
+#[test]
+fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
+    let mut rng = Rng::with_seed(8);
+    for _ in 0..3000 {
+        let depth = rng.u32(1..4);
+        let text = random_text(&mut rng, depth);
+        let expr = Expr::parse(&text, &scope()).unwrap();
+        let extent =
+            [(); 2].map(|()| 4.0 * rng.f64() - 2.0).map(|low| Interval { low, high: low + 2.0 * rng.f64().powi(3) });
+        let points: Points =
+            (0..150).map(|_| extent.map(|along| along.low + (along.high - along.low) * rng.f64())).collect();
+        let (values, bounds) = (expr.evaluate(&points, 0.7), expr.bounds(&extent, 0.7));
+        for value in values.iter().filter(|value| value.is_finite()) {
+            let slack = 1e-12 * (1.0 + value.abs());
+            assert!(
+                bounds.low - slack <= *value && *value <= bounds.high + slack,
+                "{text}: {value} outside {bounds:?}"
+            );
+        }
+        let last = points.get(149);
+        let constants =
+            [("x", last[0]), ("y", last[1]), ("t", 0.7)].map(|(name, value)| (name.to_owned(), value)).into();
+        let folded = Expr::parse(&text, &Scope { constants, variables: Vec::new() }).unwrap().constant().unwrap();
+        let agree = folded == values[149] || (folded - values[149]).abs() <= 1e-14 * folded.abs();
+        assert!(agree || folded.is_nan() && values[149].is_nan(), "{text}");
+    }
+}
+
+#[test]
+fn the_exponential_is_as_good_as_the_library_s() {
+    let mut rng = Rng::with_seed(9);
+    for _ in 0..200_000 {
+        let x = (1416.0 * rng.f64() - 707.0) * rng.f64().powi(4);
+        assert!((exponential::exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "{x}");
+    }
+    assert_eq!(
+        [0.0, -800.0, 710.0, f64::INFINITY, f64::NEG_INFINITY].map(exponential::exp),
+        [1.0, 0.0, f64::INFINITY, f64::INFINITY, 0.0]
+    );
+}

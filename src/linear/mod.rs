@@ -92,20 +92,11 @@ impl<const D: usize> Solver<D> {
     }
 
     fn method(&self, system: &System<'_, D>) -> Result<Method, CaseError> {
-        let symmetric = system.operator.is_symmetric();
         match self.settings.method {
-            Method::Cg if !symmetric => Err(self.settings.method_origin.error(
+            Method::Cg if !system.operator.is_symmetric() => Err(self.settings.method_origin.error(
                 "cg needs a symmetric matrix, which a velocity or an interpolated interface rules out",
                 "use \"bicgstab\" or \"auto\"",
             )),
-            // The paper's preconditioners are far from symmetric.
-            Method::Auto
-                if symmetric
-                    && system.operator.is_semidefinite()
-                    && self.preconditioner() == Preconditioner::Multigrid =>
-            {
-                Ok(Method::Cg)
-            }
             Method::Auto => Ok(Method::Bicgstab),
             chosen => Ok(chosen),
         }

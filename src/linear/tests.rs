@@ -1,1 +1,77 @@
+use std::sync::Arc;
 
+use super::*;
+use crate::case::Keyword;
+use crate::case::tests::case;
+use crate::mesh::Forest;
+use crate::mesh::tests::uneven;
+use crate::operator::Operator;
+use crate::operator::tests::{distance, grid, materials, random, times};
+
+/// Solves for a known δ. Returns how that went, the error, and the allocations of a second solve.
+fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: case::Solver) -> (Solved, f64, u64) {
+    let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
+    let (rhs, guess) = (forest.unflatten(&times(&system.to_sparse(), &expected)), forest.field());
+    let (equation, mut solver, mut found) =
+        (Equation { system, rhs: &rhs, guess: &guess }, Solver::new(settings), Field::default());
+    solver.update(&system, None).unwrap();
+    let solved = solver.solve(&equation, &mut found).unwrap();
+    let allocations = allocation_counter::measure(|| drop(solver.solve(&equation, &mut found))).count_total;
+    (solved, distance(&forest.flatten(&found), &expected), allocations)
+}
+
+fn all_find_the_solution<const D: usize>(deepest: u32) {
+    let forest = uneven::<D>(grid(), deepest, 17);
+    for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto)] {
+        let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0).unwrap();
+        for &(word, preconditioner) in Preconditioner::WORDS {
+            if method == Method::Cg && word.starts_with("sai") {
+                continue;
+            }
+            let settings = case::Solver {
+                method,
+                preconditioner,
+                tolerance: 1e-13,
+                max_iterations: 9000,
+                ..operator.case.solver.clone()
+            };
+            let (solved, error, _) = solve(&operator, &forest, settings);
+            assert!(solved.outcome == Outcome::Converged && error < 1e-8, "{D}D, {word}: {solved:?}, {error}");
+        }
+    }
+}
+
+#[test]
+fn every_method_and_preconditioner_finds_the_solution() {
+    all_find_the_solution::<1>(4);
+    all_find_the_solution::<2>(4);
+    all_find_the_solution::<3>(3);
+}
+
+#[test]
+fn an_iteration_allocates_nothing() {
+    let forest = uneven::<2>(grid(), 5, 18);
+    let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0).unwrap();
+    for &(word, preconditioner) in Preconditioner::WORDS {
+        let [(short, _, few), (long, _, many)] = [1e-1, 1e-10].map(|tolerance| {
+            solve(&operator, &forest, case::Solver { preconditioner, tolerance, ..operator.case.solver.clone() })
+        });
+        assert!(long.iterations > short.iterations + 2 && few == many, "{word}: {few} and {many}");
+    }
+}
+
+#[test]
+fn units_do_not_change_the_iteration() {
+    let forest = uneven::<2>(grid(), 4, 19);
+    let iterations = ["2^-300", "1", "2^300"].map(|unit| {
+        let case = Arc::new(case(&format!("equation = {{ diffusion = '{unit} * (1 + x)' }}\nboundary.xmin.value = 0")));
+        let operator = Operator::new(case.clone(), &forest, 0.0).unwrap();
+        let (system, guess) = (operator.system(&forest, 0.0), forest.field());
+        let rhs = forest.unflatten(&times(&system.to_sparse(), &random(forest.cells())));
+        let mut solver = Solver::new(case.solver.clone());
+        solver.update(&system, None).unwrap();
+        let solved = solver.solve(&Equation { system, rhs: &rhs, guess: &guess }, &mut Field::default()).unwrap();
+        (solved.outcome, solved.iterations, solved.residual)
+    });
+    assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");
+}

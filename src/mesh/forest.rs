@@ -193,10 +193,6 @@ impl<const D: usize> Forest<D> {
         self.part(&self.numbers, 0, level)
     }
 
-    pub fn leaves_of(&self, level: u32) -> &[u32] {
-        self.part(&self.leaves, 1, level)
-    }
-
     pub fn parents_of(&self, level: u32) -> &[u32] {
         self.part(&self.parents, 2, level)
     }

@@ -5,6 +5,8 @@ mod corrections;
 mod hierarchy;
 mod multigrid;
 mod passes;
+#[cfg(test)]
+mod reference;
 mod root;
 mod sai;
 #[cfg(test)]

@@ -146,11 +146,6 @@ impl<const D: usize> Operator<D> {
         self.flows.is_none() && self.seams.are_symmetric(&self.case)
     }
 
-    /// Whether K is sure to have no negative eigenvalue, given that it is symmetric.
-    pub fn is_semidefinite(&self) -> bool {
-        self.extent.min >= 0.0
-    }
-
     /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
     pub fn floats(&self) -> bool {
         let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed();

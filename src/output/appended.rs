@@ -63,8 +63,9 @@ impl Encoder {
         let sizes = encoded
             .iter()
             .map(|(header, blocks)| 8 * header.len() + header[3..3 + blocks.len()].iter().sum::<u64>() as usize);
-        write_markup(out, piece, &arrays, sizes)?;
-        for (header, blocks) in encoded {
+        write_markup(out, piece, &arrays, &sizes.collect::<Vec<_>>())?;
+        // Last array first. meshio rewrites offsets while it searches for them, which is safe only in this order.
+        for (header, blocks) in encoded.into_iter().rev() {
             out.write_all(cast_slice(&header))?;
             blocks.iter().try_for_each(|block| out.write_all(&block.compressed))?;
         }
@@ -113,26 +114,26 @@ fn write_markup(
     out: &mut impl Write,
     piece: &UnstructuredGridPiece,
     arrays: &[Array<'_>],
-    mut sizes: impl Iterator<Item = usize>,
+    sizes: &[usize],
 ) -> Result<()> {
     let order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
     writeln!(out, "<?xml version=\"1.0\"?>")?;
     write!(out, "<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"{order}\" ")?;
     writeln!(out, "header_type=\"UInt64\" compressor=\"vtkZLibDataCompressor\">\n<UnstructuredGrid>")?;
     writeln!(out, "<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{}\">", piece.num_points(), piece.cells.num_cells())?;
-    let mut offset = 0;
+    let (mut offset, mut sizes) = (sizes.iter().sum::<usize>(), sizes.iter());
     for section in arrays.chunk_by(|a, b| a.section == b.section) {
         let Array { section: tag, name: first, .. } = section[0];
         let shown = if tag == "CellData" { format!(" Scalars=\"{first}\"") } else { String::new() };
         writeln!(out, "<{tag}{shown}>")?;
         for (Array { name, kind, components, .. }, size) in section.iter().zip(&mut sizes) {
+            offset -= size;
             let components =
                 if *components > 1 { format!(" NumberOfComponents=\"{components}\"") } else { String::new() };
             writeln!(
                 out,
                 "<DataArray type=\"{kind}\" Name=\"{name}\"{components} format=\"appended\" offset=\"{offset}\"/>"
             )?;
-            offset += size;
         }
         writeln!(out, "</{tag}>")?;
     }

@@ -51,6 +51,7 @@ fn draw_solution(folder: &Folder, title: &str, frame: &Frame) -> Result<()> {
             &(FONT, 16).into_text_style(area),
             (80, 38),
         )?;
+        heading.draw_text("u", &(FONT, 18).into_text_style(area), (width as i32 + 123, 44))?;
         let (map, bar) = body.split_horizontally(width + 104);
 
         let mut chart = ChartBuilder::on(&map)
@@ -72,7 +73,7 @@ fn draw_solution(folder: &Folder, title: &str, frame: &Frame) -> Result<()> {
 }
 
 fn colour(value: f64, values: Extent) -> RGBColor {
-    ViridisRGB::get_color(((value - values.min) / values.span()).max(0.0).min(1.0))
+    ViridisRGB::get_color(((value - values.min) / values.span()).clamp(0.0, 1.0))
 }
 
 fn paint(area: &Area<'_>, frame: &Frame, values: Extent) -> Drawn {
@@ -95,7 +96,8 @@ fn paint(area: &Area<'_>, frame: &Frame, values: Extent) -> Drawn {
             {
                 area.draw_pixel((column, row), &colour(value, values))?;
                 if outlined && (column == columns[0] || row == rows[4]) {
-                    area.draw_pixel((column, row), &WHITE.mix(0.45))?;
+                    let bright = value > values.min + 0.6 * values.span();
+                    area.draw_pixel((column, row), &if bright { BLACK.mix(0.3) } else { WHITE.mix(0.4) })?;
                 }
             }
         }
@@ -111,14 +113,7 @@ fn colour_bar(area: &Area<'_>, values: Extent) -> Drawn {
         .right_y_label_area_size(98)
         .build_cartesian_2d(0.0..1.0, values.min..values.max)?;
     let label = |&value: &f64| tick(value, values);
-    chart
-        .configure_mesh()
-        .disable_mesh()
-        .y_desc("u")
-        .y_labels(6)
-        .y_label_formatter(&label)
-        .label_style((FONT, 15))
-        .draw()?;
+    chart.configure_mesh().disable_mesh().y_labels(6).y_label_formatter(&label).label_style((FONT, 15)).draw()?;
     let strip = chart.plotting_area().strip_coord_spec();
     let (width, height) = strip.dim_in_pixel();
     for row in 0..height as i32 {

@@ -1,1 +1,71 @@
+use std::array;
 
+use fastrand::Rng;
+
+use super::*;
+
+/// Every operation of [`Lanes`] and [`Isa`] on two tiles, widened for comparison.
+fn all_operations(simd: Simd, a: Tile<f64>, b: Tile<f64>, picks: &Picks) -> Vec<Tile<f64>> {
+    vectorized!(simd, |isa| {
+        let (a, b) = (isa.load(&a), isa.load(&b));
+        let (c, d) = (isa.narrow(a), isa.narrow(b));
+        let double = [a + b, a - b, a * b, a / b, a.max(b), a.min(b), a.pick(b, picks)];
+        let single = [c + d, c - d, c * d, c / d, c.max(d), c.min(d), c.pick(d, picks), isa.unpack(isa.pack(c))];
+        double.into_iter().chain(single.map(|lanes| isa.widen(lanes))).map(Lanes::tile).collect()
+    })
+}
+
+#[test]
+fn every_instruction_set_equals_scalar_arithmetic() {
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..200 {
+        let [a, b]: [Tile<f64>; 2] =
+            array::from_fn(|_| array::from_fn(|_| (rng.f64() - 0.5) * 10f64.powi(rng.i32(-8..8))));
+        let picks: Picks = array::from_fn(|_| rng.u8(0..32));
+        for simd in Simd::available() {
+            let results = all_operations(simd, a, b, &picks);
+            for lane in 0..LANES {
+                let (a, b, picked) = (a[lane], b[lane], [a, b].as_flattened()[usize::from(picks[lane])]);
+                let (c, d) = (a as f32, b as f32);
+                let single = [c + d, c - d, c * d, c / d, c.max(d), c.min(d), picked as f32, Bf16::round(c).value()];
+                let expected =
+                    [a + b, a - b, a * b, a / b, a.max(b), a.min(b), picked].into_iter().chain(single.map(f64::from));
+                assert!(results.iter().map(|tile| tile[lane]).eq(expected), "{}", simd.name());
+            }
+        }
+    }
+}
+
+#[test]
+fn rounding_to_eight_bits_is_to_the_nearest() {
+    for (value, rounded) in [(1.0, 1.0), (257.0, 258.0), (256.9, 256.0), (-511.1, -512.0), (0.0, 0.0)] {
+        assert_eq!(Bf16::round(value).value(), rounded);
+    }
+}
+
+#[test]
+fn a_sweep_writes_each_position_and_sums_alike_on_any_number_of_threads() {
+    let mut rng = Rng::with_seed(2);
+    let jobs: Vec<u32> = (0..50_000).filter(|_| rng.bool()).collect();
+    let sums = [1, 2, 5].map(|threads| {
+        let mut visits = vec![0; 100_000];
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let sum: f64 = pool.install(|| {
+            sweep(&jobs, Window::new(&mut visits, 2), |jobs, mut visits| {
+                jobs.iter().for_each(|&job| visits[2 * job as usize + 1] += 1);
+                jobs.iter().map(|&job| f64::from(job).sin()).sum()
+            })
+        });
+        assert!((0..100_000).filter(|&k| visits[k as usize] == 1).eq(jobs.iter().map(|job| 2 * job + 1)));
+        sum
+    });
+    assert_eq!(sums, [sums[0]; 3]);
+}
+
+#[test]
+fn a_buffer_keeps_its_items_as_it_grows() {
+    let mut buffer = Buffer::<u64>::zeroed(3);
+    buffer.copy_from_slice(&[1, 2, 3]);
+    buffer.resize(1_000_000);
+    assert_eq!((&buffer[..4], buffer[999_999]), (&[1, 2, 3, 0][..], 0));
+}

@@ -1,0 +1,99 @@
+//! Runs the binary in a folder of its own.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+use tempfile::TempDir;
+
+pub struct Run {
+    pub folder: TempDir,
+    pub output: Output,
+}
+
+/// `saimc COMMAND CASE`, where each further argument with a `=` is a `--set`.
+pub fn launch_in(folder: TempDir, command: &str, case: &str, arguments: &[&str]) -> Run {
+    let mut saimc = Command::new(env!("CARGO_BIN_EXE_saimc"));
+    saimc.arg(command).arg(Path::new(env!("CARGO_MANIFEST_DIR")).join(case)).arg("--out").arg(folder.path());
+    for argument in arguments {
+        saimc.args(argument.contains('=').then_some("--set")).arg(argument);
+    }
+    Run { output: saimc.output().unwrap(), folder }
+}
+
+pub fn launch(command: &str, case: &str, arguments: &[&str]) -> Run {
+    launch_in(TempDir::new().unwrap(), command, case, arguments)
+}
+
+/// The JSON of a command that succeeds.
+pub fn report(command: &str, case: &str, arguments: &[&str]) -> Json {
+    let run = launch(command, case, &[&["--json"], arguments].concat());
+    assert!(run.output.status.success(), "{case} {arguments:?}: {}", run.errors());
+    Json(serde_json::from_slice(&run.output.stdout).unwrap())
+}
+
+/// The summary of a run with no frames or pictures.
+pub fn summary(case: &str, arguments: &[&str]) -> Json {
+    report("run", case, &[&["output.vtk=false", "output.plots=false"], arguments].concat())
+}
+
+impl Run {
+    pub fn errors(&self) -> String {
+        String::from_utf8_lossy(&self.output.stderr).into_owned()
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        fs::read_to_string(self.file(name)).unwrap()
+    }
+
+    pub fn json(&self, name: &str) -> Json {
+        Json(serde_json::from_str(&self.text(name)).unwrap())
+    }
+
+    #[track_caller]
+    pub fn assert_fails(&self, code: i32, word: &str) {
+        assert!(
+            self.output.status.code() == Some(code) && self.errors().contains(word),
+            "{}: {}",
+            self.output.status,
+            self.errors()
+        );
+    }
+}
+
+pub struct Json(pub Value);
+
+impl Json {
+    /// The number at a path such as `probes.centre`.
+    #[track_caller]
+    pub fn at(&self, path: &str) -> f64 {
+        self.0.pointer(&format!("/{}", path.replace('.', "/"))).and_then(Value::as_f64).expect(path)
+    }
+
+    /// The number at `path` in each item of a list.
+    pub fn each(&self, list: &str, path: &str) -> Vec<f64> {
+        (0..self.0[list].as_array().unwrap().len()).map(|k| self.at(&format!("{list}.{k}.{path}"))).collect()
+    }
+
+    pub fn steps(&self, key: &str) -> Vec<f64> {
+        self.each("steps", key)
+    }
+
+    pub fn last(&self, key: &str) -> f64 {
+        *self.steps(key).last().unwrap()
+    }
+
+    pub fn most(&self, key: &str) -> f64 {
+        self.steps(key).into_iter().fold(f64::NEG_INFINITY, f64::max)
+    }
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{value} is not {expected} ± {tolerance}");
+}

@@ -1,0 +1,71 @@
+"""Reads a run's frames with VTK and with meshio, and compares the values.
+
+Usage: check_frames.py SAIMC
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import unittest
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import meshio
+import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkCellCenters
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+ROOT = Path(__file__).resolve().parents[2]
+SAIMC = sys.argv.pop(1)
+
+
+def read(path):
+    """The cell arrays of a frame as VTK reads them, with VTK's own centres and areas."""
+    reader = vtkXMLUnstructuredGridReader(file_name=str(path))
+    sizes = vtkCellSizeFilter(input_connection=reader.output_port)
+    centres = vtkCellCenters(input_connection=reader.output_port)
+    sizes.Update()
+    centres.Update()
+    data = sizes.GetOutput().GetCellData()
+    names = [data.GetArrayName(k) for k in range(data.GetNumberOfArrays())]
+    arrays = {name: vtk_to_numpy(data.GetArray(name)).copy() for name in names}
+    return arrays | {"centre": vtk_to_numpy(centres.GetOutput().GetPoints().GetData()).copy()}
+
+
+class Frames(unittest.TestCase):
+    def run_case(self, case, *sets):
+        folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        overrides = [word for assignment in sets for word in ("--set", assignment)]
+        subprocess.run([SAIMC, "run", ROOT / case, "--quiet", "--out", folder, *overrides], check=True)
+        listed = ET.parse(folder / "solution.pvd").iter("DataSet")
+        frames = {float(entry.get("timestep")): folder / entry.get("file") for entry in listed}
+        return json.loads((folder / "summary.json").read_text()), frames
+
+    def test_each_frame_of_an_adaptive_run_matches_the_summary(self):
+        summary, frames = self.run_case("cases/diff.toml", "adapt.threshold=0.005", "mesh.initial_level=6")
+        self.assertEqual(list(frames), [0] + [step["time"] for step in summary["steps"]])
+        for step in summary["steps"]:
+            frame = read(frames[step["time"]])
+            self.assertEqual((len(frame["u"]), frame["level"].max()), (step["cells"], step["max_level"]))
+            np.testing.assert_array_equal(frame["Area"], 0.25 ** (frame["level"] + 1.0))
+            np.testing.assert_array_equal(frame["block"], np.arange(step["cells"]) // 16)
+            np.testing.assert_array_equal(meshio.read(frames[step["time"]]).cell_data["u"][0].ravel(), frame["u"])
+        self.assertEqual((frame["u"].min(), frame["u"].max()), (summary["u_min"], summary["u_max"]))
+        self.assertAlmostEqual(frame["u"] @ frame["Area"], summary["integral"], places=12)
+
+    def test_values_sit_in_the_right_cells_near_the_origin_and_far_from_it(self):
+        for x0 in (0, 1e6):
+            domain = f"domain={{lower=[{x0},0], upper=[{x0 + 1},1]}}"
+            summary, frames = self.run_case("tests/cases/linear-patch.toml", domain, f"output.probes.wall=[{x0},0]")
+            frame = read(frames[1])
+            exact = frame["centre"][:, 0] + 2 * frame["centre"][:, 1]
+            np.testing.assert_allclose(frame["u"], exact, rtol=1e-9, atol=1e-9)
+            np.testing.assert_allclose(frame["u"] - frame["error"], exact, rtol=1e-14)
+            self.assertEqual(np.abs(frame["error"]).max(), summary["error"]["max"])
+
+
+if __name__ == "__main__":
+    unittest.main()
