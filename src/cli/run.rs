@@ -18,7 +18,7 @@ const MOST_ROWS: u32 = 50;
 pub struct Options {
     #[command(flatten)]
     pub common: Common,
-    /// Write this step's equation for the correction as A.mtx and b.mtx
+    /// Write this step's equation for the correction as A.mtx and b.mtx, and its solution as x.mtx
     #[arg(long, value_name = "STEP", value_parser = clap::value_parser!(u32).range(1..))]
     export: Option<u32>,
 }
@@ -95,6 +95,9 @@ impl<const D: usize> Run<'_, D> {
                 false => Ok(()),
             })?;
             let Some(mut step) = step else { return Ok(()) };
+            if exporting {
+                timed(&mut output_s, || self.folder.export_vector("x.mtx", &self.simulation.last_correction()))?;
+            }
             let framed = timed(&mut output_s, || self.add_frame(self.simulation.frame_is_due()));
             step.output_s = std::mem::take(&mut output_s);
             self.show(&step, planned);

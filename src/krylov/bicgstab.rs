@@ -18,52 +18,50 @@ fn until_restart<P: Problem>(
     [r, z, p, v, t, shadow]: &mut [P::Vector; 6],
     monitor: &mut Monitor,
 ) -> Option<Outcome> {
-    problem.combine(1.0, r, 0.0, shadow);
-    problem.combine(1.0, r, 0.0, p);
+    problem.combine(0.0, shadow, [(1.0, r)]);
+    problem.combine(0.0, p, [(1.0, r)]);
     let mut rho = monitor.residual * monitor.residual;
     loop {
         if let Some(outcome) = monitor.begin(problem, r) {
             return Some(outcome);
         }
-        problem.precondition(p, z);
-        let alpha = rho / problem.apply(z, v, shadow);
-        if let Err(outcome) = advance(problem, monitor, alpha, z, v, r) {
+        problem.precondition(p, z, t);
+        let alpha = rho / problem.apply(z, v, shadow).0;
+        if let Err(outcome) = advance(problem, monitor, alpha, [z, v, v], r) {
             return outcome;
         }
 
-        problem.precondition(r, z);
-        problem.apply(z, t, r);
-        let (along, square) = problem.dots(t, r, t);
+        problem.precondition(r, z, t);
+        let (along, square) = problem.apply(z, t, r);
         let omega = along / square;
-        if let Err(outcome) = advance(problem, monitor, omega, z, t, r) {
-            return outcome;
-        }
+        let next_rho = match advance(problem, monitor, omega, [z, t, shadow], r) {
+            Ok(next_rho) => next_rho,
+            Err(outcome) => return outcome,
+        };
 
-        let next_rho = problem.dots(r, shadow, shadow).0;
         let beta = next_rho / rho * (alpha / omega);
-        problem.combine(-omega, v, 1.0, p);
-        problem.combine(1.0, r, beta, p);
+        problem.combine(beta, p, [(1.0, r), (-beta * omega, v)]);
         rho = next_rho;
     }
 }
 
-/// Takes a step, unless its length shows a breakdown. The error is the outcome, or `None` for a restart.
+/// Takes a step, unless its length shows a breakdown, and returns its dot product. The error is the
+/// outcome, or `None` for a restart.
 fn advance<P: Problem>(
     problem: &mut P,
     monitor: &mut Monitor,
     length: f64,
-    direction: &P::Vector,
-    image: &P::Vector,
+    vectors: [&P::Vector; 3],
     r: &mut P::Vector,
-) -> Result<(), Option<Outcome>> {
-    let next = if length.is_normal() {
-        let norm = problem.step(length, direction, image, r);
-        monitor.judge(problem, r, norm)
+) -> Result<f64, Option<Outcome>> {
+    let (next, dot) = if length.is_normal() {
+        let (norm, dot) = problem.step(length, vectors, r);
+        (monitor.judge(problem, r, norm), dot)
     } else {
-        monitor.recover(problem, r)
+        (monitor.recover(problem, r), 0.0)
     };
     match next {
-        Next::Continue => Ok(()),
+        Next::Continue => Ok(dot),
         Next::Restart => Err(None),
         Next::Stop(outcome) => Err(Some(outcome)),
     }

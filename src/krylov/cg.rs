@@ -6,7 +6,7 @@
 use super::Problem;
 use super::monitor::{Monitor, Next, Outcome};
 
-pub fn cg<P: Problem>(problem: &mut P, [r, z, p, q]: &mut [P::Vector; 4], monitor: &mut Monitor) -> Outcome {
+pub fn cg<P: Problem>(problem: &mut P, [r, z, p, q, spare]: &mut [P::Vector; 5], monitor: &mut Monitor) -> Outcome {
     if let Some(outcome) = monitor.start(problem, r) {
         return outcome;
     }
@@ -16,13 +16,13 @@ pub fn cg<P: Problem>(problem: &mut P, [r, z, p, q]: &mut [P::Vector; 4], monito
         if let Some(outcome) = monitor.begin(problem, r) {
             return outcome;
         }
-        problem.precondition(r, z);
+        problem.precondition(r, z, spare);
         let (descent, overlap) = problem.dots(z, r, if energy.is_some() { q } else { r });
-        problem.combine(1.0, z, energy.map_or(0.0, |energy: f64| -overlap / energy), p);
-        let curvature = problem.apply(p, q, p);
+        problem.combine(energy.map_or(0.0, |energy: f64| -overlap / energy), p, [(1.0, z)]);
+        let curvature = problem.apply(p, q, p).0;
         let alpha = descent / curvature;
         let next = if alpha.is_normal() && curvature > 0.0 {
-            let norm = problem.step(alpha, p, q, r);
+            let norm = problem.step(alpha, [p, q, q], r).0;
             monitor.judge(problem, r, norm)
         } else {
             monitor.recover(problem, r)

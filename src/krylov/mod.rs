@@ -22,20 +22,21 @@ pub trait Problem {
     /// Computes r = b − A x in full precision.
     fn residual(&mut self, r: &mut Self::Vector) -> Residual;
 
-    /// z ← P r, with `r` unchanged.
-    fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector);
+    /// z ← P r, with `r` unchanged and `spare` as work space.
+    fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector, spare: &mut Self::Vector);
 
-    /// y ← A x. Returns y · w.
-    fn apply(&self, x: &Self::Vector, y: &mut Self::Vector, w: &Self::Vector) -> f64;
+    /// y ← A x. Returns y · w and y · y.
+    fn apply(&self, x: &Self::Vector, y: &mut Self::Vector, w: &Self::Vector) -> (f64, f64);
 
     /// x · y and x · w.
     fn dots(&self, x: &Self::Vector, y: &Self::Vector, w: &Self::Vector) -> (f64, f64);
 
-    /// y ← α x + β y, where β = 0 discards whatever `y` held.
-    fn combine(&self, alpha: f64, x: &Self::Vector, beta: f64, y: &mut Self::Vector);
+    /// y ← β y + Σ α x, where β = 0 discards whatever `y` held.
+    fn combine<const N: usize>(&self, beta: f64, y: &mut Self::Vector, terms: [(f64, &Self::Vector); N]);
 
-    /// Moves the solution by α `direction` and r by −α `image`. Returns ‖r‖.
-    fn step(&mut self, alpha: f64, direction: &Self::Vector, image: &Self::Vector, r: &mut Self::Vector) -> f64;
+    /// With `vectors` a direction, its image and w, moves the solution by α times the first and r by −α
+    /// times the second. Returns ‖r‖ and r · w.
+    fn step(&mut self, alpha: f64, vectors: [&Self::Vector; 3], r: &mut Self::Vector) -> (f64, f64);
 }
 
 #[derive(Clone, Copy, Debug)]

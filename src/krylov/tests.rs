@@ -23,27 +23,27 @@ impl Problem for Dense {
         Residual { norm: r.norm_l2(), floor: 3.0 * self.noise.abs() }
     }
 
-    fn precondition(&mut self, r: &mut Col<f64>, z: &mut Col<f64>) {
+    fn precondition(&mut self, r: &mut Col<f64>, z: &mut Col<f64>, _: &mut Col<f64>) {
         z.copy_from(&*r);
     }
 
-    fn apply(&self, x: &Col<f64>, y: &mut Col<f64>, w: &Col<f64>) -> f64 {
+    fn apply(&self, x: &Col<f64>, y: &mut Col<f64>, w: &Col<f64>) -> (f64, f64) {
         *y = &self.matrix * x;
-        y.transpose() * w
+        self.dots(y, w, y)
     }
 
     fn dots(&self, x: &Col<f64>, y: &Col<f64>, w: &Col<f64>) -> (f64, f64) {
         (x.transpose() * y, x.transpose() * w)
     }
 
-    fn combine(&self, alpha: f64, x: &Col<f64>, beta: f64, y: &mut Col<f64>) {
-        *y = alpha * x + beta * &*y;
+    fn combine<const N: usize>(&self, beta: f64, y: &mut Col<f64>, terms: [(f64, &Col<f64>); N]) {
+        *y = terms.into_iter().fold(beta * &*y, |sum, (alpha, x)| sum + alpha * x);
     }
 
-    fn step(&mut self, alpha: f64, direction: &Col<f64>, image: &Col<f64>, r: &mut Col<f64>) -> f64 {
+    fn step(&mut self, alpha: f64, [direction, image, w]: [&Col<f64>; 3], r: &mut Col<f64>) -> (f64, f64) {
         self.solution += alpha * direction;
         *r -= alpha * image;
-        r.norm_l2()
+        (r.norm_l2(), r.transpose() * w)
     }
 }
 

@@ -51,11 +51,12 @@ impl<T: Real> Cycle<T> {
         setup: &mut Setup<D>,
         r: &mut [Tile<T>],
         z: &mut [Tile<T>],
+        spare: &mut [Tile<T>],
     ) {
         match self {
             Self::Identity => z.copy_from_slice(r),
             Self::Corrections(corrections) => corrections.apply(system, &setup.hierarchy, r, z),
-            Self::Multigrid(multigrid) => multigrid.apply(system, &setup.hierarchy, &mut setup.roots, r, z),
+            Self::Multigrid(multigrid) => multigrid.apply(system, &setup.hierarchy, &mut setup.roots, r, z, spare),
         }
     }
 

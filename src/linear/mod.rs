@@ -15,7 +15,7 @@ use problem::{BlockProblem, Working};
 use crate::case::{self, CaseError, Method, Preconditioner, Reference};
 use crate::krylov::{Monitor, Outcome, bicgstab, cg};
 use crate::mesh::{Field, Remesh, extent};
-use crate::multilevel::{Hierarchy, RootSolver, RowCounts};
+use crate::multilevel::{Hierarchy, Multigrid, RootSolver, RowCounts};
 use crate::operator::System;
 use crate::parallel::{Tile, reciprocal_power_of_two};
 
@@ -143,9 +143,18 @@ impl<const D: usize> Solver<D> {
     pub fn precondition(&mut self, system: &System<'_, D>, r: &[f64]) -> Vec<f64> {
         let (mut r, mut z) = (system.forest.unflatten(r), system.forest.field());
         self.double.cycle.prepare(system, &self.settings);
-        self.double.cycle.apply(system, &mut self.setup, &mut r, &mut z);
+        self.double.cycle.apply(system, &mut self.setup, &mut r, &mut z, &mut system.forest.field());
         let scale = if self.preconditioner() == Preconditioner::None { 1.0 } else { self.setup.hierarchy.scale };
         system.forest.flatten(&z).into_iter().map(|value| value * scale).collect()
+    }
+
+    /// The bytes that an iteration of BiCGStab with `multigrid` reads and writes, true residuals apart.
+    pub fn bytes(&self, system: &System<'_, D>) -> Option<usize> {
+        let forest = system.forest;
+        // Two products, two steps and the new direction pass over 19 vectors, and four times over the solution.
+        let vectors = (19 * size_of::<f32>() + 4 * size_of::<f64>()) * forest.cells();
+        let half = || Multigrid::<f32>::bytes(forest, &self.setup.hierarchy) + system.stiffness.bytes(forest.leaves());
+        self.single.is_some().then(|| 2 * half() + vectors)
     }
 
     /// Operations in one application of the preconditioner.

@@ -1,83 +1,59 @@
 //! A step's equation as a Krylov solver sees it: fields on the leaves, scaled so that no number of the
 //! iteration depends on the units of the case.
 
+use std::convert::identity;
+
 use super::cycle::Cycle;
 use super::{Equation, Setup};
 use crate::krylov::{Problem, Residual};
 use crate::mesh::tiles::tile;
 use crate::mesh::{Field, Shape};
-use crate::multilevel::Hierarchy;
-use crate::operator::System;
+use crate::operator::LOOKAHEAD;
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, total, vectorized};
 
 /// A precision in which the iteration can run.
 pub trait Working: Real {
     const TRUSTED_REDUCTION: f64;
-
-    /// y ← scale · A x. Returns y · w.
-    fn apply<const D: usize>(
-        system: &System<'_, D>,
-        hierarchy: &Hierarchy<D>,
-        scale: f64,
-        vectors: (&[Tile<Self>], &mut [Tile<Self>], &[Tile<Self>]),
-    ) -> f64;
 }
 
-/// Runs `body` for each tile of each leaf, with `sums` as accumulators of double precision, and returns those.
+impl Working for f32 {
+    const TRUSTED_REDUCTION: f64 = 2e-5;
+}
+
+impl Working for f64 {
+    const TRUSTED_REDUCTION: f64 = 1e-14;
+}
+
+/// Runs `body` with the leaves of each piece of the mesh, and returns the totals of two sums that it keeps in the
+/// precision given. What is listed `with` is copied first, so that it can stay in registers.
 macro_rules! over_leaves {
-    ($forest:expr, $output:expr, |$isa:ident, $window:pat_param, ($leaf:pat_param, $z:ident, $index:ident), [$($sum:ident),*]| $body:block) => {
-        sweep($forest.leaves(), $output, |leaves, $window| {
+    (
+        $forest:expr, $output:expr, with [$($local:ident),*],
+        |$isa:ident, $window:pat_param, $leaves:ident, $sums:ident: $precision:ty| $body:expr
+    ) => {
+        sweep($forest.leaves(), $output, |$leaves, output| {
             vectorized!(|$isa| {
-                $(let mut $sum = $isa.splat(0.0);)*
-                for &leaf in leaves {
-                    for $z in 0..Shape::<D>::TILES {
-                        let ($leaf, $index) = (leaf, tile::<D>(leaf as usize, $z));
-                        $body
-                    }
-                }
-                ($(total($sum)),*)
+                let ($window, $($local),*) = (output, $($local),*);
+                let $sums = &mut [$isa.splat(<$precision>::default()); 2];
+                $body;
+                (total::<$precision>($sums[0]), total::<$precision>($sums[1]))
             })
         })
     };
 }
 
+/// Calls `kernel` with the index of each tile of `leaves`.
+#[inline(always)]
+fn tiles<const D: usize>(leaves: &[u32], mut kernel: impl FnMut(usize)) {
+    for &leaf in leaves {
+        for z in 0..Shape::<D>::TILES {
+            kernel(tile::<D>(leaf as usize, z));
+        }
+    }
+}
+
 fn window<T, const D: usize>(field: &mut [Tile<T>]) -> Window<'_, Tile<T>> {
     Window::new(field, Shape::<D>::TILES)
-}
-
-impl Working for f32 {
-    const TRUSTED_REDUCTION: f64 = 2e-5;
-
-    fn apply<const D: usize>(
-        system: &System<'_, D>,
-        hierarchy: &Hierarchy<D>,
-        _: f64,
-        (x, y, w): (&[Tile<Self>], &mut [Tile<Self>], &[Tile<Self>]),
-    ) -> f64 {
-        let matrix = hierarchy.single(system);
-        over_leaves!(system.forest, window::<_, D>(y), |isa, mut y, (leaf, z, index), [dot]| {
-            let product = matrix.times::<_, f32>(isa, x, leaf, z);
-            y[index] = product.tile();
-            dot = dot + isa.widen(product) * isa.widen(isa.load(&w[index]));
-        })
-    }
-}
-
-impl Working for f64 {
-    const TRUSTED_REDUCTION: f64 = 1e-14;
-
-    fn apply<const D: usize>(
-        system: &System<'_, D>,
-        _: &Hierarchy<D>,
-        scale: f64,
-        (x, y, w): (&[Tile<Self>], &mut [Tile<Self>], &[Tile<Self>]),
-    ) -> f64 {
-        over_leaves!(system.forest, window::<_, D>(y), |isa, mut y, (leaf, z, index), [dot]| {
-            let product = system.times(isa, x, leaf, z) * isa.splat(scale);
-            y[index] = product.tile();
-            dot = dot + product * isa.load(&w[index]);
-        })
-    }
 }
 
 /// The solution so far.
@@ -91,10 +67,19 @@ pub struct Progress<'a> {
 
 /// ‖b‖ in the equation A u = b for the new solution itself, times `unit`.
 pub fn whole_rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64) -> f64 {
-    let Equation { system, rhs, guess } = equation;
-    let square = over_leaves!(system.forest, (), |isa, (), (leaf, z, index), [square]| {
-        let b = (isa.load(&rhs[index]) + system.times(isa, guess, leaf, z)) * isa.splat(unit);
-        square = square + b * b;
+    let Equation { system, rhs, guess } = *equation;
+    let (square, _) = over_leaves!(system.forest, (), with[rhs], |isa, (), leaves, sums: f64| {
+        system.products(
+            isa,
+            1.0,
+            leaves,
+            guess,
+            #[inline(always)]
+            |at, _, product| {
+                let b = (isa.load(&rhs[at.index]) + product) * isa.splat(unit);
+                sums[0] = sums[0] + b * b;
+            },
+        )
     });
     square.sqrt()
 }
@@ -114,62 +99,93 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
     const TRUSTED_REDUCTION: f64 = T::TRUSTED_REDUCTION;
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
-        let Equation { system, rhs, .. } = self.equation;
+        let Equation { system, rhs, .. } = *self.equation;
         let (x, started, unit) = (&*self.progress.correction, self.progress.started, self.progress.unit);
-        let (square, rounding) =
-            over_leaves!(system.forest, window::<_, D>(r), |isa, mut r, (leaf, z, index), [square, rounding]| {
-                let mut residual = isa.load(&rhs[index]);
-                if started {
-                    residual = residual - system.times(isa, x, leaf, z);
-                    let largest_term = system.diagonal(isa, leaf, z) * isa.load(&x[index]) * isa.splat(unit);
-                    rounding = rounding + largest_term * largest_term;
-                }
-                residual = residual * isa.splat(unit);
+        let r = window::<_, D>(r);
+        let (square, rounding) = over_leaves!(system.forest, r, with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+            let [square, rounding] = sums;
+            let mut keep = identity(#[inline(always)] |index: usize, product| {
+                isa.prefetch(rhs, index + LOOKAHEAD);
+                let residual = (isa.load(&rhs[index]) - product) * isa.splat(unit);
                 r[index] = T::from_double(isa, residual).tile();
-                square = square + residual * residual;
+                *square = *square + residual * residual;
             });
+            if started {
+                system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
+                    keep(at.index, product);
+                    let diagonal = rows.sides.into_iter().fold(rows.centre, |sum, [lower, upper]| sum + lower + upper);
+                    let largest_term = diagonal * isa.load(&x[at.index]) * isa.splat(unit);
+                    *rounding = *rounding + largest_term * largest_term;
+                });
+            } else {
+                tiles::<D>(leaves, #[inline(always)] |index| keep(index, isa.splat(0.0)));
+            }
+        });
         Residual { norm: square.sqrt(), floor: 2.0 * f64::EPSILON * rounding.sqrt() }
     }
 
-    fn precondition(&mut self, r: &mut Field<T>, z: &mut Field<T>) {
-        self.cycle.apply(&self.equation.system, self.setup, r, z);
+    fn precondition(&mut self, r: &mut Field<T>, z: &mut Field<T>, spare: &mut Field<T>) {
+        self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
     }
 
-    fn apply(&self, x: &Field<T>, y: &mut Field<T>, w: &Field<T>) -> f64 {
-        T::apply(&self.equation.system, &self.setup.hierarchy, self.scale, (x, y, w))
+    fn apply(&self, x: &Field<T>, y: &mut Field<T>, w: &Field<T>) -> (f64, f64) {
+        let (system, scale, x, y, w) = (self.equation.system, self.scale, &**x, window::<_, D>(y), &**w);
+        over_leaves!(system.forest, y, with[w], |isa, mut y, leaves, sums: T| {
+            system.products(
+                isa,
+                scale,
+                leaves,
+                x,
+                #[inline(always)]
+                |at, _, product| {
+                    y.prefetch(isa, at.index + LOOKAHEAD);
+                    isa.prefetch(w, at.index + LOOKAHEAD);
+                    y[at.index] = product.tile();
+                    *sums = [sums[0] + product * isa.load(&w[at.index]), sums[1] + product * product];
+                },
+            )
+        })
     }
 
     fn dots(&self, x: &Field<T>, y: &Field<T>, w: &Field<T>) -> (f64, f64) {
         let (x, y, w) = (&**x, &**y, &**w);
-        over_leaves!(self.equation.system.forest, (), |isa, (), (_, z, index), [with_y, with_w]| {
-            let x = T::read::<f64, _>(isa, &x[index]);
-            with_y = with_y + x * T::read::<f64, _>(isa, &y[index]);
-            with_w = with_w + x * T::read::<f64, _>(isa, &w[index]);
+        over_leaves!(self.equation.system.forest, (), with [x, y, w], |isa, (), leaves, sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                let x = isa.load(&x[index]);
+                *sums = [sums[0] + x * isa.load(&y[index]), sums[1] + x * isa.load(&w[index])];
+            })
         })
     }
 
-    fn combine(&self, alpha: f64, x: &Field<T>, beta: f64, y: &mut Field<T>) {
-        let x = &**x;
-        over_leaves!(self.equation.system.forest, window::<_, D>(y), |isa, mut y, (_, z, index), []| {
-            let new = isa.splat(T::of(alpha)) * isa.load(&x[index]);
-            y[index] = if beta == 0.0 { new } else { new + isa.splat(T::of(beta)) * isa.load(&y[index]) }.tile();
+    fn combine<const N: usize>(&self, beta: f64, y: &mut Field<T>, terms: [(f64, &Field<T>); N]) {
+        let (y, terms) = (window::<_, D>(y), terms.map(|(alpha, x)| (T::of(alpha), &**x)));
+        over_leaves!(self.equation.system.forest, y, with [beta, terms], |isa, mut y, leaves, _sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                let mut sum = if beta == 0.0 { isa.splat(T::default()) } else { isa.splat(T::of(beta)) * isa.load(&y[index]) };
+                for (alpha, x) in terms {
+                    sum = sum + isa.splat(alpha) * isa.load(&x[index]);
+                }
+                y[index] = sum.tile();
+            })
         });
     }
 
-    fn step(&mut self, alpha: f64, direction: &Field<T>, image: &Field<T>, r: &mut Field<T>) -> f64 {
-        let (direction, image, alpha) = (&**direction, &**image, T::of(alpha));
+    fn step(&mut self, alpha: f64, vectors: [&Field<T>; 3], r: &mut Field<T>) -> (f64, f64) {
+        let ([direction, image, w], alpha) = (vectors.map(|vector| &**vector), T::of(alpha));
         let started = std::mem::replace(&mut self.progress.started, true);
         let length = alpha.into() * self.scale / self.progress.unit;
-        let outputs = (window::<_, D>(self.progress.correction), window::<_, D>(r));
-        let square =
-            over_leaves!(self.equation.system.forest, outputs, |isa, (mut x, mut r), (_, z, index), [square]| {
+        let (forest, outputs) =
+            (self.equation.system.forest, (window::<_, D>(self.progress.correction), window::<_, D>(r)));
+        let (square, dot) = over_leaves!(forest, outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                x.prefetch(isa, index + LOOKAHEAD);
                 let moved = isa.splat(length) * T::read::<f64, _>(isa, &direction[index]);
                 x[index] = if started { isa.load(&x[index]) + moved } else { moved }.tile();
                 let residual = isa.load(&r[index]) - isa.splat(alpha) * isa.load(&image[index]);
                 r[index] = residual.tile();
-                let residual = T::to_double(isa, residual);
-                square = square + residual * residual;
-            });
-        square.sqrt()
+                *sums = [sums[0] + residual * residual, sums[1] + residual * isa.load(&w[index])];
+            })
+        });
+        (square.sqrt(), dot)
     }
 }

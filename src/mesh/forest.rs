@@ -23,11 +23,20 @@ pub struct Links<const D: usize> {
     pub coarser: Sides,
     /// Sides of a leaf that meet a parent.
     pub finer: Sides,
+    pub level: u8,
+    /// Whether this is the first child of a family with no seam on any side.
+    pub heads_plain_family: bool,
 }
 
 impl<const D: usize> Links<D> {
-    const NONE: Self =
-        Self { neighbours: [[VOID; 2]; D], walls: Sides::NONE, coarser: Sides::NONE, finer: Sides::NONE };
+    const NONE: Self = Self {
+        neighbours: [[VOID; 2]; D],
+        walls: Sides::NONE,
+        coarser: Sides::NONE,
+        finer: Sides::NONE,
+        level: 0,
+        heads_plain_family: false,
+    };
 
     #[inline(always)]
     pub fn beyond(&self, side: Side) -> u32 {
@@ -78,7 +87,7 @@ impl<const D: usize> Forest<D> {
         places.sort_by_cached_key(|place| morton(place.at));
         self.links.push(Links::NONE);
         for &place in &places {
-            let mut links = Links { walls: self.grid.walls(place), ..Links::NONE };
+            let mut links = Links { walls: self.grid.walls(place), level: 1, ..Links::NONE };
             for side in Side::all::<D>() {
                 let beyond = self.grid.beyond(place, side);
                 links.neighbours[side.axis][side.end] = beyond.map_or(VOID, |root| find_root(&places, root.at));
@@ -124,6 +133,9 @@ impl<const D: usize> Forest<D> {
             for k in first_parent..self.parents.len() {
                 self.add_children(self.parents[k]);
             }
+            for family in self.links[level..end].chunks_exact_mut(Shape::<D>::CHILDREN).filter(|_| level > 1) {
+                family[0].heads_plain_family = family.iter().all(|links| !links.coarser.union(links.finer).any());
+            }
         }
         let known = self.numbers.len() as u32;
         self.numbers.extend(known..self.places.len() as u32);
@@ -138,7 +150,7 @@ impl<const D: usize> Forest<D> {
             self.links[above.beyond(side) as usize].finer.set(side.opposite(), meets_leaf);
         }
         for number in 0..Shape::<D>::CHILDREN {
-            let mut links = Links::NONE;
+            let mut links = Links { level: above.level + 1, ..Links::NONE };
             for axis in 0..D {
                 let outer = Side { axis, end: number >> axis & 1 };
                 let (mirror, cousins) = ((number ^ 1 << axis) as u32, cousins[axis][outer.end]);
@@ -210,6 +222,10 @@ impl<const D: usize> Forest<D> {
     #[inline(always)]
     pub fn links(&self, block: u32) -> &Links<D> {
         &self.links[block as usize]
+    }
+
+    pub fn all_links(&self) -> &[Links<D>] {
+        &self.links
     }
 
     #[inline(always)]

@@ -3,11 +3,7 @@
 //! Block numbers shift whenever the forest changes, but a block keeps its slot for life, so its rows
 //! never move. Slot 0 belongs to the void.
 
-use bytemuck::Pod;
-
 use super::adapt::Remesh;
-use super::block::Shape;
-use crate::parallel::{Buffer, Window};
 
 #[derive(Debug, Default)]
 pub struct Slots {
@@ -29,10 +25,18 @@ impl Slots {
         self.of[block as usize] as usize
     }
 
-    /// Makes room in `store` for one item to each tile of each slot, and opens it to a sweep over `jobs`.
-    pub fn window<'a, T: Pod, const D: usize>(&self, store: &'a mut Buffer<T>) -> Window<'a, T> {
-        store.resize((self.highest as usize + 1) * Shape::<D>::TILES);
-        Window::new(store, Shape::<D>::TILES)
+    pub fn all(&self) -> &[u32] {
+        &self.of
+    }
+
+    /// The length of a store that these slots index.
+    pub fn len(&self) -> usize {
+        self.highest as usize + 1
+    }
+
+    /// Skips slots until the next is a multiple of `step`.
+    pub fn align(&mut self, step: usize) {
+        self.highest = self.len().next_multiple_of(step) as u32 - 1;
     }
 
     pub fn assign(&mut self, blocks: impl IntoIterator<Item = u32>) {

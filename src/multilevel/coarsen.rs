@@ -5,10 +5,10 @@
 //! as far across, and masses and flows add. Where a flow then outweighs diffusion, the face turns upwind.
 //! A face between a leaf and a parent is taken from the seam there, the same for both.
 
-use crate::mesh::tiles::{for_sides, restrict, tile};
-use crate::mesh::{Forest, Shape, Side, Sides, Slots, VOID};
-use crate::operator::{Rows, System, bounded};
-use crate::parallel::{Isa, LANES, Lanes, Stencil, Tile};
+use crate::mesh::tiles::{along_edge, for_sides, restrict, tile};
+use crate::mesh::{Forest, Shape, Side, Sides, VOID};
+use crate::operator::{System, bounded, narrow};
+use crate::parallel::{Isa, LANES, Lanes, RowReader, Stencil, Tile, identical};
 
 /// One tile of a level's matrix. The flows are zero where the case has none.
 #[derive(Clone, Copy)]
@@ -17,95 +17,120 @@ pub struct Coefficients<V, const D: usize> {
     pub flows: Stencil<V, D>,
 }
 
-/// Rounds assembled rows of K, with the `mass` that makes them rows of A.
-#[inline(always)]
-pub fn narrow<I: Isa, const D: usize>(isa: I, rows: &Rows<f64, D>, mass: I::F64, scale: f64) -> Stencil<I::F32, D> {
-    let mut narrowed = Stencil::filled(isa.narrow((isa.load(&rows.centre) + mass) * isa.splat(scale)));
-    for_sides!(D, |side| {
-        narrowed.sides[side.axis][side.end] = isa.narrow(isa.load(&rows.sides[side.axis][side.end]) * isa.splat(scale));
-    });
-    narrowed
+/// Where the blocks of one level get their coefficients.
+#[derive(Clone, Copy)]
+pub struct Level<'a, const D: usize> {
+    pub system: System<'a, D>,
+    pub scale: f64,
+    pub leaf_flows: Option<RowReader<'a, f64, D>>,
+    /// The rows and flows of its parents, before seams are joined.
+    pub parents: [RowReader<'a, f32, D>; 2],
 }
 
-#[inline(always)]
-pub fn of_leaf<I: Isa, const D: usize>(
-    isa: I,
-    system: &System<'_, D>,
-    scale: f64,
-    leaf: u32,
-    z: usize,
-) -> Coefficients<I::F32, D> {
-    let operator = system.operator;
-    let index = tile::<D>(operator.slots.of(leaf), z);
-    let flows = match &operator.flows {
-        Some(flows) => narrow(isa, &flows[index], isa.splat(0.0), scale),
-        None => Stencil::filled(isa.splat(0.0f32)),
-    };
-    Coefficients { rows: narrow(isa, &operator.rows[index], system.shifted_mass(isa, leaf, z), scale), flows }
-}
-
-/// The stored coefficients of a parent's children.
-pub struct Children<'a, const D: usize> {
-    pub slots: &'a Slots,
-    pub first: u32,
-    pub rows: &'a [Rows<f32, D>],
-    pub flows: Option<&'a [Rows<f32, D>]>,
-}
-
-impl<const D: usize> Children<'_, D> {
-    /// The sum of the entries for side `entry` (or the centre) over the fine cells on side `only` (or all).
+impl<const D: usize> Level<'_, D> {
+    /// Plane `z` of a block, whose family has the slot `family` if it is a parent. Also says whether a seam
+    /// has altered its rounded rows.
     #[inline(always)]
-    fn sum<I: Isa>(&self, isa: I, store: &[Rows<f32, D>], entry: Option<Side>, only: Option<Side>, z: usize) -> I::F32 {
-        restrict::<f32, _, D>(
-            z,
-            only,
-            #[inline(always)]
-            |child, z| {
-                let rows = &store[tile::<D>(self.slots.of(self.first + child as u32), z)];
-                isa.load(match entry {
-                    Some(side) => &rows.sides[side.axis][side.end],
-                    None => &rows.centre,
-                })
+    pub fn coefficients<I: Isa>(
+        &self,
+        isa: I,
+        block: u32,
+        family: Option<usize>,
+        z: usize,
+    ) -> (Coefficients<I::F32, D>, bool) {
+        let (system, none) = (&self.system, Stencil::filled(isa.splat(0.0f32)));
+        let mut own = match family {
+            Some(family) => Coefficients {
+                rows: self.parents[0].read::<f32, I>(isa, tile::<D>(family, z)),
+                flows: if self.leaf_flows.is_some() {
+                    self.parents[1].read::<f32, I>(isa, tile::<D>(family, z))
+                } else {
+                    none
+                },
             },
-        )
-    }
-
-    /// The parent's coefficients, and the weight of each neighbour in the prolongation to its children.
-    ///
-    /// The flux through a face, T (uₛ − u), goes on through the cell. Over the quarter width to a child's
-    /// centre it changes u by T / (4 T_inner) of that difference: ¼ in one material, ½ beside a wall value
-    /// or a good conductor, and 0 beside an insulator.
-    #[inline(always)]
-    pub fn coarsen<I: Isa>(&self, isa: I, z: usize) -> (Coefficients<I::F32, D>, Stencil<I::F32, D>) {
-        let (zero, half) = (isa.splat(0.0f32), isa.splat(0.5f32));
-        let mut parent = Coefficients {
-            rows: Stencil::filled(self.sum(isa, self.rows, None, None, z)),
-            flows: Stencil::filled(zero),
+            None => Coefficients {
+                rows: narrow::<I, f32, D>(isa, &system.rows(isa, block, z), self.scale),
+                flows: match self.leaf_flows {
+                    Some(flows) => narrow::<I, f32, D>(
+                        isa,
+                        &flows.read::<f64, I>(isa, system.stiffness.index(block, z)),
+                        self.scale,
+                    ),
+                    None => none,
+                },
+            },
         };
-        let mut weights = Stencil::filled(zero);
-        for_sides!(D, |side| {
-            let mut outer = self.sum(isa, self.rows, Some(side), Some(side), z);
-            let mut inner = self.sum(isa, self.rows, Some(side), Some(side.opposite()), z);
-            parent.rows.sides[side.axis][side.end] = outer * half;
-            if let Some(flows) = self.flows {
-                // T + F/2 is the part of a face that is the same from both sides.
-                let flow = self.sum(isa, flows, Some(side), Some(side), z);
-                let conductance = (outer + flow * half) * half;
-                parent.rows.sides[side.axis][side.end] = bounded::<I, f32>(isa, conductance, flow);
-                parent.flows.sides[side.axis][side.end] = flow;
-                outer = outer.max(zero);
-                inner = inner + self.sum(isa, flows, Some(side), Some(side.opposite()), z) * half;
-            }
-            weights.sides[side.axis][side.end] =
-                (outer * isa.splat(0.25f32) / inner.max(isa.splat(1e-36f32))).min(half);
-        });
-        (parent, weights)
+        let (mixed, mut altered) = (mixed_sides(system.forest, block), false);
+        if mixed.any() {
+            for_sides!(D, |side| if mixed.has(side) {
+                let [conductance, flow] = seam_faces(system, block, side, z);
+                let conductance = isa.narrow(isa.load(&conductance) * isa.splat(self.scale));
+                let flow = isa.narrow(isa.load(&flow) * isa.splat(self.scale));
+                let (rows, flows) =
+                    (&mut own.rows.sides[side.axis][side.end], &mut own.flows.sides[side.axis][side.end]);
+                let joined = along_edge(*rows, bounded::<I, f32>(isa, conductance, flow), side, z);
+                altered |= !identical(&isa.pack(joined), &isa.pack(*rows));
+                (*rows, *flows) = (joined, along_edge(*flows, flow, side, z));
+            });
+        }
+        (own, altered)
     }
+}
+
+/// The sum over the fine cells on side `only`, or over all, of one entry of a family's stencils.
+#[inline(always)]
+fn sum<V: Lanes<f32>, const D: usize>(
+    family: &[Stencil<V, D>],
+    entry: Option<Side>,
+    only: Option<Side>,
+    z: usize,
+) -> V {
+    restrict::<f32, V, D>(
+        z,
+        only,
+        #[inline(always)]
+        |child, z| match entry {
+            Some(side) => family[tile::<D>(child, z)].sides[side.axis][side.end],
+            None => family[tile::<D>(child, z)].centre,
+        },
+    )
+}
+
+/// Plane `z` of a parent from the tiles of its children, and the weight of each neighbour in the prolongation.
+///
+/// The flux through a face, T (uₛ − u), goes on through the cell. Over the quarter width to a child's
+/// centre it changes u by T / (4 T_inner) of that difference: ¼ in one material, ½ beside a wall value
+/// or a good conductor, and 0 beside an insulator.
+#[inline(always)]
+pub fn coarsen<I: Isa, const D: usize>(
+    isa: I,
+    rows: &[Stencil<I::F32, D>],
+    flows: Option<&[Stencil<I::F32, D>]>,
+    z: usize,
+) -> (Coefficients<I::F32, D>, Stencil<I::F32, D>) {
+    let (zero, half) = (isa.splat(0.0f32), isa.splat(0.5f32));
+    let mut parent = Coefficients { rows: Stencil::filled(sum(rows, None, None, z)), flows: Stencil::filled(zero) };
+    let mut weights = Stencil::filled(zero);
+    for_sides!(D, |side| {
+        let mut outer = sum(rows, Some(side), Some(side), z);
+        let mut inner = sum(rows, Some(side), Some(side.opposite()), z);
+        parent.rows.sides[side.axis][side.end] = outer * half;
+        if let Some(flows) = flows {
+            // T + F/2 is the part of a face that is the same from both sides.
+            let flow = sum(flows, Some(side), Some(side), z);
+            parent.rows.sides[side.axis][side.end] = bounded::<I, f32>(isa, (outer + flow * half) * half, flow);
+            parent.flows.sides[side.axis][side.end] = flow;
+            outer = outer.max(zero);
+            inner = inner + sum(flows, Some(side), Some(side.opposite()), z) * half;
+        }
+        weights.sides[side.axis][side.end] = (outer * isa.splat(0.25f32) / inner.max(isa.splat(1e-36f32))).min(half);
+    });
+    (parent, weights)
 }
 
 /// The sides of a block at which a leaf and a parent of its level meet.
 #[inline(always)]
-pub fn mixed_sides<const D: usize>(forest: &Forest<D>, block: u32) -> Sides {
+fn mixed_sides<const D: usize>(forest: &Forest<D>, block: u32) -> Sides {
     let links = forest.links(block);
     let mut sides = links.finer;
     if !forest.is_leaf(block) {
@@ -115,7 +140,7 @@ pub fn mixed_sides<const D: usize>(forest: &Forest<D>, block: u32) -> Sides {
 }
 
 /// The conductance and outward flow of the faces of plane `z` on one of a block's `mixed_sides`.
-pub fn seam_faces<const D: usize>(system: &System<'_, D>, block: u32, side: Side, z: usize) -> [Tile<f64>; 2] {
+fn seam_faces<const D: usize>(system: &System<'_, D>, block: u32, side: Side, z: usize) -> [Tile<f64>; 2] {
     let forest = system.forest;
     let (parent, fine_side, sign) = if forest.is_leaf(block) {
         (forest.links(block).beyond(side), side.opposite(), -1.0)

@@ -1,8 +1,10 @@
 //! Sparse approximate inverse rows for every block of the tree, and the cycles that apply them.
 
+mod agenda;
 mod coarsen;
 mod corrections;
 mod hierarchy;
+mod inverse;
 mod multigrid;
 mod passes;
 #[cfg(test)]

@@ -3,27 +3,26 @@
 //! Each level smooths its own blocks only, so the cost is in proportion to the number of blocks however
 //! deep the tree is. The roots are solved exactly.
 
-use super::hierarchy::Hierarchy;
+use super::hierarchy::{Hierarchy, family_slot};
 use super::passes::{Passes, Write};
 use super::root::RootSolver;
-use crate::mesh::{Field, Forest, Shape};
-use crate::operator::{System, View};
+use crate::mesh::tiles::tile;
+use crate::mesh::{Forest, Shape};
+use crate::operator::{BlockRows, System, View};
 use crate::parallel::{Real, Tile};
 
 #[derive(Default)]
 pub struct Multigrid<T: Real> {
-    defect: Field<T>,
     /// The residual of each coarse cell on a seam, before each change that the cycle made to it.
     borrowed: Vec<(u32, T)>,
 }
 
 impl<T: Real> Multigrid<T> {
     pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>) {
-        self.defect.reuse(system.forest.tiles());
         self.borrowed.reserve(system.operator.seams.of_coarse.of(0..system.forest.len() as u32).len());
     }
 
-    /// e ← P r. The parents of `r` serve as work space; its leaves come back unchanged.
+    /// e ← P r. The parents of `r` and `defect` serve as work space; its leaves come back unchanged.
     pub fn apply<const D: usize>(
         &mut self,
         system: &System<'_, D>,
@@ -31,6 +30,7 @@ impl<T: Real> Multigrid<T> {
         roots: &mut RootSolver,
         r: &mut [Tile<T>],
         e: &mut [Tile<T>],
+        defect: &mut [Tile<T>],
     ) {
         let (forest, passes) = (system.forest, Passes { system, hierarchy });
         for level in (2..=forest.finest_level()).rev() {
@@ -43,8 +43,8 @@ impl<T: Real> Multigrid<T> {
         for level in 2..=forest.finest_level() {
             let (blocks, view) = (forest.blocks_of(level), View::composite(forest, level));
             passes.prolong(level, Write::Add, e);
-            passes.defect(blocks, view, Some(r), e, &mut self.defect);
-            passes.smooth(blocks, view, &self.defect, Write::Add, e);
+            passes.defect(blocks, view, Some(r), e, defect);
+            passes.smooth(blocks, view, defect, Write::Add, e);
         }
         for (cell, residual) in self.borrowed.drain(..).rev() {
             r.as_flattened_mut()[cell as usize] = residual;
@@ -59,6 +59,21 @@ impl<T: Real> Multigrid<T> {
             self.borrowed.push((coupling.row, *residual));
             *residual += T::of(scale * coupling.weight * e[coupling.other as usize].into());
         }
+    }
+
+    /// The bytes that one cycle reads and writes, if no sweep finds anything left in a cache.
+    pub fn bytes<const D: usize>(forest: &Forest<D>, hierarchy: &Hierarchy<D>) -> usize {
+        let rows = |store| BlockRows::new(forest, &hierarchy.slots, store).bytes(forest.blocks());
+        let parents = forest.blocks().iter().filter(|&&block| !forest.is_leaf(block));
+        let families = parents.flat_map(|&parent| {
+            (0..Shape::<D>::TILES).map(move |z| tile::<D>(family_slot(forest, &hierarchy.slots, parent), z))
+        });
+        // The five sweeps pass over a level's fields 12 times, and over those of the level above twice.
+        let transfers: usize =
+            families.map(|index| hierarchy.weights.reader().bytes(index) + 2 * size_of::<Tile<T>>()).sum();
+        2 * (rows(&hierarchy.rounded) + rows(&hierarchy.inverse))
+            + transfers
+            + 12 * forest.tiles() * size_of::<Tile<T>>()
     }
 
     /// Operations in one cycle, counted as in [`Corrections::flops`](super::Corrections::flops).

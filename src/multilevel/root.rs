@@ -62,8 +62,8 @@ fn entries<const D: usize>(forest: &Forest<D>, hierarchy: &Hierarchy<D>) -> Vec<
     let mut entries = Vec::new();
     for &root in forest.blocks_of(1) {
         for cell in Cell::all::<D>() {
-            let rows = hierarchy.rounded[tile::<D>(hierarchy.slots.of(root), cell.tile())]
-                .map(|tile| f64::from(tile[cell.lane()].value()));
+            let rows = hierarchy.rounded.reader().cell(tile::<D>(hierarchy.slots.of(root), cell.tile()), cell.lane());
+            let rows = rows.map(|entry| f64::from(*entry));
             let row = unknown(root, cell);
             for side in Side::all::<D>() {
                 let owner = if cell.touches(side) { forest.links(root).beyond(side) } else { root };

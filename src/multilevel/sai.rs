@@ -7,8 +7,7 @@
 
 use crate::mesh::tiles::{along_edge, for_sides, shift};
 use crate::mesh::{Side, Sides};
-use crate::operator::Rows;
-use crate::parallel::{Bf16, Isa, Lanes, Stencil};
+use crate::parallel::{Isa, Lanes, Stencil};
 
 /// Keeps the row of an absent neighbour, or one that depends on the others, out of the combination.
 const SMALLEST_PIVOT: f32 = 1e-6;
@@ -33,11 +32,11 @@ impl<V: Copy, const D: usize> Row<V, D> {
 #[inline(always)]
 pub fn rows<I: Isa, const D: usize>(
     isa: I,
-    tiles: &Stencil<&Rows<Bf16, D>, D>,
+    own: Stencil<I::F32, D>,
+    beyond: impl Fn(Side) -> Stencil<I::F32, D>,
     walls: Sides,
     z: usize,
 ) -> Stencil<I::F32, D> {
-    let own = unpack(isa, tiles.centre);
     // 1 where a cell has a neighbour on that side, 0 at a wall.
     let mut inside = [[isa.splat(1.0f32); 2]; D];
     if walls.any() {
@@ -48,7 +47,7 @@ pub fn rows<I: Isa, const D: usize>(
     let centre = normalise(isa, &own, walls.any().then_some(&inside));
     let mut around = [[centre; 2]; D];
     for_sides!(D, |side| {
-        let mut rows = unpack(isa, tiles.sides[side.axis][side.end]);
+        let mut rows = beyond(side);
         rows.centre = shift(own.centre, rows.centre, side);
         for_sides!(D, |entry| {
             let beyond = &mut rows.sides[entry.axis][entry.end];
@@ -83,14 +82,6 @@ pub fn rows<I: Isa, const D: usize>(
     let mut inverse = Stencil::filled(right[2 * D] * centre.scale);
     for_sides!(D, |side| inverse.sides[side.axis][side.end] = right[side.index()] * around[side.axis][side.end].scale);
     inverse
-}
-
-#[inline(always)]
-fn unpack<I: Isa, const D: usize>(isa: I, rows: &Rows<Bf16, D>) -> Stencil<I::F32, D> {
-    rows.map(
-        #[inline(always)]
-        |tile| isa.unpack(*tile),
-    )
 }
 
 /// `inside` for the neighbours on `side`. The domain is a box, so only the entries along that axis differ.

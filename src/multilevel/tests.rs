@@ -10,9 +10,9 @@ use crate::case::tests::case;
 use crate::mesh::tests::{shake, uneven};
 use crate::mesh::tiles::tile;
 use crate::mesh::{Cell, Forest, Mark, Shape};
+use crate::operator::Operator;
 use crate::operator::tests::{Spot, distance, grid, materials, random, spots, times};
-use crate::operator::{Operator, Rows};
-use crate::parallel::{Bf16, Extent};
+use crate::parallel::{Bf16, Extent, RowStore};
 
 const SHIFT: f64 = 7.0;
 
@@ -33,11 +33,17 @@ impl<const D: usize> Built<D> {
     }
 
     /// Each cell's row in a store, times the hierarchy's scale to the power `undo`.
-    fn read(&self, store: &[Rows<Bf16, D>], undo: i32, blocks: &[u32]) -> HashMap<Spot<D>, Row<D>> {
-        let rows = blocks.iter().flat_map(|&block| {
+    fn read(
+        &self,
+        store: &RowStore<Bf16, D>,
+        undo: i32,
+        blocks: &[u32],
+        slot: impl Fn(u32) -> usize,
+    ) -> HashMap<Spot<D>, Row<D>> {
+        let rows = blocks.iter().map(|&block| slot(block)).flat_map(|slot| {
             Cell::all::<D>().map(move |cell| {
-                let rows = store[tile::<D>(self.hierarchy.slots.of(block), cell.tile())];
-                rows.map(|tile| f64::from(tile[cell.lane()].value()) * self.hierarchy.scale.powi(undo))
+                let row = store.reader().cell(tile::<D>(slot, cell.tile()), cell.lane());
+                row.map(|entry| f64::from(*entry) * self.hierarchy.scale.powi(undo))
             })
         });
         spots(&self.forest, blocks).into_iter().zip(rows).collect()
@@ -48,9 +54,11 @@ impl<const D: usize> Built<D> {
         let (blocks, hierarchy) = (self.forest.blocks(), &self.hierarchy);
         let parents: Vec<u32> = blocks.iter().copied().filter(|&block| !self.forest.is_leaf(block)).collect();
         [
-            self.read(&hierarchy.rounded, -1, blocks),
-            self.read(&hierarchy.inverse, 1, blocks),
-            self.read(&hierarchy.weights, 0, &parents),
+            self.read(&hierarchy.rounded, -1, blocks, |block| hierarchy.slots.of(block)),
+            self.read(&hierarchy.inverse, 1, blocks, |block| hierarchy.slots.of(block)),
+            self.read(&hierarchy.weights, 0, &parents, |parent| {
+                super::hierarchy::family_slot(&self.forest, &hierarchy.slots, parent)
+            }),
         ]
     }
 }

@@ -3,7 +3,6 @@
 use sprs::{CsMat, TriMat};
 
 use super::residual::System;
-use crate::mesh::tiles::tile;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
 use crate::parallel::{Lanes, vectorized};
 
@@ -27,14 +26,14 @@ impl<const D: usize> System<'_, D> {
         for &leaf in forest.leaves() {
             let links = forest.links(leaf);
             for cell in Cell::all::<D>() {
-                let rows = &operator.rows[tile::<D>(operator.slots.of(leaf), cell.tile())];
-                let mass = vectorized!(|isa| self.shifted_mass(isa, leaf, cell.tile()).tile());
-                couple((leaf, cell), (VOID, cell), rows.centre[cell.lane()] + mass[cell.lane()]);
+                let rows = self.stiffness.rows.cell(self.stiffness.index(leaf, cell.tile()), cell.lane());
+                let centre = vectorized!(|isa| self.rows(isa, leaf, cell.tile()).centre.tile());
+                couple((leaf, cell), (VOID, cell), centre[cell.lane()]);
                 for side in
                     Side::all::<D>().filter(|&side| !(cell.touches(side) && links.coarser.union(links.finer).has(side)))
                 {
                     let owner = if cell.touches(side) { links.beyond(side) } else { leaf };
-                    couple((leaf, cell), (owner, cell.beyond(side)), rows.sides[side.axis][side.end][cell.lane()]);
+                    couple((leaf, cell), (owner, cell.beyond(side)), rows.sides[side.axis][side.end]);
                 }
             }
         }

@@ -19,22 +19,24 @@ mod sample;
 mod seams;
 #[cfg(test)]
 pub mod tests;
+mod visit;
 mod walls;
 
 use std::sync::Arc;
 
 pub use advection::bounded;
-pub use product::{Matrix, View};
-pub use residual::System;
-pub use rows::{Rows, assemble};
+pub use product::{Joints, View};
+pub use residual::{System, narrow};
+pub use rows::assemble;
 pub use sample::{cell_centres, fill};
 pub use seams::Seams;
+pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
 use crate::case::{Case, CaseError, Form};
 use crate::mesh::tiles::tile;
 use crate::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues};
-use crate::parallel::{Buffer, Extent, Merge, Tile, Window, sweep};
+use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
 
 type Result<T> = std::result::Result<T, CaseError>;
 
@@ -47,10 +49,10 @@ pub struct Operator<const D: usize> {
     /// Counts the times that K changed other than by a remesh.
     pub revision: u64,
     /// Of the leaves only.
-    pub slots: Slots,
-    pub rows: Buffer<Rows<f64, D>>,
+    slots: Slots,
+    rows: RowStore<f64, D>,
     /// The volume that leaves through each side in unit time, if anything flows.
-    pub flows: Option<Buffer<Rows<f64, D>>>,
+    pub flows: Option<RowStore<f64, D>>,
     pub seams: Seams,
     walls: Walls,
     /// The source's mean over each cell, if it is worth keeping.
@@ -66,8 +68,8 @@ impl<const D: usize> Operator<D> {
             time,
             revision: 0,
             slots: Slots::new(forest.len()),
-            rows: Buffer::default(),
-            flows: case.equation.has_flow().then(Buffer::default),
+            rows: RowStore::default(),
+            flows: case.equation.has_flow().then(RowStore::default),
             seams: Seams::default(),
             walls: Walls::default(),
             sources: (source.constant().is_none() && !source.varies_in_time()).then(Buffer::default),
@@ -95,7 +97,7 @@ impl<const D: usize> Operator<D> {
             self.revision += 1;
             self.extent = Extent::EMPTY;
             self.assemble_rows(forest, &self.slots.jobs(forest.leaves().iter().copied()))?;
-            self.seams.rebuild(&self.case, forest, time, &self.slots, &self.rows)?;
+            self.seams.rebuild(&self.case, forest, time, BlockRows::new(forest, &self.slots, &self.rows))?;
         }
         if varies || self.case.boundary.varies_in_time() {
             self.walls = Walls::new(&self.case, forest, time)?;
@@ -108,33 +110,39 @@ impl<const D: usize> Operator<D> {
         let jobs = self.slots.jobs(leaves.iter().copied());
         self.assemble_rows(forest, &jobs)?;
         if let Some(sources) = &mut self.sources {
-            sample::store(&self.case.equation.source, forest, self.time, &jobs, self.slots.window::<_, D>(sources))?;
+            sources.resize(tile::<D>(self.slots.len(), 0));
+            sample::store(
+                &self.case.equation.source,
+                forest,
+                self.time,
+                &jobs,
+                Window::new(sources, Shape::<D>::TILES),
+            )?;
         }
-        self.seams.rebuild(&self.case, forest, self.time, &self.slots, &self.rows)?;
+        self.seams.rebuild(&self.case, forest, self.time, BlockRows::new(forest, &self.slots, &self.rows))?;
         self.walls = Walls::new(&self.case, forest, self.time)?;
         Ok(())
     }
 
     fn assemble_rows(&mut self, forest: &Forest<D>, jobs: &[(u32, u32)]) -> Result<()> {
         let (case, time) = (&*self.case, self.time);
-        let stores = (
-            self.slots.window::<_, D>(&mut self.rows),
-            self.flows.as_mut().map(|flows| self.slots.window::<_, D>(flows)),
-        );
-        let extent = sweep(jobs, stores, |jobs, (mut rows, mut flows): (Window<'_, _>, Option<Window<'_, _>>)| {
+        let (tiles, per_slot) = (tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
+        let stores =
+            (self.rows.writer(tiles, per_slot), self.flows.as_mut().map(|flows| flows.writer(tiles, per_slot)));
+        let extent = sweep(jobs, stores, |jobs, (mut rows, mut flows)| {
             let mut extent = Extent::EMPTY;
             for batch in jobs.chunks(BATCH) {
                 let places: Vec<_> = batch.iter().map(|&(_, leaf)| forest.place(leaf)).collect();
                 let assembled = assemble(case, &forest.grid, &places, time)?;
                 extent = extent.merge(assembled.extent());
-                for (k, &(slot, _)) in batch.iter().enumerate() {
+                vectorized!(|_isa| for (k, &(slot, _)) in batch.iter().enumerate() {
                     for z in 0..Shape::<D>::TILES {
-                        rows[tile::<D>(slot as usize, z)] = assembled.rows[tile::<D>(k, z)];
+                        rows.write(tile::<D>(slot as usize, z), &assembled.rows[tile::<D>(k, z)]);
                         if let Some(flows) = &mut flows {
-                            flows[tile::<D>(slot as usize, z)] = assembled.flows[tile::<D>(k, z)];
+                            flows.write(tile::<D>(slot as usize, z), &assembled.flows[tile::<D>(k, z)]);
                         }
                     }
-                }
+                });
             }
             Ok(extent)
         })?;

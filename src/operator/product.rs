@@ -1,9 +1,9 @@
 //! The product of rows in flux form with a field: the one kernel behind every residual.
 
-use super::{Rows, Seams};
-use crate::mesh::tiles::{along_edge, around, for_sides, tile};
-use crate::mesh::{Forest, Links, Shape, Sides, Slots};
-use crate::parallel::{Isa, LANES, Real, Stored, Tile};
+use super::{At, Seams};
+use crate::mesh::tiles::{along_edge, for_sides};
+use crate::mesh::{Forest, Shape, Sides};
+use crate::parallel::{Isa, LANES, Real, Stencil, Tile};
 
 /// Which mesh of the tree a product is taken on.
 #[derive(Clone, Copy, Debug)]
@@ -30,49 +30,50 @@ impl View {
 
     /// The sides of a block at which it meets finer ones.
     #[inline(always)]
-    pub fn finer<const D: usize>(self, links: &Links<D>, block: u32) -> Sides {
-        if block < self.seams_below { links.finer } else { Sides::NONE }
+    pub fn finer(self, at: At) -> Sides {
+        if at.block < self.seams_below { at.finer } else { Sides::NONE }
     }
 }
 
-/// Rows kept as `S`, with the seams between them.
+/// What joins the rows of blocks into one matrix.
 #[derive(Clone, Copy)]
-pub struct Matrix<'a, S, const D: usize> {
-    pub forest: &'a Forest<D>,
-    pub slots: &'a Slots,
-    pub rows: &'a [Rows<S, D>],
+pub struct Joints<'a> {
     pub seams: &'a Seams,
-    /// The factor that `rows` carry and `seams` do not.
+    /// The factor that the rows carry and `seams` do not.
     pub scale: f64,
     pub view: View,
 }
 
-impl<S: Stored, const D: usize> Matrix<'_, S, D> {
-    /// Plane `z` of a block of the product with `x`.
+impl Joints<'_> {
+    /// One tile of the product with `x`, given its `rows` and the `values` of `x` around it.
     #[inline(always)]
-    pub fn times<I: Isa, T: Real>(&self, isa: I, x: &[Tile<T>], block: u32, z: usize) -> T::Lanes<I> {
-        let (links, rows) = (self.forest.links(block), &self.rows[tile::<D>(self.slots.of(block), z)]);
-        let mut values = around(isa, x, links, block, z);
-        let mut sum = S::read::<T, I>(isa, &rows.centre) * values.centre;
-        let finer = self.view.finer(links, block);
-        let seams = links.coarser.union(finer);
+    pub fn times<I: Isa, T: Real, const D: usize>(
+        &self,
+        isa: I,
+        at: At,
+        rows: Stencil<T::Lanes<I>, D>,
+        mut values: Stencil<T::Lanes<I>, D>,
+        x: &[Tile<T>],
+    ) -> T::Lanes<I> {
+        let mut sum = rows.centre * values.centre;
+        let (At { block, z, .. }, finer) = (at, self.view.finer(at));
+        let seams = at.coarser.union(finer);
         if seams.any() {
             for_sides!(D, |side| if seams.has(side) {
                 let beyond = &mut values.sides[side.axis][side.end];
                 *beyond = along_edge(*beyond, values.centre, side, z);
             });
-            sum = sum + isa.load(&self.through_seams(x.as_flattened(), block, z, finer.any()));
+            sum = sum + isa.load(&self.through_seams::<T, D>(x.as_flattened(), block, z, finer.any()));
         }
         for axis in 0..D {
-            let lower = S::read::<T, I>(isa, &rows.sides[axis][0]) * (values.centre - values.sides[axis][0]);
-            let upper = S::read::<T, I>(isa, &rows.sides[axis][1]) * (values.centre - values.sides[axis][1]);
-            sum = sum + (lower + upper);
+            let lower = rows.sides[axis][0] * (values.centre - values.sides[axis][0]);
+            sum = sum + (lower + rows.sides[axis][1] * (values.centre - values.sides[axis][1]));
         }
         sum
     }
 
     #[inline(always)]
-    fn through_seams<T: Real>(&self, x: &[T], block: u32, z: usize, meets_finer: bool) -> Tile<T> {
+    fn through_seams<T: Real, const D: usize>(&self, x: &[T], block: u32, z: usize, meets_finer: bool) -> Tile<T> {
         let mut sums = [T::default(); LANES];
         let of_coarse = if meets_finer { self.seams.of_coarse.of(block..block + 1) } else { &[] };
         for couplings in [self.seams.of_fine.of(block..block + 1), of_coarse] {

@@ -1,20 +1,17 @@
-//! The rate b − K u, and the matrix A = shift · V + K of an implicit step, in full precision.
+//! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
-use super::product::{Matrix, View};
+use super::product::{Joints, View};
 use super::sample::cell_means;
+use super::visit::{At, BlockRows};
 use super::{BATCH, Operator, Result};
-use crate::mesh::tiles::{for_sides, tile};
+use crate::mesh::tiles::tile;
 use crate::mesh::{Forest, Shape};
-use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
+use crate::parallel::{Isa, LANES, Lanes, Real, Stencil, Tile, Window, sweep, vectorized};
 
 impl<const D: usize> Operator<D> {
-    fn matrix<'a>(&'a self, forest: &'a Forest<D>) -> Matrix<'a, f64, D> {
-        Matrix { forest, slots: &self.slots, rows: &self.rows, seams: &self.seams, scale: 1.0, view: View::LEAVES }
-    }
-
     /// Writes b − K u to the leaves of `rate`, or with `add`, adds it.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], add: bool, rate: &mut [Tile<f64>]) -> Result<()> {
-        let (matrix, source) = (self.matrix(forest), &self.case.equation.source);
+        let (stiffness, source) = (self.system(forest, 0.0), &self.case.equation.source);
         sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();
@@ -23,15 +20,21 @@ impl<const D: usize> Operator<D> {
                     fresh = cell_means(source, &forest.grid, &places, self.time)?;
                 }
                 let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
-                vectorized!(|isa| for (k, &leaf) in batch.iter().enumerate() {
-                    let volume = isa.splat(forest.grid.volume(forest.place(leaf).level));
-                    let position = if self.sources.is_some() { self.slots.of(leaf) } else { k };
-                    for z in 0..Shape::<D>::TILES {
-                        let net = isa.load(&sources[tile::<D>(position, z)]) * volume - matrix.times(isa, u, leaf, z);
-                        let rate = &mut rate[tile::<D>(leaf as usize, z)];
-                        *rate = if add { isa.load(rate) + net } else { net }.tile();
+                let mut next = 0;
+                vectorized!(|isa| stiffness.products::<_, f64>(
+                    isa,
+                    1.0,
+                    batch,
+                    u,
+                    #[inline(always)]
+                    |at, _, product| {
+                        let index =
+                            if self.sources.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
+                        let net = isa.load(&sources[index]) * isa.splat(forest.grid.volume(at.level.into())) - product;
+                        rate[at.index] = if add { isa.load(&rate[at.index]) + net } else { net }.tile();
+                        next += 1;
                     }
-                });
+                ));
             }
             Ok(())
         })?;
@@ -43,24 +46,26 @@ impl<const D: usize> Operator<D> {
 
     /// Writes `factor · V x` to the leaves of `stored`.
     pub fn weigh(&self, forest: &Forest<D>, factor: f64, x: &[Tile<f64>], stored: &mut [Tile<f64>]) {
+        let system = self.system(forest, factor);
         sweep(forest.leaves(), Window::new(stored, Shape::<D>::TILES), |leaves, mut stored| {
             vectorized!(|isa| for &leaf in leaves {
                 for z in 0..Shape::<D>::TILES {
                     let index = tile::<D>(leaf as usize, z);
-                    stored[index] = (self.mass(isa, forest, leaf, z) * isa.splat(factor) * isa.load(&x[index])).tile();
+                    stored[index] =
+                        (system.shifted_mass(isa, At::new(forest.links(leaf), leaf, z)) * isa.load(&x[index])).tile();
                 }
             })
         });
     }
 
-    /// V for plane `z` of a leaf.
-    #[inline(always)]
-    pub fn mass<I: Isa>(&self, isa: I, forest: &Forest<D>, leaf: u32, _z: usize) -> I::F64 {
-        isa.splat(forest.grid.volume(forest.place(leaf).level))
-    }
-
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
-        System { forest, operator: self, shift, stiffness: self.matrix(forest) }
+        System {
+            forest,
+            operator: self,
+            shift,
+            root_mass: shift * forest.grid.volume(1),
+            stiffness: BlockRows::new(forest, &self.slots, &self.rows),
+        }
     }
 }
 
@@ -70,34 +75,73 @@ pub struct System<'a, const D: usize> {
     pub forest: &'a Forest<D>,
     pub operator: &'a Operator<D>,
     pub shift: f64,
-    stiffness: Matrix<'a, f64, D>,
+    root_mass: f64,
+    pub stiffness: BlockRows<'a, f64, D>,
 }
 
 impl<const D: usize> System<'_, D> {
-    /// Plane `z` of a leaf of A x.
     #[inline(always)]
-    pub fn times<I: Isa>(&self, isa: I, x: &[Tile<f64>], leaf: u32, z: usize) -> I::F64 {
-        let own = isa.load(&x[tile::<D>(leaf as usize, z)]);
-        self.stiffness.times::<I, f64>(isa, x, leaf, z) + self.shifted_mass(isa, leaf, z) * own
+    pub fn shifted_volume(&self, level: u8) -> f64 {
+        self.root_mass * f64::from_bits((1023 + D as u64 - D as u64 * u64::from(level)) << 52)
     }
 
     #[inline(always)]
-    pub fn shifted_mass<I: Isa>(&self, isa: I, leaf: u32, z: usize) -> I::F64 {
-        self.operator.mass(isa, self.forest, leaf, z) * isa.splat(self.shift)
+    pub fn shifted_mass<I: Isa>(&self, isa: I, at: At) -> I::F64 {
+        isa.splat(self.shifted_volume(at.level))
     }
 
-    /// The diagonal of the leaf's uniform mesh, which is near that of A.
+    /// Plane `z` of a leaf's rows of A, as on its uniform mesh.
     #[inline(always)]
-    pub fn diagonal<I: Isa>(&self, isa: I, leaf: u32, z: usize) -> I::F64 {
-        let rows = &self.stiffness.rows[tile::<D>(self.stiffness.slots.of(leaf), z)];
-        let mut sum = isa.load(&rows.centre) + self.shifted_mass(isa, leaf, z);
-        for_sides!(D, |side| sum = sum + isa.load(&rows.sides[side.axis][side.end]));
-        sum
+    pub fn rows<I: Isa>(&self, isa: I, leaf: u32, z: usize) -> Stencil<I::F64, D> {
+        let mut rows = self.stiffness.rows.read::<f64, I>(isa, self.stiffness.index(leaf, z));
+        rows.centre = rows.centre + self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, z));
+        rows
+    }
+
+    #[inline(always)]
+    pub fn joints(&self, scale: f64, view: View) -> Joints<'_> {
+        Joints { seams: &self.operator.seams, scale, view }
+    }
+
+    /// Hands `kernel` each tile of `leaves`, with its rows of `scale` · A and their product with `x`, both
+    /// in the precision of `x`.
+    #[inline(always)]
+    pub fn products<I: Isa, T: Real>(
+        self,
+        isa: I,
+        scale: f64,
+        leaves: &[u32],
+        x: &[Tile<T>],
+        mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
+    ) {
+        let joints = self.joints(scale, View::LEAVES);
+        self.stiffness.visit::<I, f64, T>(
+            isa,
+            leaves,
+            x,
+            #[inline(always)]
+            |at, mut rows, values| {
+                rows.centre = rows.centre + self.shifted_mass(isa, at);
+                let rows = narrow::<I, T, D>(isa, &rows, scale);
+                kernel(at, &rows, joints.times(isa, at, rows, values, x));
+            },
+        );
     }
 
     /// Of the order of the largest coefficient of A.
     pub fn magnitude(&self) -> f64 {
-        let coarsest = self.forest.place(self.forest.leaves()[0]).level;
-        self.operator.extent.magnitude() + self.shift * self.forest.grid.volume(coarsest)
+        self.operator.extent.magnitude() + self.shifted_volume(self.forest.links(self.forest.leaves()[0]).level)
     }
+}
+
+#[inline(always)]
+pub fn narrow<I: Isa, T: Real, const D: usize>(
+    isa: I,
+    rows: &Stencil<I::F64, D>,
+    scale: f64,
+) -> Stencil<T::Lanes<I>, D> {
+    rows.map(
+        #[inline(always)]
+        |&lanes| T::from_double(isa, lanes * isa.splat(scale)),
+    )
 }

@@ -10,10 +10,7 @@ use super::{Result, advection, walls};
 use crate::case::{Case, Form};
 use crate::mesh::tiles::{for_sides, shift, step, tile};
 use crate::mesh::{Cell, Grid, Place, Shape, Side};
-use crate::parallel::{Extent, Isa, LANES, Lanes, Stencil, Tile, vectorized};
-
-/// The rows of one tile, in flux form.
-pub type Rows<S, const D: usize> = Stencil<Tile<S>, D>;
+use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
 
 /// Tile by tile, for each block in turn.
 pub struct Assembled<const D: usize> {

@@ -10,12 +10,12 @@
 //!
 //! Either way the result is a short list of couplings, which kernels add to the rows at a seam.
 
+use super::Result;
 use super::advection::central_share;
-use super::{Result, Rows};
+use super::visit::BlockRows;
 use crate::case::{Case, Form, Interface};
 use crate::expr::Points;
-use crate::mesh::tiles::tile;
-use crate::mesh::{Cell, Forest, Shape, Side, Slots, VOID};
+use crate::mesh::{Cell, Forest, Shape, Side, VOID};
 
 /// Adds `weight · (u[row] − u[other])` to a row. Both index a flattened field.
 #[derive(Clone, Copy, Debug, Default)]
@@ -110,8 +110,7 @@ impl Seams {
         case: &Case,
         forest: &Forest<D>,
         time: f64,
-        slots: &Slots,
-        rows: &[Rows<f64, D>],
+        rows: BlockRows<'_, f64, D>,
     ) -> Result<()> {
         self.seams.clear();
         for &fine in forest.leaves() {
@@ -134,7 +133,7 @@ impl Seams {
             for cell in seam.side.cells::<D>().filter(leads) {
                 match case.mesh.interface {
                     Interface::Conservative => self.share_flux::<D>(case, number, cell),
-                    Interface::Interpolated => self.interpolate_ghosts(forest, seam, cell, slots, rows),
+                    Interface::Interpolated => self.interpolate_ghosts(forest, seam, cell, rows),
                 }
             }
         }
@@ -214,11 +213,10 @@ impl Seams {
         forest: &Forest<D>,
         seam: Seam,
         lead: Cell,
-        slots: &Slots,
-        rows: &[Rows<f64, D>],
+        rows: BlockRows<'_, f64, D>,
     ) {
         let coefficient = |block: u32, cell: Cell, side: Side| {
-            rows[tile::<D>(slots.of(block), cell.tile())].sides[side.axis][side.end][cell.lane()]
+            rows.rows.cell(rows.index(block, cell.tile()), cell.lane()).sides[side.axis][side.end]
         };
         let share = 1.0 / Shape::<D>::CHILDREN as f64;
         let coarse = seam.across::<D>(lead);

@@ -182,11 +182,8 @@ pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
 
 fn block_product<const D: usize>(system: &System<'_, D>, x: &[f64]) -> Vec<f64> {
     let (x, mut y) = (system.forest.unflatten(x), system.forest.field());
-    for &leaf in system.forest.leaves() {
-        for z in 0..Shape::<D>::TILES {
-            y[tile::<D>(leaf as usize, z)] = vectorized!(|isa| system.times(isa, &x, leaf, z).tile());
-        }
-    }
+    vectorized!(|isa| system
+        .products::<_, f64>(isa, 1.0, system.forest.leaves(), &x, |at, _, product| y[at.index] = product.tile()));
     system.forest.flatten(&y)
 }
 

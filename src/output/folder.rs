@@ -12,8 +12,17 @@ use crate::simulation::Failure;
 use crate::sparse::market;
 
 /// What a run writes at the top of the folder.
-const OF_A_RUN: [&str; 8] =
-    ["solution.pvd", "summary.json", "steps.csv", "solution.png", "history.png", "timing.png", "A.mtx", "b.mtx"];
+const OF_A_RUN: [&str; 9] = [
+    "solution.pvd",
+    "summary.json",
+    "steps.csv",
+    "solution.png",
+    "history.png",
+    "timing.png",
+    "A.mtx",
+    "b.mtx",
+    "x.mtx",
+];
 
 #[derive(Clone, Debug)]
 pub struct Folder {
@@ -71,6 +80,10 @@ impl Folder {
     /// Writes `A.mtx` and `b.mtx`, with the unknowns in the order of a frame's cells.
     pub fn export<const D: usize>(&self, equation: &Equation<'_, D>) -> Result<()> {
         self.write("A.mtx", |out| market::write_matrix(out, &equation.system.to_sparse()))?;
-        self.write("b.mtx", |out| market::write_vector(out, &equation.system.forest.flatten(equation.rhs)))
+        self.export_vector("b.mtx", &equation.system.forest.flatten(equation.rhs))
+    }
+
+    pub fn export_vector(&self, name: &str, vector: &[f64]) -> Result<()> {
+        self.write(name, |out| market::write_vector(out, vector))
     }
 }

@@ -14,7 +14,7 @@ pub struct Buffer<T> {
 }
 
 /// Address space is free, so a buffer reserves this many times its length and seldom has to move.
-const HEADROOM: usize = 4;
+const HEADROOM: usize = 16;
 
 impl<T: Pod> Buffer<T> {
     pub fn zeroed(len: usize) -> Self {
@@ -26,9 +26,15 @@ impl<T: Pod> Buffer<T> {
 
     /// Keeps the first items. Further ones are zero or left over from earlier use.
     pub fn resize(&mut self, len: usize) {
+        self.resize_keeping(len, |_| true);
+    }
+
+    /// Like `resize`, but sure to keep only the items that `wanted` picks by index.
+    pub fn resize_keeping(&mut self, len: usize, wanted: impl Fn(usize) -> bool) {
         if len * size_of::<T>() > self.pages.len() {
             let mut larger = Self::zeroed(len);
-            larger[..self.len].copy_from_slice(self);
+            let (old, new) = (&**self, &mut *larger);
+            (0..old.len()).filter(|&index| wanted(index)).for_each(|index| new[index] = old[index]);
             *self = larger;
         }
         self.len = len;

@@ -39,6 +39,10 @@ pub trait Isa: Copy {
         convert(lanes.tile(), Bf16::round)
     }
 
+    /// A hint that an item will be used soon. The index may be out of range.
+    #[inline(always)]
+    fn prefetch<T>(self, _items: &[T], _index: usize) {}
+
     #[inline(always)]
     fn load<T: Real>(self, tile: &Tile<T>) -> T::Lanes<Self> {
         T::lanes(self, *tile)
@@ -160,10 +164,21 @@ pub(crate) use vectorized;
 
 /// A type in which coefficients are kept.
 pub trait Stored: Pod + Send + Sync {
+    /// The narrowest type to compute in that holds it exactly.
+    type Wide: Real;
+
+    fn wide(self) -> Self::Wide;
     fn read<T: Real, I: Isa>(isa: I, tile: &Tile<Self>) -> T::Lanes<I>;
 }
 
 impl Stored for Bf16 {
+    type Wide = f32;
+
+    #[inline(always)]
+    fn wide(self) -> f32 {
+        self.value()
+    }
+
     #[inline(always)]
     fn read<T: Real, I: Isa>(isa: I, tile: &Tile<Self>) -> T::Lanes<I> {
         T::from_single(isa, isa.unpack(*tile))
@@ -171,6 +186,13 @@ impl Stored for Bf16 {
 }
 
 impl Stored for f32 {
+    type Wide = f32;
+
+    #[inline(always)]
+    fn wide(self) -> f32 {
+        self
+    }
+
     #[inline(always)]
     fn read<T: Real, I: Isa>(isa: I, tile: &Tile<Self>) -> T::Lanes<I> {
         T::from_single(isa, isa.single(*tile))
@@ -178,6 +200,13 @@ impl Stored for f32 {
 }
 
 impl Stored for f64 {
+    type Wide = f64;
+
+    #[inline(always)]
+    fn wide(self) -> f64 {
+        self
+    }
+
     #[inline(always)]
     fn read<T: Real, I: Isa>(isa: I, tile: &Tile<Self>) -> T::Lanes<I> {
         T::from_double(isa, isa.double(*tile))
@@ -188,15 +217,19 @@ impl Stored for f64 {
 pub trait Real: Stored + Debug + Default + Into<f64> + AddAssign + Sub<Output = Self> {
     type Lanes<I: Isa>: Lanes<Self>;
 
+    /// A pattern of bits that is no number.
+    const VARIES: Self;
+
     fn of(value: f64) -> Self;
     fn lanes<I: Isa>(isa: I, tile: Tile<Self>) -> Self::Lanes<I>;
     fn from_single<I: Isa>(isa: I, lanes: I::F32) -> Self::Lanes<I>;
     fn from_double<I: Isa>(isa: I, lanes: I::F64) -> Self::Lanes<I>;
-    fn to_double<I: Isa>(isa: I, lanes: Self::Lanes<I>) -> I::F64;
 }
 
 impl Real for f32 {
     type Lanes<I: Isa> = I::F32;
+
+    const VARIES: Self = Self::from_bits(u32::MAX);
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -217,15 +250,12 @@ impl Real for f32 {
     fn from_double<I: Isa>(isa: I, lanes: I::F64) -> I::F32 {
         isa.narrow(lanes)
     }
-
-    #[inline(always)]
-    fn to_double<I: Isa>(isa: I, lanes: I::F32) -> I::F64 {
-        isa.widen(lanes)
-    }
 }
 
 impl Real for f64 {
     type Lanes<I: Isa> = I::F64;
+
+    const VARIES: Self = Self::from_bits(u64::MAX);
 
     #[inline(always)]
     fn of(value: f64) -> Self {
@@ -244,11 +274,6 @@ impl Real for f64 {
 
     #[inline(always)]
     fn from_double<I: Isa>(_: I, lanes: I::F64) -> I::F64 {
-        lanes
-    }
-
-    #[inline(always)]
-    fn to_double<I: Isa>(_: I, lanes: I::F64) -> I::F64 {
         lanes
     }
 }

@@ -40,8 +40,8 @@ pub fn reciprocal_power_of_two(magnitude: f64) -> f64 {
 
 /// The sum of the lanes, in a fixed order.
 #[inline(always)]
-pub fn total(lanes: impl Lanes<f64>) -> f64 {
-    lanes.tile().iter().sum()
+pub fn total<T: Copy + Into<f64>>(lanes: impl Lanes<T>) -> f64 {
+    lanes.tile().iter().map(|&lane| lane.into()).sum()
 }
 
 /// A tile in registers.

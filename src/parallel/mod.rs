@@ -11,6 +11,7 @@ mod isa;
 mod lanes;
 #[allow(unsafe_code)]
 mod stencil;
+mod store;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -23,4 +24,5 @@ pub(crate) use isa::vectorized;
 pub use isa::{Isa, Real, Simd, Stored};
 pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total};
 pub use stencil::Stencil;
+pub use store::{RowReader, RowStore, RowWriter, Rows, identical};
 pub use sweep::{Extent, Merge, Window, sweep};

@@ -6,6 +6,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::isa::Isa;
+
 /// Blocks in the longest piece that one call of a kernel gets.
 const PIECE: usize = 256;
 
@@ -44,6 +46,11 @@ pub struct Window<'a, T> {
 impl<'a, T> Window<'a, T> {
     pub fn new(items: &'a mut [T], per_position: usize) -> Self {
         Self { items, first: 0, per_position }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, isa: impl Isa, index: usize) {
+        isa.prefetch(self.items, index.wrapping_sub(self.first));
     }
 }
 

@@ -94,6 +94,11 @@ impl<const D: usize> Simulation<D> {
         self.operator.system(&self.mesh.forest, self.stepper.shift)
     }
 
+    /// Its solution, leaf by leaf.
+    pub fn last_correction(&self) -> Vec<f64> {
+        self.mesh.forest.flatten(&self.stepper.correction)
+    }
+
     pub fn time(&self) -> f64 {
         self.clock.as_ref().map_or(0.0, |clock| clock.now)
     }

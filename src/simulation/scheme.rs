@@ -34,7 +34,7 @@ pub struct Work<'a, 'b, const D: usize> {
 pub struct Stepper<const D: usize> {
     solver: Solver<D>,
     rhs: Field<f64>,
-    correction: Field<f64>,
+    pub correction: Field<f64>,
     /// That of the last stage.
     pub shift: f64,
 }

@@ -27,6 +27,9 @@ pub struct Trial {
     pub rows_updated: usize,
     pub rows_rebuilt: usize,
     pub flops_per_unknown: f64,
+    /// The memory traffic of a whole iteration; counted for `multigrid` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes_per_unknown: Option<f64>,
     /// Of the preconditioner written as one matrix.
     pub nonzeros_per_column: f64,
 }
@@ -69,6 +72,7 @@ impl<const D: usize> Entrant<D> {
         trial.rows_rebuilt = timed(&mut trial.rebuild_s, || fresh.update(system, None))?.added;
         let cells = system.forest.cells();
         trial.flops_per_unknown = fresh.flops(system) as f64 / cells as f64;
+        trial.bytes_per_unknown = fresh.bytes(system).map(|bytes| bytes as f64 / cells as f64);
         // The golden ratio spreads the samples evenly, without falling in step with the blocks.
         let columns =
             (0..SAMPLED_COLUMNS).map(|k| (((k as f64 + 0.5) * 0.618_033_988_749_895).fract() * cells as f64) as usize);

@@ -1,0 +1,85 @@
+//! Runs saimc and the hypre drivers, and reads their JSON.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::Result;
+
+pub struct Json(pub Value);
+
+impl Json {
+    pub fn number(&self, key: &str) -> f64 {
+        self.0[key].as_f64().unwrap_or(f64::NAN)
+    }
+
+    /// The sum of some keys over the steps from index `first` on.
+    pub fn total(&self, keys: &[&str], first: usize) -> f64 {
+        let steps = self.0["steps"].as_array().into_iter().flatten().skip(first);
+        steps.flat_map(|step| keys.iter().map(|&key| step[key].as_f64().unwrap_or(f64::NAN))).sum()
+    }
+
+    /// Our time, from step index `first` on.
+    pub fn seconds(&self, first: usize) -> f64 {
+        self.total(&["update_s", "solve_s"], first)
+    }
+
+    pub fn nanoseconds_per_unknown(&self, first: usize) -> f64 {
+        1e9 * self.seconds(first) / self.total(&["cells"], first)
+    }
+}
+
+fn source(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers").join(name)
+}
+
+pub fn scratch(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).join(name)
+}
+
+fn json(command: &mut Command) -> Result<Json> {
+    let output = command.output()?;
+    if !output.status.success() {
+        return Err(
+            format!("{command:?} ended with {}:\n{}", output.status, String::from_utf8_lossy(&output.stderr)).into()
+        );
+    }
+    Ok(Json(serde_json::from_slice(&output.stdout)?))
+}
+
+/// `arguments` are separated by spaces.
+pub fn saimc(command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
+    let mut saimc = Command::new(env!("CARGO_BIN_EXE_saimc"));
+    saimc.arg(command).arg(source(&format!("cases/{case}.toml"))).arg("--out").arg(scratch("out"));
+    json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()))
+}
+
+/// The arguments for a uniform mesh with this many cells a side.
+pub fn uniform(side: u32) -> String {
+    format!("--set mesh.min_level={0} --set mesh.max_level={0}", side.ilog2() - 1)
+}
+
+pub struct Driver(PathBuf);
+
+impl Driver {
+    /// Needs hypre and an MPI compiler, and installs neither.
+    pub fn build(name: &str) -> Result<Self> {
+        let include = std::env::var("HYPRE_INCLUDE").unwrap_or("/usr/include/hypre".into());
+        let mut compiler = Command::new("mpicc");
+        compiler.args(["-O2", "-I", &include]).arg(source(&format!("hypre/{name}.c"))).arg("-o").arg(scratch(name));
+        match compiler.args(["-lHYPRE", "-lm"]).status() {
+            Ok(status) if status.success() => Ok(Self(scratch(name))),
+            _ => Err("cannot build the hypre driver. On Debian: apt-get install libhypre-dev libopenmpi-dev. \
+                      Elsewhere, put mpicc on the PATH and set HYPRE_INCLUDE"
+                .into()),
+        }
+    }
+
+    /// In the folder of saimc's output.
+    pub fn run(&self, arguments: &str) -> Result<Json> {
+        let mut driver = Command::new(&self.0);
+        driver.envs([("OPENBLAS_NUM_THREADS", "1"), ("OMP_NUM_THREADS", "1")]).current_dir(scratch("out"));
+        json(driver.args(arguments.split_whitespace()))
+    }
+}

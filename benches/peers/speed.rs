@@ -1,0 +1,72 @@
+//! Against hypre, and the cost of everything that is not the solve.
+
+use std::fs;
+
+use crate::Result;
+use crate::programs::{Driver, saimc, scratch, uniform};
+use crate::table::{Table, Target, agree, medians};
+
+const LAST_STEP: usize = 40;
+
+pub fn pfmg(table: &mut Table) -> Result<()> {
+    let driver = Driver::build("pfmg")?;
+    for (side, rounds, target) in [(256, 21, 3.0), (1024, 7, 2.0)] {
+        for (case, tolerance) in [("smooth", 1e-10), ("jump", 1e-8)] {
+            let times = medians(rounds, || {
+                let ours = saimc("run", case, 1, &format!("{} --set solver.tolerance={tolerance:e}", uniform(side)))?;
+                let theirs = driver.run(&format!("{side} {case} {tolerance:e}"))?;
+                agree(case, ours.number("u_max") / theirs.number("u_max") - 1.0)?;
+                let seconds = theirs.number("setup_s") + theirs.number("solve_s");
+                Ok([ours.nanoseconds_per_unknown(0), 1e9 * seconds / ours.total(&["cells"], 0)])
+            })?;
+            table.speedup(&format!("{case} {side}², PFMG-CG"), times, target);
+        }
+    }
+    Ok(())
+}
+
+pub fn boomeramg(table: &mut Table) -> Result<()> {
+    let (driver, system) = (Driver::build("boomeramg")?, "A.mtx b.mtx x.mtx 1e-8");
+    let ours = || saimc("run", "moving-source", 1, &format!("--export {LAST_STEP}"));
+    ours()?;
+    let best = driver.run(system)?.number("setting");
+    let times = medians(3, || {
+        let (ours, theirs) = (ours()?, driver.run(&format!("{system} {best}"))?);
+        agree("moving-source", theirs.number("difference"))?;
+        let seconds = theirs.number("setup_s") + theirs.number("solve_s");
+        Ok([ours.nanoseconds_per_unknown(LAST_STEP - 1), 1e9 * seconds / theirs.number("n")])
+    })?;
+    table.speedup("moving source, best BoomerAMG", times, 6.0);
+    Ok(())
+}
+
+pub fn update(table: &mut Table) -> Result<()> {
+    let [update, solve, timed, wall] = medians(5, || {
+        let run = saimc("run", "moving-source", 1, "")?;
+        Ok([run.total(&["update_s"], 1), run.total(&["solve_s"], 1), run.seconds(0), run.number("wall_s")])
+    })?;
+    let from = format!("{:.0} of {:.0} ms", 1e3 * update, 1e3 * solve);
+    table.row(
+        "moving source: update over solve, after step 1",
+        (100.0 * update / solve, "%"),
+        Target::AtMost(3.0),
+        &from,
+    );
+    let from = format!("{wall:.2} against {timed:.2} s");
+    table.row("moving source: wall time over update and solve", (wall / timed, "×"), Target::AtMost(1.5), &from);
+    Ok(())
+}
+
+pub fn frames(table: &mut Table) -> Result<()> {
+    let [without, with, bytes] = medians(3, || {
+        let [without, with] =
+            [saimc("run", "moving-source", 1, "")?, saimc("run", "moving-source", 1, "--set output.vtk=true")?];
+        let last = fs::metadata(scratch(&format!("out/frames/frame_{LAST_STEP:05}.vtu")))?.len();
+        fs::remove_dir_all(scratch("out/frames"))?;
+        Ok([without.number("wall_s"), with.number("wall_s"), last as f64 / with.total(&["cells"], LAST_STEP - 1)])
+    })?;
+    let from = format!("{with:.2} against {without:.2} s");
+    table.row("moving source: wall time with a frame each step", (with / without, "×"), Target::AtMost(2.0), &from);
+    table.row("moving source: size of the last frame", (bytes, " bytes a cell"), Target::AtMost(40.0), "");
+    Ok(())
+}

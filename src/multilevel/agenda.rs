@@ -1,0 +1,65 @@
+//! What an update still has to do, with each block listed at most once for each task.
+
+use crate::mesh::{Forest, VOID};
+
+const NEW: u8 = 1;
+const FAMILY: u8 = 2;
+const INVERSE: u8 = 4;
+
+pub struct Agenda<'a, const D: usize> {
+    forest: &'a Forest<D>,
+    flags: Vec<u8>,
+    /// By level, the parents with a child whose rows of A may have changed.
+    pub families: Vec<Vec<u32>>,
+    /// The roots for which that holds.
+    pub roots: Vec<u32>,
+    /// The blocks whose rows of M are due.
+    pub inverses: Vec<u32>,
+    pub added: usize,
+}
+
+impl<'a, const D: usize> Agenda<'a, D> {
+    pub fn new(forest: &'a Forest<D>) -> Self {
+        let families = vec![Vec::new(); forest.finest_level() as usize];
+        Self { forest, flags: vec![0; forest.len()], families, roots: Vec::new(), inverses: Vec::new(), added: 0 }
+    }
+
+    fn first_time(&mut self, block: u32, task: u8) -> bool {
+        let flags = &mut self.flags[block as usize];
+        block != VOID && std::mem::replace(flags, *flags | task) & task == 0
+    }
+
+    pub fn is_new(&self, block: u32) -> bool {
+        self.flags[block as usize] & NEW != 0
+    }
+
+    pub fn add(&mut self, block: u32) {
+        self.flags[block as usize] |= NEW;
+        self.added += 1;
+        self.revise(block);
+        self.invert(block);
+    }
+
+    /// Lists a block's rows of A.
+    pub fn revise(&mut self, block: u32) {
+        let parent = self.forest.parent(block);
+        if parent == VOID && block != VOID {
+            self.roots.push(block);
+        } else if self.first_time(parent, FAMILY) {
+            self.families[usize::from(self.forest.links(parent).level)].push(parent);
+        }
+    }
+
+    /// Lists a block's rows of M.
+    pub fn invert(&mut self, block: u32) {
+        if self.first_time(block, INVERSE) {
+            self.inverses.push(block);
+        }
+    }
+
+    /// Lists a block and its neighbours.
+    pub fn with_rim(&mut self, block: u32, task: fn(&mut Self, u32)) {
+        task(self, block);
+        self.forest.links(block).neighbours.as_flattened().iter().for_each(|&near| task(self, near));
+    }
+}

@@ -1,0 +1,184 @@
+//! Stencils for many tiles, kept small where the sixteen cells of a tile are alike.
+//!
+//! Inside one material, and for smooth coefficients once they are rounded, most tiles have a single
+//! stencil. Those keep it as a few scalars, and the pages that would hold their lanes are never touched.
+
+use bytemuck::{Pod, bytes_of};
+
+use super::buffer::Buffer;
+use super::isa::{Isa, Real, Stored};
+use super::lanes::{LANES, Tile};
+use super::stencil::Stencil;
+use super::sweep::{Split, Window};
+
+/// The stencils of the cells of one tile.
+pub type Rows<S, const D: usize> = Stencil<Tile<S>, D>;
+
+type Sides<S, const D: usize> = [[Tile<S>; 2]; D];
+
+pub struct RowStore<S: Stored, const D: usize> {
+    /// The stencil of all lanes, with [`Real::VARIES`] as its centre or its first side if they differ there.
+    shared: Buffer<Stencil<S::Wide, D>>,
+    centres: Buffer<Tile<S>>,
+    sides: Buffer<Sides<S, D>>,
+}
+
+impl<S: Stored, const D: usize> Default for RowStore<S, D> {
+    fn default() -> Self {
+        Self { shared: Buffer::default(), centres: Buffer::default(), sides: Buffer::default() }
+    }
+}
+
+impl<S: Stored, const D: usize> RowStore<S, D> {
+    pub fn reader(&self) -> RowReader<'_, S, D> {
+        RowReader { shared: &self.shared, centres: &self.centres, sides: &self.sides }
+    }
+
+    /// Makes room for `tiles`, and opens the store to a sweep.
+    pub fn writer(&mut self, tiles: usize, per_position: usize) -> RowWriter<'_, S, D> {
+        // Growing copies only the tiles that are in use, so that the other pages stay untouched.
+        let shared = &self.shared;
+        self.centres.resize_keeping(tiles, |index| varies(shared[index].centre));
+        self.sides.resize_keeping(tiles, |index| varies(shared[index].sides[0][0]));
+        self.shared.resize(tiles);
+        RowWriter {
+            shared: Window::new(&mut self.shared, per_position),
+            centres: Window::new(&mut self.centres, per_position),
+            sides: Window::new(&mut self.sides, per_position),
+        }
+    }
+}
+
+#[inline(always)]
+fn varies<T: Real>(entry: T) -> bool {
+    bytes_of(&entry) == bytes_of(&T::VARIES)
+}
+
+/// Compares all bits, without a branch.
+#[inline(always)]
+pub fn identical<T: Pod>(a: &T, b: &T) -> bool {
+    let (a, b) = (bytes_of(a).as_chunks::<2>().0, bytes_of(b).as_chunks::<2>().0);
+    a.iter().zip(b).fold(0, |bits, (&a, &b)| bits | u16::from_ne_bytes(a) ^ u16::from_ne_bytes(b)) == 0
+}
+
+#[derive(Clone, Copy)]
+pub struct RowReader<'a, S: Stored, const D: usize> {
+    shared: &'a [Stencil<S::Wide, D>],
+    centres: &'a [Tile<S>],
+    sides: &'a [Sides<S, D>],
+}
+
+impl<S: Stored, const D: usize> RowReader<'_, S, D> {
+    #[inline(always)]
+    pub fn read<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
+        self.fetch::<T, I>(isa, index, None)
+    }
+
+    /// Also asks for the tile at `later`, which is likely to be kept in the same way. Slots lie scattered, so
+    /// the processor cannot guess it.
+    #[inline(always)]
+    pub fn read_ahead<T: Real, I: Isa>(&self, isa: I, index: usize, later: usize) -> Stencil<T::Lanes<I>, D> {
+        self.fetch::<T, I>(isa, index, Some(later))
+    }
+
+    #[inline(always)]
+    fn fetch<T: Real, I: Isa>(&self, isa: I, index: usize, later: Option<usize>) -> Stencil<T::Lanes<I>, D> {
+        let shared = &self.shared[index];
+        let mut rows = Stencil::filled(isa.splat(T::of(shared.centre.into())));
+        later.inspect(|&later| isa.prefetch(self.shared, later));
+        if varies(shared.centre) {
+            later.inspect(|&later| isa.prefetch(self.centres, later));
+            rows.centre = S::read::<T, I>(isa, &self.centres[index]);
+        }
+        if varies(shared.sides[0][0]) {
+            later.inspect(|&later| isa.prefetch(self.sides, later));
+            let sides = &self.sides[index];
+            for axis in 0..D {
+                rows.sides[axis] = [S::read::<T, I>(isa, &sides[axis][0]), S::read::<T, I>(isa, &sides[axis][1])];
+            }
+        } else {
+            for (axis, [lower, upper]) in shared.sides.into_iter().enumerate() {
+                rows.sides[axis] = [isa.splat(T::of(lower.into())), isa.splat(T::of(upper.into()))];
+            }
+        }
+        rows
+    }
+
+    /// The stencil of every cell of a tile, if they all have one.
+    #[inline(always)]
+    pub fn shared(&self, index: usize) -> Option<Stencil<S::Wide, D>> {
+        Some(self.shared[index]).filter(|shared| !varies(shared.centre) && !varies(shared.sides[0][0]))
+    }
+
+    /// What reading a tile takes from memory.
+    pub fn bytes(&self, index: usize) -> usize {
+        let shared = &self.shared[index];
+        size_of_val(shared)
+            + usize::from(varies(shared.centre)) * size_of::<Tile<S>>()
+            + usize::from(varies(shared.sides[0][0])) * size_of::<Sides<S, D>>()
+    }
+
+    /// The stencil of one cell.
+    pub fn cell(&self, index: usize, lane: usize) -> Stencil<S::Wide, D> {
+        let mut stencil = self.shared[index];
+        if varies(stencil.centre) {
+            stencil.centre = self.centres[index][lane].wide();
+        }
+        if varies(stencil.sides[0][0]) {
+            stencil.sides = self.sides[index].map(|ends| ends.map(|tile| tile[lane].wide()));
+        }
+        stencil
+    }
+}
+
+pub struct RowWriter<'a, S: Stored, const D: usize> {
+    shared: Window<'a, Stencil<S::Wide, D>>,
+    centres: Window<'a, Tile<S>>,
+    sides: Window<'a, Sides<S, D>>,
+}
+
+impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
+    #[inline(always)]
+    pub fn write(&mut self, index: usize, rows: &Rows<S, D>) {
+        self.store::<false>(index, rows);
+    }
+
+    /// Also says whether `rows` differ from what was there.
+    #[inline(always)]
+    pub fn replace(&mut self, index: usize, rows: &Rows<S, D>) -> bool {
+        self.store::<true>(index, rows)
+    }
+
+    #[inline(always)]
+    fn store<const COMPARE: bool>(&mut self, index: usize, rows: &Rows<S, D>) -> bool {
+        let (mut shared, spread) = (rows.map(|tile| tile[0].wide()), rows.map(|tile| [tile[0]; LANES]));
+        if !identical(&rows.centre, &spread.centre) {
+            shared.centre = S::Wide::VARIES;
+        }
+        if !identical(&rows.sides, &spread.sides) {
+            shared.sides = [[S::Wide::VARIES; 2]; D];
+        }
+        let mut differs = COMPARE && !identical(&self.shared[index], &shared);
+        self.shared[index] = shared;
+        if varies(shared.centre) {
+            differs = COMPARE && (differs || !identical(&self.centres[index], &rows.centre));
+            self.centres[index] = rows.centre;
+        }
+        if varies(shared.sides[0][0]) {
+            differs = COMPARE && (differs || !identical(&self.sides[index], &rows.sides));
+            self.sides[index] = rows.sides;
+        }
+        differs
+    }
+}
+
+impl<S: Stored, const D: usize> Split for RowWriter<'_, S, D> {
+    fn split(self, position: usize) -> (Self, Self) {
+        let (shared, centres, sides) =
+            (self.shared.split(position), self.centres.split(position), self.sides.split(position));
+        (
+            Self { shared: shared.0, centres: centres.0, sides: sides.0 },
+            Self { shared: shared.1, centres: centres.1, sides: sides.1 },
+        )
+    }
+}
