@@ -4,11 +4,13 @@
 //! solution is held in double precision, and the residual is recomputed from it every few digits, so the
 //! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
 
+mod correction;
 mod cycle;
 mod problem;
 #[cfg(test)]
 mod tests;
 
+pub use correction::Correction;
 use cycle::Cycle;
 use problem::{BlockProblem, Working};
 
@@ -102,20 +104,17 @@ impl<const D: usize> Solver<D> {
         }
     }
 
-    /// Writes δ to the leaves of `correction`.
-    pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Field<f64>) -> Result<Solved, CaseError> {
+    /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
+    pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Correction) -> Result<Solved, CaseError> {
         let (system, settings) = (&equation.system, &self.settings);
         let method = self.method(system)?;
-        correction.reuse(system.forest.tiles());
-        let mut progress = problem::Progress {
-            correction,
-            started: false,
-            unit: reciprocal_power_of_two(extent(system.forest, equation.rhs).magnitude()),
-        };
+        let unit = reciprocal_power_of_two(extent(system.forest, equation.rhs).magnitude());
+        let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
         let reference = match settings.relative_to {
-            Reference::Initial => None,
-            Reference::Rhs => Some(problem::whole_rhs_norm(equation, progress.unit)),
+            Reference::Initial => from_zero,
+            Reference::Rhs => Some(problem::rhs_norm(equation, unit, Reference::Rhs)),
         };
+        let mut progress = problem::Progress { correction, unit, to_beat: from_zero };
         let mut monitor =
             Monitor::new(reference, settings.tolerance, settings.max_iterations.min(SINGLE_PRECISION_TRIAL));
 
@@ -129,12 +128,9 @@ impl<const D: usize> Solver<D> {
         };
         if unfinished(outcome, &monitor) {
             self.single = None;
-            progress.started &= monitor.residual < monitor.initial;
+            progress.to_beat = Some(monitor.initial);
             monitor.limit = settings.max_iterations;
             outcome = self.double.iterate(method, equation, settings, &mut self.setup, &mut progress, &mut monitor);
-        }
-        if !progress.started {
-            progress.correction.fill(Tile::default());
         }
         Ok(Solved { outcome, method, iterations: monitor.iterations, residual: monitor.relative_residual() })
     }

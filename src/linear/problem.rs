@@ -4,7 +4,8 @@
 use std::convert::identity;
 
 use super::cycle::Cycle;
-use super::{Equation, Setup};
+use super::{Correction, Equation, Setup};
+use crate::case::Reference;
 use crate::krylov::{Problem, Residual};
 use crate::mesh::tiles::tile;
 use crate::mesh::{Field, Shape};
@@ -58,28 +59,39 @@ fn window<T, const D: usize>(field: &mut [Tile<T>]) -> Window<'_, Tile<T>> {
 
 /// The solution so far.
 pub struct Progress<'a> {
-    pub correction: &'a mut [Tile<f64>],
-    /// Until the first step, `correction` is zero whatever it holds.
-    pub started: bool,
+    pub correction: &'a mut Correction,
     /// The factor on the right-hand side, and so on every residual.
     pub unit: f64,
+    /// The correction is dropped unless its next residual is below this.
+    pub to_beat: Option<f64>,
 }
 
-/// ‖b‖ in the equation A u = b for the new solution itself, times `unit`.
-pub fn whole_rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64) -> f64 {
+/// `unit` times the norm of the right-hand side: that of the equation for δ, or of A u = b for the new solution.
+pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Reference) -> f64 {
     let Equation { system, rhs, guess } = *equation;
     let (square, _) = over_leaves!(system.forest, (), with[rhs], |isa, (), leaves, sums: f64| {
-        system.products(
-            isa,
-            1.0,
-            leaves,
-            guess,
+        let mut add = identity(
             #[inline(always)]
-            |at, _, product| {
-                let b = (isa.load(&rhs[at.index]) + product) * isa.splat(unit);
+            |index: usize, product| {
+                let b = (isa.load(&rhs[index]) + product) * isa.splat(unit);
                 sums[0] = sums[0] + b * b;
             },
-        )
+        );
+        match which {
+            Reference::Initial => tiles::<D>(
+                leaves,
+                #[inline(always)]
+                |index| add(index, isa.splat(0.0)),
+            ),
+            Reference::Rhs => system.products::<_, f64>(
+                isa,
+                1.0,
+                leaves,
+                guess,
+                #[inline(always)]
+                |at, _, product| add(at.index, product),
+            ),
+        }
     });
     square.sqrt()
 }
@@ -100,9 +112,9 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
         let Equation { system, rhs, .. } = *self.equation;
-        let (x, started, unit) = (&*self.progress.correction, self.progress.started, self.progress.unit);
-        let r = window::<_, D>(r);
-        let (square, rounding) = over_leaves!(system.forest, r, with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+        let (x, started, unit) =
+            (&*self.progress.correction.values, !self.progress.correction.is_zero, self.progress.unit);
+        let (square, rounding) = over_leaves!(system.forest, window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
             let [square, rounding] = sums;
             let mut keep = identity(#[inline(always)] |index: usize, product| {
                 isa.prefetch(rhs, index + LOOKAHEAD);
@@ -121,6 +133,10 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                 tiles::<D>(leaves, #[inline(always)] |index| keep(index, isa.splat(0.0)));
             }
         });
+        if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
+            self.progress.correction.scale(system.forest, 0.0);
+            return self.residual(r);
+        }
         Residual { norm: square.sqrt(), floor: 2.0 * f64::EPSILON * rounding.sqrt() }
     }
 
@@ -172,15 +188,15 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
 
     fn step(&mut self, alpha: f64, vectors: [&Field<T>; 3], r: &mut Field<T>) -> (f64, f64) {
         let ([direction, image, w], alpha) = (vectors.map(|vector| &**vector), T::of(alpha));
-        let started = std::mem::replace(&mut self.progress.started, true);
+        self.progress.correction.is_zero = false;
         let length = alpha.into() * self.scale / self.progress.unit;
         let (forest, outputs) =
-            (self.equation.system.forest, (window::<_, D>(self.progress.correction), window::<_, D>(r)));
+            (self.equation.system.forest, (window::<_, D>(&mut self.progress.correction.values), window::<_, D>(r)));
         let (square, dot) = over_leaves!(forest, outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
             tiles::<D>(leaves, #[inline(always)] |index| {
                 x.prefetch(isa, index + LOOKAHEAD);
                 let moved = isa.splat(length) * T::read::<f64, _>(isa, &direction[index]);
-                x[index] = if started { isa.load(&x[index]) + moved } else { moved }.tile();
+                x[index] = (isa.load(&x[index]) + moved).tile();
                 let residual = isa.load(&r[index]) - isa.splat(alpha) * isa.load(&image[index]);
                 r[index] = residual.tile();
                 *sums = [sums[0] + residual * residual, sums[1] + residual * isa.load(&w[index])];

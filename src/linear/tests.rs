@@ -13,11 +13,12 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
     let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
     let (rhs, guess) = (forest.unflatten(&times(&system.to_sparse(), &expected)), forest.field());
     let (equation, mut solver, mut found) =
-        (Equation { system, rhs: &rhs, guess: &guess }, Solver::new(settings), Field::default());
+        (Equation { system, rhs: &rhs, guess: &guess }, Solver::new(settings), Correction::zero(forest));
     solver.update(&system, None).unwrap();
     let solved = solver.solve(&equation, &mut found).unwrap();
+    found.scale(forest, 0.0);
     let allocations = allocation_counter::measure(|| drop(solver.solve(&equation, &mut found))).count_total;
-    (solved, distance(&forest.flatten(&found), &expected), allocations)
+    (solved, distance(&forest.flatten(&found.values), &expected), allocations)
 }
 
 fn all_find_the_solution<const D: usize>(deepest: u32) {
@@ -70,7 +71,8 @@ fn units_do_not_change_the_iteration() {
         let rhs = forest.unflatten(&times(&system.to_sparse(), &random(forest.cells())));
         let mut solver = Solver::new(case.solver.clone());
         solver.update(&system, None).unwrap();
-        let solved = solver.solve(&Equation { system, rhs: &rhs, guess: &guess }, &mut Field::default()).unwrap();
+        let solved =
+            solver.solve(&Equation { system, rhs: &rhs, guess: &guess }, &mut Correction::zero(&forest)).unwrap();
         (solved.outcome, solved.iterations, solved.residual)
     });
     assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");

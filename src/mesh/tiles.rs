@@ -113,24 +113,6 @@ pub fn around<I: Isa, T: Real, const D: usize>(
     values
 }
 
-/// `around` for child number `child` of a 2D family, whose tiles are `own`.
-#[inline(always)]
-pub fn around_in_family<I: Isa, T: Real, const D: usize>(
-    isa: I,
-    field: &[Tile<T>],
-    own: &[Tile<T>; 4],
-    links: &Links<D>,
-    child: usize,
-) -> Stencil<T::Lanes<I>, D> {
-    let mut values = Stencil::filled(isa.load(&own[child]));
-    for_sides!(D, |side| {
-        let outer = child >> side.axis & 1 == side.end;
-        let beyond = if outer { &field[links.beyond(side) as usize] } else { &own[(child ^ 1 << side.axis) % 4] };
-        values.sides[side.axis][side.end] = shift(values.centre, isa.load(beyond), side);
-    });
-    values
-}
-
 /// The sum over the fine cells within each cell of a parent's plane `z`; with `only`, over those on that
 /// side of it. `fine` gives a plane of a child.
 #[inline(always)]

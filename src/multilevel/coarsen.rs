@@ -10,6 +10,9 @@ use crate::mesh::{Forest, Shape, Side, Sides, VOID};
 use crate::operator::{System, bounded, narrow};
 use crate::parallel::{Isa, LANES, Lanes, RowReader, Stencil, Tile, identical};
 
+/// Adding and subtracting this rounds a weight to 64ths, so that smooth coefficients give one stencil.
+const TO_64THS: f32 = (1 << 17) as f32;
+
 /// One tile of a level's matrix. The flows are zero where the case has none.
 #[derive(Clone, Copy)]
 pub struct Coefficients<V, const D: usize> {
@@ -123,7 +126,8 @@ pub fn coarsen<I: Isa, const D: usize>(
             outer = outer.max(zero);
             inner = inner + sum(flows, Some(side), Some(side.opposite()), z) * half;
         }
-        weights.sides[side.axis][side.end] = (outer * isa.splat(0.25f32) / inner.max(isa.splat(1e-36f32))).min(half);
+        let weight = (outer * isa.splat(0.25f32) / inner.max(isa.splat(1e-36f32))).min(half);
+        weights.sides[side.axis][side.end] = weight + isa.splat(TO_64THS) - isa.splat(TO_64THS);
     });
     (parent, weights)
 }

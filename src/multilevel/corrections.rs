@@ -47,7 +47,7 @@ impl<T: Real> Corrections<T> {
         r: &[Tile<T>],
         e: &mut [Tile<T>],
     ) {
-        let (forest, passes) = (system.forest, Passes { system, hierarchy });
+        let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: 1.0 });
         if self.smoothed.is_empty() {
             return passes.smooth(forest.leaves(), View::LEAVES, r, Write::Over, e);
         }

@@ -134,7 +134,10 @@ impl<const D: usize> Hierarchy<D> {
             vectorized!(|isa| {
                 let mut fine_rows = vec![Stencil::filled(isa.splat(0.0f32)); family];
                 let mut fine_flows = fine_rows.clone();
-                for &(slot, parent) in jobs {
+                for (job, &(slot, parent)) in jobs.iter().enumerate() {
+                    for child in jobs.get(job + 2).map_or(0..0, |&(_, later)| forest.children(later)) {
+                        system.stiffness.prefetch(isa, child);
+                    }
                     let (mut of_children, mut of_parent) = ([Change::default(); 8], false);
                     for (k, child) in forest.children(parent).enumerate() {
                         let planes = tile::<D>(k, 0)..tile::<D>(k + 1, 0);

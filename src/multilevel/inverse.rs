@@ -24,7 +24,7 @@ pub fn invert<const D: usize>(
         // The last tile that had one stencil throughout and around it, with its rows of M.
         let mut known: Option<(Stencil<f32, D>, Rows<Bf16, D>)> = None;
         vectorized!(|isa| for &(slot, block) in jobs {
-            let links = &rounded.links[block as usize];
+            let links = system.forest.links(block);
             let mut stand_ins = [[None; 2]; D];
             for_sides!(D, |side| if links.coarser.has(side) {
                 stand_ins[side.axis][side.end] = absent.next();

@@ -11,6 +11,9 @@ use crate::mesh::{Forest, Shape};
 use crate::operator::{BlockRows, System, View};
 use crate::parallel::{Real, Tile};
 
+/// On the Laplacian, M A takes the rough modes to between 0.68 and 1.15; this centres them better on 1.
+const RELAXATION: f64 = 1.07;
+
 #[derive(Default)]
 pub struct Multigrid<T: Real> {
     /// The residual of each coarse cell on a seam, before each change that the cycle made to it.
@@ -32,7 +35,7 @@ impl<T: Real> Multigrid<T> {
         e: &mut [Tile<T>],
         defect: &mut [Tile<T>],
     ) {
-        let (forest, passes) = (system.forest, Passes { system, hierarchy });
+        let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: RELAXATION });
         for level in (2..=forest.finest_level()).rev() {
             let view = View::alone(forest, level);
             passes.smooth(forest.blocks_of(level), view, r, Write::Over, e);

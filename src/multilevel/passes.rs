@@ -45,6 +45,8 @@ impl<const D: usize> Matrix<'_, D> {
 pub struct Passes<'a, const D: usize> {
     pub system: &'a System<'a, D>,
     pub hierarchy: &'a Hierarchy<D>,
+    /// The factor on M.
+    pub relaxation: f64,
 }
 
 impl<'a, const D: usize> Passes<'a, D> {
@@ -58,7 +60,7 @@ impl<'a, const D: usize> Passes<'a, D> {
 
     /// e ← M r on `blocks`. M reads zero across a seam.
     pub fn smooth<T: Real>(&self, blocks: &[u32], view: View, r: &[Tile<T>], write: Write, e: &mut [Tile<T>]) {
-        let inverse = self.rows(&self.hierarchy.inverse);
+        let (inverse, relaxation) = (self.rows(&self.hierarchy.inverse), T::of(self.relaxation));
         sweep(blocks, Window::new(e, Shape::<D>::TILES), |blocks, mut e| {
             vectorized!(|isa| inverse.visit::<_, T, T>(
                 isa,
@@ -80,7 +82,7 @@ impl<'a, const D: usize> Passes<'a, D> {
                                 + rows.sides[axis][1] * values.sides[axis][1]);
                     }
                     e.prefetch(isa, at.index + LOOKAHEAD);
-                    write.to(isa, &mut e[at.index], sum);
+                    write.to(isa, &mut e[at.index], sum * isa.splat(relaxation));
                 }
             ))
         });

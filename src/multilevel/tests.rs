@@ -86,7 +86,8 @@ fn rows_are_right<const D: usize>(deepest: u32) {
             1e-4,
         );
         if tree.is_parent(cell) {
-            assert_rounds_to(&tree.prolongation_row(cell), &weights[&cell], 0.0);
+            let mut pairs = entries(&tree.prolongation_row(cell)).into_iter().zip(entries(&weights[&cell]));
+            assert!(pairs.all(|(exact, stored)| (exact - stored).abs() < 1.0 / 128.0 + 1e-6));
         }
     }
 }

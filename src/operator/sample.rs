@@ -5,7 +5,7 @@ use std::array;
 use super::{BATCH, Result};
 use crate::case::Coefficient;
 use crate::expr::{Interval, Points};
-use crate::mesh::tiles::tile;
+use crate::mesh::tiles::{for_sides, tile};
 use crate::mesh::{Cell, Forest, Grid, Place, Shape, Side};
 use crate::parallel::{LANES, Tile, Window, sweep, vectorized};
 
@@ -54,15 +54,20 @@ pub fn cell_centres<const D: usize>(grid: &Grid<D>, places: &[Place<D>]) -> Poin
 /// `cell_centres`, and after them the centres beyond each block, side by side.
 pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Place<D>]) -> Points {
     let mut points = centres(grid, places, 2 * D * Shape::<D>::FACES);
-    for axis in 0..D {
+    vectorized!(|_isa| for_sides!(D, |along| if along.end == 0 {
         for &place in places {
-            let line = centres_along(grid, place, axis);
-            for side in Side::all::<D>() {
-                let position = |cell: Cell| if side.axis == axis { 5 * side.end } else { 1 + cell.along(axis) };
-                points.coordinates[axis].extend(side.cells::<D>().map(|cell| line[position(cell)]));
-            }
+            let line = centres_along(grid, place, along.axis);
+            for_sides!(D, |side| {
+                let mut halo = [line[5 * side.end]; LANES];
+                if side.axis != along.axis {
+                    // A face's number is its cell's, without the coordinate across the side.
+                    let digit = 2 * (along.axis - usize::from(along.axis > side.axis));
+                    halo = array::from_fn(|face| line[1 + (face >> digit) % 4]);
+                }
+                points.coordinates[along.axis].extend_from_slice(&halo[..Shape::<D>::FACES]);
+            });
         }
-    }
+    }));
     points
 }
 

@@ -1,11 +1,14 @@
 //! Walks over blocks, and hands a kernel the rows of each tile with the values around it.
 
-use crate::mesh::tiles::{around, around_in_family, tile};
+use crate::mesh::tiles::{around, for_sides, shift, tile};
 use crate::mesh::{Forest, Links, Shape, Sides, Slots};
 use crate::parallel::{Isa, Real, RowReader, RowStore, Stencil, Stored, Tile};
 
 /// How many tiles ahead a sweep asks for what it will read.
 pub const LOOKAHEAD: usize = 32;
+
+/// With fewer tiles than this a solve stays in the caches, and asking ahead only costs.
+const CACHED_TILES: usize = 8192;
 
 /// The tile that a kernel is at.
 #[derive(Clone, Copy)]
@@ -36,14 +39,20 @@ impl At {
 /// The rows of a forest's blocks.
 #[derive(Clone, Copy)]
 pub struct BlockRows<'a, S: Stored, const D: usize> {
-    pub links: &'a [Links<D>],
+    links: &'a [Links<D>],
     slots: &'a [u32],
+    tiles_in_use: usize,
     pub rows: RowReader<'a, S, D>,
 }
 
 impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
     pub fn new(forest: &'a Forest<D>, slots: &'a Slots, store: &'a RowStore<S, D>) -> Self {
-        Self { links: forest.all_links(), slots: slots.all(), rows: store.reader() }
+        Self {
+            links: forest.all_links(),
+            slots: slots.all(),
+            tiles_in_use: tile::<D>(slots.len(), 0),
+            rows: store.reader(),
+        }
     }
 
     /// Where plane `z` of a block is in `rows`.
@@ -59,10 +68,19 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
             + blocks.len() * (size_of::<Links<D>>() + 2 * size_of::<u32>())
     }
 
+    /// Asks for the rows of a block that will be read soon. Slots lie scattered, so the processor cannot guess.
+    #[inline(always)]
+    pub fn prefetch<I: Isa>(&self, isa: I, block: u32) {
+        for z in 0..Shape::<D>::TILES {
+            self.rows.prefetch(isa, self.index(block, z));
+        }
+    }
+
     /// Calls `kernel` for each tile of `blocks` in turn, with its rows in precision `R` and the values of `x`.
     ///
     /// In 2D a block is a single tile, and finding its operands takes longer than the arithmetic. So four
-    /// siblings with no seam go together, and share that work.
+    /// siblings with no seam go together, and indices that the forest vouches for are not checked again.
+    #[allow(unsafe_code)]
     #[inline(always)]
     pub fn visit<I: Isa, R: Real, T: Real>(
         self,
@@ -71,41 +89,63 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         x: &[Tile<T>],
         mut kernel: impl FnMut(At, Stencil<R::Lanes<I>, D>, Stencil<T::Lanes<I>, D>),
     ) {
+        let count = self.links.len();
+        assert!(self.slots.len() == count && x.len() == tile::<D>(count, 0) && self.rows.len() >= self.tiles_in_use);
+        let cached = x.len() < CACHED_TILES;
         while let Some(&block) = blocks.first() {
             let (first, links) = (block as usize, &self.links[block as usize]);
-            let ahead = (first + LOOKAHEAD / Shape::<D>::TILES).min(self.links.len().saturating_sub(4));
-            if D == 2
-                && links.heads_plain_family
-                && blocks.get(3) == Some(&(block + 3))
-                && let (Some(family), Some(own)) = (self.links[first..].first_chunk::<4>(), x[first..].first_chunk())
-                && let (Some(slots), Some(later)) =
-                    (self.slots[first..].first_chunk::<4>(), self.slots[ahead..].first_chunk::<4>())
-            {
+            let together = D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));
+            let ahead = first + LOOKAHEAD / Shape::<D>::TILES;
+            if !cached && ahead + 4 <= count {
+                if together {
+                    for k in 0..4 {
+                        self.prefetch(isa, (ahead + k) as u32);
+                        isa.prefetch(x, ahead + k);
+                    }
+                } else {
+                    self.prefetch(isa, ahead as u32);
+                }
                 // The Morton curve meets upper neighbours in an order that the processor cannot guess.
-                for (axis, [_, upper]) in self.links[ahead + 3].neighbours.into_iter().enumerate() {
-                    isa.prefetch(x, upper as usize);
-                    isa.prefetch(x, (upper as usize).wrapping_sub(2 - axis));
+                for (axis, [_, upper]) in
+                    self.links[ahead + if together { 3 } else { 0 }].neighbours.into_iter().enumerate()
+                {
+                    for z in 0..Shape::<D>::TILES {
+                        isa.prefetch(x, tile::<D>(upper as usize, z));
+                    }
+                    if together {
+                        isa.prefetch(x, (upper as usize).wrapping_sub(2 - axis));
+                    }
                 }
-                macro_rules! children {
-                    ($($k:literal)+) => {$(
-                        isa.prefetch(x, first + $k + LOOKAHEAD);
-                        let at = At { block: block + $k, z: 0, index: first + $k, level: links.level, coarser: Sides::NONE, finer: Sides::NONE };
-                        let rows = self.rows.read_ahead::<R, I>(isa, slots[$k] as usize, later[$k] as usize);
-                        kernel(at, rows, around_in_family(isa, x, own, &family[$k], $k));
-                    )+};
+            }
+            if !together {
+                for z in 0..Shape::<D>::TILES {
+                    let rows = self.rows.read::<R, I>(isa, self.index(block, z));
+                    kernel(At::new(links, block, z), rows, around(isa, x, links, block, z));
                 }
-                children!(0 1 2 3);
-                blocks = &blocks[4..];
+                blocks = &blocks[1..];
                 continue;
             }
-            for z in 0..Shape::<D>::TILES {
-                for [_, upper] in self.links[ahead].neighbours {
-                    isa.prefetch(x, tile::<D>(upper as usize, z));
-                }
-                let rows = self.rows.read_ahead::<R, I>(isa, self.index(block, z), self.index(ahead as u32, z));
-                kernel(At::new(links, block, z), rows, around(isa, x, links, block, z));
+            // SAFETY: `links` are a forest's. The head of a family is followed by its three siblings, and every
+            // neighbour is a block, so all these numbers are below `count`; in 2D they are also tile indices. Every
+            // slot is below `Slots::len`. The assertion above ties those bounds to the arrays.
+            let tile_of = |block: usize| unsafe { x.get_unchecked(block) };
+            let own = [tile_of(first), tile_of(first + 1), tile_of(first + 2), tile_of(first + 3)];
+            let own = [isa.load(own[0]), isa.load(own[1]), isa.load(own[2]), isa.load(own[3])];
+            macro_rules! children {
+                ($($k:literal)+) => {$(
+                    let (links, slot) = unsafe { (self.links.get_unchecked(first + $k), *self.slots.get_unchecked(first + $k)) };
+                    let rows = unsafe { self.rows.read_unchecked::<R, I>(isa, slot as usize) };
+                    let mut values = Stencil::filled(own[$k]);
+                    for_sides!(D, |side| {
+                        let outer = $k >> side.axis & 1 == side.end;
+                        let beyond = if outer { isa.load(tile_of(links.beyond(side) as usize)) } else { own[($k ^ 1 << side.axis) % 4] };
+                        values.sides[side.axis][side.end] = shift(own[$k], beyond, side);
+                    });
+                    kernel(At { coarser: Sides::NONE, finer: Sides::NONE, ..At::new(links, block + $k, 0) }, rows, values);
+                )+};
             }
-            blocks = &blocks[1..];
+            children!(0 1 2 3);
+            blocks = &blocks[4..];
         }
     }
 }

@@ -69,30 +69,33 @@ pub struct RowReader<'a, S: Stored, const D: usize> {
 }
 
 impl<S: Stored, const D: usize> RowReader<'_, S, D> {
+    pub fn len(&self) -> usize {
+        self.shared.len()
+    }
+
+    #[allow(unsafe_code)]
     #[inline(always)]
     pub fn read<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
-        self.fetch::<T, I>(isa, index, None)
+        assert!(index < self.len());
+        // SAFETY: just checked.
+        unsafe { self.read_unchecked::<T, I>(isa, index) }
     }
 
-    /// Also asks for the tile at `later`, which is likely to be kept in the same way. Slots lie scattered, so
-    /// the processor cannot guess it.
+    /// # Safety
+    ///
+    /// `index` is below `len`.
+    #[allow(unsafe_code)]
     #[inline(always)]
-    pub fn read_ahead<T: Real, I: Isa>(&self, isa: I, index: usize, later: usize) -> Stencil<T::Lanes<I>, D> {
-        self.fetch::<T, I>(isa, index, Some(later))
-    }
-
-    #[inline(always)]
-    fn fetch<T: Real, I: Isa>(&self, isa: I, index: usize, later: Option<usize>) -> Stencil<T::Lanes<I>, D> {
-        let shared = &self.shared[index];
-        let mut rows = Stencil::filled(isa.splat(T::of(shared.centre.into())));
-        later.inspect(|&later| isa.prefetch(self.shared, later));
-        if varies(shared.centre) {
-            later.inspect(|&later| isa.prefetch(self.centres, later));
-            rows.centre = S::read::<T, I>(isa, &self.centres[index]);
-        }
+    pub unsafe fn read_unchecked<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
+        // SAFETY: `writer` gives the three arrays one length.
+        let (shared, centre, sides) = unsafe {
+            (self.shared.get_unchecked(index), self.centres.get_unchecked(index), self.sides.get_unchecked(index))
+        };
+        let mut rows = Stencil::filled(match varies(shared.centre) {
+            true => S::read::<T, I>(isa, centre),
+            false => isa.splat(T::of(shared.centre.into())),
+        });
         if varies(shared.sides[0][0]) {
-            later.inspect(|&later| isa.prefetch(self.sides, later));
-            let sides = &self.sides[index];
             for axis in 0..D {
                 rows.sides[axis] = [S::read::<T, I>(isa, &sides[axis][0]), S::read::<T, I>(isa, &sides[axis][1])];
             }
@@ -102,6 +105,18 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
             }
         }
         rows
+    }
+
+    #[inline(always)]
+    pub fn prefetch<I: Isa>(&self, isa: I, index: usize) {
+        let shared = &self.shared[index];
+        isa.prefetch(self.shared, index + LANES);
+        if varies(shared.centre) {
+            isa.prefetch(self.centres, index);
+        }
+        if varies(shared.sides[0][0]) {
+            isa.prefetch(self.sides, index);
+        }
     }
 
     /// The stencil of every cell of a tile, if they all have one.

@@ -96,7 +96,7 @@ impl<const D: usize> Simulation<D> {
 
     /// Its solution, leaf by leaf.
     pub fn last_correction(&self) -> Vec<f64> {
-        self.mesh.forest.flatten(&self.stepper.correction)
+        self.mesh.forest.flatten(&self.stepper.correction.values)
     }
 
     pub fn time(&self) -> f64 {

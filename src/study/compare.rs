@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::{Result, driven, settings, unit_vector};
 use crate::case::{self, Case, Keyword, Preconditioner};
-use crate::linear::{Equation, Solver};
-use crate::mesh::{Field, Remesh};
+use crate::linear::{Correction, Equation, Solver};
+use crate::mesh::Remesh;
 use crate::simulation::{Simulation, timed};
 
 /// Columns from which the density of a preconditioner is estimated.
@@ -49,17 +49,12 @@ struct Entrant<const D: usize> {
 
 impl<const D: usize> Entrant<D> {
     /// Adds one linear system of a step to `trial`.
-    fn attempt(
-        &mut self,
-        equation: &Equation<'_, D>,
-        remesh: Option<&Remesh>,
-        correction: &mut Field<f64>,
-        trial: &mut Trial,
-    ) -> Result<()> {
+    fn attempt(&mut self, equation: &Equation<'_, D>, remesh: Option<&Remesh>, trial: &mut Trial) -> Result<()> {
         let system = &equation.system;
         let rows = timed(&mut trial.update_s, || self.solver.update(system, remesh))?;
         trial.rows_updated += rows.added + rows.recomputed;
-        let solved = timed(&mut trial.solve_s, || self.solver.solve(equation, correction))?;
+        let mut correction = Correction::zero(system.forest);
+        let solved = timed(&mut trial.solve_s, || self.solver.solve(equation, &mut correction))?;
         trial.iterations = trial.iterations.max(solved.iterations);
         trial.residual = trial.residual.max(solved.residual);
         if !trial.preconditioner.is_empty() {
@@ -98,14 +93,14 @@ pub fn compare<const D: usize>(
     };
     let mut entrants: Vec<_> = preconditioners.iter().map(entrant).collect();
     let mut simulation = Simulation::<D>::new(Arc::new(driven(case)))?;
-    let (mut comparisons, mut correction) = (Vec::new(), Field::default());
+    let mut comparisons = Vec::new();
     while simulation.steps_taken() < steps {
         let mut trials = vec![Trial::default(); entrants.len()];
         let step = simulation.advance(&mut |equation, remesh| {
             entrants
                 .iter_mut()
                 .zip(&mut trials)
-                .try_for_each(|(entrant, trial)| entrant.attempt(equation, remesh, &mut correction, trial))
+                .try_for_each(|(entrant, trial)| entrant.attempt(equation, remesh, trial))
         })?;
         let Some(step) = step else { break };
         comparisons.push(Comparison { step: step.step, max_level: step.max_level, cells: step.cells, trials });
@@ -139,7 +134,8 @@ pub fn deepen<const D: usize>(case: &Case) -> Result<Vec<Deepening>> {
         simulation.advance(&mut |equation, _| {
             let mut solver = Solver::new(settings(&driven(case), Preconditioner::SaiMc));
             solver.update(&equation.system, None)?;
-            let solved = timed(&mut row.solve_s, || solver.solve(equation, &mut Field::default()))?;
+            let mut correction = Correction::zero(equation.system.forest);
+            let solved = timed(&mut row.solve_s, || solver.solve(equation, &mut correction))?;
             row.converged &= solved.succeeded();
             row.iterations = row.iterations.max(solved.iterations);
             Ok(())
