@@ -31,6 +31,14 @@ pub struct Level<'a, const D: usize> {
 }
 
 impl<const D: usize> Level<'_, D> {
+    #[inline(always)]
+    pub fn prefetch<I: Isa>(&self, isa: I, block: u32, family: Option<usize>) {
+        match family {
+            Some(family) => self.parents[0].prefetch(isa, tile::<D>(family, 0)),
+            None => self.system.stiffness.prefetch(isa, block),
+        }
+    }
+
     /// Plane `z` of a block, whose family has the slot `family` if it is a parent. Also says whether a seam
     /// has altered its rounded rows.
     #[inline(always)]

@@ -52,6 +52,11 @@ pub(super) fn family_slot<const D: usize>(forest: &Forest<D>, slots: &Slots, par
     slots.of(forest.first_child(parent)) / Shape::<D>::CHILDREN
 }
 
+/// `None` for a leaf.
+fn family_of<const D: usize>(forest: &Forest<D>, slots: &Slots, block: u32) -> Option<usize> {
+    (!forest.is_leaf(block)).then(|| family_slot(forest, slots, block))
+}
+
 impl<const D: usize> Hierarchy<D> {
     /// Brings the rows up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
@@ -135,22 +140,27 @@ impl<const D: usize> Hierarchy<D> {
                 let mut fine_rows = vec![Stencil::filled(isa.splat(0.0f32)); family];
                 let mut fine_flows = fine_rows.clone();
                 for (job, &(slot, parent)) in jobs.iter().enumerate() {
-                    for child in jobs.get(job + 2).map_or(0..0, |&(_, later)| forest.children(later)) {
-                        system.stiffness.prefetch(isa, child);
+                    if let Some(&(slot, later)) = jobs.get(job + 3) {
+                        rows.prefetch(isa, tile::<D>(slot as usize, 0));
+                        for child in forest.children(later) {
+                            fine.prefetch(isa, child, family_of(forest, slots, child));
+                            rounded.prefetch(isa, tile::<D>(slots.of(child), 0));
+                        }
                     }
+                    let is_new = agenda.is_new(forest.first_child(parent));
                     let (mut of_children, mut of_parent) = ([Change::default(); 8], false);
                     for (k, child) in forest.children(parent).enumerate() {
                         let planes = tile::<D>(k, 0)..tile::<D>(k + 1, 0);
                         let copy = (&mut fine_rows[planes.clone()], &mut fine_flows[planes]);
-                        of_children[k] = store(isa, &fine, slots, child, &mut rounded, copy);
+                        of_children[k] = store(isa, &fine, slots, (child, is_new), &mut rounded, copy);
                     }
                     for z in 0..Shape::<D>::TILES {
                         let (own, prolongation) = coarsen(isa, &fine_rows, flows.is_some().then_some(&fine_flows), z);
                         let index = tile::<D>(slot as usize, z);
                         weights.write(index, &round(isa, &prolongation));
-                        of_parent |= rows.replace(index, &own.rows.map(|lanes| lanes.tile()));
+                        of_parent |= rows.replace(index, &own.rows.map(|lanes| lanes.tile()), is_new);
                         if let Some(flows) = &mut flows {
-                            of_parent |= flows.replace(index, &own.flows.map(|lanes| lanes.tile()));
+                            of_parent |= flows.replace(index, &own.flows.map(|lanes| lanes.tile()), is_new);
                         }
                     }
                     changes.push((of_children, of_parent));
@@ -175,7 +185,7 @@ impl<const D: usize> Hierarchy<D> {
             let mut rounded = self.rounded.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
             let change = vectorized!(|isa| {
                 let [rows, flows] = &mut [[Stencil::filled(isa.splat(0.0f32)); 4]; 2];
-                store(isa, &level, &self.slots, root, &mut rounded, (rows, flows))
+                store(isa, &level, &self.slots, (root, agenda.is_new(root)), &mut rounded, (rows, flows))
             });
             self.root_revision += u64::from(change.rounded);
             self.note(root, change, agenda);
@@ -204,17 +214,16 @@ fn store<I: Isa, const D: usize>(
     isa: I,
     level: &Level<'_, D>,
     slots: &Slots,
-    block: u32,
+    (block, is_new): (u32, bool),
     rounded: &mut RowWriter<'_, Bf16, D>,
     copy: (Planes<'_, I::F32, D>, Planes<'_, I::F32, D>),
 ) -> Change {
-    let forest = level.system.forest;
-    let family = (!forest.is_leaf(block)).then(|| family_slot(forest, slots, block));
+    let family = family_of(level.system.forest, slots, block);
     let mut change = Change::default();
     for z in 0..Shape::<D>::TILES {
         let (own, altered) = level.coefficients(isa, block, family, z);
         change.altered |= altered;
-        change.rounded |= rounded.replace(tile::<D>(slots.of(block), z), &round(isa, &own.rows));
+        change.rounded |= rounded.replace(tile::<D>(slots.of(block), z), &round(isa, &own.rows), is_new);
         (copy.0[z], copy.1[z]) = (own.rows, own.flows);
     }
     change

@@ -23,7 +23,13 @@ pub fn invert<const D: usize>(
         let mut absent = absent.chunks_exact(Shape::<D>::TILES);
         // The last tile that had one stencil throughout and around it, with its rows of M.
         let mut known: Option<(Stencil<f32, D>, Rows<Bf16, D>)> = None;
-        vectorized!(|isa| for &(slot, block) in jobs {
+        vectorized!(|isa| for (job, &(slot, block)) in jobs.iter().enumerate() {
+            if let Some(&(slot, later)) = jobs.get(job + 4) {
+                inverse.prefetch(isa, tile::<D>(slot as usize, 0));
+                for &near in system.forest.links(later).neighbours.as_flattened() {
+                    rounded.prefetch(isa, near);
+                }
+            }
             let links = system.forest.links(block);
             let mut stand_ins = [[None; 2]; D];
             for_sides!(D, |side| if links.coarser.has(side) {

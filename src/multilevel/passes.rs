@@ -31,8 +31,9 @@ impl<const D: usize> Matrix<'_, D> {
     /// Hands `kernel` each tile of `blocks` with its part of A x.
     #[inline(always)]
     fn products<I: Isa, T: Real>(self, isa: I, blocks: &[u32], x: &[Tile<T>], mut kernel: impl FnMut(At, T::Lanes<I>)) {
-        self.rows.visit::<I, T, T>(
+        self.rows.visit::<I, T>(
             isa,
+            None,
             blocks,
             x,
             #[inline(always)]
@@ -62,8 +63,9 @@ impl<'a, const D: usize> Passes<'a, D> {
     pub fn smooth<T: Real>(&self, blocks: &[u32], view: View, r: &[Tile<T>], write: Write, e: &mut [Tile<T>]) {
         let (inverse, relaxation) = (self.rows(&self.hierarchy.inverse), T::of(self.relaxation));
         sweep(blocks, Window::new(e, Shape::<D>::TILES), |blocks, mut e| {
-            vectorized!(|isa| inverse.visit::<_, T, T>(
+            vectorized!(|isa| inverse.visit::<_, T>(
                 isa,
+                None,
                 blocks,
                 r,
                 #[inline(always)]

@@ -115,14 +115,14 @@ impl<const D: usize> System<'_, D> {
         mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
     ) {
         let joints = self.joints(scale, View::LEAVES);
-        self.stiffness.visit::<I, f64, T>(
+        self.stiffness.visit::<I, T>(
             isa,
+            Some(scale),
             leaves,
             x,
             #[inline(always)]
             |at, mut rows, values| {
-                rows.centre = rows.centre + self.shifted_mass(isa, at);
-                let rows = narrow::<I, T, D>(isa, &rows, scale);
+                rows.centre = rows.centre + isa.splat(T::of(scale * self.shifted_volume(at.level)));
                 kernel(at, &rows, joints.times(isa, at, rows, values, x));
             },
         );

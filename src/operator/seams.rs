@@ -99,6 +99,8 @@ pub struct Face {
 pub struct Seams {
     /// Sorted by fine block and side.
     seams: Vec<Seam>,
+    /// By block: the number of a leaf's first seam.
+    first: Vec<u32>,
     faces: Vec<Face>,
     pub of_fine: Couplings,
     pub of_coarse: Couplings,
@@ -113,7 +115,9 @@ impl Seams {
         rows: BlockRows<'_, f64, D>,
     ) -> Result<()> {
         self.seams.clear();
+        self.first.resize(forest.len(), 0);
         for &fine in forest.leaves() {
+            self.first[fine as usize] = self.seams.len() as u32;
             self.seams.extend(forest.links(fine).coarser.iter().map(|side| Seam {
                 fine,
                 side,
@@ -253,7 +257,8 @@ impl Seams {
 
     /// The faces on a side of a fine leaf, in the order of [`Side::cells`].
     pub fn faces<const D: usize>(&self, fine: u32, side: Side) -> &[Face] {
-        let number = self.seams.partition_point(|seam| (seam.fine, seam.side) < (fine, side));
+        let first = self.first[fine as usize] as usize;
+        let number = first + self.seams[first..].iter().take_while(|seam| seam.side != side).count();
         &self.faces[number * Shape::<D>::FACES..][..Shape::<D>::FACES]
     }
 }

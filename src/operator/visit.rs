@@ -76,18 +76,19 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         }
     }
 
-    /// Calls `kernel` for each tile of `blocks` in turn, with its rows in precision `R` and the values of `x`.
+    /// Calls `kernel` for each tile of `blocks` in turn, with its rows, times `scale` if there is one, and the values of `x`.
     ///
     /// In 2D a block is a single tile, and finding its operands takes longer than the arithmetic. So four
     /// siblings with no seam go together, and indices that the forest vouches for are not checked again.
     #[allow(unsafe_code)]
     #[inline(always)]
-    pub fn visit<I: Isa, R: Real, T: Real>(
+    pub fn visit<I: Isa, T: Real>(
         self,
         isa: I,
+        scale: Option<f64>,
         mut blocks: &[u32],
         x: &[Tile<T>],
-        mut kernel: impl FnMut(At, Stencil<R::Lanes<I>, D>, Stencil<T::Lanes<I>, D>),
+        mut kernel: impl FnMut(At, Stencil<T::Lanes<I>, D>, Stencil<T::Lanes<I>, D>),
     ) {
         let count = self.links.len();
         assert!(self.slots.len() == count && x.len() == tile::<D>(count, 0) && self.rows.len() >= self.tiles_in_use);
@@ -119,7 +120,8 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
             }
             if !together {
                 for z in 0..Shape::<D>::TILES {
-                    let rows = self.rows.read::<R, I>(isa, self.index(block, z));
+                    // SAFETY: every slot is below `Slots::len`, which the assertion above ties to the store.
+                    let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, self.index(block, z), scale) };
                     kernel(At::new(links, block, z), rows, around(isa, x, links, block, z));
                 }
                 blocks = &blocks[1..];
@@ -134,7 +136,7 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
             macro_rules! children {
                 ($($k:literal)+) => {$(
                     let (links, slot) = unsafe { (self.links.get_unchecked(first + $k), *self.slots.get_unchecked(first + $k)) };
-                    let rows = unsafe { self.rows.read_unchecked::<R, I>(isa, slot as usize) };
+                    let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, slot as usize, scale) };
                     let mut values = Stencil::filled(own[$k]);
                     for_sides!(D, |side| {
                         let outer = $k >> side.axis & 1 == side.end;

@@ -9,6 +9,7 @@ mod arm;
 mod buffer;
 mod isa;
 mod lanes;
+mod pages;
 #[allow(unsafe_code)]
 mod stencil;
 mod store;

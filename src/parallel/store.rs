@@ -3,6 +3,8 @@
 //! Inside one material, and for smooth coefficients once they are rounded, most tiles have a single
 //! stencil. Those keep it as a few scalars, and the pages that would hold their lanes are never touched.
 
+use std::convert::identity;
+
 use bytemuck::{Pod, bytes_of};
 
 use super::buffer::Buffer;
@@ -54,6 +56,11 @@ fn varies<T: Real>(entry: T) -> bool {
     bytes_of(&entry) == bytes_of(&T::VARIES)
 }
 
+#[inline(always)]
+fn is_uniform<S: Stored>(tile: &Tile<S>) -> bool {
+    identical(tile, &[tile[0]; LANES])
+}
+
 /// Compares all bits, without a branch.
 #[inline(always)]
 pub fn identical<T: Pod>(a: &T, b: &T) -> bool {
@@ -78,30 +85,45 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
     pub fn read<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
         assert!(index < self.len());
         // SAFETY: just checked.
-        unsafe { self.read_unchecked::<T, I>(isa, index) }
+        unsafe { self.read_unchecked::<T, I>(isa, index, None) }
     }
 
+    /// The rows, times `scale` if there is one.
+    ///
     /// # Safety
     ///
     /// `index` is below `len`.
     #[allow(unsafe_code)]
     #[inline(always)]
-    pub unsafe fn read_unchecked<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
+    pub unsafe fn read_unchecked<T: Real, I: Isa>(
+        &self,
+        isa: I,
+        index: usize,
+        scale: Option<f64>,
+    ) -> Stencil<T::Lanes<I>, D> {
         // SAFETY: `writer` gives the three arrays one length.
         let (shared, centre, sides) = unsafe {
             (self.shared.get_unchecked(index), self.centres.get_unchecked(index), self.sides.get_unchecked(index))
         };
-        let mut rows = Stencil::filled(match varies(shared.centre) {
-            true => S::read::<T, I>(isa, centre),
-            false => isa.splat(T::of(shared.centre.into())),
-        });
+        let spread = identity(
+            #[inline(always)]
+            |entry: S::Wide| isa.splat(T::of(scale.map_or(entry.into(), |scale| scale * entry.into()))),
+        );
+        let load = identity(
+            #[inline(always)]
+            |tile: &Tile<S>| match scale {
+                Some(scale) => T::from_double(isa, S::read::<f64, I>(isa, tile) * isa.splat(scale)),
+                None => S::read::<T, I>(isa, tile),
+            },
+        );
+        let mut rows = Stencil::filled(if varies(shared.centre) { load(centre) } else { spread(shared.centre) });
         if varies(shared.sides[0][0]) {
             for axis in 0..D {
-                rows.sides[axis] = [S::read::<T, I>(isa, &sides[axis][0]), S::read::<T, I>(isa, &sides[axis][1])];
+                rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
             }
         } else {
             for (axis, [lower, upper]) in shared.sides.into_iter().enumerate() {
-                rows.sides[axis] = [isa.splat(T::of(lower.into())), isa.splat(T::of(upper.into()))];
+                rows.sides[axis] = [spread(lower), spread(upper)];
             }
         }
         rows
@@ -155,32 +177,35 @@ pub struct RowWriter<'a, S: Stored, const D: usize> {
 impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
     #[inline(always)]
     pub fn write(&mut self, index: usize, rows: &Rows<S, D>) {
-        self.store::<false>(index, rows);
+        self.replace(index, rows, true);
     }
 
-    /// Also says whether `rows` differ from what was there.
+    /// Asks for a tile that will be replaced soon.
     #[inline(always)]
-    pub fn replace(&mut self, index: usize, rows: &Rows<S, D>) -> bool {
-        self.store::<true>(index, rows)
+    pub fn prefetch<I: Isa>(&self, isa: I, index: usize) {
+        if varies(self.shared[index].sides[0][0]) {
+            self.sides.prefetch(isa, index);
+        }
     }
 
+    /// Also says whether `rows` differ from what was there, as they do for a new tile.
     #[inline(always)]
-    fn store<const COMPARE: bool>(&mut self, index: usize, rows: &Rows<S, D>) -> bool {
-        let (mut shared, spread) = (rows.map(|tile| tile[0].wide()), rows.map(|tile| [tile[0]; LANES]));
-        if !identical(&rows.centre, &spread.centre) {
+    pub fn replace(&mut self, index: usize, rows: &Rows<S, D>, is_new: bool) -> bool {
+        let mut shared = rows.map(|tile| tile[0].wide());
+        if !is_uniform(&rows.centre) {
             shared.centre = S::Wide::VARIES;
         }
-        if !identical(&rows.sides, &spread.sides) {
+        if !rows.sides.iter().fold(true, |all, [lower, upper]| all & is_uniform(lower) & is_uniform(upper)) {
             shared.sides = [[S::Wide::VARIES; 2]; D];
         }
-        let mut differs = COMPARE && !identical(&self.shared[index], &shared);
+        let mut differs = is_new || !identical(&self.shared[index], &shared);
         self.shared[index] = shared;
         if varies(shared.centre) {
-            differs = COMPARE && (differs || !identical(&self.centres[index], &rows.centre));
+            differs = differs || !identical(&self.centres[index], &rows.centre);
             self.centres[index] = rows.centre;
         }
         if varies(shared.sides[0][0]) {
-            differs = COMPARE && (differs || !identical(&self.sides[index], &rows.sides));
+            differs = differs || !identical(&self.sides[index], &rows.sides);
             self.sides[index] = rows.sides;
         }
         differs
