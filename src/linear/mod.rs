@@ -17,7 +17,7 @@ use problem::{BlockProblem, Working};
 use crate::case::{self, CaseError, Method, Preconditioner, Reference};
 use crate::krylov::{Monitor, Outcome, bicgstab, cg};
 use crate::mesh::{Field, Remesh, extent};
-use crate::multilevel::{Hierarchy, Multigrid, RootSolver, RowCounts};
+use crate::multilevel::{Hierarchy, Leeway, Multigrid, RootSolver, RowCounts};
 use crate::operator::System;
 use crate::parallel::{Tile, reciprocal_power_of_two};
 
@@ -54,7 +54,6 @@ struct Workspace<T: Working> {
 }
 
 /// The rows and factors that a preconditioner reads.
-#[derive(Default)]
 struct Setup<const D: usize> {
     hierarchy: Hierarchy<D>,
     roots: RootSolver,
@@ -73,8 +72,10 @@ impl<const D: usize> Solver<D> {
         if settings.preconditioner == Preconditioner::Auto {
             settings.preconditioner = Preconditioner::Multigrid;
         }
-        let single = (settings.preconditioner == Preconditioner::Multigrid).then(Workspace::default);
-        Self { settings, setup: Setup::default(), single, double: Workspace::default() }
+        let multigrid = settings.preconditioner == Preconditioner::Multigrid;
+        let hierarchy = Hierarchy::new(if multigrid { Leeway::Smoother } else { Leeway::None });
+        let setup = Setup { hierarchy, roots: RootSolver::default() };
+        Self { settings, setup, single: multigrid.then(Workspace::default), double: Workspace::default() }
     }
 
     pub fn preconditioner(&self) -> Preconditioner {

@@ -197,6 +197,11 @@ impl<const D: usize> Forest<D> {
         self.starts[level as usize - 1][0] as u32
     }
 
+    /// From the number alone, which is quicker than looking a scattered block up.
+    pub fn level(&self, block: u32) -> u32 {
+        self.starts.partition_point(|start| start[0] <= block as usize) as u32
+    }
+
     fn part<'a>(&self, list: &'a [u32], which: usize, level: u32) -> &'a [u32] {
         &list[self.starts[level as usize - 1][which]..self.starts[level as usize][which]]
     }

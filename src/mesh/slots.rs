@@ -61,7 +61,7 @@ impl Slots {
     /// `(slot, block)` for each of `blocks`, in the order in which a sweep can write to their slots.
     pub fn jobs(&self, blocks: impl IntoIterator<Item = u32>) -> Vec<(u32, u32)> {
         let mut jobs: Vec<_> = blocks.into_iter().map(|block| (self.of[block as usize], block)).collect();
-        jobs.sort_unstable_by_key(|job| job.0);
+        jobs.sort_by_key(|job| job.0);
         jobs
     }
 }

@@ -1,10 +1,13 @@
 //! What an update still has to do, with each block listed at most once for each task.
 
+use std::ops::Range;
+
 use crate::mesh::{Forest, VOID};
 
 const NEW: u8 = 1;
 const FAMILY: u8 = 2;
 const INVERSE: u8 = 4;
+const ROWS: u8 = 8;
 
 pub struct Agenda<'a, const D: usize> {
     forest: &'a Forest<D>,
@@ -33,20 +36,31 @@ impl<'a, const D: usize> Agenda<'a, D> {
         self.flags[block as usize] & NEW != 0
     }
 
-    pub fn add(&mut self, block: u32) {
-        self.flags[block as usize] |= NEW;
-        self.added += 1;
-        self.revise(block);
-        self.invert(block);
+    /// Whether a block's rows of A are listed, and not only those of a sibling.
+    pub fn is_revised(&self, block: u32) -> bool {
+        self.flags[block as usize] & ROWS != 0
+    }
+
+    /// Lists new siblings for every task.
+    pub fn add(&mut self, siblings: Range<u32>) {
+        self.added += siblings.len();
+        self.revise(siblings.start);
+        for block in siblings {
+            self.flags[block as usize] |= NEW | ROWS;
+            self.invert(block);
+        }
     }
 
     /// Lists a block's rows of A.
     pub fn revise(&mut self, block: u32) {
+        if !self.first_time(block, ROWS) {
+            return;
+        }
         let parent = self.forest.parent(block);
-        if parent == VOID && block != VOID {
+        if parent == VOID {
             self.roots.push(block);
         } else if self.first_time(parent, FAMILY) {
-            self.families[usize::from(self.forest.links(parent).level)].push(parent);
+            self.families[self.forest.level(parent) as usize].push(parent);
         }
     }
 

@@ -31,6 +31,15 @@ pub struct Level<'a, const D: usize> {
 }
 
 impl<const D: usize> Level<'_, D> {
+    /// Asks for what `prefetch` has to read, without waiting to learn whether the block is a leaf.
+    #[inline(always)]
+    pub fn prepare<I: Isa>(&self, isa: I, block: u32, family: usize) {
+        let stiffness = &self.system.stiffness;
+        isa.prefetch(self.system.forest.all_links(), block as usize);
+        stiffness.rows.prepare(isa, stiffness.index(block, 0));
+        self.parents[0].prepare(isa, tile::<D>(family, 0));
+    }
+
     #[inline(always)]
     pub fn prefetch<I: Isa>(&self, isa: I, block: u32, family: Option<usize>) {
         match family {

@@ -6,7 +6,7 @@
 
 use super::agenda::Agenda;
 use super::coarsen::{Level, coarsen};
-use super::inverse::{invert, round};
+use super::inverse::{Leeway, invert, round};
 use crate::case::CaseError;
 use crate::mesh::tiles::tile;
 use crate::mesh::{Forest, Remesh, Shape, Slots};
@@ -26,6 +26,7 @@ pub struct Hierarchy<const D: usize> {
     pub(super) slots: Slots,
     /// A power of two that brings A into the range of single precision. All rows of A here carry it.
     pub scale: f64,
+    leeway: Leeway,
     /// The operator's revision and the shift that the rows are for.
     built_for: Option<(u64, f64)>,
     pub(super) rounded: RowStore<Bf16, D>,
@@ -58,6 +59,10 @@ fn family_of<const D: usize>(forest: &Forest<D>, slots: &Slots, block: u32) -> O
 }
 
 impl<const D: usize> Hierarchy<D> {
+    pub fn new(leeway: Leeway) -> Self {
+        Self { leeway, ..Self::default() }
+    }
+
     /// Brings the rows up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
         let forest = system.forest;
@@ -72,7 +77,11 @@ impl<const D: usize> Hierarchy<D> {
             self.slots.assign(roots.iter().copied());
             self.slots.align(Shape::<D>::CHILDREN);
             self.slots.assign(others.iter().copied());
-            forest.blocks().iter().for_each(|&block| agenda.add(block));
+            roots.iter().for_each(|&root| agenda.add(root..root + 1));
+            others
+                .iter()
+                .step_by(Shape::<D>::CHILDREN)
+                .for_each(|&first| agenda.add(first..first + Shape::<D>::CHILDREN as u32));
         } else if let Some(remesh) = remesh {
             self.follow(forest, remesh, &mut agenda);
             dropped = remesh.dropped.len();
@@ -100,7 +109,7 @@ impl<const D: usize> Hierarchy<D> {
         self.revise_roots(system, &mut agenda);
         let inverse = self.inverse.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
         let jobs = self.slots.jobs(agenda.inverses.iter().copied());
-        invert(system, self.scale, BlockRows::new(forest, &self.slots, &self.rounded), &jobs, inverse)?;
+        invert(system, self.scale, self.leeway, BlockRows::new(forest, &self.slots, &self.rounded), &jobs, inverse)?;
         let rows = |blocks: usize| blocks * Shape::<D>::CELLS;
         Ok(RowCounts { added: rows(agenda.added), dropped: rows(dropped), recomputed: rows(jobs.len() - agenda.added) })
     }
@@ -115,7 +124,7 @@ impl<const D: usize> Hierarchy<D> {
         }
         self.slots.follow(remesh, &[]);
         self.slots.assign(remesh.added(forest));
-        remesh.added(forest).for_each(|block| agenda.add(block));
+        remesh.refined.iter().for_each(|&parent| agenda.add(forest.children(parent)));
         remesh.refined.iter().chain(&remesh.coarsened).for_each(|&block| agenda.with_rim(block, Agenda::revise));
     }
 
@@ -124,7 +133,7 @@ impl<const D: usize> Hierarchy<D> {
         let (forest, slots, children) = (system.forest, &self.slots, Shape::<D>::CHILDREN);
         let listed = agenda.families[level as usize].iter();
         let mut jobs: Vec<_> = listed.map(|&parent| (family_slot(forest, slots, parent) as u32, parent)).collect();
-        jobs.sort_unstable_by_key(|job| job.0);
+        jobs.sort_by_key(|job| job.0);
 
         let [even, odd] = &mut self.parents;
         let ([rows, flows], below) = if level.is_multiple_of(2) { (even, odd) } else { (odd, even) };
@@ -139,12 +148,25 @@ impl<const D: usize> Hierarchy<D> {
             vectorized!(|isa| {
                 let mut fine_rows = vec![Stencil::filled(isa.splat(0.0f32)); family];
                 let mut fine_flows = fine_rows.clone();
+                // Changed families lie scattered, so this sweep waits on memory unless it asks ahead, in two stages.
+                for &(slot, parent) in jobs {
+                    rows.prepare(isa, tile::<D>(slot as usize, 0));
+                    weights.prepare(isa, tile::<D>(slot as usize, 0));
+                    for child in forest.children(parent) {
+                        fine.prepare(isa, child, family_slot(forest, slots, child));
+                        rounded.prepare(isa, tile::<D>(slots.of(child), 0));
+                    }
+                }
                 for (job, &(slot, parent)) in jobs.iter().enumerate() {
                     if let Some(&(slot, later)) = jobs.get(job + 3) {
-                        rows.prefetch(isa, tile::<D>(slot as usize, 0));
+                        if !agenda.is_new(forest.first_child(later)) {
+                            rows.prefetch(isa, tile::<D>(slot as usize, 0));
+                        }
                         for child in forest.children(later) {
                             fine.prefetch(isa, child, family_of(forest, slots, child));
-                            rounded.prefetch(isa, tile::<D>(slots.of(child), 0));
+                            if agenda.is_revised(child) && !agenda.is_new(child) {
+                                rounded.prefetch(isa, tile::<D>(slots.of(child), 0));
+                            }
                         }
                     }
                     let is_new = agenda.is_new(forest.first_child(parent));
@@ -152,7 +174,7 @@ impl<const D: usize> Hierarchy<D> {
                     for (k, child) in forest.children(parent).enumerate() {
                         let planes = tile::<D>(k, 0)..tile::<D>(k + 1, 0);
                         let copy = (&mut fine_rows[planes.clone()], &mut fine_flows[planes]);
-                        of_children[k] = store(isa, &fine, slots, (child, is_new), &mut rounded, copy);
+                        of_children[k] = store(isa, &fine, slots, agenda, child, &mut rounded, copy);
                     }
                     for z in 0..Shape::<D>::TILES {
                         let (own, prolongation) = coarsen(isa, &fine_rows, flows.is_some().then_some(&fine_flows), z);
@@ -177,15 +199,12 @@ impl<const D: usize> Hierarchy<D> {
     }
 
     fn revise_roots(&mut self, system: &System<'_, D>, agenda: &mut Agenda<'_, D>) {
-        let mut roots = std::mem::take(&mut agenda.roots);
-        roots.sort_unstable();
-        roots.dedup();
-        for root in roots {
+        for root in std::mem::take(&mut agenda.roots) {
             let level = source(system, self.scale, &self.parents[1]);
             let mut rounded = self.rounded.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
             let change = vectorized!(|isa| {
                 let [rows, flows] = &mut [[Stencil::filled(isa.splat(0.0f32)); 4]; 2];
-                store(isa, &level, &self.slots, (root, agenda.is_new(root)), &mut rounded, (rows, flows))
+                store(isa, &level, &self.slots, agenda, root, &mut rounded, (rows, flows))
             });
             self.root_revision += u64::from(change.rounded);
             self.note(root, change, agenda);
@@ -208,13 +227,14 @@ fn source<'a, const D: usize>(system: &System<'a, D>, scale: f64, parents: &'a [
 
 type Planes<'a, V, const D: usize> = &'a mut [Stencil<V, D>];
 
-/// Stores a block's rounded rows, and leaves its unrounded rows and flows in `copy`.
+/// Stores a block's rounded rows if they are listed, and leaves its unrounded rows and flows in `copy`.
 #[inline(always)]
 fn store<I: Isa, const D: usize>(
     isa: I,
     level: &Level<'_, D>,
     slots: &Slots,
-    (block, is_new): (u32, bool),
+    agenda: &Agenda<'_, D>,
+    block: u32,
     rounded: &mut RowWriter<'_, Bf16, D>,
     copy: (Planes<'_, I::F32, D>, Planes<'_, I::F32, D>),
 ) -> Change {
@@ -223,7 +243,10 @@ fn store<I: Isa, const D: usize>(
     for z in 0..Shape::<D>::TILES {
         let (own, altered) = level.coefficients(isa, block, family, z);
         change.altered |= altered;
-        change.rounded |= rounded.replace(tile::<D>(slots.of(block), z), &round(isa, &own.rows), is_new);
+        if agenda.is_revised(block) {
+            change.rounded |=
+                rounded.replace(tile::<D>(slots.of(block), z), &round(isa, &own.rows), agenda.is_new(block));
+        }
         (copy.0[z], copy.1[z]) = (own.rows, own.flows);
     }
     change

@@ -16,5 +16,6 @@ mod tests;
 
 pub use corrections::Corrections;
 pub use hierarchy::{Hierarchy, RowCounts};
+pub use inverse::Leeway;
 pub use multigrid::Multigrid;
 pub use root::RootSolver;

@@ -27,7 +27,11 @@ struct Built<const D: usize> {
 
 impl<const D: usize> Built<D> {
     fn new(case: Arc<Case>, forest: Forest<D>, time: f64) -> Self {
-        let (operator, mut hierarchy) = (Operator::new(case, &forest, time).unwrap(), Hierarchy::default());
+        Self::with(Leeway::None, case, forest, time)
+    }
+
+    fn with(leeway: Leeway, case: Arc<Case>, forest: Forest<D>, time: f64) -> Self {
+        let (operator, mut hierarchy) = (Operator::new(case, &forest, time).unwrap(), Hierarchy::new(leeway));
         hierarchy.update(&operator.system(&forest, SHIFT), None).unwrap();
         Self { forest, operator, hierarchy }
     }
@@ -109,6 +113,19 @@ fn sai_rows_of_an_unsymmetric_matrix_are_dense_least_squares_solutions() {
     }
 }
 
+#[test]
+fn a_smoother_shares_most_rows_and_each_is_near_its_least_squares_solution() {
+    let case = Arc::new(case("equation.diffusion = '(1 + x*y/4) * if(x < 0.3, 100, 1)'"));
+    let [_, exact, _] = Built::<2>::new(case.clone(), Forest::uniform(grid(), 5), 0.0).stored();
+    let built = Built::<2>::with(Leeway::Smoother, case, Forest::uniform(grid(), 5), 0.0);
+    for (cell, row) in &built.stored()[1] {
+        assert_rounds_to(&exact[cell], row, super::inverse::SMOOTHER_LEEWAY.into());
+    }
+    let bytes = crate::operator::BlockRows::new(&built.forest, &built.hierarchy.slots, &built.hierarchy.inverse)
+        .bytes(built.forest.leaves());
+    assert!(bytes < built.forest.cells() * 8, "{bytes}");
+}
+
 /// P r by formula 3.4, or 3.2 where `levels` skips some.
 fn by_formula<const D: usize>(formulas: &Formulas<'_, D>, levels: &[u32], r: &[f64]) -> Vec<f64> {
     let smoothed = times(&formulas.m(levels[0]), r);
@@ -158,8 +175,9 @@ fn the_cycles_equal_the_formulas_of_the_paper() {
     cycles_are_right::<3>(3);
 }
 
-fn updated_equals_fresh<const D: usize>(case: &Arc<Case>, deepest: u32, rounds: u32) {
-    let (mut built, mut rng) = (Built::<D>::new(case.clone(), Forest::uniform(grid(), 2), 0.0), Rng::with_seed(16));
+fn updated_equals_fresh<const D: usize>(leeway: Leeway, case: &Arc<Case>, deepest: u32, rounds: u32) {
+    let (mut built, mut rng) =
+        (Built::<D>::with(leeway, case.clone(), Forest::uniform(grid(), 2), 0.0), Rng::with_seed(16));
     for round in 0..rounds {
         let (remesh, time) = (shake(&mut built.forest, deepest, &mut rng), f64::from(round / 3));
         built.operator.follow(&built.forest, &remesh).unwrap();
@@ -169,7 +187,7 @@ fn updated_equals_fresh<const D: usize>(case: &Arc<Case>, deepest: u32, rounds: 
         assert_eq!(counts.added, remesh.added(&built.forest).count() * Shape::<D>::CELLS);
         assert_eq!(built.hierarchy.update(&system, None).unwrap(), RowCounts::default());
 
-        let fresh = Built::new(case.clone(), built.forest.clone(), time);
+        let fresh = Built::with(leeway, case.clone(), built.forest.clone(), time);
         assert!(built.stored() == fresh.stored(), "{D}D, round {round}");
         assert!(system.to_sparse() == fresh.operator.system(&fresh.forest, SHIFT).to_sparse());
     }
@@ -178,11 +196,17 @@ fn updated_equals_fresh<const D: usize>(case: &Arc<Case>, deepest: u32, rounds: 
 #[test]
 fn an_updated_hierarchy_equals_a_fresh_one() {
     let moving = "region = [{ where = 'hypot(x - 0.1*t, y - 0.4) < 0.3', diffusion = 1e4 }]\nboundary.xmin = [{ where = 'y < 0.2*t', value = 0 }]";
-    updated_equals_fresh::<2>(&Arc::new(case(moving)), 5, 30);
+    updated_equals_fresh::<2>(Leeway::None, &Arc::new(case(moving)), 5, 30);
+    updated_equals_fresh::<2>(
+        Leeway::Smoother,
+        &Arc::new(case(&format!("equation.diffusion = '1 + x*y/4'\n{moving}"))),
+        6,
+        30,
+    );
     for flow in [false, true] {
-        updated_equals_fresh::<1>(&materials::<1>(flow, ""), 8, 40);
-        updated_equals_fresh::<2>(&materials::<2>(flow, "form = 'conservative'"), 5, 40);
-        updated_equals_fresh::<3>(&materials::<3>(flow, ""), 3, 8);
+        updated_equals_fresh::<1>(Leeway::None, &materials::<1>(flow, ""), 8, 40);
+        updated_equals_fresh::<2>(Leeway::None, &materials::<2>(flow, "form = 'conservative'"), 5, 40);
+        updated_equals_fresh::<3>(Leeway::None, &materials::<3>(flow, ""), 3, 8);
     }
 }
 

@@ -129,6 +129,12 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
         rows
     }
 
+    /// Asks for what `prefetch` has to read.
+    #[inline(always)]
+    pub fn prepare<I: Isa>(&self, isa: I, index: usize) {
+        isa.prefetch(self.shared, index);
+    }
+
     #[inline(always)]
     pub fn prefetch<I: Isa>(&self, isa: I, index: usize) {
         let shared = &self.shared[index];
@@ -139,12 +145,6 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
         if varies(shared.sides[0][0]) {
             isa.prefetch(self.sides, index);
         }
-    }
-
-    /// The stencil of every cell of a tile, if they all have one.
-    #[inline(always)]
-    pub fn shared(&self, index: usize) -> Option<Stencil<S::Wide, D>> {
-        Some(self.shared[index]).filter(|shared| !varies(shared.centre) && !varies(shared.sides[0][0]))
     }
 
     /// What reading a tile takes from memory.
@@ -180,6 +180,11 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
         self.replace(index, rows, true);
     }
 
+    #[inline(always)]
+    pub fn prepare<I: Isa>(&self, isa: I, index: usize) {
+        self.shared.prefetch(isa, index);
+    }
+
     /// Asks for a tile that will be replaced soon.
     #[inline(always)]
     pub fn prefetch<I: Isa>(&self, isa: I, index: usize) {
@@ -191,12 +196,16 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
     /// Also says whether `rows` differ from what was there, as they do for a new tile.
     #[inline(always)]
     pub fn replace(&mut self, index: usize, rows: &Rows<S, D>, is_new: bool) -> bool {
-        let mut shared = rows.map(|tile| tile[0].wide());
-        if !is_uniform(&rows.centre) {
-            shared.centre = S::Wide::VARIES;
+        let mut sides_agree = true;
+        for axis in 0..D {
+            sides_agree &= is_uniform(&rows.sides[axis][0]) & is_uniform(&rows.sides[axis][1]);
         }
-        if !rows.sides.iter().fold(true, |all, [lower, upper]| all & is_uniform(lower) & is_uniform(upper)) {
-            shared.sides = [[S::Wide::VARIES; 2]; D];
+        let mut shared = Stencil::filled(S::Wide::VARIES);
+        if is_uniform(&rows.centre) {
+            shared.centre = rows.centre[0].wide();
+        }
+        if sides_agree {
+            shared.sides = rows.map(|tile| tile[0].wide()).sides;
         }
         let mut differs = is_new || !identical(&self.shared[index], &shared);
         self.shared[index] = shared;
