@@ -9,7 +9,7 @@ use crate::table::{Table, Target, agree, medians};
 
 pub fn threads(table: &mut Table) -> Result<()> {
     for (side, rounds, target) in
-        [(1024, 9, Target::AtLeast(1.4)), (256, 41, Target::AtLeast(1.0)), (64, 41, Target::None)]
+        [(1024, 9, Target::AtLeast(1.4)), (512, 21, Target::AtLeast(1.0)), (256, 41, Target::None)]
     {
         let [one, two] = medians(rounds, || {
             let [one, two] = [saimc("run", "smooth", 1, &uniform(side))?, saimc("run", "smooth", 2, &uniform(side))?];

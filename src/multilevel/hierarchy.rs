@@ -94,7 +94,11 @@ impl<const D: usize> Hierarchy<D> {
         }
         if self.built_for.is_some() && (rescale || self.built_for != wanted) {
             forest.blocks().iter().for_each(|&block| agenda.revise(block));
-            // The rows of their absent neighbours are not kept, so there is no telling whether those changed.
+            // The rows of absent blocks are not kept, so there is no telling whether those changed.
+            remesh
+                .into_iter()
+                .flat_map(|remesh| remesh.added(forest))
+                .for_each(|block| agenda.with_rim(block, Agenda::invert));
             forest
                 .leaves()
                 .iter()

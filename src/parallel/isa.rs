@@ -68,8 +68,8 @@ fn convert<A: Copy, B: Pod>(tile: Tile<A>, each: impl Fn(A) -> B) -> Tile<B> {
 pub struct Plain;
 
 impl Isa for Plain {
-    type F32 = Pack<f32, LANES>;
-    type F64 = Pack<f64, LANES>;
+    type F32 = Pack<Tile<f32>, 1>;
+    type F64 = Pack<Tile<f64>, 1>;
 
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {

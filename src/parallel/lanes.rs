@@ -132,17 +132,27 @@ macro_rules! register {
 }
 pub(super) use register;
 
+/// Implements [`Register`] for a whole tile, in ordinary loops.
 macro_rules! plain_register {
     ($($scalar:ty),+) => {$(
-        register!($scalar, $scalar, |a, b| {
-            add: a + b,
-            sub: a - b,
-            mul: a * b,
-            div: a / b,
-            max: if a > b { a } else { b },
-            min: if a < b { a } else { b },
+        register!(Tile<$scalar>, $scalar, |a, b| {
+            add: each(a, b, |a, b| a + b),
+            sub: each(a, b, |a, b| a - b),
+            mul: each(a, b, |a, b| a * b),
+            div: each(a, b, |a, b| a / b),
+            max: each(a, b, |a, b| if a > b { a } else { b }),
+            min: each(a, b, |a, b| if a < b { a } else { b }),
+        } #[inline(never)]
+        fn pick<const N: usize>(first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
+            [picks.map(|source| [&first, &second][usize::from(source) / LANES % 2][0][usize::from(source) % LANES]); N]
         });
     )+};
+}
+
+/// Not inlined: sixteen scalar copies of every kernel would double the time of a build.
+#[inline(never)]
+fn each<T: Copy>(a: Tile<T>, b: Tile<T>, operation: impl Fn(T, T) -> T) -> Tile<T> {
+    std::array::from_fn(|lane| operation(a[lane], b[lane]))
 }
 
 plain_register!(f32, f64);

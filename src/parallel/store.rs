@@ -222,6 +222,10 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
 }
 
 impl<S: Stored, const D: usize> Split for RowWriter<'_, S, D> {
+    fn weight(&self) -> usize {
+        self.shared.weight()
+    }
+
     fn split(self, position: usize) -> (Self, Self) {
         let (shared, centres, sides) =
             (self.shared.split(position), self.centres.split(position), self.sides.split(position));

@@ -11,8 +11,8 @@ use super::isa::Isa;
 /// Blocks in the longest piece that one call of a kernel gets.
 const PIECE: usize = 256;
 
-/// A shorter list costs less than waking a thread.
-const WORTH_SHARING: usize = 2048;
+/// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches.
+const WORTH_SHARING: usize = 6000;
 
 /// An entry of the list. Positions ascend, and say which part of the output the entry owns.
 pub trait Job: Sync {
@@ -34,6 +34,11 @@ impl<T: Sync> Job for (u32, T) {
 /// Output that can be cut at a position.
 pub trait Split: Send + Sized {
     fn split(self, position: usize) -> (Self, Self);
+
+    /// Items for each position, as a measure of the work there.
+    fn weight(&self) -> usize {
+        1
+    }
 }
 
 /// Part of an array, indexed as the whole array is.
@@ -71,6 +76,10 @@ impl<T> IndexMut<usize> for Window<'_, T> {
 }
 
 impl<T: Send> Split for Window<'_, T> {
+    fn weight(&self) -> usize {
+        self.per_position
+    }
+
     fn split(self, position: usize) -> (Self, Self) {
         let Self { items, first, per_position } = self;
         let cut = position * per_position;
@@ -92,6 +101,10 @@ impl<S: Split> Split for Option<S> {
 }
 
 impl<A: Split, B: Split> Split for (A, B) {
+    fn weight(&self) -> usize {
+        self.0.weight()
+    }
+
     fn split(self, position: usize) -> (Self, Self) {
         let (a, b) = (self.0.split(position), self.1.split(position));
         ((a.0, b.0), (a.1, b.1))
@@ -163,7 +176,7 @@ impl Merge for Extent {
 
 /// Calls `kernel` on contiguous pieces of `jobs`, each with its part of `output`.
 pub fn sweep<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, kernel: impl Fn(&[J], S) -> R + Sync) -> R {
-    let share = jobs.len() >= WORTH_SHARING && rayon::current_num_threads() > 1;
+    let share = jobs.len() * output.weight() >= WORTH_SHARING && rayon::current_num_threads() > 1;
     halve(jobs, output, share, &kernel)
 }
 

@@ -91,7 +91,7 @@ fn results_are_the_same_bits_on_any_threads_and_vector_lanes() {
         // Deep enough for a level to be shared among threads.
         let sets = [
             solver,
-            "mesh.initial_level=7",
+            "mesh.initial_level=8",
             "adapt.threshold=0.005",
             "equation.source=exp(-x*y)",
             "output.plots=false",

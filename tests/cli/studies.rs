@@ -32,7 +32,7 @@ fn iterations_at_the_second_step_do_not_grow_from_level_5_to_10() {
         report("compare", "cases/diff.toml", &["mesh.max_level=10", "--preconditioners", "sai-mc", "--steps", "1"]);
     let iterations = found.each("levels", "iterations");
     assert_eq!(found.each("levels", "max_level"), [5.0, 6.0, 7.0, 8.0, 9.0, 10.0]);
-    // Counts wander by one from mesh to mesh; the paper's, 16, 18, 14 and 14, wander by two.
+    // Counts wander from mesh to mesh, as the paper's do: 16, 18, 14 and 14.
     assert!(
         iterations[5] <= iterations[0] && iterations.iter().all(|&count| count <= iterations[0] + 1.0),
         "{iterations:?}"
