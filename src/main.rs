@@ -4,7 +4,7 @@
 //!
 //! - [`cli`]: arguments, tables and exit codes
 //! - [`output`]: frames, summary and pictures
-//! - [`study`]: comparisons and spectra of preconditioners
+//! - [`study`]: convergence, and comparisons and spectra of preconditioners
 //! - [`simulation`]: the loop of adapt, assemble, update and solve
 //! - [`linear`]: the linear solve of a step
 //! - [`multilevel`]: SAI rows by block, and the cycles over the tree

@@ -15,7 +15,7 @@ use table::Table;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 8] = [
+const PARTS: [(&str, Part); 9] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("update", speed::update),
@@ -23,6 +23,7 @@ const PARTS: [(&str, Part); 8] = [
     ("threads", scaling::threads),
     ("size", scaling::size),
     ("levels", scaling::levels),
+    ("adaptivity", scaling::adaptivity),
     ("bandwidth", scaling::bandwidth),
 ];
 

@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use crate::Result;
-use crate::programs::{saimc, uniform};
+use crate::programs::{Json, saimc, uniform};
 use crate::table::{Table, Target, agree, medians};
 
 pub fn threads(table: &mut Table) -> Result<()> {
@@ -49,6 +49,21 @@ pub fn levels(table: &mut Table) -> Result<()> {
     let [four, seven, fourteen] = medians(11, || Ok([time(4)?, time(7)?, time(14)?]))?;
     growth(table, "time an unknown, from level 4 to 14 around a point", four, fourteen);
     growth(table, "the same from level 7, which has four levels of leaves", seven, fourteen);
+    Ok(())
+}
+
+pub fn adaptivity(table: &mut Table) -> Result<()> {
+    let [error, cells, time] = medians(5, || {
+        let runs = [saimc("run", "peak", 1, "")?, saimc("run", "peak", 1, &uniform(2048))?];
+        let last_cells =
+            |run: &Json| run.total(&["cells"], run.0["steps"].as_array().map_or(0, |steps| steps.len() - 1));
+        let figures = runs
+            .map(|run| [run.0["error"]["max"].as_f64().unwrap_or(f64::NAN), last_cells(&run), run.number("wall_s")]);
+        Ok([0, 1, 2].map(|k| figures[0][k] / figures[1][k]))
+    })?;
+    let from = format!("at {error:.3} times its error");
+    table.row("sharp peak: cells, against uniform 2048²", (100.0 * cells, "%"), Target::AtMost(10.0), &from);
+    table.row("sharp peak: wall time, against uniform 2048²", (100.0 * time, "%"), Target::AtMost(20.0), &from);
     Ok(())
 }
 

@@ -10,16 +10,18 @@ const LAST_STEP: usize = 40;
 
 pub fn pfmg(table: &mut Table) -> Result<()> {
     let driver = Driver::build("pfmg")?;
-    for (side, rounds, target) in [(256, 21, 3.0), (1024, 7, 2.0)] {
+    for (side, dimensions, rounds, target) in [(256, 2, 21, 3.0), (1024, 2, 7, 2.0), (128, 3, 3, 2.0)] {
         for (case, tolerance) in [("smooth", 1e-10), ("jump", 1e-8)] {
             let times = medians(rounds, || {
-                let ours = saimc("run", case, 1, &format!("{} --set solver.tolerance={tolerance:e}", uniform(side)))?;
-                let theirs = driver.run(&format!("{side} {case} {tolerance:e}"))?;
+                let domain = format!("--set domain.upper=[{}]", vec!["1"; dimensions].join(","));
+                let ours =
+                    saimc("run", case, 1, &format!("{} {domain} --set solver.tolerance={tolerance:e}", uniform(side)))?;
+                let theirs = driver.run(&format!("{side} {case} {tolerance:e} {dimensions}"))?;
                 agree(case, ours.number("u_max") / theirs.number("u_max") - 1.0)?;
                 let seconds = theirs.number("setup_s") + theirs.number("solve_s");
                 Ok([ours.nanoseconds_per_unknown(0), 1e9 * seconds / ours.total(&["cells"], 0)])
             })?;
-            table.speedup(&format!("{case} {side}², PFMG-CG"), times, target);
+            table.speedup(&format!("{case} {side}{}, PFMG-CG", if dimensions == 2 { "²" } else { "³" }), times, target);
         }
     }
     Ok(())

@@ -11,7 +11,7 @@ use crate::expr::{Points, Scope};
 /// By axis, lower end first.
 pub const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
 
-keywords!(Plain { Insulated = "insulated", Outflow = "outflow" });
+keywords!(Plain { Insulated = "insulated", Outflow = "outflow", Periodic = "periodic" });
 
 #[derive(Clone, Debug)]
 pub enum Condition {
@@ -20,6 +20,23 @@ pub enum Condition {
     Value(Formula),
     /// The diffusive flux into the domain.
     Flux(Formula),
+    /// The flux into the domain is transfer · (ambient − u).
+    Transfer {
+        transfer: Formula,
+        ambient: Formula,
+    },
+    Periodic,
+}
+
+impl Condition {
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let formulas = match self {
+            Self::Insulated | Self::Periodic => [None, None],
+            Self::Value(datum) | Self::Flux(datum) => [Some(datum), None],
+            Self::Transfer { transfer, ambient } => [Some(transfer), Some(ambient)],
+        };
+        formulas.into_iter().flatten()
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -53,24 +70,47 @@ impl Boundary {
             side.truncate(1 + side.iter().take_while(|patch| patch.holds_where.is_some()).count());
             Ok(side)
         });
-        Ok(Self { sides: sides.collect::<Result<_>>()?, origin: table.origin })
+        let boundary = Self { sides: sides.collect::<Result<_>>()?, origin: table.origin.clone() };
+        for (side, name) in names.iter().enumerate() {
+            let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
+            let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });
+            if periodic && !boundary.is_periodic(side / 2) {
+                return Err(origin.error(
+                    "only one whole side and its opposite can be periodic",
+                    format!("make all of {name} and {} periodic", names[side ^ 1]),
+                ));
+            }
+            if periodic && side == 0 && domain.is_axisymmetric() {
+                return Err(origin.error("the radius cannot be periodic", "give xmin and xmax other conditions"));
+            }
+        }
+        Ok(boundary)
     }
 
-    fn patches(&self) -> impl Iterator<Item = &Patch> {
-        self.sides.iter().flatten()
+    pub fn is_periodic(&self, axis: usize) -> bool {
+        self.sides[2 * axis..][..2].iter().all(|patches| matches!(patches[0].condition, Condition::Periodic))
+    }
+
+    /// Every datum and every patch's condition, with its side.
+    pub fn formulas(&self) -> impl Iterator<Item = (usize, &Formula)> {
+        let patches =
+            self.sides.iter().enumerate().flat_map(|(side, patches)| patches.iter().map(move |patch| (side, patch)));
+        patches.flat_map(|(side, patch)| {
+            patch.condition.formulas().chain(&patch.holds_where).map(move |formula| (side, formula))
+        })
     }
 
     /// Whether the way in which the walls act on u changes, and not only their data.
     pub fn operator_varies_in_time(&self) -> bool {
-        self.patches().filter_map(|patch| patch.holds_where.as_ref()).any(Formula::varies_in_time)
+        self.sides.iter().flatten().any(|patch| {
+            let transfer =
+                if let Condition::Transfer { transfer, .. } = &patch.condition { Some(transfer) } else { None };
+            transfer.into_iter().chain(&patch.holds_where).any(Formula::varies_in_time)
+        })
     }
 
     pub fn varies_in_time(&self) -> bool {
-        self.operator_varies_in_time()
-            || self.patches().any(|patch| match &patch.condition {
-                Condition::Insulated => false,
-                Condition::Value(datum) | Condition::Flux(datum) => datum.varies_in_time(),
-            })
+        self.formulas().any(|(_, formula)| formula.varies_in_time())
     }
 
     /// Shares out `points` on a side: each condition, with the indices of those where it is the first to hold.
@@ -91,20 +131,35 @@ impl Boundary {
 
 impl Patch {
     fn read(node: &Node, scope: &Scope) -> Result<Self> {
-        let forms = "\"insulated\", \"outflow\", { value = … } or { flux = … }";
+        let forms =
+            "\"insulated\", \"outflow\", \"periodic\", { value = … }, { flux = … } or { transfer = …, ambient = … }";
         match node.value {
             Value::Text(_) => {
-                node.keyword::<Plain>().map(|_| Self { holds_where: None, condition: Condition::Insulated })
+                let periodic = node.keyword::<Plain>()? == Plain::Periodic;
+                Ok(Self {
+                    holds_where: None,
+                    condition: if periodic { Condition::Periodic } else { Condition::Insulated },
+                })
             }
             Value::Table(_) => {
-                let table = Table::new(node, &["where", "value", "flux"])?;
-                let formula = |key: &str| table.read(key, |node| Formula::read(node, scope, Allowed::Finite));
-                let condition = match (formula("value")?, formula("flux")?) {
-                    (Some(value), None) => Condition::Value(value),
-                    (None, Some(flux)) => Condition::Flux(flux),
-                    _ => return Err(node.origin.error("a wall needs exactly one condition", format!("give {forms}"))),
+                let table = Table::new(node, &["where", "value", "flux", "transfer", "ambient"])?;
+                let formula =
+                    |key: &str, allowed| table.read(key, |node| Formula::read(node, &scope.with_u(), allowed));
+                let [value, flux, ambient] = ["value", "flux", "ambient"].map(|key| formula(key, Allowed::Finite));
+                let condition = match (value?, flux?, formula("transfer", Allowed::NotNegative)?, ambient?) {
+                    (Some(value), None, None, None) => Condition::Value(value),
+                    (None, Some(flux), None, None) => Condition::Flux(flux),
+                    (None, None, Some(transfer), Some(ambient)) => Condition::Transfer { transfer, ambient },
+                    _ => {
+                        return Err(node
+                            .origin
+                            .error("a wall needs exactly one whole condition", format!("give {forms}")));
+                    }
                 };
-                Ok(Self { holds_where: formula("where")?, condition })
+                Ok(Self {
+                    holds_where: table.read("where", |node| Formula::read(node, scope, Allowed::Finite))?,
+                    condition,
+                })
             }
             _ => Err(node.mismatch(forms)),
         }

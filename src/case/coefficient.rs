@@ -36,6 +36,16 @@ impl Coefficient {
         self.formulas().any(Formula::varies_in_time) || self.overrides.iter().any(|(region, _)| region.varies_in_time())
     }
 
+    pub fn varies_with_u(&self) -> bool {
+        self.formulas().any(Formula::varies_with_u)
+    }
+
+    /// Each formula, with its region if it has one.
+    pub fn parts(&self) -> impl Iterator<Item = (Option<&Region>, &Formula)> {
+        std::iter::once((None, &self.base))
+            .chain(self.overrides.iter().map(|(region, formula)| (Some(region), formula)))
+    }
+
     /// Whether the two, which have the same regions, are written alike.
     pub fn same_as(&self, other: &Self) -> bool {
         self.formulas().map(|formula| &formula.expr).eq(other.formulas().map(|formula| &formula.expr))
@@ -74,34 +84,59 @@ impl Coefficient {
             .map(|(region, _)| region)
     }
 
+    pub fn may_exceed(&self, extent: &[Interval], time: f64, value: f64) -> bool {
+        self.formulas().any(|formula| formula.expr.bounds(extent, time).high > value)
+    }
+
     /// Whether one formula applies throughout a box.
     pub fn is_whole(&self, extent: &[Interval], time: f64) -> bool {
         self.crossing(extent, time).is_none()
     }
 
-    /// The mean over a box, with each region counted by its share: exactly for a `box`, and by halving
-    /// the pieces that its edge crosses for a `where`.
-    pub fn mean<const D: usize>(&self, extent: [Interval; D], time: f64) -> Result<f64> {
-        let width = |along: Interval| along.high - along.low;
+    /// The mean over a box, with each region counted by its share: exactly for a `box`, and by halving the
+    /// pieces that its edge crosses for a `where`. Pieces that follow one another along the axis `in_series`
+    /// take the harmonic mean, as conductors do.
+    pub fn mean<const D: usize>(
+        &self,
+        extent: [Interval; D],
+        in_series: Option<usize>,
+        time: f64,
+        u: f64,
+    ) -> Result<f64> {
         let middle = |along: Interval| (along.low + along.high) / 2.0;
-        let (mut centres, mut shares) = (Points::default(), Vec::new());
-        let mut pieces = vec![(extent, 0)];
+        // The tree of cuts in prefix order: for each, its axis and the share of its lower part.
+        let (mut centres, mut cuts, mut pieces) = (Points::default(), Vec::new(), vec![(extent, 0)]);
         while let Some((piece, halvings)) = pieces.pop() {
+            let axis = (halvings + in_series.map_or(0, |axis| axis + 1)) % D;
             let cut = self.crossing(&piece, time).and_then(|region| match region.cut(&piece) {
                 Some((axis, at)) => Some((axis, at, halvings)),
-                None => {
-                    (halvings < D * HALVINGS[D - 1]).then(|| (halvings % D, middle(piece[halvings % D]), halvings + 1))
-                }
+                None => (halvings < D * HALVINGS[D - 1]).then(|| (axis, middle(piece[axis]), halvings + 1)),
             });
+            cuts.push(cut.map(|(axis, at, _)| (axis, (at - piece[axis].low) / (piece[axis].high - piece[axis].low))));
             if let Some((axis, at, halvings)) = cut {
                 let (mut below, mut above) = (piece, piece);
                 (below[axis].high, above[axis].low) = (at, at);
-                pieces.extend([(below, halvings), (above, halvings)]);
+                pieces.extend([(above, halvings), (below, halvings)]);
             } else {
                 centres.push(&piece.map(middle));
-                shares.push((0..D).map(|axis| width(piece[axis]) / width(extent[axis])).product::<f64>());
+                centres.u.push(u);
             }
         }
-        Ok(self.at(&centres, time)?.iter().zip(shares).map(|(value, share)| value * share).sum())
+        let (mut values, mut means) = (self.at(&centres, time)?, Vec::new());
+        for cut in cuts.into_iter().rev() {
+            let mean = cut.map_or_else(
+                || values.pop(),
+                |(axis, share)| {
+                    let (below, above): (f64, f64) = (means.pop()?, means.pop()?);
+                    Some(match in_series == Some(axis) {
+                        true if below * above == 0.0 => 0.0,
+                        true => 1.0 / (share / below + (1.0 - share) / above),
+                        false => share * below + (1.0 - share) * above,
+                    })
+                },
+            );
+            means.extend(mean);
+        }
+        Ok(means[0])
     }
 }

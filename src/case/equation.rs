@@ -11,7 +11,7 @@ use super::formula::{Allowed, Formula};
 use super::reader::{Table, keywords};
 use super::region::Region;
 use super::space::Domain;
-use crate::expr::Scope;
+use crate::expr::{Expr, Points, Scope};
 
 keywords!(Form {
     /// −velocity·∇u
@@ -21,16 +21,20 @@ keywords!(Form {
 });
 
 keywords!(Advection {
-    /// Central wherever that is bounded, and elsewhere as little upwind as makes it so.
+    /// Central wherever that is bounded, and limited elsewhere.
     Auto = "auto",
     Central = "central",
     Upwind = "upwind",
+    Limited = "limited",
 });
 
 #[derive(Clone, Debug)]
 pub struct Equation {
+    pub capacity: Coefficient,
     /// By axis.
     pub diffusion: Vec<Coefficient>,
+    /// The entries of a tensor above its diagonal, with their axes; empty if they are all zero.
+    pub cross: Vec<([usize; 2], Coefficient)>,
     pub velocity: Vec<Coefficient>,
     pub reaction: Coefficient,
     pub source: Coefficient,
@@ -40,7 +44,7 @@ pub struct Equation {
     pub exact: Option<Formula>,
 }
 
-const COEFFICIENTS: [&str; 5] = ["diffusion", "velocity", "reaction", "source", "initial"];
+const COEFFICIENTS: [&str; 6] = ["capacity", "diffusion", "velocity", "reaction", "source", "initial"];
 
 impl Equation {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
@@ -60,29 +64,77 @@ impl Equation {
             let overrides = setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?;
             Ok(Coefficient { base, overrides })
         };
+        let (plain, scope) = (scope, &scope.with_u());
         let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);
-        let diffusion = |node: &Node, axis: usize| {
-            let read = |node: &Node| Formula::read(node, scope, Allowed::NotNegative);
-            if let Value::List(_) = node.value {
-                Ok(node.by_axis(dimension, read)?.swap_remove(axis))
-            } else {
-                read(node)
-            }
+        let diffusion = |axes: [usize; 2]| {
+            coefficient("diffusion", f64::from(axes[0] == axes[1]), &|node| tensor_entry(node, scope, dimension, axes))
         };
-        let velocity = |node: &Node, axis: usize| Ok(node.by_axis(dimension, finite)?.swap_remove(axis));
-        let by_axis = |key: &str, default: f64, read: &dyn Fn(&Node, usize) -> Result<Formula>| {
-            (0..dimension).map(|axis| coefficient(key, default, &|node| read(node, axis))).collect::<Result<_>>()
-        };
+        let velocity =
+            |axis: usize| coefficient("velocity", 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
+        let pairs = (0..dimension).flat_map(|b| (0..b).map(move |a| [a, b]));
+        let cross = pairs.map(|axes| Ok((axes, diffusion(axes)?))).collect::<Result<Vec<_>>>()?;
         Ok(Self {
-            diffusion: by_axis("diffusion", 1.0, &diffusion)?,
-            velocity: by_axis("velocity", 0.0, &velocity)?,
+            capacity: coefficient("capacity", 1.0, &|node| Formula::read(node, scope, Allowed::Positive))?,
+            diffusion: (0..dimension).map(|axis| diffusion([axis; 2])).collect::<Result<_>>()?,
+            cross: if cross.iter().all(|(_, entry)| entry.is_zero()) { Vec::new() } else { cross },
+            velocity: (0..dimension).map(velocity).collect::<Result<_>>()?,
             reaction: coefficient("reaction", 0.0, &finite)?,
             source: coefficient("source", 0.0, &finite)?,
-            initial: coefficient("initial", 0.0, &finite)?,
+            initial: coefficient("initial", 0.0, &|node| Formula::read(node, plain, Allowed::Finite))?,
             form: table.keyword("form", Form::Advective)?,
             advection: table.keyword("advection", Advection::Auto)?,
-            exact: table.read("exact", finite)?,
+            exact: table.read("exact", |node| Formula::read(node, plain, Allowed::Finite))?,
         })
+    }
+
+    /// Those of the equation itself.
+    pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
+        let cross = self.cross.iter().map(|(_, entry)| entry);
+        self.diffusion.iter().chain(cross).chain(&self.velocity).chain([&self.capacity, &self.reaction, &self.source])
+    }
+
+    /// For each other axis b, k_ab / k_aa at `points`. Refuses a tensor that is not positive semidefinite there.
+    pub fn cross_ratios(&self, axis: usize, points: &Points, time: f64) -> Result<Vec<(usize, Vec<f64>)>> {
+        let diagonal = self.diffusion.iter().map(|entry| entry.at(points, time)).collect::<Result<Vec<_>>>()?;
+        let cross =
+            self.cross.iter().map(|(axes, entry)| Ok((*axes, entry.at(points, time)?))).collect::<Result<Vec<_>>>()?;
+        for point in 0..points.len() {
+            // With a unit diagonal, the principal minors are 1 − c² and the determinant.
+            let mut cosines = [0.0; 3];
+            for (cosine, ([a, b], values)) in
+                cosines.iter_mut().zip(&cross).filter(|(_, (_, values))| values[point] != 0.0)
+            {
+                *cosine = values[point] / diagonal[*a][point].sqrt() / diagonal[*b][point].sqrt();
+            }
+            let [a, b, c] = cosines;
+            if a.abs().max(b.abs()).max(c.abs()) > 1.0 + 1e-12 || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -1e-12
+            {
+                let mut applying = self.cross[0].1.parts().filter(|(region, _)| {
+                    region.is_none_or(|region| {
+                        region.contains(&points.select(&[point]), time).is_ok_and(|inside| inside[0])
+                    })
+                });
+                let origin = &applying.by_ref().last().map_or(&self.cross[0].1.base, |(_, formula)| formula).origin;
+                let message = format!("the tensor has a negative eigenvalue at {:?}", points.get(point));
+                return Err(origin.error(message, "it must be positive semidefinite: kxy² ≤ kxx · kyy"));
+            }
+        }
+        let ratios = |values: Vec<f64>| {
+            values
+                .iter()
+                .zip(&diagonal[axis])
+                .map(|(&cross, own)| if cross == 0.0 { 0.0 } else { cross / own })
+                .collect()
+        };
+        Ok(cross
+            .into_iter()
+            .filter(|(axes, _)| axes.contains(&axis))
+            .map(|([a, b], values)| (a + b - axis, ratios(values)))
+            .collect())
+    }
+
+    pub fn limits_advection(&self) -> bool {
+        self.has_flow() && matches!(self.advection, Advection::Auto | Advection::Limited)
     }
 
     pub fn has_flow(&self) -> bool {
@@ -95,6 +147,28 @@ impl Equation {
 
     /// Whether any coefficient of u does.
     pub fn operator_varies_in_time(&self) -> bool {
-        self.diffusion.iter().chain(&self.velocity).chain([&self.reaction]).any(Coefficient::varies_in_time)
+        self.diffusion
+            .iter()
+            .chain(&self.velocity)
+            .chain([&self.reaction, &self.capacity])
+            .any(Coefficient::varies_in_time)
     }
+}
+
+/// One entry of a diffusion that is written as a scalar, a diagonal or a tensor.
+fn tensor_entry(node: &Node, scope: &Scope, dimension: usize, [a, b]: [usize; 2]) -> Result<Formula> {
+    let read = |node: &Node| Formula::read(node, scope, if a == b { Allowed::NotNegative } else { Allowed::Finite });
+    let diagonal = |node: &Node| read(node).map(|entry| if a == b { entry } else { entry.replaced(Expr::number(0.0)) });
+    let Value::List(_) = node.value else { return diagonal(node) };
+    let rows = node.by_axis(dimension, |row| Ok(row.clone()))?;
+    if !rows.iter().any(|row| matches!(row.value, Value::List(_))) {
+        return diagonal(&rows[a]);
+    }
+    let entry = |a: usize, b: usize| read(&rows[a].by_axis(dimension, |entry| Ok(entry.clone()))?[b]);
+    let (upper, lower) = (entry(a, b)?, entry(b, a)?);
+    let alike = |(a, b): (f64, f64)| (a - b).abs() <= 1e-12 * a.abs();
+    if upper.expr != lower.expr && !upper.constant().zip(lower.constant()).is_some_and(alike) {
+        return Err(lower.origin.error("the tensor is not symmetric", "write the same on both sides of the diagonal"));
+    }
+    Ok(upper)
 }

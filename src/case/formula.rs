@@ -11,6 +11,7 @@ use crate::parallel::vectorized;
 pub enum Allowed {
     Finite,
     NotNegative,
+    Positive,
 }
 
 impl Allowed {
@@ -19,6 +20,7 @@ impl Allowed {
         let lowest = match self {
             Self::Finite => f64::MIN,
             Self::NotNegative => 0.0,
+            Self::Positive => f64::MIN_POSITIVE,
         };
         (lowest <= value) & (value <= f64::MAX)
     }
@@ -26,7 +28,7 @@ impl Allowed {
 
 #[derive(Clone, Debug)]
 pub struct Formula {
-    pub(super) expr: Expr,
+    pub expr: Expr,
     pub origin: Origin,
     allowed: Allowed,
 }
@@ -44,12 +46,20 @@ impl Formula {
         Self { expr: Expr::number(value), origin: table.origin_of(key), allowed: Allowed::Finite }
     }
 
+    pub(super) fn replaced(self, expr: Expr) -> Self {
+        Self { expr, ..self }
+    }
+
     pub fn constant(&self) -> Option<f64> {
         self.expr.constant()
     }
 
     pub fn varies_in_time(&self) -> bool {
         self.expr.uses(Variable::Time)
+    }
+
+    pub fn varies_with_u(&self) -> bool {
+        self.expr.uses(Variable::Solution)
     }
 
     pub fn evaluate(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
@@ -60,6 +70,7 @@ impl Formula {
         let bad = values.iter().take_while(|&&value| self.allowed.admits(value)).count();
         let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad));
         let named = coordinates.chain(self.varies_in_time().then_some(("t", time)));
+        let named = named.chain(points.u.get(bad).filter(|_| self.varies_with_u()).map(|&u| ("u", u)));
         let place: Vec<_> = named.map(|(name, value)| format!("{name} = {}", short(value))).collect();
         Err(self.refuse(values[bad], &format!(" at {}", place.join(", "))))
     }
@@ -69,6 +80,7 @@ impl Formula {
             _ if !value.is_finite() => {
                 "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"
             }
+            Allowed::Positive => "it must be above 0 everywhere",
             _ => "it must not be negative anywhere",
         };
         let value = if value.is_nan() { "not a number".to_owned() } else { short(value) };

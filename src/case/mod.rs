@@ -6,6 +6,7 @@ mod constants;
 mod document;
 mod equation;
 mod error;
+mod field;
 mod formula;
 mod reader;
 mod region;
@@ -22,8 +23,9 @@ pub use equation::{Advection, Equation, Form};
 pub use error::{CaseError, Origin};
 pub use formula::Formula;
 pub use reader::{Keyword, short};
+pub use region::Region;
 pub use settings::{Cadence, Method, Output, Preconditioner, Reference, Scheme, Solver, Time};
-pub use space::{Adapt, Criterion, Domain, Interface, Mesh};
+pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, Interface, Mesh};
 
 use crate::expr::{Scope, Variable};
 use reader::Table;
@@ -42,6 +44,7 @@ pub struct Case {
     pub time: Option<Time>,
     pub solver: Solver,
     pub output: Output,
+    nonlinear: bool,
 }
 
 impl Case {
@@ -57,6 +60,7 @@ impl Case {
                 "title",
                 "constants",
                 "domain",
+                "field",
                 "equation",
                 "region",
                 "boundary",
@@ -74,12 +78,19 @@ impl Case {
         let domain = Domain::read(&root, &constants)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
-        let scope = Scope { variables: coordinates.chain([Variable::Time]).collect(), ..constants.clone() };
+        let mut scope = Scope {
+            variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
+            ..constants.clone()
+        };
+        field::read(root.get("field"), path.parent().unwrap_or(Path::new("")), &domain, &mut scope)?;
         let mesh = Mesh::read(&root, &constants, &domain)?;
+        let (equation, boundary) = (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain)?);
         Ok(Self {
             title,
-            equation: Equation::read(&root, &scope, &domain)?,
-            boundary: Boundary::read(&root, &scope, &domain)?,
+            nonlinear: equation.coefficients().any(Coefficient::varies_with_u)
+                || boundary.formulas().any(|(_, formula)| formula.varies_with_u()),
+            equation,
+            boundary,
             adapt: Adapt::read(&root, &scope)?,
             solver: Solver::read(&root, &constants, &mesh)?,
             output: Output::read(&root, &constants, &domain, time.as_ref())?,
@@ -87,5 +98,10 @@ impl Case {
             mesh,
             time,
         })
+    }
+
+    /// Whether any coefficient or wall datum depends on u.
+    pub fn is_nonlinear(&self) -> bool {
+        self.nonlinear
     }
 }

@@ -144,7 +144,10 @@ impl Node {
 
     /// A finite number, or an expression of the constants in `scope`.
     pub fn number(&self, scope: &Scope) -> Result<f64> {
-        let value = self.expression(&Scope { variables: Vec::new(), ..scope.clone() })?.constant().unwrap_or(f64::NAN);
+        let value = self
+            .expression(&Scope { constants: scope.constants.clone(), ..Scope::default() })?
+            .constant()
+            .unwrap_or(f64::NAN);
         if value.is_finite() {
             Ok(value)
         } else {

@@ -16,16 +16,21 @@ pub struct Time {
     pub end: f64,
     pub step: f64,
     pub scheme: Scheme,
+    /// Turns on step-size control.
+    pub tolerance: Option<f64>,
 }
 
 impl Time {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
         root.read("time", |node| {
-            let table = Table::new(node, &["end", "step", "scheme"])?;
+            let table = Table::new(node, &["end", "step", "scheme", "tolerance"])?;
             let remedy = "[time] needs both `end` and `step`; a steady case has no [time] table";
             let end = table.require("end", remedy)?.positive(scope)?;
-            let step = spacing(table.require("step", remedy)?, scope, end)?;
-            Ok(Self { end, step, scheme: table.keyword("scheme", Scheme::Sdirk2)? })
+            let step = table.require("step", remedy)?;
+            let step =
+                if table.get("tolerance").is_some() { step.positive(scope)? } else { spacing(step, scope, end)? };
+            let tolerance = table.read("tolerance", |node| node.fraction(scope))?;
+            Ok(Self { end, step, tolerance, scheme: table.keyword("scheme", Scheme::Sdirk2)? })
         })
     }
 }

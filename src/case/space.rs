@@ -7,33 +7,55 @@ use super::formula::{Allowed, Formula};
 use super::reader::{Table, keywords, short};
 use crate::expr::Scope;
 
-const DEEPEST_LEVEL: u32 = 24;
+pub const DEEPEST_LEVEL: u32 = 24;
 const MOST_ROOTS: u32 = 1 << 14;
+
+keywords!(Geometry { Cartesian = "cartesian", Axisymmetric = "axisymmetric" });
 
 #[derive(Clone, Debug)]
 pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    pub origin: Origin,
+    geometry: Geometry,
 }
 
 impl Domain {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
-        let table = root.table("domain", &["lower", "upper"])?;
+        let table = root.table("domain", &["lower", "upper", "geometry"])?;
         let corner = table.get("upper").or(table.get("lower"));
         let dimension = corner.map_or(Ok(2), |node| node.list("a corner, as in [1, 1]").map(<[_]>::len))?.clamp(1, 3);
         let corner = |key: &str, default: f64| -> Result<Vec<f64>> {
             let corner = table.read(key, |node| node.by_axis(dimension, |node| node.number(scope)))?;
             Ok(corner.unwrap_or(vec![default; dimension]))
         };
-        let domain = Self { lower: corner("lower", 0.0)?, upper: corner("upper", 1.0)?, origin: table.origin.clone() };
+        let domain = Self {
+            lower: corner("lower", 0.0)?,
+            upper: corner("upper", 1.0)?,
+            geometry: table.keyword("geometry", Geometry::Cartesian)?,
+        };
         if let Some(axis) = (0..dimension).find(|&axis| !(1e-60..1e60).contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
             let origin = table.origin_of(if table.get("upper").is_some() { "upper" } else { "lower" });
             return Err(origin.error(message, "`upper` must exceed `lower`, by between 1e-60 and 1e60"));
         }
+        if domain.is_axisymmetric() && (dimension == 3 || domain.lower[0] < 0.0) {
+            return Err(table
+                .origin_of("geometry")
+                .error("x is the radius, and y the axis", "give at most two dimensions, and no negative x"));
+        }
         Ok(domain)
+    }
+
+    #[inline]
+    pub fn is_axisymmetric(&self) -> bool {
+        self.geometry == Geometry::Axisymmetric
+    }
+
+    /// What turns a Cartesian area or volume at `x` into the true one.
+    #[inline]
+    pub fn metric(&self, x: f64) -> f64 {
+        if self.is_axisymmetric() { std::f64::consts::TAU * x } else { 1.0 }
     }
 
     pub fn dimension(&self) -> usize {
@@ -104,7 +126,7 @@ impl Mesh {
         // A default gives way to a level that the case sets.
         let min_level = set[0].unwrap_or(set.into_iter().flatten().fold(4, u32::min));
         let initial_level = set[1].unwrap_or(min_level);
-        let max_level = set[2].unwrap_or(initial_level.max(8));
+        let max_level = set[2].unwrap_or(initial_level.max([10, 8, 5][domain.dimension() - 1]));
         let mesh = Self {
             blocks,
             min_level,
@@ -118,7 +140,7 @@ impl Mesh {
         Ok(mesh)
     }
 
-    fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
+    pub fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
         for (axis, &blocks) in self.blocks.iter().enumerate() {
             let cells = u64::from(blocks) << (self.max_level + 1);
             let farthest = domain.lower[axis].abs().max(domain.upper[axis].abs());
@@ -131,7 +153,7 @@ impl Mesh {
     }
 }
 
-keywords!(Criterion { Gradient = "gradient", None = "none" });
+keywords!(Criterion { Error = "error", Gradient = "gradient", None = "none" });
 
 #[derive(Clone, Debug)]
 pub struct Adapt {
@@ -143,9 +165,12 @@ pub struct Adapt {
 impl Adapt {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
         let table = root.table("adapt", &["criterion", "threshold", "keep"])?;
+        let criterion = table.keyword("criterion", Criterion::Error)?;
         Ok(Self {
-            criterion: table.keyword("criterion", Criterion::Gradient)?,
-            threshold: table.read("threshold", |node| node.fraction(scope))?.unwrap_or(0.02),
+            criterion,
+            threshold: table
+                .read("threshold", |node| node.fraction(scope))?
+                .unwrap_or(if criterion == Criterion::Error { 5e-5 } else { 0.02 }),
             keep: table.read("keep", |node| Formula::read(node, scope, Allowed::Finite))?,
         })
     }

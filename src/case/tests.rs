@@ -39,6 +39,13 @@ fn each_kind_of_bad_input_is_named() {
         ("[region]", "region", "[[region]]"),
         ("boundary.zmin = 'outflow'", "boundary.zmin", "xmin"),
         ("boundary.xmin = { value = 1, flux = 2 }", "boundary.xmin", "{ value ="),
+        ("boundary.xmin = { transfer = 1 }", "boundary.xmin", "ambient"),
+        ("boundary.xmin = 'periodic'", "boundary.xmin", "xmax"),
+        ("equation.diffusion = [[1, 0.5], [0, 1]]", "equation.diffusion[1][0]", "both sides"),
+        ("equation.capacity = 0", "equation.capacity", "above 0"),
+        ("equation.initial = 'u'", "equation.initial", "only on"),
+        ("field.k.file = 'none.csv'", "field.k.file", "CSV"),
+        ("domain = { lower = [-1, 0], geometry = 'axisymmetric' }", "domain.geometry", "negative"),
         ("boundary.xmin = 1", "boundary.xmin", "{ value ="),
         ("domain.upper = [1, 0]", "domain.upper", "exceed"),
         ("mesh = { min_level = 5, max_level = 3 }", "mesh.max_level", "min_level ≤"),
@@ -121,11 +128,13 @@ fn regions_count_by_their_shares_and_later_ones_win() {
         "region = [{ box = [[0.1, 0.2], [0.5, 2]], source = 10 }, { box = [[0.4, 0.1], [0.7, 0.3]], source = 100 }]",
     );
     let expected = 10.0 * (0.4 * 0.8 - 0.1 * 0.1) + 100.0 * 0.3 * 0.2;
-    assert!((boxes.equation.source.mean(square, 0.0).unwrap() - expected).abs() < 1e-13);
+    assert!((boxes.equation.source.mean(square, None, 0.0, 0.0).unwrap() - expected).abs() < 1e-13);
 
     // The disc holds no corner and no centre of the square.
     let disc = case("region = [{ where = 'hypot(x - 0.27, y - 0.71) < 0.2', source = 1 }]");
-    assert!((disc.equation.source.mean(square, 0.0).unwrap() / (0.04 * std::f64::consts::PI) - 1.0).abs() < 0.02);
+    assert!(
+        (disc.equation.source.mean(square, None, 0.0, 0.0).unwrap() / (0.04 * std::f64::consts::PI) - 1.0).abs() < 0.02
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod compare;
 mod console;
+mod converge;
 mod run;
 mod spectrum;
 
@@ -38,6 +39,9 @@ enum Command {
     /// Plot the eigenvalues of a step's system, plain and preconditioned
     #[command(after_help = "Example: saimc spectrum cases/convect.toml --step 3")]
     Spectrum(spectrum::Options),
+    /// Refine in space or time, and report the observed order
+    #[command(after_help = "Example: saimc converge cases/nafems-t3.toml --in time --runs 4")]
+    Converge(converge::Options),
 }
 
 /// What every command on a case takes.
@@ -100,6 +104,7 @@ impl Command {
             Self::Run(options) => &options.common,
             Self::Compare(options) => &options.common,
             Self::Spectrum(options) => &options.common,
+            Self::Converge(options) => &options.common,
         }
     }
 
@@ -108,6 +113,7 @@ impl Command {
             Self::Run(options) => run::run::<D>(options, case, console),
             Self::Compare(options) => compare::run::<D>(options, &case, console),
             Self::Spectrum(options) => spectrum::run::<D>(options, &case, console),
+            Self::Converge(options) => converge::run::<D>(options, &case, console),
         }
     }
 }
@@ -115,13 +121,6 @@ impl Command {
 fn execute(command: &Command, console: &Console) -> Result<()> {
     let common = command.common();
     let case = common.load()?;
-    if case.domain.dimension() != 2 {
-        return Err(case
-            .domain
-            .origin
-            .error("only rectangles can be run", "give `lower` and `upper` two entries each")
-            .into());
-    }
     common.lanes.inspect(|simd| simd.choose());
     let threads = rayon::ThreadPoolBuilder::new().num_threads(common.threads.map_or(0, usize::from)).build();
     let threads = threads.map_err(|cause| Failure::Usage {
@@ -129,7 +128,11 @@ fn execute(command: &Command, console: &Console) -> Result<()> {
         remedy: "lower --threads".into(),
     })?;
     // Inside the pool, a sweep starts on the calling thread and waits for nobody to wake.
-    threads.install(|| command.execute::<2>(case, console))
+    threads.install(|| match case.domain.dimension() {
+        1 => command.execute::<1>(case, console),
+        2 => command.execute::<2>(case, console),
+        _ => command.execute::<3>(case, console),
+    })
 }
 
 pub fn main() -> ExitCode {

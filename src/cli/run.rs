@@ -8,8 +8,8 @@ use clap::Args;
 use super::console::{Console, milliseconds};
 use super::{Common, Result};
 use crate::case::{Case, short};
-use crate::output::{Folder, Frames, StepLog, Summary, draw_run};
-use crate::simulation::{Failure, Simulation, Step, timed};
+use crate::output::{Folder, Frames, Log, Summary, draw_run};
+use crate::simulation::{Balance, Failure, Reading, Simulation, Step, timed};
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
 const MOST_ROWS: u32 = 50;
@@ -32,16 +32,19 @@ struct Run<'a, const D: usize> {
     /// The step of the last frame.
     framed: Option<u32>,
     steps: Vec<Step>,
+    /// With their times, or in a steady case their steps.
+    readings: Vec<(f64, Reading)>,
 }
 
 pub fn run<const D: usize>(options: &Options, case: Case, console: &Console) -> Result<()> {
     let (start, case) = (Instant::now(), Arc::new(case));
     let simulation = Simulation::<D>::new(case.clone())?;
-    check_export(options, simulation.steps_planned())?;
+    check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()))?;
     let folder = Folder::create(&options.common.folder())?;
     folder.clear_run()?;
     let frames = case.output.vtk.then(|| Frames::start(&folder)).transpose()?;
-    let mut run = Run { simulation, options, console, folder, frames, framed: None, steps: Vec::new() };
+    let mut run =
+        Run { simulation, options, console, folder, frames, framed: None, steps: Vec::new(), readings: Vec::new() };
 
     let stepped = run.step_to_end();
     console.end_progress();
@@ -69,7 +72,14 @@ fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
 
 impl<const D: usize> Run<'_, D> {
     fn step_to_end(&mut self) -> Result<()> {
-        let (mut log, planned) = (StepLog::create(&self.folder)?, self.simulation.steps_planned());
+        let [mut steps, mut readings] =
+            [Log::create(&self.folder, "steps.csv")?, Log::create(&self.folder, "readings.csv")?];
+        let names = ["step", "time"]
+            .map(String::from)
+            .into_iter()
+            .chain(self.simulation.reading().columns().map(|(name, _)| name).collect::<Vec<_>>());
+        readings.append(&names.collect::<Vec<_>>())?;
+        let planned = self.simulation.steps_planned();
         self.console.say(&self.simulation.case.title);
         self.console.say(&row([
             "step",
@@ -89,6 +99,7 @@ impl<const D: usize> Run<'_, D> {
         let mut output_s = 0.0;
         timed(&mut output_s, || self.add_frame(self.simulation.frame_is_due()))?;
         loop {
+            let rang = self.simulation.rings;
             let exporting = self.options.export == Some(self.simulation.steps_taken() + 1);
             let step = self.simulation.advance(&mut |equation, _| match exporting {
                 true => timed(&mut output_s, || self.folder.export(equation)),
@@ -101,7 +112,14 @@ impl<const D: usize> Run<'_, D> {
             let framed = timed(&mut output_s, || self.add_frame(self.simulation.frame_is_due()));
             step.output_s = std::mem::take(&mut output_s);
             self.show(&step, planned);
-            let logged = log.append(&step);
+            if self.simulation.rings && !rang {
+                let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
+                self.console.alert("warning", &format!("Crank-Nicolson rings from step {}: {advice}", step.step));
+            }
+            let reading = self.simulation.reading();
+            let values: Vec<f64> = reading.columns().map(|(_, value)| value).collect();
+            let logged = steps.append(&step).and(readings.append(&(step.step, step.time, values)));
+            self.readings.push((if step.dt > 0.0 { step.time } else { step.step.into() }, reading));
             self.steps.push(step);
             framed.and(logged)?;
         }
@@ -121,9 +139,12 @@ impl<const D: usize> Run<'_, D> {
     /// Adds the last state reached as a frame, draws the pictures, and waits for the frames.
     fn finish_output(&mut self, succeeded: bool) -> Result<()> {
         let framed = self.add_frame(!self.steps.is_empty());
-        let case = &self.simulation.case;
+        let case = self.simulation.case.clone();
         let drawn = match case.output.plots && (succeeded || !self.steps.is_empty()) {
-            true => self.simulation.frame().and_then(|frame| draw_run(&self.folder, &case.title, &frame, &self.steps)),
+            true => self
+                .simulation
+                .frame()
+                .and_then(|frame| draw_run(&self.folder, &case.title, &frame, &self.steps, &self.readings)),
             false => Ok(()),
         };
         framed.and(drawn).and(self.frames.as_mut().map_or(Ok(()), Frames::finish))
@@ -131,11 +152,17 @@ impl<const D: usize> Run<'_, D> {
 
     fn show(&self, step: &Step, planned: Option<u32>) {
         self.console.progress(step.step);
-        let every = planned.map_or(1, |planned| planned.div_ceil(MOST_ROWS));
-        if step.step == 1 || step.step.is_multiple_of(every) || Some(step.step) == planned {
+        let every = planned
+            .map_or(1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2), |planned| {
+                planned.div_ceil(MOST_ROWS)
+            });
+        if step.step == 1
+            || step.step.is_multiple_of(every)
+            || self.simulation.case.time.as_ref().is_some_and(|time| time.end == step.time)
+        {
             self.console.say(&row([
                 step.step.to_string(),
-                if planned.is_some() { short(step.time) } else { "steady".into() },
+                if step.dt > 0.0 { short(step.time) } else { "steady".into() },
                 step.cells.to_string(),
                 step.max_level.to_string(),
                 step.iterations.to_string(),
@@ -167,6 +194,13 @@ fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) 
     if let (Some(state), Some(last)) = (&summary.state, summary.steps.last()) {
         console.say(&format!("\nu runs from {} to {}", short(state.u_min), short(state.u_max)));
         state.probes.iter().for_each(|(name, value)| console.say(&format!("probe {name}: {}", short(*value))));
+        let Balance { stored, inflow, sources, defect } = state.balance;
+        console.say(&format!(
+            "balance: stored {} = inflow {} + sources {}, but for {defect:.1e}",
+            short(stored),
+            short(inflow),
+            short(sources)
+        ));
         if let Some(error) = &state.error {
             console.say(&format!("error: l1 {:.3e}, l2 {:.3e}, max {:.3e}", error.l1, error.l2, error.max));
         }

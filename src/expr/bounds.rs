@@ -63,6 +63,8 @@ impl Expr {
                 Op::Number(value) => Interval::spanning([value]),
                 Op::Variable(Variable::Time) => Interval::point(time),
                 Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
+                Op::Variable(Variable::Solution) => Interval::ANYTHING,
+                Op::Field(number) => self.fields[number].bounds(coordinates),
                 Op::Call(function) => {
                     let mut arguments = [Interval::point(0.0); 3];
                     let first = stack.len() - function.arity();

@@ -9,6 +9,8 @@ const BATCH: usize = 128;
 #[derive(Clone, Debug, Default)]
 pub struct Points {
     pub coordinates: [Vec<f64>; 3],
+    /// Empty unless an expression needs it.
+    pub u: Vec<f64>,
 }
 
 impl Points {
@@ -29,7 +31,7 @@ impl Points {
 
     pub fn select(&self, indices: &[usize]) -> Self {
         let select = |all: &Vec<f64>| indices.iter().filter_map(|&index| all.get(index).copied()).collect();
-        Self { coordinates: self.coordinates.each_ref().map(select) }
+        Self { coordinates: self.coordinates.each_ref().map(select), u: select(&self.u) }
     }
 }
 
@@ -63,6 +65,14 @@ impl Expr {
                     Op::Variable(Variable::Time) => stack[top].0 = [time; BATCH],
                     Op::Variable(Variable::Coordinate(axis)) => {
                         stack[top].0[..count].copy_from_slice(&points.coordinates[axis][start..start + count]);
+                    }
+                    Op::Variable(Variable::Solution) => {
+                        stack[top].0[..count].copy_from_slice(&points.u[start..start + count])
+                    }
+                    Op::Field(number) => {
+                        for k in 0..count {
+                            stack[top].0[k] = self.fields[number].at(|axis| points.coordinates[axis][start + k]);
+                        }
                     }
                     Op::Call(function) => {
                         top -= function.arity();

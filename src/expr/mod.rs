@@ -4,16 +4,19 @@ mod bounds;
 mod evaluate;
 mod exponential;
 mod function;
+mod gridded;
 mod lexer;
 mod parser;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use bounds::Interval;
 pub use evaluate::Points;
 use function::Function;
+pub use gridded::Gridded;
 pub use parser::{Scope, is_reserved};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,12 +24,16 @@ pub enum Variable {
     /// x, y or z.
     Coordinate(usize),
     Time,
+    /// u.
+    Solution,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Op {
     Number(f64),
     Variable(Variable),
+    /// By its position in the expression's list.
+    Field(usize),
     Call(Function),
 }
 
@@ -34,6 +41,7 @@ enum Op {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expr {
     ops: Vec<Op>,
+    fields: Vec<Arc<Gridded>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -46,7 +54,7 @@ pub struct SyntaxError {
 
 impl Expr {
     pub fn number(value: f64) -> Self {
-        Self { ops: vec![Op::Number(value)] }
+        Self { ops: vec![Op::Number(value)], fields: Vec::new() }
     }
 
     pub fn constant(&self) -> Option<f64> {
@@ -62,7 +70,7 @@ impl Expr {
 
     /// This expression at one time, so that what depends on time alone is computed once.
     pub fn at_time(&self, time: f64) -> Self {
-        let mut fixed = Self { ops: Vec::with_capacity(self.ops.len()) };
+        let mut fixed = Self { ops: Vec::with_capacity(self.ops.len()), fields: self.fields.clone() };
         for &op in &self.ops {
             fixed.push(if op == Op::Variable(Variable::Time) { Op::Number(time) } else { op });
         }

@@ -2,18 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::function::Function;
 use super::lexer::{Token, continues_name, starts_name, tokens};
-use super::{Expr, Op, SyntaxError, Variable, closest};
+use super::{Expr, Gridded, Op, SyntaxError, Variable, closest};
 
 const DEEPEST: usize = 200;
 
-const VARIABLES: [(&str, Variable); 4] = [
+const VARIABLES: [(&str, Variable); 5] = [
     ("x", Variable::Coordinate(0)),
     ("y", Variable::Coordinate(1)),
     ("z", Variable::Coordinate(2)),
     ("t", Variable::Time),
+    ("u", Variable::Solution),
 ];
 
 /// How tightly operators bind.
@@ -25,7 +27,14 @@ const POWER: u8 = 7;
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     pub constants: BTreeMap<String, f64>,
+    pub fields: BTreeMap<String, Arc<Gridded>>,
     pub variables: Vec<Variable>,
+}
+
+impl Scope {
+    pub fn with_u(&self) -> Self {
+        Self { variables: [&self.variables[..], &[Variable::Solution]].concat(), ..self.clone() }
+    }
 }
 
 /// Whether the language has a meaning for `name`, or cannot read it as a name.
@@ -103,7 +112,12 @@ impl<'a> Parser<'a> {
     }
 
     fn missing_operator(&self) -> SyntaxError {
-        self.error("an operator is missing before this", "write a product with `*`, as in 2*x")
+        let remedy = match self.peek() {
+            Token::Name("and") => "write `&&`",
+            Token::Name("or") => "write `||`",
+            _ => "write a product with `*`, as in 2*x",
+        };
+        self.error("an operator is missing before this", remedy)
     }
 
     /// Reads an operand and every operator that binds at least as tightly as `loosest`.
@@ -133,6 +147,10 @@ impl<'a> Parser<'a> {
         match token {
             Token::Number(value) => self.expr.push(Op::Number(value)),
             Token::Name(name) if self.take("(") => self.call(name, at, depth)?,
+            Token::Name(name) if let Some(field) = self.scope.fields.get(name) => {
+                self.expr.push(Op::Field(self.expr.fields.len()));
+                self.expr.fields.push(field.clone());
+            }
             Token::Name(name) => self.expr.push(self.value_of(name, at)?),
             Token::Symbol("(") => {
                 self.expression(0, depth + 1)?;
@@ -199,7 +217,7 @@ impl<'a> Parser<'a> {
         if let Some((_, op)) = known.clone().find(|&(known, _)| known == name) {
             return Ok(op);
         }
-        let names: Vec<_> = known.map(|(name, _)| name).collect();
+        let names: Vec<_> = known.map(|(name, _)| name).chain(self.scope.fields.keys().map(String::as_str)).collect();
         let remedy = match closest(name, names.iter().copied()) {
             Some(meant) => format!("did you mean `{meant}`?"),
             None if function_named(name).is_some() => format!("give the function its argument: {name}(…)"),

@@ -6,6 +6,7 @@ fn scope() -> Scope {
     Scope {
         constants: [("depth".to_owned(), 4.0)].into(),
         variables: vec![Variable::Coordinate(0), Variable::Coordinate(1), Variable::Time],
+        ..Scope::default()
     }
 }
 
@@ -119,7 +120,7 @@ fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
         let last = points.get(149);
         let constants =
             [("x", last[0]), ("y", last[1]), ("t", 0.7)].map(|(name, value)| (name.to_owned(), value)).into();
-        let folded = Expr::parse(&text, &Scope { constants, variables: Vec::new() }).unwrap().constant().unwrap();
+        let folded = Expr::parse(&text, &Scope { constants, ..Scope::default() }).unwrap().constant().unwrap();
         let agree = folded == values[149] || (folded - values[149]).abs() <= 1e-14 * folded.abs();
         assert!(agree || folded.is_nan() && values[149].is_nan(), "{text}");
     }

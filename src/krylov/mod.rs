@@ -1,11 +1,13 @@
-//! Krylov solvers, preconditioned on the right. They know no storage, and allocate nothing.
+//! Krylov solvers, preconditioned on the right, which know no storage and allocate nothing; and Anderson's method.
 
+mod anderson;
 mod bicgstab;
 mod cg;
 mod monitor;
 #[cfg(test)]
 mod tests;
 
+pub use anderson::Anderson;
 pub use bicgstab::bicgstab;
 pub use cg::cg;
 pub use monitor::{Monitor, Outcome};

@@ -24,12 +24,17 @@ use crate::parallel::{Tile, reciprocal_power_of_two};
 /// Single precision gets this many iterations to converge.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
 
+/// A correction below this is too near the end of the range to be computed. A solution that has decayed so far stays.
+const VANISHED: f64 = 1e-290;
+
 /// The equation A δ = rhs for the correction to `guess`.
 #[derive(Clone, Copy)]
 pub struct Equation<'a, const D: usize> {
     pub system: System<'a, D>,
     pub rhs: &'a [Tile<f64>],
     pub guess: &'a [Tile<f64>],
+    /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
+    pub rough: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,6 +47,11 @@ pub struct Solved {
 }
 
 impl Solved {
+    /// For a solve that is only a means to a step's result, so that its residual is not that of the step.
+    pub fn uncounted(self) -> Self {
+        Self { residual: 0.0, outcome: Outcome::Converged, ..self }
+    }
+
     pub fn succeeded(&self) -> bool {
         matches!(self.outcome, Outcome::Converged | Outcome::AtFloor)
     }
@@ -89,7 +99,7 @@ impl<const D: usize> Solver<D> {
         }
         let counts = self.setup.hierarchy.update(system, remesh)?;
         if self.preconditioner() == Preconditioner::Multigrid {
-            self.setup.roots.update(system.forest, &self.setup.hierarchy);
+            self.setup.roots.update(system, &self.setup.hierarchy);
         }
         Ok(counts)
     }
@@ -97,7 +107,7 @@ impl<const D: usize> Solver<D> {
     fn method(&self, system: &System<'_, D>) -> Result<Method, CaseError> {
         match self.settings.method {
             Method::Cg if !system.operator.is_symmetric() => Err(self.settings.method_origin.error(
-                "cg needs a symmetric matrix, which a velocity or an interpolated interface rules out",
+                "cg needs a symmetric matrix, which a velocity rules out, and at a change of level so do strong anisotropy and an interpolated interface",
                 "use \"bicgstab\" or \"auto\"",
             )),
             Method::Auto => Ok(Method::Bicgstab),
@@ -109,15 +119,29 @@ impl<const D: usize> Solver<D> {
     pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Correction) -> Result<Solved, CaseError> {
         let (system, settings) = (&equation.system, &self.settings);
         let method = self.method(system)?;
-        let unit = reciprocal_power_of_two(extent(system.forest, equation.rhs).magnitude());
+        let largest = extent(system.forest, equation.rhs).magnitude();
+        if largest < VANISHED * system.magnitude().max(1.0) && largest > 0.0 {
+            correction.scale(system.forest, 0.0);
+            return Ok(Solved { outcome: Outcome::Converged, method, iterations: 0, residual: 0.0 });
+        }
+        let unit = reciprocal_power_of_two(largest);
         let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
         let reference = match settings.relative_to {
-            Reference::Initial => from_zero,
-            Reference::Rhs => Some(problem::rhs_norm(equation, unit, Reference::Rhs)),
+            Reference::Rhs if equation.rough.is_none() => Some(problem::rhs_norm(equation, unit, Reference::Rhs)),
+            // A steady solution carried to a finer mesh can leave a residual far larger than that of no guess at all.
+            Reference::Initial if system.shift == 0.0 && equation.rough.is_none() => {
+                let [initial, whole] =
+                    [Reference::Initial, Reference::Rhs].map(|which| problem::rhs_norm(equation, unit, which));
+                Some(if whole > settings.tolerance * initial { initial.min(whole) } else { initial })
+            }
+            _ => from_zero,
         };
         let mut progress = problem::Progress { correction, unit, to_beat: from_zero };
-        let mut monitor =
-            Monitor::new(reference, settings.tolerance, settings.max_iterations.min(SINGLE_PRECISION_TRIAL));
+        let mut monitor = Monitor::new(
+            reference,
+            equation.rough.unwrap_or(settings.tolerance),
+            settings.max_iterations.min(SINGLE_PRECISION_TRIAL),
+        );
 
         let mut outcome = Outcome::Stalled;
         if let Some(single) = &mut self.single {

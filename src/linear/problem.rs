@@ -68,7 +68,7 @@ pub struct Progress<'a> {
 
 /// `unit` times the norm of the right-hand side: that of the equation for δ, or of A u = b for the new solution.
 pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Reference) -> f64 {
-    let Equation { system, rhs, guess } = *equation;
+    let Equation { system, rhs, guess, .. } = *equation;
     let (square, _) = over_leaves!(system.forest, (), with[rhs], |isa, (), leaves, sums: f64| {
         let mut add = identity(
             #[inline(always)]

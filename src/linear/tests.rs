@@ -13,7 +13,7 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
     let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
     let (rhs, guess) = (forest.unflatten(&times(&system.to_sparse(), &expected)), forest.field());
     let (equation, mut solver, mut found) =
-        (Equation { system, rhs: &rhs, guess: &guess }, Solver::new(settings), Correction::zero(forest));
+        (Equation { system, rhs: &rhs, guess: &guess, rough: None }, Solver::new(settings), Correction::zero(forest));
     solver.update(&system, None).unwrap();
     let solved = solver.solve(&equation, &mut found).unwrap();
     found.scale(forest, 0.0);
@@ -24,7 +24,7 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
 fn all_find_the_solution<const D: usize>(deepest: u32) {
     let forest = uneven::<D>(grid(), deepest, 17);
     for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto)] {
-        let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0).unwrap();
+        let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
         for &(word, preconditioner) in Preconditioner::WORDS {
             if method == Method::Cg && word.starts_with("sai") {
                 continue;
@@ -52,7 +52,7 @@ fn every_method_and_preconditioner_finds_the_solution() {
 #[test]
 fn an_iteration_allocates_nothing() {
     let forest = uneven::<2>(grid(), 5, 18);
-    let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0).unwrap();
+    let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0, &[]).unwrap();
     for &(word, preconditioner) in Preconditioner::WORDS {
         let [(short, _, few), (long, _, many)] = [1e-1, 1e-10].map(|tolerance| {
             solve(&operator, &forest, case::Solver { preconditioner, tolerance, ..operator.case.solver.clone() })
@@ -66,13 +66,14 @@ fn units_do_not_change_the_iteration() {
     let forest = uneven::<2>(grid(), 4, 19);
     let iterations = ["2^-300", "1", "2^300"].map(|unit| {
         let case = Arc::new(case(&format!("equation = {{ diffusion = '{unit} * (1 + x)' }}\nboundary.xmin.value = 0")));
-        let operator = Operator::new(case.clone(), &forest, 0.0).unwrap();
+        let operator = Operator::new(case.clone(), &forest, 0.0, &[]).unwrap();
         let (system, guess) = (operator.system(&forest, 0.0), forest.field());
         let rhs = forest.unflatten(&times(&system.to_sparse(), &random(forest.cells())));
         let mut solver = Solver::new(case.solver.clone());
         solver.update(&system, None).unwrap();
-        let solved =
-            solver.solve(&Equation { system, rhs: &rhs, guess: &guess }, &mut Correction::zero(&forest)).unwrap();
+        let solved = solver
+            .solve(&Equation { system, rhs: &rhs, guess: &guess, rough: None }, &mut Correction::zero(&forest))
+            .unwrap();
         (solved.outcome, solved.iterations, solved.residual)
     });
     assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");

@@ -7,32 +7,81 @@ use std::array;
 
 use super::block::{Cell, Place, Side};
 use super::forest::{Forest, VOID};
+use super::tiles::{along_edge, around, for_sides};
+use crate::parallel::{Isa, LANES, Stencil, Tile};
 
 /// The value on the wall at a side of a leaf's cell, given the value in that cell.
 pub trait WallValues: Fn(u32, Cell, Side, f64) -> f64 + Sync {}
 impl<F: Fn(u32, Cell, Side, f64) -> f64 + Sync> WallValues for F {}
 
-/// The neighbour of a cell on its own level, if the forest has one.
-#[inline]
-pub(super) fn neighbour<const D: usize>(
+/// How to fill the ghost cells that no block holds. What is not asked for is extrapolated linearly.
+#[derive(Clone, Copy)]
+pub struct Ghosts<'a> {
+    /// Mirrors the cell in the wall's value.
+    pub walls: Option<&'a dyn WallValues>,
+    /// Interpolates in a coarser leaf.
+    pub interpolates: bool,
+}
+
+/// The values of plane `z` of a leaf and of their neighbours, ghosts included.
+#[inline(always)]
+pub fn surroundings<I: Isa, const D: usize>(
+    isa: I,
+    forest: &Forest<D>,
+    u: &[Tile<f64>],
+    ghosts: Ghosts<'_>,
+    leaf: u32,
+    z: usize,
+) -> Stencil<I::F64, D> {
+    let links = forest.links(leaf);
+    let (mut values, absent) = (around(isa, u, links, leaf, z), links.walls.union(links.coarser));
+    if absent.any() {
+        for_sides!(D, |side| if absent.has(side) {
+            let edge = match ghost_tile(forest, u.as_flattened(), ghosts, leaf, side, z) {
+                Some(tile) => isa.load(&tile),
+                None => values.centre + values.centre - values.sides[side.axis][1 - side.end],
+            };
+            values.sides[side.axis][side.end] = along_edge(values.sides[side.axis][side.end], edge, side, z);
+        });
+    }
+    values
+}
+
+/// The ghost values beyond a side, each in the lane of the cell that reads it.
+pub(super) fn ghost_tile<const D: usize>(
     forest: &Forest<D>,
     u: &[f64],
-    block: u32,
-    cell: Cell,
+    ghosts: Ghosts<'_>,
+    leaf: u32,
     side: Side,
-) -> Option<f64> {
+    z: usize,
+) -> Option<Tile<f64>> {
+    let (mut tile, cells) = ([0.0; LANES], side.cells::<D>().filter(|cell| cell.tile() == z));
+    match forest.grid.beyond(forest.place(leaf), side) {
+        None => {
+            let walls = ghosts.walls?;
+            cells.for_each(|cell| {
+                tile[cell.lane()] = 2.0 * walls(leaf, cell, side, u[cell.of::<D>(leaf)]) - u[cell.of::<D>(leaf)]
+            });
+        }
+        Some(place) if ghosts.interpolates => {
+            let coarse = forest.coarse_neighbour(leaf, side);
+            cells.for_each(|cell| tile[cell.lane()] = from_coarser(forest, u, coarse, place, cell.beyond(side)));
+        }
+        Some(_) => return None,
+    }
+    Some(tile)
+}
+
+/// The neighbour of a cell on its own level, if the forest has one.
+#[inline]
+fn neighbour<const D: usize>(forest: &Forest<D>, u: &[f64], block: u32, cell: Cell, side: Side) -> Option<f64> {
     let owner = if cell.touches(side) { forest.links(block).beyond(side) } else { block };
     (owner != VOID).then(|| u[cell.beyond(side).of::<D>(owner)])
 }
 
 /// The value in `cell` of the absent block at `place`, by linear interpolation in the leaf `coarse` above it.
-pub(super) fn from_coarser<const D: usize>(
-    forest: &Forest<D>,
-    u: &[f64],
-    coarse: u32,
-    place: Place<D>,
-    cell: Cell,
-) -> f64 {
+fn from_coarser<const D: usize>(forest: &Forest<D>, u: &[f64], coarse: u32, place: Place<D>, cell: Cell) -> f64 {
     let above = cell.in_parent::<D>(place.child_number());
     let centre = u[above.of::<D>(coarse)];
     (0..D).fold(centre, |value, axis| {
@@ -81,8 +130,12 @@ fn cell_value<const D: usize>(
     level: u32,
     index: [i64; D],
 ) -> f64 {
-    let inside: [i64; D] =
-        array::from_fn(|axis| index[axis].clamp(0, 4 * i64::from(forest.grid.blocks(level, axis)) - 1));
+    let count = |axis: usize| 4 * i64::from(forest.grid.blocks(level, axis));
+    let index: [i64; D] =
+        array::from_fn(
+            |axis| if forest.grid.periodic[axis] { index[axis].rem_euclid(count(axis)) } else { index[axis] },
+        );
+    let inside: [i64; D] = array::from_fn(|axis| index[axis].clamp(0, count(axis) - 1));
     let place = Place { level, at: inside.map(|index| index as u32 / 4) };
     let cell = (0..D).fold(Cell(0), |cell, axis| cell.with(axis, inside[axis] as usize % 4));
     let block = forest.find(place);

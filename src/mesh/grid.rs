@@ -9,13 +9,14 @@ pub struct Grid<const D: usize> {
     pub lower: [f64; D],
     pub upper: [f64; D],
     pub roots: [u32; D],
+    pub periodic: [bool; D],
     root_widths: [f64; D],
 }
 
 impl<const D: usize> Grid<D> {
     pub fn new(lower: [f64; D], upper: [f64; D], roots: [u32; D]) -> Self {
         let root_widths = array::from_fn(|axis| (upper[axis] - lower[axis]) / f64::from(4 * roots[axis]));
-        Self { lower, upper, roots, root_widths }
+        Self { lower, upper, roots, periodic: [false; D], root_widths }
     }
 
     #[inline]
@@ -48,11 +49,13 @@ impl<const D: usize> Grid<D> {
         array::from_fn(|axis| self.lower[axis] + (f64::from(index[axis]) + 0.5) * widths[axis])
     }
 
-    /// The centre of a cell's face; exactly on the wall if it is part of one.
+    /// The centre of a cell's face; exactly on the wall if it is part of one. Periodic ends share theirs.
     #[inline]
     pub fn face(&self, place: Place<D>, cell: Cell, side: Side) -> [f64; D] {
         let mut point = self.centre(place, cell);
-        point[side.axis] = self.plane(place.level, side.axis, place.index(cell)[side.axis] + side.end as u32);
+        let index = place.index(cell)[side.axis] + side.end as u32;
+        let wraps = self.periodic[side.axis] && index == 4 * self.blocks(place.level, side.axis);
+        point[side.axis] = self.plane(place.level, side.axis, if wraps { 0 } else { index });
         point
     }
 
@@ -68,9 +71,10 @@ impl<const D: usize> Grid<D> {
     /// The block beyond `side`, unless a wall is there.
     #[inline]
     pub fn beyond(&self, mut place: Place<D>, side: Side) -> Option<Place<D>> {
-        let at = (place.at[side.axis] + 2 * side.end as u32).checked_sub(1)?;
-        place.at[side.axis] = at;
-        (at < self.blocks(place.level, side.axis)).then_some(place)
+        let (count, at) =
+            (self.blocks(place.level, side.axis), (place.at[side.axis] + 2 * side.end as u32).wrapping_sub(1));
+        place.at[side.axis] = if at < count { at } else { (1 - side.end as u32) * (count - 1) };
+        (at < count || self.periodic[side.axis]).then_some(place)
     }
 
     #[inline]

@@ -5,10 +5,10 @@
 //! until no child leaves the range of the parent and its neighbours (Barth & Jespersen's limiter).
 
 use super::adapt::Remesh;
-use super::block::{Shape, Side, Sides};
+use super::block::{Shape, Sides};
 use super::field::Field;
 use super::forest::{Forest, VOID};
-use super::ghost::WallValues;
+use super::ghost::{Ghosts, WallValues, ghost_tile};
 use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile};
 use crate::parallel::{Isa, Lanes, Real, Stencil, Tile, Window, sweep, vectorized};
 
@@ -56,6 +56,8 @@ pub fn transfer<const D: usize>(
             }
         })
     });
+    let walls = |block: u32, cell, side, value| walls(remesh.origin[block as usize], cell, side, value);
+    let ghosts = Ghosts { walls: Some(&walls), interpolates: false };
     // Coarse levels first: a refined block's neighbour may itself be new.
     for refined in remesh.refined.chunk_by(|&a, &b| forest.place(a).level == forest.place(b).level) {
         let first = forest.first_of(forest.place(refined[0]).level + 1) as usize;
@@ -68,8 +70,9 @@ pub fn transfer<const D: usize>(
                     let mut values = around(isa, coarse, forest.links(parent), parent, z);
                     for side in forest.links(parent).walls.iter() {
                         let beyond = &mut values.sides[side.axis][side.end];
-                        let old = remesh.origin[parent as usize];
-                        *beyond = isa.load(&with_wall::<D>(beyond.tile(), values.centre.tile(), old, side, z, walls));
+                        if let Some(mirrored) = ghost_tile(forest, coarse.as_flattened(), ghosts, parent, side, z) {
+                            *beyond = along_edge(*beyond, isa.load(&mirrored), side, z);
+                        }
                     }
                     prolong::<_, f64, D>(
                         isa,
@@ -82,22 +85,6 @@ pub fn transfer<const D: usize>(
             })
         });
     }
-}
-
-/// Puts beyond a wall the mirror images of the cells in the wall's value.
-fn with_wall<const D: usize>(
-    mut beyond: Tile<f64>,
-    own: Tile<f64>,
-    block: u32,
-    side: Side,
-    z: usize,
-    walls: &impl WallValues,
-) -> Tile<f64> {
-    for cell in side.cells::<D>().filter(|cell| cell.tile() == z) {
-        let value = own[cell.lane()];
-        beyond[cell.lane()] = 2.0 * walls(block, cell, side, value) - value;
-    }
-    beyond
 }
 
 /// The centre value, and what to add to it in each half of the cell along each axis.

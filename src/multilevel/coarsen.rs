@@ -10,6 +10,10 @@ use crate::mesh::{Forest, Shape, Side, Sides, VOID};
 use crate::operator::{System, bounded, narrow};
 use crate::parallel::{Isa, LANES, Lanes, RowReader, Stencil, Tile, identical};
 
+/// As a share of a coarse face's flow. At ½ nothing would pass upstream, and a level whose only wall value is at
+/// an outlet would be singular.
+const LEAST_CONDUCTANCE: f32 = 0.53;
+
 /// Adding and subtracting this rounds a weight to 64ths, so that smooth coefficients give one stencil.
 const TO_64THS: f32 = (1 << 17) as f32;
 
@@ -138,7 +142,8 @@ pub fn coarsen<I: Isa, const D: usize>(
         if let Some(flows) = flows {
             // T + F/2 is the part of a face that is the same from both sides.
             let flow = sum(flows, Some(side), Some(side), z);
-            parent.rows.sides[side.axis][side.end] = bounded::<I, f32>(isa, (outer + flow * half) * half, flow);
+            let conductance = ((outer + flow * half) * half).max(flow.max(zero - flow) * isa.splat(LEAST_CONDUCTANCE));
+            parent.rows.sides[side.axis][side.end] = bounded::<I, f32>(isa, conductance, flow);
             parent.flows.sides[side.axis][side.end] = flow;
             outer = outer.max(zero);
             inner = inner + sum(flows, Some(side), Some(side.opposite()), z) * half;

@@ -8,8 +8,8 @@ use std::convert::identity;
 use super::sai;
 use crate::case::CaseError;
 use crate::mesh::tiles::{for_sides, step, tile};
-use crate::mesh::{Shape, Side};
-use crate::operator::{BlockRows, System, assemble, narrow};
+use crate::mesh::{Shape, Side, VOID};
+use crate::operator::{BlockRows, System, narrow};
 use crate::parallel::{Bf16, Isa, LANES, Lanes, RowWriter, Rows, Stencil, identical, sweep, vectorized};
 
 /// How closely M follows A from cell to cell.
@@ -147,18 +147,18 @@ fn absent_neighbours<const D: usize>(
     scale: f64,
     jobs: &[(u32, u32)],
 ) -> Result<Vec<Rows<Bf16, D>>, CaseError> {
-    let (forest, operator) = (system.forest, system.operator);
+    let forest = system.forest;
     let beyond = |block: u32| {
         forest.links(block).coarser.iter().filter_map(move |side| forest.grid.beyond(forest.place(block), side))
     };
-    let places: Vec<_> = jobs.iter().flat_map(|&(_, block)| beyond(block)).collect();
-    let mut rounded = Vec::with_capacity(places.len() * Shape::<D>::TILES);
-    for places in places.chunks(32) {
-        let assembled = assemble(&operator.case, &forest.grid, places, operator.time)?;
-        vectorized!(|isa| for (k, rows) in assembled.rows.iter().enumerate() {
-            let mut rows = rows.map(|tile| isa.load(tile));
-            rows.centre = rows.centre + isa.splat(system.shifted_volume(places[k / Shape::<D>::TILES].level as u8));
-            rounded.push(round(isa, &narrow::<_, f32, D>(isa, &rows, scale)));
+    // Where the rows depend on u, an absent block has none, and M does without.
+    let linear = jobs.iter().filter(|_| !system.operator.case.is_nonlinear());
+    let absent: Vec<_> = linear.flat_map(|&(_, block)| beyond(block)).map(|place| (VOID, place)).collect();
+    let mut rounded = Vec::with_capacity(absent.len() * Shape::<D>::TILES);
+    for absent in absent.chunks(32) {
+        let assembled = system.absent_rows(absent)?;
+        vectorized!(|isa| for rows in &assembled {
+            rounded.push(round(isa, &narrow::<_, f32, D>(isa, &rows.map(|tile| isa.load(tile)), scale)));
         });
     }
     Ok(rounded)

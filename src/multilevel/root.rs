@@ -8,6 +8,7 @@ use faer::{Conj, MatMut, Par};
 use super::hierarchy::Hierarchy;
 use crate::mesh::tiles::tile;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
+use crate::operator::System;
 use crate::parallel::Real;
 
 struct Factors {
@@ -25,10 +26,18 @@ pub struct RootSolver {
 }
 
 impl RootSolver {
-    pub fn update<const D: usize>(&mut self, forest: &Forest<D>, hierarchy: &Hierarchy<D>) {
+    pub fn update<const D: usize>(&mut self, system: &System<'_, D>, hierarchy: &Hierarchy<D>) {
+        let forest = system.forest;
         if self.revision.replace(hierarchy.root_revision) != Some(hierarchy.root_revision) {
             self.values.resize(forest.blocks_of(1).len() * Shape::<D>::CELLS, 0.0);
-            self.factors = factorize(self.values.len(), &entries(forest, hierarchy));
+            let mut entries = entries(forest, hierarchy);
+            if system.shift == 0.0 && system.operator.floats() {
+                // Any level will do for a correction, so tie the first cell down.
+                let largest =
+                    entries.iter().filter(|entry| entry.row == 0).fold(0.0, |largest, entry| entry.val.max(largest));
+                entries.push(Triplet::new(0, 0, largest));
+            }
+            self.factors = factorize(self.values.len(), &entries);
         }
     }
 

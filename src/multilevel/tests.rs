@@ -31,7 +31,7 @@ impl<const D: usize> Built<D> {
     }
 
     fn with(leeway: Leeway, case: Arc<Case>, forest: Forest<D>, time: f64) -> Self {
-        let (operator, mut hierarchy) = (Operator::new(case, &forest, time).unwrap(), Hierarchy::new(leeway));
+        let (operator, mut hierarchy) = (Operator::new(case, &forest, time, &[]).unwrap(), Hierarchy::new(leeway));
         hierarchy.update(&operator.system(&forest, SHIFT), None).unwrap();
         Self { forest, operator, hierarchy }
     }
@@ -180,8 +180,8 @@ fn updated_equals_fresh<const D: usize>(leeway: Leeway, case: &Arc<Case>, deepes
         (Built::<D>::with(leeway, case.clone(), Forest::uniform(grid(), 2), 0.0), Rng::with_seed(16));
     for round in 0..rounds {
         let (remesh, time) = (shake(&mut built.forest, deepest, &mut rng), f64::from(round / 3));
-        built.operator.follow(&built.forest, &remesh).unwrap();
-        built.operator.set_time(&built.forest, time).unwrap();
+        built.operator.follow(&built.forest, &remesh, &[], &mut []).unwrap();
+        built.operator.refresh(&built.forest, time, &mut built.forest.field()).unwrap();
         let system = built.operator.system(&built.forest, SHIFT);
         let counts = built.hierarchy.update(&system, Some(&remesh)).unwrap();
         assert_eq!(counts.added, remesh.added(&built.forest).count() * Shape::<D>::CELLS);
@@ -195,7 +195,7 @@ fn updated_equals_fresh<const D: usize>(leeway: Leeway, case: &Arc<Case>, deepes
 
 #[test]
 fn an_updated_hierarchy_equals_a_fresh_one() {
-    let moving = "region = [{ where = 'hypot(x - 0.1*t, y - 0.4) < 0.3', diffusion = 1e4 }]\nboundary.xmin = [{ where = 'y < 0.2*t', value = 0 }]";
+    let moving = "region = [{ where = 'hypot(x - 0.1*t, y - 0.4) < 0.3', diffusion = 1e4 }]\nboundary.xmin = [{ where = 'y < 0.2*t', value = 0 }]\ntime = { end = 1, step = 1 }";
     updated_equals_fresh::<2>(Leeway::None, &Arc::new(case(moving)), 5, 30);
     updated_equals_fresh::<2>(
         Leeway::Smoother,
@@ -217,7 +217,7 @@ fn refining_one_block_computes_its_children_s_rows_and_no_others() {
     marks[built.forest.leaves()[12] as usize] = Mark::Refine;
     for (added, dropped) in [(64, 0), (0, 64)] {
         let remesh = built.forest.clone().adapt(&marks, &mut built.forest).unwrap();
-        built.operator.follow(&built.forest, &remesh).unwrap();
+        built.operator.follow(&built.forest, &remesh, &[], &mut []).unwrap();
         let counts = built.hierarchy.update(&built.operator.system(&built.forest, SHIFT), Some(&remesh)).unwrap();
         assert_eq!(counts, RowCounts { added, dropped, recomputed: 0 });
         marks = (0..built.forest.len() as u32)

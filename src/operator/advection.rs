@@ -8,13 +8,14 @@ use crate::case::Advection;
 use crate::parallel::{Isa, Lanes, Real};
 
 /// The share of the central value in what a face carries; the rest is the value upstream.
+/// It is for seams and walls, where the limited schemes have no slope to use.
 #[inline]
 pub fn central_share(scheme: Advection, conductance: f64, flow: f64, fraction: f64) -> f64 {
     let pull = flow.abs() * if flow > 0.0 { fraction } else { 1.0 - fraction };
     match scheme {
         Advection::Upwind => 0.0,
-        Advection::Auto if pull > conductance => conductance / pull,
-        Advection::Central | Advection::Auto => 1.0,
+        Advection::Auto | Advection::Limited if pull > conductance => conductance / pull,
+        _ => 1.0,
     }
 }
 
@@ -23,9 +24,16 @@ pub fn central_share(scheme: Advection, conductance: f64, flow: f64, fraction: f
 pub fn coefficient<I: Isa>(isa: I, scheme: Advection, conductance: I::F64, flow: I::F64) -> I::F64 {
     match scheme {
         Advection::Central => conductance - flow * isa.splat(0.5),
-        Advection::Upwind => conductance - flow.min(isa.splat(0.0)),
+        Advection::Upwind | Advection::Limited => conductance - flow.min(isa.splat(0.0)),
         Advection::Auto => bounded::<I, f64>(isa, conductance, flow),
     }
+}
+
+/// The diffusion that upwinding adds to a face, with the sign of its flow: what a limiter may take back.
+#[inline(always)]
+pub fn excess<I: Isa>(isa: I, scheme: Advection, conductance: I::F64, flow: I::F64) -> I::F64 {
+    let (half, zero) = (flow * isa.splat(0.5), isa.splat(0.0f64));
+    if scheme == Advection::Limited { half } else { (half - conductance).max(zero) + (half + conductance).min(zero) }
 }
 
 /// The central T where it keeps the solution bounded, and else the nearest that does: Spalding's hybrid scheme.

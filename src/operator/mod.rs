@@ -4,14 +4,20 @@
 //! V du/dt = b − K u,     (K u)ᵢ = cᵢ uᵢ + Σ Tᵢₛ (uᵢ − uₛ),
 //! ```
 //!
-//! with a sum over the cell's sides, and uₛ = 0 beyond a wall. This flux form keeps cᵢ apart from the
+//! with V the cell's capacity, a sum over its sides, and uₛ = 0 beyond a wall. This flux form keeps cᵢ apart from the
 //! conductances T, which can be 10⁹ times larger and would round it away.
 //!
 //! A leaf's rows are those of the uniform mesh at its level, so they never depend on how its neighbours
 //! are refined. Where levels meet, seams take the place of those sides.
 
 mod advection;
+mod couplings;
+mod deferred;
+mod fluxes;
+mod lattice;
+mod masses;
 mod matrix;
+mod medium;
 mod product;
 mod residual;
 mod rows;
@@ -25,17 +31,20 @@ mod walls;
 use std::sync::Arc;
 
 pub use advection::bounded;
+use deferred::Deferred;
+pub use lattice::{Block, cell_centres};
+pub use medium::Medium;
 pub use product::{Joints, View};
 pub use residual::{System, narrow};
 pub use rows::assemble;
-pub use sample::{cell_centres, fill};
+pub use sample::fill_initial;
 pub use seams::Seams;
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
-use crate::case::{Case, CaseError, Form};
+use crate::case::{Case, CaseError, Form, short};
 use crate::mesh::tiles::tile;
-use crate::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues};
+use crate::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
 
 type Result<T> = std::result::Result<T, CaseError>;
@@ -53,6 +62,15 @@ pub struct Operator<const D: usize> {
     rows: RowStore<f64, D>,
     /// The volume that leaves through each side in unit time, if anything flows.
     pub flows: Option<RowStore<f64, D>>,
+    excesses: Option<RowStore<f64, D>>,
+    /// Whether any of those is not zero.
+    sharpens: bool,
+    /// Keeps the limited slopes as they are, on the same mesh, when u changes.
+    pub holds_slopes: bool,
+    conductances: Option<RowStore<f64, D>>,
+    deferred: Deferred,
+    /// Capacity for each unit of Cartesian volume, unless that is one number.
+    masses: Option<Buffer<Tile<f64>>>,
     pub seams: Seams,
     walls: Walls,
     /// The source's mean over each cell, if it is worth keeping.
@@ -62,91 +80,127 @@ pub struct Operator<const D: usize> {
 }
 
 impl<const D: usize> Operator<D> {
-    pub fn new(case: Arc<Case>, forest: &Forest<D>, time: f64) -> Result<Self> {
-        let source = &case.equation.source;
+    pub fn new(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>]) -> Result<Self> {
+        let (equation, curved) = (&case.equation, case.domain.is_axisymmetric());
+        let source = &equation.source;
+        let keeps_sources = source.varies_with_u() || source.constant().is_none() && !source.varies_in_time();
         let mut operator = Self {
             time,
             revision: 0,
             slots: Slots::new(forest.len()),
             rows: RowStore::default(),
-            flows: case.equation.has_flow().then(RowStore::default),
+            flows: equation.has_flow().then(RowStore::default),
+            excesses: equation.limits_advection().then(RowStore::default),
+            sharpens: false,
+            holds_slopes: false,
+            conductances: (!equation.cross.is_empty()).then(RowStore::default),
+            deferred: Deferred::default(),
+            masses: (curved || equation.capacity.constant().is_none()).then(Buffer::default),
             seams: Seams::default(),
             walls: Walls::default(),
-            sources: (source.constant().is_none() && !source.varies_in_time()).then(Buffer::default),
+            sources: keeps_sources.then(Buffer::default),
             extent: Extent::EMPTY,
             case,
         };
-        operator.add_leaves(forest, forest.leaves())?;
+        operator.slots.assign(forest.leaves().iter().copied());
+        operator.assemble(forest, forest.leaves(), u, true)?;
         Ok(operator)
     }
 
-    /// Assembles the new leaves; the others keep their rows.
-    pub fn follow(&mut self, forest: &Forest<D>, remesh: &Remesh) -> Result<()> {
+    /// Assembles the new leaves; the others keep their rows. Mends `u` where capacity varies.
+    pub fn follow(
+        &mut self,
+        forest: &Forest<D>,
+        remesh: &Remesh,
+        old_u: &[Tile<f64>],
+        u: &mut [Tile<f64>],
+    ) -> Result<()> {
+        let contents = self.masses.is_some().then(|| self.take_contents(remesh, old_u));
         self.slots.follow(remesh, &remesh.refined);
         let leaves: Vec<u32> = remesh.coarsened.iter().copied().chain(remesh.added(forest)).collect();
-        self.add_leaves(forest, &leaves)
-    }
-
-    /// Refreshes what depends on time.
-    pub fn set_time(&mut self, forest: &Forest<D>, time: f64) -> Result<()> {
-        if std::mem::replace(&mut self.time, time) == time {
-            return Ok(());
-        }
-        let varies = self.case.equation.operator_varies_in_time() || self.case.boundary.operator_varies_in_time();
-        if varies {
-            self.revision += 1;
-            self.extent = Extent::EMPTY;
-            self.assemble_rows(forest, &self.slots.jobs(forest.leaves().iter().copied()))?;
-            self.seams.rebuild(&self.case, forest, time, BlockRows::new(forest, &self.slots, &self.rows))?;
-        }
-        if varies || self.case.boundary.varies_in_time() {
-            self.walls = Walls::new(&self.case, forest, time)?;
-        }
-        Ok(())
-    }
-
-    fn add_leaves(&mut self, forest: &Forest<D>, leaves: &[u32]) -> Result<()> {
         self.slots.assign(leaves.iter().copied());
-        let jobs = self.slots.jobs(leaves.iter().copied());
-        self.assemble_rows(forest, &jobs)?;
-        if let Some(sources) = &mut self.sources {
-            sources.resize(tile::<D>(self.slots.len(), 0));
-            sample::store(
-                &self.case.equation.source,
-                forest,
-                self.time,
-                &jobs,
-                Window::new(sources, Shape::<D>::TILES),
-            )?;
-        }
-        self.seams.rebuild(&self.case, forest, self.time, BlockRows::new(forest, &self.slots, &self.rows))?;
-        self.walls = Walls::new(&self.case, forest, self.time)?;
+        self.assemble(forest, &leaves, u, true)?;
+        contents.inspect(|contents| self.put_contents(forest, remesh, contents, u));
         Ok(())
     }
 
-    fn assemble_rows(&mut self, forest: &Forest<D>, jobs: &[(u32, u32)]) -> Result<()> {
-        let (case, time) = (&*self.case, self.time);
-        let (tiles, per_slot) = (tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
-        let stores =
-            (self.rows.writer(tiles, per_slot), self.flows.as_mut().map(|flows| flows.writer(tiles, per_slot)));
-        let extent = sweep(jobs, stores, |jobs, (mut rows, mut flows)| {
-            let mut extent = Extent::EMPTY;
-            for batch in jobs.chunks(BATCH) {
-                let places: Vec<_> = batch.iter().map(|&(_, leaf)| forest.place(leaf)).collect();
-                let assembled = assemble(case, &forest.grid, &places, time)?;
-                extent = extent.merge(assembled.extent());
-                vectorized!(|_isa| for (k, &(slot, _)) in batch.iter().enumerate() {
-                    for z in 0..Shape::<D>::TILES {
-                        rows.write(tile::<D>(slot as usize, z), &assembled.rows[tile::<D>(k, z)]);
-                        if let Some(flows) = &mut flows {
-                            flows.write(tile::<D>(slot as usize, z), &assembled.flows[tile::<D>(k, z)]);
-                        }
-                    }
-                });
+    /// Refreshes what depends on time or on `u`, whose parents it may overwrite.
+    pub fn refresh(&mut self, forest: &Forest<D>, time: f64, u: &mut [Tile<f64>]) -> Result<()> {
+        let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
+        if case.is_nonlinear()
+            || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
+        {
+            (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
+            self.assemble(forest, forest.leaves(), u, false)?;
+        } else if later && case.boundary.varies_in_time() {
+            self.walls = Walls::new(&Medium::new(&case, forest, time, u))?;
+        }
+        if self.defers() {
+            restrict_to_parents(forest, u);
+            self.defer(forest, u)?;
+        }
+        Ok(())
+    }
+
+    /// The rows of `leaves`, and all seams and walls.
+    fn assemble(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
+        let case = self.case.clone();
+        let (medium, jobs) = (Medium::new(&case, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
+        let (source, capacity) = (&case.equation.source, &case.equation.capacity);
+        let wanted =
+            [are_new && !source.varies_with_u(), are_new || capacity.varies_with_u() || capacity.varies_in_time()];
+        for ((store, coefficient), wanted) in
+            [(&mut self.sources, source), (&mut self.masses, capacity)].into_iter().zip(wanted)
+        {
+            let Some(store) = store else { continue };
+            store.resize(tile::<D>(self.slots.len(), 0));
+            if wanted {
+                sample::store(&medium, &jobs, store, |blocks| medium.densities(coefficient, blocks, 0.0))?;
             }
-            Ok(extent)
-        })?;
+        }
+        self.assemble_rows(&medium, &jobs)?;
+        self.seams.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows))?;
+        self.walls = Walls::new(&medium)?;
+        Ok(())
+    }
+
+    fn assemble_rows(&mut self, medium: &Medium<'_, D>, jobs: &[(u32, u32)]) -> Result<()> {
+        let (tiles, per_slot) = (tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
+        let stores = [Some(&mut self.rows), self.flows.as_mut(), self.excesses.as_mut(), self.conductances.as_mut()];
+        let [rows, flows, excesses, conductances] =
+            stores.map(|store| store.map(|store| store.writer(tiles, per_slot)));
+        let sources = self.sources.as_mut().map(|sources| Window::new(sources, per_slot));
+        let outputs = (((rows, flows), (excesses, conductances)), sources);
+        let (extent, excess) =
+            sweep(jobs, outputs, |jobs, (((rows, flows), (excesses, conductances)), mut sources)| {
+                let (mut writers, mut extents) =
+                    ([rows, flows, excesses, conductances], (Extent::EMPTY, Extent::EMPTY));
+                for batch in jobs.chunks(BATCH) {
+                    let assembled = assemble(medium, &medium.blocks(batch.iter().map(|&(_, leaf)| leaf)))?;
+                    extents = extents.merge((rows::extent(&assembled.rows), rows::extent(&assembled.excesses)));
+                    let index = |k: usize| tile::<D>(batch[k / per_slot].0 as usize, k % per_slot);
+                    let parts = [&assembled.rows, &assembled.flows, &assembled.excesses, &assembled.conductances];
+                    for (writer, part) in
+                        writers.iter_mut().zip(parts).filter_map(|(writer, part)| Some((writer.as_mut()?, part)))
+                    {
+                        vectorized!(|_isa| for (k, rows) in part.iter().enumerate() {
+                            writer.write(index(k), rows);
+                        });
+                    }
+                    if let Some(sources) = &mut sources {
+                        assembled
+                            .sources
+                            .as_chunks()
+                            .0
+                            .iter()
+                            .enumerate()
+                            .for_each(|(k, tile)| sources[index(k)] = *tile);
+                    }
+                }
+                Ok(extents)
+            })?;
         self.extent = self.extent.merge(extent);
+        self.sharpens |= excess.magnitude() > 0.0;
         Ok(())
     }
 
@@ -157,19 +211,35 @@ impl<const D: usize> Operator<D> {
     /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
     pub fn floats(&self) -> bool {
         let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed();
-        self.case.equation.reaction.is_zero() && !self.walls.hold_a_value() && !drains
+        let equation = &self.case.equation;
+        let tied = !equation.reaction.is_zero() || equation.source.varies_with_u() || self.walls.hold_a_value();
+        !tied && !drains && !self.case.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
+    }
+
+    /// Refuses a steady case that has no answer, or no single one.
+    pub fn check_steady(&self, forest: &Forest<D>) -> Result<()> {
+        if !self.floats() {
+            return Ok(());
+        }
+        let refuse = |message: &str, remedy: &str| Err(self.case.boundary.origin.error(message, remedy));
+        if self.walls.are_crossed() {
+            return refuse(
+                "a flow crosses the domain, but no wall value reaches into it, so there is no single steady state",
+                "give the inlet a value",
+            );
+        }
+        let mut load = forest.field();
+        let supplied = self.rate(forest, &forest.field(), &mut load)?;
+        let net = supplied + self.inflow(|_| 0.0).iter().sum::<f64>();
+        // A net of less than a hundredth is taken for the error of sampling the source.
+        if net.abs() > 0.01 * self.over_masses(forest, &mut load, |_, _, load| load.abs()) {
+            let message = format!("with no wall value, a net source of {} has no steady state", short(net));
+            return refuse(&message, "balance the sources and fluxes, give a wall a value, or add a [time] table");
+        }
+        Ok(())
     }
 
     pub fn wall_values(&self) -> impl WallValues {
         |leaf: u32, cell: Cell, side: Side, value: f64| self.walls.face(leaf, cell, side).value(value)
-    }
-
-    /// The flow into the domain through each side, diffusive and advective.
-    pub fn inflow(&self, u: &[Tile<f64>]) -> Vec<f64> {
-        let mut inflow = vec![0.0; 2 * D];
-        for face in &self.walls.faces {
-            inflow[face.side.index()] += face.inflow(u.as_flattened()[face.cell.of::<D>(face.block)]);
-        }
-        inflow
     }
 }

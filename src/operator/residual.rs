@@ -1,60 +1,89 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
+use super::medium::Medium;
 use super::product::{Joints, View};
-use super::sample::cell_means;
 use super::visit::{At, BlockRows};
-use super::{BATCH, Operator, Result};
-use crate::mesh::tiles::tile;
+use super::{BATCH, Block, Operator, Result, assemble};
 use crate::mesh::{Forest, Shape};
-use crate::parallel::{Isa, LANES, Lanes, Real, Stencil, Tile, Window, sweep, vectorized};
+use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
-    /// Writes b − K u to the leaves of `rate`, or with `add`, adds it.
-    pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], add: bool, rate: &mut [Tile<f64>]) -> Result<()> {
-        let (stiffness, source) = (self.system(forest, 0.0), &self.case.equation.source);
-        sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
+    /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
+    pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
+        let (stiffness, medium) = (self.system(forest, 0.0), Medium::new(&self.case, forest, self.time, u));
+        let supplied = sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
+            let mut supplied = 0.0;
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();
                 if self.sources.is_none() {
-                    let places: Vec<_> = batch.iter().map(|&leaf| forest.place(leaf)).collect();
-                    fresh = cell_means(source, &forest.grid, &places, self.time)?;
+                    fresh = medium.densities(&self.case.equation.source, &medium.blocks(batch.iter().copied()), 0.0)?;
                 }
                 let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
-                let mut next = 0;
-                vectorized!(|isa| stiffness.products::<_, f64>(
-                    isa,
-                    1.0,
-                    batch,
-                    u,
-                    #[inline(always)]
-                    |at, _, product| {
-                        let index =
-                            if self.sources.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
-                        let net = isa.load(&sources[index]) * isa.splat(forest.grid.volume(at.level.into())) - product;
-                        rate[at.index] = if add { isa.load(&rate[at.index]) + net } else { net }.tile();
-                        next += 1;
-                    }
-                ));
+                supplied += vectorized!(|isa| {
+                    let (mut next, mut sum) = (0, isa.splat(0.0f64));
+                    stiffness.products::<_, f64>(
+                        isa,
+                        1.0,
+                        batch,
+                        u,
+                        #[inline(always)]
+                        |at, _, product| {
+                            let index =
+                                if self.sources.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
+                            let source = isa.load(&sources[index]) * isa.splat(forest.grid.volume(at.level.into()));
+                            rate[at.index] = (source - product).tile();
+                            (next, sum) = (next + 1, sum + source);
+                        },
+                    );
+                    total(sum)
+                });
             }
-            Ok(())
+            Ok(supplied)
         })?;
         for face in &self.walls.faces {
             rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
         }
-        Ok(())
+        if self.defers() {
+            self.add_deferred(forest, rate);
+        }
+        Ok(supplied)
     }
 
-    /// Writes `factor · V x` to the leaves of `stored`.
-    pub fn weigh(&self, forest: &Forest<D>, factor: f64, x: &[Tile<f64>], stored: &mut [Tile<f64>]) {
-        let system = self.system(forest, factor);
-        sweep(forest.leaves(), Window::new(stored, Shape::<D>::TILES), |leaves, mut stored| {
-            vectorized!(|isa| for &leaf in leaves {
-                for z in 0..Shape::<D>::TILES {
-                    let index = tile::<D>(leaf as usize, z);
-                    stored[index] =
-                        (system.shifted_mass(isa, At::new(forest.links(leaf), leaf, z)) * isa.load(&x[index])).tile();
+    /// Calls `each` with each unknown's index in a flattened field, its V, and its place in `output`. Sums the results.
+    pub fn over_masses(
+        &self,
+        forest: &Forest<D>,
+        output: &mut [Tile<f64>],
+        each: impl Fn(usize, f64, &mut f64) -> f64 + Sync,
+    ) -> f64 {
+        let system = self.system(forest, 1.0);
+        sweep(forest.leaves(), Window::new(output, Shape::<D>::TILES), |leaves, mut output| {
+            vectorized!(|isa| {
+                let mut sums = [0.0; LANES];
+                for &leaf in leaves {
+                    for z in 0..Shape::<D>::TILES {
+                        let at = At::new(forest.links(leaf), leaf, z);
+                        let (masses, output) = (system.shifted_mass(isa, at).tile(), &mut output[at.index]);
+                        for lane in 0..Shape::<D>::CELLS.min(LANES) {
+                            sums[lane] += each(at.index * LANES + lane, masses[lane], &mut output[lane]);
+                        }
+                    }
                 }
+                sums.iter().sum()
             })
+        })
+    }
+
+    /// `over_masses`, for a change of `output` with nothing to sum.
+    pub fn with_masses(
+        &self,
+        forest: &Forest<D>,
+        output: &mut [Tile<f64>],
+        each: impl Fn(usize, f64, &mut f64) + Sync,
+    ) {
+        self.over_masses(forest, output, |cell, mass, value| {
+            each(cell, mass, value);
+            0.0
         });
     }
 
@@ -63,7 +92,10 @@ impl<const D: usize> Operator<D> {
             forest,
             operator: self,
             shift,
-            root_mass: shift * forest.grid.volume(1),
+            root_mass: shift
+                * forest.grid.volume(1)
+                * self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0),
+            masses: self.masses.as_deref(),
             stiffness: BlockRows::new(forest, &self.slots, &self.rows),
         }
     }
@@ -76,18 +108,37 @@ pub struct System<'a, const D: usize> {
     pub operator: &'a Operator<D>,
     pub shift: f64,
     root_mass: f64,
+    masses: Option<&'a [Tile<f64>]>,
     pub stiffness: BlockRows<'a, f64, D>,
 }
 
 impl<const D: usize> System<'_, D> {
     #[inline(always)]
-    pub fn shifted_volume(&self, level: u8) -> f64 {
+    fn shifted_volume(&self, level: u8) -> f64 {
         self.root_mass * f64::from_bits((1023 + D as u64 - D as u64 * u64::from(level)) << 52)
     }
 
     #[inline(always)]
     pub fn shifted_mass<I: Isa>(&self, isa: I, at: At) -> I::F64 {
-        isa.splat(self.shifted_volume(at.level))
+        let uniform = isa.splat(self.shifted_volume(at.level));
+        match self.masses {
+            Some(masses) => uniform * isa.load(&masses[self.stiffness.index(at.block, at.z)]),
+            None => uniform,
+        }
+    }
+
+    /// The rows of A for blocks that the forest does not hold, in a linear problem.
+    pub fn absent_rows(&self, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
+        let medium = Medium::new(&self.operator.case, self.forest, self.operator.time, &[]);
+        let mut all = assemble(&medium, blocks)?.rows;
+        let masses = self.masses.map(|_| medium.densities(&medium.case.equation.capacity, blocks, 0.0)).transpose()?;
+        for (k, rows) in all.iter_mut().enumerate() {
+            let uniform = self.shifted_volume(blocks[k / Shape::<D>::TILES].1.level as u8);
+            for (lane, centre) in rows.centre.iter_mut().enumerate() {
+                *centre += masses.as_ref().map_or(uniform, |masses| uniform * masses[k * LANES + lane]);
+            }
+        }
+        Ok(all)
     }
 
     /// Plane `z` of a leaf's rows of A, as on its uniform mesh.
@@ -122,7 +173,11 @@ impl<const D: usize> System<'_, D> {
             x,
             #[inline(always)]
             |at, mut rows, values| {
-                rows.centre = rows.centre + isa.splat(T::of(scale * self.shifted_volume(at.level)));
+                rows.centre = rows.centre
+                    + match self.masses {
+                        Some(_) => T::from_double(isa, self.shifted_mass(isa, at) * isa.splat(scale)),
+                        None => isa.splat(T::of(scale * self.shifted_volume(at.level))),
+                    };
                 kernel(at, &rows, joints.times(isa, at, rows, values, x));
             },
         );
@@ -130,7 +185,9 @@ impl<const D: usize> System<'_, D> {
 
     /// Of the order of the largest coefficient of A.
     pub fn magnitude(&self) -> f64 {
-        self.operator.extent.magnitude() + self.shifted_volume(self.forest.links(self.forest.leaves()[0]).level)
+        let leaf = self.forest.leaves()[0];
+        let mass = vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile());
+        self.operator.extent.magnitude() + mass[0]
     }
 }
 

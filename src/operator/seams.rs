@@ -12,60 +12,12 @@
 
 use super::Result;
 use super::advection::central_share;
+use super::couplings::Couplings;
+use super::medium::{Half, Medium};
 use super::visit::BlockRows;
 use crate::case::{Case, Form, Interface};
 use crate::expr::Points;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
-
-/// Adds `weight · (u[row] − u[other])` to a row. Both index a flattened field.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Coupling {
-    pub row: u32,
-    pub other: u32,
-    pub weight: f64,
-}
-
-/// Couplings sorted by the block of their row.
-#[derive(Debug, Default)]
-pub struct Couplings {
-    starts: Vec<u32>,
-    sorted: Vec<Coupling>,
-    unsorted: Vec<Coupling>,
-}
-
-impl Couplings {
-    #[inline(always)]
-    pub fn of(&self, blocks: std::ops::Range<u32>) -> &[Coupling] {
-        &self.sorted[self.starts[blocks.start as usize] as usize..self.starts[blocks.end as usize] as usize]
-    }
-
-    #[inline]
-    fn push(&mut self, row: usize, other: usize, weight: f64) {
-        self.unsorted.push(Coupling { row: row as u32, other: other as u32, weight });
-    }
-
-    fn sort<const D: usize>(&mut self, blocks: usize) {
-        let block = |coupling: &Coupling| coupling.row as usize / Shape::<D>::STRIDE;
-        self.starts.clear();
-        self.starts.resize(blocks + 2, 0);
-        let runs = self.unsorted.chunk_by(|a, b| block(a) == block(b));
-        for run in runs.clone() {
-            self.starts[block(&run[0]) + 2] += run.len() as u32;
-        }
-        let mut total = 0;
-        for start in &mut self.starts {
-            total += *start;
-            *start = total;
-        }
-        self.sorted.resize(self.unsorted.len(), Coupling::default());
-        for run in runs {
-            let next = &mut self.starts[block(&run[0]) + 1];
-            self.sorted[*next as usize..][..run.len()].copy_from_slice(run);
-            *next += run.len() as u32;
-        }
-        self.unsorted.clear();
-    }
-}
 
 /// One side of a fine leaf.
 #[derive(Clone, Copy, Debug)]
@@ -92,7 +44,7 @@ pub struct Face {
     /// Out of the fine cell.
     pub flow: f64,
     /// The same for the whole face of the coarse cell, as that cell's own rows have it.
-    coarse_flow: f64,
+    pub coarse_flow: f64,
 }
 
 #[derive(Debug, Default)]
@@ -102,6 +54,8 @@ pub struct Seams {
     /// By block: the number of a leaf's first seam.
     first: Vec<u32>,
     faces: Vec<Face>,
+    /// Whether any siblings are tied.
+    ties: bool,
     pub of_fine: Couplings,
     pub of_coarse: Couplings,
 }
@@ -109,12 +63,12 @@ pub struct Seams {
 impl Seams {
     pub(super) fn rebuild<const D: usize>(
         &mut self,
-        case: &Case,
-        forest: &Forest<D>,
-        time: f64,
+        medium: &Medium<'_, D>,
         rows: BlockRows<'_, f64, D>,
     ) -> Result<()> {
+        let (case, forest) = (medium.case, medium.forest);
         self.seams.clear();
+        self.ties = false;
         self.first.resize(forest.len(), 0);
         for &fine in forest.leaves() {
             self.first[fine as usize] = self.seams.len() as u32;
@@ -128,7 +82,7 @@ impl Seams {
         self.faces.clear();
         self.faces.resize(self.seams.len() * Shape::<D>::FACES, Face::default());
         for axis in 0..D {
-            self.sample(case, forest, time, axis)?;
+            self.sample(medium, axis)?;
         }
         for number in 0..self.seams.len() {
             let seam = self.seams[number];
@@ -136,7 +90,10 @@ impl Seams {
             let leads = |cell: &Cell| (0..D).all(|axis| axis == seam.side.axis || cell.along(axis).is_multiple_of(2));
             for cell in seam.side.cells::<D>().filter(leads) {
                 match case.mesh.interface {
-                    Interface::Conservative => self.share_flux::<D>(case, number, cell),
+                    Interface::Conservative => {
+                        self.share_flux::<D>(case, number, cell);
+                        self.tie_siblings(number, cell, rows);
+                    }
                     Interface::Interpolated => self.interpolate_ghosts(forest, seam, cell, rows),
                 }
             }
@@ -147,34 +104,39 @@ impl Seams {
     }
 
     /// Evaluates the coefficients on the faces normal to `axis`.
-    fn sample<const D: usize>(&mut self, case: &Case, forest: &Forest<D>, time: f64, axis: usize) -> Result<()> {
-        let (grid, has_flow) = (&forest.grid, case.equation.has_flow());
+    fn sample<const D: usize>(&mut self, medium: &Medium<'_, D>, axis: usize) -> Result<()> {
+        let (forest, equation) = (medium.forest, &medium.case.equation);
         let normal = self.seams.iter().enumerate().filter(|(_, seam)| seam.side.axis == axis);
-        let (mut centres, mut on_faces) = (Points::default(), Points::default());
+        let mut halves = Vec::new();
         for (_, seam) in normal.clone() {
-            let (fine, coarse) = (forest.place(seam.fine), forest.place(seam.coarse));
-            for cell in seam.side.cells::<D>() {
-                centres.push(&grid.centre(fine, cell));
-                centres.push(&grid.centre(coarse, seam.across::<D>(cell)));
-                if has_flow {
-                    on_faces.push(&grid.face(fine, cell, seam.side));
-                    on_faces.push(&grid.face(coarse, seam.across::<D>(cell), seam.side.opposite()));
-                }
+            for (cell, across) in seam.side.cells::<D>().map(|cell| (cell, seam.across::<D>(cell))) {
+                let u = (2.0 * medium.u(seam.fine, cell) + medium.u(seam.coarse, across)) / 3.0;
+                halves.push(Half { place: forest.place(seam.fine), cell, end: seam.side.end, u });
+                halves.push(Half { place: forest.place(seam.coarse), cell: across, end: 1 - seam.side.end, u });
             }
         }
-        let diffusion = case.equation.diffusion[axis].at(&centres, time)?;
-        let velocity = case.equation.velocity[axis].at(&on_faces, time)?;
-        let (mut diffusion, mut velocity) = (diffusion.as_chunks().0.iter(), velocity.as_chunks().0.iter());
+        let side = |half: &Half<D>| Side { axis, end: half.end };
+        let mut velocity = Vec::new();
+        if equation.has_flow() {
+            let on_faces: Points =
+                halves.iter().map(|half| forest.grid.face(half.place, half.cell, side(half))).collect();
+            // Each cell's own rows take its own u on this face, and the flows must be the same as theirs.
+            let own = normal.clone().flat_map(|(_, seam)| {
+                seam.side
+                    .cells::<D>()
+                    .flat_map(|cell| [medium.u(seam.fine, cell), medium.u(seam.coarse, seam.across::<D>(cell))])
+            });
+            velocity = equation.velocity[axis].at(&medium.with_u(on_faces, own), medium.time)?;
+        }
+        let (resistivities, mut next) = (medium.resistivities(axis, &halves)?, 0);
         for (number, seam) in normal {
-            let level = forest.place(seam.fine).level;
-            let (area, coarse_area) = (grid.area(level, axis), grid.area(level - 1, axis));
-            let shape = area / grid.widths(level)[axis];
-            let faces = &mut self.faces[number * Shape::<D>::FACES..][..Shape::<D>::FACES];
-            for (face, &[fine, coarse]) in faces.iter_mut().zip(&mut diffusion) {
-                let [flow, coarse_flow] =
-                    velocity.next().map_or([0.0; 2], |speeds| speeds.map(|speed| seam.side.sign() * speed));
-                let conductance = shape / (0.5 / fine.abs() + 1.0 / coarse.abs());
-                *face = Face { conductance, flow: flow * area, coarse_flow: coarse_flow * coarse_area };
+            let width = forest.grid.widths(halves[next].place.level)[axis];
+            for face in &mut self.faces[number * Shape::<D>::FACES..][..Shape::<D>::FACES] {
+                let area = |k: usize| medium.area(halves[k].place, halves[k].cell, side(&halves[k]));
+                let flow = |k: usize| velocity.get(k).map_or(0.0, |speed| seam.side.sign() * speed * area(k));
+                let conductance = area(next) / width / (0.5 * resistivities[next] + resistivities[next + 1]);
+                *face = Face { conductance, flow: flow(next), coarse_flow: flow(next + 1) };
+                next += 2;
             }
         }
         Ok(())
@@ -208,6 +170,39 @@ impl Seams {
         if case.equation.form == Form::Conservative && case.equation.has_flow() {
             let flow: f64 = group.iter().map(|(_, face)| face.flow).sum();
             self.of_coarse.push(coarse, Cell(0).of::<D>(VOID), group[0].1.coarse_flow - flow);
+        }
+    }
+
+    /// The one δ leaves the difference between fine siblings to the face between them. Where that conducts far less
+    /// than the seam, as under strong anisotropy, the seam also ties their difference to the coarse cells' slope.
+    fn tie_siblings<const D: usize>(&mut self, number: usize, lead: Cell, rows: BlockRows<'_, f64, D>) {
+        let seam = self.seams[number];
+        for axis in (0..D).filter(|&axis| axis != seam.side.axis) {
+            for lower in
+                lead.siblings::<D>().filter(|cell| cell.touches(seam.side) && cell.along(axis).is_multiple_of(2))
+            {
+                let pair = [lower, lower.beyond(Side { axis, end: 1 })];
+                let [first, second] =
+                    pair.map(|cell| self.faces[number * Shape::<D>::FACES + cell.face(seam.side.axis)].conductance);
+                let between = |end: usize| {
+                    rows.rows.cell(rows.index(seam.fine, pair[end].tile()), pair[end].lane()).sides[axis][1 - end]
+                };
+                let tie = first.min(second) - 4.0 * (between(0) + between(1));
+                if tie <= 0.0 {
+                    continue;
+                }
+                self.ties = true;
+                let coarse = seam.across::<D>(lead);
+                let ends = [coarse.along(axis).saturating_sub(1), (coarse.along(axis) + 1).min(3)];
+                let [below, above] = ends.map(|at| coarse.with(axis, at).of::<D>(seam.coarse));
+                let ([lower, upper], slope) =
+                    (pair.map(|cell| cell.of::<D>(seam.fine)), tie / 4.0 / (ends[1] - ends[0]) as f64);
+                for (row, sibling, near, far) in [(lower, upper, below, above), (upper, lower, above, below)] {
+                    self.of_fine.push(row, sibling, tie / 2.0);
+                    self.of_fine.push(row, near, slope);
+                    self.of_fine.push(row, far, -slope);
+                }
+            }
         }
     }
 
@@ -252,7 +247,15 @@ impl Seams {
     }
 
     pub(super) fn are_symmetric(&self, case: &Case) -> bool {
-        self.seams.is_empty() || case.mesh.interface == Interface::Conservative
+        self.seams.is_empty() || case.mesh.interface == Interface::Conservative && !self.ties
+    }
+
+    /// Every fine face, with its side and the cells that it joins, as indices of a flattened field.
+    pub fn crossings<const D: usize>(&self) -> impl Iterator<Item = (Side, [usize; 2], &Face)> {
+        let cells = self.seams.iter().flat_map(|seam| seam.side.cells::<D>().map(move |cell| (seam, cell)));
+        cells.zip(&self.faces).map(|((seam, cell), face)| {
+            (seam.side, [cell.of::<D>(seam.fine), seam.across::<D>(cell).of::<D>(seam.coarse)], face)
+        })
     }
 
     /// The faces on a side of a fine leaf, in the order of [`Side::cells`].

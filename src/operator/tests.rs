@@ -194,7 +194,7 @@ fn equals_the_reference<const D: usize>(deepest: u32) {
         let (advection, form) =
             (["central", "upwind"][usize::from(upwind)], ["advective", "conservative"][usize::from(conservative)]);
         let case = materials::<D>(flow.is_some(), &format!("advection = '{advection}'\nform = '{form}'"));
-        let operator = Operator::new(case, &forest, 0.0).unwrap();
+        let operator = Operator::new(case, &forest, 0.0, &[]).unwrap();
         let (system, x) = (operator.system(&forest, 7.0), random(forest.cells()));
         let expected = times(&reference(&spots(&forest, forest.leaves()), 7.0, flow), &x);
         assert!(distance(&block_product(&system, &x), &expected) < 1e-13, "{D}D, {flow:?}");
@@ -216,7 +216,7 @@ fn interpolated_seams_are_the_ghost_cells_of_the_paper() {
         .clone()
         .adapt(&[crate::mesh::Mark::Stay, crate::mesh::Mark::Refine, crate::mesh::Mark::Stay], &mut forest)
         .unwrap();
-    let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0).unwrap();
+    let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
     let (matrix, numbers) =
         (operator.system(&forest, 0.0).to_sparse(), Builder::new(&spots(&forest, forest.leaves())).numbers);
     let entry = |row, column| matrix.get(numbers[&row], numbers[&column]).copied().unwrap_or(0.0);
@@ -236,17 +236,23 @@ fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
         let text = "equation = { diffusion = [3, 5], velocity = [2, -1], source = 0, advection = 'central' }
             boundary = { default.value = 'x + 2*y', xmax.flux = 3, ymin = [{ where = 'x < 0.5', flux = -10 }] }";
         let operator =
-            Operator::new(Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'"))), &forest, 0.0).unwrap();
+            Operator::new(Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'"))), &forest, 0.0, &[])
+                .unwrap();
         let (u, mut rate) = (sampled(&forest, |[x, y]| x + 2.0 * y), forest.field());
-        operator.rate(&forest, &u, false, &mut rate).unwrap();
+        operator.rate(&forest, &u, &mut rate).unwrap();
         assert!(Extent::of(forest.flatten(&rate)).magnitude() < 1e-13, "{interface}");
-        assert!(distance(&operator.inflow(&u), &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]) < 1e-13);
+        assert!(
+            distance(
+                &operator.inflow(|cell| u.as_flattened()[cell]),
+                &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]
+            ) < 1e-13
+        );
     }
 }
 
 #[test]
 fn automatic_advection_leaves_no_negative_conductance() {
     let forest = Forest::<2>::uniform(grid(), 1);
-    let least = |advection: &str| Operator::new(materials::<2>(true, advection), &forest, 0.0).unwrap().extent.min;
+    let least = |advection: &str| Operator::new(materials::<2>(true, advection), &forest, 0.0, &[]).unwrap().extent.min;
     assert!(least("advection = 'central'") < -0.1 && least("") == 0.0);
 }

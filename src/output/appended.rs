@@ -88,17 +88,22 @@ impl<'a> Array<'a> {
 
     /// Brings `blocks` up to date. Returns VTK's header, and the blocks that this array fills.
     fn encode<'b>(&self, blocks: &'b mut Vec<Block>) -> Result<(Vec<u64>, &'b [Block])> {
-        let computed = self.section == "CellData" && self.kind == "Float64";
+        let computed = self.section == "CellData" && self.kind.starts_with("Float");
+        // What lists the cells is the same from frame to frame, and so worth more effort than the points.
+        let effort = Compression::new(if computed {
+            0
+        } else if self.section == "Points" {
+            1
+        } else {
+            3
+        });
         let count = self.bytes.len().div_ceil(BLOCK);
         blocks.resize_with(count.max(blocks.len()), Block::default);
         let mut header = [count, BLOCK, self.bytes.len() % BLOCK].map(|size| size as u64).to_vec();
         for (raw, block) in self.bytes.chunks(BLOCK).zip(&mut *blocks) {
             if block.raw != raw {
                 block.compressed.clear();
-                let mut encoder = ZlibEncoder::new(
-                    &mut block.compressed,
-                    if computed { Compression::none() } else { Compression::fast() },
-                );
+                let mut encoder = ZlibEncoder::new(&mut block.compressed, effort);
                 encoder.write_all(raw)?;
                 encoder.finish()?;
                 block.raw.clear();

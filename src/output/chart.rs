@@ -27,6 +27,7 @@ pub enum Kind {
     Counts,
     /// Lines over whole numbers, on a logarithmic scale.
     Logarithmic,
+    Lines,
     Scatter,
 }
 
@@ -66,6 +67,10 @@ impl Chart {
                 let (min, max) = (y.min.floor(), y.max + legend * (y.max - y.min.floor()));
                 [steps, widen(Extent { min, max: max.max(min + 1.0) }, 0.1)]
             }
+            Kind::Lines => {
+                let y = drawable(y);
+                [drawable(x), widen(Extent { max: y.max + legend * y.span(), ..y }, 0.05 * y.span())]
+            }
             Kind::Scatter => {
                 let x = Extent { min: x.min.min(0.0), max: x.max.max(0.0) };
                 [widen(x, 0.04 * x.span()), widen(y, 0.08 * y.span().max(0.01 * x.span()))]
@@ -83,20 +88,20 @@ impl Chart {
             .build_cartesian_2d(x.min..x.max, y.min..y.max)?;
         let whole =
             |value: f64, shown: f64| if (value - value.round()).abs() < 1e-6 { short(shown) } else { String::new() };
-        let x_tick =
-            |&value: &f64| if self.kind == Kind::Scatter { tick(value, x) } else { whole(value, value.round()) };
+        let continuous = matches!(self.kind, Kind::Lines | Kind::Scatter);
+        let x_tick = |&value: &f64| if continuous { tick(value, x) } else { whole(value, value.round()) };
         let y_tick = |&value: &f64| match self.kind {
             Kind::Counts => whole(value, value.round().abs()),
             Kind::Logarithmic => whole(value, 10f64.powf(value.round())),
-            Kind::Scatter => tick(value, y),
+            _ => tick(value, y),
         };
         let most_ticks = |extent: Extent, whole: bool| if whole { (extent.span() as usize + 2).min(10) } else { 6 };
         chart
             .configure_mesh()
             .x_desc(self.labels[0])
             .y_desc(self.labels[1])
-            .x_labels(most_ticks(x, self.kind != Kind::Scatter))
-            .y_labels(most_ticks(y, self.kind != Kind::Scatter))
+            .x_labels(most_ticks(x, !continuous))
+            .y_labels(most_ticks(y, !continuous))
             .x_label_formatter(&x_tick)
             .y_label_formatter(&y_tick)
             .label_style((FONT, 15))

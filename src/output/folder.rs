@@ -12,10 +12,12 @@ use crate::simulation::Failure;
 use crate::sparse::market;
 
 /// What a run writes at the top of the folder.
-const OF_A_RUN: [&str; 9] = [
+const OF_A_RUN: [&str; 11] = [
     "solution.pvd",
     "summary.json",
     "steps.csv",
+    "readings.csv",
+    "readings.png",
     "solution.png",
     "history.png",
     "timing.png",

@@ -5,6 +5,7 @@ mod canvas;
 pub mod chart;
 mod folder;
 mod frames;
+mod map;
 mod picture;
 mod summary;
 mod vtu;
@@ -12,7 +13,7 @@ mod vtu;
 pub use folder::Folder;
 pub use frames::Frames;
 pub use picture::draw_run;
-pub use summary::{StepLog, Summary};
+pub use summary::{Log, Summary};
 
 use crate::simulation::Failure;
 

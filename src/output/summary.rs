@@ -1,4 +1,4 @@
-//! `summary.json` and `steps.csv`.
+//! `summary.json`, `steps.csv` and `readings.csv`.
 
 use std::fs::File;
 use std::io;
@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Folder, Result};
 use crate::parallel::Simd;
-use crate::simulation::{Failure, Measures, Step, peak_bytes};
+use crate::simulation::{Balance, Failure, Measures, Reading, Step, peak_bytes};
 
 const FORMAT: u32 = 1;
 
@@ -42,6 +42,7 @@ pub struct State {
     initial_integral: f64,
     #[serde(serialize_with = "as_map")]
     inflow: Vec<(String, f64)>,
+    pub balance: Balance,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Norms>,
 }
@@ -65,9 +66,10 @@ impl Summary {
         failure: Option<&Failure>,
         wall_s: f64,
     ) -> Self {
-        let state = measures.map(|Measures { u_min, u_max, probes, integral, initial_integral, inflow, error }| {
+        let state = measures.map(|Measures { u_min, u_max, reading, integral, initial_integral, balance, error }| {
+            let Reading { probes, inflow } = reading;
             let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
-            State { u_min, u_max, probes, integral, initial_integral, inflow, error }
+            State { u_min, u_max, probes, integral, initial_integral, inflow, balance, error }
         });
         Self {
             format: FORMAT,
@@ -86,21 +88,22 @@ impl Summary {
     }
 }
 
-/// `steps.csv`, which grows by a line as each step ends.
-pub struct StepLog {
+/// A CSV file that grows by a line as each step ends.
+pub struct Log {
     path: PathBuf,
     writer: csv::Writer<File>,
 }
 
-impl StepLog {
-    pub fn create(folder: &Folder) -> Result<Self> {
-        let path = folder.path.join("steps.csv");
+impl Log {
+    pub fn create(folder: &Folder, name: &str) -> Result<Self> {
+        let path = folder.path.join(name);
         let writer = csv::Writer::from_writer(File::create(&path).map_err(Failure::io("write", &path))?);
         Ok(Self { path, writer })
     }
 
-    pub fn append(&mut self, step: &Step) -> Result<()> {
-        let written = self.writer.serialize(step).map_err(io::Error::from).and_then(|()| self.writer.flush());
+    /// A struct brings its own header.
+    pub fn append(&mut self, row: &impl Serialize) -> Result<()> {
+        let written = self.writer.serialize(row).map_err(io::Error::from).and_then(|()| self.writer.flush());
         written.map_err(Failure::io("write", &self.path))
     }
 }

@@ -18,12 +18,24 @@ pub fn model(frame: &Frame) -> UnstructuredGridPiece {
         Attribute::scalars("u", 1).with_data(frame.u.clone()),
         Attribute::scalars("level", 1).with_data(levels.collect::<Vec<_>>()),
         Attribute::scalars("block", 1).with_data(blocks.collect::<Vec<_>>()),
+        Attribute::vectors("flux").with_data(flux(frame)),
     ];
     cell.extend(frame.error.clone().map(|error| Attribute::scalars("error", 1).with_data(error)));
     UnstructuredGridPiece {
         points: points(frame),
         cells: cells(dimension, frame.leaves.len()),
         data: Attributes { point: Vec::new(), cell },
+    }
+}
+
+/// In single precision where its range allows.
+fn flux(frame: &Frame) -> IOBuffer {
+    let components = frame.flux.as_flattened();
+    let largest = components.iter().fold(0.0, |largest, component| component.abs().max(largest));
+    if largest == 0.0 || (1e-25..1e35).contains(&largest) {
+        components.iter().map(|&value| value as f32).collect::<Vec<_>>().into()
+    } else {
+        components.to_vec().into()
     }
 }
 

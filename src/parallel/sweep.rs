@@ -95,6 +95,10 @@ impl Split for () {
 }
 
 impl<S: Split> Split for Option<S> {
+    fn weight(&self) -> usize {
+        self.as_ref().map_or(1, S::weight)
+    }
+
     fn split(self, position: usize) -> (Self, Self) {
         self.map(|output| output.split(position)).unzip()
     }

@@ -5,6 +5,9 @@ use crate::case::{Cadence, Time};
 /// A step that misses a stop by less than this share of itself lands on it.
 const SLACK: f64 = 1e-7;
 
+/// The step is kept while control would lengthen it by less than this, so that the preconditioner is too.
+const WORTH_GROWING: f64 = 1.3;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Span {
     pub start: f64,
@@ -16,54 +19,83 @@ pub struct Span {
 #[derive(Clone, Debug)]
 pub struct Clock {
     pub now: f64,
-    end: f64,
+    time: Time,
     step: f64,
     /// The time between stops.
     interval: f64,
-    /// Times are products of these counts, since a running sum would drift.
+    /// Times are products of counts, since a running sum would drift.
     stops_passed: u32,
-    steps_since_stop: u32,
+    anchor: f64,
+    steps_since_anchor: u32,
 }
 
 impl Clock {
     pub fn new(time: &Time, cadence: Cadence) -> Self {
         let interval = if let Cadence::Interval(interval) = cadence { interval.min(time.end) } else { time.end };
-        Self { now: 0.0, end: time.end, step: time.step, interval, stops_passed: 0, steps_since_stop: 0 }
+        Self {
+            now: 0.0,
+            time: time.clone(),
+            step: time.step,
+            interval,
+            stops_passed: 0,
+            anchor: 0.0,
+            steps_since_anchor: 0,
+        }
     }
 
     fn stop(&self, number: u32) -> f64 {
         let time = f64::from(number) * self.interval;
-        if time > self.end - SLACK * self.step.min(self.interval) { self.end } else { time }
+        if time > self.time.end - SLACK * self.interval { self.time.end } else { time }
     }
 
     pub fn next_span(&self) -> Span {
         let stop = self.stop(self.stops_passed + 1);
-        let whole = self.stop(self.stops_passed) + f64::from(self.steps_since_stop + 1) * self.step;
+        let whole = self.anchor + f64::from(self.steps_since_anchor + 1) * self.step;
         let end = if whole > stop - SLACK * self.step { stop } else { whole };
-        let lengths = [self.step, self.interval];
-        let length = lengths.into_iter().find(|length| (end - self.now - length).abs() <= SLACK * length);
+        let length =
+            [self.step, self.interval].into_iter().find(|length| (end - self.now - length).abs() <= SLACK * length);
         Span { start: self.now, end, length: length.unwrap_or(end - self.now) }
     }
 
-    pub fn tick(&mut self) {
-        self.now = self.next_span().end;
-        self.steps_since_stop += 1;
+    fn set_step(&mut self, step: f64) {
+        (self.step, self.anchor, self.steps_since_anchor) = (step, self.now, 0);
+    }
+
+    /// Shortens the step for another attempt. False if it is already too short to be of use.
+    pub fn cut(&mut self, factor: f64) -> bool {
+        self.set_step(factor * self.next_span().length);
+        self.step > 1e-9 * self.time.step.min(self.time.end) && self.step > 1e-12 * self.now
+    }
+
+    /// Accepts the next span. `growth` is the factor on its length that step-size control allows the next.
+    pub fn tick(&mut self, growth: Option<f64>) {
+        let span = self.next_span();
+        (self.now, self.steps_since_anchor) = (span.end, self.steps_since_anchor + 1);
         if self.now == self.stop(self.stops_passed + 1) {
-            (self.stops_passed, self.steps_since_stop) = (self.stops_passed + 1, 0);
+            self.stops_passed += 1;
+            self.set_step(self.step);
+        }
+        match growth.map(|growth| growth * span.length) {
+            Some(step) if step > WORTH_GROWING * self.step => self.set_step(step),
+            // After a cut, a fixed step comes back by degrees.
+            None if self.step < self.time.step => self.set_step(self.time.step.min(2.0 * self.step)),
+            _ => {}
         }
     }
 
     pub fn is_at_a_stop(&self) -> bool {
-        self.steps_since_stop == 0
+        self.now == self.stop(self.stops_passed)
     }
 
     pub fn has_ended(&self) -> bool {
-        self.now == self.end
+        self.now == self.time.end
     }
 
-    pub fn steps_planned(&self) -> u32 {
-        let steps = |length: f64| (length / self.step - SLACK).ceil().max(1.0);
-        let whole_intervals = (self.end / self.interval - SLACK).ceil() - 1.0;
-        (whole_intervals * steps(self.interval) + steps(self.end - whole_intervals * self.interval)) as u32
+    /// `None` under step-size control. Cuts can add more.
+    pub fn steps_planned(&self) -> Option<u32> {
+        let steps = |length: f64| (length / self.time.step - SLACK).ceil().max(1.0);
+        let whole_intervals = (self.time.end / self.interval - SLACK).ceil() - 1.0;
+        let steps = whole_intervals * steps(self.interval) + steps(self.time.end - whole_intervals * self.interval);
+        self.time.tolerance.is_none().then_some(steps as u32)
     }
 }

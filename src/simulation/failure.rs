@@ -47,6 +47,7 @@ impl Failure {
         let central = case.equation.has_flow() && case.equation.advection == Advection::Central;
         let options = [
             (weak, "solver.preconditioner = \"multigrid\""),
+            (!weak, "solver.preconditioner = \"sai-mc\""),
             (case.solver.method == Method::Cg, "solver.method = \"bicgstab\""),
             (solved.outcome == Outcome::OutOfIterations, "a larger solver.max_iterations"),
             (central, "equation.advection = \"auto\""),

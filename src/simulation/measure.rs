@@ -1,19 +1,22 @@
 //! What can be read off a simulation's state.
 
+use serde::Serialize;
+
+use super::scheme::Budget;
 use super::{Result, Simulation};
-use crate::case::{CaseError, SIDE_NAMES};
+use crate::case::{CaseError, Domain, SIDE_NAMES};
 use crate::mesh::{Cell, Forest, Shape, extent, interpolate, restrict_to_parents};
-use crate::operator::cell_centres;
+use crate::operator::{Operator, cell_centres};
 use crate::parallel::{Tile, sweep};
 
 #[derive(Clone, Debug)]
 pub struct Measures {
     pub u_min: f64,
     pub u_max: f64,
-    pub probes: Vec<(String, f64)>,
+    pub reading: Reading,
     pub integral: f64,
     pub initial_integral: f64,
-    pub inflow: Vec<(String, f64)>,
+    pub balance: Balance,
     /// The volume means l1 and l2, and the maximum.
     pub error: Option<[f64; 3]>,
 }
@@ -37,6 +40,7 @@ pub struct Frame {
     pub leaves: Vec<Leaf>,
     /// Leaf by leaf, x fastest.
     pub u: Vec<f64>,
+    pub flux: Vec<[f64; 3]>,
     /// u minus the exact solution.
     pub error: Option<Vec<f64>>,
 }
@@ -54,38 +58,80 @@ impl Frame {
     }
 }
 
-pub(super) fn integral<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> f64 {
-    sweep(forest.leaves(), (), |leaves, ()| {
-        let content = |&leaf: &u32| {
-            let values = &u.as_flattened()[Cell(0).of::<D>(leaf)..][..Shape::<D>::CELLS];
-            values.iter().sum::<f64>() * forest.grid.volume(forest.place(leaf).level)
-        };
-        leaves.iter().map(content).sum()
-    })
+/// stored = inflow + sources + defect: over the whole run, or in a steady case as rates.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Balance {
+    pub stored: f64,
+    pub inflow: f64,
+    pub sources: f64,
+    pub defect: f64,
+}
+
+/// The probes, and the flow in through each side, after a step.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub probes: Vec<(String, f64)>,
+    pub inflow: Vec<(String, f64)>,
+}
+
+impl Reading {
+    /// With the names that they have in the summary.
+    pub fn columns(&self) -> impl Iterator<Item = (String, f64)> {
+        let probes = self.probes.iter().map(|(name, value)| (format!("probes.{name}"), *value));
+        probes.chain(self.inflow.iter().map(|(side, value)| (format!("inflow.{side}"), *value)))
+    }
+}
+
+pub(super) fn integral<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, u: &mut [Tile<f64>]) -> f64 {
+    operator.over_masses(forest, u, |_, mass, u| mass * *u)
 }
 
 impl<const D: usize> Simulation<D> {
-    pub fn measures(&mut self) -> Result<Measures> {
-        // A failed step leaves the walls at a time that u did not reach.
-        self.operator.set_time(&self.mesh.forest, self.time())?;
-        restrict_to_parents(&self.mesh.forest, &mut self.mesh.u);
-        let (forest, u) = (&self.mesh.forest, &self.mesh.u);
+    pub fn reading(&mut self) -> Reading {
+        let (forest, u, probes) = (&self.mesh.forest, &mut self.mesh.u, &self.case.output.probes);
+        if !probes.is_empty() {
+            restrict_to_parents(forest, u);
+        }
         let probe = |point: &[f64]| {
             interpolate(forest, u.as_flattened(), &self.operator.wall_values(), std::array::from_fn(|a| point[a]))
         };
-        let range = extent(forest, u);
+        Reading {
+            probes: probes.iter().map(|(name, point)| (name.clone(), probe(point))).collect(),
+            inflow: SIDE_NAMES.iter().map(|&name| name.to_owned()).zip(self.inflow.iter().copied()).collect(),
+        }
+    }
+
+    /// Brings the operator back to u, from wherever a failed step or a remesh left it.
+    fn settle(&mut self) -> Result<()> {
+        let time = self.time();
+        if self.operator.time != time || self.remesh.is_some() || self.operator.defers() && self.next.solves > 0 {
+            self.operator.refresh(&self.mesh.forest, time, &mut self.mesh.u)?;
+        }
+        restrict_to_parents(&self.mesh.forest, &mut self.mesh.u);
+        Ok(())
+    }
+
+    pub fn measures(&mut self) -> Result<Measures> {
+        self.settle()?;
+        let integral = integral(&self.operator, &self.mesh.forest, &mut self.mesh.u);
+        let (capacity, Budget { mut stored, inflow, sources }) = (&self.case.equation.capacity, self.budget);
+        if self.clock.is_some() && !capacity.varies_with_u() && !capacity.varies_in_time() {
+            stored = integral - self.initial_integral;
+        }
+        let range = extent(&self.mesh.forest, &self.mesh.u);
         Ok(Measures {
             u_min: range.min,
             u_max: range.max,
-            probes: self.case.output.probes.iter().map(|(name, point)| (name.clone(), probe(point))).collect(),
-            integral: integral(forest, u),
+            reading: self.reading(),
+            integral,
             initial_integral: self.initial_integral,
-            inflow: SIDE_NAMES.iter().map(|&name| name.to_owned()).zip(self.operator.inflow(u)).collect(),
-            error: self.errors()?.map(|errors| norms(forest, &errors)),
+            balance: Balance { stored, inflow, sources, defect: stored - inflow - sources },
+            error: self.errors()?.map(|errors| norms(&self.case.domain, &self.mesh.forest, &errors)),
         })
     }
 
-    pub fn frame(&self) -> Result<Frame> {
+    pub fn frame(&mut self) -> Result<Frame> {
+        self.settle()?;
         let (forest, grid) = (&self.mesh.forest, &self.mesh.forest.grid);
         let leaf = |&leaf: &u32| {
             let place = forest.place(leaf);
@@ -99,6 +145,7 @@ impl<const D: usize> Simulation<D> {
             roots: grid.roots.to_vec(),
             leaves: forest.leaves().iter().map(leaf).collect(),
             u: forest.flatten(&self.mesh.u),
+            flux: self.operator.flux_vectors(forest, &self.mesh.u),
             error: self.errors()?,
         })
     }
@@ -107,7 +154,7 @@ impl<const D: usize> Simulation<D> {
         let Some(exact) = &self.case.equation.exact else { return Ok(None) };
         let (forest, u, time) = (&self.mesh.forest, self.mesh.u.as_flattened(), self.time());
         let errors: std::result::Result<_, CaseError> = sweep(forest.leaves(), (), |leaves, ()| {
-            let places: Vec<_> = leaves.iter().map(|&leaf| forest.place(leaf)).collect();
+            let places: Vec<_> = leaves.iter().map(|&leaf| (leaf, forest.place(leaf))).collect();
             let exact = exact.evaluate(&cell_centres(&forest.grid, &places), time)?;
             let blocks = leaves.iter().zip(exact.chunks(Shape::<D>::STRIDE));
             Ok(blocks
@@ -118,15 +165,16 @@ impl<const D: usize> Simulation<D> {
     }
 }
 
-fn norms<const D: usize>(forest: &Forest<D>, errors: &[f64]) -> [f64; 3] {
+fn norms<const D: usize>(domain: &Domain, forest: &Forest<D>, errors: &[f64]) -> [f64; 3] {
     let max = errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max));
     let (mut l1, mut l2, mut volume) = (0.0, 0.0, 0.0);
     for (&leaf, errors) in forest.leaves().iter().zip(errors.chunks(Shape::<D>::CELLS)) {
-        let cell = forest.grid.volume(forest.place(leaf).level);
-        // Relative to the largest, so that no square leaves the range.
-        l1 += cell * errors.iter().map(|error| error.abs() / max).sum::<f64>();
-        l2 += cell * errors.iter().map(|error| (error / max).powi(2)).sum::<f64>();
-        volume += cell * Shape::<D>::CELLS as f64;
+        for (cell, error) in Cell::all::<D>().zip(errors) {
+            let place = forest.place(leaf);
+            let weight = forest.grid.volume(place.level) * domain.metric(forest.grid.centre(place, cell)[0]);
+            // Relative to the largest, so that no square leaves the range.
+            (l1, l2, volume) = (l1 + weight * error.abs() / max, l2 + weight * (error / max).powi(2), volume + weight);
+        }
     }
     [max * l1 / volume, max * (l2 / volume).sqrt(), if l1 > 0.0 { max } else { 0.0 }]
 }

@@ -24,6 +24,9 @@ pub struct Step {
     pub method: &'static str,
     /// Whether a solve ended above the tolerance because rounding allowed no better.
     pub at_floor: bool,
+    /// Attempts given up for a shorter step, and for a finer mesh.
+    pub cuts: u32,
+    pub repeats: u32,
     pub rows_added: usize,
     pub rows_dropped: usize,
     pub rows_recomputed: usize,

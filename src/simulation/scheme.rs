@@ -1,116 +1,155 @@
-//! Time schemes for V du/dt = R(t, u) = b − K u. Each stage solves for the correction δ to u:
+//! Time schemes for V du/dt = R(t, u), as stages shift · V (δ − g) = R(t, u + δ) for the change δ of u:
 //!
 //! ```text
-//! steady           K δ = R(u)
-//! backward Euler   (V/dt + K) δ = R(t + dt, u)
-//! Crank-Nicolson   (2V/dt + K) δ = R(t + dt, u) + R(t, u)
-//! SDIRK2           (V/γdt + K) δ₁ = R(t + γdt, u),   γ = 1 − 1/√2
-//!                  (V/γdt + K) δ = R(t + dt, u) + (1 − γ)/γ · V δ₁/γdt
+//!                  t         shift    g
+//! steady           0         0        0
+//! backward Euler   t + dt    1/dt     0
+//! Crank-Nicolson   t + dt    2/dt     R(t, u) / (shift · V)
+//! SDIRK2           t + γdt   1/γdt    0,   γ = 1 − 1/√2
+//!                  t + dt    1/γdt    (1 − γ)/γ · δ₁
 //! ```
 //!
 //! Solving for δ makes the tolerance mean the same whatever constant lies under u.
 
+use super::Result;
 use super::clock::Span;
-use super::record::{Step, timed};
-use super::{Failure, Inspector, Result};
-use crate::case::{self, Keyword, Reference, Scheme};
-use crate::linear::{Correction, Equation, Solver};
-use crate::mesh::{Field, Forest, Remesh, add_to, extent};
-use crate::operator::Operator;
+use super::stage::{Stage, Stages, Work};
+use crate::case::Scheme;
 use crate::parallel::Tile;
 
 const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
 
-/// What the stages of one step work on.
-pub struct Work<'a, 'b, const D: usize> {
-    pub forest: &'a Forest<D>,
-    pub operator: &'a mut Operator<D>,
-    /// Until the preconditioner has been told of it.
-    pub remesh: Option<&'a Remesh>,
-    pub step: &'a mut Step,
-    pub inspect: Inspector<'b, D>,
+/// The terms of the balance: rates, or their integrals over time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Budget {
+    /// Σ V du/dt; only if capacity depends on u or t.
+    pub stored: f64,
+    pub inflow: f64,
+    pub sources: f64,
 }
 
-pub struct Stepper<const D: usize> {
-    solver: Solver<D>,
-    rhs: Field<f64>,
-    pub correction: Correction,
-    /// The time over which the last stage moved u.
-    spanned: f64,
-    /// That of the last stage.
-    pub shift: f64,
+impl Budget {
+    pub fn add(&mut self, weight: f64, other: Self) {
+        self.stored += weight * other.stored;
+        self.inflow += weight * other.inflow;
+        self.sources += weight * other.sources;
+    }
 }
 
-impl<const D: usize> Stepper<D> {
-    pub fn new(settings: case::Solver) -> Self {
-        Self {
-            solver: Solver::new(settings),
-            rhs: Field::default(),
-            correction: Correction::default(),
-            spanned: 0.0,
-            shift: 0.0,
+/// A step that has not yet been accepted.
+#[derive(Default)]
+pub struct Attempt {
+    pub budget: Budget,
+    /// By side, at its end.
+    pub inflow: Vec<f64>,
+    /// The root mean square of the estimated error, under step-size control.
+    pub error: Option<f64>,
+    /// The largest part of δ that Crank-Nicolson will take back in the next step.
+    pub ringing: f64,
+}
+
+impl<const D: usize> Stages<D> {
+    /// Finds the change of u over `span`, or to the steady state.
+    pub fn attempt(&mut self, work: &mut Work<'_, '_, D>, span: Option<Span>, u: &mut [Tile<f64>]) -> Result<Attempt> {
+        let (case, forest, mut attempt) = (work.operator.case.clone(), work.forest, Attempt::default());
+        let Some((Span { start, end, length: dt }, time)) = span.zip(case.time.as_ref()) else {
+            self.take(work, Stage { time: 0.0, spanned: 0.0, shift: 0.0, offset: false }, 1.0, u, &mut attempt)?;
+            return Ok(attempt);
+        };
+        let last = |shift: f64, offset: bool| Stage { time: end, spanned: dt, shift, offset };
+        if time.scheme != Scheme::BackwardEuler || time.tolerance.is_some() {
+            self.offset.reuse(forest.tiles());
         }
-    }
-
-    /// Moves u over `span`, or to the steady state. Returns the size of the solver's error in it.
-    pub fn advance(&mut self, work: &mut Work<'_, '_, D>, span: Option<Span>, u: &mut [Tile<f64>]) -> Result<f64> {
-        let case = work.operator.case.clone();
-        self.rhs.reuse(work.forest.tiles());
-        match span.zip(case.time.as_ref().map(|time| time.scheme)) {
-            None => self.stage(work, u, [0.0, 0.0], 0.0, false)?,
-            Some((span, Scheme::BackwardEuler)) => {
-                self.stage(work, u, [span.end, span.length], 1.0 / span.length, false)?
+        match time.scheme {
+            Scheme::BackwardEuler => {
+                if time.tolerance.is_some() {
+                    self.half_euler_step(work, start, dt, u)?;
+                }
+                self.take(work, last(1.0 / dt, false), dt, u, &mut attempt)?;
             }
-            Some((span, Scheme::CrankNicolson)) => {
-                self.rate(work, u, span.start, false)?;
-                self.stage(work, u, [span.end, span.length], 2.0 / span.length, true)?;
+            Scheme::CrankNicolson => {
+                attempt.budget.add(dt / 2.0, self.half_euler_step(work, start, dt, u)?);
+                self.take(work, last(2.0 / dt, true), dt / 2.0, u, &mut attempt)?;
+                // A mode that the step cannot follow flips, by far less than its initial rate would move it.
+                let cells = forest.flatten(self.change()).into_iter().zip(forest.flatten(&self.offset));
+                let flipped = cells.filter(|(change, half)| change * half > 0.0 && half.abs() > 5.0 * change.abs());
+                attempt.ringing = flipped.fold(0.0, |largest, (change, _)| change.abs().max(largest));
             }
-            Some((span, Scheme::Sdirk2)) => {
-                let shift = 1.0 / (GAMMA * span.length);
-                self.stage(work, u, [span.start + GAMMA * span.length, GAMMA * span.length], shift, false)?;
-                let factor = (1.0 - GAMMA) / GAMMA * shift;
-                timed(&mut work.step.assemble_s, || {
-                    work.operator.weigh(work.forest, factor, &self.correction.values, &mut self.rhs)
-                });
-                self.stage(work, u, [span.end, span.length], shift, true)?;
+            Scheme::Sdirk2 => {
+                let shift = 1.0 / (GAMMA * dt);
+                let first = Stage { time: start + GAMMA * dt, spanned: GAMMA * dt, shift, offset: false };
+                self.take(work, first, (1.0 - GAMMA) * dt, u, &mut attempt)?;
+                let mut offset = std::mem::take(&mut self.offset);
+                let change = self.change().as_flattened();
+                work.operator
+                    .with_masses(forest, &mut offset, |cell, _, offset| *offset = (1.0 - GAMMA) / GAMMA * change[cell]);
+                self.offset = offset;
+                self.take(work, last(shift, true), GAMMA * dt, u, &mut attempt)?;
             }
         }
-        let change = timed(&mut work.step.solve_s, || add_to(work.forest, &self.correction.values, u));
-        let size = if case.solver.relative_to == Reference::Rhs { extent(work.forest, u) } else { change };
-        Ok(10.0 * work.step.residual * size.magnitude())
+        if time.tolerance.is_some() {
+            attempt.error = Some(self.estimate(work, time.scheme, u)?);
+        }
+        Ok(attempt)
     }
 
-    fn rate(&mut self, work: &mut Work<'_, '_, D>, u: &[Tile<f64>], time: f64, add: bool) -> Result<()> {
-        timed(&mut work.step.assemble_s, || {
-            work.operator.set_time(work.forest, time)?;
-            Ok(work.operator.rate(work.forest, u, add, &mut self.rhs)?)
-        })
-    }
-
-    /// Solves (shift · V + K) δ = R(time, u), with `add` plus what the right-hand side already holds.
-    /// δ is the change of u over the time `spanned`.
-    fn stage(
+    /// Solves a stage, and counts its rates with `weight`.
+    fn take(
         &mut self,
         work: &mut Work<'_, '_, D>,
-        u: &[Tile<f64>],
-        [time, spanned]: [f64; 2],
-        shift: f64,
-        add: bool,
+        stage: Stage,
+        weight: f64,
+        u: &mut [Tile<f64>],
+        attempt: &mut Attempt,
     ) -> Result<()> {
-        self.rate(work, u, time, add)?;
-        // On an unchanged mesh, u is likely to go on changing at the same rate.
-        let factor = if work.remesh.is_none() && self.spanned > 0.0 { spanned / self.spanned } else { 0.0 };
-        let seconds = if factor == 0.0 { &mut work.step.assemble_s } else { &mut work.step.solve_s };
-        timed(seconds, || self.correction.scale(work.forest, factor));
-        (self.shift, self.spanned) = (shift, spanned);
-        let equation = Equation { system: work.operator.system(work.forest, shift), rhs: &self.rhs, guess: u };
-        let (remesh, step) = (work.remesh.take(), &mut *work.step);
-        (work.inspect)(&equation, remesh)?;
+        let supplied = self.solve(work, stage, u)?;
+        let (operator, capacity) = (&*work.operator, &work.operator.case.equation.capacity);
+        let (mut rhs, change, u) = (std::mem::take(&mut self.rhs), self.change().as_flattened(), u.as_flattened());
+        attempt.inflow = operator.inflow(|cell| u[cell] + change[cell]);
+        let sources = supplied + operator.production(work.forest, |cell| u[cell] + change[cell]);
+        let mut rates = Budget { stored: 0.0, inflow: attempt.inflow.iter().sum(), sources };
+        if capacity.varies_with_u() || capacity.varies_in_time() {
+            let offset = |cell: usize| if stage.offset { self.offset.as_flattened()[cell] } else { 0.0 };
+            rates.stored = operator
+                .over_masses(work.forest, &mut rhs, |cell, mass, _| stage.shift * mass * (change[cell] - offset(cell)));
+        }
+        self.rhs = rhs;
+        attempt.budget.add(weight, rates);
+        Ok(())
+    }
 
-        let rows = timed(&mut step.update_s, || self.solver.update(&equation.system, remesh))?;
-        let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, &mut self.correction))?;
-        step.preconditioner = self.solver.preconditioner().word();
-        step.count(rows, &solved);
-        if solved.succeeded() { Ok(()) } else { Err(Failure::unsolved(&work.operator.case, step, &solved)) }
+    /// Puts half an explicit Euler step in `offset`, and returns the rates at its start.
+    fn half_euler_step(
+        &mut self,
+        work: &mut Work<'_, '_, D>,
+        start: f64,
+        dt: f64,
+        u: &mut [Tile<f64>],
+    ) -> Result<Budget> {
+        let supplied = self.rate(work, start, u)?;
+        let (operator, rate, u) = (&*work.operator, self.rhs.as_flattened(), u.as_flattened());
+        let stored = operator.over_masses(work.forest, &mut self.offset, |cell, mass, offset| {
+            *offset = dt / 2.0 * rate[cell] / mass;
+            rate[cell]
+        });
+        let sources = supplied + operator.production(work.forest, |cell| u[cell]);
+        Ok(Budget { stored, inflow: operator.inflow(|cell| u[cell]).iter().sum(), sources })
+    }
+
+    /// The difference from a first-order step, which is of order dt². SDIRK2 has one in its first stage. For the
+    /// others it is half the difference from explicit Euler, with the stiff modes of that damped by a solve.
+    fn estimate(&mut self, work: &mut Work<'_, '_, D>, scheme: Scheme, u: &[Tile<f64>]) -> Result<f64> {
+        let (forest, shift, mut rhs) = (work.forest, self.shift, std::mem::take(&mut self.rhs));
+        let (change, offset) = (self.change().as_flattened(), self.offset.as_flattened());
+        work.operator.with_masses(forest, &mut rhs, |cell, mass, rhs| match scheme {
+            Scheme::Sdirk2 => *rhs = change[cell] - offset[cell] / (1.0 - GAMMA),
+            _ => *rhs = shift * mass * (change[cell] / 2.0 - offset[cell]),
+        });
+        self.rhs = rhs;
+        let mut filtered = (scheme != Scheme::Sdirk2).then(|| self.filter(work, u)).transpose()?;
+        let errors = filtered.as_mut().unwrap_or(&mut self.rhs);
+        let largest = crate::mesh::extent(forest, errors).magnitude().max(f64::MIN_POSITIVE);
+        let square = work.operator.over_masses(forest, errors, |_, mass, error| mass * (*error / largest).powi(2));
+        Ok(largest * (square / work.operator.over_masses(forest, errors, |_, mass, _| mass)).sqrt())
     }
 }

@@ -18,11 +18,11 @@ fn steps_land_on_the_end_and_on_output_times() {
         (1.25, 0.375, Cadence::Interval(0.5), &[0.375, 0.5, 0.875, 1.0, 1.25]),
     ];
     for (end, step, cadence, expected) in table {
-        let mut clock = Clock::new(&Time { end, step, scheme: Scheme::Sdirk2 }, cadence);
-        assert_eq!(clock.steps_planned() as usize, expected.len());
+        let mut clock = Clock::new(&Time { end, step, scheme: Scheme::Sdirk2, tolerance: None }, cadence);
+        assert_eq!(clock.steps_planned(), Some(expected.len() as u32));
         for &time in expected {
             assert!(!clock.has_ended() && (clock.next_span().length - (time - clock.now)).abs() < 1e-15);
-            clock.tick();
+            clock.tick(None);
             assert_eq!(clock.now, time);
         }
         assert!(clock.has_ended());
@@ -95,7 +95,8 @@ fn kept_blocks_follow_their_condition() {
 fn a_steady_mesh_settles_around_a_boundary_layer() {
     let (steps, measures) = run::<2>(
         "equation = { velocity = [30, 0], exact = '(exp(30*x) - 1) / (exp(30) - 1)' }\nboundary = { xmin.value = 0, xmax.value = 1 }
-        mesh = { min_level = 4, max_level = 7 }",
+        mesh = { min_level = 2, max_level = 7 }
+adapt.threshold = 1e-3",
     );
     let last = steps.last().unwrap();
     assert!(

@@ -127,7 +127,7 @@ pub fn deepen<const D: usize>(case: &Case) -> Result<Vec<Deepening>> {
         let mut limited = driven(case);
         limited.mesh.max_level = max_level;
         let mut simulation = Simulation::<D>::looking_ahead(Arc::new(limited))?;
-        if simulation.steps_planned().is_some_and(|steps| steps > 1) {
+        if case.time.is_some() && simulation.steps_planned() != Some(1) {
             simulation.advance(&mut |_, _| Ok(()))?;
         }
         let mut row = Deepening { max_level, cells: 0, converged: true, iterations: 0, solve_s: 0.0 };

@@ -1,9 +1,11 @@
-//! Studies of the preconditioners themselves, on the systems that a case gives rise to.
+//! Studies of a case: how its results converge, and how the preconditioners do on its systems.
 
 mod compare;
+mod converge;
 mod spectrum;
 
 pub use compare::{Comparison, Deepening, Trial, compare, deepen};
+pub use converge::{Quantity, Refinement, Run, converge};
 pub use spectrum::{Spectra, spectra};
 
 use crate::case::{self, Case, Method, Preconditioner};
@@ -18,11 +20,10 @@ fn settings(case: &Case, preconditioner: Preconditioner) -> case::Solver {
 
 /// The case, driven by a preconditioner that is likely to get through it.
 fn driven(case: &Case) -> Case {
-    let max_iterations = case.solver.max_iterations.max(1000);
-    Case {
-        solver: case::Solver { preconditioner: Preconditioner::Auto, max_iterations, ..case.solver.clone() },
-        ..case.clone()
-    }
+    let mut case = case.clone();
+    (case.solver.preconditioner, case.solver.max_iterations) =
+        (Preconditioner::Auto, case.solver.max_iterations.max(1000));
+    case
 }
 
 fn unit_vector(size: usize, index: usize) -> Vec<f64> {

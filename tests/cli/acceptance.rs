@@ -64,6 +64,7 @@ fn refusals() {
         ("max_level", "mesh.max_level=3"),
         ("probes", "output.probes.centre=[2,0.5]"),
         ("steady", "boundary.default=insulated"),
+        ("`t`", "equation.source=t"),
         ("min_level", "mesh={min_level=20}"),
     ];
     for (word, set) in table {

@@ -2,5 +2,7 @@
 
 mod acceptance;
 mod files;
+mod gallery;
 mod harness;
+mod physics;
 mod studies;

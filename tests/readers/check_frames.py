@@ -64,7 +64,17 @@ class Frames(unittest.TestCase):
             exact = frame["centre"][:, 0] + 2 * frame["centre"][:, 1]
             np.testing.assert_allclose(frame["u"], exact, rtol=1e-9, atol=1e-9)
             np.testing.assert_allclose(frame["u"] - frame["error"], exact, rtol=1e-14)
+            np.testing.assert_allclose(frame["flux"], np.broadcast_to([-1, -2, 0], (len(exact), 3)), atol=1e-4)
             self.assertEqual(np.abs(frame["error"]).max(), summary["error"]["max"])
+
+    def test_lines_and_cubes_have_their_sizes_and_values(self):
+        for upper, size, exact in (("[2]", "Length", "3*x"), ("[2,1,1]", "Volume", "3*x + y - z")):
+            sets = f"domain.upper={upper}", f"equation.exact={exact}", f"boundary.default.value={exact}"
+            _, frames = self.run_case("tests/cases/manufactured.toml", *sets)
+            frame = read(frames[1])
+            self.assertAlmostEqual(frame[size].sum(), 2)
+            np.testing.assert_allclose(frame["u"], frame["centre"] @ [3, 1, -1], atol=1e-7)
+            np.testing.assert_allclose(frame["flux"][:, 0], -3, atol=1e-5)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,69 @@
+//! Anderson's acceleration of an iteration x ← x + f(x).
+//!
+//! The next x is the combination of the last few whose f, combined alike, is least. On a linear problem
+//! with unlimited memory that is GMRES.
+
+use std::collections::VecDeque;
+
+use faer::linalg::solvers::Solve;
+use faer::{Col, Mat};
+
+const MEMORY: usize = 10;
+
+#[derive(Default)]
+pub struct Anderson {
+    /// The last f, and x + f.
+    last: Option<[Vec<f64>; 2]>,
+    /// Their differences from one iteration to the next, scaled so that the first has unit norm.
+    differences: VecDeque<[Vec<f64>; 2]>,
+    /// The dot products of the differences of f, each with those before it and itself.
+    products: VecDeque<VecDeque<f64>>,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let mut sums = [0.0; 4];
+    for (a, b) in a.chunks_exact(4).zip(b.chunks_exact(4)) {
+        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    sums.iter().sum()
+}
+
+impl Anderson {
+    /// Moves `x` on, given f(x). Their length is a multiple of four.
+    pub fn advance(&mut self, x: &mut [f64], f: Vec<f64>) {
+        x.iter_mut().zip(&f).for_each(|(x, f)| *x += f);
+        if let Some([last_f, last_x]) = self.last.replace([f.clone(), x.to_vec()]) {
+            self.remember(
+                [(last_f, &f[..]), (last_x, x)]
+                    .map(|(last, now)| now.iter().zip(last).map(|(now, last)| now - last).collect()),
+            );
+        }
+        let count = self.differences.len();
+        if count == 0 {
+            return;
+        }
+        let gram =
+            Mat::from_fn(count, count, |i, j| self.products[i.max(j)][i.min(j)] + if i == j { 1e-10 } else { 0.0 });
+        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(&self.differences[k][0], &f)));
+        for (weight, [_, moved]) in weights.iter().zip(&self.differences).filter(|_| weights.is_all_finite()) {
+            x.iter_mut().zip(moved).for_each(|(x, moved)| *x -= weight * moved);
+        }
+    }
+
+    fn remember(&mut self, mut difference: [Vec<f64>; 2]) {
+        let largest = difference[0].iter().fold(0.0, |largest, value| value.abs().max(largest));
+        if !largest.is_normal() {
+            return;
+        }
+        let norm = largest * difference[0].iter().map(|value| (value / largest).powi(2)).sum::<f64>().sqrt();
+        difference.iter_mut().flatten().for_each(|value| *value /= norm);
+        if self.differences.len() == MEMORY {
+            self.differences.pop_front();
+            self.products.pop_front();
+            self.products.iter_mut().for_each(|row| _ = row.pop_front());
+        }
+        self.products
+            .push_back(self.differences.iter().map(|[earlier, _]| dot(earlier, &difference[0])).chain([1.0]).collect());
+        self.differences.push_back(difference);
+    }
+}

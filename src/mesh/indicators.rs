@@ -1,0 +1,45 @@
+//! What refinement criteria measure, for each leaf by block number. Parents must hold the means of their children.
+
+use super::block::Shape;
+use super::forest::Forest;
+use super::ghost::{Ghosts, WallValues, surroundings};
+use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
+
+/// The largest half difference between a cell's two neighbours along an axis: Wang & de Sturler's indicator.
+/// At a wall it is the difference to the one neighbour.
+pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<f64> {
+    largest(forest, u, Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5])
+}
+
+/// The largest second difference over 8, which is the error of interpolating linearly between cells.
+/// A ghost from a coarser leaf has an error of that size itself, so it is left out.
+pub fn curvature<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], walls: Option<&dyn WallValues>) -> Vec<f64> {
+    largest(forest, u, Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125])
+}
+
+fn largest<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], ghosts: Ghosts<'_>, weights: [f64; 3]) -> Vec<f64> {
+    let mut found = vec![0.0; forest.len()];
+    sweep(forest.leaves(), Window::new(&mut found, 1), |leaves, mut found| {
+        vectorized!(|isa| for &leaf in leaves {
+            let zero = isa.splat(0.0f64);
+            let mut largest = zero;
+            for z in 0..Shape::<D>::TILES {
+                let values = surroundings(isa, forest, u, ghosts, leaf, z);
+                for [below, above] in values.sides {
+                    let sum = below * isa.splat(weights[0])
+                        + above * isa.splat(weights[2])
+                        + values.centre * isa.splat(weights[1]);
+                    largest = largest.max(sum).max(zero - sum);
+                }
+            }
+            let mut lanes = largest.tile();
+            for width in [8, 4, 2, 1].into_iter().filter(|&width| width < Shape::<D>::CELLS.min(LANES)) {
+                for lane in 0..width {
+                    lanes[lane] = if lanes[lane] > lanes[lane + width] { lanes[lane] } else { lanes[lane + width] };
+                }
+            }
+            found[leaf as usize] = lanes[0];
+        })
+    });
+    found
+}

@@ -1,0 +1,109 @@
+//! Runs a case ever finer in space or in time, and finds the order at which its results settle.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::Result;
+use crate::case::{Case, Criterion, DEEPEST_LEVEL};
+use crate::simulation::{Failure, Simulation};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Refinement {
+    Space,
+    Time,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Run {
+    pub cells: usize,
+    pub steps: u32,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Quantity {
+    pub name: String,
+    /// One for each run.
+    pub values: Vec<f64>,
+    /// An error norm itself, or else the change from the run before.
+    pub deviations: Vec<Option<f64>>,
+    /// From each deviation and the one before; none where they are down to the solver's tolerance.
+    pub orders: Vec<Option<f64>>,
+}
+
+/// The case with its cells or its steps halved `times` times.
+fn refined(case: &Case, refinement: Refinement, times: u32) -> Result<Case> {
+    let (mut case, factor) = (case.clone(), f64::from(times).exp2());
+    let refuse = |message: &str, remedy: &str| Err(Failure::Usage { message: message.into(), remedy: remedy.into() });
+    match (refinement, &mut case.time) {
+        (Refinement::Time, None) => return refuse("a steady case has no time to refine", "use --in space"),
+        (Refinement::Time, Some(time)) => {
+            (time.step, time.tolerance) =
+                (time.step / factor, time.tolerance.map(|tolerance| tolerance / factor / factor))
+        }
+        (Refinement::Space, _) => {
+            let mesh = &mut case.mesh;
+            [mesh.min_level, mesh.initial_level, mesh.max_level] =
+                [mesh.min_level, mesh.initial_level, mesh.max_level].map(|level| level + times);
+            if mesh.max_level > DEEPEST_LEVEL {
+                return refuse(
+                    "the finest run would be deeper than the limit on levels",
+                    "lower --runs or mesh.max_level",
+                );
+            }
+            mesh.check_finest_cells(&case.domain)?;
+            // So that the mesh keeps its pattern.
+            case.adapt.threshold /= if case.adapt.criterion == Criterion::Error { factor * factor } else { factor };
+        }
+    }
+    Ok(case)
+}
+
+pub fn converge<const D: usize>(
+    case: &Case,
+    refinement: Refinement,
+    count: u32,
+    mut progress: impl FnMut(u32),
+) -> Result<(Vec<Run>, Vec<Quantity>)> {
+    let cases = (0..count).map(|times| refined(case, refinement, times)).collect::<Result<Vec<_>>>()?;
+    let (mut runs, mut results, mut size) = (Vec::new(), Vec::<Vec<(String, f64)>>::new(), 0.0);
+    for case in cases {
+        let mut simulation = Simulation::<D>::new(Arc::new(case))?;
+        while simulation.advance(&mut |_, _| Ok(()))?.is_some() {}
+        let measures = simulation.measures()?;
+        let errors = measures
+            .error
+            .into_iter()
+            .flatten()
+            .zip(["error.l1", "error.l2", "error.max"])
+            .map(|(value, name)| (name.to_owned(), value));
+        results.push(
+            errors.chain(simulation.reading().columns()).chain([("integral".to_owned(), measures.integral)]).collect(),
+        );
+        runs.push(Run { cells: simulation.forest().cells(), steps: simulation.steps_taken() });
+        size = measures.u_max.abs().max(measures.u_min.abs());
+        progress(runs.len() as u32);
+    }
+    let quantity = |(k, (name, _)): (usize, &(String, f64))| {
+        let (values, is_error): (Vec<f64>, _) =
+            (results.iter().map(|result| result[k].1).collect(), name.starts_with("error."));
+        let deviation = |run: usize| {
+            if is_error {
+                Some(values[run])
+            } else {
+                run.checked_sub(1).map(|before| (values[run] - values[before]).abs())
+            }
+        };
+        let noise = 10.0 * case.solver.tolerance * if is_error { size } else { values[0].abs() };
+        let clear = |run: usize| deviation(run).filter(|&deviation| deviation > noise);
+        let orders = (0..values.len()).map(|run| Some((clear(run.checked_sub(1)?)? / clear(run)?).log2())).collect();
+        Quantity { name: name.clone(), deviations: (0..values.len()).map(deviation).collect(), orders, values }
+    };
+    let quantities = results[0]
+        .iter()
+        .enumerate()
+        .map(quantity)
+        .filter(|quantity| quantity.values.iter().any(|&value| value != 0.0));
+    Ok((runs, quantities.collect()))
+}
