@@ -39,7 +39,10 @@ impl Table {
             Target::AtMost(most) => format!("≤ {most}{}", verdict(value <= most)),
             Target::None => String::new(),
         };
-        println!("| {work} | {value:.*}{unit} | {target} | {from} |", if value < 30.0 { 2 } else { 0 });
+        println!(
+            "| {work} | {value:.*}{unit} | {target} | {from} |",
+            [2, 1, 0][usize::from(value >= 30.0) + usize::from(value >= 100.0)]
+        );
     }
 
     /// `ours` and `theirs` are nanoseconds an unknown.

@@ -13,6 +13,8 @@ pub struct Coefficient {
     pub base: Formula,
     /// Later regions win.
     pub(super) overrides: Vec<(Region, Formula)>,
+    /// Whether x is a radius, so that a share grows with it.
+    pub(super) radial: bool,
 }
 
 impl Coefficient {
@@ -103,16 +105,40 @@ impl Coefficient {
         time: f64,
         u: f64,
     ) -> Result<f64> {
+        self.mean_times(None, extent, in_series, time, u)
+    }
+
+    /// The mean over a box, with each piece counted by its share of `weight`.
+    pub fn weighted_mean<const D: usize>(&self, weight: &Self, extent: [Interval; D], time: f64) -> Result<f64> {
+        Ok(self.mean_times(Some(weight), extent, None, time, 0.0)? / weight.mean(extent, None, time, 0.0)?)
+    }
+
+    fn mean_times<const D: usize>(
+        &self,
+        factor: Option<&Self>,
+        extent: [Interval; D],
+        in_series: Option<usize>,
+        time: f64,
+        u: f64,
+    ) -> Result<f64> {
+        let share = |axis: usize, Interval { low, high }: Interval, at: f64| {
+            let widening =
+                if self.radial && axis == 0 && in_series != Some(0) { (at + low) / (high + low) } else { 1.0 };
+            (at - low) / (high - low) * widening
+        };
         let middle = |along: Interval| (along.low + along.high) / 2.0;
         // The tree of cuts in prefix order: for each, its axis and the share of its lower part.
         let (mut centres, mut cuts, mut pieces) = (Points::default(), Vec::new(), vec![(extent, 0)]);
         while let Some((piece, halvings)) = pieces.pop() {
             let axis = (halvings + in_series.map_or(0, |axis| axis + 1)) % D;
-            let cut = self.crossing(&piece, time).and_then(|region| match region.cut(&piece) {
-                Some((axis, at)) => Some((axis, at, halvings)),
-                None => (halvings < D * HALVINGS[D - 1]).then(|| (axis, middle(piece[axis]), halvings + 1)),
-            });
-            cuts.push(cut.map(|(axis, at, _)| (axis, (at - piece[axis].low) / (piece[axis].high - piece[axis].low))));
+            let cut =
+                self.crossing(&piece, time).or_else(|| factor?.crossing(&piece, time)).and_then(|region| match region
+                    .cut(&piece)
+                {
+                    Some((axis, at)) => Some((axis, at, halvings)),
+                    None => (halvings < D * HALVINGS[D - 1]).then(|| (axis, middle(piece[axis]), halvings + 1)),
+                });
+            cuts.push(cut.map(|(axis, at, _)| (axis, share(axis, piece[axis], at))));
             if let Some((axis, at, halvings)) = cut {
                 let (mut below, mut above) = (piece, piece);
                 (below[axis].high, above[axis].low) = (at, at);
@@ -123,6 +149,9 @@ impl Coefficient {
             }
         }
         let (mut values, mut means) = (self.at(&centres, time)?, Vec::new());
+        if let Some(factor) = factor {
+            values.iter_mut().zip(factor.at(&centres, time)?).for_each(|(value, factor)| *value *= factor);
+        }
         for cut in cuts.into_iter().rev() {
             let mean = cut.map_or_else(
                 || values.pop(),

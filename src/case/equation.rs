@@ -62,7 +62,7 @@ impl Equation {
             let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(&table, key, default));
             let setting = regions.iter().filter_map(|(region, table)| Some((region, table.get(key)?)));
             let overrides = setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?;
-            Ok(Coefficient { base, overrides })
+            Ok(Coefficient { base, overrides, radial: domain.is_axisymmetric() })
         };
         let (plain, scope) = (scope, &scope.with_u());
         let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);

@@ -77,6 +77,9 @@ impl Formula {
 
     fn refuse(&self, value: f64, place: &str) -> CaseError {
         let remedy = match self.allowed {
+            _ if self.varies_with_u() => {
+                "an iteration can take u a little outside its true range; guard it, as in max(u, 0)"
+            }
             _ if !value.is_finite() => {
                 "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"
             }

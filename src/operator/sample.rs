@@ -5,7 +5,7 @@ use super::medium::Medium;
 use super::{BATCH, Result};
 use crate::case::Case;
 use crate::mesh::tiles::tile;
-use crate::mesh::{Forest, Shape};
+use crate::mesh::{Cell, Forest, Shape};
 use crate::parallel::{Tile, Window, sweep};
 
 /// Writes the `values` of the block of each `(position, block)` at its position.
@@ -32,5 +32,18 @@ pub(super) fn store<const D: usize>(
 pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Tile<f64>]) -> Result<()> {
     let jobs: Vec<_> = forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
     let medium = Medium::new(case, forest, 0.0, &[]);
-    store(&medium, &jobs, u, |blocks| medium.means(&case.equation.initial, blocks, 0.0))
+    let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
+    store(&medium, &jobs, u, |blocks| {
+        let mut means = medium.means(initial, blocks, 0.0)?;
+        // Where capacities meet in a cell, it is the content that must be right.
+        for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
+            for cell in Cell::all::<D>().filter(|_| capacity.has_regions() && !capacity.varies_with_u()) {
+                let extent = medium.extent(place, cell, 1);
+                if !capacity.is_whole(&extent, 0.0) {
+                    means[cell.0] = initial.weighted_mean(capacity, extent, 0.0)?;
+                }
+            }
+        }
+        Ok(means)
+    })
 }

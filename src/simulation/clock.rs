@@ -5,6 +5,9 @@ use crate::case::{Cadence, Time};
 /// A step that misses a stop by less than this share of itself lands on it.
 const SLACK: f64 = 1e-7;
 
+/// Under control a run has at least this many steps, lest one pass over a load that comes and goes.
+const FEWEST_STEPS: f64 = 20.0;
+
 /// The step is kept while control would lengthen it by less than this, so that the preconditioner is too.
 const WORTH_GROWING: f64 = 1.3;
 
@@ -67,6 +70,18 @@ impl Clock {
         self.step > 1e-9 * self.time.step.min(self.time.end) && self.step > 1e-12 * self.now
     }
 
+    /// Shortens the step for accuracy. False at the shortest that control may choose: a solution that grows from
+    /// nothing has a large relative error at any step.
+    pub fn refine(&mut self, factor: f64) -> bool {
+        let (length, shortest) =
+            (self.next_span().length, self.time.step.min(self.time.tolerance.unwrap_or(1.0) * self.time.end));
+        let can = length > (1.0 + SLACK) * shortest;
+        if can {
+            self.set_step(shortest.max(factor * length));
+        }
+        can
+    }
+
     /// Accepts the next span. `growth` is the factor on its length that step-size control allows the next.
     pub fn tick(&mut self, growth: Option<f64>) {
         let span = self.next_span();
@@ -75,7 +90,7 @@ impl Clock {
             self.stops_passed += 1;
             self.set_step(self.step);
         }
-        match growth.map(|growth| growth * span.length) {
+        match growth.map(|growth| (growth * span.length).min(self.time.end / FEWEST_STEPS)) {
             Some(step) if step > WORTH_GROWING * self.step => self.set_step(step),
             // After a cut, a fixed step comes back by degrees.
             None if self.step < self.time.step => self.set_step(self.time.step.min(2.0 * self.step)),

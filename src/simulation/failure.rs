@@ -46,6 +46,7 @@ impl Failure {
         let weak = !matches!(case.solver.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
         let central = case.equation.has_flow() && case.equation.advection == Advection::Central;
         let options = [
+            (case.is_nonlinear() && case.time.is_none(), "an equation.initial nearer to the answer"),
             (weak, "solver.preconditioner = \"multigrid\""),
             (!weak, "solver.preconditioner = \"sai-mc\""),
             (case.solver.method == Method::Cg, "solver.method = \"bicgstab\""),

@@ -24,10 +24,11 @@ pub use record::{Step, timed};
 use scheme::{Attempt, Budget};
 use stage::{Stages, Work};
 
-use crate::case::{Cadence, Case, Criterion, Reference, short};
+use crate::case::{Cadence, Case, Criterion, Reference};
 use crate::linear::Equation;
 use crate::mesh::{Forest, Mark, Remesh, add_to, extent, restrict_to_parents};
 use crate::operator::{Operator, System};
+use crate::parallel::{Extent, Merge};
 
 type Result<T> = std::result::Result<T, Failure>;
 
@@ -54,8 +55,8 @@ pub struct Simulation<const D: usize> {
     /// Summed over the steps, or in a steady case the last rates.
     budget: Budget,
     inflow: Vec<f64>,
-    /// The largest range of u so far, which the tolerance on a step is a share of.
-    range: f64,
+    /// The values of u so far. The tolerance on a step is a share of their range.
+    range: Extent,
     /// Whether Crank-Nicolson has begun to ring.
     pub rings: bool,
 }
@@ -88,7 +89,7 @@ impl<const D: usize> Simulation<D> {
             marks: None,
             remesh: None,
             budget: Budget::default(),
-            range: 0.0,
+            range: Extent::EMPTY,
             rings: false,
         })
     }
@@ -188,24 +189,17 @@ impl<const D: usize> Simulation<D> {
         let mut growth = None;
         if attempt.error.is_some() || attempt.ringing > 0.0 {
             let before = extent(forest, u);
-            let scale = self.range.max(before.span()).max(extent(forest, self.stages.change()).magnitude());
-            // A rejected step counts too, or a start from a flat state would have no scale however short the step.
-            self.range = scale;
+            self.range = self.range.merge(before);
+            let scale = self.range.span().max(extent(forest, self.stages.change()).magnitude());
             self.rings |= attempt.ringing > 0.05 * scale + 1e-9 * before.magnitude();
             if let (Some(error), Some(clock), Some(tolerance)) =
                 (attempt.error, &mut self.clock, self.case.time.as_ref().and_then(|time| time.tolerance))
             {
                 let ratio = error / (tolerance * scale + 256.0 * f64::EPSILON * before.magnitude() + 1e-280);
                 let factor = (0.85 / ratio.sqrt()).clamp(0.1, 4.0);
-                if ratio > 1.0 {
+                if ratio > 1.0 && clock.refine(factor) {
                     step.cuts += 1;
-                    let message = format!(
-                        "step {} failed: no step from t = {} meets time.tolerance",
-                        step.step,
-                        short(clock.now)
-                    );
-                    let remedy = "loosen time.tolerance, or check that the solution stays finite".into();
-                    return if clock.cut(factor) { Ok(None) } else { Err(Failure::Solver { message, remedy }) };
+                    return Ok(None);
                 }
                 growth = Some(factor);
             }
