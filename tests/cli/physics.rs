@@ -178,7 +178,7 @@ fn step_size_control_meets_its_tolerance_and_the_output_times_and_keeps_its_rows
     for scheme in ["time.scheme=sdirk2", "time.scheme=crank-nicolson", "time.scheme=backward-euler"] {
         let [loose, tight] = ["time.tolerance=1e-2", "time.tolerance=1e-4"]
             .map(|set| case("time-order", &[scheme, set, "mesh={max_level=5, min_level=5}", "output.interval=0.25"]));
-        assert!(tight.at("error.max") < loose.at("error.max") && tight.at("error.max") < 2e-3, "{scheme}");
+        assert!(tight.at("error.max") < loose.at("error.max") / 2.0 && tight.at("error.max") < 2e-3, "{scheme}");
         assert!([0.25, 0.5, 0.75, 1.0].iter().all(|time| tight.steps("time").contains(time)));
         assert!(
             tight.steps("dt").windows(2).filter(|pair| pair[0] == pair[1]).count() > tight.steps("dt").len() / 2,
