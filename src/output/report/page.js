@@ -1,0 +1,130 @@
+// Fills each section of the page that the run has something for.
+
+/** @param {string} caption @param {(Node | string)[][]} rows Each begins with its heading. */
+function table(caption, rows) {
+  const lines = rows.map(([heading, ...cells]) =>
+    html("tr", "", html("th", "", heading), ...cells.map((cell) => html("td", "", cell))));
+  return html("table", "", html("caption", "", caption), html("tbody", "", ...lines));
+}
+
+function showHeader() {
+  const { summary, totals, steady } = report;
+  const lastStep = report.steps.at(-1);
+  document.title = `${summary.title} · saimc`;
+  find("#title").textContent = summary.title;
+  find("#status").textContent = find("#status").className = summary.status;
+  find("#about").textContent = [
+    `${report.domain.lower.length}D ${steady ? "steady" : "transient"}`,
+    lastStep && `${lastStep.method} with ${lastStep.preconditioner}`,
+    `${summary.threads} ${summary.threads === 1 ? "thread" : "threads"}, ${summary.lanes}`,
+    `saimc ${summary.version}`,
+  ].filter(Boolean).join(" · ");
+  if (summary.message) find("#notices").append(html("p", `notice ${summary.status}`, summary.message));
+  find("#notices").append(...report.warnings.map((warning) => html("p", "notice warning", warning)));
+
+  const range = [summary.u_min ?? null, summary.u_max ?? null];
+  const headlines = {
+    "Time reached": !steady && formatNumber(summary.end_time),
+    "Steps": formatCount(totals.steps),
+    "Cells at the end": lastStep && formatCount(lastStep.cells),
+    "u at the end": "u_min" in summary && range.map((value) => formatWithin(value, extent(range))).join(" to "),
+    "L2 error": summary.error && formatNumber(summary.error.l2, 3),
+    "Wall time": formatSeconds(summary.wall_s),
+    "Peak memory": summary.peak_bytes && `${formatCount(Math.round(summary.peak_bytes / 1e6))} MB`,
+  };
+  for (const [name, figure] of Object.entries(headlines)) {
+    if (figure) find("#headlines").append(html("div", "", html("dt", "", name), html("dd", "", figure)));
+  }
+}
+
+function showResults() {
+  const { balance, probes, inflow, error, integral, initial_integral, u_min, u_max } = report.summary;
+  if (!balance) return;
+  const { stored, sources, defect } = balance;
+  /** @param {string} caption @param {Record<string, Value | undefined>} figures */
+  function add(caption, figures = {}, format = formatNumber) {
+    const rows = Object.entries(figures).map(([name, value]) => [name, format(value)]);
+    if (rows.length > 0) find("#results .tables").append(table(caption, rows));
+  }
+  const terms = { stored, "= inflow": balance.inflow, "+ sources": sources, "+ defect": defect };
+  add(report.steady ? "Balance, as rates" : "Balance over the run", terms);
+  add("Inflow at the end", inflow);
+  add("Probes at the end", probes, (value) => formatWithin(value, extent([u_min ?? null, u_max ?? null]), 6));
+  add("Error against the exact solution", error && { L1: error.l1, L2: error.l2, max: error.max });
+  add("Integral of capacity · u", { "at the start": initial_integral, "at the end": integral });
+  find("#results").hidden = false;
+}
+
+/** @param {"step" | "time" | "iterations" | "cells" | "dt" | keyof Times} key */
+function stepColumn(key) {
+  return report.steps.map((step) => step[key]);
+}
+
+function showHistories() {
+  const { steps, totals, steady, readings } = report;
+  if (steps.length < 2) return;
+  const x = { name: steady ? "step" : "t", values: stepColumn(steady ? "step" : "time"), whole: steady };
+  const columns = readings.names.map((name, column) => ({ name, values: readings.rows.map((row) => row[column]) }));
+  /** @param {string} title @param {string} prefix */
+  function readingsChart(title, prefix) {
+    const chosen = columns.filter(({ name }) => name.startsWith(prefix));
+    const series = chosen.map(({ name, values }) => ({ name: name.slice(prefix.length), values }));
+    return series.length > 0 ? lineChart(title, x, series) : "";
+  }
+  /** @param {string} title @param {"iterations" | "cells"} name */
+  function countChart(title, name) {
+    const values = stepColumn(name);
+    return lineChart(title, x, [{ name, values }], { range: extent([0, 1, ...values]), whole: true });
+  }
+  find("#histories .charts").append(
+    readingsChart("Probes", "probes."),
+    readingsChart("Inflow", "inflow."),
+    countChart("Most iterations of a solve", "iterations"),
+    countChart("Cells", "cells"),
+    steady ? "" : lineChart("Step size", x, [{ name: "dt", values: stepColumn("dt") }], { logarithmic: true }),
+  );
+  if (steps.length < totals.steps) {
+    find("#thinned").textContent =
+      `The charts show ${formatCount(steps.length)} of ${formatCount(totals.steps)} steps; steps.csv has them all.`;
+  }
+  find("#histories").hidden = false;
+}
+
+function wallTimeTable() {
+  const { adapt_s, assemble_s, update_s, solve_s, output_s } = report.totals;
+  const wall = report.summary.wall_s;
+  const other = Math.max(0, wall - adapt_s - assemble_s - update_s - solve_s - output_s);
+  const parts = { adapt: adapt_s, assemble: assemble_s, update: update_s, solve: solve_s, output: output_s, other };
+  return table("Where the wall time went", Object.entries(parts).map(([name, seconds]) => {
+    const bar = html("div", "bar");
+    bar.style.width = formatShare(seconds, wall);
+    return [name, formatSeconds(seconds), formatShare(seconds, wall), bar];
+  }));
+}
+
+function showTiming() {
+  const { steps, totals } = report;
+  if (steps.length === 0) return;
+  const share = formatShare(totals.update_s, totals.solve_s);
+  const laterShare = formatShare(totals.update_s - steps[0].update_s, totals.solve_s - steps[0].solve_s);
+  const later = steps.length > 1 && steps[0].step === 1 ? `, and ${laterShare} after the first step` : "";
+  find("#update-share").textContent = `Updating the preconditioner took ${share} of the solves' time${later}.`;
+  const series = /** @type {const} */ (["solve", "update"]).map((name) =>
+    ({ name, values: stepColumn(`${name}_s`).map((seconds) => 1000 * seconds) }));
+  const x = { name: "step", values: stepColumn("step"), whole: true };
+  const chart = lineChart("Update against solve, in ms", x, series, { logarithmic: true });
+  find("#timing .charts").append(chart, wallTimeTable());
+  find("#timing").hidden = false;
+}
+
+function showCase() {
+  find("#overrides").textContent = report.overrides.map((assignment) => `--set ${assignment}`).join("\n");
+  find("#case").textContent = report.case;
+}
+
+showHeader();
+showSolution();
+showResults();
+showHistories();
+showTiming();
+showCase();

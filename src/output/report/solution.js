@@ -1,0 +1,203 @@
+// The solution through time: a line in 1D, a colour map in 2D, and three slices in 3D.
+/* exported showSolution */
+
+const AXIS_NAMES = ["x", "y", "z"];
+const PLAY_INTERVAL_MS = 140;
+const CANVAS_DENSITY = 2;
+const THINNEST_MAP = 40;
+const MAP_MARGIN = { left: 58, top: 26, right: 16, bottom: 40 };
+const VIRIDIS_STOPS = [
+  [68, 1, 84], [72, 24, 106], [71, 45, 123], [66, 64, 134], [59, 82, 139], [51, 99, 141], [44, 114, 142],
+  [38, 130, 142], [33, 145, 140], [31, 160, 136], [40, 174, 128], [63, 188, 115], [94, 201, 98], [132, 212, 75],
+  [173, 220, 48], [216, 226, 25], [253, 231, 37],
+];
+const VIRIDIS = Array.from({ length: 256 }, (_, shade) => {
+  const place = (shade / 255) * (VIRIDIS_STOPS.length - 1);
+  const [below, above] = [VIRIDIS_STOPS[Math.floor(place)], VIRIDIS_STOPS[Math.ceil(place)]];
+  return `rgb(${below.map((channel, k) => Math.round(between([channel, above[k]], place % 1)))})`;
+});
+
+/** @param {number} axis @returns {Interval} */
+function domainAlong(axis) {
+  return [report.domain.lower[axis], report.domain.upper[axis]];
+}
+
+/** @param {number} axis @param {number} share */
+function formatPosition(axis, share) {
+  return `${AXIS_NAMES[axis]} = ${formatWithin(between(domainAlong(axis), share), domainAlong(axis))}`;
+}
+
+/** The drawn length of each axis. All have one scale, unless that would leave a mere sliver. */
+function mapLengths() {
+  const spans = report.domain.lower.map((low, axis) => report.domain.upper[axis] - low);
+  const room = spans.length === 2 ? [860, 460] : [250, 250, 250];
+  const scale = Math.min(...spans.map((span, axis) => room[axis] / span));
+  const thin = spans.map((span) => span * scale < THINNEST_MAP);
+  const lengths = spans.map((span, axis) => (thin[axis] ? 3 * THINNEST_MAP : Math.round(span * scale)));
+  return { lengths, stretched: AXIS_NAMES.filter((_, axis) => thin[axis]) };
+}
+
+/** A canvas over a drawing of its axes; the two shrink together. @param {Box} box @param {SVGElement[]} axes */
+function framedCanvas(box, axes) {
+  const [width, height] = [box.left + box.width + MAP_MARGIN.right, box.top + box.height + MAP_MARGIN.bottom];
+  const canvas = html("canvas", "");
+  [canvas.width, canvas.height] = [CANVAS_DENSITY * box.width, CANVAS_DENSITY * box.height];
+  canvas.style.cssText = `left: ${(100 * box.left) / width}%; width: ${(100 * box.width) / width}%;
+    top: ${(100 * box.top) / height}%; height: ${(100 * box.height) / height}%`;
+  const frame = html("div", "map", svg("svg", { viewBox: `0 0 ${width} ${height}` }, ...axes), canvas);
+  frame.style.width = `${width}px`;
+  return { frame, canvas, context: /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d")) };
+}
+
+/** @param {Scale} colours @param {number} height */
+function colourBar(colours, height) {
+  const box = { left: MAP_MARGIN.left + 14, top: MAP_MARGIN.top, width: 14, height };
+  const { frame, canvas, context } = framedCanvas(box, verticalAxis(box, colours, "u", "tick"));
+  VIRIDIS.forEach((colour, shade) => {
+    context.fillStyle = colour;
+    context.fillRect(0, 0, canvas.width, Math.round(canvas.height * (1 - shade / VIRIDIS.length)));
+  });
+  return frame;
+}
+
+/** @param {CanvasRenderingContext2D} context @param {Block[]} blocks @param {Scale} colours */
+function paintBlocks(context, blocks, colours, outlined = false) {
+  const { width, height } = context.canvas;
+  const faces = Array.from({ length: BLOCK_SIDE + 1 }, (_, face) => face / BLOCK_SIDE);
+  for (const { start, size, values } of blocks) {
+    // Whole pixels leave no seams between cells.
+    const xs = faces.map((face) => Math.round((start[0] + face * size[0]) * width));
+    const ys = faces.map((face) => Math.round((1 - start[1] - face * size[1]) * height));
+    values.forEach((value, cell) => {
+      const [i, j] = [cell % BLOCK_SIDE, Math.floor(cell / BLOCK_SIDE)];
+      context.fillStyle = VIRIDIS[Math.round(255 * Math.min(1, Math.max(0, colours.share(value))))];
+      context.fillRect(xs[i], ys[j + 1], xs[i + 1] - xs[i], ys[j] - ys[j + 1]);
+    });
+    if (!outlined) continue;
+    // The outlines of small blocks fade, so as not to hide the solution.
+    const [left, top, across, down] = [xs[0], ys[BLOCK_SIDE], xs[BLOCK_SIDE] - xs[0], ys[0] - ys[BLOCK_SIDE]];
+    const ink = colours.share(values[0]) > 0.8 ? "90 100 0" : "255 255 255";
+    context.fillStyle = `rgb(${ink} / ${Math.min(0.35, Math.min(across, down) / 40)})`;
+    context.fillRect(left, top, across, CANVAS_DENSITY);
+    context.fillRect(left, top, CANVAS_DENSITY, down);
+  }
+}
+
+/** @param {Block[]} blocks @param {number[]} point Shares of the domain, below 1. */
+function cellAt(blocks, point) {
+  for (const { level, start, size, values } of blocks) {
+    const [i, j] = point.map((share, k) => Math.floor((BLOCK_SIDE * (share - start[k])) / size[k]));
+    if (Math.min(i, j) >= 0 && Math.max(i, j) < BLOCK_SIDE) return { level, value: values[i + BLOCK_SIDE * j] };
+  }
+  return null;
+}
+
+/** @param {Sketch} sketch @param {Plane} plane @param {Scale} colours @param {boolean} outlined */
+function colourMap(sketch, plane, colours, outlined) {
+  const { lengths } = mapLengths();
+  const [first, second] = plane.axes;
+  const box = { left: MAP_MARGIN.left, top: MAP_MARGIN.top, width: lengths[first], height: lengths[second] };
+  const slice = lengths.length === 3 ? `, in the slice ${formatPosition(3 - first - second, 0.5)}` : "";
+  const { frame, canvas, context } = framedCanvas(box, [
+    ...horizontalAxis(box, linearScale(domainAlong(first), Math.max(2, box.width / 50)), AXIS_NAMES[first] + slice),
+    ...verticalAxis(box, linearScale(domainAlong(second), Math.max(2, box.height / 45)), AXIS_NAMES[second], "tick"),
+  ]);
+  const blocks = decodeBlocks(sketch, plane);
+  paintBlocks(context, blocks, colours, outlined);
+  canvas.role = "img";
+  canvas.ariaLabel = `u over ${AXIS_NAMES[first]} and ${AXIS_NAMES[second]}`;
+  canvas.addEventListener("pointerleave", () => find("#pointed").replaceChildren());
+  canvas.addEventListener("pointermove", (event) => {
+    const { left, bottom, width, height } = canvas.getBoundingClientRect();
+    const point = [(event.clientX - left) / width, (bottom - event.clientY) / height];
+    const cell = cellAt(blocks, point);
+    if (!cell) return;
+    const position = plane.axes.map((axis, k) => formatPosition(axis, point[k])).join(", ");
+    const value = formatWithin(cell.value, [sketch.min, sketch.max]);
+    find("#pointed").textContent = `u = ${value} in the cell at ${position}, level ${cell.level}`;
+  });
+  return frame;
+}
+
+/** @param {Sketch} sketch @param {Interval} range @param {boolean} outlined */
+function colourMaps(sketch, range, outlined) {
+  const colours = linearScale(range, 8);
+  const maps = sketch.planes.map((plane) => colourMap(sketch, plane, colours, outlined));
+  return [...maps, colourBar(colours, Math.max(160, ...mapLengths().lengths.slice(1)))];
+}
+
+/** @param {Sketch} sketch @param {Interval} range @param {boolean} withLevels */
+function profiles(sketch, range, withLevels) {
+  const blocks = decodeBlocks(sketch, sketch.planes[0]).sort((a, b) => a.start[0] - b.start[0]);
+  const positions = (/** @type {number[]} */ shares) => ({
+    name: "x",
+    range: domainAlong(0),
+    values: blocks.flatMap(({ start, size }) => shares.map((at) => between(domainAlong(0), start[0] + at * size[0]))),
+  });
+  const centres = positions(Array.from({ length: BLOCK_SIDE }, (_, cell) => (cell + 0.5) / BLOCK_SIDE));
+  const u = { name: "u", values: blocks.flatMap(({ values }) => values) };
+  const profile = lineChart("Profile", centres, [u], { range, width: 1072, height: 330 });
+  if (!withLevels) return [profile];
+  const levels = { name: "level", values: blocks.flatMap(({ level }) => [level, level]) };
+  const levelRange = extent([1, ...report.sketches.map(({ finest }) => finest)]);
+  const options = { range: levelRange, whole: true, width: 1072, height: 160 };
+  // Just inside each face, so that the point nearest the pointer is one of the block under it.
+  return [profile, lineChart("Level of the mesh", positions([1e-7, 1 - 1e-7]), [levels], options)];
+}
+
+/** @param {Sketch} sketch */
+function describeState(sketch) {
+  const [min, max] = [sketch.min, sketch.max].map((value) => formatWithin(value, [sketch.min, sketch.max]));
+  const mesh = `${formatCount(sketch.cells)} cells · finest level ${sketch.finest}`;
+  find("#moment").textContent = report.steady ? `step ${sketch.step}` : `t = ${formatNumber(sketch.time)}`;
+  find("#slider").ariaValueText = find("#moment").textContent;
+  find("#state").textContent = `${report.steady ? "" : `step ${sketch.step} · `}${mesh} · u from ${min} to ${max}`;
+  const caveats = [`Values are rounded to 1/${formatCount(LARGEST_CODE)} of the state's range.`];
+  const { stretched } = mapLengths();
+  if (stretched.length > 0) caveats.push(`Not to scale: stretched along ${stretched.join(" and ")}.`);
+  if (sketch.planes.some((plane) => plane.coarsened)) {
+    caveats.push("The finest blocks are shown by their parents' means, to keep this file small.");
+  }
+  find("#caveats").textContent = caveats.join(" ");
+}
+
+function showSolution() {
+  const sketches = report.sketches.filter(({ min, max }) => Number.isFinite(min) && Number.isFinite(max));
+  if (sketches.length === 0) return;
+  const [slider, mesh, rangeChoice] = /** @type {HTMLInputElement[]} */ (["#slider", "#mesh", "#range"].map(find));
+  const play = find("#play");
+  const last = sketches.length - 1;
+  const isLine = report.domain.lower.length === 1;
+  const overall = extent(sketches.flatMap(({ min, max }) => [min, max]));
+  let timer = 0;
+
+  function draw() {
+    const sketch = sketches[slider.valueAsNumber];
+    const range = rangeChoice.value === "all" ? overall : extent([sketch.min, sketch.max]);
+    find("#views").replaceChildren(...(isLine ? profiles : colourMaps)(sketch, range, mesh.checked));
+    find("#pointed").replaceChildren();
+    describeState(sketch);
+  }
+  function pause() {
+    clearTimeout(timer);
+    timer = 0;
+    play.textContent = "Play";
+  }
+  function advance() {
+    slider.valueAsNumber = (slider.valueAsNumber + 1) % sketches.length;
+    draw();
+    play.textContent = "Pause";
+    if (slider.valueAsNumber === last) pause();
+    else timer = setTimeout(advance, PLAY_INTERVAL_MS);
+  }
+
+  slider.max = String(last);
+  slider.valueAsNumber = last;
+  for (const control of [play, slider, rangeChoice]) control.toggleAttribute("disabled", last === 0);
+  for (const control of [slider, mesh, rangeChoice]) control.addEventListener("input", draw);
+  slider.addEventListener("input", pause);
+  play.addEventListener("click", () => (timer ? pause() : advance()));
+  find("#views").classList.toggle("lines", isLine);
+  find("#solution").hidden = false;
+  draw();
+}
