@@ -1,11 +1,11 @@
 //! `[boundary]`: what holds on each wall, whole or in patches.
 
-use super::Result;
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
 use super::reader::{Table, keywords};
 use super::space::Domain;
+use super::{Result, keys};
 use crate::expr::{Points, Scope};
 
 /// By axis, lower end first.
@@ -40,9 +40,12 @@ impl Condition {
 }
 
 #[derive(Clone, Debug)]
-struct Patch {
-    holds_where: Option<Formula>,
+pub(super) struct Patch {
+    pub holds_where: Option<Formula>,
     condition: Condition,
+    /// Whether it is `insulated`, so that no flow is meant to cross.
+    pub is_sealed: bool,
+    pub origin: Origin,
 }
 
 #[derive(Clone, Debug)]
@@ -50,12 +53,14 @@ pub struct Boundary {
     /// For each side its patches, then those of the default. The last holds everywhere.
     sides: Vec<Vec<Patch>>,
     pub origin: Origin,
+    /// The patches that the case gives with a condition, or after one that holds everywhere.
+    pub(super) listed: Vec<Origin>,
 }
 
 impl Boundary {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
         let names = &SIDE_NAMES[..2 * domain.dimension()];
-        let table = root.table("boundary", &[&["default"], names].concat())?;
+        let table = root.table_of("boundary", &keys::BOUNDARY[..=names.len()])?;
         let patches = |key: &str| match table.get(key) {
             None => Ok(Vec::new()),
             Some(Node { value: Value::List(patches), .. }) => {
@@ -63,14 +68,22 @@ impl Boundary {
             }
             Some(node) => Ok(vec![Patch::read(node, scope)?]),
         };
-        let fallback =
-            [patches("default")?, vec![Patch { holds_where: None, condition: Condition::Insulated }]].concat();
+        let mut listed = Vec::new();
+        for key in [&["default"], names].concat() {
+            let mut covered = false;
+            for Patch { holds_where, origin, .. } in patches(key)? {
+                listed.extend((covered || holds_where.is_some()).then_some(origin));
+                covered |= holds_where.is_none();
+            }
+        }
+        let default = patches("default")?;
         let sides = names.iter().map(|name| {
-            let mut side = [patches(name)?, fallback.clone()].concat();
+            let mut side =
+                [patches(name)?, default.clone(), vec![Patch::plain(Plain::Insulated, table.origin_of(name))]].concat();
             side.truncate(1 + side.iter().take_while(|patch| patch.holds_where.is_some()).count());
             Ok(side)
         });
-        let boundary = Self { sides: sides.collect::<Result<_>>()?, origin: table.origin.clone() };
+        let boundary = Self { sides: sides.collect::<Result<_>>()?, origin: table.origin.clone(), listed };
         for (side, name) in names.iter().enumerate() {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
             let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });
@@ -115,6 +128,14 @@ impl Boundary {
 
     /// Shares out `points` on a side: each condition, with the indices of those where it is the first to hold.
     pub fn conditions(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Condition, Vec<usize>)>> {
+        Ok(self.shares(side, points, time)?.into_iter().map(|(patch, own)| (&patch.condition, own)).collect())
+    }
+
+    pub(super) fn patches(&self, side: usize) -> &[Patch] {
+        &self.sides[side]
+    }
+
+    pub(super) fn shares(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Patch, Vec<usize>)>> {
         let mut open: Vec<usize> = (0..points.len()).collect();
         let mut shares = Vec::new();
         for patch in &self.sides[side] {
@@ -123,26 +144,25 @@ impl Boundary {
                 let mut holds = test.evaluate(&points.select(&own), time)?.into_iter();
                 (own, open) = own.into_iter().partition(|_| holds.next() != Some(0.0));
             }
-            shares.push((&patch.condition, own));
+            shares.push((patch, own));
         }
         Ok(shares)
     }
 }
 
 impl Patch {
+    fn plain(word: Plain, origin: Origin) -> Self {
+        let condition = if word == Plain::Periodic { Condition::Periodic } else { Condition::Insulated };
+        Self { holds_where: None, condition, is_sealed: word == Plain::Insulated, origin }
+    }
+
     fn read(node: &Node, scope: &Scope) -> Result<Self> {
         let forms =
             "\"insulated\", \"outflow\", \"periodic\", { value = … }, { flux = … } or { transfer = …, ambient = … }";
         match node.value {
-            Value::Text(_) => {
-                let periodic = node.keyword::<Plain>()? == Plain::Periodic;
-                Ok(Self {
-                    holds_where: None,
-                    condition: if periodic { Condition::Periodic } else { Condition::Insulated },
-                })
-            }
+            Value::Text(_) => Ok(Self::plain(node.keyword()?, node.origin.clone())),
             Value::Table(_) => {
-                let table = Table::new(node, &["where", "value", "flux", "transfer", "ambient"])?;
+                let table = Table::new(node, keys::WALL)?;
                 let formula =
                     |key: &str, allowed| table.read(key, |node| Formula::read(node, &scope.with_u(), allowed));
                 let [value, flux, ambient] = ["value", "flux", "ambient"].map(|key| formula(key, Allowed::Finite));
@@ -159,6 +179,8 @@ impl Patch {
                 Ok(Self {
                     holds_where: table.read("where", |node| Formula::read(node, scope, Allowed::Finite))?,
                     condition,
+                    is_sealed: false,
+                    origin: node.origin.clone(),
                 })
             }
             _ => Err(node.mismatch(forms)),

@@ -33,11 +33,34 @@ pub struct Entry {
     pub node: Node,
 }
 
+impl Node {
+    /// The values that hold no others, in order.
+    pub fn leaves(&self) -> Vec<&Self> {
+        match &self.value {
+            Value::List(items) => items.iter().flat_map(Self::leaves).collect(),
+            Value::Table(entries) => entries.iter().flat_map(|entry| entry.node.leaves()).collect(),
+            _ => vec![self],
+        }
+    }
+}
+
 pub fn parse(file: &str, text: &str) -> Result<Node> {
-    let source = Arc::new(Source { file: Some(file.to_owned()), text: text.to_owned() });
-    let root = Origin { key: String::new(), source, span: None };
+    let root = Origin::of_file(file, text);
     let table = DeTable::parse(text).map_err(|error| {
-        let remedy = "a case is TOML: each key once, an expression in double quotes, a digit on each side of a point";
+        let line =
+            error.span().and_then(|span| text.split_at_checked(span.start)).map_or(String::new(), |(before, after)| {
+                [before.rsplit('\n').next(), after.lines().next()].into_iter().flatten().collect()
+            });
+        let remedy = match line.split('#').next().unwrap_or("") {
+            line if line.contains(['“', '”', '‘', '’', '„', '\u{a0}', '\u{200b}']) => {
+                "this line has a word processor's quotes or spaces; type plain ones"
+            }
+            line if line.split(['"', '\'']).step_by(2).any(|bare| !bare.is_ascii()) => {
+                "put a name with letters beyond a to z in quotes"
+            }
+            line if line.contains('\\') => "write a path with `/`, or put it in single quotes",
+            _ => "a case is TOML: each key once, an expression in double quotes, a digit on each side of a point",
+        };
         Origin { span: error.span(), ..root.clone() }.error(error.message(), remedy)
     })?;
     Ok(convert(&DeValue::Table(table.into_inner()), root, 0))
@@ -88,11 +111,24 @@ pub fn set(root: &mut Node, assignment: &str) -> Result<()> {
     let (key_span, start) = (0..key.len(), assignment.len() - value.trim_start().len());
     let (key, value) = (key.trim(), value.trim());
 
+    if key.split(['.', '[']).count() > 16 {
+        return Err(at("", key_span).error("no key has so many parts", form));
+    }
+
     let mut node = root;
     for name in key.split(['.', '[']).map(|name| name.trim().trim_end_matches(']')) {
         let here = at(&node.origin.child_key(name), key_span.clone());
         if !matches!(node.value, Value::List(_) | Value::Table(_)) {
             *node = Node { value: Value::Table(Vec::new()), origin: at(&node.origin.key, key_span.clone()) };
+        }
+        if name.parse::<usize>().is_ok()
+            && matches!(&node.value, Value::Table(entries) if entries.is_empty())
+            && node.origin.key != "output.probes"
+        {
+            return Err(here.error(
+                "the case has no such list",
+                "set the whole list, as in region=[{box=[[0,0],[1,1]], source=1}]",
+            ));
         }
         node = match &mut node.value {
             Value::List(items) => {

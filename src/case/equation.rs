@@ -4,13 +4,14 @@
 //! capacity ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction u + source
 //! ```
 
-use super::Result;
 use super::coefficient::Coefficient;
 use super::document::{Node, Value};
+use super::error::Origin;
 use super::formula::{Allowed, Formula};
 use super::reader::{Table, keywords};
 use super::region::Region;
 use super::space::Domain;
+use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
 
 keywords!(Form {
@@ -42,19 +43,26 @@ pub struct Equation {
     pub form: Form,
     pub advection: Advection,
     pub exact: Option<Formula>,
+    pub(super) advection_origin: Origin,
+    pub(super) regions: Vec<(Region, Origin)>,
 }
 
-const COEFFICIENTS: [&str; 6] = ["capacity", "diffusion", "velocity", "reaction", "source", "initial"];
+const MOST_REGIONS: usize = 100_000;
 
 impl Equation {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
         let dimension = domain.dimension();
-        let table = root.table("equation", &[&COEFFICIENTS[..], &["form", "advection", "exact"]].concat())?;
+        let table = root.table("equation")?;
         let mut regions = Vec::new();
         for node in
             root.read("region", |node| node.list("each region under its own [[region]] heading"))?.unwrap_or(&[])
         {
-            let region = Table::new(node, &[&["box", "where"], &COEFFICIENTS[..]].concat())?;
+            if regions.len() == MOST_REGIONS {
+                return Err(node
+                    .origin
+                    .error(format!("the limit is {MOST_REGIONS} regions"), "give the materials as a [field]"));
+            }
+            let region = Table::new(node, keys::REGION)?;
             regions.push((Region::read(&region, scope, dimension)?, region));
         }
 
@@ -83,6 +91,8 @@ impl Equation {
             initial: coefficient("initial", 0.0, &|node| Formula::read(node, plain, Allowed::Finite))?,
             form: table.keyword("form", Form::Advective)?,
             advection: table.keyword("advection", Advection::Auto)?,
+            advection_origin: table.origin_of("advection"),
+            regions: regions.iter().map(|(region, table)| (region.clone(), table.origin.clone())).collect(),
             exact: table.read("exact", |node| Formula::read(node, plain, Allowed::Finite))?,
         })
     }

@@ -22,6 +22,14 @@ pub struct Origin {
 }
 
 impl Origin {
+    pub(super) fn of_file(file: &str, text: &str) -> Self {
+        Self {
+            key: String::new(),
+            source: Arc::new(Source { file: Some(file.to_owned()), text: text.to_owned() }),
+            span: None,
+        }
+    }
+
     pub fn error(&self, message: impl Into<String>, remedy: impl Into<String>) -> CaseError {
         CaseError(Box::new(Fault { origin: self.clone(), message: message.into(), remedy: remedy.into() }))
     }

@@ -1,73 +1,107 @@
 //! `[field.NAME]`: gridded data from a CSV or `.npy` file.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Result;
 use super::document::Node;
-use super::reader::Table;
+use super::error::CaseError;
+use super::reader::{Keyword, Table, keywords};
 use super::space::Domain;
+use super::{Result, keys};
 use crate::expr::{Gridded, Interval, Scope, is_reserved};
+use crate::parallel::memory::{in_units, shortage};
+use crate::text::{Dialect, TextError, decode, read_at_most, read_grid};
 
-/// The shape with x last, and the values.
-type Data = std::result::Result<(Vec<usize>, Vec<f64>), String>;
+const LARGEST_FILE: u64 = 4_000_000_000;
 
-pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Scope) -> Result<()> {
+/// The memory that reading takes for each byte of a file, at worst: the bytes, their text, and the numbers.
+const EXPANSION: f64 = 12.0;
+
+keywords!(Decimal { Point = ".", Comma = "," });
+
+struct Data {
+    /// With x last.
+    shape: Vec<usize>,
+    values: Vec<f64>,
+    doubt: Option<TextError>,
+}
+
+/// Adds the fields to `scope`. Returns warnings.
+pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Scope) -> Result<Vec<CaseError>> {
+    let mut warnings = Vec::new();
     for entry in table.map_or(Ok(&[][..]), Node::entries)? {
         if is_reserved(&entry.name) || scope.constants.contains_key(&entry.name) {
             return Err(entry
                 .origin
                 .error("this cannot name a field", "use letters, digits and `_`, and no name that is taken"));
         }
-        let file = Table::new(&entry.node, &["file"])?.require("file", "write file = \"k.csv\"")?;
-        let path = folder.join(file.text()?);
-        let refuse = |cause: String| {
-            let remedy =
-                "give a CSV or .npy file, relative to the case, with one finite number for each cell and x along a row";
-            file.origin.error(format!("{}: {cause}", path.display()), remedy)
+        let table = Table::new(&entry.node, keys::FIELD)?;
+        let file = table.require("file", "write file = \"k.csv\"")?;
+        let dialect = Dialect {
+            decimal: table.read("decimal", Node::keyword::<Decimal>)?.and_then(|mark| mark.word().chars().next()),
+            skip_rows: table.read("skip_rows", |node| node.integer(scope, 0..=u32::MAX))?.map(|rows| rows as usize),
         };
-        let bytes = std::fs::read(&path).map_err(|cause| refuse(cause.to_string()))?;
-        let (mut shape, values) =
-            if bytes.starts_with(b"\x93NUMPY") { npy(&bytes) } else { csv(&bytes) }.map_err(refuse)?;
-        if domain.dimension() == 1 && shape.len() == 2 && shape.contains(&1) {
-            shape = vec![values.len()];
-        }
-        if shape.len() != domain.dimension() || values.is_empty() {
-            return Err(refuse(format!(
-                "data of shape {shape:?} do not fit a domain of {} dimensions",
-                domain.dimension()
-            )));
-        }
+        let path = locate(folder, file.text()?);
+        let placed =
+            |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
+        let Data { shape, values, doubt } = load(&path, dialect).and_then(|data| fit(data, domain)).map_err(placed)?;
+        warnings.extend(doubt.map(placed));
         let along = |axis: usize| Interval { low: domain.lower[axis], high: domain.upper[axis] };
         let axes = shape.into_iter().rev().enumerate().map(|(axis, count)| (along(axis), count)).collect();
-        scope.fields.insert(entry.name.clone(), Arc::new(Gridded { axes, values }));
+        Arc::make_mut(&mut scope.fields).insert(entry.name.clone(), Arc::new(Gridded { axes, values }));
     }
-    Ok(())
+    Ok(warnings)
 }
 
-fn csv(bytes: &[u8]) -> Data {
-    let mut reader =
-        csv::ReaderBuilder::new().has_headers(false).flexible(true).trim(csv::Trim::All).from_reader(bytes);
-    let (mut shape, mut values) = (vec![0, 0], Vec::new());
-    for record in reader.records() {
-        let record = record.map_err(|cause| cause.to_string())?;
-        let line = record.position().map_or(0, csv::Position::line);
-        if shape[0] > 0 && record.len() != shape[1] {
-            return Err(format!("line {line} has {} values, and the lines before it {}", record.len(), shape[1]));
-        }
-        for (column, text) in record.iter().enumerate() {
-            let value = text.parse().ok().filter(|value: &f64| value.is_finite());
-            values
-                .push(value.ok_or_else(|| {
-                    format!("line {line}, value {}: `{text:.30}` is not a finite number", column + 1)
-                })?);
-        }
-        shape = vec![shape[0] + 1, record.len()];
-    }
-    Ok((shape, values))
+/// A case from Windows has backslashes.
+fn locate(folder: &Path, name: &str) -> PathBuf {
+    Some(folder.join(name.replace('\\', "/"))).filter(|path| path.exists()).unwrap_or_else(|| folder.join(name))
 }
 
-fn npy(bytes: &[u8]) -> Data {
+fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
+    let too_large = |limit: String| TextError::new(format!("the file is too large: {limit}"), "coarsen the data");
+    let size = path.metadata().map_or(0, |file| file.len());
+    let needed = size as f64 * if path.extension().is_some_and(|name| name == "npy") { 3.0 } else { EXPANSION };
+    if let Some(room) = shortage(needed).filter(|_| size <= LARGEST_FILE) {
+        return Err(too_large(format!(
+            "reading it can take {}, and {} {}",
+            in_units(needed),
+            in_units(room.bytes),
+            room.cause
+        )));
+    }
+    let bytes = read_at_most(path, LARGEST_FILE)
+        .map_err(|cause| TextError::new(cause.to_string(), "name a CSV or .npy file, relative to the case"))?
+        .ok_or_else(|| too_large(format!("the limit is {}", in_units(LARGEST_FILE as f64))))?;
+    if bytes.starts_with(b"\x93NUMPY") {
+        return npy(&bytes).map_err(|cause| TextError::new(cause, "save an array of finite numbers with numpy.save"));
+    }
+    let grid = read_grid(&decode(&bytes)?, dialect)?;
+    Ok(Data {
+        shape: vec![grid.values.len() / grid.columns.max(1), grid.columns],
+        values: grid.values,
+        doubt: grid.doubt,
+    })
+}
+
+fn fit(mut data: Data, domain: &Domain) -> std::result::Result<Data, TextError> {
+    let dimension = domain.dimension();
+    if dimension == 1 && data.shape.len() == 2 && data.shape.contains(&1) {
+        data.shape = vec![data.values.len()];
+    }
+    if data.shape.len() != dimension || data.values.is_empty() {
+        let remedy = [
+            "give one row or one column, with no coordinates; for a column with decimal commas, set decimal = \",\"",
+            "give one number for each cell, with x along a row",
+            "give a .npy file of shape (nz, ny, nx)",
+        ];
+        let message = format!("data of shape {:?} do not fit a {dimension}D domain", data.shape);
+        return Err(TextError::new(message, remedy[dimension - 1]));
+    }
+    Ok(data)
+}
+
+fn npy(bytes: &[u8]) -> std::result::Result<Data, String> {
     fn as_type<T: npyz::Deserialize>(bytes: &[u8], convert: fn(T) -> f64) -> Option<Vec<f64>> {
         npyz::NpyFile::new(bytes).ok()?.data::<T>().ok()?.map(|value| value.ok().map(convert)).collect()
     }
@@ -92,5 +126,5 @@ fn npy(bytes: &[u8]) -> Data {
         offsets.sum::<usize>()
     };
     let values = (0..stored.len()).map(|index| stored[place(index)]).collect();
-    Ok((shape, values))
+    Ok(Data { shape, values, doubt: None })
 }

@@ -7,30 +7,41 @@ mod document;
 mod equation;
 mod error;
 mod field;
+mod fingerprint;
 mod formula;
+mod keys;
 mod reader;
 mod region;
+mod review;
+mod schema;
 mod settings;
 mod space;
 #[cfg(test)]
 pub mod tests;
 
+use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use boundary::{Boundary, Condition, SIDE_NAMES};
 pub use coefficient::Coefficient;
 pub use equation::{Advection, Equation, Form};
 pub use error::{CaseError, Origin};
+pub use fingerprint::Fingerprint;
 pub use formula::Formula;
 pub use reader::{Keyword, short};
 pub use region::Region;
-pub use settings::{Cadence, Method, Output, Preconditioner, Reference, Scheme, Solver, Time};
+pub use schema::schema;
+pub use settings::{Cadence, MOST_STEPS, Method, Output, Preconditioner, Reference, Scheme, Solver, Time};
 pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, Interface, Mesh};
 
 use crate::expr::{Scope, Variable};
+use crate::text::{TextError, decode, read_at_most};
 use reader::Table;
 
 type Result<T> = std::result::Result<T, CaseError>;
+
+const LARGEST_FILE: u64 = 4_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Case {
@@ -44,33 +55,37 @@ pub struct Case {
     pub time: Option<Time>,
     pub solver: Solver,
     pub output: Output,
+    pub fingerprint: Fingerprint,
+    /// As they were given.
+    pub text: Arc<str>,
+    pub overrides: Vec<String>,
+    /// The warnings that reading gave.
+    doubts: Vec<String>,
     nonlinear: bool,
 }
 
 impl Case {
+    /// Reads the file at `path`, in any encoding.
+    pub fn load(path: &Path, overrides: &[String]) -> io::Result<Result<Self>> {
+        let too_large = || {
+            TextError::new(
+                format!("the file is larger than the limit of {} MB for a case", LARGEST_FILE / 1_000_000),
+                "give measured data as a [field], in a file of its own",
+            )
+        };
+        Ok(match read_at_most(path, LARGEST_FILE)?.ok_or_else(too_large).and_then(|bytes| decode(&bytes)) {
+            Ok(text) => Self::parse(path, &text, overrides),
+            Err(fault) => Err(Origin::of_file(&path.display().to_string(), "").error(fault.message, fault.remedy)),
+        })
+    }
+
     /// Reads the `text` of the file at `path`, with `overrides` of the form `KEY=VALUE`.
     pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Self> {
         let mut document = document::parse(&path.display().to_string(), text)?;
         for assignment in overrides {
             document::set(&mut document, assignment)?;
         }
-        let root = Table::new(
-            &document,
-            &[
-                "title",
-                "constants",
-                "domain",
-                "field",
-                "equation",
-                "region",
-                "boundary",
-                "mesh",
-                "adapt",
-                "time",
-                "solver",
-                "output",
-            ],
-        )?;
+        let root = Table::new(&document, keys::CASE)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let title = root.get("title").map_or(Ok(&*name), |title| title.text())?.to_owned();
 
@@ -82,11 +97,19 @@ impl Case {
             variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
             ..constants.clone()
         };
-        field::read(root.get("field"), path.parent().unwrap_or(Path::new("")), &domain, &mut scope)?;
+        let doubts = field::read(root.get("field"), path.parent().unwrap_or(Path::new("")), &domain, &mut scope)?;
         let mesh = Mesh::read(&root, &constants, &domain)?;
         let (equation, boundary) = (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain)?);
         Ok(Self {
             title,
+            fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
+            text: text.into(),
+            overrides: overrides.to_vec(),
+            doubts: doubts
+                .iter()
+                .chain(constants::unused(&document).iter().take(20))
+                .map(CaseError::to_string)
+                .collect(),
             nonlinear: equation.coefficients().any(Coefficient::varies_with_u)
                 || boundary.formulas().any(|(_, formula)| formula.varies_with_u()),
             equation,

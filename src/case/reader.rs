@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use super::Result;
 use super::document::{Entry, Node, Value};
 use super::error::{CaseError, Origin};
+use super::keys::{self, Key};
 use crate::expr::{Expr, Scope, closest};
 
 /// A setting that is one of a few words.
@@ -15,12 +16,15 @@ pub trait Keyword: Copy + PartialEq + 'static {
         Self::WORDS.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
     }
 
+    fn words() -> Vec<&'static str> {
+        Self::WORDS.iter().map(|(word, _)| *word).collect()
+    }
+
     /// Ignores case, and takes `_` for `-`. The error is the remedy.
     fn from_word(text: &str) -> std::result::Result<Self, String> {
         let text = text.trim().to_lowercase().replace('_', "-");
-        let words: Vec<_> = Self::WORDS.iter().map(|(word, _)| *word).collect();
         let found = Self::WORDS.iter().find(|(word, _)| *word == text);
-        found.map(|(_, value)| *value).ok_or_else(|| suggest(&text, &words))
+        found.map(|(_, value)| *value).ok_or_else(|| suggest(&text, &Self::words()))
     }
 }
 
@@ -28,9 +32,9 @@ pub trait Keyword: Copy + PartialEq + 'static {
 macro_rules! keywords {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal),+ $(,)? }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
         pub enum $name {
-            $($(#[$about])* $variant),+
+            $($(#[$about])* #[serde(rename = $word)] $variant),+
         }
 
         impl $crate::case::Keyword for $name {
@@ -52,16 +56,20 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(node: &'a Node, known: &[&str]) -> Result<Self> {
-        let entries = node.entries()?;
+    pub fn new(node: &'a Node, keys: &[Key]) -> Result<Self> {
+        let (entries, known) = (node.entries()?, &keys.iter().map(|key| key.name).collect::<Vec<_>>());
         match entries.iter().find(|entry| !known.contains(&entry.name.as_str())) {
             Some(unknown) => Err(unknown.origin.error("there is no such key", suggest(&unknown.name, known))),
             None => Ok(Self { entries, origin: node.origin.clone() }),
         }
     }
 
-    /// Empty if the case leaves it out.
-    pub fn table(&self, key: &str, known: &[&str]) -> Result<Table<'a>> {
+    /// One of the tables at the top of a case; empty if the case leaves it out.
+    pub fn table(&self, key: &str) -> Result<Table<'a>> {
+        self.table_of(key, keys::of_table(key))
+    }
+
+    pub fn table_of(&self, key: &str, known: &[Key]) -> Result<Table<'a>> {
         self.get(key)
             .map_or_else(|| Ok(Table { entries: &[], origin: self.origin.absent(key) }), |node| Table::new(node, known))
     }
@@ -115,7 +123,8 @@ impl Node {
 
     pub fn keyword<K: Keyword>(&self) -> Result<K> {
         let text = self.text()?;
-        K::from_word(text).map_err(|remedy| self.origin.error(format!("`{text}` is not one of the choices"), remedy))
+        K::from_word(text)
+            .map_err(|remedy| self.origin.error(format!("`{text:.60}` is not one of the choices"), remedy))
     }
 
     pub fn list(&self, wanted: &str) -> Result<&[Node]> {

@@ -1,19 +1,21 @@
 //! `[time]`, `[solver]` and `[output]`: how a case is run.
 
-use super::Result;
 use super::document::{Entry, Node};
 use super::error::Origin;
 use super::reader::{Table, keywords, short};
 use super::space::{Domain, Mesh};
+use super::{Result, keys};
 use crate::expr::Scope;
 
-const MOST_STEPS: u32 = 100_000_000;
+pub const MOST_STEPS: u32 = 100_000_000;
+pub(super) const MOST_ITERATIONS: u32 = 1_000_000_000;
 
 keywords!(Scheme { Sdirk2 = "sdirk2", BackwardEuler = "backward-euler", CrankNicolson = "crank-nicolson" });
 
 #[derive(Clone, Debug)]
 pub struct Time {
     pub end: f64,
+    pub end_origin: Origin,
     pub step: f64,
     pub scheme: Scheme,
     /// Turns on step-size control.
@@ -23,14 +25,20 @@ pub struct Time {
 impl Time {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
         root.read("time", |node| {
-            let table = Table::new(node, &["end", "step", "scheme", "tolerance"])?;
+            let table = Table::new(node, keys::TIME)?;
             let remedy = "[time] needs both `end` and `step`; a steady case has no [time] table";
             let end = table.require("end", remedy)?.positive(scope)?;
             let step = table.require("step", remedy)?;
             let step =
                 if table.get("tolerance").is_some() { step.positive(scope)? } else { spacing(step, scope, end)? };
             let tolerance = table.read("tolerance", |node| node.fraction(scope))?;
-            Ok(Self { end, step, tolerance, scheme: table.keyword("scheme", Scheme::Sdirk2)? })
+            Ok(Self {
+                end,
+                end_origin: table.origin_of("end"),
+                step,
+                tolerance,
+                scheme: table.keyword("scheme", Scheme::Sdirk2)?,
+            })
         })
     }
 }
@@ -45,10 +53,10 @@ fn spacing(node: &Node, scope: &Scope, end: f64) -> Result<f64> {
     Ok(length)
 }
 
-keywords!(Method { Auto = "auto", Bicgstab = "bicgstab", Cg = "cg" });
+keywords!(#[derive(Default)] Method { #[default] Auto = "auto", Bicgstab = "bicgstab", Cg = "cg" });
 
-keywords!(Preconditioner {
-    Auto = "auto",
+keywords!(#[derive(Default)] Preconditioner {
+    #[default] Auto = "auto",
     None = "none",
     Sai = "sai",
     Sai2 = "sai2",
@@ -75,8 +83,7 @@ pub struct Solver {
 
 impl Solver {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, mesh: &Mesh) -> Result<Self> {
-        let keys = ["method", "preconditioner", "tolerance", "relative_to", "max_iterations", "coarsest_level"];
-        let table = root.table("solver", &keys)?;
+        let table = root.table("solver")?;
         Ok(Self {
             method: table.keyword("method", Method::Auto)?,
             method_origin: table.origin_of("method"),
@@ -84,7 +91,7 @@ impl Solver {
             tolerance: table.read("tolerance", |node| node.fraction(scope))?.unwrap_or(1e-8),
             relative_to: table.keyword("relative_to", Reference::Initial)?,
             max_iterations: table
-                .read("max_iterations", |node| node.integer(scope, 1..=1_000_000_000))?
+                .read("max_iterations", |node| node.integer(scope, 1..=MOST_ITERATIONS))?
                 .unwrap_or(1000),
             coarsest_level: table.read("coarsest_level", |node| node.integer(scope, 1..=mesh.max_level))?,
         })
@@ -103,12 +110,15 @@ pub struct Output {
     pub cadence: Cadence,
     pub vtk: bool,
     pub plots: bool,
+    pub report: bool,
+    /// `None` follows the clock.
+    pub checkpoint_every: Option<u32>,
     pub probes: Vec<(String, Vec<f64>)>,
 }
 
 impl Output {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain, time: Option<&Time>) -> Result<Self> {
-        let table = root.table("output", &["every", "interval", "vtk", "plots", "probes"])?;
+        let table = root.table("output")?;
         let cadence = match (table.get("every"), table.get("interval"), time) {
             (None, None, _) => Cadence::Steps(1),
             (Some(every), None, _) => Cadence::Steps(every.integer(scope, 1..=u32::MAX)?),
@@ -125,21 +135,17 @@ impl Output {
             cadence,
             vtk: table.read("vtk", Node::flag)?.unwrap_or(true),
             plots: table.read("plots", Node::flag)?.unwrap_or(true),
+            report: table.read("report", Node::flag)?.unwrap_or(true),
+            checkpoint_every: table.read("checkpoint_every", |node| node.integer(scope, 1..=u32::MAX))?,
             probes: probes.iter().map(|entry| probe(entry, scope, domain)).collect::<Result<_>>()?,
         })
     }
 }
 
 fn probe(entry: &Entry, scope: &Scope, domain: &Domain) -> Result<(String, Vec<f64>)> {
-    let mut point = entry.node.by_axis(domain.dimension(), |node| node.number(scope))?;
-    for (axis, coordinate) in point.iter_mut().enumerate() {
-        let inside = coordinate.clamp(domain.lower[axis], domain.upper[axis]);
-        // A point on a wall can miss it by rounding.
-        if (inside - *coordinate).abs() > 1e-12 * domain.length(axis) {
-            let remedy = format!("choose a point between {:?} and {:?}", domain.lower, domain.upper);
-            return Err(entry.node.origin.error("this point is outside the domain", remedy));
-        }
-        *coordinate = inside;
-    }
-    Ok((entry.name.clone(), point))
+    let point = entry.node.by_axis(domain.dimension(), |node| node.number(scope))?;
+    let remedy = format!("choose a point between {:?} and {:?}", domain.lower, domain.upper);
+    let inside =
+        domain.admit(&point).ok_or_else(|| entry.node.origin.error("this point is outside the domain", remedy))?;
+    Ok((entry.name.clone(), inside))
 }

@@ -8,7 +8,7 @@ use super::reader::{Table, keywords, short};
 use crate::expr::Scope;
 
 pub const DEEPEST_LEVEL: u32 = 24;
-const MOST_ROOTS: u32 = 1 << 14;
+pub(super) const MOST_ROOTS: u32 = 1 << 14;
 
 keywords!(Geometry { Cartesian = "cartesian", Axisymmetric = "axisymmetric" });
 
@@ -21,7 +21,7 @@ pub struct Domain {
 
 impl Domain {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
-        let table = root.table("domain", &["lower", "upper", "geometry"])?;
+        let table = root.table("domain")?;
         let corner = table.get("upper").or(table.get("lower"));
         let dimension = corner.map_or(Ok(2), |node| node.list("a corner, as in [1, 1]").map(<[_]>::len))?.clamp(1, 3);
         let corner = |key: &str, default: f64| -> Result<Vec<f64>> {
@@ -66,6 +66,15 @@ impl Domain {
         self.upper[axis] - self.lower[axis]
     }
 
+    /// `None` unless the point is in the domain, or misses a wall only by rounding.
+    pub fn admit(&self, point: &[f64]) -> Option<Vec<f64>> {
+        let admit = |(axis, &at): (usize, &f64)| {
+            Some(at.clamp(self.lower[axis], self.upper[axis]))
+                .filter(|inside| (inside - at).abs() <= 1e-12 * self.length(axis))
+        };
+        (point.len() == self.dimension()).then(|| point.iter().enumerate().map(admit).collect())?
+    }
+
     /// The fewest root blocks whose cells are within a quarter of square.
     fn natural_blocks(&self) -> Vec<u32> {
         let lengths: Vec<f64> = (0..self.dimension()).map(|axis| self.length(axis)).collect();
@@ -103,7 +112,7 @@ pub struct Mesh {
 impl Mesh {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
         const LEVELS: [&str; 3] = ["min_level", "initial_level", "max_level"];
-        let table = root.table("mesh", &[&LEVELS[..], &["blocks", "interface"]].concat())?;
+        let table = root.table("mesh")?;
         let counts = |node: &Node| node.by_axis(domain.dimension(), |node| node.integer(scope, 1..=MOST_ROOTS));
         let blocks = table.read("blocks", counts)?.unwrap_or_else(|| domain.natural_blocks());
         if blocks.iter().map(|&count| u64::from(count)).product::<u64>() > MOST_ROOTS.into() {
@@ -140,6 +149,10 @@ impl Mesh {
         Ok(mesh)
     }
 
+    pub fn cells_along(&self, axis: usize, level: u32) -> f64 {
+        f64::from(self.blocks[axis]) * f64::from(2u32 << level)
+    }
+
     pub fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
         for (axis, &blocks) in self.blocks.iter().enumerate() {
             let cells = u64::from(blocks) << (self.max_level + 1);
@@ -164,7 +177,7 @@ pub struct Adapt {
 
 impl Adapt {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
-        let table = root.table("adapt", &["criterion", "threshold", "keep"])?;
+        let table = root.table("adapt")?;
         let criterion = table.keyword("criterion", Criterion::Error)?;
         Ok(Self {
             criterion,

@@ -2,7 +2,7 @@
 //!
 //! A reader that has gone away is no reason to lose a run, so failures to print text are ignored.
 
-use std::io::{ErrorKind, Write, stderr, stdout};
+use std::io::{self, BufWriter, ErrorKind, Write, stderr, stdout};
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -10,7 +10,9 @@ use serde::Serialize;
 
 use super::Result;
 use crate::simulation::Failure;
+use crate::text::printable;
 
+#[derive(Clone)]
 pub struct Console {
     json: bool,
     quiet: bool,
@@ -42,6 +44,12 @@ impl Console {
         self.bar.set_position(position.into());
     }
 
+    /// For work that was done earlier, and says nothing of the speed.
+    pub fn skip_to(&self, position: u32) {
+        self.progress(position);
+        self.bar.reset_eta();
+    }
+
     pub fn end_progress(&self) {
         self.bar.finish_and_clear();
     }
@@ -53,9 +61,6 @@ impl Console {
     }
 
     pub fn alert(&self, kind: &str, text: &str) {
-        if kind == "error" {
-            self.end_progress();
-        }
         self.bar.suspend(|| drop(writeln!(stderr(), "{kind}: {text}")));
     }
 
@@ -64,13 +69,15 @@ impl Console {
         if !self.json {
             return Ok(());
         }
-        let text = serde_json::to_string_pretty(results).map_err(std::io::Error::from);
-        match text.and_then(|text| writeln!(stdout(), "{text}")) {
-            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-                Err(Failure::io("write to", Path::new("standard output"))(cause))
-            }
-            _ => Ok(()),
-        }
+        deliver(|out| {
+            serde_json::to_writer_pretty(&mut *out, results)?;
+            writeln!(out)
+        })
+    }
+
+    /// Prints what a command is for.
+    pub fn print(&self, text: &str) -> Result<()> {
+        deliver(|out| out.write_all(text.as_bytes()))
     }
 
     /// Prints rows with their columns aligned: the first to the left, the others to the right.
@@ -78,7 +85,7 @@ impl Console {
         let width = |column: usize| {
             rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
         };
-        self.say(&format!("\n{heading}"));
+        self.say(&format!("\n{}", printable(heading)));
         for row in rows {
             let cells = row.iter().enumerate().map(|(column, cell)| match column {
                 0 => format!("  {cell:<0$}", width(0)),
@@ -86,6 +93,16 @@ impl Console {
             });
             self.say(cells.collect::<String>().trim_end());
         }
+    }
+}
+
+fn deliver(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut out = BufWriter::new(stdout());
+    match content(&mut out).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::io("write to", Path::new("standard output"))(cause))
+        }
+        _ => Ok(()),
     }
 }
 

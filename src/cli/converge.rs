@@ -37,9 +37,9 @@ struct Report<'a> {
     quantities: Vec<Quantity>,
 }
 
-pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) -> Result<()> {
+pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     console.start_progress(Some(options.runs), "run");
-    let (runs, quantities) = converge::<D>(case, options.refinement, options.runs, |done| console.progress(done))?;
+    let (runs, quantities) = converge(case, options.refinement, options.runs, |done| console.progress(done))?;
     console.end_progress();
 
     let row = |name: &str, cells: Vec<String>| [vec![name.to_owned()], cells].concat();

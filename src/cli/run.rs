@@ -1,62 +1,70 @@
 //! `saimc run`.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use clap::Args;
+use sprs::CsMat;
 
 use super::console::{Console, milliseconds};
+use super::signals::Signals;
 use super::{Common, Result};
-use crate::case::{Case, short};
-use crate::output::{Folder, Frames, Log, Summary, draw_run};
-use crate::simulation::{Balance, Failure, Reading, Simulation, Step, timed};
+use crate::case::{Case, Keyword, short};
+use crate::output::{Folder, Recorder, Start, Summary, names};
+use crate::simulation::{Balance, Failure, Model, Step, timed};
+use crate::sparse::market;
+use crate::text::printable;
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
 const MOST_ROWS: u32 = 50;
+
+const HEADINGS: [&str; 11] =
+    ["step", "time", "cells", "level", "iter", "residual", "rows +", "rows -", "redone", "update ms", "solve ms"];
 
 #[derive(Args)]
 pub struct Options {
     #[command(flatten)]
     pub common: Common,
+    /// Go on from the folder's checkpoint, or start from the beginning if it has none
+    #[arg(long)]
+    resume: bool,
+    /// Start anew even if that discards the checkpoint of an unfinished run
+    #[arg(long)]
+    force: bool,
     /// Write this step's equation for the correction as A.mtx and b.mtx, and its solution as x.mtx
     #[arg(long, value_name = "STEP", value_parser = clap::value_parser!(u32).range(1..))]
     export: Option<u32>,
 }
 
-struct Run<'a, const D: usize> {
-    simulation: Simulation<D>,
+struct Run<'a> {
+    case: &'a Case,
     options: &'a Options,
     console: &'a Console,
-    folder: Folder,
-    frames: Option<Frames>,
-    /// The step of the last frame.
-    framed: Option<u32>,
-    steps: Vec<Step>,
-    /// With their times, or in a steady case their steps.
-    readings: Vec<(f64, Reading)>,
+    model: Box<dyn Model>,
+    recorder: Recorder,
+    /// All that were given, for the report.
+    warnings: Vec<String>,
 }
 
-pub fn run<const D: usize>(options: &Options, case: Case, console: &Console) -> Result<()> {
-    let (start, case) = (Instant::now(), Arc::new(case));
-    let simulation = Simulation::<D>::new(case.clone())?;
-    check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()))?;
-    let folder = Folder::create(&options.common.folder())?;
-    folder.clear_run()?;
-    let frames = case.output.vtk.then(|| Frames::start(&folder)).transpose()?;
-    let mut run =
-        Run { simulation, options, console, folder, frames, framed: None, steps: Vec::new(), readings: Vec::new() };
+pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
+    let (signals, case) = (Signals::watch(console.clone()), Arc::new(case));
+    let start = Start { resume: options.resume, force: options.force, exports: options.export.is_some() };
+    let admit =
+        |model: &dyn Model| check_export(options, model.status().steps_planned.filter(|_| !case.is_nonlinear()));
+    let warnings = case.warnings();
+    warnings.iter().for_each(|warning| console.alert("warning", warning));
+    let (recorder, model) =
+        Recorder::open(&options.common.folder(), &case, start, &|kind, text| console.alert(kind, text), &admit)?;
+    let mut run = Run { case: &case, options, console, model, recorder, warnings };
 
-    let stepped = run.step_to_end();
+    let stepped = run.step_to_end(&signals);
     console.end_progress();
-    // Whatever happened, keep what was computed. The first failure is the one to report.
-    let (finished, measures) = (run.finish_output(stepped.is_ok()), run.simulation.measures());
-    let (measures, unmeasured) =
-        measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
-    let outcome = stepped.and(finished).and(unmeasured);
-    let summary = Summary::new(&case.title, run.steps, measures, outcome.as_ref().err(), start.elapsed().as_secs_f64());
-    let written = run.folder.write_json("summary.json", &summary).and(console.results(&summary));
-    outcome.and(written)?;
-    conclude(console, &case, &summary, &run.folder);
+    let (summary, outcome) = run.recorder.close(&mut *run.model, stepped, &run.warnings);
+    if let (Err(_), Some(step)) = (&outcome, run.recorder.saved) {
+        let checkpoint = run.recorder.folder.path.join(names::CHECKPOINT);
+        console.alert("note", &format!("{} holds step {step}; add --resume to go on from there", checkpoint.display()));
+    }
+    outcome.and(console.results(&summary))?;
+    conclude(console, &case, &summary, &run.recorder.folder);
     check_export(options, Some(summary.steps.len() as u32))
 }
 
@@ -70,95 +78,71 @@ fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
     }
 }
 
-impl<const D: usize> Run<'_, D> {
-    fn step_to_end(&mut self) -> Result<()> {
-        let [mut steps, mut readings] =
-            [Log::create(&self.folder, "steps.csv")?, Log::create(&self.folder, "readings.csv")?];
-        let names = ["step", "time"]
-            .map(String::from)
-            .into_iter()
-            .chain(self.simulation.reading().columns().map(|(name, _)| name).collect::<Vec<_>>());
-        readings.append(&names.collect::<Vec<_>>())?;
-        let planned = self.simulation.steps_planned();
-        self.console.say(&self.simulation.case.title);
-        self.console.say(&row([
-            "step",
-            "time",
-            "cells",
-            "level",
-            "iter",
-            "residual",
-            "rows +",
-            "rows -",
-            "redone",
-            "update ms",
-            "solve ms",
-        ]
-        .map(String::from)));
-        self.console.start_progress(planned, "step");
-        let mut output_s = 0.0;
-        timed(&mut output_s, || self.add_frame(self.simulation.frame_is_due()))?;
-        loop {
-            let rang = self.simulation.rings;
-            let exporting = self.options.export == Some(self.simulation.steps_taken() + 1);
-            let step = self.simulation.advance(&mut |equation, _| match exporting {
-                true => timed(&mut output_s, || self.folder.export(equation)),
-                false => Ok(()),
-            })?;
-            let Some(mut step) = step else { return Ok(()) };
-            if exporting {
-                timed(&mut output_s, || self.folder.export_vector("x.mtx", &self.simulation.last_correction()))?;
-            }
-            let framed = timed(&mut output_s, || self.add_frame(self.simulation.frame_is_due()));
-            step.output_s = std::mem::take(&mut output_s);
-            self.show(&step, planned);
-            if self.simulation.rings && !rang {
+impl Run<'_> {
+    fn step_to_end(&mut self, signals: &Signals) -> Result<()> {
+        let status = self.model.status();
+        self.console.say(&printable(&self.case.title));
+        if self.recorder.saved.is_some() {
+            self.console.say(&format!("Resuming after step {}, at t = {}.", status.steps_taken, short(status.time)));
+        }
+        if let Some(step) = self.options.export.filter(|&step| step <= status.steps_taken) {
+            self.warn(format!("--export {step}: the checkpoint is past that step, so nothing new is exported"));
+        }
+        self.console.say(&row(HEADINGS.map(String::from)));
+        self.console.start_progress(status.steps_planned, "step");
+        self.console.skip_to(status.steps_taken);
+        self.recorder.observe(&mut *self.model)?;
+        while !signals.ask_to_stop() {
+            let rang = self.model.status().rings;
+            let Some(step) = self.step()? else { return Ok(()) };
+            self.show(&step);
+            if self.model.status().rings && !rang {
                 let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
-                self.console.alert("warning", &format!("Crank-Nicolson rings from step {}: {advice}", step.step));
+                self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
             }
-            let reading = self.simulation.reading();
-            let values: Vec<f64> = reading.columns().map(|(_, value)| value).collect();
-            let logged = steps.append(&step).and(readings.append(&(step.step, step.time, values)));
-            self.readings.push((if step.dt > 0.0 { step.time } else { step.step.into() }, reading));
-            self.steps.push(step);
-            framed.and(logged)?;
+            if step.at_floor && !self.recorder.history.steps.iter().any(|earlier| earlier.at_floor) {
+                let reached =
+                    format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
+                self.warn(format!("{reached}: rounding the solution to double precision leaves that much"));
+            }
+            self.recorder.record(&mut *self.model, step)?;
         }
+        Err(Failure::Interrupted)
     }
 
-    fn add_frame(&mut self, due: bool) -> Result<()> {
-        let step = Some(self.simulation.steps_taken());
-        match &mut self.frames {
-            Some(frames) if due && self.framed != step => {
-                self.framed = step;
-                frames.add(self.simulation.frame()?)
-            }
-            _ => Ok(()),
+    fn step(&mut self) -> Result<Option<Step>> {
+        if self.options.export != Some(self.model.status().steps_taken + 1) {
+            return self.model.step(None);
         }
-    }
-
-    /// Adds the last state reached as a frame, draws the pictures, and waits for the frames.
-    fn finish_output(&mut self, succeeded: bool) -> Result<()> {
-        let framed = self.add_frame(!self.steps.is_empty());
-        let case = self.simulation.case.clone();
-        let drawn = match case.output.plots && (succeeded || !self.steps.is_empty()) {
-            true => self
-                .simulation
-                .frame()
-                .and_then(|frame| draw_run(&self.folder, &case.title, &frame, &self.steps, &self.readings)),
-            false => Ok(()),
+        let (folder, mut output_s) = (&self.recorder.folder, 0.0);
+        let write_vector = |name: &str, vector: &[f64]| folder.write(name, |out| market::write_vector(out, vector));
+        let mut export = |matrix: &CsMat<f64>, rhs: &[f64]| {
+            timed(&mut output_s, || {
+                folder.write("A.mtx", |out| market::write_matrix(out, matrix)).and(write_vector("b.mtx", rhs))
+            })
         };
-        framed.and(drawn).and(self.frames.as_mut().map_or(Ok(()), Frames::finish))
+        let Some(step) = self.model.step(Some(&mut export))? else { return Ok(None) };
+        timed(&mut output_s, || write_vector("x.mtx", &self.model.last_correction()))?;
+        Ok(Some(Step { output_s, ..step }))
     }
 
-    fn show(&self, step: &Step, planned: Option<u32>) {
+    fn warn(&mut self, warning: String) {
+        self.console.alert("warning", &warning);
+        self.warnings.push(warning);
+    }
+
+    fn show(&self, step: &Step) {
         self.console.progress(step.step);
-        let every = planned
+        let every = self
+            .model
+            .status()
+            .steps_planned
             .map_or(1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2), |planned| {
                 planned.div_ceil(MOST_ROWS)
             });
         if step.step == 1
             || step.step.is_multiple_of(every)
-            || self.simulation.case.time.as_ref().is_some_and(|time| time.end == step.time)
+            || self.case.time.as_ref().is_some_and(|time| time.end == step.time)
         {
             self.console.say(&row([
                 step.step.to_string(),
@@ -174,12 +158,6 @@ impl<const D: usize> Run<'_, D> {
                 milliseconds(step.solve_s),
             ]));
         }
-        if step.at_floor && !self.steps.iter().any(|earlier| earlier.at_floor) {
-            let reached =
-                format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
-            self.console
-                .alert("warning", &format!("{reached}: rounding the solution to double precision leaves that much"));
-        }
     }
 }
 
@@ -191,9 +169,12 @@ fn row(cells: [String; 11]) -> String {
 
 fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) {
     let total = |seconds: fn(&Step) -> f64| milliseconds(summary.steps.iter().map(seconds).sum());
-    if let (Some(state), Some(last)) = (&summary.state, summary.steps.last()) {
+    if let (Some(state), Some(last)) = (&summary.overview.state, summary.steps.last()) {
         console.say(&format!("\nu runs from {} to {}", short(state.u_min), short(state.u_max)));
-        state.probes.iter().for_each(|(name, value)| console.say(&format!("probe {name}: {}", short(*value))));
+        state
+            .probes
+            .iter()
+            .for_each(|(name, value)| console.say(&format!("probe {}: {}", printable(name), short(*value))));
         let Balance { stored, inflow, sources, defect } = state.balance;
         console.say(&format!(
             "balance: stored {} = inflow {} + sources {}, but for {defect:.1e}",
@@ -205,16 +186,19 @@ fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) 
             console.say(&format!("error: l1 {:.3e}, l2 {:.3e}, max {:.3e}", error.l1, error.l2, error.max));
         }
         let (updates, solves, all) =
-            (total(|step| step.update_s), total(|step| step.solve_s), milliseconds(summary.wall_s));
+            (total(|step| step.update_s), total(|step| step.solve_s), milliseconds(summary.overview.wall_s));
         console.say(&format!(
             "{} with {}: updates {updates} ms, solves {solves} ms, the whole run {all} ms",
-            last.method, last.preconditioner
+            last.method.word(),
+            last.preconditioner.word()
         ));
     }
-    console.say(&match case.output.vtk {
-        true => {
-            format!("Open {} in ParaView; the other results are beside it.", folder.path.join("solution.pvd").display())
+    console.say(&format!("The results are in {}.", folder.path.display()));
+    for (written, name, viewer) in
+        [(case.output.report, names::REPORT, "a browser"), (case.output.vtk, names::LISTING, "ParaView")]
+    {
+        if written {
+            console.say(&format!("Open {} in {viewer}.", folder.path.join(name).display()));
         }
-        false => format!("The results are in {}.", folder.path.display()),
-    });
+    }
 }

@@ -11,6 +11,14 @@ pub struct Gridded {
 }
 
 impl Gridded {
+    /// Tells other data from these.
+    pub fn digest(&self) -> String {
+        let mut sum = crc32fast::Hasher::new();
+        self.values.iter().for_each(|value| sum.update(&value.to_le_bytes()));
+        let counts: Vec<_> = self.axes.iter().map(|(_, count)| count.to_string()).collect();
+        format!("{} values with checksum {:08x}", counts.join("×"), sum.finalize())
+    }
+
     fn cell(&self, axis: usize, coordinate: f64) -> usize {
         let (Interval { low, high }, count) = self.axes[axis];
         (((coordinate - low) / (high - low) * count as f64) as usize).min(count - 1)

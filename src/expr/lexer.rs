@@ -16,6 +16,9 @@ pub enum Token<'a> {
 const SYMBOLS: [&str; 18] =
     ["**", "<=", ">=", "==", "!=", "&&", "||", "+", "-", "*", "/", "^", "<", ">", "!", "(", ")", ","];
 
+/// As they come when a formula is pasted from a document.
+const TYPOGRAPHIC: [(char, &str); 5] = [('−', "-"), ('×', "*"), ('·', "*"), ('≤', "<="), ('≥', ">=")];
+
 pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, SyntaxError> {
     let mut tokens = Vec::new();
     let mut rest = text.trim_start();
@@ -36,6 +39,8 @@ pub fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, SyntaxError>
             (Token::Name(&rest[..length]), length)
         } else if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| rest.starts_with(symbol)) {
             (Token::Symbol(symbol), symbol.len())
+        } else if let Some((_, symbol)) = TYPOGRAPHIC.into_iter().find(|&(sign, _)| sign == first) {
+            (Token::Symbol(symbol), first.len_utf8())
         } else {
             let remedy = match first {
                 '=' => "compare with `==`",

@@ -9,6 +9,7 @@ use super::lexer::{Token, continues_name, starts_name, tokens};
 use super::{Expr, Gridded, Op, SyntaxError, Variable, closest};
 
 const DEEPEST: usize = 200;
+const LONGEST: usize = 100_000;
 
 const VARIABLES: [(&str, Variable); 5] = [
     ("x", Variable::Coordinate(0)),
@@ -26,12 +27,16 @@ const POWER: u8 = 7;
 /// The names that an expression may use.
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
-    pub constants: BTreeMap<String, f64>,
-    pub fields: BTreeMap<String, Arc<Gridded>>,
+    pub constants: Arc<BTreeMap<String, f64>>,
+    pub fields: Arc<BTreeMap<String, Arc<Gridded>>>,
     pub variables: Vec<Variable>,
 }
 
 impl Scope {
+    pub fn defines(&self, name: &str) -> bool {
+        self.constants.contains_key(name) || self.fields.contains_key(name)
+    }
+
     pub fn with_u(&self) -> Self {
         Self { variables: [&self.variables[..], &[Variable::Solution]].concat(), ..self.clone() }
     }
@@ -68,6 +73,10 @@ fn infix(symbol: &str) -> Option<(Function, u8)> {
 
 impl Expr {
     pub fn parse(text: &str, scope: &Scope) -> Result<Self, SyntaxError> {
+        if text.len() > LONGEST {
+            let message = format!("the expression is {} bytes long, and the limit is {LONGEST}", text.len());
+            return Err(SyntaxError { message, remedy: "give measured data as a [field]".into(), span: 0..text.len() });
+        }
         let mut parser = Parser { tokens: tokens(text)?, next: 0, scope, expr: Self::default() };
         parser.expression(0, 0)?;
         match parser.peek() {
@@ -76,6 +85,17 @@ impl Expr {
             Token::Symbol(",") => Err(parser.error("a comma stands outside a function", "write decimals with a point")),
             _ => Err(parser.missing_operator()),
         }
+    }
+
+    /// `text` with no white space, and one spelling for each number and operator.
+    pub fn canonical(text: &str) -> String {
+        let spelt = |(token, _)| match token {
+            Token::Number(value) => format!("{value:?}"),
+            Token::Symbol("**") => "^".to_owned(),
+            Token::Name(word) | Token::Symbol(word) => word.to_owned(),
+            Token::End => String::new(),
+        };
+        tokens(text).map_or_else(|_| text.to_owned(), |tokens| tokens.into_iter().map(spelt).collect())
     }
 
     /// The names in `text`, as far as it can be read.
@@ -210,19 +230,24 @@ impl<'a> Parser<'a> {
     }
 
     fn value_of(&self, name: &str, at: usize) -> Result<Op, SyntaxError> {
+        if let Some(&value) = self.scope.constants.get(name) {
+            return Ok(Op::Number(value));
+        }
         let variables = VARIABLES.iter().filter(|(_, variable)| self.scope.variables.contains(variable));
         let variables = variables.map(|&(name, variable)| (name, Op::Variable(variable)));
-        let constants = self.scope.constants.iter().map(|(name, &value)| (name.as_str(), Op::Number(value)));
-        let known = variables.chain([("pi", Op::Number(std::f64::consts::PI))]).chain(constants);
+        let known = variables.chain([("pi", Op::Number(std::f64::consts::PI))]);
         if let Some((_, op)) = known.clone().find(|&(known, _)| known == name) {
             return Ok(op);
         }
-        let names: Vec<_> = known.map(|(name, _)| name).chain(self.scope.fields.keys().map(String::as_str)).collect();
+        let names: Vec<_> = known
+            .map(|(name, _)| name)
+            .chain(self.scope.constants.keys().chain(self.scope.fields.keys()).map(String::as_str))
+            .collect();
         let remedy = match closest(name, names.iter().copied()) {
             Some(meant) => format!("did you mean `{meant}`?"),
             None if function_named(name).is_some() => format!("give the function its argument: {name}(…)"),
-            None if is_reserved(name) => format!("this value can depend only on {}", names.join(", ")),
-            None => format!("define it under [constants], or use one of {}", names.join(", ")),
+            None if is_reserved(name) => format!("this value can depend only on {:.300}", names.join(", ")),
+            None => format!("define it under [constants], or use one of {:.300}", names.join(", ")),
         };
         Err(self.error_at(at, format!("`{name}` is not known here"), remedy))
     }

@@ -4,7 +4,7 @@ use super::*;
 
 fn scope() -> Scope {
     Scope {
-        constants: [("depth".to_owned(), 4.0)].into(),
+        constants: Arc::new([("depth".to_owned(), 4.0)].into()),
         variables: vec![Variable::Coordinate(0), Variable::Coordinate(1), Variable::Time],
         ..Scope::default()
     }
@@ -119,11 +119,33 @@ fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
         }
         let last = points.get(149);
         let constants =
-            [("x", last[0]), ("y", last[1]), ("t", 0.7)].map(|(name, value)| (name.to_owned(), value)).into();
+            Arc::new([("x", last[0]), ("y", last[1]), ("t", 0.7)].map(|(name, value)| (name.to_owned(), value)).into());
         let folded = Expr::parse(&text, &Scope { constants, ..Scope::default() }).unwrap().constant().unwrap();
         let agree = folded == values[149] || (folded - values[149]).abs() <= 1e-14 * folded.abs();
         assert!(agree || folded.is_nan() && values[149].is_nan(), "{text}");
     }
+}
+
+#[test]
+fn fuzzed_expressions_are_refused_or_give_values_and_bounds() {
+    let (mut rng, mut read) = (Rng::with_seed(11), 0);
+    for _ in 0..30_000 {
+        let mut bytes = random_text(&mut rng, 2).into_bytes();
+        crate::fuzz::damage(&mut rng, &mut bytes, "()-^*,.e19x!<=& −×é");
+        let text = String::from_utf8_lossy(&bytes);
+        match Expr::parse(&text, &scope()) {
+            Ok(expr) => {
+                expr.bounds(&[Interval { low: -1.0, high: 2.0 }; 2], 1.0);
+                read += expr.evaluate(&[[0.5, 0.5]].into_iter().collect(), 1.0).len();
+                assert_eq!(
+                    format!("{:?}", Expr::parse(&Expr::canonical(&text), &scope())),
+                    format!("{:?}", Ok::<_, ()>(expr))
+                );
+            }
+            Err(error) => assert!(text.get(error.span).is_some(), "{text}"),
+        }
+    }
+    assert!(read > 500, "{read}");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use crate::parallel::{Isa, Lanes, Tile, Window, sweep, vectorized};
 pub struct Correction {
     pub values: Field<f64>,
     /// Saves the first product.
-    pub(super) is_zero: bool,
+    pub is_zero: bool,
 }
 
 impl Correction {

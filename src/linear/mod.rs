@@ -10,10 +10,13 @@ mod problem;
 #[cfg(test)]
 mod tests;
 
+use std::io;
+
 pub use correction::Correction;
 use cycle::Cycle;
 use problem::{BlockProblem, Working};
 
+use crate::archive::{Reader, Unreadable, Writer};
 use crate::case::{self, CaseError, Method, Preconditioner, Reference};
 use crate::krylov::{Monitor, Outcome, bicgstab, cg};
 use crate::mesh::{Field, Remesh, extent};
@@ -86,6 +89,18 @@ impl<const D: usize> Solver<D> {
         let hierarchy = Hierarchy::new(if multigrid { Leeway::Smoother } else { Leeway::None });
         let setup = Setup { hierarchy, roots: RootSolver::default() };
         Self { settings, setup, single: multigrid.then(Workspace::default), double: Workspace::default() }
+    }
+
+    pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        let left_single = self.single.is_none() && self.preconditioner() == Preconditioner::Multigrid;
+        writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])
+    }
+
+    pub fn restore(settings: case::Solver, reader: &Reader) -> Result<Self, Unreadable> {
+        let ([left_single, scale], mut solver) = (reader.array("solver")?, Self::new(settings));
+        solver.single.take_if(|_| left_single == 1.0);
+        solver.setup.hierarchy.scale = scale;
+        Ok(solver)
     }
 
     pub fn preconditioner(&self) -> Preconditioner {

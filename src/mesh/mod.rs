@@ -8,10 +8,12 @@ mod ghost;
 mod grid;
 mod indicators;
 mod slots;
+mod store;
 #[cfg(test)]
 pub mod tests;
 pub mod tiles;
 mod transfer;
+mod vertices;
 
 pub use adapt::{Mark, Remesh};
 pub use block::{Cell, Place, Shape, Side, Sides};
@@ -22,3 +24,4 @@ pub use grid::Grid;
 pub use indicators::{curvature, steepness};
 pub use slots::Slots;
 pub use transfer::{restrict_level, restrict_to_parents, transfer};
+pub use vertices::vertex_values;

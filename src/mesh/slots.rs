@@ -5,6 +5,9 @@
 
 use super::adapt::Remesh;
 
+/// More than any mesh has leaves.
+const MOST: u32 = 1 << 27;
+
 #[derive(Debug, Default)]
 pub struct Slots {
     of: Vec<u32>,
@@ -18,6 +21,18 @@ impl Slots {
     /// No slots yet, for a forest of `blocks` numbers.
     pub fn new(blocks: usize) -> Self {
         Self { of: vec![0; blocks], ..Self::default() }
+    }
+
+    /// With the `slots` that `blocks` had in a checkpoint. `None` if those make no sense.
+    pub fn holding(numbers: usize, blocks: &[u32], slots: &[f64]) -> Option<Self> {
+        let mut taken: Vec<u32> = slots.iter().map(|&slot| slot as u32).collect();
+        let mut held = Self::new(numbers);
+        blocks.iter().zip(&taken).for_each(|(&block, &slot)| held.of[block as usize] = slot);
+        taken.sort_unstable();
+        held.highest =
+            *taken.last().filter(|&&highest| highest < MOST && taken[0] > 0 && taken.is_sorted_by(|a, b| a < b))?;
+        held.free = (1..held.highest).rev().filter(|slot| taken.binary_search(slot).is_err()).collect();
+        Some(held)
     }
 
     #[inline(always)]

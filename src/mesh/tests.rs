@@ -175,3 +175,34 @@ fn ghosts_and_probes_are_exact_for_a_plane() {
     sees_a_plane::<2>(5);
     sees_a_plane::<3>(3);
 }
+
+/// The position and the value of every vertex of every leaf.
+fn vertices<const D: usize>(forest: &Forest<D>, value: impl Fn([f64; D]) -> f64 + Sync) -> Vec<([f64; D], f64)> {
+    let walls = |leaf: u32, cell: Cell, side: Side, _| value(forest.grid.face(forest.place(leaf), cell, side));
+    let positions = forest.leaves().iter().flat_map(|&leaf| {
+        let place = forest.place(leaf);
+        (0..5u32.pow(D as u32)).map(move |k| {
+            array::from_fn(|axis| {
+                forest.grid.plane(place.level, axis, 4 * place.at[axis] + k / 5u32.pow(axis as u32) % 5)
+            })
+        })
+    });
+    positions.zip(vertex_values(forest, sampled(forest, &value).as_flattened(), &walls)).collect()
+}
+
+fn vertices_join_up<const D: usize>(deepest: u32) {
+    let forest = uneven::<D>(oblong(), deepest, 23);
+    let plane = |at: [f64; D]| (0..D).map(|axis| (1.0 - 3.0 * axis as f64) * at[axis]).sum::<f64>();
+    assert!(vertices(&forest, plane).into_iter().all(|(at, value)| (value - plane(at)).abs() < 1e-13));
+    let mut seen = HashMap::new();
+    for (at, value) in vertices(&forest, |at| (9.0 * plane(at)).sin()) {
+        assert_eq!(*seen.entry(at.map(f64::to_bits)).or_insert(value), value, "{at:?}");
+    }
+}
+
+#[test]
+fn vertices_are_exact_for_a_plane_and_have_one_value_whichever_block_asks() {
+    vertices_join_up::<1>(5);
+    vertices_join_up::<2>(5);
+    vertices_join_up::<3>(3);
+}

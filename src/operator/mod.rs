@@ -23,6 +23,7 @@ mod residual;
 mod rows;
 mod sample;
 mod seams;
+mod store;
 #[cfg(test)]
 pub mod tests;
 mod visit;
@@ -39,6 +40,7 @@ pub use residual::{System, narrow};
 pub use rows::assemble;
 pub use sample::fill_initial;
 pub use seams::Seams;
+pub use store::Past;
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
@@ -81,13 +83,19 @@ pub struct Operator<const D: usize> {
 
 impl<const D: usize> Operator<D> {
     pub fn new(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>]) -> Result<Self> {
+        let mut slots = Slots::new(forest.len());
+        slots.assign(forest.leaves().iter().copied());
+        Self::in_slots(case, forest, time, u, slots)
+    }
+
+    fn in_slots(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>], slots: Slots) -> Result<Self> {
         let (equation, curved) = (&case.equation, case.domain.is_axisymmetric());
         let source = &equation.source;
         let keeps_sources = source.varies_with_u() || source.constant().is_none() && !source.varies_in_time();
         let mut operator = Self {
             time,
             revision: 0,
-            slots: Slots::new(forest.len()),
+            slots,
             rows: RowStore::default(),
             flows: equation.has_flow().then(RowStore::default),
             excesses: equation.limits_advection().then(RowStore::default),
@@ -102,7 +110,6 @@ impl<const D: usize> Operator<D> {
             extent: Extent::EMPTY,
             case,
         };
-        operator.slots.assign(forest.leaves().iter().copied());
         operator.assemble(forest, forest.leaves(), u, true)?;
         Ok(operator)
     }

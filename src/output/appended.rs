@@ -46,11 +46,13 @@ impl Encoder {
         let topology = [("connectivity", indices(connectivity)), ("offsets", indices(offsets)), ("types", types)];
 
         let mut arrays = Vec::new();
-        for attribute in &piece.data.cell {
-            let Attribute::DataArray(array) = attribute else {
-                return Err(Error::other("a field among the cell data"));
-            };
-            arrays.push(Array::new("CellData", &array.name, array.num_comp(), &array.data)?);
+        for (section, attributes) in [("PointData", &piece.data.point), ("CellData", &piece.data.cell)] {
+            for attribute in attributes {
+                let Attribute::DataArray(array) = attribute else {
+                    return Err(Error::other("a field among the data"));
+                };
+                arrays.push(Array::new(section, &array.name, array.num_comp(), &array.data)?);
+            }
         }
         arrays.push(Array::new("Points", "Points", 3, &piece.points)?);
         for (name, buffer) in &topology {
@@ -88,7 +90,7 @@ impl<'a> Array<'a> {
 
     /// Brings `blocks` up to date. Returns VTK's header, and the blocks that this array fills.
     fn encode<'b>(&self, blocks: &'b mut Vec<Block>) -> Result<(Vec<u64>, &'b [Block])> {
-        let computed = self.section == "CellData" && self.kind.starts_with("Float");
+        let computed = self.section.ends_with("Data") && self.kind.starts_with("Float");
         // What lists the cells is the same from frame to frame, and so worth more effort than the points.
         let effort = Compression::new(if computed {
             0
@@ -129,7 +131,7 @@ fn write_markup(
     let (mut offset, mut sizes) = (sizes.iter().sum::<usize>(), sizes.iter());
     for section in arrays.chunk_by(|a, b| a.section == b.section) {
         let Array { section: tag, name: first, .. } = section[0];
-        let shown = if tag == "CellData" { format!(" Scalars=\"{first}\"") } else { String::new() };
+        let shown = if tag.ends_with("Data") { format!(" Scalars=\"{first}\"") } else { String::new() };
         writeln!(out, "<{tag}{shown}>")?;
         for (Array { name, kind, components, .. }, size) in section.iter().zip(&mut sizes) {
             offset -= size;

@@ -11,7 +11,6 @@ use plotters::style::register_font;
 use super::{Folder, Result};
 use crate::case::short;
 use crate::parallel::Extent;
-use crate::simulation::Failure;
 
 pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 pub type Drawn = std::result::Result<(), Box<dyn Error>>;
@@ -23,10 +22,19 @@ pub fn draw(folder: &Folder, name: &str, size: (u32, u32), content: impl FnOnce(
     static REGISTER: Once = Once::new();
     REGISTER.call_once(|| drop(register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
 
-    let path = folder.path.join(name);
-    let area = BitMapBackend::new(&path, size).into_drawing_area();
-    let drawn = area.fill(&WHITE).map_err(Box::from).and_then(|()| content(&area)).and_then(|()| Ok(area.present()?));
-    drawn.map_err(|cause| Failure::io("draw", &path)(io::Error::other(cause.to_string())))
+    let mut pixels = vec![0; 3 * size.0 as usize * size.1 as usize];
+    folder.write(name, |out| {
+        let area = BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area();
+        let drawn = area.fill(&WHITE).map_err(Box::from).and_then(|()| content(&area));
+        drawn.map_err(|cause| io::Error::other(cause.to_string()))?;
+        drop(area);
+        let mut encoder = png::Encoder::new(out, size.0, size.1);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.set_compression(png::Compression::Fast);
+        let mut writer = encoder.write_header()?;
+        writer.write_image_data(&pixels)?;
+        Ok(writer.finish()?)
+    })
 }
 
 /// A range that an axis can show, whatever the data.

@@ -3,66 +3,40 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::Serialize;
 
-use super::Result;
-use crate::linear::Equation;
+use super::ledger::Ledger;
+use super::{Result, names};
 use crate::simulation::Failure;
-use crate::sparse::market;
-
-/// What a run writes at the top of the folder.
-const OF_A_RUN: [&str; 11] = [
-    "solution.pvd",
-    "summary.json",
-    "steps.csv",
-    "readings.csv",
-    "readings.png",
-    "solution.png",
-    "history.png",
-    "timing.png",
-    "A.mtx",
-    "b.mtx",
-    "x.mtx",
-];
 
 #[derive(Clone, Debug)]
 pub struct Folder {
     pub path: PathBuf,
+    /// Only a run keeps one.
+    ledger: Option<Arc<Mutex<Ledger>>>,
 }
 
 impl Folder {
     pub fn create(path: &Path) -> Result<Self> {
         fs::create_dir_all(path).map_err(Failure::io("create the folder", path))?;
-        Ok(Self { path: path.to_owned() })
+        Ok(Self { path: path.to_owned(), ledger: None })
     }
 
-    pub fn frame_name(number: usize) -> String {
-        format!("frames/frame_{number:05}.vtu")
+    /// For a run: no other can have the folder, and no file is replaced that a run did not write.
+    pub fn hold(path: &Path) -> Result<Self> {
+        let folder = Self::create(path)?;
+        Ok(Self { ledger: Some(Arc::new(Mutex::new(Ledger::lock(path)?))), ..folder })
     }
 
-    /// Removes what an earlier run wrote, and nothing else.
-    pub fn clear_run(&self) -> Result<()> {
-        let is_frame = |path: &PathBuf| {
-            let name = path.file_name().and_then(|name| name.to_str()).unwrap_or("");
-            name.strip_prefix("frame_")
-                .and_then(|name| name.strip_suffix(".vtu"))
-                .is_some_and(|number| number.parse::<u64>().is_ok())
-        };
-        let frames = fs::read_dir(self.path.join("frames")).into_iter().flatten().flatten().map(|entry| entry.path());
-        for path in OF_A_RUN.iter().map(|name| self.path.join(name)).chain(frames.filter(is_frame)) {
-            match fs::remove_file(&path) {
-                Err(cause) if cause.kind() != io::ErrorKind::NotFound => {
-                    return Err(Failure::io("replace", &path)(cause));
-                }
-                _ => {}
-            }
-        }
-        Ok(())
+    pub(super) fn with_ledger(&self, work: impl FnOnce(&mut Ledger) -> Result<()>) -> Result<()> {
+        self.ledger.as_ref().map_or(Ok(()), |ledger| work(&mut ledger.lock().unwrap_or_else(PoisonError::into_inner)))
     }
 
     pub fn write(&self, name: &str, content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
-        let (path, partial) = (self.path.join(name), self.path.join(format!("{name}.partial")));
+        self.with_ledger(|ledger| ledger.claim(name))?;
+        let (path, partial) = (self.path.join(name), self.path.join(names::partial(name)));
         let written = File::create(&partial).and_then(|file| {
             let mut out = BufWriter::new(file);
             content(&mut out)?;
@@ -77,15 +51,5 @@ impl Folder {
             serde_json::to_writer_pretty(&mut *out, value)?;
             writeln!(out)
         })
-    }
-
-    /// Writes `A.mtx` and `b.mtx`, with the unknowns in the order of a frame's cells.
-    pub fn export<const D: usize>(&self, equation: &Equation<'_, D>) -> Result<()> {
-        self.write("A.mtx", |out| market::write_matrix(out, &equation.system.to_sparse()))?;
-        self.export_vector("b.mtx", &equation.system.forest.flatten(equation.rhs))
-    }
-
-    pub fn export_vector(&self, name: &str, vector: &[f64]) -> Result<()> {
-        self.write(name, |out| market::write_vector(out, vector))
     }
 }

@@ -4,8 +4,9 @@ use plotters::prelude::*;
 
 use super::canvas::{Area, Drawn, FONT, draw, drawable, tick};
 use super::{Folder, Result};
+use crate::case::Case;
 use crate::parallel::Extent;
-use crate::simulation::{Frame, Leaf};
+use crate::simulation::{Plane, Sketch};
 
 /// Pixels along the shorter side of a map, at least.
 const SHORT_SIDE: f64 = 192.0;
@@ -13,22 +14,22 @@ const SHORT_SIDE: f64 = 192.0;
 /// A narrower block would be all outline.
 const NARROWEST_OUTLINED: i32 = 4;
 
-pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], frame: &Frame) -> Result<()> {
-    let (planes, long_side): (&[[usize; 2]], _) =
-        if frame.dimension() == 2 { (&[[0, 1]], 768.0) } else { (&[[0, 1], [0, 2], [1, 2]], 400.0) };
-    let along = |axis: usize| Extent { min: frame.lower[axis], max: frame.upper[axis] };
-    let longest = (0..frame.dimension()).map(|axis| along(axis).span()).fold(0.0, f64::max);
+pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, sketch: &Sketch) -> Result<()> {
+    let planes: Vec<_> = sketch.planes.iter().map(|plane| [plane.axes[0], plane.axes[1]]).collect();
+    let long_side = if planes.len() == 1 { 768.0 } else { 400.0 };
+    let along = |axis: usize| Extent { min: case.domain.lower[axis], max: case.domain.upper[axis] };
+    let longest = (0..case.domain.dimension()).map(|axis| along(axis).span()).fold(0.0, f64::max);
     let pixels = |axis: usize| (long_side * along(axis).span() / longest).max(SHORT_SIDE) as u32;
     let width: u32 = planes.iter().map(|&[across, _]| pixels(across) + 104).sum();
     let height = planes.iter().map(|&[_, up]| pixels(up)).max().unwrap_or(0);
-    let values = drawable(Extent::of(frame.u.iter().copied()));
+    let values = drawable(Extent { min: sketch.min, max: sketch.max });
 
     draw(folder, "solution.png", ((width + 146).max(720), height + 130), |area| {
         let (heading, mut rest) = area.split_vertically(62);
         heading.draw_text(title, &(FONT, 22).into_text_style(area), (80, 10))?;
         heading.draw_text(caption, &(FONT, 16).into_text_style(area), (80, 38))?;
         heading.draw_text("u", &(FONT, 18).into_text_style(area), (width as i32 + 19, 44))?;
-        for &axes in planes {
+        for (&axes, plane) in planes.iter().zip(&sketch.planes) {
             let ([x, y], [width, height]) = (axes.map(along), axes.map(pixels));
             let map;
             (map, rest) = rest.split_horizontally(width + 104);
@@ -48,7 +49,7 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], frame: &Frame) ->
                 .x_labels(2 + width as usize / 100)
                 .y_labels(2 + height as usize / 100);
             mesh.x_label_formatter(&x_tick).y_label_formatter(&y_tick).label_style((FONT, 15)).draw()?;
-            paint(&chart.plotting_area().strip_coord_spec(), frame, axes, values)?;
+            paint(&chart.plotting_area().strip_coord_spec(), case, sketch, plane, values)?;
         }
         colour_bar(&rest.shrink((0, 0), (146, height + 68)), values)
     })
@@ -58,26 +59,22 @@ fn colour(value: f64, values: Extent) -> RGBColor {
     ViridisRGB::get_color(((value - values.min) / values.span()).clamp(0.0, 1.0))
 }
 
-/// The first cell of a leaf's layer just above the centre along `axis`, if the leaf has that layer.
-fn sliced(frame: &Frame, leaf: Leaf, axis: usize) -> Option<usize> {
-    let Some(roots) = frame.roots.get(axis) else { return Some(0) };
-    let layer = (roots << leaf.level).wrapping_sub(4 * leaf.at[axis]) as usize;
-    (layer < 4).then(|| layer << (2 * axis))
+/// Of the block at position `at` of its level, as shares of the domain's length.
+pub fn cell_edges(case: &Case, axis: usize, level: u32, at: u32) -> [f64; 5] {
+    [0, 1, 2, 3, 4].map(|k| f64::from(4 * at + k) / f64::from(case.mesh.blocks[axis] << (level + 1)))
 }
 
-fn paint(area: &Area<'_>, frame: &Frame, [across, up]: [usize; 2], values: Extent) -> Drawn {
+fn paint(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, values: Extent) -> Drawn {
     let (width, height) = area.dim_in_pixel();
-    for (&leaf, u) in frame.leaves.iter().zip(frame.u.chunks(1 << (2 * frame.dimension()))) {
-        let Some(first) = sliced(frame, leaf, 3 - across - up) else { continue };
-        let pixels = |axis: usize, size: u32| {
-            frame.planes(leaf, axis).map(|at| {
-                ((at - frame.lower[axis]) / (frame.upper[axis] - frame.lower[axis]) * f64::from(size)).round() as i32
-            })
+    for (block, u) in plane.blocks.iter().zip(plane.values.chunks(16)) {
+        let pixels = |turn: usize, size: u32| {
+            cell_edges(case, plane.axes[turn], block[0], block[1 + turn])
+                .map(|share| (share * f64::from(size)).round() as i32)
         };
-        let (columns, rows) = (pixels(across, width), pixels(up, height).map(|row| height as i32 - row));
+        let (columns, rows) = (pixels(0, width), pixels(1, height).map(|row| height as i32 - row));
         let outlined = (columns[4] - columns[0]).min(rows[0] - rows[4]) >= NARROWEST_OUTLINED;
         for (i, j) in (0..16).map(|cell| (cell % 4, cell / 4)) {
-            let value = u[first + (i << (2 * across)) + (j << (2 * up))];
+            let value = sketch.value(u[i + 4 * j]);
             let outline = if value > values.min + 0.6 * values.span() { BLACK.mix(0.3) } else { WHITE.mix(0.4) };
             for (row, column) in
                 (rows[j + 1]..rows[j]).flat_map(|row| (columns[i]..columns[i + 1]).map(move |column| (row, column)))

@@ -1,19 +1,27 @@
-//! What a run leaves behind: frames for ParaView, the summary, and pictures.
+//! What a run leaves behind: frames for ParaView, checkpoints, the summary, pictures and the report.
 
 mod appended;
 mod canvas;
 pub mod chart;
+mod checkpoint;
 mod folder;
 mod frames;
+mod history;
+mod ledger;
+mod logs;
 mod map;
+pub mod names;
 mod picture;
+mod recorder;
+mod report;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod vtu;
 
 pub use folder::Folder;
-pub use frames::Frames;
-pub use picture::draw_run;
-pub use summary::{Log, Summary};
+pub use recorder::{Recorder, Start};
+pub use summary::Summary;
 
 use crate::simulation::Failure;
 

@@ -1,20 +1,20 @@
 //! The pictures of a run: its solution, its readings, and the work of each step.
 
 use super::chart::{Chart, Kind, draw_charts};
-use super::map::draw_maps;
+use super::history::History;
+use super::map::{cell_edges, draw_maps};
 use super::{Folder, Result};
-use crate::case::short;
-use crate::simulation::{Frame, Reading, Step};
+use crate::case::{Case, short};
+use crate::simulation::{Sketch, Step};
+use crate::text;
 
-pub fn draw_run(
-    folder: &Folder,
-    title: &str,
-    frame: &Frame,
-    steps: &[Step],
-    readings: &[(f64, Reading)],
-) -> Result<()> {
-    draw_solution(folder, title, frame)?;
-    draw_readings(folder, if frame.time.is_some() { "t" } else { "step" }, readings)?;
+/// More would hide the chart behind its legend.
+const MOST_SERIES: usize = 7;
+
+pub fn draw_run(folder: &Folder, case: &Case, last: &Sketch, history: &History) -> Result<()> {
+    draw_solution(folder, case, last)?;
+    draw_readings(folder, case.time.is_none(), history)?;
+    let steps = &history.steps;
     let series = |name: &str, value: fn(&Step) -> f64| {
         (name.to_owned(), steps.iter().map(|step| (step.step.into(), value(step))).collect())
     };
@@ -33,41 +33,55 @@ pub fn draw_run(
 }
 
 fn printable(text: &str) -> String {
-    text.chars().take(70).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    text::printable(&format!("{text:.70}"))
 }
 
-fn draw_solution(folder: &Folder, title: &str, frame: &Frame) -> Result<()> {
-    let moment = frame.time.map_or("steady".to_owned(), |time| format!("t = {}", short(time)));
-    let caption = format!("{moment}, {} cells in {} blocks", frame.u.len(), frame.leaves.len());
-    if frame.dimension() > 1 {
-        let sliced = if frame.dimension() == 3 { "; slices through the centre" } else { "" };
-        return draw_maps(folder, [&printable(title), &(caption + sliced)], frame);
+fn draw_solution(folder: &Folder, case: &Case, sketch: &Sketch) -> Result<()> {
+    let (title, dimension) = (printable(&case.title), case.domain.dimension());
+    let moment = if case.time.is_some() { format!("t = {}", short(sketch.time)) } else { "steady".to_owned() };
+    let caption = format!("{moment}, {} cells in {} blocks", sketch.cells, sketch.cells >> (2 * dimension));
+    if dimension > 1 {
+        let sliced = if dimension == 3 { "; slices through the centre" } else { "" };
+        return draw_maps(folder, [&title, &(caption + sliced)], case, sketch);
     }
-    let mut leaves: Vec<_> =
-        frame.leaves.iter().zip(frame.u.chunks(4)).map(|(&leaf, u)| (frame.planes(leaf, 0), leaf.level, u)).collect();
-    leaves.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
-    let values = leaves.iter().flat_map(|&(x, _, u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, u[k]))).collect();
-    let levels = leaves.iter().flat_map(|&(x, level, _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
+    let line = &sketch.planes[0];
+    let place = |&[level, at, _]: &[u32; 3]| {
+        (cell_edges(case, 0, level, at).map(|share| case.domain.lower[0] + share * case.domain.length(0)), level)
+    };
+    let mut leaves: Vec<_> = line.blocks.iter().map(place).zip(line.values.chunks(4)).collect();
+    leaves.sort_by(|((a, _), _), ((b, _), _)| a[0].total_cmp(&b[0]));
+    let values = leaves
+        .iter()
+        .flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, sketch.value(u[k]))))
+        .collect();
+    let levels = leaves.iter().flat_map(|&((x, level), _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
     let chart = |title, label, points| Chart {
         title,
         labels: ["x", label],
         kind: Kind::Lines,
         series: vec![(String::new(), points)],
     };
-    draw_charts(folder, "solution.png", 1, &[chart(printable(title), "u", values), chart(caption, "level", levels)])
+    draw_charts(folder, "solution.png", 1, &[chart(title, "u", values), chart(caption, "level", levels)])
 }
 
-fn draw_readings(folder: &Folder, clock: &'static str, readings: &[(f64, Reading)]) -> Result<()> {
-    let Some((_, last)) = readings.last() else { return Ok(()) };
-    let chart = |title: &str, label, part: fn(&Reading) -> &[(String, f64)]| {
-        let history = |k: usize| readings.iter().map(|(at, reading)| (*at, part(reading)[k].1)).collect();
-        let series = part(last).iter().enumerate().map(|(k, (name, _))| (printable(name), history(k))).collect();
-        Chart { title: title.into(), labels: [clock, label], kind: Kind::Lines, series }
+fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()> {
+    let chart = |title: &str, label, prefix: &str| {
+        let points = |k: usize| {
+            history.rows().map(|(step, row)| (if steady { step.step.into() } else { step.time }, row[k])).collect()
+        };
+        let series = history
+            .names
+            .iter()
+            .enumerate()
+            .filter_map(|(k, name)| Some((printable(name.strip_prefix(prefix)?), points(k))));
+        Chart {
+            title: title.into(),
+            labels: [if steady { "step" } else { "t" }, label],
+            kind: Kind::Lines,
+            series: series.take(MOST_SERIES).collect(),
+        }
     };
-    let mut charts = vec![
-        chart("Probes", "u", |reading| &reading.probes),
-        chart("Flow into the domain", "inflow", |reading| &reading.inflow),
-    ];
+    let mut charts = vec![chart("Probes", "u", "probes."), chart("Flow into the domain", "inflow", "inflow.")];
     charts.retain(|chart| !chart.series.is_empty());
     draw_charts(folder, "readings.png", charts.len(), &charts)
 }

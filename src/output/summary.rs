@@ -1,19 +1,22 @@
-//! `summary.json`, `steps.csv` and `readings.csv`.
-
-use std::fs::File;
-use std::io;
-use std::path::PathBuf;
+//! `summary.json`.
 
 use serde::{Serialize, Serializer};
 
-use super::{Folder, Result};
 use crate::parallel::Simd;
-use crate::simulation::{Balance, Failure, Measures, Reading, Step, peak_bytes};
+use crate::parallel::memory::peak_bytes;
+use crate::simulation::{Balance, Failure, Measures, Reading, Step};
 
 const FORMAT: u32 = 1;
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
+    #[serde(flatten)]
+    pub overview: Overview,
+    pub steps: Vec<Step>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Overview {
     format: u32,
     pub status: &'static str,
     /// Why a run failed.
@@ -29,7 +32,6 @@ pub struct Summary {
     /// Absent only if a failure left nothing that can be measured.
     #[serde(flatten)]
     pub state: Option<State>,
-    pub steps: Vec<Step>,
 }
 
 #[derive(Debug, Serialize)]
@@ -54,7 +56,7 @@ pub struct Norms {
     pub max: f64,
 }
 
-fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> std::result::Result<S::Ok, S::Error> {
+fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
@@ -71,9 +73,13 @@ impl Summary {
             let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
             State { u_min, u_max, probes, integral, initial_integral, inflow, balance, error }
         });
-        Self {
+        let overview = Overview {
             format: FORMAT,
-            status: if failure.is_some() { "failed" } else { "ok" },
+            status: match failure {
+                None => "ok",
+                Some(Failure::Interrupted) => "interrupted",
+                Some(_) => "failed",
+            },
             message: failure.map(Failure::to_string),
             title: title.to_owned(),
             version: env!("CARGO_PKG_VERSION"),
@@ -83,27 +89,7 @@ impl Summary {
             wall_s,
             peak_bytes: peak_bytes(),
             state,
-            steps,
-        }
-    }
-}
-
-/// A CSV file that grows by a line as each step ends.
-pub struct Log {
-    path: PathBuf,
-    writer: csv::Writer<File>,
-}
-
-impl Log {
-    pub fn create(folder: &Folder, name: &str) -> Result<Self> {
-        let path = folder.path.join(name);
-        let writer = csv::Writer::from_writer(File::create(&path).map_err(Failure::io("write", &path))?);
-        Ok(Self { path, writer })
-    }
-
-    /// A struct brings its own header.
-    pub fn append(&mut self, row: &impl Serialize) -> Result<()> {
-        let written = self.writer.serialize(row).map_err(io::Error::from).and_then(|()| self.writer.flush());
-        written.map_err(Failure::io("write", &self.path))
+        };
+        Self { overview, steps }
     }
 }

@@ -4,6 +4,7 @@ use std::iter::repeat_n;
 
 use vtkio::model::{Attribute, Attributes, CellType, Cells, IOBuffer, UnstructuredGridPiece, VertexNumbers};
 
+use crate::parallel::Extent;
 use crate::simulation::Frame;
 
 /// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
@@ -24,7 +25,17 @@ pub fn model(frame: &Frame) -> UnstructuredGridPiece {
     UnstructuredGridPiece {
         points: points(frame),
         cells: cells(dimension, frame.leaves.len()),
-        data: Attributes { point: Vec::new(), cell },
+        data: Attributes { point: vec![Attribute::scalars("u", 1).with_data(vertices(frame))], cell },
+    }
+}
+
+/// In single precision where that leaves five digits of their range.
+fn vertices(frame: &Frame) -> IOBuffer {
+    let range = Extent::of(frame.vertices.iter().copied());
+    if range.span() > 0.01 * range.magnitude() && (1e-25..1e35).contains(&range.magnitude()) {
+        frame.vertices.iter().map(|&value| value as f32).collect::<Vec<_>>().into()
+    } else {
+        frame.vertices.clone().into()
     }
 }
 

@@ -9,6 +9,7 @@ mod arm;
 mod buffer;
 mod isa;
 mod lanes;
+pub mod memory;
 mod pages;
 #[allow(unsafe_code)]
 mod stencil;

@@ -11,12 +11,14 @@ use std::sync::{LazyLock, Mutex};
 
 use memmap2::{MmapMut, MmapOptions};
 
+use super::memory::MAPPED;
+
 const LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 const POOL: usize = 8 * HUGE_PAGE;
 const LARGEST_POOLED: usize = POOL / 4;
 
-/// Address space is free, so a mapping reserves this many times its size, within reason, and seldom has to move.
+/// Unless address space is limited, a mapping reserves this many times its size, within reason, and seldom has to move.
 const HEADROOM: usize = 64;
 const REASON: usize = 1 << 30;
 
@@ -61,7 +63,8 @@ impl Pages {
     pub fn roomy(bytes: usize) -> Self {
         let offset = stagger();
         let size = offset + bytes.max(1);
-        let pages = map((HEADROOM * size).min(2 * size + REASON)).or_else(|_| map(size));
+        let wanted = if MAPPED.is_some() { size + size / 8 } else { (HEADROOM * size).min(2 * size + REASON) };
+        let pages = map(wanted).or_else(|_| map(size));
         let layout = Layout::from_size_align(size, LINE).unwrap_or(Layout::new::<u8>());
         Self::Mapped(pages.unwrap_or_else(|_| handle_alloc_error(layout)), offset)
     }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::criteria::{Evidence, Verdict};
 use super::{Result, memory};
-use crate::case::Case;
+use crate::archive::Reader;
+use crate::case::{Case, DEEPEST_LEVEL};
 use crate::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
 use crate::operator::fill_initial;
 
@@ -24,18 +25,23 @@ pub struct Adaptive<const D: usize> {
     old_forest: Forest<D>,
 }
 
+fn grid<const D: usize>(case: &Case) -> Grid<D> {
+    let corner = |corner: &[f64]| array::from_fn(|axis| corner[axis]);
+    let mut grid = Grid::new(
+        corner(&case.domain.lower),
+        corner(&case.domain.upper),
+        array::from_fn(|axis| case.mesh.blocks[axis]),
+    );
+    grid.periodic = array::from_fn(|axis| case.boundary.is_periodic(axis));
+    grid
+}
+
 impl<const D: usize> Adaptive<D> {
     /// The initial state, on a mesh refined to fit it.
     pub fn fitted(case: Arc<Case>) -> Result<Self> {
-        let (domain, mesh) = (&case.domain, &case.mesh);
-        let mut grid = Grid::new(
-            array::from_fn(|a| domain.lower[a]),
-            array::from_fn(|a| domain.upper[a]),
-            array::from_fn(|a| mesh.blocks[a]),
-        );
-        grid.periodic = array::from_fn(|axis| case.boundary.is_periodic(axis));
+        let (mesh, grid) = (&case.mesh, grid::<D>(&case));
         let cells = (0..D).map(|axis| 4.0 * f64::from(grid.blocks(mesh.initial_level, axis))).product();
-        memory::check_room(cells, D, &mesh.initial_origin)?;
+        memory::check_room(&case, cells, &mesh.initial_origin, "lower this level")?;
         let (forest, old_forest) = (Forest::uniform(grid, mesh.initial_level), Forest::uniform(grid, 1));
         let mut fitted = Self { case, forest, u: Field::default(), old_u: Field::default(), old_forest };
         loop {
@@ -45,6 +51,18 @@ impl<const D: usize> Adaptive<D> {
                 return Ok(fitted);
             }
         }
+    }
+
+    pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
+        let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, reader)?;
+        let (finest, origin) = (forest.finest_level(), &case.mesh.max_origin);
+        if finest > case.mesh.max_level {
+            let remedy = format!("give at least {finest}; a higher adapt.threshold also coarsens the mesh");
+            return Err(origin.error(format!("the checkpoint's mesh already has level {finest}"), remedy).into());
+        }
+        memory::check_room(&case, forest.cells() as f64, origin, "find more memory")?;
+        let (u, old_forest) = (forest.restore_field(reader, "u")?, Forest::uniform(forest.grid, 1));
+        Ok(Self { case, forest, u, old_u: Field::default(), old_forest })
     }
 
     /// Puts the initial state on the present mesh.
@@ -79,7 +97,8 @@ impl<const D: usize> Adaptive<D> {
         let splits = marks.iter().filter(|&&mark| mark == Mark::Refine).count();
         if splits > 0 {
             let cells = self.forest.cells() + splits * (Shape::<D>::CHILDREN - 1) * Shape::<D>::CELLS;
-            memory::check_room(cells as f64, D, &self.case.mesh.max_origin)?;
+            let remedy = "lower this level, or raise adapt.threshold, or find more memory";
+            memory::check_room(&self.case, cells as f64, &self.case.mesh.max_origin, remedy)?;
         }
         let remesh = self.forest.adapt(&marks, &mut self.old_forest);
         if remesh.is_some() {

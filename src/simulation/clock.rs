@@ -1,6 +1,10 @@
 //! The times of the steps. A step is shortened to land on the end, and on each output time.
 
-use crate::case::{Cadence, Time};
+use std::io;
+
+use super::Result;
+use crate::archive::{Reader, Unreadable, Writer};
+use crate::case::{Cadence, Time, short};
 
 /// A step that misses a stop by less than this share of itself lands on it.
 const SLACK: f64 = 1e-7;
@@ -46,6 +50,34 @@ impl Clock {
         }
     }
 
+    pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        writer.numbers("clock", &[self.now, self.step, self.anchor, self.steps_since_anchor.into(), self.time.step])
+    }
+
+    /// The end, the step and the stops may differ from those that were saved.
+    pub fn restore(time: &Time, cadence: Cadence, reader: &Reader) -> Result<Self> {
+        let [now, step, anchor, steps, given_step] = reader.array("clock")?;
+        if !(now >= 0.0 && step > 0.0 && step.is_finite() && steps <= f64::from(u32::MAX / 2)) {
+            return Err(Unreadable::section("clock").into());
+        }
+        if now > time.end {
+            let message = format!("the checkpoint is already at t = {}", short(now));
+            return Err(time.end_origin.error(message, "give a later end, or start anew without --resume").into());
+        }
+        let mut clock = Self { now, step, anchor, steps_since_anchor: steps as u32, ..Self::new(time, cadence) };
+        let (nearest, slack) = ((now / clock.interval).round() as u32, SLACK * step.min(clock.interval));
+        clock.stops_passed = nearest - u32::from(clock.stop(nearest) > now + slack && nearest > 0);
+        // A run that ended on a whole step goes on counting them, as one that had not ended there would.
+        if given_step != time.step || time.tolerance.is_none() && step > time.step {
+            clock.set_step(time.step);
+        } else if now - clock.stop(clock.stops_passed) <= slack
+            || !(0.0..=slack).contains(&(anchor + steps.floor() * step - now).abs())
+        {
+            clock.set_step(step);
+        }
+        Ok(clock)
+    }
+
     fn stop(&self, number: u32) -> f64 {
         let time = f64::from(number) * self.interval;
         if time > self.time.end - SLACK * self.interval { self.time.end } else { time }
@@ -88,7 +120,9 @@ impl Clock {
         (self.now, self.steps_since_anchor) = (span.end, self.steps_since_anchor + 1);
         if self.now == self.stop(self.stops_passed + 1) {
             self.stops_passed += 1;
-            self.set_step(self.step);
+            if !self.has_ended() {
+                self.set_step(self.step);
+            }
         }
         match growth.map(|growth| (growth * span.length).min(self.time.end / FEWEST_STEPS)) {
             Some(step) if step > WORTH_GROWING * self.step => self.set_step(step),

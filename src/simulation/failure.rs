@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::record::Step;
+use crate::archive::Unreadable;
 use crate::case::{Advection, Case, CaseError, Keyword, Method, Preconditioner, short};
 use crate::krylov::Outcome;
 use crate::linear::Solved;
@@ -12,6 +13,13 @@ use crate::linear::Solved;
 pub enum Failure {
     #[error(transparent)]
     Case(#[from] CaseError),
+    /// The mesh needs more memory than there is.
+    #[error(transparent)]
+    Outgrown(CaseError),
+    #[error(transparent)]
+    Checkpoint(#[from] Unreadable),
+    #[error("interrupted")]
+    Interrupted,
     /// A command line that does not fit the case.
     #[error("{message}\n  help: {remedy}")]
     Usage { message: String, remedy: String },
@@ -32,7 +40,7 @@ impl Failure {
         } else {
             format!("step {}", step.step)
         };
-        let solver = format!("{} with {}", solved.method.word(), step.preconditioner);
+        let solver = format!("{} with {}", solved.method.word(), step.preconditioner.word());
         let how = if solved.outcome == Outcome::OutOfIterations { "ran out of iterations" } else { "stalled" };
         let message = match solved.residual {
             _ if !solved.residual.is_finite() => {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::scheme::Budget;
 use super::{Result, Simulation};
 use crate::case::{CaseError, Domain, SIDE_NAMES};
-use crate::mesh::{Cell, Forest, Shape, extent, interpolate, restrict_to_parents};
+use crate::mesh::{Cell, Forest, Shape, extent, interpolate, restrict_to_parents, vertex_values};
 use crate::operator::{Operator, cell_centres};
 use crate::parallel::{Tile, sweep};
 
@@ -40,6 +40,8 @@ pub struct Frame {
     pub leaves: Vec<Leaf>,
     /// Leaf by leaf, x fastest.
     pub u: Vec<f64>,
+    /// u at the five planes of each leaf along each axis, continuous across the mesh.
+    pub vertices: Vec<f64>,
     pub flux: Vec<[f64; 3]>,
     /// u minus the exact solution.
     pub error: Option<Vec<f64>>,
@@ -87,16 +89,22 @@ pub(super) fn integral<const D: usize>(operator: &Operator<D>, forest: &Forest<D
 }
 
 impl<const D: usize> Simulation<D> {
-    pub fn reading(&mut self) -> Reading {
-        let (forest, u, probes) = (&self.mesh.forest, &mut self.mesh.u, &self.case.output.probes);
-        if !probes.is_empty() {
+    pub(super) fn values_at<'a>(&mut self, points: impl ExactSizeIterator<Item = &'a [f64]>) -> Vec<f64> {
+        let (forest, u) = (&self.mesh.forest, &mut self.mesh.u);
+        if points.len() > 0 {
             restrict_to_parents(forest, u);
         }
         let probe = |point: &[f64]| {
             interpolate(forest, u.as_flattened(), &self.operator.wall_values(), std::array::from_fn(|a| point[a]))
         };
+        points.map(probe).collect()
+    }
+
+    pub(super) fn take_reading(&mut self) -> Reading {
+        let probes = &self.case.clone().output.probes;
+        let values = self.values_at(probes.iter().map(|(_, point)| &point[..]));
         Reading {
-            probes: probes.iter().map(|(name, point)| (name.clone(), probe(point))).collect(),
+            probes: probes.iter().map(|(name, _)| name.clone()).zip(values).collect(),
             inflow: SIDE_NAMES.iter().map(|&name| name.to_owned()).zip(self.inflow.iter().copied()).collect(),
         }
     }
@@ -111,7 +119,7 @@ impl<const D: usize> Simulation<D> {
         Ok(())
     }
 
-    pub fn measures(&mut self) -> Result<Measures> {
+    pub(super) fn measure(&mut self) -> Result<Measures> {
         self.settle()?;
         let integral = integral(&self.operator, &self.mesh.forest, &mut self.mesh.u);
         let (capacity, Budget { mut stored, inflow, sources }) = (&self.case.equation.capacity, self.budget);
@@ -122,7 +130,7 @@ impl<const D: usize> Simulation<D> {
         Ok(Measures {
             u_min: range.min,
             u_max: range.max,
-            reading: self.reading(),
+            reading: self.take_reading(),
             integral,
             initial_integral: self.initial_integral,
             balance: Balance { stored, inflow, sources, defect: stored - inflow - sources },
@@ -130,7 +138,7 @@ impl<const D: usize> Simulation<D> {
         })
     }
 
-    pub fn frame(&mut self) -> Result<Frame> {
+    pub(super) fn take_frame(&mut self) -> Result<Frame> {
         self.settle()?;
         let (forest, grid) = (&self.mesh.forest, &self.mesh.forest.grid);
         let leaf = |&leaf: &u32| {
@@ -145,6 +153,7 @@ impl<const D: usize> Simulation<D> {
             roots: grid.roots.to_vec(),
             leaves: forest.leaves().iter().map(leaf).collect(),
             u: forest.flatten(&self.mesh.u),
+            vertices: vertex_values(forest, self.mesh.u.as_flattened(), &self.operator.wall_values()),
             flux: self.operator.flux_vectors(forest, &self.mesh.u),
             error: self.errors()?,
         })

@@ -1,37 +1,61 @@
-//! How much memory a run has, and has used. Only Linux tells.
+//! How much memory a mesh needs, and whether there is room for it.
 
-use std::fs::read_to_string;
-use std::sync::OnceLock;
-
-use crate::case::{CaseError, Origin, short};
+use super::{Failure, Result};
+use crate::case::{Case, Origin, Preconditioner, short};
+use crate::parallel::memory::{MAPPED, RESIDENT, in_units};
 
 /// Cells are indexed in 32 bits, parents included.
 const MOST_CELLS: f64 = 2e9;
 
-/// The least that a run needs, by dimension.
-const BYTES_PER_CELL: [f64; 3] = [600.0, 140.0, 150.0];
+/// In bytes: what is written, and what is mapped.
+type Footprint = [f64; 2];
 
-fn kilobytes(file: &str, key: &str) -> Option<u64> {
-    let text = read_to_string(file).ok()?;
-    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+/// What the program itself writes, and the heap that the thread for frames reserves.
+const PROGRAM: Footprint = [25e6, 70e6];
+
+/// A mesh that needs less is not worth refusing.
+const NEGLIGIBLE: f64 = 8e6;
+
+/// For each cell: measured peaks, rounded up, with the parts that depend on the case.
+fn per_cell(case: &Case) -> Footprint {
+    let (equation, dimension) = (&case.equation, case.domain.dimension());
+    let iterates = case.is_nonlinear() || equation.limits_advection() || !equation.cross.is_empty();
+    let varies = !equation.coefficients().all(|coefficient| coefficient.constant().is_some());
+    let parts = [
+        (true, [105.0, 220.0]),
+        (varies, [50.0, 0.0]),
+        (case.mesh.min_level < case.mesh.max_level, [15.0, 70.0]),
+        (!matches!(case.solver.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid), [50.0, 100.0]),
+        (equation.has_flow() || !equation.cross.is_empty(), [40.0, 120.0]),
+        (iterates, [130.0, 220.0]),
+    ];
+    // A 1D block fills a quarter of its tile, and has as many ancestors as there are leaves.
+    let padding = [5.0, 1.0, 1.1][dimension - 1];
+    let frames = if case.output.vtk { [200.0, 380.0, 480.0][dimension - 1] } else { 0.0 };
+    [0, 1].map(|k| {
+        frames + padding * parts.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[k]).sum::<f64>()
+    })
 }
 
-pub fn peak_bytes() -> Option<u64> {
-    kilobytes("/proc/self/status", "VmHWM:").map(|size| size * 1024)
+/// An estimate of the peak, in bytes.
+pub fn memory_needed(case: &Case, cells: f64) -> f64 {
+    PROGRAM[0] + cells * per_cell(case)[0]
 }
 
 /// Refuses a mesh that cannot fit, and blames the key at `origin`.
-pub fn check_room(cells: f64, dimension: usize, origin: &Origin) -> Result<(), CaseError> {
-    static INSTALLED: OnceLock<Option<u64>> = OnceLock::new();
-    let installed = INSTALLED.get_or_init(|| kilobytes("/proc/meminfo", "MemTotal:"));
-    let gigabytes =
-        [cells * BYTES_PER_CELL[dimension - 1], installed.map_or(f64::INFINITY, |size| size as f64 * 1024.0)];
-    let reason = match gigabytes.map(|bytes| bytes / 1e9) {
-        [needed, installed] if needed > installed => {
-            format!("need {} GB, and this machine has {installed:.0} GB", short(needed.round()))
+pub(super) fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
+    let [written, mapped] = per_cell(case).map(|bytes| bytes * cells);
+    let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + mapped, *MAPPED)]
+        .into_iter()
+        .filter(|_| written > NEGLIGIBLE);
+    let reason = match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {
+        Some((needed, room)) => {
+            format!("need about {} of memory, and {} {}", in_units(needed), in_units(room.bytes), room.cause)
         }
-        _ if cells > MOST_CELLS => format!("are more than the limit of {}", short(MOST_CELLS)),
-        _ => return Ok(()),
+        None if cells > MOST_CELLS => format!("are more than the limit of {}", short(MOST_CELLS)),
+        None => return Ok(()),
     };
-    Err(origin.error(format!("the mesh would have {} cells, which {reason}", short(cells)), "lower this level"))
+    let lighter = if case.output.vtk { "; output.vtk = false also saves memory" } else { "" };
+    let message = format!("the mesh would have {} cells, which {reason}", short(cells));
+    Err(Failure::Outgrown(origin.error(message, format!("{remedy}{lighter}"))))
 }

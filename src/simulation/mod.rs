@@ -7,9 +7,12 @@ mod data;
 mod failure;
 mod measure;
 mod memory;
+mod model;
 mod record;
 mod scheme;
+mod sketch;
 mod stage;
+mod store;
 #[cfg(test)]
 mod tests;
 
@@ -18,13 +21,15 @@ use std::sync::Arc;
 use adapt::{Adaptive, Direction};
 use clock::Clock;
 pub use failure::Failure;
-pub use measure::{Balance, Frame, Leaf, Measures, Reading};
-pub use memory::peak_bytes;
+pub use measure::{Balance, Frame, Measures, Reading};
+pub use memory::memory_needed;
+pub use model::{Model, model};
 pub use record::{Step, timed};
 use scheme::{Attempt, Budget};
+pub use sketch::{Plane, Sketch};
 use stage::{Stages, Work};
 
-use crate::case::{Cadence, Case, Criterion, Reference};
+use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference};
 use crate::linear::Equation;
 use crate::mesh::{Forest, Mark, Remesh, add_to, extent, restrict_to_parents};
 use crate::operator::{Operator, System};
@@ -49,6 +54,8 @@ pub struct Simulation<const D: usize> {
     next: Step,
     /// What the last step's result asks of the mesh.
     marks: Option<Vec<Mark>>,
+    /// The noise that they allowed for, from which a resumed run finds them again.
+    noise: Option<f64>,
     /// The last change of the mesh, until the preconditioner has been told of it.
     remesh: Option<Remesh>,
     initial_integral: f64,
@@ -58,7 +65,7 @@ pub struct Simulation<const D: usize> {
     /// The values of u so far. The tolerance on a step is a share of their range.
     range: Extent,
     /// Whether Crank-Nicolson has begun to ring.
-    pub rings: bool,
+    rings: bool,
 }
 
 impl<const D: usize> Simulation<D> {
@@ -87,6 +94,7 @@ impl<const D: usize> Simulation<D> {
             operator,
             next,
             marks: None,
+            noise: None,
             remesh: None,
             budget: Budget::default(),
             range: Extent::EMPTY,
@@ -117,11 +125,6 @@ impl<const D: usize> Simulation<D> {
         self.operator.system(&self.mesh.forest, self.stages.shift)
     }
 
-    /// The solution of the last stage's last linear system, leaf by leaf.
-    pub fn last_correction(&self) -> Vec<f64> {
-        self.mesh.forest.flatten(&self.stages.correction.values)
-    }
-
     pub fn time(&self) -> f64 {
         self.clock.as_ref().map_or(0.0, |clock| clock.now)
     }
@@ -136,7 +139,7 @@ impl<const D: usize> Simulation<D> {
     }
 
     /// Whether the case asks for a frame of the present state.
-    pub fn frame_is_due(&self) -> bool {
+    fn frame_is_due(&self) -> bool {
         match (&self.clock, self.case.output.cadence) {
             (None, _) if self.steps_taken() == 0 => false,
             (_, Cadence::Steps(every)) => self.steps_taken().is_multiple_of(every),
@@ -148,6 +151,10 @@ impl<const D: usize> Simulation<D> {
     pub fn advance(&mut self, inspect: Inspector<'_, D>) -> Result<Option<Step>> {
         if self.clock.as_ref().is_some_and(Clock::has_ended) {
             return Ok(None);
+        }
+        if let Some(time) = self.case.time.as_ref().filter(|_| self.steps_taken() >= MOST_STEPS) {
+            let message = format!("the run has reached the limit of {MOST_STEPS} steps");
+            return Err(time.end_origin.error(message, "end sooner, or loosen time.tolerance").into());
         }
         // A steady mesh that may only grow is sure to settle.
         let settling = self.clock.is_none() && self.steps_taken() > self.case.mesh.max_level - self.case.mesh.min_level;
@@ -216,7 +223,7 @@ impl<const D: usize> Simulation<D> {
         let verdict =
             timed(&mut step.adapt_s, || self.mesh.judge(Some(&self.operator.wall_values()), step.time, noise))?;
         let outran = may_repeat && verdict.as_ref().is_some_and(|verdict| verdict.outran);
-        self.marks = verdict.map(|verdict| verdict.marks);
+        (self.marks, self.noise) = (verdict.map(|verdict| verdict.marks), Some(noise).filter(|_| !outran));
         if !outran {
             return Ok(Some((attempt, growth)));
         }
@@ -231,6 +238,7 @@ impl<const D: usize> Simulation<D> {
         std::mem::swap(u, old_u);
         self.operator.refresh(forest, start, u)?;
         restrict_to_parents(forest, u);
+        self.stages.forget_guess();
         self.next.repeats += 1;
         self.adapt(Direction::Refine)?;
         if self.steps_taken() == 0 {

@@ -2,15 +2,16 @@
 
 use std::time::Instant;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use crate::case::Keyword;
+use crate::case::{Method, Preconditioner};
 use crate::krylov::Outcome;
 use crate::linear::Solved;
 use crate::multilevel::RowCounts;
 
 /// The names are part of the summary's format.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Step {
     pub step: u32,
     pub time: f64,
@@ -20,8 +21,8 @@ pub struct Step {
     pub solves: u32,
     pub iterations: u32,
     pub residual: f64,
-    pub preconditioner: &'static str,
-    pub method: &'static str,
+    pub preconditioner: Preconditioner,
+    pub method: Method,
     /// Whether a solve ended above the tolerance because rounding allowed no better.
     pub at_floor: bool,
     /// Attempts given up for a shorter step, and for a finer mesh.
@@ -45,7 +46,7 @@ impl Step {
         self.solves += 1;
         self.iterations = self.iterations.max(solved.iterations);
         self.residual = self.residual.max(solved.residual);
-        self.method = solved.method.word();
+        self.method = solved.method;
         self.at_floor |= solved.outcome == Outcome::AtFloor;
     }
 }

@@ -3,9 +3,12 @@
 //! A linear stage is one solve. Otherwise K is frozen at the latest u + δ, with Newton's tangent for sources
 //! and wall fluxes, a rough solve gives the next δ, and Anderson's method accelerates the sequence.
 
+use std::io;
+
 use super::record::{Step, timed};
 use super::{Failure, Inspector, Result};
-use crate::case::{self, Keyword, short};
+use crate::archive::{Reader, Writer};
+use crate::case::{self, short};
 use crate::krylov::Anderson;
 use crate::linear::{Correction, Equation, Solver};
 use crate::mesh::{Field, Forest, Remesh, extent};
@@ -50,8 +53,8 @@ pub struct Stages<const D: usize> {
     pub correction: Correction,
     /// δ, if the last stage iterated.
     iterated: Option<Field<f64>>,
-    /// The last stage, if `correction` is its δ and so a good guess at the next.
-    continued: Option<Stage>,
+    /// The time that the last stage spanned, if `correction` is its δ and so a good guess at the next.
+    continued: Option<f64>,
     pub shift: f64,
 }
 
@@ -59,6 +62,35 @@ impl<const D: usize> Stages<D> {
     pub fn new(settings: case::Solver) -> Self {
         let (rhs, offset, correction) = Default::default();
         Self { solver: Solver::new(settings), rhs, offset, correction, iterated: None, continued: None, shift: 0.0 }
+    }
+
+    pub fn save(&self, forest: &Forest<D>, writer: &mut Writer<'_>) -> io::Result<()> {
+        self.solver.save(writer)?;
+        if self.continued.is_some() {
+            forest.save_field(writer, "correction", &self.correction.values, |leaf| leaf)?;
+        }
+        writer.numbers("stage", &[self.shift, self.continued.unwrap_or(0.0), self.correction.is_zero.into()])
+    }
+
+    /// If there was a solve, builds its preconditioner again, so that the next step only updates it.
+    pub fn restore(operator: &Operator<D>, forest: &Forest<D>, solved: bool, reader: &Reader) -> Result<Self> {
+        let (settings, [shift, spanned, is_zero]) = (&operator.case.solver, reader.array("stage")?);
+        let mut stages =
+            Self { solver: Solver::restore(settings.clone(), reader)?, shift, ..Self::new(settings.clone()) };
+        if reader.has("correction") {
+            stages.correction =
+                Correction { values: forest.restore_field(reader, "correction")?, is_zero: is_zero == 1.0 };
+            stages.continued = Some(spanned);
+        }
+        if solved {
+            stages.solver.update(&operator.system(forest, shift), None)?;
+        }
+        Ok(stages)
+    }
+
+    /// For a step that is taken back.
+    pub fn forget_guess(&mut self) {
+        self.continued = None;
     }
 
     /// δ of the last stage.
@@ -89,16 +121,16 @@ impl<const D: usize> Stages<D> {
             timed(&mut work.step.assemble_s, || self.subtract_storage(work.operator, forest, stage, None));
         }
         // On an unchanged mesh, u is likely to go on changing at the same rate.
-        let last = last.filter(|last| work.remesh.is_none() && last.spanned > 0.0);
+        let last = last.filter(|&last| work.remesh.is_none() && last > 0.0);
         let seconds = if last.is_some() { &mut work.step.solve_s } else { &mut work.step.assemble_s };
-        timed(seconds, || self.correction.scale(forest, last.map_or(0.0, |last| stage.spanned / last.spanned)));
+        timed(seconds, || self.correction.scale(forest, last.map_or(0.0, |last| stage.spanned / last)));
         self.solve_linear(work, u, None)?;
         if floats && !work.operator.case.equation.has_flow() {
             // In a closed body a long step magnifies the solver's error in the mean, which is known exactly.
             let net = work.operator.over_masses(forest, &mut self.rhs, |_, _, rhs| *rhs);
             set_content(work.operator, forest, &mut self.correction.values, net / stage.shift);
         }
-        self.continued = Some(stage);
+        self.continued = Some(stage.spanned);
         Ok(supplied)
     }
 
@@ -125,7 +157,7 @@ impl<const D: usize> Stages<D> {
         (work.inspect)(&equation, remesh.as_ref())?;
         let rows = timed(&mut step.update_s, || self.solver.update(&equation.system, remesh.as_ref()))?;
         let mut solved = timed(&mut step.solve_s, || self.solver.solve(&equation, &mut self.correction))?;
-        step.preconditioner = self.solver.preconditioner().word();
+        step.preconditioner = self.solver.preconditioner();
         if !solved.succeeded() {
             step.count(rows, &solved.uncounted());
             return Err(Failure::unsolved(&work.operator.case, step, &solved));

@@ -1,7 +1,7 @@
 use super::clock::Clock;
 use super::*;
+use crate::case::Cadence;
 use crate::case::tests::case;
-use crate::case::{Cadence, Scheme, Time};
 
 fn run<const D: usize>(text: &str) -> (Vec<Step>, Measures) {
     let mut simulation = Simulation::<D>::new(Arc::new(case(text))).unwrap();
@@ -18,7 +18,7 @@ fn steps_land_on_the_end_and_on_output_times() {
         (1.25, 0.375, Cadence::Interval(0.5), &[0.375, 0.5, 0.875, 1.0, 1.25]),
     ];
     for (end, step, cadence, expected) in table {
-        let mut clock = Clock::new(&Time { end, step, scheme: Scheme::Sdirk2, tolerance: None }, cadence);
+        let mut clock = Clock::new(&case(&format!("time = {{ end = {end}, step = {step} }}")).time.unwrap(), cadence);
         assert_eq!(clock.steps_planned(), Some(expected.len() as u32));
         for &time in expected {
             assert!(!clock.has_ended() && (clock.next_span().length - (time - clock.now)).abs() < 1e-15);

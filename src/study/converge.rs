@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Result;
 use crate::case::{Case, Criterion, DEEPEST_LEVEL};
-use crate::simulation::{Failure, Simulation};
+use crate::simulation::{Failure, model};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -60,7 +60,7 @@ fn refined(case: &Case, refinement: Refinement, times: u32) -> Result<Case> {
     Ok(case)
 }
 
-pub fn converge<const D: usize>(
+pub fn converge(
     case: &Case,
     refinement: Refinement,
     count: u32,
@@ -69,8 +69,8 @@ pub fn converge<const D: usize>(
     let cases = (0..count).map(|times| refined(case, refinement, times)).collect::<Result<Vec<_>>>()?;
     let (mut runs, mut results, mut size) = (Vec::new(), Vec::<Vec<(String, f64)>>::new(), 0.0);
     for case in cases {
-        let mut simulation = Simulation::<D>::new(Arc::new(case))?;
-        while simulation.advance(&mut |_, _| Ok(()))?.is_some() {}
+        let mut simulation = model(Arc::new(case), None)?;
+        while simulation.step(None)?.is_some() {}
         let measures = simulation.measures()?;
         let errors = measures
             .error
@@ -81,7 +81,7 @@ pub fn converge<const D: usize>(
         results.push(
             errors.chain(simulation.reading().columns()).chain([("integral".to_owned(), measures.integral)]).collect(),
         );
-        runs.push(Run { cells: simulation.forest().cells(), steps: simulation.steps_taken() });
+        runs.push(Run { cells: simulation.status().cells, steps: simulation.status().steps_taken });
         size = measures.u_max.abs().max(measures.u_min.abs());
         progress(runs.len() as u32);
     }

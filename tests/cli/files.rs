@@ -2,18 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{Run, assert_near, launch, launch_in};
-
-/// The times in the `.pvd`, whose files must all exist.
-fn frame_times(run: &Run) -> Vec<f64> {
-    let listing = run.text("solution.pvd");
-    let entries =
-        listing.lines().filter(|line| line.contains("<DataSet")).map(|line| line.split('"').collect::<Vec<_>>());
-    let times: Vec<f64> =
-        entries.inspect(|entry| assert!(run.file(entry[5]).is_file())).map(|entry| entry[1].parse().unwrap()).collect();
-    assert_eq!(run.file("frames").read_dir().unwrap().count(), times.len());
-    times
-}
+use crate::harness::{assert_near, frame_times, launch, launch_in};
 
 #[test]
 fn a_run_shows_a_table_and_leaves_frames_records_and_pictures() {

@@ -12,14 +12,28 @@ pub struct Run {
     pub output: Output,
 }
 
-/// `saimc COMMAND CASE`, where each further argument with a `=` is a `--set`.
-pub fn launch_in(folder: TempDir, command: &str, case: &str, arguments: &[&str]) -> Run {
-    let mut saimc = Command::new(env!("CARGO_BIN_EXE_saimc"));
-    saimc.arg(command).arg(Path::new(env!("CARGO_MANIFEST_DIR")).join(case)).arg("--out").arg(folder.path());
+pub const SAIMC: &str = env!("CARGO_BIN_EXE_saimc");
+
+/// `saimc COMMAND CASE --out FOLDER`, where each further argument with a `=` is a `--set`.
+pub fn saimc(command: &str, case: &str, folder: &Path, arguments: &[&str]) -> Command {
+    let mut saimc = Command::new(SAIMC);
+    saimc.arg(command).arg(Path::new(env!("CARGO_MANIFEST_DIR")).join(case)).arg("--out").arg(folder);
     for argument in arguments {
         saimc.args(argument.contains('=').then_some("--set")).arg(argument);
     }
-    Run { output: saimc.output().unwrap(), folder }
+    saimc
+}
+
+pub fn launch_in(folder: TempDir, command: &str, case: &str, arguments: &[&str]) -> Run {
+    Run { output: saimc(command, case, folder.path(), arguments).output().unwrap(), folder }
+}
+
+/// Under `ulimit LIMIT`.
+#[cfg(unix)]
+pub fn limited(limit: &str, command: &str, case: &str, arguments: &[&str]) -> Run {
+    let (folder, mut shell) = (TempDir::new().unwrap(), Command::new("sh"));
+    shell.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), SAIMC]);
+    Run { output: shell.args(saimc(command, case, folder.path(), arguments).get_args()).output().unwrap(), folder }
 }
 
 pub fn launch(command: &str, case: &str, arguments: &[&str]) -> Run {
@@ -96,4 +110,15 @@ impl Json {
 #[track_caller]
 pub fn assert_near(value: f64, expected: f64, tolerance: f64) {
     assert!((value - expected).abs() <= tolerance, "{value} is not {expected} ± {tolerance}");
+}
+
+/// The times in the `.pvd`, whose files must all exist.
+pub fn frame_times(run: &Run) -> Vec<f64> {
+    let listing = run.text("solution.pvd");
+    let entries =
+        listing.lines().filter(|line| line.contains("<DataSet")).map(|line| line.split('"').collect::<Vec<_>>());
+    let times: Vec<f64> =
+        entries.inspect(|entry| assert!(run.file(entry[5]).is_file())).map(|entry| entry[1].parse().unwrap()).collect();
+    assert_eq!(run.file("frames").read_dir().unwrap().count(), times.len());
+    times
 }

@@ -108,7 +108,7 @@ fn gridded_fields_have_x_along_a_row_and_the_lowest_y_first() {
         assert_near(run.at("probes.a"), 3.0, 1e-7);
         assert_near(run.at("probes.b"), 4.0, 1e-7);
     }
-    for (text, word) in [("1,2\n3\n", "line 2 has 1"), ("1,2\n3,x\n", "line 2, value 2"), ("", "shape")] {
+    for (text, word) in [("1,2\n3\n", "line 2 has 1"), ("1,2\n3,x\n", "line 2, value 2"), ("", "no row of numbers")] {
         fs::write(&path, text).unwrap();
         launch("run", case, &sets).assert_fails(2, word);
     }

@@ -14,7 +14,7 @@ from pathlib import Path
 import meshio
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkFiltersCore import vtkCellCenters
+from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkContourFilter, vtkStaticCleanPolyData
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
@@ -66,6 +66,21 @@ class Frames(unittest.TestCase):
             np.testing.assert_allclose(frame["u"] - frame["error"], exact, rtol=1e-14)
             np.testing.assert_allclose(frame["flux"], np.broadcast_to([-1, -2, 0], (len(exact), 3)), atol=1e-4)
             self.assertEqual(np.abs(frame["error"]).max(), summary["error"]["max"])
+
+    def test_contours_run_unbroken_across_blocks_and_levels(self):
+        peak = "equation.source=exp(-((x - 0.37)^2 + (y - 0.58)^2) / 0.002)"
+        _, frames = self.run_case("tests/cases/refusals.toml", peak, "mesh={min_level=2}", "adapt.threshold=1e-3")
+        reader = vtkXMLUnstructuredGridReader(file_name=str(frames[max(frames)]))
+        reader.Update()
+        low, high = reader.GetOutput().GetPointData().GetArray("u").GetRange()
+        contours = vtkContourFilter(input_connection=reader.output_port)
+        contours.GenerateValues(20, low + 0.02 * (high - low), high - 0.02 * (high - low))
+        joined = vtkStaticCleanPolyData(input_connection=contours.output_port, tolerance=1e-6)
+        joined.Update()
+        lines = joined.GetOutput()
+        self.assertGreater(len(set(vtk_to_numpy(lines.GetCellData().GetArray("level")))), 2)
+        # On closed curves, every point is an end of two segments.
+        self.assertEqual(set(np.bincount(vtk_to_numpy(lines.GetLines().GetConnectivityArray()))), {2})
 
     def test_lines_and_cubes_have_their_sizes_and_values(self):
         for upper, size, exact in (("[2]", "Length", "3*x"), ("[2,1,1]", "Volume", "3*x + y - z")):

@@ -1,0 +1,152 @@
+//! Stepping a case, and reading its state.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Case, Error};
+use crate::case;
+use crate::simulation::{self, Model, model};
+
+/// A case on its way from the initial state to the end.
+pub struct Simulation {
+    case: Arc<case::Case>,
+    model: Box<dyn Model>,
+    failed: bool,
+}
+
+/// What one step did.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// Counted from 1.
+    pub step: u32,
+    /// The time reached; 0 in a steady case.
+    pub time: f64,
+    /// The length of the step; 0 in a steady case.
+    pub dt: f64,
+    /// The unknowns that it solved for.
+    pub cells: usize,
+    /// The most iterations that any of its linear solves took.
+    pub iterations: u32,
+    /// The largest true relative residual of its stages.
+    pub residual: f64,
+    /// Wall seconds of all work on the preconditioner.
+    pub update_s: f64,
+    /// Wall seconds of the solves.
+    pub solve_s: f64,
+}
+
+/// The figures of the summary, for the present solution.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct State {
+    /// The least value of a cell.
+    pub u_min: f64,
+    /// The greatest value of a cell.
+    pub u_max: f64,
+    /// ∫ capacity · u.
+    pub integral: f64,
+    /// The values at the case's probes.
+    pub probes: BTreeMap<String, f64>,
+    /// The flow into the domain through each side, such as `xmin`.
+    pub inflow: BTreeMap<String, f64>,
+}
+
+/// One cell of the mesh. Entries beyond the case's dimension are zero.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Cell {
+    /// Its position.
+    pub centre: [f64; 3],
+    /// Its length, area or volume; in axisymmetric geometry that of the whole ring.
+    pub volume: f64,
+    /// Its level, with 1 for a root block.
+    pub level: u32,
+    /// The solution.
+    pub u: f64,
+    /// The flux, diffusive plus advective.
+    pub flux: [f64; 3],
+}
+
+impl Simulation {
+    /// Fits the mesh to the initial state.
+    pub fn new(case: &Case) -> Result<Self, Error> {
+        let mut case = (*case.checked).clone();
+        // No memory need be set aside for frames.
+        case.output.vtk = false;
+        let case = Arc::new(case);
+        Ok(Self { model: model(case.clone(), None).map_err(Error)?, case, failed: false })
+    }
+
+    /// Takes one step. Returns `None` at the end time, or when a steady case's mesh has settled.
+    ///
+    /// After an error the state can still be read, but no further step can be taken.
+    pub fn step(&mut self) -> Result<Option<Step>, Error> {
+        if self.failed {
+            return Err(Error::input("a step of this simulation has failed".into(), "start a new one"));
+        }
+        let step = self.model.step(None).inspect_err(|_| self.failed = true).map_err(Error)?;
+        Ok(step.map(|simulation::Step { step, time, dt, cells, iterations, residual, update_s, solve_s, .. }| Step {
+            step,
+            time,
+            dt,
+            cells,
+            iterations,
+            residual,
+            update_s,
+            solve_s,
+        }))
+    }
+
+    /// The time reached.
+    pub fn time(&self) -> f64 {
+        self.model.status().time
+    }
+
+    /// The solution at a point of the domain, to second order.
+    pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
+        let domain = &self.case.domain;
+        let remedy = || format!("choose a point between {:?} and {:?}", domain.lower, domain.upper);
+        let inside =
+            domain.admit(point).ok_or_else(|| Error::input(format!("{point:?} is outside the domain"), remedy()))?;
+        Ok(self.model.value_at(&inside))
+    }
+
+    /// The range, the integral, the probes and the inflows.
+    pub fn state(&mut self) -> Result<State, Error> {
+        let simulation::Measures { u_min, u_max, integral, reading, .. } = self.model.measures().map_err(Error)?;
+        Ok(State {
+            u_min,
+            u_max,
+            integral,
+            probes: reading.probes.into_iter().collect(),
+            inflow: reading.inflow.into_iter().collect(),
+        })
+    }
+
+    /// A copy of every cell, in the order of a frame.
+    pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
+        let frame = self.model.frame().map_err(Error)?;
+        let (dimension, per_leaf) = (frame.dimension(), frame.u.len() / frame.leaves.len());
+        let cell = |index: usize| {
+            let (leaf, mut centre, mut volume) = (frame.leaves[index / per_leaf], [0.0; 3], 1.0);
+            for axis in 0..dimension {
+                let planes = &frame.planes(leaf, axis)[index >> (2 * axis) & 3..];
+                (centre[axis], volume) = ((planes[0] + planes[1]) / 2.0, volume * (planes[1] - planes[0]));
+            }
+            volume *= self.case.domain.metric(centre[0]);
+            Cell { centre, volume, level: leaf.level, u: frame.u[index], flux: frame.flux[index] }
+        };
+        Ok((0..frame.u.len()).map(cell).collect())
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Simulation")
+            .field("title", &self.case.title)
+            .field("time", &self.time())
+            .finish_non_exhaustive()
+    }
+}

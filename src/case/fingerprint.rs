@@ -1,0 +1,93 @@
+//! A case as a flat list of keys and values, with no trace of how it was laid out or spelt, so that a resumed run
+//! can tell what has changed.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::document::{Node, Value};
+use super::reader::Keyword;
+use super::space::Mesh;
+use crate::expr::{Expr, Scope};
+
+/// The tables that state the problem.
+const PROBLEM: [&str; 4] = ["domain", "equation", "region", "boundary"];
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Fingerprint {
+    /// What a run cannot change on its way.
+    fixed: BTreeMap<String, String>,
+    /// How it is solved.
+    settings: BTreeMap<String, String>,
+}
+
+pub struct Change {
+    pub key: String,
+    /// `None` if the key was not set.
+    pub before: Option<String>,
+    pub now: Option<String>,
+}
+
+impl Fingerprint {
+    pub(super) fn new(document: &Node, scope: &Scope, mesh: &Mesh, transient: bool) -> Self {
+        let mut print = Self::default();
+        for node in document.leaves() {
+            let (key, mut text) = (node.origin.key.clone(), canonical(node));
+            let table = key.split(['.', '[']).next().unwrap_or("");
+            let entries = match table {
+                _ if PROBLEM.contains(&table) && key != "equation.exact" => &mut print.fixed,
+                "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
+                _ => continue,
+            };
+            for name in Expr::names(&text) {
+                if let Some(value) = scope.constants.get(name) {
+                    entries.insert(format!("constants.{name}"), format!("{value:?}"));
+                } else if let Some(field) = scope.fields.get(name) {
+                    entries.entry(format!("field.{name}")).or_insert_with(|| field.digest());
+                }
+            }
+            // Keywords have many spellings; the names of constants and fields have one.
+            if !Expr::names(&text).iter().any(|name| scope.defines(name)) {
+                text = text.to_lowercase().replace('_', "-");
+            }
+            entries.insert(key, text);
+        }
+        let resolved = [
+            ("mesh.blocks", format!("{:?}", mesh.blocks)),
+            ("mesh.min_level", mesh.min_level.to_string()),
+            ("mesh.initial_level", mesh.initial_level.to_string()),
+            ("mesh.interface", mesh.interface.word().to_owned()),
+            ("time", if transient { "transient" } else { "steady" }.to_owned()),
+        ];
+        print.fixed.extend(resolved.map(|(key, value)| (key.to_owned(), value)));
+        print.settings.insert("mesh.max_level".to_owned(), mesh.max_level.to_string());
+        print
+    }
+
+    /// The changes to the problem, and those to how it is solved.
+    pub fn changes_since(&self, earlier: &Self) -> [Vec<Change>; 2] {
+        [(&earlier.fixed, &self.fixed), (&earlier.settings, &self.settings)].map(|(before, now)| {
+            let keys: BTreeSet<_> = before.keys().chain(now.keys()).collect();
+            let changed = keys.into_iter().filter(|&key| before.get(key) != now.get(key));
+            changed
+                .map(|key| Change { key: key.clone(), before: before.get(key).cloned(), now: now.get(key).cloned() })
+                .collect()
+        })
+    }
+}
+
+fn canonical(node: &Node) -> String {
+    match &node.value {
+        Value::Number(value) => format!("{value:?}"),
+        Value::Text(text) => Expr::canonical(text),
+        Value::Flag(flag) => flag.to_string(),
+        _ => String::new(),
+    }
+}
+
+impl std::fmt::Display for Change {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [before, now] = [&self.before, &self.now].map(|value| value.as_deref().unwrap_or("not set"));
+        write!(f, "{} was {before:.80} and is now {now:.80}", self.key)
+    }
+}

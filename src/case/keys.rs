@@ -1,0 +1,169 @@
+//! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
+
+use super::boundary::Plain;
+use super::equation::{Advection, Form};
+use super::field::Decimal;
+use super::reader::Keyword;
+use super::settings::{MOST_ITERATIONS, Method, Preconditioner, Reference, Scheme};
+use super::space::{Criterion, DEEPEST_LEVEL, Geometry, Interface, MOST_ROOTS};
+
+pub struct Key {
+    pub name: &'static str,
+    pub kind: Kind,
+    pub about: &'static str,
+}
+
+pub enum Kind {
+    Text,
+    Flag,
+    /// Or an expression.
+    Number,
+    /// Or an expression.
+    Integer(u32, u32),
+    Word(fn() -> Vec<&'static str>),
+    List(&'static Kind),
+    /// With the keys that it must have.
+    Table(&'static [Key], &'static [&'static str]),
+    /// A table whose keys are the user's own names.
+    Named(&'static Kind),
+    Either(&'static [Kind]),
+}
+
+use Kind::{Either, Flag, Integer, List, Named, Number, Table, Text, Word};
+
+const fn key(name: &'static str, kind: Kind, about: &'static str) -> Key {
+    Key { name, kind, about }
+}
+
+const POINT: Kind = List(&Number);
+const LEVEL: Kind = Integer(1, DEEPEST_LEVEL);
+const COUNT: Kind = Integer(1, u32::MAX);
+const PATCH: Kind = Either(&[Word(Plain::words), Table(WALL, &[])]);
+const SIDE: Kind = Either(&[PATCH, List(&PATCH)]);
+
+pub const CASE: &[Key] = &[
+    key("title", Text, "The name of the run; the file's name by default"),
+    key("constants", Named(&Number), "Numbers, or expressions of other constants"),
+    key("domain", Table(DOMAIN, &[]), "The line, rectangle or box"),
+    key("field", Named(&Table(FIELD, &["file"])), "Gridded data, used by name in expressions"),
+    key("equation", Table(EQUATION, &[]), "capacity · ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction · u + source"),
+    key("region", List(&Table(REGION, &[])), "Parts of the domain with their own coefficients; later regions win"),
+    key("boundary", Table(BOUNDARY, &[]), "The walls"),
+    key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
+    key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
+    key("time", Table(TIME, &["end", "step"]), "A case without this table is steady"),
+    key("solver", Table(SOLVER, &[]), "The linear solves"),
+    key("output", Table(OUTPUT, &[]), "What a run writes"),
+];
+
+const DOMAIN: &[Key] = &[
+    key("lower", POINT, "The lower corner; the origin by default"),
+    key("upper", POINT, "The upper corner; one, two or three entries set the dimension"),
+    key("geometry", Word(Geometry::words), "If axisymmetric, x is the radius and y the axis"),
+];
+
+pub const FIELD: &[Key] = &[
+    key("file", Text, "CSV or .npy, relative to the case; x runs along a row, and the first row is the lowest y"),
+    key("decimal", Word(Decimal::words), "The decimal mark, where the file leaves it in doubt"),
+    key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt"),
+];
+
+const CAPACITY: Key = key("capacity", Number, "Above 0; 1 by default");
+const DIFFUSION: Key = key(
+    "diffusion",
+    Either(&[Number, POINT, List(&POINT)]),
+    "A scalar, a diagonal or a symmetric tensor; 1 by default",
+);
+const VELOCITY: Key = key("velocity", POINT, "One entry for each axis");
+const REACTION: Key = key("reaction", Number, "The factor on u; positive for growth");
+const SOURCE: Key = key("source", Number, "For each unit of volume and time");
+const INITIAL: Key = key("initial", Number, "u at the start; in a steady case, the first guess");
+
+const EQUATION: &[Key] = &[
+    CAPACITY,
+    DIFFUSION,
+    VELOCITY,
+    REACTION,
+    SOURCE,
+    INITIAL,
+    key("form", Word(Form::words), "If conservative, the transport term is −∇·(velocity u)"),
+    key("advection", Word(Advection::words), "auto is central wherever that is bounded, and limited elsewhere"),
+    key("exact", Number, "A known solution; adds error norms and an error field"),
+];
+
+pub const REGION: &[Key] = &[
+    key("box", List(&POINT), "The lower and the upper corner"),
+    key("where", Number, "A condition, in place of box"),
+    CAPACITY,
+    DIFFUSION,
+    VELOCITY,
+    REACTION,
+    SOURCE,
+    INITIAL,
+];
+
+pub const BOUNDARY: &[Key] = &[
+    key("default", SIDE, "For the sides that are not named; insulated by default"),
+    key("xmin", SIDE, "A wall, or a list of patches of which the first match wins"),
+    key("xmax", SIDE, "As xmin"),
+    key("ymin", SIDE, "As xmin"),
+    key("ymax", SIDE, "As xmin"),
+    key("zmin", SIDE, "As xmin"),
+    key("zmax", SIDE, "As xmin"),
+];
+
+pub const WALL: &[Key] = &[
+    key("where", Number, "The condition under which this patch holds"),
+    key("value", Number, "The value of u"),
+    key("flux", Number, "The diffusive flux into the domain"),
+    key("transfer", Number, "The flux in is transfer · (ambient − u)"),
+    key("ambient", Number, "Goes with transfer"),
+];
+
+const MESH: &[Key] = &[
+    key("min_level", LEVEL, "The coarsest that a leaf may be; 4 by default"),
+    key("initial_level", LEVEL, "The uniform mesh to start from; min_level by default"),
+    key("max_level", LEVEL, "The finest; by default 10 in 1D, 8 in 2D and 5 in 3D"),
+    key("blocks", List(&Integer(1, MOST_ROOTS)), "Root blocks along each axis"),
+    key("interface", Word(Interface::words), "How a fine block meets a coarse one"),
+];
+
+const ADAPT: &[Key] = &[
+    key("criterion", Word(Criterion::words), "error by default"),
+    key("threshold", Number, "A share of the range of u"),
+    key("keep", Number, "Blocks where this condition holds stay at max_level"),
+];
+
+pub const TIME: &[Key] = &[
+    key("end", Number, "The last time; a run starts at 0"),
+    key("step", Number, "With a tolerance, the first step"),
+    key("scheme", Word(Scheme::words), "sdirk2 by default"),
+    key("tolerance", Number, "Turns on step-size control"),
+];
+
+const SOLVER: &[Key] = &[
+    key("method", Word(Method::words), "The iteration"),
+    key("preconditioner", Word(Preconditioner::words), "auto by default"),
+    key("tolerance", Number, "On the true residual; 1e-8 by default"),
+    key("relative_to", Word(Reference::words), "The residual of the first guess, or the right-hand side"),
+    key("max_iterations", Integer(1, MOST_ITERATIONS), "For each linear solve; 1000 by default"),
+    key("coarsest_level", LEVEL, "The last mesh that sai2 and sai-mc visit"),
+];
+
+const OUTPUT: &[Key] = &[
+    key("every", COUNT, "Steps between frames; 1 by default"),
+    key("interval", Number, "Simulated time between frames, in place of every"),
+    key("vtk", Flag, "Whether frames are written"),
+    key("plots", Flag, "Whether pictures are written"),
+    key("report", Flag, "Whether report.html is written"),
+    key("checkpoint_every", COUNT, "Steps between checkpoints; by default they follow the clock"),
+    key("probes", Named(&POINT), "Named points at which u is recorded"),
+];
+
+/// The keys of a table at the top of a case.
+pub fn of_table(name: &str) -> &'static [Key] {
+    match CASE.iter().find(|key| key.name == name) {
+        Some(Key { kind: Table(keys, _), .. }) => keys,
+        _ => &[],
+    }
+}

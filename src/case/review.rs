@@ -1,0 +1,173 @@
+//! What looks unwise in a valid case. Positions are sampled on lattices, and at a few times.
+
+use std::collections::VecDeque;
+
+use super::boundary::{Patch, SIDE_NAMES};
+use super::error::{CaseError, Origin};
+use super::reader::short;
+use super::region::Region;
+use super::{Advection, Case, Coefficient};
+use crate::expr::{Interval, Points};
+use crate::parallel::Extent;
+
+/// Along each axis of a lattice of one, two and three dimensions, at most.
+const SAMPLES: [f64; 3] = [1024.0, 64.0, 16.0];
+
+/// Boxes that the search for a point of a region may look into.
+const SEARCH_BUDGET: usize = 2000;
+
+/// A flow through a wall counts from this share of the greatest speed.
+const LEAK: f64 = 1e-6;
+
+impl Case {
+    pub fn warnings(&self) -> Vec<String> {
+        let empty = self.equation.regions.iter().filter(|(region, _)| self.misses(region));
+        let empty = empty.map(|(_, origin)| {
+            origin
+                .error("this region holds no point of the domain", "check its position against [domain], and its units")
+        });
+        let found: Vec<_> = empty.chain(self.idle_patches()).chain(self.leaks()).chain(self.oscillation()).collect();
+        self.doubts.iter().cloned().chain(found.iter().map(CaseError::to_string)).collect()
+    }
+
+    /// The greatest |velocity| · width / diffusion along any axis, for cells of a level. `None` if nothing flows.
+    pub fn cell_peclet(&self, level: u32) -> Option<f64> {
+        let (points, equation) = (self.lattice(None), Some(&self.equation).filter(|equation| equation.has_flow())?);
+        let mut greatest: f64 = 0.0;
+        for axis in 0..self.domain.dimension() {
+            let width = self.domain.length(axis) / self.mesh.cells_along(axis, level);
+            for time in self.times(equation.operator_varies_in_time()) {
+                let [speeds, diffusion] =
+                    [&equation.velocity, &equation.diffusion].map(|of| sample(&of[axis], &points, time));
+                let numbers =
+                    speeds.iter().zip(diffusion).map(|(speed, diffusion)| speed.abs() * width / diffusion.abs());
+                greatest = numbers.fold(greatest, f64::max);
+            }
+        }
+        Some(greatest)
+    }
+
+    fn times(&self, varying: bool) -> Vec<f64> {
+        let end = self.time.as_ref().filter(|_| varying).map(|time| time.end);
+        end.map_or(vec![0.0], |end| (0..=13).map(|k| end * f64::from(k) / 13.0).collect())
+    }
+
+    /// The domain, or one side of it.
+    fn extent(&self, side: Option<usize>) -> Vec<Interval> {
+        let along = |axis: usize| match side.filter(|side| side / 2 == axis) {
+            Some(side) => Interval::point([&self.domain.lower, &self.domain.upper][side % 2][axis]),
+            None => Interval { low: self.domain.lower[axis], high: self.domain.upper[axis] },
+        };
+        (0..self.domain.dimension()).map(along).collect()
+    }
+
+    /// Cell centres in the domain, or face centres on one side of it, with the initial u.
+    fn lattice(&self, side: Option<usize>) -> Points {
+        let most = SAMPLES[(self.domain.dimension() - usize::from(side.is_some())).max(1) - 1];
+        let mut points = vec![Vec::new()];
+        for (axis, Interval { low, high }) in self.extent(side).into_iter().enumerate() {
+            let count = if low == high { 1.0 } else { self.mesh.cells_along(axis, self.mesh.max_level).min(most) };
+            let along = (0..count as u32).map(|k| low + (high - low) * (f64::from(k) + 0.5) / count);
+            points = along.flat_map(|at| points.iter().map(move |point| [&point[..], &[at]].concat())).collect();
+        }
+        let mut lattice = Points::default();
+        points.iter().for_each(|point| lattice.push(point));
+        lattice.u = sample(&self.equation.initial, &lattice, 0.0);
+        lattice
+    }
+
+    fn misses(&self, region: &Region) -> bool {
+        !region.varies_in_time() && is_empty(region, self.extent(None))
+    }
+
+    fn idle_patches(&self) -> Vec<CaseError> {
+        let mut acting: Vec<&Origin> = Vec::new();
+        for side in 0..2 * self.domain.dimension() {
+            let (points, patches) = (self.lattice(Some(side)), self.boundary.patches(side));
+            let shares = self.boundary.shares(side, &points, 0.0).unwrap_or_default();
+            // A patch can also come later, or lie between the samples.
+            let mut may_act = false;
+            for (number, patch) in patches.iter().enumerate() {
+                let test = patch.holds_where.as_ref();
+                may_act |= test.is_some_and(|test| test.varies_in_time());
+                let sampled = shares.get(number).is_none_or(|(_, own)| !own.is_empty());
+                let hidden = test.is_some_and(|test| {
+                    falls_between(patch, &points) && !is_empty(&Region::Where(test.clone()), self.extent(Some(side)))
+                });
+                acting.extend((may_act || sampled || hidden).then_some(&patch.origin));
+            }
+        }
+        let idle = self.boundary.listed.iter().filter(|origin| acting.iter().all(|acting| acting.key != origin.key));
+        idle.map(|origin| {
+            origin.error(
+                "this patch holds nowhere on its wall",
+                "check its condition, and that no earlier patch covers it",
+            )
+        })
+        .collect()
+    }
+
+    fn leaks(&self) -> Vec<CaseError> {
+        let velocity = &self.equation.velocity;
+        let inside = self.equation.has_flow().then(|| self.lattice(None));
+        let leak = |side: usize| {
+            let (inside, wall) = (inside.as_ref()?, self.lattice(Some(side)));
+            let on_axis = side == 0 && self.domain.metric(self.domain.lower[0]) == 0.0;
+            self.times(velocity[side / 2].varies_in_time()).into_iter().filter(|_| !on_axis).find_map(|time| {
+                let fastest = Extent::of(velocity.iter().flat_map(|along| sample(along, inside, time))).magnitude();
+                let shares = self.boundary.shares(side, &wall, time).ok()?;
+                shares.into_iter().filter(|(patch, _)| patch.is_sealed).find_map(|(patch, own)| {
+                    let speed = Extent::of(sample(&velocity[side / 2], &wall.select(&own), time)).magnitude();
+                    let message = format!(
+                        "the flow crosses the insulated wall {} at a speed of up to {}, and carries u through it",
+                        SIDE_NAMES[side],
+                        short(speed)
+                    );
+                    let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";
+                    (speed > LEAK * fastest.max(0.0)).then(|| patch.origin.error(message, remedy))
+                })
+            })
+        };
+        (0..2 * self.domain.dimension()).filter_map(leak).collect()
+    }
+
+    fn oscillation(&self) -> Option<CaseError> {
+        let level = Some(self.mesh.min_level).filter(|_| self.equation.advection == Advection::Central)?;
+        let peclet = self.cell_peclet(level).filter(|&peclet| peclet > 2.0)?;
+        let message = format!(
+            "the cell Péclet number reaches {} at min_level, and above 2 central advection oscillates",
+            short(peclet)
+        );
+        Some(self.equation.advection_origin.error(message, "use \"auto\", or raise mesh.min_level"))
+    }
+}
+
+/// Whether a patch's own condition fails at all of `points`, whatever the patches before it take.
+fn falls_between(patch: &Patch, points: &Points) -> bool {
+    patch.holds_where.iter().flat_map(|test| test.expr.evaluate(points, 0.0)).all(|holds| holds == 0.0)
+}
+
+/// A value out of range is the run's to report.
+fn sample(coefficient: &Coefficient, points: &Points, time: f64) -> Vec<f64> {
+    coefficient.at(points, time).unwrap_or_else(|_| vec![f64::NAN; points.len()])
+}
+
+/// Whether interval bounds prove that no point of `extent` is in the region.
+fn is_empty(region: &Region, extent: Vec<Interval>) -> bool {
+    let axes: Vec<_> = (0..extent.len()).filter(|&axis| extent[axis].low < extent[axis].high).collect();
+    let mut boxes = VecDeque::from([(extent, 0)]);
+    for _ in 0..SEARCH_BUDGET {
+        let Some((mut below, halvings)) = boxes.pop_front() else { return true };
+        match region.covers(&below, 0.0) {
+            Some(false) => {}
+            None if matches!(region, Region::Where(_)) && !axes.is_empty() => {
+                let (axis, mut above) = (axes[halvings % axes.len()], below.clone());
+                let middle = (below[axis].low + below[axis].high) / 2.0;
+                (below[axis].high, above[axis].low) = (middle, middle);
+                boxes.extend([(below, halvings + 1), (above, halvings + 1)]);
+            }
+            _ => return false,
+        }
+    }
+    false
+}

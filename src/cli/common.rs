@@ -1,0 +1,88 @@
+//! The options that commands share.
+
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueHint};
+
+use super::Result;
+use super::console::Console;
+use crate::case::Case;
+use crate::parallel::Simd;
+use crate::simulation::Failure;
+
+/// What every command on a case takes.
+#[derive(Args)]
+pub struct Input {
+    /// The case file, in TOML
+    #[arg(value_hint = ValueHint::FilePath)]
+    case: PathBuf,
+    /// Override a key of the case with a TOML value, or else a string; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    #[command(flatten)]
+    pub manner: Manner,
+}
+
+/// What every command that writes results of a case takes.
+#[derive(Args)]
+pub struct Common {
+    #[command(flatten)]
+    pub input: Input,
+    /// The folder for the results [default: output/<case name>]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    out: Option<PathBuf>,
+}
+
+/// What every command that computes takes.
+#[derive(Args)]
+pub struct Manner {
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The vector instructions: avx512, avx2, neon or plain [default: the widest that the processor has]
+    #[arg(long, value_name = "NAME", value_parser = lanes)]
+    lanes: Option<Simd>,
+    /// Print the results as JSON, and nothing else, on standard output
+    #[arg(long)]
+    json: bool,
+    /// Print no tables and no progress
+    #[arg(long)]
+    quiet: bool,
+}
+
+fn lanes(name: &str) -> std::result::Result<Simd, String> {
+    let available = Simd::available();
+    let names: Vec<_> = available.iter().map(|simd| simd.name()).collect();
+    available
+        .into_iter()
+        .find(|simd| simd.name().eq_ignore_ascii_case(name))
+        .ok_or(format!("this processor has {}", names.join(", ")))
+}
+
+impl Manner {
+    /// Does `work` on the chosen threads and lanes.
+    pub fn install(&self, work: impl FnOnce(&Console) -> Result<()> + Send) -> Result<()> {
+        self.lanes.inspect(|simd| simd.choose());
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build();
+        let threads = threads.map_err(|cause| Failure::Usage {
+            message: format!("cannot start threads: {cause}"),
+            remedy: "lower --threads".into(),
+        })?;
+        let console = Console::new(self.json, self.quiet);
+        // Inside the pool, a sweep starts on the calling thread and waits for nobody to wake.
+        threads.install(|| work(&console)).inspect_err(|_| console.end_progress())
+    }
+}
+
+impl Input {
+    pub fn with_case(&self, work: impl FnOnce(Case, &Console) -> Result<()> + Send) -> Result<()> {
+        let case = Case::load(&self.case, &self.set).map_err(Failure::io("read the case", &self.case))??;
+        self.manner.install(|console| work(case, console))
+    }
+}
+
+impl Common {
+    pub fn folder(&self) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| Path::new("output").join(self.input.case.file_stem().unwrap_or_default()))
+    }
+}

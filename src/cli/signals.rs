@@ -1,0 +1,50 @@
+//! Ctrl-C and SIGTERM ask a run to stop after its present step.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use super::console::Console;
+
+/// Some tools send one signal twice, so a second Ctrl-C counts only after this long.
+const PATIENCE: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(50);
+
+pub struct Signals(Arc<AtomicBool>);
+
+impl Signals {
+    /// A signal that cannot be caught ends the process as before, which loses only the steps since a checkpoint.
+    pub fn watch(console: Console) -> Self {
+        let [stop, pressed] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+        for (signal, raised) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGINT, &pressed)] {
+            drop(flag::register(signal, raised.clone()));
+        }
+        // Past a limit on file size, a write is to fail like any other.
+        #[cfg(unix)]
+        drop(flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));
+
+        let wait = move || {
+            while !pressed.swap(false, Ordering::Relaxed) {
+                thread::sleep(POLL);
+            }
+            pressed.clone()
+        };
+        drop(thread::Builder::new().stack_size(1 << 16).spawn(move || {
+            let pressed = wait();
+            thread::sleep(PATIENCE);
+            pressed.store(false, Ordering::Relaxed);
+            console.alert("note", "stopping after this step, with a checkpoint; press Ctrl-C again to stop at once");
+            wait();
+            std::process::exit(130);
+        }));
+        Self(stop)
+    }
+
+    pub fn ask_to_stop(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}

@@ -1,0 +1,145 @@
+//! The two checkpoints of a folder: the last, and the one before.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use super::history::History;
+use super::names::{CHECKPOINT, PREVIOUS_CHECKPOINT};
+use super::{Folder, Result};
+use crate::archive::{Reader, Unreadable, Writer};
+use crate::case::{Case, Fingerprint, short};
+use crate::simulation::{Failure, Model, model};
+
+/// Says something to the user: its kind, and the text.
+pub type Alert<'a> = &'a dyn Fn(&str, &str);
+
+pub struct Checkpoint<'a> {
+    pub case: &'a Case,
+    pub model: &'a dyn Model,
+    pub history: &'a History,
+    pub wall_s: f64,
+    pub finished: bool,
+}
+
+impl Checkpoint<'_> {
+    pub(super) fn encode(&self, out: &mut dyn Write) -> io::Result<()> {
+        Writer::write(out, |writer| {
+            writer.json("case", &self.case.fingerprint)?;
+            writer.json("finished", &self.finished)?;
+            self.model.save(writer)?;
+            self.history.save(writer, self.wall_s)
+        })
+    }
+
+    /// The last one steps back only when the new one is whole. A finished run, like any program, does not wait for the disk.
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        folder.with_ledger(|ledger| ledger.claim(PREVIOUS_CHECKPOINT))?;
+        folder.write(CHECKPOINT, |out| {
+            self.encode(out)?;
+            out.flush()?;
+            if !self.finished {
+                out.get_ref().sync_data()?;
+            }
+            let last = folder.path.join(CHECKPOINT);
+            if last.exists() { fs::rename(last, folder.path.join(PREVIOUS_CHECKPOINT)) } else { Ok(()) }
+        })?;
+        // Not every system can sync a folder; the names then reach the disk a moment later.
+        if !self.finished {
+            drop(File::open(&folder.path).and_then(|folder| folder.sync_all()));
+        }
+        Ok(())
+    }
+}
+
+/// The checkpoints that exist, the last first.
+fn candidates(folder: &Folder) -> impl Iterator<Item = (&'static str, Result<Reader>)> {
+    let read = move |name: &str| {
+        let path = folder.path.join(name);
+        Ok(Reader::new(fs::read(&path).map_err(Failure::io("read", &path))?)?)
+    };
+    [CHECKPOINT, PREVIOUS_CHECKPOINT]
+        .into_iter()
+        .filter(|name| folder.path.join(name).exists())
+        .map(move |name| (name, read(name)))
+}
+
+fn adopt(folder: &Folder) -> Result<()> {
+    folder.with_ledger(|ledger| [CHECKPOINT, PREVIOUS_CHECKPOINT].into_iter().try_for_each(|name| ledger.adopt(name)))
+}
+
+/// Lets a fresh run remove the checkpoints, unless they are of a run that is not finished.
+pub fn give_up(folder: &Folder, force: bool) -> Result<()> {
+    for (_, reader) in candidates(folder).filter(|_| !force) {
+        match reader.and_then(|reader| Ok((reader.json::<bool>("finished")?, History::restore(&reader)?))) {
+            Ok((true, _)) => break,
+            Err(Failure::Checkpoint(Unreadable::Damaged(_))) => {}
+            Err(failure @ Failure::Io { .. }) => return Err(failure),
+            unfinished => {
+                let last = unfinished.ok().and_then(|(_, mut history)| history.steps.pop());
+                let reached =
+                    last.map_or(String::new(), |last| format!(", at step {} (t = {})", last.step, short(last.time)));
+                return Err(Failure::Usage {
+                    message: format!("{} holds the checkpoint of an unfinished run{reached}", folder.path.display()),
+                    remedy: "add --resume to go on from it, or --force to discard it; or choose another --out".into(),
+                });
+            }
+        }
+    }
+    adopt(folder)
+}
+
+/// The state of the last checkpoint that is whole. `None` if there is none at all, or none whole and `force` is set.
+pub fn resume(
+    folder: &Folder,
+    case: &Arc<Case>,
+    force: bool,
+    alert: Alert<'_>,
+) -> Result<Option<(Box<dyn Model>, History)>> {
+    let mut faults: Vec<String> = Vec::new();
+    for (name, reader) in candidates(folder) {
+        let path = folder.path.join(name);
+        match reader.and_then(|reader| decode(&reader, case, alert)) {
+            Ok(state) => {
+                adopt(folder)?;
+                if let Some(fault) = faults.first() {
+                    alert("warning", &format!("{fault}; going on from the one before"));
+                    // Otherwise it would push the good one out.
+                    folder.with_ledger(|ledger| ledger.remove(|name| name == CHECKPOINT))?;
+                }
+                return Ok(Some(state));
+            }
+            Err(Failure::Checkpoint(Unreadable::Damaged(cause))) => {
+                faults.push(format!("the checkpoint {} is damaged: {cause}", path.display()))
+            }
+            Err(Failure::Checkpoint(newer)) => {
+                let message = format!("cannot resume from {}: {newer}", path.display());
+                return Err(Failure::Usage { message, remedy: "use a later version of saimc".into() });
+            }
+            Err(failure) => return Err(failure),
+        }
+    }
+    if faults.is_empty() || force {
+        return adopt(folder).map(|()| None);
+    }
+    Err(Failure::Usage {
+        message: faults.join(", and "),
+        remedy: "restore a copy, or add --force to start from the beginning".into(),
+    })
+}
+
+pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Box<dyn Model>, History)> {
+    let [problem, settings] = case.fingerprint.changes_since(&reader.json::<Fingerprint>("case")?);
+    if !problem.is_empty() {
+        let changes: Vec<_> = problem.iter().take(8).map(|change| format!("\n  {change}")).collect();
+        return Err(Failure::Usage {
+            message: format!("the checkpoint is of another problem:{}", changes.concat()),
+            remedy: "undo the change to resume; or start anew, with another --out or with --force in place of --resume"
+                .into(),
+        });
+    }
+    let history = History::restore(reader)?;
+    let model = model(case.clone(), Some(reader))?;
+    settings.iter().for_each(|change| alert("note", &change.to_string()));
+    Ok((model, history))
+}

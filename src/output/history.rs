@@ -1,0 +1,68 @@
+//! What a run has recorded on its way. A checkpoint holds all of it, so that a resumed run tells the whole story.
+
+use std::io;
+
+use crate::archive::{Reader, Unreadable, Writer};
+use crate::simulation::{Sketch, Step};
+
+/// When there are more, every other one goes.
+const MOST_SKETCHES: usize = 48;
+
+#[derive(Default)]
+pub struct History {
+    pub steps: Vec<Step>,
+    /// Of the readings.
+    pub names: Vec<String>,
+    /// Step by step, one for each name; not a number where a probe was added later.
+    pub readings: Vec<f64>,
+    pub frame_times: Vec<f64>,
+    pub sketches: Vec<Sketch>,
+    /// Spent before this process began.
+    pub earlier_s: f64,
+}
+
+impl History {
+    pub fn rows(&self) -> impl Iterator<Item = (&Step, &[f64])> + Clone {
+        self.steps.iter().zip(self.readings.chunks(self.names.len().max(1)))
+    }
+
+    /// Sketches stay evenly spread over the steps, however many there are.
+    pub fn wants_sketch(&mut self, step: u32) -> bool {
+        let stride = (step / MOST_SKETCHES as u32 + 1).next_power_of_two();
+        self.sketches.retain(|sketch| sketch.step.is_multiple_of(stride));
+        step.is_multiple_of(stride) && self.sketches.last().is_none_or(|last| last.step < step)
+    }
+
+    /// Keeps the readings so far under the names that remain.
+    pub fn rename(&mut self, names: Vec<String>) {
+        let columns: Vec<_> = names.iter().map(|name| self.names.iter().position(|old| old == name)).collect();
+        let rows = self.rows().flat_map(|(_, row)| columns.iter().map(|column| column.map_or(f64::NAN, |k| row[k])));
+        (self.readings, self.names) = (rows.collect(), names);
+    }
+
+    pub fn save(&self, writer: &mut Writer<'_>, wall_s: f64) -> io::Result<()> {
+        let mut steps = csv::Writer::from_writer(Vec::new());
+        self.steps.iter().try_for_each(|step| steps.serialize(step))?;
+        steps.flush()?;
+        writer.bytes("steps", steps.get_ref())?;
+        writer.json("names", &self.names)?;
+        writer.numbers("readings", &self.readings)?;
+        writer.numbers("frames", &self.frame_times)?;
+        writer.json("sketches", &self.sketches)?;
+        writer.numbers("wall", &[wall_s])
+    }
+
+    pub fn restore(reader: &Reader) -> Result<Self, Unreadable> {
+        let steps: Result<Vec<Step>, _> = csv::Reader::from_reader(reader.bytes("steps")?).deserialize().collect();
+        let (steps, names): (_, Vec<String>) =
+            (steps.map_err(|_| Unreadable::section("steps"))?, reader.json("names")?);
+        Ok(Self {
+            readings: reader.exactly("readings", steps.len() * names.len())?,
+            steps,
+            names,
+            frame_times: reader.numbers("frames")?,
+            sketches: reader.json("sketches")?,
+            earlier_s: reader.array::<1>("wall")?[0],
+        })
+    }
+}

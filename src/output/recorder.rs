@@ -1,0 +1,179 @@
+//! Follows a simulation, and keeps its folder up to date.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::checkpoint::{self, Alert, Checkpoint};
+use super::frames::Frames;
+use super::history::History;
+use super::logs::Logs;
+use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
+use super::picture::draw_run;
+use super::report::Report;
+use super::{Folder, Result, Summary};
+use crate::case::Case;
+use crate::simulation::{Failure, Model, Step, model, timed};
+
+/// Between checkpoints by the clock, at least; and at least so many times as long as the last took to write.
+const CHECKPOINT_PAUSE: (Duration, u32) = (Duration::from_secs(60), 50);
+
+/// In a plane of the report: of a state on the way, and of the last.
+const SKETCHED_BLOCKS: [usize; 2] = [2048, 16384];
+
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub resume: bool,
+    pub force: bool,
+    pub exports: bool,
+}
+
+pub struct Recorder {
+    case: Arc<Case>,
+    pub folder: Folder,
+    pub history: History,
+    logs: Logs,
+    frames: Option<Frames>,
+    began: Instant,
+    checkpoint_due: Instant,
+    /// The step of the last checkpoint.
+    pub saved: Option<u32>,
+}
+
+impl Recorder {
+    /// Takes hold of the folder, and makes the model: from a checkpoint there, or anew. Nothing is removed until
+    /// that has succeeded, and `admit` has had its say.
+    pub fn open(
+        path: &Path,
+        case: &Arc<Case>,
+        start: Start,
+        alert: Alert<'_>,
+        admit: &dyn Fn(&dyn Model) -> Result<()>,
+    ) -> Result<(Self, Box<dyn Model>)> {
+        let began = Instant::now();
+        // A case that is refused leaves nothing behind.
+        let mut fresh = (!start.resume || !path.exists()).then(|| model(case.clone(), None)).transpose()?;
+        fresh.as_deref().map_or(Ok(()), admit)?;
+        let folder = Folder::hold(path)?;
+        let resumed = match start.resume {
+            true => checkpoint::resume(&folder, case, start.force, alert)?,
+            false => checkpoint::give_up(&folder, start.force).map(|()| None)?,
+        };
+        let saved = resumed.as_ref().map(|(model, _)| model.status().steps_taken);
+        let (mut model, mut history) = match resumed {
+            Some(resumed) => resumed,
+            None => (fresh.take().map_or_else(|| model(case.clone(), None), Ok)?, History::default()),
+        };
+        admit(&*model)?;
+        history.rename(model.reading().columns().map(|(name, _)| name).collect());
+        tidy(&folder, case, start, saved.map(|_| history.frame_times.len()))?;
+
+        let framing = case.output.vtk || !history.frame_times.is_empty();
+        let frames = framing.then(|| Frames::start(&folder, &history.frame_times)).transpose()?;
+        let (logs, checkpoint_due) = (Logs::start(&folder, &history)?, began + CHECKPOINT_PAUSE.0);
+        Ok((Self { case: case.clone(), folder, history, logs, frames, began, checkpoint_due, saved }, model))
+    }
+
+    fn wall_s(&self) -> f64 {
+        self.history.earlier_s + self.began.elapsed().as_secs_f64()
+    }
+
+    /// Takes the frame and the sketch that are due of the present state.
+    pub fn observe(&mut self, model: &mut dyn Model) -> Result<()> {
+        let status = model.status();
+        let shown = self.case.time.is_some() || status.steps_taken > 0;
+        if self.case.output.report && shown && self.history.wants_sketch(status.steps_taken) {
+            self.history.sketches.push(model.sketch(SKETCHED_BLOCKS[0]));
+        }
+        if status.frame_is_due { self.add_frame(model) } else { Ok(()) }
+    }
+
+    fn add_frame(&mut self, model: &mut dyn Model) -> Result<()> {
+        let status = model.status();
+        let time = if self.case.time.is_some() { status.time } else { status.steps_taken.into() };
+        match &mut self.frames {
+            Some(frames) if self.case.output.vtk && self.history.frame_times.last() != Some(&time) => {
+                frames.add(model.frame()?).inspect(|()| self.history.frame_times.push(time))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Records a step that has just been taken.
+    pub fn record(&mut self, model: &mut dyn Model, mut step: Step) -> Result<()> {
+        let observed = timed(&mut step.output_s, || self.observe(model));
+        let readings: Vec<f64> = model.reading().columns().map(|(_, value)| value).collect();
+        let logged = self.logs.append(&step, &readings);
+        let due = match self.case.output.checkpoint_every {
+            Some(every) => step.step.is_multiple_of(every),
+            None => Instant::now() >= self.checkpoint_due,
+        };
+        self.history.steps.push(step);
+        self.history.readings.extend(readings);
+        observed.and(logged)?;
+        if due { self.checkpoint(model, false) } else { Ok(()) }
+    }
+
+    fn checkpoint(&mut self, model: &dyn Model, finished: bool) -> Result<()> {
+        let start = Instant::now();
+        self.frames.as_mut().map_or(Ok(()), if finished { Frames::finish } else { Frames::secure })?;
+        Checkpoint { case: &self.case, model, history: &self.history, wall_s: self.wall_s(), finished }
+            .write(&self.folder)?;
+        self.saved = Some(model.status().steps_taken);
+        self.checkpoint_due = Instant::now() + CHECKPOINT_PAUSE.0.max(CHECKPOINT_PAUSE.1 * start.elapsed());
+        Ok(())
+    }
+
+    /// Whatever the `outcome`, keeps what was computed. Returns the summary, and the failure to report.
+    pub fn close(&mut self, model: &mut dyn Model, outcome: Result<()>, warnings: &[String]) -> (Summary, Result<()>) {
+        let outcome = match outcome {
+            // A steady case that has settled has nothing to go on to.
+            Ok(()) => self.add_frame(model).and_then(|()| match self.case.time.is_some() || self.saved.is_some() {
+                true => self.checkpoint(model, true),
+                false => Ok(()),
+            }),
+            Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => self.checkpoint(model, false).and(Err(stop)),
+            Err(failure) => Err(failure),
+        };
+        // This frame comes after the checkpoint, so a resumed run drops it.
+        let stepped = !self.history.steps.is_empty();
+        let framed = if stepped { self.add_frame(model) } else { Ok(()) };
+        let drawn = match self.case.output.plots && stepped {
+            true => draw_run(&self.folder, &self.case, &model.sketch(usize::MAX), &self.history),
+            false => Ok(()),
+        };
+        let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), model.measures());
+        let (measures, measured) =
+            measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
+        let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
+
+        let steps = std::mem::take(&mut self.history.steps);
+        let summary = Summary::new(&self.case.title, steps, measures, outcome.as_ref().err(), self.wall_s());
+        let mut written = self.folder.write_json(names::SUMMARY, &summary);
+        if self.case.output.report {
+            let last = model.sketch(SKETCHED_BLOCKS[1]);
+            self.history.sketches.retain(|sketch| sketch.step < last.step);
+            self.history.sketches.push(last);
+            written = written.and(Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder));
+        }
+        (summary, outcome.and(written))
+    }
+}
+
+/// Removes what earlier runs wrote; when resuming, all but what the checkpoint stands on, with its `kept` frames.
+fn tidy(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
+    let may_write = |name: &str| match name.rsplit('.').next() {
+        Some("vtu") => case.output.vtk && names::frame_number(name) >= kept,
+        Some("pvd") => case.output.vtk,
+        Some("png") => case.output.plots,
+        Some("html") => case.output.report,
+        Some("mtx") => start.exports,
+        _ => true,
+    };
+    let stale = |name: &str| {
+        let lasting =
+            [CHECKPOINT, PREVIOUS_CHECKPOINT, names::STEPS, names::READINGS].contains(&name) || name.ends_with(".mtx");
+        kept.is_none_or(|kept| names::frame_number(name).map_or(!lasting, |number| number >= kept))
+    };
+    folder.with_ledger(|ledger| ledger.check(may_write).and_then(|()| ledger.remove(stale)))
+}

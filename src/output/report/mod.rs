@@ -1,0 +1,73 @@
+//! `report.html`: one page that holds its data and its scripts, and loads nothing.
+
+use std::io::Write;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::history::History;
+use super::summary::Overview;
+use super::{Folder, Result, Summary, names};
+use crate::case::Case;
+use crate::simulation::{Sketch, Step};
+
+const PAGE: &str = include_str!("page.html");
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str =
+    concat!(include_str!("data.js"), include_str!("solution.js"), include_str!("charts.js"), include_str!("page.js"));
+
+/// Of a longer run, the charts show steps at even distances.
+const MOST_STEPS: usize = 2000;
+
+/// What `data.js` reads.
+#[derive(Serialize)]
+pub struct Report<'a> {
+    case: &'a str,
+    overrides: &'a [String],
+    warnings: &'a [String],
+    steady: bool,
+    summary: &'a Overview,
+    totals: Value,
+    steps: Vec<&'a Step>,
+    readings: Value,
+    domain: Value,
+    sketches: &'a [Sketch],
+}
+
+impl<'a> Report<'a> {
+    pub fn new(case: &'a Case, summary: &'a Summary, history: &'a History, warnings: &'a [String]) -> Self {
+        let (steps, stride) = (&summary.steps, summary.steps.len().div_ceil(MOST_STEPS));
+        let rows = steps.iter().zip(history.readings.chunks(history.names.len())).enumerate();
+        let (shown, rows): (_, Vec<_>) =
+            rows.filter(|(k, _)| k % stride == 0 || k + 1 == steps.len()).map(|(_, row)| row).unzip();
+        let total = |seconds: fn(&Step) -> f64| steps.iter().map(seconds).sum::<f64>().abs();
+        Self {
+            case: &case.text,
+            overrides: &case.overrides,
+            warnings,
+            steady: case.time.is_none(),
+            summary: &summary.overview,
+            totals: json!({
+                "steps": steps.len(),
+                "adapt_s": total(|step| step.adapt_s),
+                "assemble_s": total(|step| step.assemble_s),
+                "update_s": total(|step| step.update_s),
+                "solve_s": total(|step| step.solve_s),
+                "output_s": total(|step| step.output_s),
+            }),
+            steps: shown,
+            readings: json!({ "names": history.names, "rows": rows }),
+            domain: json!({ "lower": case.domain.lower, "upper": case.domain.upper, "roots": case.mesh.blocks }),
+            sketches: &history.sketches,
+        }
+    }
+
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        folder.write(names::REPORT, |out| {
+            // With no `<` in it, no text of the user's can end the element. The data go in last, so none is a marker.
+            let data = serde_json::to_string(self)?.replace('<', "\\u003c");
+            let page = PAGE.replacen("/*STYLE*/", STYLE, 1).replacen("/*SCRIPT*/", SCRIPT, 1);
+            out.write_all(page.replacen("/*DATA*/", &data, 1).as_bytes())
+        })
+    }
+}

@@ -1,0 +1,104 @@
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::checkpoint::{Checkpoint, decode};
+use super::history::History;
+use crate::archive::{Reader, sealed};
+use crate::case::Case;
+use crate::case::tests::case;
+use crate::simulation::{Model, Step, model};
+
+fn encode(case: &Case, model: &dyn Model, history: &History) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    Checkpoint { case, model, history, wall_s: 0.0, finished: false }.encode(&mut bytes).unwrap();
+    bytes
+}
+
+/// All that a step shows of itself and leaves behind, but for seconds and recomputed rows.
+fn trace(model: &mut dyn Model, step: Step) -> String {
+    let [adapt_s, assemble_s, update_s, solve_s] = [0.0; 4];
+    let step = Step { adapt_s, assemble_s, update_s, solve_s, rows_recomputed: 0, ..step };
+    format!("{step:?} {:?} {:?}", model.measures().unwrap(), model.frame().unwrap())
+}
+
+const HISTORY_DEPENDENT: [&str; 9] = [
+    "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.2 - t)^2 + (y - 0.5)^2) / 0.003)' }
+    mesh = { min_level = 2, max_level = 5 }\ntime = { end = 0.6, step = 0.05 }\nadapt.threshold = 3e-3",
+    "boundary.xmin.value = 'sin(9*t)'\nmesh.max_level = 3\ntime = { end = 0.5, step = 1e-3, tolerance = 1e-2 }\noutput.interval = 0.15",
+    "domain.geometry = 'axisymmetric'\nequation = { capacity = '1 + 5*x*y', diffusion = 0.01, initial = 'hypot(x, y - 0.5) < 0.3' }
+    region = [{ where = 'x + y > 0.9', capacity = 30, diffusion = 1 }]\nadapt = { criterion = 'gradient', threshold = 0.05 }
+    mesh = { min_level = 2, max_level = 5 }\ntime = { end = 2, step = 0.2, scheme = 'crank-nicolson' }\nsolver.preconditioner = 'sai-mc'",
+    "equation = { diffusion = '0.003 * (1 + u^2)', source = 'u * (1 - u)', capacity = '1 + u/4', initial = 'exp(-200*(x - 0.3)^2)' }
+    boundary.xmin.flux = '-0.01 * u^4'\nmesh = { min_level = 2, max_level = 6 }\nadapt.threshold = 4e-3\ntime = { end = 3, step = 0.4, scheme = 'backward-euler' }",
+    "equation = { diffusion = 0.02, velocity = [1, 0.4], initial = 'exp(-40*((x - 0.5)^2 + (y - 0.5)^2))' }\nboundary.default = 'periodic'
+    mesh = { min_level = 2, max_level = 5 }\nadapt.threshold = 5e-3\ntime = { end = 0.4, step = 0.05 }",
+    "equation = { diffusion = [['1 + t', 0.4], [0.4, 1]], source = 'x < t' }\nboundary.default.value = 0
+    mesh = { min_level = 2, max_level = 4 }\ntime = { end = 0.5, step = 0.01, tolerance = 0.05, scheme = 'backward-euler' }",
+    "equation.diffusion = [1e4, 1]\nboundary = { ymin.value = 'x < 0.4', ymax.value = 0 }\nmesh = { min_level = 2, max_level = 5 }",
+    "domain.upper = [1]\nequation = { diffusion = 'max(u, 0)', initial = 'x < 0.2' }\nmesh.max_level = 6\ntime = { end = 0.02, step = 0.004 }",
+    "domain.upper = [1, 1, 1]\nequation = { diffusion = 0.05, source = 'hypot(x - t, y, z) < 0.3' }\nadapt = { criterion = 'gradient', threshold = 0.1 }
+    mesh = { min_level = 1, initial_level = 2, max_level = 3 }\ntime = { end = 1, step = 0.2 }",
+];
+
+#[test]
+fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
+    for text in HISTORY_DEPENDENT {
+        let case = Arc::new(case(text));
+        let [mut whole, mut broken] = [(); 2].map(|()| model(case.clone(), None).unwrap());
+        loop {
+            let reader = Reader::new(encode(&case, &*broken, &History::default())).unwrap();
+            broken = decode(&reader, &case, &|_, note| panic!("{note}")).unwrap().0;
+            let [expected, found] =
+                [&mut whole, &mut broken].map(|model| model.step(None).unwrap().map(|step| trace(&mut **model, step)));
+            assert!(
+                expected == found,
+                "{text}\n{:.900}\n{:.900}",
+                expected.unwrap_or_default(),
+                found.unwrap_or_default()
+            );
+            if expected.is_none() {
+                break;
+            }
+        }
+        assert!(whole.status().steps_taken > 1, "{text}");
+    }
+}
+
+#[test]
+fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
+    let case = Arc::new(case(
+        "equation = { capacity = '1 + x', initial = 'x < 0.2' }\ndomain.upper = [1]\nmesh = { min_level = 1, max_level = 3 }\ntime = { end = 1, step = 0.1 }",
+    ));
+    let mut running = model(case.clone(), None).unwrap();
+    let (steps, sketches) = (vec![running.step(None).unwrap().unwrap()], vec![running.sketch(9)]);
+    let history = History { steps, sketches, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
+    let (whole, mut rng, mut restored) = (encode(&case, &*running, &history), Rng::with_seed(41), 0);
+    for round in 0..20_000 {
+        let mut bytes = whole.clone();
+        match round % 4 {
+            0 => crate::fuzz::damage(&mut rng, &mut bytes, "\0\u{1}\u{7f}"),
+            _ => bytes[rng.usize(..whole.len())] = rng.choice([0, 1, 0x40, 0x7f, 0xf0, 0xff]).unwrap(),
+        }
+        let state = Reader::new(sealed(bytes)).ok().and_then(|reader| decode(&reader, &case, &|_, _| ()).ok());
+        if let Some((mut model, mut history)) = state {
+            history.rename(vec!["b".into(), "a".into()]);
+            // Numbers that make no sense may fail the step, but not the program.
+            drop(model.step(None));
+            restored += 1;
+        }
+    }
+    assert!((1000..19_000).contains(&restored), "{restored}");
+}
+
+#[test]
+fn sketches_stay_few_and_evenly_spread() {
+    let (sketch, mut history) =
+        (model(Arc::new(case("mesh.max_level = 1")), None).unwrap().sketch(9), History::default());
+    for step in 0..=1000 {
+        if history.wants_sketch(step) {
+            history.sketches.push(crate::simulation::Sketch { step, ..sketch.clone() });
+        }
+    }
+    assert!(history.sketches.iter().map(|sketch| sketch.step).eq((0..1000).step_by(32)));
+}

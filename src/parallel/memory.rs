@@ -1,0 +1,76 @@
+//! How much memory the process may have, and has used. Only Linux tells.
+
+use std::fs::read_to_string;
+use std::path::Path;
+use std::sync::LazyLock;
+
+/// A bound on the process, as it stood when first asked for.
+#[derive(Clone, Copy, Debug)]
+pub struct Room {
+    pub bytes: f64,
+    /// What sets it, to follow a size in a message.
+    pub cause: &'static str,
+}
+
+/// For the pages that are written.
+pub static RESIDENT: LazyLock<Option<Room>> = LazyLock::new(|| {
+    let free = first_number("/proc/meminfo", "MemAvailable:").map(|free| 1024.0 * free + resident_bytes());
+    let rooms = [(free, "is free on this machine"), (control_group(), "is the limit of this job or container")];
+    least(rooms)
+});
+
+/// For all that is mapped from now on, written or not.
+pub static MAPPED: LazyLock<Option<Room>> = LazyLock::new(|| {
+    let limit = |name, used| {
+        let limit = first_number("/proc/self/limits", name)?;
+        // Each thread's first allocation reserves a heap for it.
+        rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
+        Some(limit - 1024.0 * first_number("/proc/self/status", used)?)
+    };
+    least([
+        (limit("Max address space", "VmSize:"), "is left under `ulimit -v`"),
+        (limit("Max data size", "VmData:"), "is left under `ulimit -d`"),
+    ])
+});
+
+fn least(rooms: [(Option<f64>, &'static str); 2]) -> Option<Room> {
+    let rooms = rooms.into_iter().filter_map(|(bytes, cause)| Some(Room { bytes: bytes?, cause }));
+    rooms.min_by(|a, b| a.bytes.total_cmp(&b.bytes))
+}
+
+fn first_number(file: impl AsRef<Path>, key: &str) -> Option<f64> {
+    let text = read_to_string(file).ok()?;
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The least limit of the process's control groups and their ancestors, in version 1 or 2.
+fn control_group() -> Option<f64> {
+    let groups = read_to_string("/proc/self/cgroup").ok()?;
+    let paths = groups.lines().filter_map(|line| line.split_once("::/").or(line.split_once(":memory:/")));
+    let files = paths.flat_map(|(_, path)| Path::new(path).ancestors()).flat_map(|group| {
+        [("", "memory.max"), ("memory", "memory.limit_in_bytes")]
+            .map(|(tree, file)| Path::new("/sys/fs/cgroup").join(tree).join(group).join(file))
+    });
+    files.filter_map(|file| first_number(file, "")).min_by(f64::total_cmp)
+}
+
+fn resident_bytes() -> f64 {
+    1024.0 * first_number("/proc/self/status", "VmRSS:").unwrap_or(0.0)
+}
+
+pub fn peak_bytes() -> Option<u64> {
+    first_number("/proc/self/status", "VmHWM:").map(|size| 1024 * size as u64)
+}
+
+/// The bound that `bytes` of ordinary arrays would break, if any.
+pub fn shortage(bytes: f64) -> Option<Room> {
+    [*RESIDENT, *MAPPED].into_iter().flatten().find(|room| bytes > room.bytes)
+}
+
+pub fn in_units(bytes: f64) -> String {
+    match bytes {
+        ..1e9 => format!("{:.0} MB", (bytes / 1e6).ceil()),
+        ..1e15 => format!("{:.1} GB", bytes / 1e9),
+        _ => format!("{:.1e} GB", bytes / 1e9),
+    }
+}

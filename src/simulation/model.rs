@@ -1,0 +1,110 @@
+//! A simulation as its callers see it, whatever its dimension.
+
+use std::io;
+use std::sync::Arc;
+
+use sprs::CsMat;
+
+use super::{Frame, Measures, Reading, Result, Simulation, Sketch, Step};
+use crate::archive::{Reader, Writer};
+use crate::case::Case;
+
+/// Is handed each linear system of a step, with the unknowns in the order of a frame's cells.
+pub type Exporter<'a> = &'a mut dyn FnMut(&CsMat<f64>, &[f64]) -> Result<()>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Status {
+    pub time: f64,
+    pub steps_taken: u32,
+    /// `None` in a steady case, and under step-size control.
+    pub steps_planned: Option<u32>,
+    pub cells: usize,
+    pub finest_level: u32,
+    pub frame_is_due: bool,
+    /// Whether Crank-Nicolson has begun to ring.
+    pub rings: bool,
+}
+
+pub trait Model: Send {
+    fn status(&self) -> Status;
+
+    /// `None` when the end time is reached, or a steady case's mesh has settled.
+    fn step(&mut self, exporter: Option<Exporter<'_>>) -> Result<Option<Step>>;
+
+    /// The solution of the last linear system.
+    fn last_correction(&self) -> Vec<f64>;
+
+    /// `point` lies in the domain.
+    fn value_at(&mut self, point: &[f64]) -> f64;
+
+    fn reading(&mut self) -> Reading;
+
+    fn measures(&mut self) -> Result<Measures>;
+
+    fn frame(&mut self) -> Result<Frame>;
+
+    /// With as many levels as `most_blocks` in a plane allow.
+    fn sketch(&mut self, most_blocks: usize) -> Sketch;
+
+    fn save(&self, writer: &mut Writer<'_>) -> io::Result<()>;
+}
+
+/// At the initial state, or where a checkpoint left off.
+pub fn model(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Model>> {
+    fn boxed<const D: usize>(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Model>> {
+        Ok(Box::new(match checkpoint {
+            Some(reader) => Simulation::<D>::restore(case, reader)?,
+            None => Simulation::<D>::new(case)?,
+        }))
+    }
+    [boxed::<1>, boxed::<2>, boxed::<3>][case.domain.dimension() - 1](case, checkpoint)
+}
+
+impl<const D: usize> Model for Simulation<D> {
+    fn status(&self) -> Status {
+        Status {
+            time: self.time(),
+            steps_taken: self.steps_taken(),
+            steps_planned: self.steps_planned(),
+            cells: self.forest().cells(),
+            finest_level: self.forest().finest_level(),
+            frame_is_due: self.frame_is_due(),
+            rings: self.rings,
+        }
+    }
+
+    fn step(&mut self, mut exporter: Option<Exporter<'_>>) -> Result<Option<Step>> {
+        self.advance(&mut |equation, _| match &mut exporter {
+            Some(export) => export(&equation.system.to_sparse(), &equation.system.forest.flatten(equation.rhs)),
+            None => Ok(()),
+        })
+    }
+
+    fn last_correction(&self) -> Vec<f64> {
+        self.forest().flatten(&self.stages.correction.values)
+    }
+
+    fn value_at(&mut self, point: &[f64]) -> f64 {
+        self.values_at([point].into_iter())[0]
+    }
+
+    fn reading(&mut self) -> Reading {
+        self.take_reading()
+    }
+
+    fn measures(&mut self) -> Result<Measures> {
+        self.measure()
+    }
+
+    fn frame(&mut self) -> Result<Frame> {
+        self.take_frame()
+    }
+
+    fn sketch(&mut self, most_blocks: usize) -> Sketch {
+        self.take_sketch(most_blocks)
+    }
+
+    fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        self.write_to(writer)
+    }
+}

@@ -1,0 +1,35 @@
+//! The library, against exact solutions and against the program.
+
+use saimc::{Case, ErrorKind, Simulation};
+
+use crate::harness::{assert_near, summary};
+
+#[test]
+fn the_library_steps_to_the_program_s_answer() {
+    let case = Case::load(concat!(env!("CARGO_MANIFEST_DIR"), "/cases/annulus.toml")).unwrap();
+    let mut simulation = Simulation::new(&case.with(&["mesh.max_level=5"]).unwrap()).unwrap();
+    let steps: Vec<_> = std::iter::from_fn(|| simulation.step().unwrap()).map(|step| step.cells as f64).collect();
+    let (program, state) = (summary("cases/annulus.toml", &["mesh.max_level=5"]), simulation.state().unwrap());
+    assert_eq!(
+        (steps, state.probes["middle"], state.inflow["xmax"]),
+        (program.steps("cells"), program.at("probes.middle"), program.at("inflow.xmax"))
+    );
+
+    let cells = simulation.cells().unwrap();
+    cells.iter().for_each(|cell| assert_near(cell.u, cell.centre[0].log2(), 2e-4));
+    assert_near(cells.iter().map(|cell| cell.volume).sum(), 3.0 * std::f64::consts::PI, 1e-11);
+    assert_near(cells.iter().map(|cell| cell.volume * cell.u).sum(), state.integral, 1e-11);
+}
+
+#[test]
+fn errors_have_their_kinds_and_end_the_stepping() {
+    assert_eq!(Case::load("no such file").unwrap_err().kind(), ErrorKind::Io);
+    assert!(Case::parse("mesh.max_levl = 3").unwrap_err().to_string().contains("`max_level`"));
+    let case =
+        Case::parse("boundary.xmin.value = 1\nsolver = { preconditioner = 'none', max_iterations = 1 }").unwrap();
+    let mut simulation = Simulation::new(&case).unwrap();
+    assert_eq!([(); 2].map(|()| simulation.step().unwrap_err().kind()), [ErrorKind::Solver, ErrorKind::Input]);
+    for point in [&[0.5][..], &[0.5, 2.0], &[f64::NAN, 0.0]] {
+        assert_eq!(simulation.value_at(point).unwrap_err().kind(), ErrorKind::Input);
+    }
+}

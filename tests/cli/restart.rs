@@ -1,0 +1,228 @@
+//! Nothing is lost, however a run ends.
+
+#![cfg(unix)]
+
+use std::fs;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use tempfile::TempDir;
+
+use crate::harness::{Run, assert_near, frame_times, launch, launch_in, limited, saimc};
+
+const CASE: &str = "tests/cases/restart.toml";
+
+/// Long enough for any test to stop it.
+const ENDLESS: &str = "time.end=1000";
+
+fn spawn(folder: &Path, arguments: &[&str]) -> Child {
+    saimc("run", CASE, folder, arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+fn wait_for(file: &Path) {
+    let start = Instant::now();
+    while !file.exists() {
+        assert!(start.elapsed() < Duration::from_secs(60), "{} never came", file.display());
+        sleep(Duration::from_millis(2));
+    }
+}
+
+fn stopped_by(signal: &str, arguments: &[&str]) -> Run {
+    let folder = TempDir::new().unwrap();
+    let child = spawn(folder.path(), arguments);
+    wait_for(&folder.path().join("frames/frame_00004.vtu"));
+    assert!(Command::new("sh").arg("-c").arg(format!("kill -{signal} {}", child.id())).status().unwrap().success());
+    Run { output: child.wait_with_output().unwrap(), folder }
+}
+
+fn resume(run: Run, arguments: &[&str]) -> Run {
+    launch_in(run.folder, "run", CASE, &[&["--resume"], arguments].concat())
+}
+
+/// All that a run has found, without its timings.
+fn results(run: &Run) -> (Vec<String>, Vec<Vec<u8>>) {
+    assert!(run.output.status.success(), "{}", run.errors());
+    let frames = (0..frame_times(run).len()).map(|k| fs::read(run.file(&format!("frames/frame_{k:05}.vtu"))).unwrap());
+    let untimed = |line: &&str| !line.contains("_s\"") && !line.contains("peak_bytes");
+    let steps: Vec<_> =
+        run.text("steps.csv").lines().map(|line| line.split(',').take(16).collect::<Vec<_>>().join(",")).collect();
+    let texts = [
+        run.text("summary.json").lines().filter(untimed).collect(),
+        steps.join("\n"),
+        run.text("readings.csv"),
+        run.text("solution.pvd"),
+    ];
+    (texts.into(), frames.collect())
+}
+
+fn assert_listed_frames_are_whole(folder: &Path) {
+    for entry in
+        fs::read_to_string(folder.join("solution.pvd")).unwrap_or("</VTKFile>\n".into()).split("file=\"").skip(1)
+    {
+        assert!(fs::read(folder.join(entry.split('"').next().unwrap())).unwrap().ends_with(b"</VTKFile>\n"));
+    }
+}
+
+/// `SAIMC_KILLS` sets how many.
+#[test]
+fn runs_killed_at_random_moments_resume_to_the_same_bits() {
+    let (mut left, mut rng) =
+        (std::env::var("SAIMC_KILLS").map_or(8, |kills| kills.parse().unwrap()), fastrand::Rng::with_seed(5));
+    let whole = launch("run", CASE, &[]);
+    let (expected, lasts) = (results(&whole), whole.json("summary.json").at("wall_s"));
+    while left > 0 {
+        let folder = TempDir::new().unwrap();
+        // The second kill strikes a run that is itself resumed.
+        for _ in 0..2 {
+            let mut child = spawn(folder.path(), &["--resume"]);
+            sleep(Duration::from_secs_f64(0.7 * lasts * rng.f64()));
+            child.kill().unwrap();
+            left -= i32::from(child.wait().unwrap().code().is_none());
+            assert_listed_frames_are_whole(folder.path());
+        }
+        let resumed = launch_in(folder, "run", CASE, &["--resume"]);
+        assert!(results(&resumed) == expected && resumed.errors().is_empty(), "{}", resumed.errors());
+    }
+}
+
+#[test]
+fn a_signal_leaves_a_checkpoint_that_only_force_discards() {
+    let by_the_clock = ["output={plots=false}", "time={end=1, step=0.002}"];
+    let expected = results(&launch("run", CASE, &by_the_clock));
+    for signal in ["INT", "TERM"] {
+        let stopped = stopped_by(signal, &by_the_clock);
+        stopped.assert_fails(130, "--resume");
+        assert_eq!(stopped.json("summary.json").0["status"], "interrupted");
+        let refused = launch_in(stopped.folder, "run", CASE, &by_the_clock);
+        refused.assert_fails(2, "--force");
+        let flag = if signal == "INT" { "--resume" } else { "--force" };
+        let ended = launch_in(refused.folder, "run", CASE, &[&by_the_clock[..], &[flag]].concat());
+        assert_eq!(String::from_utf8_lossy(&ended.output.stdout).contains("Resuming"), signal == "INT");
+        assert!(results(&ended) == expected);
+    }
+}
+
+#[test]
+fn a_finished_run_is_extended_but_not_to_another_problem() {
+    let whole = launch("run", CASE, &["time={end=1, step=0.0625}"]);
+    let mut run = launch("run", CASE, &["time={end=0.5, step=0.0625}"]);
+    for (set, named) in [
+        ("equation.diffusion=0.02", "equation.diffusion was 0.01 and is now 0.02"),
+        ("constants.power=4", "constants.power"),
+        ("boundary.xmax.value=0", "boundary.xmax.value was not set"),
+        ("mesh.max_level=3", "already has level"),
+        ("time.end=0.25", "already at t = 0.5"),
+    ] {
+        run = resume(run, &["time={end=1, step=0.0625}", set]);
+        run.assert_fails(2, named);
+    }
+    let run = resume(run, &["time={end=1, step=0.0625}", "equation.capacity=1.0+x * y"]);
+    assert!(
+        results(&run) == results(&whole) && results(&resume(run, &["time={end=1, step=0.0625}"])) == results(&whole)
+    );
+
+    // Neither end is a whole step, and the step and the probes change.
+    let run = resume(
+        launch("run", CASE, &["time={end=0.25, step=0.1}"]),
+        &["time={end=0.7, step=0.2}", "output.probes.new=[0,0]"],
+    );
+    assert!(run.errors().contains("time.step was 0.1"));
+    assert_eq!(run.json("summary.json").steps("time"), [0.1, 0.2, 0.25, 0.45, 0.65, 0.7]);
+    assert_eq!(frame_times(&run), [0.0, 0.2, 0.25, 0.45, 0.7]);
+    assert_eq!(run.text("readings.csv").matches(",,").count(), 3);
+}
+
+#[test]
+fn a_damaged_checkpoint_gives_way_to_the_one_before() {
+    let damage = |run: &Run, name: &str| {
+        let mut bytes = fs::read(run.file(name)).unwrap();
+        bytes[3000] ^= 4;
+        fs::write(run.file(name), bytes).unwrap();
+    };
+    let run = launch("run", CASE, &[]);
+    let expected = results(&run);
+    damage(&run, "checkpoint.saimc");
+    let run = resume(run, &[]);
+    assert!(results(&run) == expected && run.errors().contains("warning: the checkpoint"), "{}", run.errors());
+    ["checkpoint.saimc", "checkpoint.previous.saimc"].iter().for_each(|name| damage(&run, name));
+    let run = resume(run, &[]);
+    run.assert_fails(2, "checksum");
+    assert!(results(&resume(run, &["--force"])) == expected);
+}
+
+#[test]
+fn a_checkpoint_of_format_1_goes_on_to_the_answer() {
+    let (case, folder) = ("tests/fixtures/format-1.toml", TempDir::new().unwrap());
+    fs::write(folder.path().join("checkpoint.saimc"), include_bytes!("../fixtures/format-1.saimc")).unwrap();
+    let resumed = launch_in(folder, "run", case, &["--resume", "time.end=1"]);
+    assert!(String::from_utf8_lossy(&resumed.output.stdout).contains("Resuming after step 4"), "{}", resumed.errors());
+    let [resumed, whole] = [resumed, launch("run", case, &["time.end=1"])].map(|run| run.json("summary.json"));
+    assert_eq!(resumed.steps("cells"), whole.steps("cells"));
+    for key in ["probes.corner", "integral", "balance.sources"] {
+        assert_near(resumed.at(key), whole.at(key), 1e-12);
+    }
+}
+
+#[test]
+fn two_runs_cannot_share_a_folder() {
+    let folder = TempDir::new().unwrap();
+    let mut first = spawn(folder.path(), &[ENDLESS]);
+    wait_for(&folder.path().join("solution.pvd"));
+    let second = launch_in(folder, "run", CASE, &["--force"]);
+    first.kill().and_then(|()| first.wait()).unwrap();
+    second.assert_fails(1, "another run");
+}
+
+#[test]
+fn a_file_that_saimc_did_not_write_is_never_replaced() {
+    let folder = TempDir::new().unwrap();
+    ["report.html", "A.mtx"].iter().for_each(|name| fs::write(folder.path().join(name), "mine").unwrap());
+    let mut run = launch_in(folder, "run", CASE, &["--force"]);
+    run.assert_fails(2, "report.html was not written by saimc");
+    for end in ["time.end=0.1", "time.end=0.01"] {
+        run = launch_in(run.folder, "run", CASE, &["output.report=false", end]);
+        assert_eq!(frame_times(&run).len() - 1, run.json("summary.json").steps("dt").len().div_ceil(2));
+    }
+    assert_eq!([run.text("report.html"), run.text("A.mtx")], ["mine"; 2]);
+}
+
+#[test]
+fn a_folder_without_its_list_of_files_is_known_by_its_steps() {
+    let run = launch("run", CASE, &["time.end=0.1"]);
+    fs::remove_file(run.file(".saimc-files")).unwrap();
+    let run = launch_in(run.folder, "run", CASE, &["time={end=0.1, step=0.1}"]);
+    assert_eq!(frame_times(&run), [0.0, 0.1]);
+}
+
+#[test]
+fn a_write_that_fails_leaves_whole_files_and_a_run_that_resumes() {
+    let expected = results(&launch("run", CASE, &[]));
+    for blocks in [20, 100, 300] {
+        let full = limited(&format!("-f {blocks}"), "run", CASE, &[]);
+        full.assert_fails(1, "cannot write");
+        assert_listed_frames_are_whole(full.folder.path());
+        assert!(results(&resume(full, &[])) == expected);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_mesh_that_would_outgrow_memory_stops_with_a_checkpoint() {
+    let sets = [
+        "mesh.max_level=9",
+        "adapt={criterion='none', keep='t > 0'}",
+        "time={end=0.8, step=0.1}",
+        "output={vtk=false, plots=false}",
+        "--threads",
+        "1",
+    ];
+    let stopped = limited("-v 300000", "run", CASE, &sets);
+    for word in ["mesh.max_level", "ulimit -v", "--resume"] {
+        stopped.assert_fails(2, word);
+    }
+    assert!(stopped.json("summary.json").at("end_time") > 0.3);
+    let [resumed, whole] = [resume(stopped, &sets), launch("run", CASE, &sets)].map(|run| run.text("readings.csv"));
+    assert_eq!(resumed, whole);
+}
