@@ -1,7 +1,7 @@
 //! Implicit diffusion and convection-diffusion on adaptive meshes.
 //!
 //! This is the library behind the `saimc` program. It loads a [`Case`], steps it as a [`Simulation`], and lets you
-//! read its state. It writes no files. The manual in the package's `docs/` describes the case file.
+//! read its state. It also solves any sparse [`Matrix`]. It writes no files. The manual in the package's `docs/` describes the case file.
 //!
 //! ```
 //! use saimc::{Case, Simulation};
@@ -45,8 +45,10 @@ mod sparse;
 mod study;
 mod text;
 
-pub use api::{Case, Cell, Error, ErrorKind, Simulation, State, Step};
+pub use api::{Case, Cell, Error, ErrorKind, Matrix, Simulation, Solution, State, Step};
 pub use cli::command_line;
+pub use krylov::{Complex64, Method};
+pub use sparse::{Cycle, Preconditioner, Settings, Smoother};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

@@ -15,9 +15,10 @@ use table::Table;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 9] = [
+const PARTS: [(&str, Part); 10] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
+    ("hard", speed::hard),
     ("update", speed::update),
     ("frames", speed::frames),
     ("threads", scaling::threads),

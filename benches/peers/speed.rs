@@ -27,18 +27,48 @@ pub fn pfmg(table: &mut Table) -> Result<()> {
     Ok(())
 }
 
-pub fn boomeramg(table: &mut Table) -> Result<()> {
+/// Against the best setting of BoomerAMG, on the system of one step.
+fn exported(
+    table: &mut Table,
+    name: &str,
+    [case, sets]: [&str; 2],
+    step: usize,
+    rounds: usize,
+    target: f64,
+) -> Result<()> {
     let (driver, system) = (Driver::build("boomeramg")?, "A.mtx b.mtx x.mtx 1e-8");
-    let ours = || saimc("run", "moving-source", 1, &format!("--export {LAST_STEP}"));
+    let ours = || saimc("run", case, 1, &format!("--export {step} {sets}"));
     ours()?;
     let best = driver.run(system)?.number("setting");
-    let times = medians(3, || {
+    let times = medians(rounds, || {
         let (ours, theirs) = (ours()?, driver.run(&format!("{system} {best}"))?);
-        agree("moving-source", theirs.number("difference"))?;
+        agree(name, theirs.number("difference"))?;
         let seconds = theirs.number("setup_s") + theirs.number("solve_s");
-        Ok([ours.nanoseconds_per_unknown(LAST_STEP - 1), 1e9 * seconds / theirs.number("n")])
+        Ok([ours.nanoseconds_per_unknown(step - 1), 1e9 * seconds / theirs.number("n")])
     })?;
-    table.speedup("moving source, best BoomerAMG", times, 6.0);
+    table.speedup(&format!("{name}, best BoomerAMG"), times, target);
+    Ok(())
+}
+
+pub fn boomeramg(table: &mut Table) -> Result<()> {
+    exported(table, "moving source", ["moving-source", ""], LAST_STEP, 3, 6.0)
+}
+
+pub fn hard(table: &mut Table) -> Result<()> {
+    for (name, level) in ["checkerboard", "floating-disc", "rotating-flow", "strong-anisotropy"]
+        .into_iter()
+        .flat_map(|name| [(name, 7), (name, 9)])
+    {
+        let sets = format!("--set mesh.max_level={level} --set output.vtk=false --set output.plots=false");
+        exported(
+            table,
+            &format!("{name} to level {level}"),
+            [&format!("../../../tests/cases/{name}"), &sets],
+            1,
+            15,
+            1.0,
+        )?;
+    }
     Ok(())
 }
 

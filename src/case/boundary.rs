@@ -3,10 +3,11 @@
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
-use super::reader::{Table, keywords};
+use super::reader::Table;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Points, Scope};
+use crate::text::keywords;
 
 /// By axis, lower end first.
 pub const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];

@@ -8,11 +8,12 @@ use super::coefficient::Coefficient;
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
-use super::reader::{Table, keywords};
+use super::reader::Table;
 use super::region::Region;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
+use crate::text::keywords;
 
 keywords!(Form {
     /// −velocity·∇u

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::document::Node;
 use super::error::CaseError;
-use super::reader::{Keyword, Table, keywords};
+use super::reader::Table;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Gridded, Interval, Scope, is_reserved};
 use crate::parallel::memory::{in_units, shortage};
 use crate::text::{Dialect, TextError, decode, read_at_most, read_grid};
+use crate::text::{Keyword, keywords};
 
 const LARGEST_FILE: u64 = 4_000_000_000;
 

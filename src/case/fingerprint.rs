@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::document::{Node, Value};
-use super::reader::Keyword;
 use super::space::Mesh;
 use crate::expr::{Expr, Scope};
+use crate::text::Keyword;
 
 /// The tables that state the problem.
 const PROBLEM: [&str; 4] = ["domain", "equation", "region", "boundary"];
@@ -37,6 +37,7 @@ impl Fingerprint {
             let entries = match table {
                 _ if PROBLEM.contains(&table) && key != "equation.exact" => &mut print.fixed,
                 "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
+                "output" if key.starts_with("output.probes.") => &mut print.settings,
                 _ => continue,
             };
             for name in Expr::names(&text) {

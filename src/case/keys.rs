@@ -3,9 +3,11 @@
 use super::boundary::Plain;
 use super::equation::{Advection, Form};
 use super::field::Decimal;
-use super::reader::Keyword;
-use super::settings::{MOST_ITERATIONS, Method, Preconditioner, Reference, Scheme};
+use super::settings::{Reference, Scheme};
 use super::space::{Criterion, DEEPEST_LEVEL, Geometry, Interface, MOST_ROOTS};
+use crate::krylov::Method;
+use crate::sparse::{Cycle, Preconditioner, Smoother};
+use crate::text::Keyword;
 
 pub struct Key {
     pub name: &'static str,
@@ -146,8 +148,21 @@ const SOLVER: &[Key] = &[
     key("preconditioner", Word(Preconditioner::words), "auto by default"),
     key("tolerance", Number, "On the true residual; 1e-8 by default"),
     key("relative_to", Word(Reference::words), "The residual of the first guess, or the right-hand side"),
-    key("max_iterations", Integer(1, MOST_ITERATIONS), "For each linear solve; 1000 by default"),
+    key("max_iterations", COUNT, "For each linear solve; 1000 by default"),
     key("coarsest_level", LEVEL, "The last mesh that sai2 and sai-mc visit"),
+    key("restart", COUNT, "Iterations of fgmres between restarts; 40 by default"),
+    key("smoother", Word(Smoother::words), "For multigrid and amg"),
+    key("cycle", Word(Cycle::words), "For multigrid and amg"),
+    key("pre_smoothing", Integer(0, 100), "Smoothing steps before each coarse correction; 1 by default"),
+    key("post_smoothing", Integer(0, 100), "Smoothing steps after it; 1 by default"),
+    key("aggressive", Flag, "Whether amg's first coarsening is aggressive; true by default"),
+    key("epsilon", Number, "The ε of spai; 0.3 by default"),
+    key("damping", Number, "The ω of jacobi; 0.8 by default"),
+    key("drop_tolerance", Number, "Of ilut, alone, as a smoother and in gmslr"),
+    key("levels", COUNT, "Of gmslr's ordering"),
+    key("rank", Integer(0, 1000), "Of gmslr's low-rank corrections; 50 by default"),
+    key("shift", Number, "gmslr's complex shift, as a share of the mean diagonal"),
+    key("inner_iterations", COUNT, "The most iterations of gmslr's inner solve; 100 by default"),
 ];
 
 const OUTPUT: &[Key] = &[

@@ -29,13 +29,14 @@ pub use equation::{Advection, Equation, Form};
 pub use error::{CaseError, Origin};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
-pub use reader::{Keyword, short};
+pub use reader::short;
 pub use region::Region;
 pub use schema::schema;
-pub use settings::{Cadence, MOST_STEPS, Method, Output, Preconditioner, Reference, Scheme, Solver, Time};
+pub use settings::{Cadence, MOST_STEPS, Output, Reference, Scheme, Solver, Time};
 pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, Interface, Mesh};
 
 use crate::expr::{Scope, Variable};
+use crate::krylov::Method;
 use crate::text::{TextError, decode, read_at_most};
 use reader::Table;
 
@@ -100,6 +101,10 @@ impl Case {
         let doubts = field::read(root.get("field"), path.parent().unwrap_or(Path::new("")), &domain, &mut scope)?;
         let mesh = Mesh::read(&root, &constants, &domain)?;
         let (equation, boundary) = (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain)?);
+        let solver = Solver::read(&root, &constants, &mesh)?;
+        if solver.linear.method == Method::Cg && equation.has_flow() {
+            return Err(solver.refuse_cg());
+        }
         Ok(Self {
             title,
             fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
@@ -115,7 +120,7 @@ impl Case {
             equation,
             boundary,
             adapt: Adapt::read(&root, &scope)?,
-            solver: Solver::read(&root, &constants, &mesh)?,
+            solver,
             output: Output::read(&root, &constants, &domain, time.as_ref())?,
             domain,
             mesh,

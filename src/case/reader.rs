@@ -6,48 +6,8 @@ use super::Result;
 use super::document::{Entry, Node, Value};
 use super::error::{CaseError, Origin};
 use super::keys::{self, Key};
-use crate::expr::{Expr, Scope, closest};
-
-/// A setting that is one of a few words.
-pub trait Keyword: Copy + PartialEq + 'static {
-    const WORDS: &[(&'static str, Self)];
-
-    fn word(self) -> &'static str {
-        Self::WORDS.iter().find(|(_, value)| *value == self).map_or("", |(word, _)| word)
-    }
-
-    fn words() -> Vec<&'static str> {
-        Self::WORDS.iter().map(|(word, _)| *word).collect()
-    }
-
-    /// Ignores case, and takes `_` for `-`. The error is the remedy.
-    fn from_word(text: &str) -> std::result::Result<Self, String> {
-        let text = text.trim().to_lowercase().replace('_', "-");
-        let found = Self::WORDS.iter().find(|(word, _)| *word == text);
-        found.map(|(_, value)| *value).ok_or_else(|| suggest(&text, &Self::words()))
-    }
-}
-
-/// Defines an enum with its words.
-macro_rules! keywords {
-    ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $variant:ident = $word:literal),+ $(,)? }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-        pub enum $name {
-            $($(#[$about])* #[serde(rename = $word)] $variant),+
-        }
-
-        impl $crate::case::Keyword for $name {
-            const WORDS: &[(&'static str, Self)] = &[$(($word, Self::$variant)),+];
-        }
-    };
-}
-pub(super) use keywords;
-
-fn suggest(word: &str, known: &[&str]) -> String {
-    let choices = format!("choose from {}", known.join(", "));
-    closest(word, known.iter().copied()).map_or(choices, |meant| format!("did you mean `{meant}`?"))
-}
+use crate::expr::{Expr, Scope};
+use crate::text::{Keyword, suggest};
 
 /// A table whose keys have been checked.
 pub struct Table<'a> {

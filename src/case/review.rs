@@ -119,7 +119,7 @@ impl Case {
                 shares.into_iter().filter(|(patch, _)| patch.is_sealed).find_map(|(patch, own)| {
                     let speed = Extent::of(sample(&velocity[side / 2], &wall.select(&own), time)).magnitude();
                     let message = format!(
-                        "the flow crosses the insulated wall {} at a speed of up to {}, and carries u through it",
+                        "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
                         SIDE_NAMES[side],
                         short(speed)
                     );

@@ -40,7 +40,7 @@ fn of_kind(kind: &Kind) -> Value {
 
 fn any_spelling(word: &str) -> String {
     let class = |c: char| match c {
-        '-' => "[-_]".to_owned(),
+        '-' => "[-_]?".to_owned(),
         'a'..='z' => format!("[{c}{}]", c.to_ascii_uppercase()),
         _ => format!("[{c}]"),
     };

@@ -1,14 +1,15 @@
 //! `[time]`, `[solver]` and `[output]`: how a case is run.
 
 use super::document::{Entry, Node};
-use super::error::Origin;
-use super::reader::{Table, keywords, short};
+use super::error::{CaseError, Origin};
+use super::reader::{Table, short};
 use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::Scope;
+use crate::sparse::Settings;
+use crate::text::keywords;
 
 pub const MOST_STEPS: u32 = 100_000_000;
-pub(super) const MOST_ITERATIONS: u32 = 1_000_000_000;
 
 keywords!(Scheme { Sdirk2 = "sdirk2", BackwardEuler = "backward-euler", CrankNicolson = "crank-nicolson" });
 
@@ -53,17 +54,6 @@ fn spacing(node: &Node, scope: &Scope, end: f64) -> Result<f64> {
     Ok(length)
 }
 
-keywords!(#[derive(Default)] Method { #[default] Auto = "auto", Bicgstab = "bicgstab", Cg = "cg" });
-
-keywords!(#[derive(Default)] Preconditioner {
-    #[default] Auto = "auto",
-    None = "none",
-    Sai = "sai",
-    Sai2 = "sai2",
-    SaiMc = "sai-mc",
-    Multigrid = "multigrid",
-});
-
 keywords!(
     /// What the tolerance is relative to.
     Reference { Initial = "initial", Rhs = "rhs" }
@@ -71,30 +61,53 @@ keywords!(
 
 #[derive(Clone, Debug)]
 pub struct Solver {
-    pub method: Method,
-    pub method_origin: Origin,
-    pub preconditioner: Preconditioner,
-    pub tolerance: f64,
+    pub linear: Settings,
+    method_origin: Origin,
     pub relative_to: Reference,
-    pub max_iterations: u32,
     /// Where `sai-mc` stops, and the coarse mesh of `sai2`.
     pub coarsest_level: Option<u32>,
 }
 
 impl Solver {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, mesh: &Mesh) -> Result<Self> {
-        let table = root.table("solver")?;
+        let (table, default) = (root.table("solver")?, Settings::default());
+        let number = |key: &str| table.read(key, |node| node.number(scope));
+        let count = |key: &str| table.read(key, |node| node.integer(scope, 0..=u32::MAX));
+        let linear = Settings {
+            method: table.keyword("method", default.method)?,
+            preconditioner: table.keyword("preconditioner", default.preconditioner)?,
+            tolerance: number("tolerance")?.unwrap_or(default.tolerance),
+            max_iterations: count("max_iterations")?.unwrap_or(default.max_iterations),
+            restart: count("restart")?.unwrap_or(default.restart),
+            smoother: table.keyword("smoother", default.smoother)?,
+            cycle: table.keyword("cycle", default.cycle)?,
+            pre_smoothing: count("pre_smoothing")?.unwrap_or(default.pre_smoothing),
+            post_smoothing: count("post_smoothing")?.unwrap_or(default.post_smoothing),
+            aggressive: table.read("aggressive", Node::flag)?.unwrap_or(default.aggressive),
+            epsilon: number("epsilon")?.unwrap_or(default.epsilon),
+            damping: number("damping")?.unwrap_or(default.damping),
+            drop_tolerance: number("drop_tolerance")?,
+            levels: count("levels")?,
+            rank: count("rank")?.unwrap_or(default.rank),
+            shift: number("shift")?.unwrap_or(default.shift),
+            inner_iterations: count("inner_iterations")?.unwrap_or(default.inner_iterations),
+            ..default
+        };
+        linear
+            .check()
+            .map_err(|(key, wanted)| table.origin_of(key).error("this is out of range", format!("give {wanted}")))?;
         Ok(Self {
-            method: table.keyword("method", Method::Auto)?,
+            linear,
             method_origin: table.origin_of("method"),
-            preconditioner: table.keyword("preconditioner", Preconditioner::Auto)?,
-            tolerance: table.read("tolerance", |node| node.fraction(scope))?.unwrap_or(1e-8),
             relative_to: table.keyword("relative_to", Reference::Initial)?,
-            max_iterations: table
-                .read("max_iterations", |node| node.integer(scope, 1..=MOST_ITERATIONS))?
-                .unwrap_or(1000),
             coarsest_level: table.read("coarsest_level", |node| node.integer(scope, 1..=mesh.max_level))?,
         })
+    }
+
+    pub fn refuse_cg(&self) -> CaseError {
+        self.method_origin.error(
+   "cg needs a symmetric matrix, which a velocity rules out, and at a change of level so do strong anisotropy and an interpolated interface",
+   "use \"bicgstab\" or \"auto\"")
     }
 }
 

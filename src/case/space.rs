@@ -4,8 +4,9 @@ use super::Result;
 use super::document::Node;
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
-use super::reader::{Table, keywords, short};
+use super::reader::{Table, short};
 use crate::expr::Scope;
+use crate::text::keywords;
 
 pub const DEEPEST_LEVEL: u32 = 24;
 pub(super) const MOST_ROOTS: u32 = 1 << 14;

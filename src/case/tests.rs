@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::expr::Interval;
+use crate::sparse::Preconditioner;
 
 fn parse(text: &str, overrides: &[&str]) -> Result<Case> {
     Case::parse(Path::new("case.toml"), text, &overrides.iter().map(|&text| text.to_owned()).collect::<Vec<_>>())
@@ -107,7 +108,7 @@ fn overrides_reach_any_key() {
     ];
     let case = parse(text, &overrides).unwrap();
     assert_eq!(case.equation.source.at(&[[0.5, 0.5]].into_iter().collect(), 0.0).unwrap(), [6.5]);
-    assert_eq!((case.solver.preconditioner, &*case.title), (Preconditioner::SaiMc, "a=b"));
+    assert_eq!((case.solver.linear.preconditioner, &*case.title), (Preconditioner::SaiMc, "a=b"));
     for bad in ["title", "=1", "region.1.source=2", "mesh.min_level.x=1"] {
         assert!(parse(text, &[bad]).unwrap_err().to_string().contains("--> --set"), "{bad}");
     }

@@ -6,9 +6,10 @@ use serde::Serialize;
 
 use super::Result;
 use super::console::Console;
-use crate::case::{Cadence, Case, Keyword, short};
+use crate::case::{Cadence, Case, short};
 use crate::parallel::memory::{in_units, shortage};
 use crate::simulation::{memory_needed, model};
+use crate::text::Keyword;
 use crate::text::printable;
 
 /// A frame's size on the disk, roughly.
@@ -86,11 +87,13 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     line(
         "time",
         case.time.as_ref().map_or("steady".to_owned(), |time| {
-            let steps = outlook.steps.map_or("controlled steps".to_owned(), |steps| format!("{steps} steps"));
+            let steps = outlook.steps.map_or("controlled steps".to_owned(), |steps| {
+                format!("{steps} step{}", if steps == 1 { "" } else { "s" })
+            });
             format!("{steps} of {} to t = {}", time.scheme.word(), short(time.end))
         }),
     );
-    let (most, max_level) = (short(outlook.most_cells), case.mesh.max_level);
+    let (most, max_level) = (outlook.most_cells, case.mesh.max_level);
     line(
         "mesh",
         format!(

@@ -4,21 +4,25 @@ use clap::Args;
 use serde::Serialize;
 
 use super::console::{Console, milliseconds};
-use super::{Common, Result, preconditioner};
-use crate::case::{Case, Preconditioner};
+use super::{Common, Result, keyword};
+use crate::case::Case;
 use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::sparse::Preconditioner;
 use crate::study::{Comparison, Deepening, Trial, compare, deepen};
+use crate::text::printable;
 
 /// Steps side by side in one table.
 const COLUMNS: usize = 8;
+
+const ALL: &str = "none,sai,sai2,sai-mc,multigrid,amg,ilut,gmslr,spai-0,spai-1,spai,jacobi,gauss-seidel";
 
 #[derive(Args)]
 pub struct Options {
     #[command(flatten)]
     pub common: Common,
     /// The preconditioners to compare
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = preconditioner, default_value = "none,sai,sai2,sai-mc,multigrid")]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = keyword::<Preconditioner>(), default_value = ALL)]
     preconditioners: Vec<Preconditioner>,
     /// Stop after this many steps [default: all]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
@@ -45,7 +49,7 @@ pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) ->
     let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen::<D>(case)? } else { Vec::new() };
     console.end_progress();
 
-    let report = Report { format: 1, title: &case.title, tolerance: case.solver.tolerance, steps, levels };
+    let report = Report { format: 1, title: &case.title, tolerance: case.solver.linear.tolerance, steps, levels };
     print(console, &report);
     let folder = Folder::create(&options.common.folder())?;
     folder.write_json("compare.json", &report)?;
@@ -68,7 +72,7 @@ fn updated(steps: &[Comparison]) -> Option<usize> {
 }
 
 fn print(console: &Console, report: &Report<'_>) {
-    console.say(&format!("{}: BiCGStab to {:e}", report.title, report.tolerance));
+    console.say(&format!("{}: BiCGStab to {:e}, or for gmslr FGMRES", printable(report.title), report.tolerance));
     for steps in report.steps.chunks(COLUMNS) {
         let row = |name: &str, cell: &dyn Fn(&Comparison) -> String| {
             [name.to_owned()].into_iter().chain(steps.iter().map(cell)).collect()
@@ -86,6 +90,9 @@ fn print(console: &Console, report: &Report<'_>) {
         };
         section("iterations", |trial| iterations(trial.iterations, trial.converged));
         section("solve, ms", |trial| milliseconds(trial.solve_s));
+        section("update, ms", |trial| milliseconds(trial.update_s));
+        section("rate", |trial| format!("{:.3}", trial.rate));
+        section("density", |trial| format!("{:.2}", trial.density));
         section("flops an unknown", |trial| format!("{:.1}", trial.flops_per_unknown));
         section("nonzeros a column", |trial| format!("{:.1}", trial.nonzeros_per_column));
         if let Some(k) = updated(steps) {

@@ -8,8 +8,8 @@ use clap::Args;
 
 use super::Result;
 use super::console::Console;
-use crate::expr::closest;
 use crate::simulation::Failure;
+use crate::text::closest;
 
 macro_rules! examples {
     ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../cases/", $name, ".toml")))),+] };

@@ -8,17 +8,22 @@ mod converge;
 mod init;
 mod run;
 mod signals;
+mod solve;
 mod spectrum;
 
+use std::ffi::OsStr;
+use std::marker::PhantomData;
 use std::process::ExitCode;
 
+use clap::builder::{PossibleValue, TypedValueParser};
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 use common::{Common, Input};
 use console::Console;
 
-use crate::case::{Case, Keyword, Preconditioner, schema};
+use crate::case::{Case, schema};
 use crate::simulation::Failure;
+use crate::text::Keyword;
 
 type Result<T> = std::result::Result<T, Failure>;
 
@@ -59,6 +64,11 @@ enum Command {
     /// Refine in space or time, and report the observed order
     #[command(after_help = "Example:\n  saimc converge diff.toml --in time --runs 4")]
     Converge(converge::Options),
+    /// Solve a sparse system in Matrix Market format
+    #[command(after_help = "Examples:\n  saimc run diff.toml --export 5 --out system\n  \
+        saimc solve system/A.mtx system/b.mtx --out x.mtx\n  \
+        saimc solve system/A.mtx --preconditioner amg --smoother spai-0 --plot residual.png")]
+    Solve(solve::Options),
     /// Print the JSON Schema of a case, for editors
     #[command(after_help = "Example:\n  saimc schema > saimc.schema.json")]
     Schema,
@@ -70,8 +80,29 @@ enum Command {
     },
 }
 
-fn preconditioner(name: &str) -> std::result::Result<Preconditioner, String> {
-    Preconditioner::from_word(name)
+/// Reads any spelling of a keyword, and lists the words in the help and the completions.
+#[derive(Clone)]
+struct Words<K>(PhantomData<K>);
+
+fn keyword<K>() -> Words<K> {
+    Words(PhantomData)
+}
+
+impl<K: Keyword + Send + Sync> TypedValueParser for Words<K> {
+    type Value = K;
+
+    fn parse_ref(
+        &self,
+        command: &clap::Command,
+        argument: Option<&clap::Arg>,
+        text: &OsStr,
+    ) -> std::result::Result<K, clap::Error> {
+        K::from_word.parse_ref(command, argument, text)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue>>> {
+        Some(Box::new(K::words().into_iter().map(PossibleValue::new)))
+    }
 }
 
 type Study<O> = fn(&O, &Case, &Console) -> Result<()>;
@@ -98,6 +129,7 @@ fn execute(command: &Command, console: &Console) -> Result<()> {
             study(options, &options.common, [spectrum::run::<1>, spectrum::run::<2>, spectrum::run::<3>])
         }
         Command::Converge(options) => study(options, &options.common, [converge::run; 3]),
+        Command::Solve(options) => options.manner.install(|console| solve::run(options, console)),
         Command::Schema => console.print(&format!("{:#}\n", schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();

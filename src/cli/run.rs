@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use clap::Args;
-use sprs::CsMat;
 
 use super::console::{Console, milliseconds};
 use super::signals::Signals;
 use super::{Common, Result};
-use crate::case::{Case, Keyword, short};
+use crate::case::{Case, short};
 use crate::output::{Folder, Recorder, Start, Summary, names};
 use crate::simulation::{Balance, Failure, Model, Step, timed};
-use crate::sparse::market;
+use crate::sparse::{Matrix, market};
+use crate::text::Keyword;
 use crate::text::printable;
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
@@ -61,7 +61,7 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     let (summary, outcome) = run.recorder.close(&mut *run.model, stepped, &run.warnings);
     if let (Err(_), Some(step)) = (&outcome, run.recorder.saved) {
         let checkpoint = run.recorder.folder.path.join(names::CHECKPOINT);
-        console.alert("note", &format!("{} holds step {step}; add --resume to go on from there", checkpoint.display()));
+        console.alert("note", &format!("{} holds step {step}, for --resume", checkpoint.display()));
     }
     outcome.and(console.results(&summary))?;
     conclude(console, &case, &summary, &run.recorder.folder);
@@ -100,6 +100,18 @@ impl Run<'_> {
                 let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
                 self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
             }
+            if !step.abandoned.is_empty() {
+                let stronger = if step.abandoned.contains(step.preconditioner.word()) { "a stronger " } else { "" };
+                let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");
+                self.console.alert(
+                    "note",
+                    &format!(
+                        "step {}: auto left {left} as too slow, and goes on with {stronger}{}",
+                        step.step,
+                        step.preconditioner.word()
+                    ),
+                );
+            }
             if step.at_floor && !self.recorder.history.steps.iter().any(|earlier| earlier.at_floor) {
                 let reached =
                     format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
@@ -116,7 +128,7 @@ impl Run<'_> {
         }
         let (folder, mut output_s) = (&self.recorder.folder, 0.0);
         let write_vector = |name: &str, vector: &[f64]| folder.write(name, |out| market::write_vector(out, vector));
-        let mut export = |matrix: &CsMat<f64>, rhs: &[f64]| {
+        let mut export = |matrix: &Matrix<f64>, rhs: &[f64]| {
             timed(&mut output_s, || {
                 folder.write("A.mtx", |out| market::write_matrix(out, matrix)).and(write_vector("b.mtx", rhs))
             })

@@ -1,4 +1,4 @@
-//! Ctrl-C and SIGTERM ask a run to stop after its present step.
+//! Ctrl-C, SIGTERM and a closed terminal ask a run to stop after its present step.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -16,12 +16,24 @@ const POLL: Duration = Duration::from_millis(50);
 
 pub struct Signals(Arc<AtomicBool>);
 
+/// Whether SIGHUP is known not to be ignored, as `nohup` has it.
+#[cfg(unix)]
+fn hangs_up() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals & 1 == 0)
+}
+
 impl Signals {
     /// A signal that cannot be caught ends the process as before, which loses only the steps since a checkpoint.
     pub fn watch(console: Console) -> Self {
         let [stop, pressed] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
         for (signal, raised) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGINT, &pressed)] {
             drop(flag::register(signal, raised.clone()));
+        }
+        #[cfg(unix)]
+        if hangs_up() {
+            drop(flag::register(signal_hook::consts::SIGHUP, stop.clone()));
         }
         // Past a limit on file size, a write is to fail like any other.
         #[cfg(unix)]

@@ -4,10 +4,11 @@ use clap::Args;
 use serde::Serialize;
 
 use super::console::Console;
-use super::{Common, Result, preconditioner};
-use crate::case::{Case, Preconditioner, short};
+use super::{Common, Result, keyword};
+use crate::case::{Case, short};
 use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::sparse::Preconditioner;
 use crate::study::{Spectra, spectra};
 
 #[derive(Args)]
@@ -15,7 +16,7 @@ pub struct Options {
     #[command(flatten)]
     pub common: Common,
     /// The preconditioners to show
-    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = preconditioner, default_value = "none,sai,sai2,sai-mc")]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', value_parser = keyword::<Preconditioner>(), default_value = "none,sai,sai2,sai-mc")]
     preconditioners: Vec<Preconditioner>,
     /// The step whose system is taken; a shorter run gives its last
     #[arg(long, default_value_t = 2, value_parser = clap::value_parser!(u32).range(1..))]

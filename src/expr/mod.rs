@@ -97,11 +97,3 @@ impl Expr {
         self.ops.push(Op::Call(function));
     }
 }
-
-/// The candidate that a misspelt word most likely meant.
-pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word = format!("{word:.100}").to_lowercase();
-    let distances = candidates.into_iter().map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name));
-    let (distance, name) = distances.min_by_key(|&(distance, _)| distance)?;
-    (distance <= name.len().max(word.len()) / 3).then_some(name)
-}

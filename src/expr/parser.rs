@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::function::Function;
 use super::lexer::{Token, continues_name, starts_name, tokens};
-use super::{Expr, Gridded, Op, SyntaxError, Variable, closest};
+use super::{Expr, Gridded, Op, SyntaxError, Variable};
+use crate::text::closest;
 
 const DEEPEST: usize = 200;
 const LONGEST: usize = 100_000;

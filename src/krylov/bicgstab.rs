@@ -1,7 +1,7 @@
 //! Van der Vorst's BiCGStab, restarted when it breaks down. An iteration applies A and the preconditioner twice.
 
-use super::Problem;
 use super::monitor::{Monitor, Next, Outcome};
+use super::{Problem, Scalar};
 
 pub fn bicgstab<P: Problem>(problem: &mut P, vectors: &mut [P::Vector; 6], monitor: &mut Monitor) -> Outcome {
     let mut outcome = monitor.start(problem, &mut vectors[0]);
@@ -18,9 +18,10 @@ fn until_restart<P: Problem>(
     [r, z, p, v, t, shadow]: &mut [P::Vector; 6],
     monitor: &mut Monitor,
 ) -> Option<Outcome> {
-    problem.combine(0.0, shadow, [(1.0, r)]);
-    problem.combine(0.0, p, [(1.0, r)]);
-    let mut rho = monitor.residual * monitor.residual;
+    let (zero, one) = (P::Scalar::ZERO, P::Scalar::ONE);
+    problem.combine(zero, shadow, [(one, r)]);
+    problem.combine(zero, p, [(one, r)]);
+    let mut rho = P::Scalar::from(monitor.residual * monitor.residual);
     loop {
         if let Some(outcome) = monitor.begin(problem, r) {
             return Some(outcome);
@@ -33,14 +34,14 @@ fn until_restart<P: Problem>(
 
         problem.precondition(r, z, t);
         let (along, square) = problem.apply(z, t, r);
-        let omega = along / square;
+        let omega = along.conj() / square.into();
         let next_rho = match advance(problem, monitor, omega, [z, t, shadow], r) {
             Ok(next_rho) => next_rho,
             Err(outcome) => return outcome,
         };
 
         let beta = next_rho / rho * (alpha / omega);
-        problem.combine(beta, p, [(1.0, r), (-beta * omega, v)]);
+        problem.combine(beta, p, [(one, r), (-beta * omega, v)]);
         rho = next_rho;
     }
 }
@@ -50,15 +51,15 @@ fn until_restart<P: Problem>(
 fn advance<P: Problem>(
     problem: &mut P,
     monitor: &mut Monitor,
-    length: f64,
+    length: P::Scalar,
     vectors: [&P::Vector; 3],
     r: &mut P::Vector,
-) -> Result<f64, Option<Outcome>> {
-    let (next, dot) = if length.is_normal() {
+) -> Result<P::Scalar, Option<Outcome>> {
+    let (next, dot) = if length.modulus().is_normal() {
         let (norm, dot) = problem.step(length, vectors, r);
         (monitor.judge(problem, r, norm), dot)
     } else {
-        (monitor.recover(problem, r), 0.0)
+        (monitor.recover(problem, r), P::Scalar::ZERO)
     };
     match next {
         Next::Continue => Ok(dot),

@@ -1,15 +1,32 @@
 //! Decides when a solve has ended. Only a true residual can end one well.
 
-use super::Problem;
+use super::{Problem, Residual};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Outcome {
+    #[default]
     Converged,
     /// The residual is as small as the rounding of the solution allows, though above the target.
     AtFloor,
     /// Restarts no longer help, or the numbers left the range.
     Stalled,
     OutOfIterations,
+    /// It fell behind its [`Pace`].
+    TooSlow,
+}
+
+impl Outcome {
+    pub fn is_success(self) -> bool {
+        matches!(self, Self::Converged | Self::AtFloor)
+    }
+}
+
+/// The progress that is expected of a solver which can be replaced by a stronger one.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// Gained by each iteration after the first `grace`.
+    pub digits: f64,
+    pub grace: u32,
 }
 
 /// What the solver does after a step.
@@ -30,8 +47,11 @@ const HIGHEST_FLOOR: f64 = 1e-4;
 pub struct Monitor {
     /// The norm that the tolerance is relative to; if `None`, the first.
     reference: Option<f64>,
-    tolerance: f64,
+    pub tolerance: f64,
     pub limit: u32,
+    pub pace: Option<Pace>,
+    /// If wanted, the relative residual before the first iteration and after each.
+    pub history: Option<Vec<f64>>,
     pub iterations: u32,
     /// The first true norm, and the last.
     pub initial: f64,
@@ -40,6 +60,9 @@ pub struct Monitor {
     /// The largest norm since the last true one, which sets the size of the rounding in r.
     peak: f64,
     setbacks: u32,
+    /// Of the present solver: the iterations before it, its first norm, and the least since.
+    started: (u32, f64),
+    lowest: f64,
 }
 
 impl Monitor {
@@ -49,6 +72,10 @@ impl Monitor {
             reference,
             tolerance,
             limit,
+            pace: None,
+            history: None,
+            started: (0, unknown),
+            lowest: unknown,
             iterations: 0,
             initial: unknown,
             residual: unknown,
@@ -70,6 +97,25 @@ impl Monitor {
         if self.residual == 0.0 { 0.0 } else { self.residual / self.reference() }
     }
 
+    /// The mean factor by which an iteration has reduced the true residual: Bröker et al.'s q.
+    pub fn rate(&self) -> f64 {
+        if self.iterations == 0 { 0.0 } else { (self.residual / self.initial).powf(1.0 / f64::from(self.iterations)) }
+    }
+
+    /// Of the present solver: its iterations, and the digits that they have gained.
+    pub fn progress(&self) -> (u32, f64) {
+        (self.iterations - self.started.0, (self.started.1 / self.lowest).log10())
+    }
+
+    fn note(&mut self, norm: f64) {
+        self.lowest = self.lowest.min(norm);
+        let relative = norm / self.reference();
+        if let Some(history) = &mut self.history {
+            history.resize(self.iterations as usize + 1, relative);
+            history[self.iterations as usize] = relative;
+        }
+    }
+
     /// Fills `r` for a solver that is starting. `Some` if there is nothing to be done.
     pub(super) fn start<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Option<Outcome> {
         self.residual = problem.residual(r).norm;
@@ -77,6 +123,8 @@ impl Monitor {
         if self.iterations == 0 {
             self.initial = self.residual;
         }
+        (self.started, self.lowest) = ((self.iterations, self.residual), self.residual);
+        self.note(self.residual);
         if self.residual.is_finite() {
             (self.residual <= self.target()).then_some(Outcome::Converged)
         } else {
@@ -84,39 +132,73 @@ impl Monitor {
         }
     }
 
-    /// Counts an iteration. `Some` if none is left.
-    pub(super) fn begin<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Option<Outcome> {
-        if self.iterations < self.limit {
-            self.iterations += 1;
-            return None;
+    /// Counts an iteration, or says why there is to be none.
+    pub(super) fn count(&mut self) -> Option<Outcome> {
+        let (done, digits) = self.progress();
+        if self.iterations >= self.limit {
+            return Some(Outcome::OutOfIterations);
         }
-        self.residual = problem.residual(r).norm;
-        Some(if self.residual <= self.target() { Outcome::Converged } else { Outcome::OutOfIterations })
+        if self.pace.is_some_and(|pace| done > pace.grace && digits < pace.digits * f64::from(done - pace.grace)) {
+            return Some(Outcome::TooSlow);
+        }
+        self.iterations += 1;
+        None
+    }
+
+    /// Ends with `outcome`, unless the true residual is good enough after all.
+    pub(super) fn end<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, outcome: Outcome) -> Outcome {
+        let Residual { norm, floor } = problem.residual(r);
+        self.residual = norm;
+        match outcome {
+            _ if norm <= self.target() => Outcome::Converged,
+            Outcome::TooSlow if self.is_at_floor(norm, floor) => Outcome::AtFloor,
+            _ => outcome,
+        }
+    }
+
+    fn is_at_floor(&self, norm: f64, floor: f64) -> bool {
+        norm <= floor.min(HIGHEST_FLOOR * self.reference())
+    }
+
+    /// Counts an iteration. `Some` if there is to be none.
+    pub(super) fn begin<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Option<Outcome> {
+        self.count().map(|outcome| self.end(problem, r, outcome))
+    }
+
+    /// Takes the norm of an updated residual, and says whether the true one is due.
+    pub(super) fn is_due<P: Problem>(&mut self, norm: f64) -> bool {
+        self.note(norm);
+        self.peak = self.peak.max(norm);
+        !(norm.is_finite() && norm > self.target().max(P::TRUSTED_REDUCTION * self.peak))
     }
 
     /// Judges the updated residual `r` of norm `norm`, and replaces it by the true one when that is due.
     pub(super) fn judge<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
-        self.peak = self.peak.max(norm);
-        if norm.is_finite() && norm > self.target().max(P::TRUSTED_REDUCTION * self.peak) {
-            return Next::Continue;
-        }
-        self.verify(problem, r, norm)
+        if self.is_due::<P>(norm) { self.verify(problem, r, norm, 0.5) } else { Next::Continue }
     }
 
     /// For a recurrence that has broken down.
     pub(super) fn recover<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Next {
-        self.verify(problem, r, 0.0)
+        self.verify(problem, r, 0.0, 0.5)
     }
 
-    fn verify<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, expected: f64) -> Next {
+    /// For a method that restarts as a matter of course, and may then gain little each time.
+    pub(super) fn restart<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
+        let progress = if self.is_due::<P>(norm) { 0.5 } else { 0.99 };
+        self.verify(problem, r, 0.0, progress)
+    }
+
+    /// `progress` is the share of the best norm so far that counts as such.
+    fn verify<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, expected: f64, progress: f64) -> Next {
         let true_residual = problem.residual(r);
         let norm = true_residual.norm;
-        let progressed = norm < 0.5 * self.best;
+        let progressed = norm < progress * self.best;
+        self.note(norm);
         (self.residual, self.peak, self.best) = (norm, norm, self.best.min(norm));
         self.setbacks = if progressed { 0 } else { self.setbacks + 1 };
         if norm <= self.target() {
             Next::Stop(Outcome::Converged)
-        } else if !progressed && norm <= true_residual.floor.min(HIGHEST_FLOOR * self.reference()) {
+        } else if !progressed && self.is_at_floor(norm, true_residual.floor) {
             Next::Stop(Outcome::AtFloor)
         } else if !norm.is_finite() || self.setbacks > PATIENCE {
             Next::Stop(Outcome::Stalled)

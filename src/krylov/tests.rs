@@ -12,9 +12,14 @@ struct Dense {
 }
 
 impl Problem for Dense {
+    type Scalar = f64;
     type Vector = Col<f64>;
 
     const TRUSTED_REDUCTION: f64 = 1e-14;
+
+    fn vector(&self) -> Col<f64> {
+        self.solution.clone()
+    }
 
     fn residual(&mut self, r: &mut Col<f64>) -> Residual {
         self.noise = -self.noise;
@@ -57,14 +62,9 @@ fn tridiagonal(size: usize, [below, diagonal, above]: [f64; 3]) -> Dense {
     }
 }
 
-fn solve<const N: usize>(
-    method: fn(&mut Dense, &mut [Col<f64>; N], &mut Monitor) -> Outcome,
-    problem: &mut Dense,
-    limit: u32,
-) -> (Outcome, Monitor) {
-    let (mut vectors, mut monitor) =
-        (std::array::from_fn(|_| problem.solution.clone()), Monitor::new(None, 1e-12, limit));
-    (method(problem, &mut vectors, &mut monitor), monitor)
+fn solve(method: Method, problem: &mut Dense, limit: u32) -> (Outcome, Monitor) {
+    let mut monitor = Monitor::new(None, 1e-12, limit);
+    (iterate(method, 30, problem, &mut Vec::new(), &mut monitor), monitor)
 }
 
 fn error(problem: &Dense) -> f64 {
@@ -74,14 +74,14 @@ fn error(problem: &Dense) -> f64 {
 #[test]
 fn cg_ends_within_as_many_iterations_as_unknowns() {
     let mut problem = tridiagonal(20, [-1.0, 2.0, -1.0]);
-    assert_eq!(solve(cg, &mut problem, 20).0, Outcome::Converged);
+    assert_eq!(solve(Method::Cg, &mut problem, 20).0, Outcome::Converged);
     assert!(error(&problem) < 1e-10);
 }
 
 #[test]
 fn bicgstab_solves_an_unsymmetric_system() {
     let mut problem = tridiagonal(30, [-1.4, 2.1, -0.6]);
-    assert_eq!(solve(bicgstab, &mut problem, 45).0, Outcome::Converged);
+    assert_eq!(solve(Method::Bicgstab, &mut problem, 45).0, Outcome::Converged);
     assert!(error(&problem) < 1e-10);
 }
 
@@ -90,7 +90,7 @@ fn bicgstab_restarts_after_a_breakdown() {
     // The second residual of this system is orthogonal to the first.
     let mut problem = tridiagonal(6, [-1.0, 2.0, 0.0]);
     problem.rhs = Col::from_fn(6, |i| f64::from(i == 0));
-    assert_eq!(solve(bicgstab, &mut problem, 50).0, Outcome::Converged);
+    assert_eq!(solve(Method::Bicgstab, &mut problem, 50).0, Outcome::Converged);
     assert!(error(&problem) < 1e-10);
 }
 
@@ -101,7 +101,9 @@ fn a_system_with_no_solution_is_never_called_solved() {
         (problem.matrix[(0, 0)], problem.matrix[(9, 9)]) = (1.0, 1.0);
         problem
     };
-    for (outcome, monitor) in [solve(cg, &mut singular(), 500), solve(bicgstab, &mut singular(), 500)] {
+    for (outcome, monitor) in [Method::Cg, Method::Bicgstab, Method::Fgmres, Method::Richardson]
+        .map(|method| solve(method, &mut singular(), 500))
+    {
         assert!(matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations), "{monitor:?}");
     }
 }
@@ -109,7 +111,28 @@ fn a_system_with_no_solution_is_never_called_solved() {
 #[test]
 fn a_floor_is_accepted_and_reported_only_if_it_is_low() {
     for (noise, expected) in [(1e-9, Outcome::AtFloor), (1e-2, Outcome::Stalled)] {
-        let (outcome, monitor) = solve(bicgstab, &mut Dense { noise, ..tridiagonal(10, [-1.0, 3.0, -1.0]) }, 500);
+        let (outcome, monitor) =
+            solve(Method::Bicgstab, &mut Dense { noise, ..tridiagonal(10, [-1.0, 3.0, -1.0]) }, 500);
         assert!(outcome == expected && monitor.residual > noise, "{monitor:?}");
     }
+}
+
+#[test]
+fn fgmres_ends_within_as_many_iterations_as_unknowns_and_gets_through_restarts() {
+    for (size, stencil, limit) in [(25, [-1.1, 0.7, -0.9], 25), (200, [-1.4, 2.3, -0.6], 300)] {
+        let mut problem = tridiagonal(size, stencil);
+        assert_eq!(solve(Method::Fgmres, &mut problem, limit).0, Outcome::Converged);
+        assert!(error(&problem) < 1e-8);
+    }
+}
+
+#[test]
+fn richardson_has_the_rate_of_its_iteration_matrix_and_keeps_to_a_pace() {
+    let (outcome, monitor) = solve(Method::Richardson, &mut tridiagonal(5, [0.0, 0.75, 0.0]), 100);
+    assert!(outcome == Outcome::Converged && (monitor.rate() - 0.25).abs() < 1e-4, "{monitor:?}");
+    // 0.6 digits an iteration fall behind 1 for each after the fourth, at the eleventh.
+    let mut monitor = Monitor::new(None, 1e-12, 100);
+    monitor.pace = Some(Pace { digits: 1.0, grace: 4 });
+    let outcome = iterate(Method::Richardson, 1, &mut tridiagonal(5, [0.0, 0.75, 0.0]), &mut Vec::new(), &mut monitor);
+    assert_eq!((outcome, monitor.iterations), (Outcome::TooSlow, 11));
 }

@@ -1,46 +1,52 @@
 //! The preconditioner that a case names, with its work space.
 
-use super::Setup;
-use crate::case::{self, Preconditioner};
+use super::setup::Setup;
+use crate::sparse::{Preconditioner, Settings};
+
 use crate::mesh::Forest;
 use crate::multilevel::{Corrections, Multigrid};
 use crate::operator::System;
 use crate::parallel::{Real, Tile};
 
+/// The settings, and the last mesh that the paper's preconditioners visit.
+pub type Choice<'a> = (&'a Settings, Option<u32>);
+
 #[derive(Default)]
 pub enum Cycle<T: Real> {
     #[default]
     Identity,
+    Assembled,
     Corrections(Corrections<T>),
     Multigrid(Multigrid<T>),
 }
 
 /// The composite meshes that one of the paper's preconditioners visits.
-fn levels(settings: &case::Solver, min_level: u32, finest: u32) -> Vec<u32> {
+fn levels((settings, coarsest): Choice<'_>, min_level: u32, finest: u32) -> Vec<u32> {
     match settings.preconditioner {
-        Preconditioner::SaiMc => (settings.coarsest_level.unwrap_or(1).min(finest)..=finest).rev().collect(),
+        Preconditioner::SaiMc => (coarsest.unwrap_or(1).min(finest)..=finest).rev().collect(),
         Preconditioner::Sai2 if finest > 1 => {
-            vec![finest, settings.coarsest_level.unwrap_or(min_level).min(finest - 1)]
+            vec![finest, coarsest.unwrap_or(min_level).min(finest - 1)]
         }
         _ => vec![finest],
     }
 }
 
 impl<T: Real> Cycle<T> {
-    pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>, settings: &case::Solver) {
-        match (settings.preconditioner, &mut *self) {
-            (Preconditioner::None, _) => {}
+    pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>, choice: Choice<'_>) {
+        match (choice.0.preconditioner, &mut *self) {
+            (Preconditioner::None, _) | (_, Self::Assembled) => {}
             (_, Self::Multigrid(multigrid)) => multigrid.prepare(system),
             (_, Self::Corrections(corrections)) => {
                 let min_level = system.operator.case.mesh.min_level;
-                corrections.prepare(system.forest, levels(settings, min_level, system.forest.finest_level()));
+                corrections.prepare(system.forest, levels(choice, min_level, system.forest.finest_level()));
             }
             (kind, Self::Identity) => {
                 *self = match kind {
+                    _ if choice.0.needs_matrix() => Self::Assembled,
                     Preconditioner::Multigrid => Self::Multigrid(Multigrid::default()),
                     _ => Self::Corrections(Corrections::default()),
                 };
-                self.prepare(system, settings);
+                self.prepare(system, choice);
             }
         }
     }
@@ -55,6 +61,7 @@ impl<T: Real> Cycle<T> {
     ) {
         match self {
             Self::Identity => z.copy_from_slice(r),
+            Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::Corrections(corrections) => corrections.apply(system, &setup.hierarchy, r, z),
             Self::Multigrid(multigrid) => multigrid.apply(system, &setup.hierarchy, &mut setup.roots, r, z, spare),
         }
@@ -62,7 +69,7 @@ impl<T: Real> Cycle<T> {
 
     pub fn flops<const D: usize>(&self, forest: &Forest<D>) -> usize {
         match self {
-            Self::Identity => 0,
+            Self::Identity | Self::Assembled => 0,
             Self::Corrections(corrections) => corrections.flops(forest),
             Self::Multigrid(_) => Multigrid::<T>::flops(forest),
         }

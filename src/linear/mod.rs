@@ -1,31 +1,40 @@
 //! Solves the linear system of a step: chooses the method, and keeps the preconditioner up to date.
 //!
-//! With `multigrid` the whole iteration runs in single precision, which halves its memory traffic. The
+//! With `multigrid` on the tree the whole iteration runs in single precision, which halves its memory traffic. The
 //! solution is held in double precision, and the residual is recomputed from it every few digits, so the
 //! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
 
+mod assembled;
 mod correction;
 mod cycle;
 mod problem;
+mod setup;
 #[cfg(test)]
 mod tests;
 
 use std::io;
+use std::time::Instant;
 
+use assembled::{Assembled, Snapshot};
 pub use correction::Correction;
 use cycle::Cycle;
-use problem::{BlockProblem, Working};
+use problem::{BlockProblem, Progress, Working};
+use setup::Setup;
 
 use crate::archive::{Reader, Unreadable, Writer};
-use crate::case::{self, CaseError, Method, Preconditioner, Reference};
-use crate::krylov::{Monitor, Outcome, bicgstab, cg};
+use crate::case::{self, CaseError, Reference};
+use crate::krylov::{Method, Monitor, Outcome, iterate};
 use crate::mesh::{Field, Remesh, extent};
-use crate::multilevel::{Hierarchy, Leeway, Multigrid, RootSolver, RowCounts};
+use crate::multilevel::{Multigrid, RowCounts};
 use crate::operator::System;
 use crate::parallel::{Tile, reciprocal_power_of_two};
+use crate::sparse::{Ladder, Preconditioner, Settings};
 
 /// Single precision gets this many iterations to converge.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
+
+/// From this ratio a point smoother needs more than 30 iterations, so `auto` does not wait to see it.
+const HOPELESS_ANISOTROPY: f64 = 500.0;
 
 /// A correction below this is too near the end of the range to be computed. A solution that has decayed so far stays.
 const VANISHED: f64 = 1e-290;
@@ -40,147 +49,212 @@ pub struct Equation<'a, const D: usize> {
     pub rough: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Solved {
     pub outcome: Outcome,
+    /// What the last attempt used.
     pub method: Method,
+    pub preconditioner: Preconditioner,
+    /// Of all attempts.
     pub iterations: u32,
     /// The true one, relative to the reference.
     pub residual: f64,
+    pub rate: f64,
+    pub density: f64,
+    /// What `auto` gave up on, with the iterations of each.
+    pub abandoned: Vec<(Preconditioner, u32)>,
+    /// The part of the time that went into building preconditioners.
+    pub update_s: f64,
 }
 
 impl Solved {
     /// For a solve that is only a means to a step's result, so that its residual is not that of the step.
-    pub fn uncounted(self) -> Self {
-        Self { residual: 0.0, outcome: Outcome::Converged, ..self }
+    pub fn uncounted(&self) -> Self {
+        Self { residual: 0.0, outcome: Outcome::Converged, ..self.clone() }
     }
 
     pub fn succeeded(&self) -> bool {
-        matches!(self.outcome, Outcome::Converged | Outcome::AtFloor)
+        self.outcome.is_success()
     }
 }
 
 #[derive(Default)]
 struct Workspace<T: Working> {
-    vectors: [Field<T>; 6],
+    vectors: Vec<Field<T>>,
     cycle: Cycle<T>,
 }
 
-/// The rows and factors that a preconditioner reads.
-struct Setup<const D: usize> {
-    hierarchy: Hierarchy<D>,
-    roots: RootSolver,
-}
-
 pub struct Solver<const D: usize> {
-    settings: case::Solver,
+    given: case::Solver,
+    /// A factor on the tolerance, while a solve has to do better than that.
+    pub tightening: f64,
+    ladder: Ladder,
     setup: Setup<D>,
-    /// `None` once it has failed, or if the preconditioner is too weak for it.
+    /// `None` once it has failed, or if the preconditioner is not for it.
     single: Option<Workspace<f32>>,
     double: Workspace<f64>,
 }
 
 impl<const D: usize> Solver<D> {
-    pub fn new(mut settings: case::Solver) -> Self {
-        if settings.preconditioner == Preconditioner::Auto {
-            settings.preconditioner = Preconditioner::Multigrid;
+    pub fn new(given: case::Solver) -> Self {
+        let ladder = Ladder::on_mesh(&given.linear);
+        let single = is_tree_multigrid(&ladder.settings).then(Workspace::default);
+        Self {
+            setup: Setup::new(&ladder.settings),
+            given,
+            tightening: 1.0,
+            ladder,
+            single,
+            double: Workspace::default(),
         }
-        let multigrid = settings.preconditioner == Preconditioner::Multigrid;
-        let hierarchy = Hierarchy::new(if multigrid { Leeway::Smoother } else { Leeway::None });
-        let setup = Setup { hierarchy, roots: RootSolver::default() };
-        Self { settings, setup, single: multigrid.then(Workspace::default), double: Workspace::default() }
     }
 
-    pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        let left_single = self.single.is_none() && self.preconditioner() == Preconditioner::Multigrid;
-        writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])
+    /// `system` is that of the last solve.
+    pub fn save(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
+        let left_single = self.single.is_none() && is_tree_multigrid(&self.ladder.settings);
+        writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])?;
+        writer.numbers("ladder", &self.ladder.state())?;
+        self.setup.assembled.as_ref().map_or(Ok(()), |assembled| assembled.save(system, writer))
     }
 
-    pub fn restore(settings: case::Solver, reader: &Reader) -> Result<Self, Unreadable> {
-        let ([left_single, scale], mut solver) = (reader.array("solver")?, Self::new(settings));
-        solver.single.take_if(|_| left_single == 1.0);
+    pub fn restore(system: &System<'_, D>, reader: &Reader) -> Result<Self, Unreadable> {
+        let ([left_single, scale], mut solver) =
+            (reader.array("solver")?, Self::new(system.operator.case.solver.clone()));
+        solver.ladder.resume(&reader.numbers("ladder")?);
+        let settings = &solver.ladder.settings;
+        solver.single.take_if(|_| left_single == 1.0 || !is_tree_multigrid(settings));
         solver.setup.hierarchy.scale = scale;
+        if settings.needs_matrix() && reader.has("assembled") {
+            solver.setup.assembled = Some(Assembled::restore(system, settings, reader)?);
+        }
         Ok(solver)
     }
 
     pub fn preconditioner(&self) -> Preconditioner {
-        self.settings.preconditioner
+        self.ladder.settings.preconditioner
     }
 
-    /// All work on the preconditioner. Every remesh since the first call must be passed on, once.
+    /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
-        if self.preconditioner() == Preconditioner::None {
-            return Ok(RowCounts::default());
-        }
-        let counts = self.setup.hierarchy.update(system, remesh)?;
-        if self.preconditioner() == Preconditioner::Multigrid {
-            self.setup.roots.update(system, &self.setup.hierarchy);
-        }
-        Ok(counts)
-    }
-
-    fn method(&self, system: &System<'_, D>) -> Result<Method, CaseError> {
-        match self.settings.method {
-            Method::Cg if !system.operator.is_symmetric() => Err(self.settings.method_origin.error(
-                "cg needs a symmetric matrix, which a velocity rules out, and at a change of level so do strong anisotropy and an interpolated interface",
-                "use \"bicgstab\" or \"auto\"",
-            )),
-            Method::Auto => Ok(Method::Bicgstab),
-            chosen => Ok(chosen),
-        }
+        self.setup.update(system, remesh, &self.ladder.settings)
     }
 
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
     pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Correction) -> Result<Solved, CaseError> {
-        let (system, settings) = (&equation.system, &self.settings);
-        let method = self.method(system)?;
-        let largest = extent(system.forest, equation.rhs).magnitude();
+        let (system, settings) = (&equation.system, &self.given.linear);
+        if settings.method == Method::Cg && !system.operator.is_symmetric() {
+            return Err(self.given.refuse_cg());
+        }
+        let (largest, mut solved) = (extent(system.forest, equation.rhs).magnitude(), Solved::default());
         if largest < VANISHED * system.magnitude().max(1.0) && largest > 0.0 {
             correction.scale(system.forest, 0.0);
-            return Ok(Solved { outcome: Outcome::Converged, method, iterations: 0, residual: 0.0 });
+        } else {
+            let unit = reciprocal_power_of_two(largest);
+            let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
+            let reference = self.reference(equation, unit).or(from_zero);
+            let mut monitor = Monitor::new(
+                reference,
+                equation.rough.unwrap_or(self.tightening * settings.tolerance),
+                settings.max_iterations,
+            );
+            solved.outcome = self.climb(
+                equation,
+                &mut Progress { correction, unit, to_beat: from_zero },
+                &mut monitor,
+                &mut solved,
+            )?;
+            (solved.iterations, solved.residual, solved.rate) =
+                (monitor.iterations, monitor.relative_residual(), monitor.rate());
         }
-        let unit = reciprocal_power_of_two(largest);
-        let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
-        let reference = match settings.relative_to {
-            Reference::Rhs if equation.rough.is_none() => Some(problem::rhs_norm(equation, unit, Reference::Rhs)),
-            // A steady solution carried to a finer mesh can leave a residual far larger than that of no guess at all.
-            Reference::Initial if system.shift == 0.0 && equation.rough.is_none() => {
-                let [initial, whole] =
-                    [Reference::Initial, Reference::Rhs].map(|which| problem::rhs_norm(equation, unit, which));
-                Some(if whole > settings.tolerance * initial { initial.min(whole) } else { initial })
-            }
-            _ => from_zero,
-        };
-        let mut progress = problem::Progress { correction, unit, to_beat: from_zero };
-        let mut monitor = Monitor::new(
-            reference,
-            equation.rough.unwrap_or(settings.tolerance),
-            settings.max_iterations.min(SINGLE_PRECISION_TRIAL),
-        );
+        if solved.outcome == Outcome::AtFloor && solved.residual <= self.given.linear.tolerance {
+            solved.outcome = Outcome::Converged;
+        }
+        let settings = &self.ladder.settings;
+        (solved.method, solved.preconditioner, solved.density) =
+            (settings.method, settings.preconditioner, self.setup.density(settings));
+        if !solved.succeeded() && !solved.abandoned.is_empty() {
+            // Nothing served, so a shorter step starts from the cheapest again.
+            *self = Self::new(self.given.clone());
+        }
+        Ok(solved)
+    }
 
-        let mut outcome = Outcome::Stalled;
+    /// The norm that the tolerance is relative to, unless that is the residual of no correction.
+    fn reference(&self, equation: &Equation<'_, D>, unit: f64) -> Option<f64> {
+        let norm = |which| problem::rhs_norm(equation, unit, which);
+        match self.given.relative_to {
+            _ if equation.rough.is_some() => None,
+            Reference::Rhs => Some(norm(Reference::Rhs)),
+            // A steady solution carried to a finer mesh can leave a residual far larger than that of no guess at all.
+            Reference::Initial => (equation.system.shift == 0.0).then(|| {
+                let [initial, whole] = [Reference::Initial, Reference::Rhs].map(norm);
+                if whole > self.given.linear.tolerance * initial { initial.min(whole) } else { initial }
+            }),
+        }
+    }
+
+    /// Iterates, and replaces a preconditioner that is worn or too weak, until the solve ends one way or the other.
+    fn climb(
+        &mut self,
+        equation: &Equation<'_, D>,
+        progress: &mut Progress<'_>,
+        monitor: &mut Monitor,
+        solved: &mut Solved,
+    ) -> Result<Outcome, CaseError> {
+        let system = &equation.system;
+        loop {
+            let (kept, before) =
+                (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
+            let hopeless = self.ladder.is_at_the_foot() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY);
+            monitor.pace = kept.or(self.ladder.pace());
+            let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
+            if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {
+                assembled.note_rate(monitor);
+            }
+            let worn = kept.is_some() && matches!(outcome, Outcome::TooSlow | Outcome::Stalled);
+            if !worn && !hopeless && !self.ladder.may_climb(outcome, monitor) {
+                return Ok(outcome);
+            }
+            let (start, left) = (Instant::now(), (self.preconditioner(), monitor.iterations - before));
+            let own = self.setup.assembled.take().filter(|_| !worn).map(|assembled| assembled.snapshot);
+            let snapshot = own.unwrap_or_else(|| Snapshot::new(system));
+            if !worn {
+                solved.abandoned.push(left);
+                if !self.ladder.climb(&snapshot.matrix, monitor) {
+                    return Ok(outcome);
+                }
+            }
+            let settings = &self.ladder.settings;
+            (self.single, self.double.cycle, self.setup) = (None, Cycle::default(), Setup::new(settings));
+            self.setup.assembled = settings.needs_matrix().then(|| Assembled::new(system.forest, snapshot, settings));
+            self.setup.update(system, None, settings)?;
+            solved.update_s += start.elapsed().as_secs_f64();
+            progress.to_beat = progress.to_beat.or(Some(monitor.initial));
+        }
+    }
+
+    /// With one preconditioner, in single precision as far as that goes.
+    fn attempt(&mut self, equation: &Equation<'_, D>, progress: &mut Progress<'_>, monitor: &mut Monitor) -> Outcome {
+        let (settings, coarsest) = (&self.ladder.settings, self.given.coarsest_level);
         if let Some(single) = &mut self.single {
-            outcome = single.iterate(method, equation, settings, &mut self.setup, &mut progress, &mut monitor);
-        }
-        let unfinished = |outcome, monitor: &Monitor| {
-            matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations)
-                && monitor.iterations < settings.max_iterations
-        };
-        if unfinished(outcome, &monitor) {
-            self.single = None;
-            progress.to_beat = Some(monitor.initial);
+            monitor.limit = settings.max_iterations.min(SINGLE_PRECISION_TRIAL);
+            let outcome = single.iterate(equation, (settings, coarsest), &mut self.setup, progress, monitor);
             monitor.limit = settings.max_iterations;
-            outcome = self.double.iterate(method, equation, settings, &mut self.setup, &mut progress, &mut monitor);
+            if !matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations) || monitor.iterations == monitor.limit {
+                return outcome;
+            }
+            (self.single, progress.to_beat) = (None, Some(monitor.initial));
         }
-        Ok(Solved { outcome, method, iterations: monitor.iterations, residual: monitor.relative_residual() })
+        self.double.iterate(equation, (settings, coarsest), &mut self.setup, progress, monitor)
     }
 
     /// An approximation to A⁻¹ r, for studies of the preconditioner itself.
     pub fn precondition(&mut self, system: &System<'_, D>, r: &[f64]) -> Vec<f64> {
-        let (mut r, mut z) = (system.forest.unflatten(r), system.forest.field());
-        self.double.cycle.prepare(system, &self.settings);
+        let (mut r, mut z, settings) = (system.forest.unflatten(r), system.forest.field(), &self.ladder.settings);
+        self.double.cycle.prepare(system, (settings, self.given.coarsest_level));
         self.double.cycle.apply(system, &mut self.setup, &mut r, &mut z, &mut system.forest.field());
-        let scale = if self.preconditioner() == Preconditioner::None { 1.0 } else { self.setup.hierarchy.scale };
+        let scale =
+            if self.preconditioner() == Preconditioner::None { 1.0 } else { self.setup.scale(system, settings) };
         system.forest.flatten(&z).into_iter().map(|value| value * scale).collect()
     }
 
@@ -195,32 +269,32 @@ impl<const D: usize> Solver<D> {
 
     /// Operations in one application of the preconditioner.
     pub fn flops(&mut self, system: &System<'_, D>) -> usize {
-        self.double.cycle.prepare(system, &self.settings);
-        self.double.cycle.flops(system.forest)
+        self.double.cycle.prepare(system, (&self.ladder.settings, self.given.coarsest_level));
+        self.setup
+            .assembled
+            .as_ref()
+            .map_or(self.double.cycle.flops(system.forest), |assembled| assembled.inverse.flops())
     }
+}
+
+fn is_tree_multigrid(settings: &Settings) -> bool {
+    settings.preconditioner == Preconditioner::Multigrid && !settings.needs_matrix()
 }
 
 impl<T: Working> Workspace<T> {
     fn iterate<const D: usize>(
         &mut self,
-        method: Method,
         equation: &Equation<'_, D>,
-        settings: &case::Solver,
+        choice: cycle::Choice<'_>,
         setup: &mut Setup<D>,
-        progress: &mut problem::Progress<'_>,
+        progress: &mut Progress<'_>,
         monitor: &mut Monitor,
     ) -> Outcome {
-        let system = &equation.system;
+        let (system, settings) = (&equation.system, choice.0);
         self.vectors.iter_mut().for_each(|vector| vector.reuse(system.forest.tiles()));
-        self.cycle.prepare(system, settings);
-        let scale = match settings.preconditioner {
-            Preconditioner::None => reciprocal_power_of_two(system.magnitude()),
-            _ => setup.hierarchy.scale,
-        };
-        let mut problem = BlockProblem { equation, setup, cycle: &mut self.cycle, progress, scale };
-        match self.vectors.first_chunk_mut() {
-            Some(vectors) if method == Method::Cg => cg(&mut problem, vectors, monitor),
-            _ => bicgstab(&mut problem, &mut self.vectors, monitor),
-        }
+        self.cycle.prepare(system, choice);
+        let mut problem =
+            BlockProblem { equation, scale: setup.scale(system, settings), setup, cycle: &mut self.cycle, progress };
+        iterate(settings.method, settings.restart, &mut problem, &mut self.vectors, monitor)
     }
 }

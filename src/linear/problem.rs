@@ -4,7 +4,8 @@
 use std::convert::identity;
 
 use super::cycle::Cycle;
-use super::{Correction, Equation, Setup};
+use super::setup::Setup;
+use super::{Correction, Equation};
 use crate::case::Reference;
 use crate::krylov::{Problem, Residual};
 use crate::mesh::tiles::tile;
@@ -106,9 +107,14 @@ pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
 }
 
 impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
+    type Scalar = f64;
     type Vector = Field<T>;
 
     const TRUSTED_REDUCTION: f64 = T::TRUSTED_REDUCTION;
+
+    fn vector(&self) -> Field<T> {
+        self.equation.system.forest.field()
+    }
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
         let Equation { system, rhs, .. } = *self.equation;
@@ -125,7 +131,8 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
             if started {
                 system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
                     keep(at.index, product);
-                    let diagonal = rows.sides.into_iter().fold(rows.centre, |sum, [lower, upper]| sum + lower + upper);
+                    let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
+                    let diagonal = rows.sides.into_iter().fold(size(rows.centre), |sum, [lower, upper]| sum + size(lower) + size(upper));
                     let largest_term = diagonal * isa.load(&x[at.index]) * isa.splat(unit);
                     *rounding = *rounding + largest_term * largest_term;
                 });

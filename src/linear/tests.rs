@@ -1,17 +1,17 @@
 use std::sync::Arc;
 
 use super::*;
-use crate::case::Keyword;
 use crate::case::tests::case;
 use crate::mesh::Forest;
 use crate::mesh::tests::uneven;
 use crate::operator::Operator;
-use crate::operator::tests::{distance, grid, materials, random, times};
+use crate::operator::tests::{distance, exported, grid, materials, random, times};
+use crate::text::Keyword;
 
 /// Solves for a known δ. Returns how that went, the error, and the allocations of a second solve.
 fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: case::Solver) -> (Solved, f64, u64) {
     let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
-    let (rhs, guess) = (forest.unflatten(&times(&system.to_sparse(), &expected)), forest.field());
+    let (rhs, guess) = (forest.unflatten(&times(&exported(system), &expected)), forest.field());
     let (equation, mut solver, mut found) =
         (Equation { system, rhs: &rhs, guess: &guess, rough: None }, Solver::new(settings), Correction::zero(forest));
     solver.update(&system, None).unwrap();
@@ -21,21 +21,31 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
     (solved, distance(&forest.flatten(&found.values), &expected), allocations)
 }
 
+fn with<const D: usize>(operator: &Operator<D>, linear: Settings) -> case::Solver {
+    let mut solver = operator.case.solver.clone();
+    solver.linear = linear;
+    solver
+}
+
 fn all_find_the_solution<const D: usize>(deepest: u32) {
     let forest = uneven::<D>(grid(), deepest, 17);
-    for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto)] {
+    for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto), (true, Method::Fgmres)]
+    {
         let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
         for &(word, preconditioner) in Preconditioner::WORDS {
-            if method == Method::Cg && word.starts_with("sai") {
+            let is_weak = ["none", "jacobi", "gauss-seidel"].contains(&word)
+                || word.starts_with("spai")
+                || word.starts_with("sai");
+            if is_weak
+                && (method == Method::Fgmres
+                    || method == Method::Cg && !["none", "jacobi", "gauss-seidel"].contains(&word))
+            {
                 continue;
             }
-            let settings = case::Solver {
-                method,
-                preconditioner,
-                tolerance: 1e-13,
-                max_iterations: 9000,
-                ..operator.case.solver.clone()
-            };
+            let settings = with(
+                &operator,
+                Settings { method, preconditioner, tolerance: 1e-13, max_iterations: 9000, ..Settings::default() },
+            );
             let (solved, error, _) = solve(&operator, &forest, settings);
             assert!(solved.outcome == Outcome::Converged && error < 1e-8, "{D}D, {word}: {solved:?}, {error}");
         }
@@ -53,9 +63,9 @@ fn every_method_and_preconditioner_finds_the_solution() {
 fn an_iteration_allocates_nothing() {
     let forest = uneven::<2>(grid(), 5, 18);
     let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0, &[]).unwrap();
-    for &(word, preconditioner) in Preconditioner::WORDS {
+    for &(word, preconditioner) in &Preconditioner::WORDS[..7] {
         let [(short, _, few), (long, _, many)] = [1e-1, 1e-10].map(|tolerance| {
-            solve(&operator, &forest, case::Solver { preconditioner, tolerance, ..operator.case.solver.clone() })
+            solve(&operator, &forest, with(&operator, Settings { preconditioner, tolerance, ..Settings::default() }))
         });
         assert!(long.iterations > short.iterations + 2 && few == many, "{word}: {few} and {many}");
     }
@@ -68,7 +78,7 @@ fn units_do_not_change_the_iteration() {
         let case = Arc::new(case(&format!("equation = {{ diffusion = '{unit} * (1 + x)' }}\nboundary.xmin.value = 0")));
         let operator = Operator::new(case.clone(), &forest, 0.0, &[]).unwrap();
         let (system, guess) = (operator.system(&forest, 0.0), forest.field());
-        let rhs = forest.unflatten(&times(&system.to_sparse(), &random(forest.cells())));
+        let rhs = forest.unflatten(&times(&exported(system), &random(forest.cells())));
         let mut solver = Solver::new(case.solver.clone());
         solver.update(&system, None).unwrap();
         let solved = solver

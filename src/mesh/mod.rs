@@ -2,6 +2,7 @@
 
 mod adapt;
 mod block;
+mod coarser;
 mod field;
 mod forest;
 mod ghost;
@@ -17,6 +18,7 @@ mod vertices;
 
 pub use adapt::{Mark, Remesh};
 pub use block::{Cell, Place, Shape, Side, Sides};
+pub use coarser::coarser_cells;
 pub use field::{Field, add_to, extent};
 pub use forest::{Forest, Links, VOID};
 pub use ghost::{Ghosts, WallValues, interpolate, surroundings};

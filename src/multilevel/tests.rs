@@ -189,7 +189,7 @@ fn updated_equals_fresh<const D: usize>(leeway: Leeway, case: &Arc<Case>, deepes
 
         let fresh = Built::with(leeway, case.clone(), built.forest.clone(), time);
         assert!(built.stored() == fresh.stored(), "{D}D, round {round}");
-        assert!(system.to_sparse() == fresh.operator.system(&fresh.forest, SHIFT).to_sparse());
+        assert!(system.to_sparse(1.0) == fresh.operator.system(&fresh.forest, SHIFT).to_sparse(1.0));
     }
 }
 

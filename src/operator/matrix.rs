@@ -1,51 +1,50 @@
-//! The system as one sparse matrix, for export. No step of a simulation needs it.
-
-use sprs::{CsMat, TriMat};
+//! The system as one sparse matrix, for export and for the preconditioners that need one.
 
 use super::residual::System;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
 use crate::parallel::{Lanes, vectorized};
+use crate::sparse::{Matrix, Rows};
 
 impl<const D: usize> System<'_, D> {
-    /// Unknowns are numbered leaf by leaf, as in [`Forest::flatten`].
-    pub fn to_sparse(self) -> CsMat<f64> {
-        let (forest, operator) = (self.forest, self.operator);
+    /// `scale` · A. Unknowns are numbered leaf by leaf, as in [`Forest::flatten`].
+    pub fn to_sparse(self, scale: f64) -> Matrix<f64> {
+        let (forest, seams) = (self.forest, &self.operator.seams);
         let mut first = vec![0; forest.len()];
         for (k, &leaf) in forest.leaves().iter().enumerate() {
-            first[leaf as usize] = k * Shape::<D>::CELLS;
+            first[leaf as usize] = (k * Shape::<D>::CELLS) as u32;
         }
-        let mut matrix = TriMat::new((forest.cells(), forest.cells()));
-        let mut diagonal = vec![0.0; forest.cells()];
-        let mut couple = |(block, cell): (u32, Cell), (other, other_cell): (u32, Cell), weight: f64| {
-            let row = first[block as usize] + cell.0;
-            diagonal[row] += weight;
-            if other != VOID && weight != 0.0 {
-                matrix.add_triplet(row, first[other as usize] + other_cell.0, -weight);
-            }
-        };
-        for &leaf in forest.leaves() {
-            let links = forest.links(leaf);
-            for cell in Cell::all::<D>() {
-                let rows = self.stiffness.rows.cell(self.stiffness.index(leaf, cell.tile()), cell.lane());
-                let centre = vectorized!(|isa| self.rows(isa, leaf, cell.tile()).centre.tile());
-                couple((leaf, cell), (VOID, cell), centre[cell.lane()]);
-                for side in
-                    Side::all::<D>().filter(|&side| !(cell.touches(side) && links.coarser.union(links.finer).has(side)))
-                {
+        let (mut rows, mut entries) = (Rows::with_capacity(forest.cells(), (2 * D + 2) * forest.cells()), Vec::new());
+        for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
+            let (links, tile) =
+                (forest.links(leaf), vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile())));
+            let (on_seams, couplings) = (
+                links.coarser.union(links.finer),
+                [&seams.of_fine, &seams.of_coarse].map(|all| all.of(leaf..leaf + 1)),
+            );
+            for cell in Cell::all::<D>().filter(|cell| cell.tile() == z) {
+                entries.clear();
+                entries.push((first[leaf as usize] + cell.0 as u32, scale * tile.centre[cell.lane()]));
+                let mut couple = |(block, other): (u32, Cell), weight: f64, may_repeat: bool| {
+                    let (column, weight) = (first[block as usize] + other.0 as u32, scale * weight);
+                    entries[0].1 += weight;
+                    match entries.iter_mut().take_while(|_| may_repeat).find(|entry| entry.0 == column) {
+                        _ if block == VOID || weight == 0.0 => {}
+                        Some(entry) => entry.1 -= weight,
+                        None => entries.push((column, -weight)),
+                    }
+                };
+                for side in Side::all::<D>().filter(|&side| !(cell.touches(side) && on_seams.has(side))) {
                     let owner = if cell.touches(side) { links.beyond(side) } else { leaf };
-                    couple((leaf, cell), (owner, cell.beyond(side)), rows.sides[side.axis][side.end]);
+                    couple((owner, cell.beyond(side)), tile.sides[side.axis][side.end][cell.lane()], false);
                 }
+                for couplings in couplings {
+                    for coupling in couplings.iter().filter(|coupling| coupling.row as usize == cell.of::<D>(leaf)) {
+                        couple(Forest::<D>::locate(coupling.other as usize), coupling.weight, true);
+                    }
+                }
+                rows.push_sorted(entries.iter().copied());
             }
         }
-        for couplings in [&operator.seams.of_fine, &operator.seams.of_coarse] {
-            for coupling in couplings.of(0..forest.len() as u32) {
-                let [row, other] = [coupling.row, coupling.other].map(|index| Forest::<D>::locate(index as usize));
-                couple(row, other, coupling.weight);
-            }
-        }
-        for (row, entry) in diagonal.into_iter().enumerate() {
-            matrix.add_triplet(row, row, entry);
-        }
-        matrix.to_csr()
+        Matrix::of_sorted((forest.cells(), forest.cells()), rows)
     }
 }

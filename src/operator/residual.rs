@@ -5,7 +5,7 @@ use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
 use super::{BATCH, Block, Operator, Result, assemble};
 use crate::mesh::{Forest, Shape};
-use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
+use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
@@ -181,6 +181,18 @@ impl<const D: usize> System<'_, D> {
                 kernel(at, &rows, joints.times(isa, at, rows, values, x));
             },
         );
+    }
+
+    /// Whether in most of some sample cells one axis conducts `ratio` times more than another and the cell's own term.
+    pub fn is_mostly_anisotropic(&self, ratio: f64) -> bool {
+        let (leaves, lane) = (self.forest.leaves(), 5);
+        let samples = leaves.iter().step_by(leaves.len() / 16 + 1);
+        let is_anisotropic = |&&leaf: &&u32| {
+            let rows = vectorized!(|isa| self.rows(isa, leaf, D / 3).map(|lanes| lanes.tile()[lane]));
+            let along = Extent::of(rows.sides.map(|[lower, upper]| lower.min(upper)));
+            along.max > ratio * (along.min.abs() + rows.centre.abs())
+        };
+        2 * samples.clone().filter(is_anisotropic).count() > samples.count()
     }
 
     /// Of the order of the largest coefficient of A.

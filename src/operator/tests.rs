@@ -168,6 +168,13 @@ pub fn times(matrix: &CsMat<f64>, x: &[f64]) -> Vec<f64> {
     matrix.outer_iterator().map(|row| row.iter().map(|(column, entry)| entry * x[column]).sum()).collect()
 }
 
+/// The exported matrix, for sprs's own arithmetic.
+pub fn exported<const D: usize>(system: System<'_, D>) -> CsMat<f64> {
+    let mut matrix = sprs::TriMat::new((system.forest.cells(), system.forest.cells()));
+    system.to_sparse(1.0).triplets().for_each(|(row, column, value)| matrix.add_triplet(row, column, value));
+    matrix.to_csr()
+}
+
 pub fn random(size: usize) -> Vec<f64> {
     let mut rng = Rng::with_seed(11);
     (0..size).map(|_| rng.f64() - 0.5).collect()
@@ -198,7 +205,7 @@ fn equals_the_reference<const D: usize>(deepest: u32) {
         let (system, x) = (operator.system(&forest, 7.0), random(forest.cells()));
         let expected = times(&reference(&spots(&forest, forest.leaves()), 7.0, flow), &x);
         assert!(distance(&block_product(&system, &x), &expected) < 1e-13, "{D}D, {flow:?}");
-        assert!(distance(&times(&system.to_sparse(), &x), &expected) < 1e-13, "{D}D, {flow:?}");
+        assert!(distance(&times(&exported(system), &x), &expected) < 1e-13, "{D}D, {flow:?}");
     }
 }
 
@@ -218,7 +225,7 @@ fn interpolated_seams_are_the_ghost_cells_of_the_paper() {
         .unwrap();
     let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
     let (matrix, numbers) =
-        (operator.system(&forest, 0.0).to_sparse(), Builder::new(&spots(&forest, forest.leaves())).numbers);
+        (exported(operator.system(&forest, 0.0)), Builder::new(&spots(&forest, forest.leaves())).numbers);
     let entry = |row, column| matrix.get(numbers[&row], numbers[&column]).copied().unwrap_or(0.0);
     // Cells are twice as high as wide, so an x face has T = 2. The bilinear weights are 9, 3, 3 and 1 sixteenths.
     let (fine, coarse) = (Spot(2, [7, 3]), Spot(1, [4, 1]));

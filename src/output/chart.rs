@@ -7,7 +7,7 @@ use super::{Folder, Result};
 use crate::case::short;
 use crate::parallel::Extent;
 
-/// Okabe and Ito's colours, which stay apart under colour blindness.
+/// Okabe and Ito's colours, which stay apart under colour blindness. On their second round, lines are dashed.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
@@ -17,6 +17,9 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(86, 180, 233),
     RGBColor(0, 0, 0),
 ];
+
+/// A longer legend stands beside its chart.
+const MOST_INSIDE: usize = 4;
 
 /// A longer line has no dots.
 const MOST_DOTS: usize = 60;
@@ -54,13 +57,17 @@ impl Chart {
         placed.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
     }
 
+    fn names(&self) -> usize {
+        self.series.iter().filter(|(name, _)| !name.is_empty()).count()
+    }
+
     fn extents(&self) -> [Extent; 2] {
         let points: Vec<_> = self.series.iter().flat_map(|(_, points)| self.place(points)).collect();
         let (x, y) = (Extent::of(points.iter().map(|point| point.0)), Extent::of(points.iter().map(|point| point.1)));
         let widen = |extent: Extent, by: f64| drawable(Extent { min: extent.min - by, max: extent.max + by });
         let steps = widen(x, (0.02 * x.span()).max(0.3));
         // The space above the data is for the legend.
-        let legend = 0.11 * self.series.iter().filter(|(name, _)| !name.is_empty()).count() as f64;
+        let legend = if self.names() > MOST_INSIDE { 0.0 } else { 0.11 * self.names() as f64 };
         match self.kind {
             Kind::Counts => [steps, drawable(Extent { min: 0.0, max: y.max.max(1.0) * (1.1 + legend) })],
             Kind::Logarithmic => {
@@ -80,7 +87,9 @@ impl Chart {
 
     fn draw(&self, area: &Area<'_>) -> Drawn {
         let [x, y] = self.extents();
-        let mut chart = ChartBuilder::on(area)
+        let (area, beside) =
+            area.split_horizontally(area.dim_in_pixel().0 - if self.names() > MOST_INSIDE { 130 } else { 0 });
+        let mut chart = ChartBuilder::on(&area)
             .caption(&self.title, (FONT, 20))
             .margin(14)
             .x_label_area_size(44)
@@ -109,21 +118,31 @@ impl Chart {
             .bold_line_style(BLACK.mix(0.1))
             .draw()?;
 
-        for ((name, points), &colour) in self.series.iter().zip(COLOURS.iter().cycle()) {
-            let points = self.place(points);
+        for (number, (name, points)) in self.series.iter().enumerate() {
+            let (points, colour, dashed) =
+                (self.place(points), COLOURS[number % COLOURS.len()], number >= COLOURS.len());
             if self.kind == Kind::Scatter || points.len() <= MOST_DOTS {
                 let radius = if self.kind == Kind::Scatter { 2 } else { 4 };
                 chart.draw_series(points.iter().map(|&point| Circle::new(point, radius, colour.filled())))?;
             }
             if self.kind != Kind::Scatter {
-                let line = chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
-                if !name.is_empty() {
+                let line = match dashed {
+                    true => chart.draw_series(DashedLineSeries::new(points, 5, 5, colour.stroke_width(2)))?,
+                    false => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
+                };
+                if self.names() > MOST_INSIDE {
+                    let y = 56 + 24 * number as i32;
+                    for span in if dashed { &[[0, 8], [14, 22]][..] } else { &[[0, 22]] } {
+                        beside.draw(&PathElement::new(span.map(|x| (x, y)), colour.stroke_width(3)))?;
+                    }
+                    beside.draw_text(name, &(FONT, 15).into_text_style(&beside), (28, y - 7))?;
+                } else if !name.is_empty() {
                     line.label(name)
                         .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(3)));
                 }
             }
         }
-        if self.series.iter().any(|(name, _)| !name.is_empty()) {
+        if (1..=MOST_INSIDE).contains(&self.names()) {
             let mut legend = chart.configure_series_labels();
             legend
                 .position(SeriesLabelPosition::UpperLeft)

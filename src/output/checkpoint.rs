@@ -138,7 +138,11 @@ pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Res
                 .into(),
         });
     }
-    let history = History::restore(reader)?;
+    let mut history = History::restore(reader)?;
+    // The readings of a probe that has moved are not its own.
+    let moved = |name: &&mut String| settings.iter().any(|change| change.key.starts_with(&format!("output.{name}[")));
+    history.names.iter_mut().filter(moved).for_each(String::clear);
+    history.was_finished = reader.json("finished")?;
     let model = model(case.clone(), Some(reader))?;
     settings.iter().for_each(|change| alert("note", &change.to_string()));
     Ok((model, history))

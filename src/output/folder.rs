@@ -24,6 +24,14 @@ impl Folder {
         Ok(Self { path: path.to_owned(), ledger: None })
     }
 
+    /// The folder of a file that is to be written, and its name there.
+    pub fn of(file: &Path) -> Result<(Self, String)> {
+        Ok((
+            Self::create(file.parent().unwrap_or(Path::new("")))?,
+            file.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+        ))
+    }
+
     /// For a run: no other can have the folder, and no file is replaced that a run did not write.
     pub fn hold(path: &Path) -> Result<Self> {
         let folder = Self::create(path)?;

@@ -19,6 +19,8 @@ pub struct History {
     pub sketches: Vec<Sketch>,
     /// Spent before this process began.
     pub earlier_s: f64,
+    /// Whether it comes from the checkpoint of a finished run.
+    pub was_finished: bool,
 }
 
 impl History {
@@ -62,6 +64,7 @@ impl History {
             names,
             frame_times: reader.numbers("frames")?,
             sketches: reader.json("sketches")?,
+            was_finished: false,
             earlier_s: reader.array::<1>("wall")?[0],
         })
     }

@@ -38,6 +38,7 @@ impl Ledger {
         file.read_to_end(&mut listed).map_err(Failure::io("read", &path))?;
         let names = String::from_utf8_lossy(&listed)
             .lines()
+            .map(str::trim)
             .filter(|name| names::is_of_a_run(name))
             .map(String::from)
             .collect();

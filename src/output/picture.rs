@@ -8,8 +8,8 @@ use crate::case::{Case, short};
 use crate::simulation::{Sketch, Step};
 use crate::text;
 
-/// More would hide the chart behind its legend.
-const MOST_SERIES: usize = 7;
+/// More could not be told apart.
+const MOST_SERIES: usize = 14;
 
 pub fn draw_run(folder: &Folder, case: &Case, last: &Sketch, history: &History) -> Result<()> {
     draw_solution(folder, case, last)?;

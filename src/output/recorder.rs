@@ -71,7 +71,19 @@ impl Recorder {
         let framing = case.output.vtk || !history.frame_times.is_empty();
         let frames = framing.then(|| Frames::start(&folder, &history.frame_times)).transpose()?;
         let (logs, checkpoint_due) = (Logs::start(&folder, &history)?, began + CHECKPOINT_PAUSE.0);
-        Ok((Self { case: case.clone(), folder, history, logs, frames, began, checkpoint_due, saved }, model))
+        let missing = (0..history.frame_times.len()).map(names::frame).filter(|name| !folder.path.join(name).is_file());
+        if let [first, others @ ..] = &missing.collect::<Vec<_>>()[..] {
+            alert(
+                "warning",
+                &format!("{first} and {} other frames are gone, and are left out of {}", others.len(), names::LISTING),
+            );
+        }
+        let mut recorder = Self { case: case.clone(), folder, history, logs, frames, began, checkpoint_due, saved };
+        // From here on the run is unfinished again, and a fresh one must not discard it.
+        if recorder.history.was_finished && case.time.as_ref().is_some_and(|time| time.end > model.status().time) {
+            recorder.checkpoint(&*model, false)?;
+        }
+        Ok((recorder, model))
     }
 
     fn wall_s(&self) -> f64 {
@@ -127,11 +139,7 @@ impl Recorder {
     /// Whatever the `outcome`, keeps what was computed. Returns the summary, and the failure to report.
     pub fn close(&mut self, model: &mut dyn Model, outcome: Result<()>, warnings: &[String]) -> (Summary, Result<()>) {
         let outcome = match outcome {
-            // A steady case that has settled has nothing to go on to.
-            Ok(()) => self.add_frame(model).and_then(|()| match self.case.time.is_some() || self.saved.is_some() {
-                true => self.checkpoint(model, true),
-                false => Ok(()),
-            }),
+            Ok(()) => self.add_frame(model).and_then(|()| self.checkpoint(model, true)),
             Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => self.checkpoint(model, false).and(Err(stop)),
             Err(failure) => Err(failure),
         };

@@ -22,7 +22,14 @@ fn trace(model: &mut dyn Model, step: Step) -> String {
     format!("{step:?} {:?} {:?}", model.measures().unwrap(), model.frame().unwrap())
 }
 
-const HISTORY_DEPENDENT: [&str; 9] = [
+const HISTORY_DEPENDENT: [&str; 12] = [
+"equation = { diffusion = ['1e4 * (1 + 30*t^2)', 1], source = 'x < t' }\nboundary.default.value = 0
+    mesh = { min_level = 4, max_level = 4 }\ntime = { end = 1, step = 0.1 }",
+"equation = { diffusion = '1 + 20*u^2', source = 9 }\nboundary.xmin.value = 0\nmesh = { min_level = 2, max_level = 4 }
+    time = { end = 0.3, step = 0.05 }\nsolver = { preconditioner = 'multigrid', smoother = 'spai' }",
+"equation = { reaction = '900 + 300*t', source = 1 }\nboundary.default.value = 0\nmesh.max_level = 4
+    time = { end = 3, step = 1, scheme = 'backward-euler' }\nsolver.preconditioner = 'gmslr'",
+
     "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.2 - t)^2 + (y - 0.5)^2) / 0.003)' }
     mesh = { min_level = 2, max_level = 5 }\ntime = { end = 0.6, step = 0.05 }\nadapt.threshold = 3e-3",
     "boundary.xmin.value = 'sin(9*t)'\nmesh.max_level = 3\ntime = { end = 0.5, step = 1e-3, tolerance = 1e-2 }\noutput.interval = 0.15",

@@ -19,19 +19,29 @@ pub static RESIDENT: LazyLock<Option<Room>> = LazyLock::new(|| {
     least(rooms)
 });
 
+/// The limit, what it counts, and its cause.
+const MAPPING_LIMITS: [[&str; 3]; 2] = [
+    ["Max address space", "VmSize:", "is left under `ulimit -v`"],
+    ["Max data size", "VmData:", "is left under `ulimit -d`"],
+];
+
 /// For all that is mapped from now on, written or not.
 pub static MAPPED: LazyLock<Option<Room>> = LazyLock::new(|| {
-    let limit = |name, used| {
-        let limit = first_number("/proc/self/limits", name)?;
-        // Each thread's first allocation reserves a heap for it.
-        rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
-        Some(limit - 1024.0 * first_number("/proc/self/status", used)?)
-    };
-    least([
-        (limit("Max address space", "VmSize:"), "is left under `ulimit -v`"),
-        (limit("Max data size", "VmData:"), "is left under `ulimit -d`"),
-    ])
+    least(MAPPING_LIMITS.map(|[limit, used, cause]| {
+        let left = first_number("/proc/self/limits", limit).and_then(|limit| {
+            // Each thread's first allocation reserves a heap for it.
+            rayon::broadcast(|_| drop(std::hint::black_box(Box::new(0))));
+            Some(limit - 1024.0 * first_number("/proc/self/status", used)?)
+        });
+        (left, cause)
+    }))
 });
+
+pub fn is_mapping_limited() -> bool {
+    static LIMITED: LazyLock<bool> =
+        LazyLock::new(|| MAPPING_LIMITS.iter().any(|[limit, ..]| first_number("/proc/self/limits", limit).is_some()));
+    *LIMITED
+}
 
 fn least(rooms: [(Option<f64>, &'static str); 2]) -> Option<Room> {
     let rooms = rooms.into_iter().filter_map(|(bytes, cause)| Some(Room { bytes: bytes?, cause }));
@@ -64,7 +74,11 @@ pub fn peak_bytes() -> Option<u64> {
 
 /// The bound that `bytes` of ordinary arrays would break, if any.
 pub fn shortage(bytes: f64) -> Option<Room> {
-    [*RESIDENT, *MAPPED].into_iter().flatten().find(|room| bytes > room.bytes)
+    [*RESIDENT, *MAPPED]
+        .into_iter()
+        .flatten()
+        .filter(|room| bytes > room.bytes)
+        .min_by(|a, b| a.bytes.total_cmp(&b.bytes))
 }
 
 pub fn in_units(bytes: f64) -> String {

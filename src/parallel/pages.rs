@@ -11,7 +11,7 @@ use std::sync::{LazyLock, Mutex};
 
 use memmap2::{MmapMut, MmapOptions};
 
-use super::memory::MAPPED;
+use super::memory::is_mapping_limited;
 
 const LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
@@ -41,7 +41,7 @@ fn map(bytes: usize) -> std::io::Result<MmapMut> {
 }
 
 fn pool() -> &'static mut [u8] {
-    let Ok(pages) = map(POOL + HUGE_PAGE) else { return &mut [] };
+    let Some(Ok(pages)) = (!is_mapping_limited()).then(|| map(POOL + HUGE_PAGE)) else { return &mut [] };
     // Only advice: ordinary pages serve as well.
     #[cfg(target_os = "linux")]
     drop(pages.advise(memmap2::Advice::HugePage));
@@ -63,7 +63,7 @@ impl Pages {
     pub fn roomy(bytes: usize) -> Self {
         let offset = stagger();
         let size = offset + bytes.max(1);
-        let wanted = if MAPPED.is_some() { size + size / 8 } else { (HEADROOM * size).min(2 * size + REASON) };
+        let wanted = if is_mapping_limited() { size + size / 8 } else { (HEADROOM * size).min(2 * size + REASON) };
         let pages = map(wanted).or_else(|_| map(size));
         let layout = Layout::from_size_align(size, LINE).unwrap_or(Layout::new::<u8>());
         Self::Mapped(pages.unwrap_or_else(|_| handle_alloc_error(layout)), offset)

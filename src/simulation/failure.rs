@@ -5,9 +5,13 @@ use std::path::{Path, PathBuf};
 
 use super::record::Step;
 use crate::archive::Unreadable;
-use crate::case::{Advection, Case, CaseError, Keyword, Method, Preconditioner, short};
+use crate::case::{Advection, Case, CaseError, short};
+use crate::krylov::Method;
 use crate::krylov::Outcome;
 use crate::linear::Solved;
+use crate::sparse::Preconditioner;
+use crate::sparse::market::MarketError;
+use crate::text::{Keyword, TextError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -18,7 +22,7 @@ pub enum Failure {
     Outgrown(CaseError),
     #[error(transparent)]
     Checkpoint(#[from] Unreadable),
-    #[error("interrupted")]
+    #[error("the run was interrupted\n  help: add --resume to go on")]
     Interrupted,
     /// A command line that does not fit the case.
     #[error("{message}\n  help: {remedy}")]
@@ -32,6 +36,21 @@ pub enum Failure {
 impl Failure {
     pub fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |cause| Self::Io { action, path: path.to_owned(), cause }
+    }
+
+    pub fn in_file(path: &Path) -> impl FnOnce(TextError) -> Self {
+        move |fault| Self::Usage { message: format!("{}: {}", path.display(), fault.message), remedy: fault.remedy }
+    }
+
+    pub fn market(path: &Path) -> impl FnOnce(MarketError) -> Self {
+        move |error| match error {
+            MarketError::Io(cause) => Self::io("read", path)(cause),
+            MarketError::Malformed(fault) => Self::in_file(path)(fault),
+        }
+    }
+
+    pub fn unsolvable(TextError { message, remedy }: TextError) -> Self {
+        Self::Solver { message, remedy }
     }
 
     pub(super) fn unsolved(case: &Case, step: &Step, solved: &Solved) -> Self {
@@ -48,16 +67,15 @@ impl Failure {
             }
             residual => format!(
                 "{when} failed: {solver} {how} at a residual of {residual:.2e} after {} iterations; the tolerance is {:e}",
-                solved.iterations, case.solver.tolerance
+                solved.iterations, case.solver.linear.tolerance
             ),
         };
-        let weak = !matches!(case.solver.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
+        let chosen = case.solver.linear.preconditioner != Preconditioner::Auto;
         let central = case.equation.has_flow() && case.equation.advection == Advection::Central;
         let options = [
             (case.is_nonlinear() && case.time.is_none(), "an equation.initial nearer to the answer"),
-            (weak, "solver.preconditioner = \"multigrid\""),
-            (!weak, "solver.preconditioner = \"sai-mc\""),
-            (case.solver.method == Method::Cg, "solver.method = \"bicgstab\""),
+            (chosen, "solver.preconditioner = \"auto\""),
+            (case.solver.linear.method != Method::Auto, "solver.method = \"auto\""),
             (solved.outcome == Outcome::OutOfIterations, "a larger solver.max_iterations"),
             (central, "equation.advection = \"auto\""),
             (case.time.is_some(), "a shorter time.step"),

@@ -1,8 +1,9 @@
 //! How much memory a mesh needs, and whether there is room for it.
 
 use super::{Failure, Result};
-use crate::case::{Case, Origin, Preconditioner, short};
+use crate::case::{Case, Origin, short};
 use crate::parallel::memory::{MAPPED, RESIDENT, in_units};
+use crate::sparse::{Preconditioner, bytes_per_row};
 
 /// Cells are indexed in 32 bits, parents included.
 const MOST_CELLS: f64 = 2e9;
@@ -10,8 +11,10 @@ const MOST_CELLS: f64 = 2e9;
 /// In bytes: what is written, and what is mapped.
 type Footprint = [f64; 2];
 
-/// What the program itself writes, and the heap that the thread for frames reserves.
-const PROGRAM: Footprint = [25e6, 70e6];
+const PROGRAM: Footprint = [25e6, 10e6];
+
+/// The thread for frames reserves this much for its heap, if it can.
+const HEAP: f64 = 65e5;
 
 /// A mesh that needs less is not worth refusing.
 const NEGLIGIBLE: f64 = 8e6;
@@ -19,14 +22,16 @@ const NEGLIGIBLE: f64 = 8e6;
 /// For each cell: measured peaks, rounded up, with the parts that depend on the case.
 fn per_cell(case: &Case) -> Footprint {
     let (equation, dimension) = (&case.equation, case.domain.dimension());
+    let settings = &case.solver.linear;
     let iterates = case.is_nonlinear() || equation.limits_advection() || !equation.cross.is_empty();
     let varies = !equation.coefficients().all(|coefficient| coefficient.constant().is_some());
     let parts = [
         (true, [105.0, 220.0]),
         (varies, [50.0, 0.0]),
         (case.mesh.min_level < case.mesh.max_level, [15.0, 70.0]),
-        (!matches!(case.solver.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid), [50.0, 100.0]),
+        (!matches!(case.solver.linear.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid), [50.0, 100.0]),
         (equation.has_flow() || !equation.cross.is_empty(), [40.0, 120.0]),
+        (true, [bytes_per_row(settings); 2]),
         (iterates, [130.0, 220.0]),
     ];
     // A 1D block fills a quarter of its tile, and has as many ancestors as there are leaves.
@@ -45,7 +50,8 @@ pub fn memory_needed(case: &Case, cells: f64) -> f64 {
 /// Refuses a mesh that cannot fit, and blames the key at `origin`.
 pub(super) fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
     let [written, mapped] = per_cell(case).map(|bytes| bytes * cells);
-    let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + mapped, *MAPPED)]
+    let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
+    let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + heap + mapped, *MAPPED)]
         .into_iter()
         .filter(|_| written > NEGLIGIBLE);
     let reason = match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {

@@ -3,14 +3,13 @@
 use std::io;
 use std::sync::Arc;
 
-use sprs::CsMat;
-
 use super::{Frame, Measures, Reading, Result, Simulation, Sketch, Step};
 use crate::archive::{Reader, Writer};
 use crate::case::Case;
+use crate::sparse::Matrix;
 
 /// Is handed each linear system of a step, with the unknowns in the order of a frame's cells.
-pub type Exporter<'a> = &'a mut dyn FnMut(&CsMat<f64>, &[f64]) -> Result<()>;
+pub type Exporter<'a> = &'a mut dyn FnMut(&Matrix<f64>, &[f64]) -> Result<()>;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Status {
@@ -75,7 +74,7 @@ impl<const D: usize> Model for Simulation<D> {
 
     fn step(&mut self, mut exporter: Option<Exporter<'_>>) -> Result<Option<Step>> {
         self.advance(&mut |equation, _| match &mut exporter {
-            Some(export) => export(&equation.system.to_sparse(), &equation.system.forest.flatten(equation.rhs)),
+            Some(export) => export(&equation.system.to_sparse(1.0), &equation.system.forest.flatten(equation.rhs)),
             None => Ok(()),
         })
     }

@@ -4,10 +4,12 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use crate::case::{Method, Preconditioner};
+use crate::krylov::Method;
 use crate::krylov::Outcome;
 use crate::linear::Solved;
 use crate::multilevel::RowCounts;
+use crate::sparse::Preconditioner;
+use crate::text::Keyword;
 
 /// The names are part of the summary's format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -36,6 +38,11 @@ pub struct Step {
     pub update_s: f64,
     pub solve_s: f64,
     pub output_s: f64,
+    /// The largest mean factor by which an iteration reduced the residual, and the last preconditioner's density.
+    pub rate: f64,
+    pub density: f64,
+    /// What `auto` gave up on, with the iterations of each, as in `multigrid:5 amg:6`.
+    pub abandoned: String,
 }
 
 impl Step {
@@ -46,7 +53,13 @@ impl Step {
         self.solves += 1;
         self.iterations = self.iterations.max(solved.iterations);
         self.residual = self.residual.max(solved.residual);
-        self.method = solved.method;
+        (self.method, self.preconditioner, self.density) = (solved.method, solved.preconditioner, solved.density);
+        self.rate = self.rate.max(solved.rate.min(f64::MAX));
+        (self.update_s, self.solve_s) = (self.update_s + solved.update_s, self.solve_s - solved.update_s);
+        for (preconditioner, iterations) in &solved.abandoned {
+            self.abandoned +=
+                &format!("{}{}:{iterations}", if self.abandoned.is_empty() { "" } else { " " }, preconditioner.word());
+        }
         self.at_floor |= solved.outcome == Outcome::AtFloor;
     }
 }

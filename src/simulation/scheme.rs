@@ -14,10 +14,14 @@
 use super::Result;
 use super::clock::Span;
 use super::stage::{Stage, Stages, Work};
-use crate::case::Scheme;
+use crate::case::{Interface, Scheme};
 use crate::parallel::Tile;
+use crate::sparse::Preconditioner;
 
 const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
+
+/// A steady state's flows must balance to this many times the solver's tolerance.
+const BALANCE: f64 = 1e4;
 
 /// The terms of the balance: rates, or their integrals over time.
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,8 +57,7 @@ impl<const D: usize> Stages<D> {
     pub fn attempt(&mut self, work: &mut Work<'_, '_, D>, span: Option<Span>, u: &mut [Tile<f64>]) -> Result<Attempt> {
         let (case, forest, mut attempt) = (work.operator.case.clone(), work.forest, Attempt::default());
         let Some((Span { start, end, length: dt }, time)) = span.zip(case.time.as_ref()) else {
-            self.take(work, Stage { time: 0.0, spanned: 0.0, shift: 0.0, offset: false }, 1.0, u, &mut attempt)?;
-            return Ok(attempt);
+            return self.settle(work, u);
         };
         let last = |shift: f64, offset: bool| Stage { time: end, spanned: dt, shift, offset };
         if time.scheme != Scheme::BackwardEuler || time.tolerance.is_some() {
@@ -89,6 +92,28 @@ impl<const D: usize> Stages<D> {
         }
         if time.tolerance.is_some() {
             attempt.error = Some(self.estimate(work, time.scheme, u)?);
+        }
+        Ok(attempt)
+    }
+
+    /// Finds the steady state. Where a good conductor meets a wall's value, its rows dominate the first residual, and the
+    /// tolerance can be met while the flows are still far from balance. Then `auto` solves again, more tightly.
+    fn settle(&mut self, work: &mut Work<'_, '_, D>, u: &mut [Tile<f64>]) -> Result<Attempt> {
+        let (case, mut attempt) = (work.operator.case.clone(), Attempt::default());
+        let may_tighten =
+            case.solver.linear.preconditioner == Preconditioner::Auto && case.mesh.interface == Interface::Conservative;
+        for tightening in [1.0, 1e-4, 1e-8] {
+            (attempt, self.solver.tightening) = (Attempt::default(), tightening);
+            let taken =
+                self.take(work, Stage { time: 0.0, spanned: 0.0, shift: 0.0, offset: false }, 1.0, u, &mut attempt);
+            self.solver.tightening = 1.0;
+            taken?;
+            let through: f64 = attempt.inflow.iter().map(|flow| flow.abs()).sum();
+            let allowed = (BALANCE * case.solver.linear.tolerance) * (through + attempt.budget.sources.abs());
+            let is_balanced = (attempt.budget.inflow + attempt.budget.sources).abs() <= allowed || through == 0.0;
+            if is_balanced || !may_tighten || work.step.at_floor || self.has_iterated() {
+                break;
+            }
         }
         Ok(attempt)
     }

@@ -45,7 +45,7 @@ pub struct Stage {
 }
 
 pub struct Stages<const D: usize> {
-    solver: Solver<D>,
+    pub solver: Solver<D>,
     pub rhs: Field<f64>,
     /// g.
     pub offset: Field<f64>,
@@ -64,8 +64,8 @@ impl<const D: usize> Stages<D> {
         Self { solver: Solver::new(settings), rhs, offset, correction, iterated: None, continued: None, shift: 0.0 }
     }
 
-    pub fn save(&self, forest: &Forest<D>, writer: &mut Writer<'_>) -> io::Result<()> {
-        self.solver.save(writer)?;
+    pub fn save(&self, operator: &Operator<D>, forest: &Forest<D>, writer: &mut Writer<'_>) -> io::Result<()> {
+        self.solver.save(&operator.system(forest, self.shift), writer)?;
         if self.continued.is_some() {
             forest.save_field(writer, "correction", &self.correction.values, |leaf| leaf)?;
         }
@@ -75,8 +75,11 @@ impl<const D: usize> Stages<D> {
     /// If there was a solve, builds its preconditioner again, so that the next step only updates it.
     pub fn restore(operator: &Operator<D>, forest: &Forest<D>, solved: bool, reader: &Reader) -> Result<Self> {
         let (settings, [shift, spanned, is_zero]) = (&operator.case.solver, reader.array("stage")?);
-        let mut stages =
-            Self { solver: Solver::restore(settings.clone(), reader)?, shift, ..Self::new(settings.clone()) };
+        let mut stages = Self {
+            solver: Solver::restore(&operator.system(forest, shift), reader)?,
+            shift,
+            ..Self::new(settings.clone())
+        };
         if reader.has("correction") {
             stages.correction =
                 Correction { values: forest.restore_field(reader, "correction")?, is_zero: is_zero == 1.0 };
@@ -91,6 +94,10 @@ impl<const D: usize> Stages<D> {
     /// For a step that is taken back.
     pub fn forget_guess(&mut self) {
         self.continued = None;
+    }
+
+    pub fn has_iterated(&self) -> bool {
+        self.iterated.is_some()
     }
 
     /// δ of the last stage.
@@ -157,7 +164,6 @@ impl<const D: usize> Stages<D> {
         (work.inspect)(&equation, remesh.as_ref())?;
         let rows = timed(&mut step.update_s, || self.solver.update(&equation.system, remesh.as_ref()))?;
         let mut solved = timed(&mut step.solve_s, || self.solver.solve(&equation, &mut self.correction))?;
-        step.preconditioner = self.solver.preconditioner();
         if !solved.succeeded() {
             step.count(rows, &solved.uncounted());
             return Err(Failure::unsolved(&work.operator.case, step, &solved));
@@ -206,7 +212,7 @@ impl<const D: usize> Stages<D> {
         let (forest, case) = (work.forest, work.operator.case.clone());
         // A shorter step is a better cure than more iterations, where there is one.
         let patience = if stage.shift > 0.0 && case.is_nonlinear() { 15 } else { 100 };
-        let (u, tolerance) = (forest.flatten(u), case.solver.tolerance);
+        let (u, tolerance) = (forest.flatten(u), case.solver.linear.tolerance);
         let (mut change, mut anderson) = (vec![0.0; u.len()], Anderson::default());
         let (first, mut supplied, mut trial) = self.residual(work, stage, &u, &change)?;
         let (mut norm, mut best, mut since_best, mut settled) = (first, first, 0, false);

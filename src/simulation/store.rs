@@ -22,7 +22,7 @@ impl<const D: usize> Simulation<D> {
         forest.save(writer)?;
         forest.save_field(writer, "u", &self.mesh.u, |leaf| leaf)?;
         self.operator.save(forest, writer)?;
-        self.stages.save(forest, writer)?;
+        self.stages.save(&self.operator, forest, writer)?;
         if let Some(clock) = &self.clock {
             clock.save(writer)?;
         }

@@ -1,3 +1,51 @@
-//! Assembled matrices.
+//! Assembled matrices, real or complex: their preconditioners, the choice among those, and their files.
 
+mod amg;
+mod coarsening;
+mod gmslr;
+mod ilut;
+mod inverse;
+mod ladder;
+mod low_rank;
+mod lu;
 pub mod market;
+mod matching;
+mod matrix;
+mod multigrid;
+mod ordering;
+mod problem;
+mod rows;
+mod session;
+mod settings;
+mod singular;
+mod smoother;
+mod solve;
+mod spai;
+#[cfg(test)]
+mod tests;
+mod vector;
+
+pub use coarsening::Coarsening;
+pub use inverse::build;
+pub use ladder::{Ladder, bytes_per_row};
+pub use lu::Lu;
+pub use matrix::Matrix;
+pub use rows::Rows;
+pub use settings::{Cycle, Preconditioner, Settings, Smoother};
+pub use solve::{Report, solve};
+
+/// What stands in for the inverse of a matrix.
+pub trait Inverse<T>: Send + Sync {
+    /// z ← P r.
+    fn apply(&mut self, r: &[T], z: &mut [T]);
+
+    /// The entries that it stores, for each of the matrix's.
+    fn density(&self) -> f64 {
+        0.0
+    }
+
+    /// Operations in one application, at two for each entry that it reads.
+    fn flops(&self) -> usize {
+        0
+    }
+}

@@ -5,10 +5,12 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{Result, driven, settings, unit_vector};
-use crate::case::{self, Case, Keyword, Preconditioner};
+use crate::case::{self, Case};
 use crate::linear::{Correction, Equation, Solver};
 use crate::mesh::Remesh;
 use crate::simulation::{Simulation, timed};
+use crate::sparse::Preconditioner;
+use crate::text::Keyword;
 
 /// Columns from which the density of a preconditioner is estimated.
 const SAMPLED_COLUMNS: usize = 32;
@@ -20,6 +22,9 @@ pub struct Trial {
     pub converged: bool,
     pub iterations: u32,
     pub residual: f64,
+    /// Bröker et al.'s q and ρ.
+    pub rate: f64,
+    pub density: f64,
     pub solve_s: f64,
     pub update_s: f64,
     /// The time to build the same preconditioner from nothing.
@@ -56,12 +61,15 @@ impl<const D: usize> Entrant<D> {
         let mut correction = Correction::zero(system.forest);
         let solved = timed(&mut trial.solve_s, || self.solver.solve(equation, &mut correction))?;
         trial.iterations = trial.iterations.max(solved.iterations);
+        (trial.update_s, trial.solve_s) = (trial.update_s + solved.update_s, trial.solve_s - solved.update_s);
+        (trial.rate, trial.density) = (trial.rate.max(solved.rate), solved.density);
         trial.residual = trial.residual.max(solved.residual);
-        if !trial.preconditioner.is_empty() {
-            trial.converged &= solved.succeeded();
+        let is_first = std::mem::replace(&mut trial.preconditioner, solved.preconditioner.word()).is_empty();
+        trial.converged = (is_first || trial.converged) && solved.succeeded();
+        // The rest describes the step's last mesh.
+        if !is_first && remesh.is_none() {
             return Ok(());
         }
-        (trial.preconditioner, trial.converged) = (self.solver.preconditioner().word(), solved.succeeded());
 
         let mut fresh = Solver::new(self.settings.clone());
         trial.rows_rebuilt = timed(&mut trial.rebuild_s, || fresh.update(system, None))?.added;
@@ -88,7 +96,8 @@ pub fn compare<const D: usize>(
     mut progress: impl FnMut(u32),
 ) -> Result<Vec<Comparison>> {
     let entrant = |&preconditioner: &Preconditioner| {
-        let settings = case::Solver { max_iterations, ..settings(case, preconditioner) };
+        let mut settings = settings(case, preconditioner);
+        settings.linear.max_iterations = max_iterations;
         Entrant { solver: Solver::<D>::new(settings.clone()), settings }
     };
     let mut entrants: Vec<_> = preconditioners.iter().map(entrant).collect();

@@ -95,7 +95,7 @@ pub fn converge(
                 run.checked_sub(1).map(|before| (values[run] - values[before]).abs())
             }
         };
-        let noise = 10.0 * case.solver.tolerance * if is_error { size } else { values[0].abs() };
+        let noise = 10.0 * case.solver.linear.tolerance * if is_error { size } else { values[0].abs() };
         let clear = |run: usize| deviation(run).filter(|&deviation| deviation > noise);
         let orders = (0..values.len()).map(|run| Some((clear(run.checked_sub(1)?)? / clear(run)?).log2())).collect();
         Quantity { name: name.clone(), deviations: (0..values.len()).map(deviation).collect(), orders, values }

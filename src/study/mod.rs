@@ -8,21 +8,28 @@ pub use compare::{Comparison, Deepening, Trial, compare, deepen};
 pub use converge::{Quantity, Refinement, Run, converge};
 pub use spectrum::{Spectra, spectra};
 
-use crate::case::{self, Case, Method, Preconditioner};
+use crate::case::{self, Case};
+use crate::krylov::Method;
 use crate::simulation::Failure;
+use crate::sparse::Preconditioner;
 
 type Result<T> = std::result::Result<T, Failure>;
 
-/// The case's solver, with another preconditioner. All use BiCGStab, so that iterations compare.
+/// The case's solver, with another preconditioner. All use BiCGStab, so that iterations compare; but for GMSLR, which
+/// varies from one application to the next.
 fn settings(case: &Case, preconditioner: Preconditioner) -> case::Solver {
-    case::Solver { preconditioner, method: Method::Bicgstab, ..case.solver.clone() }
+    let mut solver = case.solver.clone();
+    let method = if preconditioner == Preconditioner::Gmslr { Method::Fgmres } else { Method::Bicgstab };
+    (solver.linear.preconditioner, solver.linear.method) = (preconditioner, method);
+    solver
 }
 
 /// The case, driven by a preconditioner that is likely to get through it.
 fn driven(case: &Case) -> Case {
     let mut case = case.clone();
-    (case.solver.preconditioner, case.solver.max_iterations) =
-        (Preconditioner::Auto, case.solver.max_iterations.max(1000));
+    (case.solver.linear.preconditioner, case.solver.linear.max_iterations) =
+        (Preconditioner::Auto, case.solver.linear.max_iterations.max(1000));
+    case.solver.linear.method = Method::Auto;
     case
 }
 

@@ -6,11 +6,13 @@ use faer::Mat;
 use serde::Serialize;
 
 use super::{Result, driven, settings};
-use crate::case::{Case, Keyword, Preconditioner};
+use crate::case::Case;
 use crate::linear::Solver;
 use crate::mesh::Shape;
 use crate::operator::System;
 use crate::simulation::{Failure, Simulation};
+use crate::sparse::Preconditioner;
+use crate::text::Keyword;
 
 #[derive(Debug, Serialize)]
 pub struct Spectrum {
@@ -82,9 +84,10 @@ fn spectrum<const D: usize>(system: &System<'_, D>, case: &Case, preconditioner:
     solver.update(system, None)?;
     let volume = |row: usize| forest.grid.volume(forest.place(forest.leaves()[row / Shape::<D>::CELLS]).level);
     let mut product = Mat::<f64>::zeros(size, size);
-    for (j, column) in system.to_sparse().to_csc().outer_iterator().enumerate() {
+    let columns = system.to_sparse(1.0).transposed();
+    for j in 0..size {
         let mut dense = vec![0.0; size];
-        column.scatter(&mut dense);
+        columns.row(j).for_each(|(i, entry)| dense[i as usize] = entry);
         for (i, entry) in solver.precondition(system, &dense).into_iter().enumerate() {
             product[(i, j)] = if preconditioner == Preconditioner::None { entry / volume(i) } else { entry };
         }

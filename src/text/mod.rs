@@ -1,6 +1,8 @@
 //! Files as people save them: in any common encoding, with numbers and tables in any common dialect.
 
+mod doubt;
 mod encoding;
+mod keyword;
 mod number;
 mod table;
 #[cfg(test)]
@@ -11,11 +13,13 @@ use std::io::{self, Read};
 use std::path::Path;
 
 pub use encoding::decode;
+pub(crate) use keyword::keywords;
+pub use keyword::{Keyword, closest, suggest};
 pub use number::number;
 pub use table::{Dialect, read_grid};
 
-/// A fault in a text file. The message names the line, if there is one to name.
-#[derive(Debug, PartialEq)]
+/// A fault in what a user gave. The message names the line, if there is one to name.
+#[derive(Clone, Debug, PartialEq)]
 pub struct TextError {
     pub message: String,
     pub remedy: String,

@@ -1,6 +1,6 @@
 //! A grid of numbers in CSV or its relatives. What can be read in two ways is refused, never guessed.
 
-use super::{TextError, number};
+use super::{TextError, doubt, number};
 
 type Result<T> = std::result::Result<T, TextError>;
 
@@ -22,32 +22,33 @@ pub struct Grid {
 }
 
 /// A line that is not blank, with its number.
-type Line<'a> = (usize, &'a str);
+pub(super) type Line<'a> = (usize, &'a str);
 
 pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
     let is_remark = |line: &str| line.trim_start().starts_with(['#', '%']) && !is_missing(first_word(line));
+    // Two quotes are how pandas writes a missing value in a single column.
+    let is_blank = |line: &str| words(line).next().is_none() && line.trim() != "\"\"";
     let lines = (1..).zip(text.lines()).skip(dialect.skip_rows.unwrap_or(0));
-    let lines: Vec<Line<'_>> = lines.filter(|(_, line)| words(line).next().is_some() && !is_remark(line)).collect();
+    let lines: Vec<Line<'_>> = lines.filter(|(_, line)| !is_blank(line) && !is_remark(line)).collect();
 
     // The dialect shows best in the last row that starts with two numbers.
     let starting = |count| {
         lines.iter().rev().find(|(_, line)| words(line).take(count).filter(|word| looks_numeric(word)).count() == count)
     };
     let sample = starting(2).or_else(|| starting(1));
-    let Some(&(_, sample)) = sample else {
-        return Err(TextError::new("there is no row of numbers", "give one number for each cell, with no labels"));
-    };
+    let no_numbers = || TextError::new("there is no row of numbers", "give one number for each cell, with no labels");
+    let &(_, sample) = sample.ok_or_else(no_numbers)?;
     let delimiter = delimiter(sample, dialect.decimal);
     let width = filled(&cells(sample, delimiter)).count();
     let is_title = |(_, line): &&Line<'_>| dialect.skip_rows.is_none() && is_title(&cells(line, delimiter), width);
     let (titles, rows) = lines.split_at(lines.iter().take_while(is_title).count());
-    if let Some(&header) = titles.last() {
-        check_header(header, delimiter, width)?;
-    }
+    check_head(titles, rows, delimiter, width)?;
     let mut grid = read_rows(rows, delimiter, dialect.decimal.map_or_else(|| decimal_mark(rows, delimiter), Ok)?)?;
-    if dialect.skip_rows.is_none() {
-        grid.doubt = doubt(&grid, rows);
+    if grid.values.is_empty() {
+        return Err(no_numbers());
     }
+    grid.doubt =
+        doubt::of_rows(&grid, rows).filter(|_| dialect.skip_rows.is_none()).or_else(|| doubt::of_columns(&grid));
     Ok(grid)
 }
 
@@ -62,14 +63,19 @@ fn first_word(line: &str) -> &str {
 fn is_missing(cell: &str) -> bool {
     const WORDS: [&str; 12] =
         ["nan", "inf", "infinity", "na", "n/a", "null", "none", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"];
-    WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell)) || !cell.is_empty() && cell.bytes().all(|c| c == b'*')
+    WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell))
+        || cell.len() > 2 && cell.bytes().all(|c| b"*#".contains(&c))
 }
 
 /// Whether a cell was meant for a number, be it mistyped or missing.
 fn looks_numeric(cell: &str) -> bool {
-    let digits = cell.trim_start_matches(['+', '-', '−']);
-    let starts = digits.trim_start_matches(['.', ',']).starts_with(|c: char| c.is_ascii_digit());
-    is_missing(digits) || starts && cell.chars().filter(|c| c.is_alphabetic()).count() <= 2
+    let starts =
+        cell.chars().find(|c| c.is_alphanumeric()).map_or(cell.chars().count() == 1, |first| first.is_ascii_digit());
+    is_missing(cell.trim_start_matches(['+', '-', '−'])) || starts && letters(cell) <= 3
+}
+
+fn letters(cell: &str) -> usize {
+    cell.chars().filter(|c| c.is_alphabetic()).count()
 }
 
 fn parse(cell: &str, decimal: char) -> Option<f64> {
@@ -113,28 +119,49 @@ fn is_title(cells: &[&str], width: usize) -> bool {
     let cells = filled(cells);
     let count = cells.clone().count();
     if count != width {
-        return 2 * cells.filter(|cell| parse(cell, '.').or(parse(cell, ',')).is_some()).count() <= count;
+        let is_number = |cell: &&str| parse(cell, '.').or(parse(cell, ',')).is_some();
+        let has_unit =
+            cells.clone().next().filter(is_number).is_some() && cells.clone().map(letters).sum::<usize>() <= 3;
+        return count > 0 && !has_unit && 2 * cells.filter(is_number).count() <= count;
     }
     !cells.clone().next().is_some_and(looks_numeric) && 2 * cells.filter(|cell| looks_numeric(cell)).count() < count
 }
 
-/// Refuses a table whose header shows that some columns are not data.
-fn check_header((line, text): Line<'_>, delimiter: Option<char>, width: usize) -> Result<()> {
-    let names: Vec<_> = cells(text, delimiter).into_iter().map(|name| first_word(name).to_lowercase()).collect();
-    let named = names.iter().filter(|name| !name.is_empty()).count();
-    let indexed = match names.first().map(String::as_str) {
-        Some("") => named + 1 == width && names.len() == width,
-        Some("x" | "y" | "index" | "id" | "row") => named == width,
-        _ => false,
-    };
-    if indexed && width > 1 {
-        let message = format!("by the header on line {line}, the first column is a coordinate or an index");
+/// Refuses a table whose first lines show that its numbers are not just the values.
+fn check_head(titles: &[Line<'_>], rows: &[Line<'_>], delimiter: Option<char>, width: usize) -> Result<()> {
+    if let Some((line, _)) = titles
+        .iter()
+        .chain(rows.first())
+        .find(|(_, text)| text.trim_end().ends_with(" *") && looks_numeric(first_word(text)))
+    {
         return Err(TextError::new(
-            message,
-            format!("save the values alone; if these are all values, set skip_rows = {line}"),
+            format!("line {line} is a factor on all the values"),
+            "save the values themselves, as MATLAB's writematrix does",
         ));
     }
-    Ok(())
+    let unnamed = rows.first().filter(|(_, text)| width > 2 && cells(text, delimiter).starts_with(&["", "0", "1"]));
+    let indexed = titles.last().filter(|(_, text)| {
+        let names: Vec<_> = cells(text, delimiter).into_iter().map(|name| first_word(name).to_lowercase()).collect();
+        let named = names.iter().filter(|name| !name.is_empty()).count();
+        match names.first().map_or("", String::as_str) {
+            "" => named + 1 == width && names.len() == width,
+            "x" | "y" | "z" | "depth" | "index" | "id" | "row" | "unnamed:" | "points:0" => named == width,
+            // R gives its column of row names no header.
+            _ => {
+                named + 1 == width
+                    && rows.first().is_some_and(|(_, row)| row.starts_with('"') && !row.trim_end().ends_with('"'))
+            }
+        }
+    });
+    match indexed.filter(|_| width > 1).or(unnamed) {
+        Some((line, _)) => Err(TextError::new(
+            format!("by the header on line {line}, the first column is a coordinate or an index"),
+            format!(
+                "save the values alone, as pandas does with index=False, header=False; if these are all values, set skip_rows = {line}"
+            ),
+        )),
+        None => Ok(()),
+    }
 }
 
 /// As `1,234` may be a thousand and more.
@@ -178,7 +205,7 @@ fn read_rows(rows: &[Line<'_>], delimiter: Option<char>, decimal: char) -> Resul
         for (column, cell) in cells.iter().enumerate().take(end).skip(margin) {
             let Some(value) = parse(cell, decimal) else {
                 let place = format!("line {line}, value {}", column + 1);
-                return Err(unreadable(&place, cell, decimal, (index == 0).then_some(line)));
+                return Err(unreadable(&place, cell, decimal, (index == 0 && !is_missing(cell)).then_some(line)));
             };
             grid.values.push(value);
         }
@@ -207,17 +234,4 @@ fn unreadable(place: &str, cell: &str, decimal: char, first_line: Option<usize>)
         None => "give a plain number for every cell, with no units, and nothing below the data".to_owned(),
     };
     TextError::new(message, remedy)
-}
-
-fn doubt(grid: &Grid, rows: &[Line<'_>]) -> Option<TextError> {
-    let (&(first, text), (head, rest)) = (rows.first()?, grid.values.split_at(grid.columns));
-    let counts = head.len() > 2 && head[0] <= 1.0 && head.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
-    if counts && !text.contains('.') && rest.iter().any(|value| value.fract() != 0.0) {
-        let remedy = format!("set skip_rows = {first} if it is a header, or skip_rows = {} if it is data", first - 1);
-        return Some(TextError::new(format!("line {first} is read as data, but seems to number the columns"), remedy));
-    }
-    let gap = rows.windows(2).find(|pair| pair[1].0 > pair[0].0 + 1).filter(|_| grid.columns == 1)?[0].0 + 1;
-    let remedy =
-        format!("fill it in if a value is missing there; otherwise remove it, or set skip_rows = {}", first - 1);
-    Some(TextError::new(format!("line {gap} has no value, and is skipped"), remedy))
 }

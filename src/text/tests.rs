@@ -74,6 +74,17 @@ fn what_is_ambiguous_is_refused_with_its_line() {
         ("\"1,250\",980\n1,2", "line 1: the `,` of `1,250` may mark"),
         ("x,y,k\n0,0,1\n0,1,2", "header on line 1"),
         (",a,b\n0,1.5,1\n1,1,2", "header on line 1"),
+        ("1,2\n########,5\n2,3", "line 2, value 1"),
+        ("–1.5\n2\n3", "line 1, value 1"),
+        ("k\n<0.1\n2", "line 2, value 1"),
+        ("-\n2\n3", "line 1, value 1"),
+        ("1.5 mD\n2\n3", "line 1, value 2"),
+        ("k\n2\n3\n\"\"", "line 4, value 1: the cell is empty"),
+        ("k\n\"\"\n2\n3", "line 2"),
+        ("$1.5,$2.5\n3,4", "line 1, value 1"),
+        (",0,1\n0,1.5,2.5", "header on line 1"),
+        ("\"V1\",\"V2\"\n\"1\",1.5,2.5", "header on line 1"),
+        ("1.0e+03 *\n1 2\n3 4", "line 1 is a factor"),
         ("just words", "no row of numbers"),
     ];
     for (text, cause) in table {
@@ -86,6 +97,9 @@ fn what_is_ambiguous_is_refused_with_its_line() {
 fn a_doubt_is_told_and_the_user_s_word_settles_it() {
     let numbered = "0,1,2\n0.5,1.5,2.5";
     assert!(grid(numbered).unwrap().doubt.unwrap().message.starts_with("line 1"));
+    for text in ["0\n1.5\n2", "2 2\n1.5 2\n3 4", "0,1.5,2\n1,7,3\n2,4,9", "# x y k\n0 0 5\n1 0 6\n0 1 7\n1 1 9"] {
+        assert!(grid(text).unwrap().doubt.unwrap().message.contains("read as data"), "{text}");
+    }
     assert!(grid("1\n\n2").unwrap().doubt.unwrap().message.starts_with("line 2"));
     let told = |text, decimal, skip_rows| read_grid(text, Dialect { decimal, skip_rows }).unwrap();
     assert_eq!(told(numbered, None, Some(1)), Grid { columns: 3, values: vec![0.5, 1.5, 2.5], doubt: None });

@@ -1,6 +1,6 @@
 //! The library, against exact solutions and against the program.
 
-use saimc::{Case, ErrorKind, Simulation};
+use saimc::{Case, Complex64, ErrorKind, Matrix, Settings, Simulation};
 
 use crate::harness::{assert_near, summary};
 
@@ -32,4 +32,20 @@ fn errors_have_their_kinds_and_end_the_stepping() {
     for point in [&[0.5][..], &[0.5, 2.0], &[f64::NAN, 0.0]] {
         assert_eq!(simulation.value_at(point).unwrap_err().kind(), ErrorKind::Input);
     }
+}
+
+#[test]
+fn a_matrix_is_solved_or_refused() {
+    let (settings, a) =
+        (Settings::default(), Matrix::from_triplets((2, 2), &[(0, 1, 2.0), (1, 0, 1.0), (1, 0, 3.0)]).unwrap());
+    let x = a.solve_complex(&[Complex64::new(2.0, 6.0), Complex64::new(8.0, 0.0)], &settings).unwrap().x;
+    assert!((x[0] - 2.0).norm() + (x[1] - Complex64::new(1.0, 3.0)).norm() < 1e-12);
+    let singular = Matrix::from_triplets((2, 2), &[(0, 0, 1.0), (0, 1, 1.0), (1, 0, 1.0), (1, 1, 1.0)]).unwrap();
+    assert_eq!(singular.solve(&[1.0, 1.0], &settings).unwrap_err().kind(), ErrorKind::Solver);
+    let errors = [
+        a.solve(&[1.0], &settings).err(),
+        Matrix::from_triplets((1, 1), &[(0, 1, 1.0)]).err(),
+        Matrix::from_triplets((3, 3), &[]).unwrap().with_prolongations(&[a]).err(),
+    ];
+    assert!(errors.into_iter().all(|error| error.unwrap().kind() == ErrorKind::Input));
 }

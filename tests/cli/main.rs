@@ -9,5 +9,6 @@ mod library;
 mod manual;
 mod physics;
 mod restart;
+mod solvers;
 mod starting;
 mod studies;

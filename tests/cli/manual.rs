@@ -99,7 +99,10 @@ fn every_example_of_the_help_runs() {
 
 #[test]
 fn the_manual_has_every_key_of_the_schema() {
-    let (schema, manual) = (shell(root(), "saimc schema"), fs::read_to_string(root().join("docs/case.md")).unwrap());
+    let (schema, manual) = (
+        shell(root(), "saimc schema"),
+        ["case", "solvers"].map(|page| fs::read_to_string(root().join(format!("docs/{page}.md"))).unwrap()).concat(),
+    );
     let mut pending = vec![serde_json::from_str::<serde_json::Value>(&schema).unwrap()];
     while let Some(value) = pending.pop() {
         for key in value["properties"].as_object().into_iter().flat_map(|keys| keys.keys()) {

@@ -135,6 +135,17 @@ fn a_finished_run_is_extended_but_not_to_another_problem() {
 }
 
 #[test]
+fn an_extension_is_unfinished_from_its_start_and_a_moved_probe_has_no_past() {
+    let run = launch("run", CASE, &["time={end=0.2, step=0.1}"]);
+    let run = resume(run, &["time={end=0.3, step=0.1}", "solver={preconditioner='none', max_iterations=1}"]);
+    run.assert_fails(3, "iterations");
+    let run = launch_in(run.folder, "run", CASE, &[]);
+    run.assert_fails(2, "unfinished");
+    let run = resume(run, &["time={end=0.3, step=0.1}", "output.probes.centre=[0.5,0.1]"]);
+    assert_eq!(run.text("readings.csv").matches(",,").count(), 2);
+}
+
+#[test]
 fn a_damaged_checkpoint_gives_way_to_the_one_before() {
     let damage = |run: &Run, name: &str| {
         let mut bytes = fs::read(run.file(name)).unwrap();

@@ -1,0 +1,142 @@
+//! Solving a sparse system.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Error;
+use crate::krylov::{Complex64, Method, Scalar};
+use crate::simulation::Failure;
+use crate::sparse::{self, Coarsening, Preconditioner, Settings, market};
+
+/// A sparse matrix, real or complex.
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    entries: Entries,
+    geometry: Coarsening,
+}
+
+#[derive(Clone, Debug)]
+enum Entries {
+    Real(Arc<sparse::Matrix<f64>>),
+    Complex(Arc<sparse::Matrix<Complex64>>),
+}
+
+/// The result of a solve that succeeded.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution<T> {
+    /// The solution.
+    pub x: Vec<T>,
+    /// The iteration that found it.
+    pub method: Method,
+    /// The preconditioner that found it.
+    pub preconditioner: Preconditioner,
+    /// Of all attempts.
+    pub iterations: u32,
+    /// The true one, relative to the right-hand side. It exceeds the tolerance only if rounding allows no better.
+    pub residual: f64,
+    /// The mean factor by which an iteration reduced the residual.
+    pub rate: f64,
+    /// The entries of the smoothers, or of the factors and corrections, for each of the matrices that they serve.
+    pub density: f64,
+}
+
+fn checked<T: Scalar>(shape: (usize, usize), triplets: &[(usize, usize, T)]) -> Result<Arc<sparse::Matrix<T>>, Error> {
+    if shape.0.max(shape.1) > i32::MAX as usize {
+        return Err(Error::input(format!("the shape {shape:?} is too large"), "keep both sides below 2³¹"));
+    }
+    match triplets
+        .iter()
+        .find(|(row, column, value)| *row >= shape.0 || *column >= shape.1 || !value.modulus().is_finite())
+    {
+        Some(entry) => Err(Error::input(
+            format!("the entry {entry:?} does not fit"),
+            format!("give a finite value, and indices from 0 within {shape:?}"),
+        )),
+        None => Ok(Arc::new(sparse::Matrix::from_triplets(shape, triplets.iter().copied()))),
+    }
+}
+
+impl Matrix {
+    fn new(entries: Entries) -> Self {
+        Self { entries, geometry: Coarsening::Algebraic }
+    }
+
+    /// From its rows and columns, and a row, a column and a value for each entry. Those in one place add up.
+    pub fn from_triplets(shape: (usize, usize), triplets: &[(usize, usize, f64)]) -> Result<Self, Error> {
+        checked(shape, triplets).map(Entries::Real).map(Self::new)
+    }
+
+    /// As [`Matrix::from_triplets`], with complex values.
+    pub fn from_complex_triplets(shape: (usize, usize), triplets: &[(usize, usize, Complex64)]) -> Result<Self, Error> {
+        checked(shape, triplets).map(Entries::Complex).map(Self::new)
+    }
+
+    /// Reads a Matrix Market file, plain or gzipped.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::read(path.as_ref()).map_err(Error)
+    }
+
+    fn read(path: &Path) -> Result<Self, Failure> {
+        let content =
+            market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
+        let entries = match content.is_complex {
+            true => content.into_matrix().map(Arc::new).map(Entries::Complex),
+            false => content.into_matrix().map(Arc::new).map(Entries::Real),
+        };
+        entries.map(Self::new).map_err(Failure::in_file(path))
+    }
+
+    /// Its rows and columns.
+    pub fn shape(&self) -> (usize, usize) {
+        match &self.entries {
+            Entries::Real(a) => (a.rows(), a.columns()),
+            Entries::Complex(a) => (a.rows(), a.columns()),
+        }
+    }
+
+    /// Gives [`Preconditioner::Multigrid`] its levels: the real prolongation to each from the next, finest first.
+    /// The restrictions are their transposes, and the coarse matrices the Galerkin products.
+    pub fn with_prolongations(self, prolongations: &[Self]) -> Result<Self, Error> {
+        let mut size = self.shape().0;
+        let levels = prolongations.iter().enumerate().map(|(number, prolongation)| match &prolongation.entries {
+            Entries::Real(p) if p.rows() == std::mem::replace(&mut size, p.columns()) => Ok((**p).clone()),
+            _ => Err(Error::input(
+                format!("prolongation {number} does not fit"),
+                "give a real one with a row for each unknown of its level",
+            )),
+        });
+        Ok(Self { geometry: Coarsening::Given(levels.collect::<Result<_, _>>()?), ..self })
+    }
+
+    /// Solves A x = b. A singular matrix is an error, even if there is a solution.
+    pub fn solve(&self, b: &[f64], settings: &Settings) -> Result<Solution<f64>, Error> {
+        match &self.entries {
+            Entries::Real(a) => self.solve_with(a, b, settings),
+            Entries::Complex(_) => Err(Error::input("the matrix is complex".into(), "call solve_complex")),
+        }
+    }
+
+    /// As [`Matrix::solve`], in complex arithmetic.
+    pub fn solve_complex(&self, b: &[Complex64], settings: &Settings) -> Result<Solution<Complex64>, Error> {
+        match &self.entries {
+            Entries::Real(a) => self.solve_with(&Arc::new(a.map(Complex64::from)), b, settings),
+            Entries::Complex(a) => self.solve_with(a, b, settings),
+        }
+    }
+
+    fn solve_with<T: Scalar>(
+        &self,
+        a: &Arc<sparse::Matrix<T>>,
+        b: &[T],
+        settings: &Settings,
+    ) -> Result<Solution<T>, Error> {
+        let (x, report) =
+            sparse::solve(a, b, &self.geometry, settings).map_err(|fault| Error::input(fault.message, fault.remedy))?;
+        let sparse::Report { method, preconditioner, iterations, residual, rate, density, failure, .. } = report;
+        failure.map_or(Ok(Solution { x, method, preconditioner, iterations, residual, rate, density }), |fault| {
+            Err(Error(Failure::unsolvable(fault)))
+        })
+    }
+}

@@ -1,0 +1,200 @@
+//! `auto`: preconditioners from the cheapest up. Each has a pace to keep, or the next that suits the matrix takes over.
+
+use super::matrix::Matrix;
+use super::settings::{Preconditioner, Settings, Smoother};
+use crate::krylov::{Method, Monitor, Outcome, Pace, Scalar};
+use crate::parallel::memory::shortage;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Character {
+    /// Its couplings mostly oppose its diagonal, which outweighs them.
+    Diffusive,
+    /// The same, but the diagonal falls short in many rows, as under a reaction that makes u grow.
+    Indefinite,
+    General,
+}
+
+use Character::{Diffusive, General, Indefinite};
+
+struct Rung {
+    preconditioner: Preconditioner,
+    /// AMG is smoothed by ILUT, and not coarsened aggressively. Multigrid runs in a long FGMRES, which finds the modes
+    /// that it misses one by one.
+    sturdy: bool,
+    suits: &'static [Character],
+    pace: Pace,
+}
+
+const fn rung(
+    preconditioner: Preconditioner,
+    sturdy: bool,
+    suits: &'static [Character],
+    digits: f64,
+    grace: u32,
+) -> Rung {
+    Rung { preconditioner, sturdy, suits, pace: Pace { digits, grace } }
+}
+
+const LONG_RESTART: u32 = 240;
+
+/// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
+/// a solve with GMSLR a thousand, which is why an indefinite system gives multigrid a second, longer turn.
+const RUNGS: [Rung; 7] = [
+    rung(Preconditioner::Multigrid, false, &[], 0.4, 4),
+    rung(Preconditioner::Amg, false, &[Diffusive, Indefinite], 0.5, 4),
+    rung(Preconditioner::Multigrid, true, &[Indefinite], 0.2, LONG_RESTART - 40),
+    rung(Preconditioner::Amg, true, &[Diffusive], 0.2, 5),
+    rung(Preconditioner::Ilut, false, &[Diffusive, General], 0.1, 15),
+    rung(Preconditioner::Gmslr, false, &[Diffusive, Indefinite, General], 0.08, 10),
+    rung(Preconditioner::Lu, false, &[Diffusive, Indefinite, General], 0.5, 5),
+];
+
+/// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
+const LARGEST_FACTORED: f64 = 3e7;
+
+/// What a solve needs at its peak beyond the kernels on the tree, roughly, for a matrix of seven entries a row.
+pub fn bytes_per_row(settings: &Settings) -> f64 {
+    let basis = if settings.chosen_method() == Method::Fgmres { 16.0 * f64::from(settings.restart) } else { 0.0 };
+    basis
+        + match settings.preconditioner {
+            _ if !settings.needs_matrix() => 0.0,
+            Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
+            Preconditioner::Ilut => 1500.0,
+            _ if settings.smoother == Smoother::Ilut => 1200.0,
+            _ => 500.0,
+        }
+}
+
+pub struct Ladder {
+    given: Settings,
+    has_mesh: bool,
+    /// `None` if the preconditioner is given.
+    position: Option<usize>,
+    /// By rung, the digits that an iteration gained before it was left.
+    rates: [f64; RUNGS.len()],
+    /// Whether all were too slow, so that the best now has all the time that there is.
+    exhausted: bool,
+    /// With `auto` resolved.
+    pub settings: Settings,
+}
+
+impl Ladder {
+    pub fn on_mesh(given: &Settings) -> Self {
+        let (position, rates) = ((given.preconditioner == Preconditioner::Auto).then_some(0), [-1.0; RUNGS.len()]);
+        let mut ladder =
+            Self { given: given.clone(), has_mesh: true, position, rates, exhausted: false, settings: given.clone() };
+        ladder.stand_on(position);
+        ladder
+    }
+
+    pub fn for_matrix<T: Scalar>(given: &Settings, a: &Matrix<T>) -> Self {
+        let mut ladder = Self { has_mesh: false, ..Self::on_mesh(given) };
+        ladder.stand_on(ladder.position.map(|_| ladder.above(a).unwrap_or(1)));
+        ladder
+    }
+
+    fn settings_on(&self, rung: &Rung) -> Settings {
+        let mut settings = Settings { preconditioner: rung.preconditioner, ..self.given.clone() };
+        match rung.preconditioner {
+            _ if !rung.sturdy => {}
+            Preconditioner::Amg => (settings.smoother, settings.aggressive) = (Smoother::Ilut, false),
+            _ if settings.method == Method::Auto => {
+                (settings.method, settings.restart) = (Method::Fgmres, LONG_RESTART)
+            }
+            _ => {}
+        }
+        settings
+    }
+
+    fn stand_on(&mut self, position: Option<usize>) {
+        self.position = position;
+        self.settings = position.map_or(self.given.clone(), |position| self.settings_on(&RUNGS[position]));
+        self.settings.method = self.settings.chosen_method();
+    }
+
+    /// Whether both the method and the preconditioner are its to choose.
+    pub fn is_free(&self) -> bool {
+        self.position.is_some() && self.given.method == Method::Auto
+    }
+
+    /// Whether this is `auto` on its first rung.
+    pub fn is_at_the_foot(&self) -> bool {
+        self.position == Some(0) && !self.exhausted
+    }
+
+    /// `None` if nothing could take over.
+    pub fn pace(&self) -> Option<Pace> {
+        self.position.filter(|_| !self.exhausted).map(|position| RUNGS[position].pace)
+    }
+
+    fn above<T: Scalar>(&self, a: &Matrix<T>) -> Option<usize> {
+        let (character, entries) = (character(a), (a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))) as f64);
+        (self.position? + 1..RUNGS.len()).find(|&position| {
+            let rung = &RUNGS[position];
+            let possible = match rung.preconditioner {
+                Preconditioner::Multigrid => self.has_mesh,
+                Preconditioner::Lu => {
+                    a.rows() <= 20_000 || entries * (entries / a.rows() as f64 - 3.0).powi(3) < LARGEST_FACTORED
+                }
+                _ => true,
+            };
+            let bytes = (200.0 + bytes_per_row(&self.settings_on(rung))) * (a.rows() as f64).max(entries / 7.0);
+            possible && rung.suits.contains(&character) && shortage(bytes).is_none()
+        })
+    }
+
+    /// After an attempt that ended in `outcome`: whether another preconditioner might yet succeed.
+    pub fn may_climb(&self, outcome: Outcome, monitor: &Monitor) -> bool {
+        let failed = matches!(outcome, Outcome::TooSlow | Outcome::Stalled);
+        failed && self.pace().is_some() && monitor.initial.is_finite() && monitor.iterations < monitor.limit
+    }
+
+    /// Moves up, or at the top to the one that did best. False if even a complete factorisation has failed.
+    pub fn climb<T: Scalar>(&mut self, a: &Matrix<T>, monitor: &Monitor) -> bool {
+        let Some(position) = self.position.filter(|_| self.settings.preconditioner != Preconditioner::Lu) else {
+            return false;
+        };
+        let (iterations, digits) = monitor.progress();
+        self.rates[position] = (digits / f64::from(iterations.max(1))).max(0.0);
+        let above = self.above(a);
+        self.exhausted = above.is_none();
+        self.stand_on(above.or((0..RUNGS.len()).max_by(|&a, &b| self.rates[a].total_cmp(&self.rates[b]))));
+        true
+    }
+
+    /// For a checkpoint.
+    pub fn state(&self) -> Vec<f64> {
+        self.position
+            .into_iter()
+            .flat_map(|position| [position as f64, self.exhausted.into()].into_iter().chain(self.rates))
+            .collect()
+    }
+
+    pub fn resume(&mut self, state: &[f64]) {
+        if let ([position, exhausted, rates @ ..], Some(_)) = (state, self.position) {
+            self.rates.iter_mut().zip(rates).for_each(|(rate, saved)| *rate = *saved);
+            self.exhausted = *exhausted == 1.0;
+            self.stand_on(Some((*position as usize).min(RUNGS.len() - 1)));
+        }
+    }
+}
+
+fn character<T: Scalar>(a: &Matrix<T>) -> Character {
+    let (mut disorderly, mut short) = (0, 0);
+    for row in 0..a.rows() {
+        let diagonal = a.diagonal(row);
+        if diagonal == T::ZERO {
+            return General;
+        }
+        let shares = a.row(row).map(|(_, value)| (value / diagonal).re());
+        let (along, against) =
+            shares.fold((-1.0, 0.0), |(along, against), share| (along + share.max(0.0), against - share.min(0.0)));
+        disorderly += usize::from(along > 0.5 * against && along > 0.1 || against > 4.0);
+        short += usize::from(against > 1.0 + along + 1e-10);
+    }
+    match () {
+        () if 5 * disorderly > a.rows() => General,
+        () if 20 * short > a.rows() => Indefinite,
+        () => Diffusive,
+    }
+}

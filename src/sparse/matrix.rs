@@ -1,0 +1,243 @@
+//! A matrix in compressed rows, and the products that everything else is made of.
+
+use std::ops::Range;
+
+use sprs::CsMatI;
+
+use super::rows::{Rows, Sum};
+use super::vector::for_each;
+use crate::krylov::Scalar;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix<T> {
+    stored: CsMatI<T, u32, usize>,
+    /// If it is square: for each row, the number of entries below the diagonal, and on it.
+    splits: Vec<[u32; 2]>,
+}
+
+/// A row in the making: its columns, each once and in any order, with their values.
+pub type Entries<T> = Vec<(u32, T)>;
+
+impl<T: Scalar> Matrix<T> {
+    /// Entries in one place add up, and zeros are left out.
+    pub fn from_triplets(shape: (usize, usize), triplets: impl IntoIterator<Item = (usize, usize, T)>) -> Self {
+        let mut all = sprs::TriMatI::<T, u32>::new(shape);
+        triplets.into_iter().for_each(|(row, column, value)| all.add_triplet(row, column, value));
+        let summed = Self::of_stored(all.to_csr());
+        Self::from_rows(
+            shape,
+            || (),
+            |(), row, entries| entries.extend(summed.row(row).filter(|entry| entry.1 != T::ZERO)),
+        )
+    }
+
+    /// Builds rows in parallel. Each thread has a `workspace` of its own, which must not change what `fill` gives.
+    pub fn from_rows<W>(
+        shape: (usize, usize),
+        workspace: impl Fn() -> W + Sync,
+        fill: impl Fn(&mut W, usize, &mut Entries<T>) + Sync,
+    ) -> Self {
+        Self::of_sorted(
+            shape,
+            Rows::build(shape.0, 5 * shape.0, |range, rows| {
+                let (mut workspace, mut entries) = (workspace(), Vec::new());
+                for row in range {
+                    entries.clear();
+                    fill(&mut workspace, row, &mut entries);
+                    rows.push_sorted(entries.iter().copied());
+                }
+            }),
+        )
+    }
+
+    pub fn of_sorted(shape: (usize, usize), Rows { ends, columns, values }: Rows<T>) -> Self {
+        Self::of_stored(CsMatI::new(shape, ends, columns, values))
+    }
+
+    fn of_stored(stored: CsMatI<T, u32, usize>) -> Self {
+        let mut matrix = Self { stored, splits: Vec::new() };
+        if matrix.rows() == matrix.columns() {
+            let count = |row: usize| {
+                matrix.row(row).fold([0; 2], |[below, on], (column, _)| {
+                    [below + u32::from(column < row as u32), on + u32::from(column == row as u32)]
+                })
+            };
+            matrix.splits = (0..matrix.rows()).map(count).collect();
+        }
+        matrix
+    }
+
+    pub fn rows(&self) -> usize {
+        self.stored.rows()
+    }
+
+    pub fn columns(&self) -> usize {
+        self.stored.cols()
+    }
+
+    pub fn nonzeros(&self) -> usize {
+        self.stored.nnz()
+    }
+
+    /// Where a row's entries stand among all.
+    #[inline(always)]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        let ends = self.stored.indptr().into_raw_storage();
+        ends[row]..ends[row + 1]
+    }
+
+    /// By ascending column.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> impl DoubleEndedIterator<Item = (u32, T)> + ExactSizeIterator + Clone {
+        self.part(self.span(row))
+    }
+
+    #[inline(always)]
+    pub fn part(&self, span: Range<usize>) -> impl DoubleEndedIterator<Item = (u32, T)> + ExactSizeIterator + Clone {
+        self.stored.indices()[span.clone()].iter().copied().zip(self.stored.data()[span].iter().copied())
+    }
+
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> {
+        (0..self.rows()).flat_map(|row| self.row(row).map(move |(column, value)| (row, column as usize, value)))
+    }
+
+    /// Of a square matrix.
+    #[inline(always)]
+    pub fn diagonal(&self, row: usize) -> T {
+        let [lower, upper] = self.sides(row);
+        self.stored.data()[lower.end..upper.start].first().copied().unwrap_or(T::ZERO)
+    }
+
+    /// The spans of a row's entries below the diagonal, and above it.
+    #[inline(always)]
+    pub fn sides(&self, row: usize) -> [Range<usize>; 2] {
+        let (span, [below, on]) = (self.span(row), self.splits[row].map(|count| count as usize));
+        [span.start..span.start + below, span.start + below + on..span.end]
+    }
+
+    #[inline(always)]
+    pub fn row_times(&self, row: usize, x: &[T]) -> T {
+        self.row(row).fold(T::ZERO, |sum, (column, value)| sum + value * x[column as usize])
+    }
+
+    /// y ← A x.
+    pub fn multiply(&self, x: &[T], y: &mut [T]) {
+        for_each(y, |row, y| *y = self.row_times(row, x));
+    }
+
+    /// r ← b − A x.
+    pub fn defect(&self, b: &[T], x: &[T], r: &mut [T]) {
+        for_each(r, |row, r| *r = b[row] - self.row_times(row, x));
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::of_stored(self.stored.transpose_view().to_other_storage())
+    }
+
+    pub fn map<U: Scalar>(&self, each: impl Fn(T) -> U) -> Matrix<U> {
+        Matrix { stored: self.stored.map(|&value| each(value)), splits: self.splits.clone() }
+    }
+
+    /// With each row and each column multiplied by its factor.
+    pub fn scaled(&self, rows: &[f64], columns: &[f64]) -> Self {
+        Self::from_rows(
+            self.stored.shape(),
+            || (),
+            |(), row, entries| {
+                entries
+                    .extend(self.row(row).map(|(column, value)| (column, value * rows[row] * columns[column as usize])))
+            },
+        )
+    }
+
+    /// R A P, with this for A.
+    pub fn galerkin(&self, restriction: &Self, prolongation: &Self) -> Self {
+        let size = prolongation.columns();
+        let half = Rows::build(self.rows(), 2 * self.nonzeros(), |range, rows| {
+            let mut sum = Sum::new(size);
+            for row in range {
+                sum.clear();
+                self.row(row).for_each(|(middle, factor)| {
+                    sum.add(prolongation.row(middle as usize).map(|(column, value)| (column, factor * value)))
+                });
+                rows.push(sum.entries());
+            }
+        });
+        Self::of_sorted(
+            (size, size),
+            Rows::build(size, self.nonzeros(), |range, rows| {
+                let mut sum = Sum::new(size);
+                for row in range {
+                    sum.clear();
+                    restriction.row(row).for_each(|(middle, factor)| {
+                        sum.add(half.row(middle as usize).map(|(column, value)| (column, factor * value)))
+                    });
+                    rows.push_sorted(sum.entries());
+                }
+            }),
+        )
+    }
+
+    /// The part in these rows and columns, each counted from its first.
+    pub fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
+        Self::from_rows(
+            (rows.len(), columns.len()),
+            || (),
+            |(), row, entries| {
+                let inside = self.row(rows.start + row).filter(|entry| columns.contains(&(entry.0 as usize)));
+                entries.extend(inside.map(|(column, value)| (column - columns.start as u32, value)));
+            },
+        )
+    }
+
+    /// Row and column k of the result are row and column `order[k]`.
+    pub fn permuted(&self, order: &[u32]) -> Self {
+        let position = inverse_of(order);
+        Self::from_rows(
+            self.stored.shape(),
+            || (),
+            |(), row, entries| {
+                entries.extend(self.row(order[row] as usize).map(|(column, value)| (position[column as usize], value)));
+            },
+        )
+    }
+
+    /// To within `1e-12` of each entry.
+    pub fn is_hermitian(&self) -> bool {
+        let transposed = self.transposed();
+        let mirrored = |(a, b): (&T, &T)| (*a - b.conj()).modulus() <= 1e-12 * a.modulus();
+        self.stored.indices() == transposed.stored.indices()
+            && self.stored.data().iter().zip(transposed.stored.data()).all(mirrored)
+    }
+}
+
+pub fn inverse_of(permutation: &[u32]) -> Vec<u32> {
+    let mut inverse = vec![0; permutation.len()];
+    (0..).zip(permutation).for_each(|(position, &item)| inverse[item as usize] = position);
+    inverse
+}
+
+/// Finds a column among the entries of a row in the making. It needs no clearing between rows.
+pub struct Gather(Vec<u32>);
+
+impl Gather {
+    pub fn new(columns: usize) -> Self {
+        Self(vec![0; columns])
+    }
+
+    #[inline(always)]
+    pub fn find<T>(&self, entries: &[(u32, T)], column: u32) -> Option<usize> {
+        Some(self.0[column as usize] as usize).filter(|&at| entries.get(at).is_some_and(|entry| entry.0 == column))
+    }
+
+    #[inline(always)]
+    pub fn add<T: Scalar>(&mut self, entries: &mut Entries<T>, column: u32, value: T) {
+        match self.find(entries, column) {
+            Some(at) => entries[at].1 += value,
+            None => {
+                self.0[column as usize] = entries.len() as u32;
+                entries.push((column, value));
+            }
+        }
+    }
+}

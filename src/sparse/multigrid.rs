@@ -1,0 +1,116 @@
+//! V and W cycles over assembled matrices, with Galerkin coarse operators Pᵀ A P.
+
+use std::sync::Arc;
+
+use super::Inverse;
+use super::coarsening::Coarsening;
+use super::lu::Lu;
+use super::matrix::Matrix;
+use super::settings::{Cycle, Settings};
+use super::smoother::{Relaxation, Sweep, less};
+use super::vector::for_each;
+use crate::krylov::Scalar;
+
+/// A coarsest level up to this size is factored. A larger one has resisted coarsening, and is smoothed.
+const LARGEST_FACTORED: usize = 1000;
+
+struct Level<T> {
+    a: Arc<Matrix<T>>,
+    smoother: Relaxation<T>,
+    prolongation: Matrix<T>,
+    restriction: Matrix<T>,
+    defect: Vec<T>,
+    /// The right-hand side and the solution on the next level.
+    coarse: [Vec<T>; 2],
+}
+
+pub struct Multigrid<T> {
+    levels: Vec<Level<T>>,
+    /// `None` if it is singular, or if the last level has nothing below it.
+    coarsest: Option<Lu>,
+    /// Smoothing steps before and after the coarse correction, and visits to the next level.
+    counts: [u32; 3],
+}
+
+impl<T: Scalar> Multigrid<T> {
+    pub fn new(mut a: Arc<Matrix<T>>, coarsening: &Coarsening, settings: &Settings) -> Self {
+        let mut levels = Vec::new();
+        loop {
+            let prolongation = coarsening.prolongation(&a, levels.len(), settings.aggressive);
+            if prolongation.is_none() && a.rows() <= LARGEST_FACTORED {
+                let counts =
+                    [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }];
+                return Self { levels, coarsest: Lu::new(&a), counts };
+            }
+            let prolongation = prolongation.unwrap_or_else(|| Matrix::from_triplets((a.rows(), 0), []));
+            let restriction = prolongation.transposed();
+            let coarse = Arc::new(a.galerkin(&restriction, &prolongation));
+            levels.push(Level {
+                smoother: Relaxation::new(settings.smoother, &a, settings),
+                prolongation,
+                restriction,
+                defect: vec![T::ZERO; a.rows()],
+                coarse: [(); 2].map(|()| vec![T::ZERO; coarse.rows()]),
+                a,
+            });
+            a = coarse;
+        }
+    }
+}
+
+impl<T: Scalar> Inverse<T> for Multigrid<T> {
+    fn apply(&mut self, r: &[T], z: &mut [T]) {
+        cycle(&mut self.levels, &mut self.coarsest, self.counts, r, z, Sweep::FromZero);
+    }
+
+    /// Bröker et al.'s ρ: over the levels that are smoothed.
+    fn density(&self) -> f64 {
+        let total = |count: fn(&Level<T>) -> usize| self.levels.iter().map(count).sum::<usize>() as f64;
+        total(|level| level.smoother.nonzeros()) / total(|level| level.a.nonzeros()).max(1.0)
+    }
+
+    fn flops(&self) -> usize {
+        let [before, after, visits] = self.counts.map(|count| count as usize);
+        self.levels.iter().rev().fold(0, |below, level| {
+            let smoothing = (before + after) * (level.a.nonzeros() + level.smoother.nonzeros());
+            2 * (smoothing + level.prolongation.nonzeros() + level.restriction.nonzeros()) + visits * below
+        })
+    }
+}
+
+fn cycle<T: Scalar>(
+    levels: &mut [Level<T>],
+    coarsest: &mut Option<Lu>,
+    counts: [u32; 3],
+    b: &[T],
+    x: &mut [T],
+    first: Sweep,
+) {
+    let [Level { a, smoother, prolongation, restriction, defect, coarse: [rhs, correction] }, below @ ..] = levels
+    else {
+        return match coarsest {
+            Some(factors) => factors.apply(b, x),
+            None => x.fill(T::ZERO),
+        };
+    };
+    let [before, after, visits] = counts;
+    if before == 0 && first == Sweep::FromZero {
+        x.fill(T::ZERO);
+    }
+    (0..before).for_each(|turn| smoother.relax(a, b, x, defect, if turn == 0 { first } else { Sweep::Forward }));
+    let untouched = before == 0 && first == Sweep::FromZero;
+    match smoother {
+        _ if untouched => {}
+        // That sweep has solved (D + L) x = b.
+        Relaxation::GaussSeidel(_) if before == 1 && first == Sweep::FromZero => {
+            for_each(defect, |row, defect| *defect = less(T::ZERO, a.part(a.sides(row)[1].clone()), x))
+        }
+        _ => a.defect(b, x, defect),
+    }
+    restriction.multiply(if untouched { b } else { defect }, rhs);
+    for visit in 0..if below.is_empty() { 1 } else { visits } {
+        cycle(below, coarsest, counts, rhs, correction, if visit == 0 { Sweep::FromZero } else { Sweep::Forward });
+    }
+    for_each(x, |row, x| *x += prolongation.row_times(row, correction));
+    (0..after).for_each(|_| smoother.relax(a, b, x, defect, Sweep::Backward));
+}

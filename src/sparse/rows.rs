@@ -1,0 +1,141 @@
+//! Rows in the making. The loops that fill them have no branch that depends on the data, since the
+//! processor could not predict it.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::vector::PIECE;
+
+/// A longer row is not sorted by counting.
+const SHORT: usize = 64;
+
+/// Compressed rows with their columns in any order.
+pub struct Rows<T> {
+    pub ends: Vec<usize>,
+    pub columns: Vec<u32>,
+    pub values: Vec<T>,
+}
+
+impl<T: Copy + Send> Rows<T> {
+    pub fn with_capacity(rows: usize, entries: usize) -> Self {
+        let mut ends = Vec::with_capacity(rows + 1);
+        ends.push(0);
+        Self { ends, columns: Vec::with_capacity(entries), values: Vec::with_capacity(entries) }
+    }
+
+    /// Each thread fills a range of the `count` rows, which have about `entries` in all.
+    pub fn build(count: usize, entries: usize, fill: impl Fn(Range<usize>, &mut Self) + Sync) -> Self {
+        let share = count.div_ceil(rayon::current_num_threads()).max(PIECE / 4);
+        let parts = (0..count.div_ceil(share).max(1)).into_par_iter().map(|part| {
+            let mut rows = if part == 0 {
+                Self::with_capacity(count, entries)
+            } else {
+                Self::with_capacity(share, entries / count * share)
+            };
+            fill(part * share..count.min((part + 1) * share), &mut rows);
+            rows
+        });
+        let joined = parts.collect::<Vec<_>>().into_iter().reduce(|mut all, part| {
+            all.ends.extend(part.ends[1..].iter().map(|end| end + all.columns.len()));
+            all.columns.extend(part.columns);
+            all.values.extend(part.values);
+            all
+        });
+        joined.unwrap_or_else(|| Self::with_capacity(0, 0))
+    }
+
+    #[inline(always)]
+    pub fn columns(&self, row: usize) -> &[u32] {
+        &self.columns[self.ends[row]..self.ends[row + 1]]
+    }
+
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> impl Iterator<Item = (u32, T)> {
+        self.columns(row).iter().copied().zip(self.values[self.ends[row]..].iter().copied())
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
+        self.columns.extend(entries.clone().map(|entry| entry.0));
+        self.values.extend(entries.map(|entry| entry.1));
+        self.ends.push(self.columns.len());
+    }
+
+    /// The columns are distinct.
+    pub fn push_sorted(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
+        let start = self.columns.len();
+        self.push(entries.clone());
+        let (columns, values) = (&mut self.columns[start..], &mut self.values[start..]);
+        if columns.len() > SHORT {
+            let mut sorted: Vec<_> = entries.collect();
+            sorted.sort_unstable_by_key(|entry| entry.0);
+            return sorted.into_iter().enumerate().for_each(|(at, entry)| (columns[at], values[at]) = entry);
+        }
+        let mut keys = [i32::MAX; SHORT];
+        keys.iter_mut().zip(&*columns).for_each(|(key, &column)| *key = column as i32);
+        let groups = &keys.as_chunks::<8>().0[..columns.len().div_ceil(8)];
+        for (column, value) in entries {
+            let below = groups
+                .iter()
+                .fold([0; 8], |sums, keys| std::array::from_fn(|k| sums[k] + u32::from(keys[k] < column as i32)));
+            let rank = below.iter().sum::<u32>() as usize;
+            (columns[rank], values[rank]) = (column, value);
+        }
+    }
+}
+
+/// The sum of some sparse rows.
+pub struct Sum<T> {
+    /// By column: the row in which it was last listed, and its value.
+    slots: Vec<(u32, T)>,
+    listed: Vec<u32>,
+    length: usize,
+    row: u32,
+}
+
+impl<T: Copy + Default + std::ops::AddAssign> Sum<T> {
+    pub fn new(columns: usize) -> Self {
+        Self { slots: vec![(0, T::default()); columns], listed: vec![0; columns + 1], length: 0, row: 1 }
+    }
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.listed[..self.length].iter().for_each(|&column| self.slots[column as usize].1 = T::default());
+        (self.length, self.row) = (0, self.row + 1);
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, entries: impl Iterator<Item = (u32, T)>) {
+        let (slots, listed, row, mut length) = (&mut self.slots[..], &mut self.listed[..], self.row, self.length);
+        for (column, value) in entries {
+            let slot = &mut slots[column as usize];
+            listed[length] = column;
+            length += usize::from(std::mem::replace(&mut slot.0, row) != row);
+            slot.1 += value;
+        }
+        self.length = length;
+    }
+
+    #[inline(always)]
+    pub fn has(&self, column: u32) -> bool {
+        self.slots[column as usize].0 == self.row
+    }
+
+    /// For a column that is listed, or a value of zero.
+    #[inline(always)]
+    pub fn at(&mut self, column: u32) -> &mut T {
+        &mut self.slots[column as usize].1
+    }
+
+    /// In the order in which they came.
+    #[inline(always)]
+    pub fn columns(&self) -> &[u32] {
+        &self.listed[..self.length]
+    }
+
+    #[inline(always)]
+    pub fn entries(&self) -> impl Iterator<Item = (u32, T)> + Clone {
+        self.columns().iter().map(|&column| (column, self.slots[column as usize].1))
+    }
+}

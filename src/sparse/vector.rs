@@ -1,0 +1,61 @@
+//! Sweeps over plain vectors. Sums go piece by piece in a fixed order, so they do not depend on the threads.
+
+use rayon::prelude::*;
+
+use crate::krylov::Scalar;
+
+/// Entries in one piece.
+pub const PIECE: usize = 1 << 14;
+
+fn is_worth_sharing(length: usize) -> bool {
+    length > 2 * PIECE && rayon::current_num_threads() > 1
+}
+
+/// Calls `each` with every entry and its index.
+#[inline(always)]
+pub fn for_each<T: Send>(vector: &mut [T], each: impl Fn(usize, &mut T) + Sync) {
+    let piece = |(number, piece): (usize, &mut [T])| {
+        piece.iter_mut().enumerate().for_each(|(k, entry)| each(number * PIECE + k, entry));
+    };
+    if is_worth_sharing(vector.len()) {
+        vector.par_chunks_mut(PIECE).enumerate().for_each(piece);
+    } else {
+        vector.chunks_mut(PIECE).enumerate().for_each(piece);
+    }
+}
+
+/// Σ x ȳ.
+pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
+    if x.len() > PIECE {
+        let ((x, x_rest), (y, y_rest)) = (x.split_at(x.len() / 2), y.split_at(x.len() / 2));
+        let (first, second) = (|| dot(x, y), || dot(x_rest, y_rest));
+        let (first, second) =
+            if is_worth_sharing(2 * x.len()) { rayon::join(first, second) } else { (first(), second()) };
+        return first + second;
+    }
+    let (mut sums, (x, x_rest), (y, y_rest)) = ([T::ZERO; 8], x.as_chunks::<8>(), y.as_chunks::<8>());
+    for (x, y) in x.iter().zip(y) {
+        (0..8).for_each(|k| sums[k] += x[k] * y[k].conj());
+    }
+    sums.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, y)| x * y.conj())).sum()
+}
+
+pub fn norm<T: Scalar>(x: &[T]) -> f64 {
+    dot(x, x).re().sqrt()
+}
+
+/// y ← y + α x.
+pub fn add<T: Scalar>(y: &mut [T], alpha: T, x: &[T]) {
+    let piece = |(y, x): (&mut [T], &[T])| y.iter_mut().zip(x).for_each(|(y, &x)| *y += alpha * x);
+    if is_worth_sharing(y.len()) {
+        y.par_chunks_mut(PIECE).zip(x.par_chunks(PIECE)).for_each(piece)
+    } else {
+        piece((y, x))
+    }
+}
+
+/// Seeded, and evenly spread between −1 and 1.
+pub fn random<T: Scalar>(length: usize) -> Vec<T> {
+    let mut rng = fastrand::Rng::with_seed(length as u64);
+    (0..length).map(|_| T::from_parts(2.0 * rng.f64() - 1.0, 2.0 * rng.f64() - 1.0)).collect()
+}
