@@ -180,21 +180,23 @@ impl Ladder {
 }
 
 fn character<T: Scalar>(a: &Matrix<T>) -> Character {
-    let (mut disorderly, mut short) = (0, 0);
-    for row in 0..a.rows() {
+    if (0..a.rows()).any(|row| a.diagonal(row) == T::ZERO) {
+        return General;
+    }
+    // An odd stride does not fall in step with the blocks of a mesh.
+    let (samples, mut disorderly, mut short) = ((0..a.rows()).step_by((a.rows() / 1000) | 1), 0, 0);
+    for row in samples.clone() {
         let diagonal = a.diagonal(row);
-        if diagonal == T::ZERO {
-            return General;
-        }
-        let shares = a.row(row).map(|(_, value)| (value / diagonal).re());
+        let reciprocal = T::ONE / diagonal;
+        let shares = a.row(row).map(|(_, value)| (value * reciprocal).re());
         let (along, against) =
             shares.fold((-1.0, 0.0), |(along, against), share| (along + share.max(0.0), against - share.min(0.0)));
         disorderly += usize::from(along > 0.5 * against && along > 0.1 || against > 4.0);
         short += usize::from(against > 1.0 + along + 1e-10);
     }
     match () {
-        () if 5 * disorderly > a.rows() => General,
-        () if 20 * short > a.rows() => Indefinite,
+        () if 5 * disorderly > samples.len() => General,
+        () if 20 * short > samples.len() => Indefinite,
         () => Diffusive,
     }
 }

@@ -10,7 +10,7 @@ use crate::krylov::Scalar;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Matrix<T> {
-    stored: CsMatI<T, u32, usize>,
+    stored: CsMatI<T, u32, u32>,
     /// If it is square: for each row, the number of entries below the diagonal, and on it.
     splits: Vec<[u32; 2]>,
 }
@@ -54,7 +54,7 @@ impl<T: Scalar> Matrix<T> {
         Self::of_stored(CsMatI::new(shape, ends, columns, values))
     }
 
-    fn of_stored(stored: CsMatI<T, u32, usize>) -> Self {
+    fn of_stored(stored: CsMatI<T, u32, u32>) -> Self {
         let mut matrix = Self { stored, splits: Vec::new() };
         if matrix.rows() == matrix.columns() {
             let count = |row: usize| {
@@ -83,7 +83,7 @@ impl<T: Scalar> Matrix<T> {
     #[inline(always)]
     pub fn span(&self, row: usize) -> Range<usize> {
         let ends = self.stored.indptr().into_raw_storage();
-        ends[row]..ends[row + 1]
+        ends[row] as usize..ends[row + 1] as usize
     }
 
     /// By ascending column.
@@ -153,25 +153,13 @@ impl<T: Scalar> Matrix<T> {
     /// R A P, with this for A.
     pub fn galerkin(&self, restriction: &Self, prolongation: &Self) -> Self {
         let size = prolongation.columns();
-        let half = Rows::build(self.rows(), 2 * self.nonzeros(), |range, rows| {
-            let mut sum = Sum::new(size);
-            for row in range {
-                sum.clear();
-                self.row(row).for_each(|(middle, factor)| {
-                    sum.add(prolongation.row(middle as usize).map(|(column, value)| (column, factor * value)))
-                });
-                rows.push(sum.entries());
-            }
-        });
         Self::of_sorted(
             (size, size),
-            Rows::build(size, self.nonzeros(), |range, rows| {
-                let mut sum = Sum::new(size);
+            Rows::build(size, 2 * self.nonzeros(), |range, rows| {
+                let (mut half, mut sum) = (Sum::new(self.columns()), Sum::new(size));
                 for row in range {
-                    sum.clear();
-                    restriction.row(row).for_each(|(middle, factor)| {
-                        sum.add(half.row(middle as usize).map(|(column, value)| (column, factor * value)))
-                    });
+                    half.set(restriction.row(row), self);
+                    sum.set(half.entries(), prolongation);
                     rows.push_sorted(sum.entries());
                 }
             }),
@@ -208,6 +196,17 @@ impl<T: Scalar> Matrix<T> {
         let mirrored = |(a, b): (&T, &T)| (*a - b.conj()).modulus() <= 1e-12 * a.modulus();
         self.stored.indices() == transposed.stored.indices()
             && self.stored.data().iter().zip(transposed.stored.data()).all(mirrored)
+    }
+}
+
+impl<T: Scalar> Sum<T> {
+    /// Becomes the product of a sparse row and `matrix`.
+    #[inline(always)]
+    fn set(&mut self, row: impl Iterator<Item = (u32, T)>, matrix: &Matrix<T>) {
+        self.clear();
+        for (middle, factor) in row {
+            self.add(matrix.row(middle as usize).map(|(column, value)| (column, factor * value)));
+        }
     }
 }
 

@@ -18,8 +18,8 @@ struct Level<T> {
     a: Arc<Matrix<T>>,
     smoother: Relaxation<T>,
     prolongation: Matrix<T>,
-    restriction: Matrix<T>,
-    defect: Vec<T>,
+    /// With the defect that it restricts. Gauss-Seidel is serial anyway, so it does without both, and scatters by P.
+    restriction: Option<(Matrix<T>, Vec<T>)>,
     /// The right-hand side and the solution on the next level.
     coarse: [Vec<T>; 2],
 }
@@ -45,11 +45,12 @@ impl<T: Scalar> Multigrid<T> {
             let prolongation = prolongation.unwrap_or_else(|| Matrix::from_triplets((a.rows(), 0), []));
             let restriction = prolongation.transposed();
             let coarse = Arc::new(a.galerkin(&restriction, &prolongation));
+            let smoother = Relaxation::new(settings.smoother, &a, settings);
             levels.push(Level {
-                smoother: Relaxation::new(settings.smoother, &a, settings),
+                restriction: (!matches!(smoother, Relaxation::GaussSeidel(_)))
+                    .then(|| (restriction, vec![T::ZERO; a.rows()])),
+                smoother,
                 prolongation,
-                restriction,
-                defect: vec![T::ZERO; a.rows()],
                 coarse: [(); 2].map(|()| vec![T::ZERO; coarse.rows()]),
                 a,
             });
@@ -73,7 +74,7 @@ impl<T: Scalar> Inverse<T> for Multigrid<T> {
         let [before, after, visits] = self.counts.map(|count| count as usize);
         self.levels.iter().rev().fold(0, |below, level| {
             let smoothing = (before + after) * (level.a.nonzeros() + level.smoother.nonzeros());
-            2 * (smoothing + level.prolongation.nonzeros() + level.restriction.nonzeros()) + visits * below
+            2 * (smoothing + 2 * level.prolongation.nonzeros()) + visits * below
         })
     }
 }
@@ -86,8 +87,7 @@ fn cycle<T: Scalar>(
     x: &mut [T],
     first: Sweep,
 ) {
-    let [Level { a, smoother, prolongation, restriction, defect, coarse: [rhs, correction] }, below @ ..] = levels
-    else {
+    let [Level { a, smoother, prolongation, restriction, coarse: [rhs, correction] }, below @ ..] = levels else {
         return match coarsest {
             Some(factors) => factors.apply(b, x),
             None => x.fill(T::ZERO),
@@ -97,20 +97,34 @@ fn cycle<T: Scalar>(
     if before == 0 && first == Sweep::FromZero {
         x.fill(T::ZERO);
     }
-    (0..before).for_each(|turn| smoother.relax(a, b, x, defect, if turn == 0 { first } else { Sweep::Forward }));
-    let untouched = before == 0 && first == Sweep::FromZero;
-    match smoother {
-        _ if untouched => {}
-        // That sweep has solved (D + L) x = b.
-        Relaxation::GaussSeidel(_) if before == 1 && first == Sweep::FromZero => {
-            for_each(defect, |row, defect| *defect = less(T::ZERO, a.part(a.sides(row)[1].clone()), x))
+    let (restriction, spare) =
+        restriction.as_mut().map_or((None, &mut [][..]), |(restriction, defect)| (Some(&*restriction), defect));
+    (0..before).for_each(|turn| smoother.relax(a, b, x, spare, if turn == 0 { first } else { Sweep::Forward }));
+    match (restriction, before, first) {
+        (Some(restriction), 0, Sweep::FromZero) => restriction.multiply(b, rhs),
+        (Some(restriction), ..) => {
+            a.defect(b, x, spare);
+            restriction.multiply(spare, rhs);
         }
-        _ => a.defect(b, x, defect),
+        // That sweep has solved (D + L) x = b.
+        (None, 1, Sweep::FromZero) => {
+            scatter(prolongation, rhs, |row| less(T::ZERO, a.part(a.sides(row)[1].clone()), x))
+        }
+        (None, ..) => scatter(prolongation, rhs, |row| less(b[row], a.row(row), x)),
     }
-    restriction.multiply(if untouched { b } else { defect }, rhs);
     for visit in 0..if below.is_empty() { 1 } else { visits } {
         cycle(below, coarsest, counts, rhs, correction, if visit == 0 { Sweep::FromZero } else { Sweep::Forward });
     }
     for_each(x, |row, x| *x += prolongation.row_times(row, correction));
-    (0..after).for_each(|_| smoother.relax(a, b, x, defect, Sweep::Backward));
+    (0..after).for_each(|_| smoother.relax(a, b, x, spare, Sweep::Backward));
+}
+
+/// coarse ← Pᵀ fine.
+#[inline(always)]
+fn scatter<T: Scalar>(prolongation: &Matrix<T>, coarse: &mut [T], fine: impl Fn(usize) -> T) {
+    coarse.fill(T::ZERO);
+    for row in 0..prolongation.rows() {
+        let value = fine(row);
+        prolongation.row(row).for_each(|(column, weight)| coarse[column as usize] += weight * value);
+    }
 }

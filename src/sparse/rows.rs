@@ -10,9 +10,15 @@ use super::vector::PIECE;
 /// A longer row is not sorted by counting.
 const SHORT: usize = 64;
 
+/// Matrices are refused at a size that leaves a preconditioner room to fill in.
+#[inline(always)]
+fn position(entries: usize) -> u32 {
+    u32::try_from(entries).expect("fewer than 2³² entries")
+}
+
 /// Compressed rows with their columns in any order.
 pub struct Rows<T> {
-    pub ends: Vec<usize>,
+    pub ends: Vec<u32>,
     pub columns: Vec<u32>,
     pub values: Vec<T>,
 }
@@ -37,7 +43,7 @@ impl<T: Copy + Send> Rows<T> {
             rows
         });
         let joined = parts.collect::<Vec<_>>().into_iter().reduce(|mut all, part| {
-            all.ends.extend(part.ends[1..].iter().map(|end| end + all.columns.len()));
+            all.ends.extend(part.ends[1..].iter().map(|end| end + position(all.columns.len())));
             all.columns.extend(part.columns);
             all.values.extend(part.values);
             all
@@ -47,19 +53,24 @@ impl<T: Copy + Send> Rows<T> {
 
     #[inline(always)]
     pub fn columns(&self, row: usize) -> &[u32] {
-        &self.columns[self.ends[row]..self.ends[row + 1]]
+        &self.columns[self.ends[row] as usize..self.ends[row + 1] as usize]
     }
 
     #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (u32, T)> {
-        self.columns(row).iter().copied().zip(self.values[self.ends[row]..].iter().copied())
+        self.columns(row).iter().copied().zip(self.values[self.ends[row] as usize..].iter().copied())
     }
 
     #[inline(always)]
     pub fn push(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
         self.columns.extend(entries.clone().map(|entry| entry.0));
         self.values.extend(entries.map(|entry| entry.1));
-        self.ends.push(self.columns.len());
+        self.end_row();
+    }
+
+    #[inline(always)]
+    pub fn end_row(&mut self) {
+        self.ends.push(position(self.columns.len()));
     }
 
     /// The columns are distinct.

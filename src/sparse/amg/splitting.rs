@@ -52,7 +52,7 @@ pub fn thin(strong: &Lists, Coarse { mut numbers, count }: Coarse) -> Coarse {
         sum.add([(own, 0), (fine, 0)].into_iter().chain(ends(point)));
         strong.columns(point).iter().for_each(|&near| sum.add(ends(near as usize)));
         paths.columns.extend(sum.entries().skip(2).filter(|&(_, paths)| paths >= 2).map(|(other, _)| other));
-        paths.ends.push(paths.columns.len());
+        paths.end_row();
     }
     let mut kept = split(&paths);
     // One with no such neighbour has nothing else to stand for it.

@@ -39,20 +39,20 @@ pub fn select<I: Iterator<Item = (u32, bool)>>(rows: usize, most: usize, candida
             lists.columns[length] = other;
             length += usize::from(marked);
         }
-        lists.ends.push(length);
+        lists.ends.push(length as u32);
     }
     lists.columns.truncate(length);
     lists
 }
 
 pub fn transposed(lists: &Lists) -> Lists {
-    let mut ends = vec![0; lists.ends.len() + 1];
+    let mut ends = vec![0u32; lists.ends.len() + 1];
     lists.columns.iter().for_each(|&other| ends[other as usize + 2] += 1);
     (2..ends.len()).for_each(|k| ends[k] += ends[k - 1]);
     let mut columns = vec![0; lists.columns.len()];
     for point in 0..lists.ends.len() - 1 {
         for &other in lists.columns(point) {
-            columns[ends[other as usize + 1]] = point as u32;
+            columns[ends[other as usize + 1] as usize] = point as u32;
             ends[other as usize + 1] += 1;
         }
     }
