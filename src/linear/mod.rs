@@ -136,7 +136,17 @@ impl<const D: usize> Solver<D> {
 
     /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
+        if self.is_hopeless(system) {
+            // It may miss a remesh, so the rows on the tree start again if they are ever wanted.
+            self.setup = Setup::new(&self.ladder.settings);
+            return Ok(RowCounts::default());
+        }
         self.setup.update(system, remesh, &self.ladder.settings)
+    }
+
+    /// Whether `auto` will leave multigrid untried.
+    fn is_hopeless(&self, system: &System<'_, D>) -> bool {
+        self.ladder.is_at_the_foot() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY)
     }
 
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
@@ -205,7 +215,7 @@ impl<const D: usize> Solver<D> {
         loop {
             let (kept, before) =
                 (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
-            let hopeless = self.ladder.is_at_the_foot() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY);
+            let hopeless = self.is_hopeless(system);
             monitor.pace = kept.or(self.ladder.pace());
             let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
             if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {

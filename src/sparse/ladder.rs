@@ -183,9 +183,8 @@ fn character<T: Scalar>(a: &Matrix<T>) -> Character {
     if (0..a.rows()).any(|row| a.diagonal(row) == T::ZERO) {
         return General;
     }
-    // An odd stride does not fall in step with the blocks of a mesh.
-    let (samples, mut disorderly, mut short) = ((0..a.rows()).step_by((a.rows() / 1000) | 1), 0, 0);
-    for row in samples.clone() {
+    let (mut disorderly, mut short) = (0, 0);
+    for row in a.sample_rows() {
         let diagonal = a.diagonal(row);
         let reciprocal = T::ONE / diagonal;
         let shares = a.row(row).map(|(_, value)| (value * reciprocal).re());
@@ -195,8 +194,8 @@ fn character<T: Scalar>(a: &Matrix<T>) -> Character {
         short += usize::from(against > 1.0 + along + 1e-10);
     }
     match () {
-        () if 5 * disorderly > samples.len() => General,
-        () if 20 * short > samples.len() => Indefinite,
+        () if 5 * disorderly > a.sample_rows().len() => General,
+        () if 20 * short > a.sample_rows().len() => Indefinite,
         () => Diffusive,
     }
 }

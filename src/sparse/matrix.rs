@@ -97,6 +97,11 @@ impl<T: Scalar> Matrix<T> {
         self.stored.indices()[span.clone()].iter().copied().zip(self.stored.data()[span].iter().copied())
     }
 
+    /// A few hundred, evenly spread. An odd stride does not fall in step with the blocks of a mesh.
+    pub fn sample_rows(&self) -> impl ExactSizeIterator<Item = usize> {
+        (0..self.rows()).step_by((self.rows() / 400) | 1)
+    }
+
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> {
         (0..self.rows()).flat_map(|row| self.row(row).map(move |(column, value)| (row, column as usize, value)))
     }

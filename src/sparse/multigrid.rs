@@ -6,8 +6,8 @@ use super::Inverse;
 use super::coarsening::Coarsening;
 use super::lu::Lu;
 use super::matrix::Matrix;
-use super::settings::{Cycle, Settings};
-use super::smoother::{Relaxation, Sweep, less};
+use super::settings::{Cycle, Settings, Smoother};
+use super::smoother::{Relaxation, Sweep, less, suiting};
 use super::vector::for_each;
 use crate::krylov::Scalar;
 
@@ -34,7 +34,8 @@ pub struct Multigrid<T> {
 
 impl<T: Scalar> Multigrid<T> {
     pub fn new(mut a: Arc<Matrix<T>>, coarsening: &Coarsening, settings: &Settings) -> Self {
-        let mut levels = Vec::new();
+        let (mut levels, kind) =
+            (Vec::new(), if settings.smoother == Smoother::Auto { suiting(&a) } else { settings.smoother });
         loop {
             let prolongation = coarsening.prolongation(&a, levels.len(), settings.aggressive);
             if prolongation.is_none() && a.rows() <= LARGEST_FACTORED {
@@ -45,7 +46,7 @@ impl<T: Scalar> Multigrid<T> {
             let prolongation = prolongation.unwrap_or_else(|| Matrix::from_triplets((a.rows(), 0), []));
             let restriction = prolongation.transposed();
             let coarse = Arc::new(a.galerkin(&restriction, &prolongation));
-            let smoother = Relaxation::new(settings.smoother, &a, settings);
+            let smoother = Relaxation::new(kind, &a, settings);
             levels.push(Level {
                 restriction: (!matches!(smoother, Relaxation::GaussSeidel(_)))
                     .then(|| (restriction, vec![T::ZERO; a.rows()])),

@@ -47,7 +47,7 @@ keywords!(
     #[derive(Default)]
     #[non_exhaustive]
     Smoother {
-        /// On a mesh's own multigrid its SAI rows, and otherwise Gauss-Seidel.
+        /// SPAI-1 on a mesh's own levels. Otherwise SPAI-0, or Gauss-Seidel if the matrix is far from symmetric or dominant.
         #[default]
         Auto = "auto",
         /// SPAI-0.

@@ -23,6 +23,25 @@ pub enum Sweep {
     Backward,
 }
 
+/// SPAI-0 is the quicker, and runs in parallel. Gauss-Seidel takes half the iterations under a strong flow, and is safe
+/// where the diagonal does not dominate.
+pub fn suiting<T: Scalar>(a: &Matrix<T>) -> Smoother {
+    let is_awkward = |&row: &usize| {
+        let mirrored =
+            |column: u32| a.row(column as usize).find(|entry| entry.0 as usize == row).map_or(T::ZERO, |entry| entry.1);
+        let (skew, whole) = a.row(row).fold((0.0, 0.0), |(skew, whole), (column, value)| {
+            (skew + (value - mirrored(column).conj()).modulus(), whole + value.modulus())
+        });
+        let diagonal = a.diagonal(row).modulus();
+        skew > 0.1 * diagonal || whole > 2.5 * diagonal
+    };
+    if 5 * a.sample_rows().filter(is_awkward).count() > a.sample_rows().len() {
+        Smoother::GaussSeidel
+    } else {
+        Smoother::Spai0
+    }
+}
+
 impl<T: Scalar> Relaxation<T> {
     pub fn new(kind: Smoother, a: &Matrix<T>, settings: &Settings) -> Self {
         let reciprocals = |weight: f64| {
