@@ -132,7 +132,10 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                 system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
                     keep(at.index, product);
                     let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
-                    let diagonal = rows.sides.into_iter().fold(size(rows.centre), |sum, [lower, upper]| sum + size(lower) + size(upper));
+                    let mut diagonal = size(rows.centre);
+                    for axis in 0..D {
+                        diagonal = diagonal + size(rows.sides[axis][0]) + size(rows.sides[axis][1]);
+                    }
                     let largest_term = diagonal * isa.load(&x[at.index]) * isa.splat(unit);
                     *rounding = *rounding + largest_term * largest_term;
                 });

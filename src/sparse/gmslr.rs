@@ -17,7 +17,7 @@ use super::ilut::{DROP_TOLERANCE, Ilut};
 use super::low_rank::LowRank;
 use super::matrix::Matrix;
 use super::problem::{Operator, Plain};
-use super::vector::{PIECE, add, for_each};
+use super::vector::{PIECE, add};
 use super::{Inverse, Settings};
 use crate::krylov::{Method, Monitor, Scalar, iterate};
 
@@ -80,7 +80,7 @@ impl<T: Scalar> Level<T> {
         let (inside, interface) = x.split_at_mut(self.f.rows());
         self.b.solve(inside);
         if !interface.is_empty() {
-            for_each(interface, |row, entry| *entry -= self.e.row_times(row, inside));
+            self.e.products(inside, interface, |_, entry, product| *entry -= product);
             schur(interface);
             add(inside, -T::ONE, &self.inward(interface));
         }
@@ -114,7 +114,8 @@ struct Schur<'a, T> {
 impl<T: Scalar> Operator<T> for Schur<'_, T> {
     fn multiply(&self, x: &[T], y: &mut [T]) {
         let (inside, Self { level, c }) = (self.level.inward(x), self);
-        for_each(y, |row, y| *y = c.row_times(row, x) - level.e.row_times(row, &inside));
+        c.multiply(x, y);
+        level.e.products(&inside, y, |_, y, product| *y -= product);
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use sprs::CsMatI;
 
 use super::rows::{Rows, Sum};
-use super::vector::for_each;
+use super::vector::in_pieces;
 use crate::krylov::Scalar;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -120,19 +120,31 @@ impl<T: Scalar> Matrix<T> {
         [span.start..span.start + below, span.start + below + on..span.end]
     }
 
+    /// Calls `each` with every row, its place in `out`, and its product with `x`.
     #[inline(always)]
-    pub fn row_times(&self, row: usize, x: &[T]) -> T {
-        self.row(row).fold(T::ZERO, |sum, (column, value)| sum + value * x[column as usize])
+    pub fn products(&self, x: &[T], out: &mut [T], each: impl Fn(usize, &mut T, T) + Sync) {
+        in_pieces(out, |first, out| {
+            let (ends, columns) = (&self.stored.indptr().into_raw_storage()[first..], self.stored.indices());
+            let (values, mut at) = (&self.stored.data()[..columns.len()], ends[0] as usize);
+            for (row, (out, &end)) in (first..).zip(out.iter_mut().zip(&ends[1..])) {
+                let (mut sum, end) = (T::ZERO, columns.len().min(end as usize));
+                while at < end {
+                    sum += values[at] * x[columns[at] as usize];
+                    at += 1;
+                }
+                each(row, out, sum);
+            }
+        });
     }
 
     /// y ← A x.
     pub fn multiply(&self, x: &[T], y: &mut [T]) {
-        for_each(y, |row, y| *y = self.row_times(row, x));
+        self.products(x, y, |_, y, product| *y = product);
     }
 
     /// r ← b − A x.
     pub fn defect(&self, b: &[T], x: &[T], r: &mut [T]) {
-        for_each(r, |row, r| *r = b[row] - self.row_times(row, x));
+        self.products(x, r, |row, r, product| *r = b[row] - product);
     }
 
     pub fn transposed(&self) -> Self {

@@ -8,7 +8,7 @@ use super::lu::Lu;
 use super::matrix::Matrix;
 use super::settings::{Cycle, Settings, Smoother};
 use super::smoother::{Relaxation, Sweep, less, suiting};
-use super::vector::for_each;
+use super::vector::in_pieces;
 use crate::krylov::Scalar;
 
 /// A coarsest level up to this size is factored. A larger one has resisted coarsening, and is smoothed.
@@ -94,6 +94,24 @@ fn cycle<T: Scalar>(
             None => x.fill(T::ZERO),
         };
     };
+    // The usual cycle, in the fewest passes: x holds the defect until the last.
+    if let (Relaxation::Diagonal(weights), Some((restriction, smoothed)), [1, 1, 1]) =
+        (&*smoother, &mut *restriction, counts)
+    {
+        in_pieces(smoothed, |first, piece| {
+            piece
+                .iter_mut()
+                .zip(&weights[first..])
+                .zip(&b[first..])
+                .for_each(|((entry, &weight), &b)| *entry = weight * b)
+        });
+        a.defect(b, smoothed, x);
+        restriction.multiply(x, rhs);
+        cycle(below, coarsest, counts, rhs, correction, Sweep::FromZero);
+        prolongation.products(correction, smoothed, |_, entry, product| *entry += product);
+        let smoothed = &smoothed[..];
+        return a.products(smoothed, x, |row, x, product| *x = smoothed[row] + weights[row] * (b[row] - product));
+    }
     let [before, after, visits] = counts;
     if before == 0 && first == Sweep::FromZero {
         x.fill(T::ZERO);
@@ -116,7 +134,7 @@ fn cycle<T: Scalar>(
     for visit in 0..if below.is_empty() { 1 } else { visits } {
         cycle(below, coarsest, counts, rhs, correction, if visit == 0 { Sweep::FromZero } else { Sweep::Forward });
     }
-    for_each(x, |row, x| *x += prolongation.row_times(row, correction));
+    prolongation.products(correction, x, |_, x, product| *x += product);
     (0..after).for_each(|_| smoother.relax(a, b, x, spare, Sweep::Backward));
 }
 

@@ -1,14 +1,12 @@
 //! Rows in the making. The loops that fill them have no branch that depends on the data, since the
 //! processor could not predict it.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
 use super::vector::PIECE;
-
-/// A longer row is not sorted by counting.
-const SHORT: usize = 64;
 
 /// Matrices are refused at a size that leaves a preconditioner room to fill in.
 #[inline(always)]
@@ -78,21 +76,28 @@ impl<T: Copy + Send> Rows<T> {
         let start = self.columns.len();
         self.push(entries.clone());
         let (columns, values) = (&mut self.columns[start..], &mut self.values[start..]);
-        if columns.len() > SHORT {
-            let mut sorted: Vec<_> = entries.collect();
-            sorted.sort_unstable_by_key(|entry| entry.0);
-            return sorted.into_iter().enumerate().for_each(|(at, entry)| (columns[at], values[at]) = entry);
+        match columns.len() {
+            0 | 1 => {}
+            2..=8 => place::<T, 1>(entries, columns, values),
+            9..=32 => place::<T, 4>(entries, columns, values),
+            _ => {
+                let mut sorted: Vec<_> = entries.collect();
+                sorted.sort_unstable_by_key(|entry| entry.0);
+                sorted.into_iter().enumerate().for_each(|(at, entry)| (columns[at], values[at]) = entry);
+            }
         }
-        let mut keys = [i32::MAX; SHORT];
-        keys.iter_mut().zip(&*columns).for_each(|(key, &column)| *key = column as i32);
-        let groups = &keys.as_chunks::<8>().0[..columns.len().div_ceil(8)];
-        for (column, value) in entries {
-            let below = groups
-                .iter()
-                .fold([0; 8], |sums, keys| std::array::from_fn(|k| sums[k] + u32::from(keys[k] < column as i32)));
-            let rank = below.iter().sum::<u32>() as usize;
-            (columns[rank], values[rank]) = (column, value);
-        }
+    }
+}
+
+/// Sorts up to `GROUPS` times eight entries, by counting for each the columns below it.
+#[inline(always)]
+fn place<T, const GROUPS: usize>(entries: impl Iterator<Item = (u32, T)>, columns: &mut [u32], values: &mut [T]) {
+    let keys: [[i32; 8]; GROUPS] =
+        from_fn(|group| from_fn(|k| columns.get(8 * group + k).map_or(i32::MAX, |&column| column as i32)));
+    for (column, value) in entries {
+        let below = keys.iter().fold([0; 8], |sums, keys| from_fn(|k| sums[k] + u32::from(keys[k] < column as i32)));
+        let rank = below.iter().sum::<u32>() as usize;
+        (columns[rank], values[rank]) = (column, value);
     }
 }
 

@@ -100,7 +100,7 @@ impl<T: Scalar> Relaxation<T> {
             }
             (Self::Explicit(inverse), _) => {
                 a.defect(b, x, spare);
-                for_each(x, |row, x| *x += inverse.row_times(row, spare));
+                inverse.products(spare, x, |_, x, product| *x += product);
             }
             (Self::Factored(factors), _) => {
                 a.defect(b, x, spare);

@@ -98,6 +98,7 @@ fn a_cycle_has_the_error_propagation_of_its_formula() {
         (0..post).fold(smoothed, |product, _| step(&|i, j| j >= i) * product)
     };
     for (smoother, cycle, counts) in [
+        (Smoother::Jacobi, Cycle::V, [1, 1]),
         (Smoother::Jacobi, Cycle::W, [2, 1]),
         (Smoother::GaussSeidel, Cycle::V, [1, 1]),
         (Smoother::GaussSeidel, Cycle::W, [0, 2]),

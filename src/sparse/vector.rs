@@ -11,17 +11,20 @@ fn is_worth_sharing(length: usize) -> bool {
     length > 2 * PIECE && rayon::current_num_threads() > 1
 }
 
+/// Calls `each` with the first index of every piece, and the piece.
+#[inline(always)]
+pub fn in_pieces<T: Send>(vector: &mut [T], each: impl Fn(usize, &mut [T]) + Sync) {
+    if is_worth_sharing(vector.len()) {
+        vector.par_chunks_mut(PIECE).enumerate().for_each(|(number, piece)| each(number * PIECE, piece));
+    } else {
+        each(0, vector);
+    }
+}
+
 /// Calls `each` with every entry and its index.
 #[inline(always)]
 pub fn for_each<T: Send>(vector: &mut [T], each: impl Fn(usize, &mut T) + Sync) {
-    let piece = |(number, piece): (usize, &mut [T])| {
-        piece.iter_mut().enumerate().for_each(|(k, entry)| each(number * PIECE + k, entry));
-    };
-    if is_worth_sharing(vector.len()) {
-        vector.par_chunks_mut(PIECE).enumerate().for_each(piece);
-    } else {
-        vector.chunks_mut(PIECE).enumerate().for_each(piece);
-    }
+    in_pieces(vector, |first, piece| (first..).zip(piece).for_each(|(index, entry)| each(index, entry)));
 }
 
 /// Σ x ȳ.
