@@ -128,15 +128,10 @@ impl Simulation {
     /// A copy of every cell, in the order of a frame.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
         let frame = self.model.frame().map_err(Error)?;
-        let (dimension, per_leaf) = (frame.dimension(), frame.u.len() / frame.leaves.len());
         let cell = |index: usize| {
-            let (leaf, mut centre, mut volume) = (frame.leaves[index / per_leaf], [0.0; 3], 1.0);
-            for axis in 0..dimension {
-                let planes = &frame.planes(leaf, axis)[index >> (2 * axis) & 3..];
-                (centre[axis], volume) = ((planes[0] + planes[1]) / 2.0, volume * (planes[1] - planes[0]));
-            }
-            volume *= self.case.domain.metric(centre[0]);
-            Cell { centre, volume, level: leaf.level, u: frame.u[index], flux: frame.flux[index] }
+            let (centre, volume, level) = frame.cells.describe(index);
+            let volume = volume * self.case.domain.metric(centre[0]);
+            Cell { centre, volume, level, u: frame.u[index], flux: frame.flux[index] }
         };
         Ok((0..frame.u.len()).map(cell).collect())
     }

@@ -51,6 +51,8 @@ pub(super) struct Patch {
 
 #[derive(Clone, Debug)]
 pub struct Boundary {
+    /// Of the sides.
+    pub names: Vec<String>,
     /// For each side its patches, then those of the default. The last holds everywhere.
     sides: Vec<Vec<Patch>>,
     pub origin: Origin,
@@ -84,7 +86,12 @@ impl Boundary {
             side.truncate(1 + side.iter().take_while(|patch| patch.holds_where.is_some()).count());
             Ok(side)
         });
-        let boundary = Self { sides: sides.collect::<Result<_>>()?, origin: table.origin.clone(), listed };
+        let boundary = Self {
+            names: names.iter().map(|&name| name.to_owned()).collect(),
+            sides: sides.collect::<Result<_>>()?,
+            origin: table.origin.clone(),
+            listed,
+        };
         for (side, name) in names.iter().enumerate() {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
             let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });

@@ -23,7 +23,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use boundary::{Boundary, Condition, SIDE_NAMES};
+pub use boundary::{Boundary, Condition};
 pub use coefficient::Coefficient;
 pub use equation::{Advection, Equation, Form};
 pub use error::{CaseError, Origin};

@@ -28,16 +28,13 @@ use crate::mesh::{Field, Remesh, extent};
 use crate::multilevel::{Multigrid, RowCounts};
 use crate::operator::System;
 use crate::parallel::{Tile, reciprocal_power_of_two};
-use crate::sparse::{Ladder, Preconditioner, Settings};
+use crate::sparse::{Ladder, Preconditioner, Settings, Solved, VANISHED};
 
 /// Single precision gets this many iterations to converge.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
 
 /// From this ratio a point smoother needs more than 30 iterations, so `auto` does not wait to see it.
 const HOPELESS_ANISOTROPY: f64 = 500.0;
-
-/// A correction below this is too near the end of the range to be computed. A solution that has decayed so far stays.
-const VANISHED: f64 = 1e-290;
 
 /// The equation A δ = rhs for the correction to `guess`.
 #[derive(Clone, Copy)]
@@ -47,35 +44,6 @@ pub struct Equation<'a, const D: usize> {
     pub guess: &'a [Tile<f64>],
     /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
     pub rough: Option<f64>,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Solved {
-    pub outcome: Outcome,
-    /// What the last attempt used.
-    pub method: Method,
-    pub preconditioner: Preconditioner,
-    /// Of all attempts.
-    pub iterations: u32,
-    /// The true one, relative to the reference.
-    pub residual: f64,
-    pub rate: f64,
-    pub density: f64,
-    /// What `auto` gave up on, with the iterations of each.
-    pub abandoned: Vec<(Preconditioner, u32)>,
-    /// The part of the time that went into building preconditioners.
-    pub update_s: f64,
-}
-
-impl Solved {
-    /// For a solve that is only a means to a step's result, so that its residual is not that of the step.
-    pub fn uncounted(&self) -> Self {
-        Self { residual: 0.0, outcome: Outcome::Converged, ..self.clone() }
-    }
-
-    pub fn succeeded(&self) -> bool {
-        self.outcome.is_success()
-    }
 }
 
 #[derive(Default)]

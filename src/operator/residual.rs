@@ -74,19 +74,6 @@ impl<const D: usize> Operator<D> {
         })
     }
 
-    /// `over_masses`, for a change of `output` with nothing to sum.
-    pub fn with_masses(
-        &self,
-        forest: &Forest<D>,
-        output: &mut [Tile<f64>],
-        each: impl Fn(usize, f64, &mut f64) + Sync,
-    ) {
-        self.over_masses(forest, output, |cell, mass, value| {
-            each(cell, mass, value);
-            0.0
-        });
-    }
-
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
         System {
             forest,

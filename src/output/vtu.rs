@@ -5,27 +5,36 @@ use std::iter::repeat_n;
 use vtkio::model::{Attribute, Attributes, CellType, Cells, IOBuffer, UnstructuredGridPiece, VertexNumbers};
 
 use crate::parallel::Extent;
-use crate::simulation::Frame;
+use crate::simulation::{self, Frame, Leaves};
 
 /// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
 const CORNERS: [u64; 8] = [0, 1, 6, 5, 25, 26, 31, 30];
 
 pub fn model(frame: &Frame) -> UnstructuredGridPiece {
+    let mut piece = match &frame.cells {
+        simulation::Cells::Blocks(leaves) => blocks(leaves),
+    };
+    let Attributes { point, cell } = &mut piece.data;
+    point.push(Attribute::scalars("u", 1).with_data(vertices(frame)));
+    cell.insert(0, Attribute::scalars("u", 1).with_data(frame.u.clone()));
+    cell.push(Attribute::vectors("flux").with_data(flux(frame)));
+    cell.extend(frame.error.clone().map(|error| Attribute::scalars("error", 1).with_data(error)));
+    piece
+}
+
+fn blocks(frame: &Leaves) -> UnstructuredGridPiece {
     let dimension = frame.dimension();
     let per_leaf = 1 << (2 * dimension);
     let levels = frame.leaves.iter().flat_map(|leaf| repeat_n(leaf.level as u8, per_leaf));
     let blocks = (0..frame.leaves.len() as i32).flat_map(|block| repeat_n(block, per_leaf));
-    let mut cell = vec![
-        Attribute::scalars("u", 1).with_data(frame.u.clone()),
+    let cell = vec![
         Attribute::scalars("level", 1).with_data(levels.collect::<Vec<_>>()),
         Attribute::scalars("block", 1).with_data(blocks.collect::<Vec<_>>()),
-        Attribute::vectors("flux").with_data(flux(frame)),
     ];
-    cell.extend(frame.error.clone().map(|error| Attribute::scalars("error", 1).with_data(error)));
     UnstructuredGridPiece {
         points: points(frame),
         cells: cells(dimension, frame.leaves.len()),
-        data: Attributes { point: vec![Attribute::scalars("u", 1).with_data(vertices(frame))], cell },
+        data: Attributes { point: Vec::new(), cell },
     }
 }
 
@@ -51,7 +60,7 @@ fn flux(frame: &Frame) -> IOBuffer {
 }
 
 /// In single precision where that moves no point by more than a thousandth of a cell.
-fn points(frame: &Frame) -> IOBuffer {
+fn points(frame: &Leaves) -> IOBuffer {
     let finest = frame.leaves.last().map_or(1, |leaf| leaf.level);
     let single_serves = (0..frame.dimension()).all(|axis| {
         let width = (frame.upper[axis] - frame.lower[axis]) / f64::from(frame.roots[axis] << (finest + 1));
@@ -65,7 +74,7 @@ fn points(frame: &Frame) -> IOBuffer {
     }
 }
 
-fn coordinates<T: Copy>(frame: &Frame, convert: impl Fn(f64) -> T) -> Vec<T> {
+fn coordinates<T: Copy>(frame: &Leaves, convert: impl Fn(f64) -> T) -> Vec<T> {
     let dimension = frame.dimension();
     let counts = [0, 1, 2].map(|axis| if axis < dimension { 5 } else { 1 });
     let mut points = Vec::with_capacity(frame.leaves.len() * counts.iter().product::<usize>());

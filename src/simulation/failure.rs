@@ -8,9 +8,8 @@ use crate::archive::Unreadable;
 use crate::case::{Advection, Case, CaseError, short};
 use crate::krylov::Method;
 use crate::krylov::Outcome;
-use crate::linear::Solved;
-use crate::sparse::Preconditioner;
 use crate::sparse::market::MarketError;
+use crate::sparse::{Preconditioner, Solved};
 use crate::text::{Keyword, TextError};
 
 #[derive(Debug, thiserror::Error)]

@@ -1,10 +1,11 @@
 //! The loop: adapt, assemble, update, solve.
 
-mod adapt;
+mod blocks;
 mod clock;
-mod criteria;
-mod data;
+mod discretisation;
 mod failure;
+mod features;
+mod frame;
 mod measure;
 mod memory;
 mod model;
@@ -18,10 +19,12 @@ mod tests;
 
 use std::sync::Arc;
 
-use adapt::{Adaptive, Direction};
+pub use blocks::Blocks;
 use clock::Clock;
+use discretisation::{Direction, Discretisation};
 pub use failure::Failure;
-pub use measure::{Balance, Frame, Measures, Reading};
+pub use frame::{Cells, Frame, Leaves};
+pub use measure::{Balance, Measures, Reading};
 pub use memory::memory_needed;
 pub use model::{Model, model};
 pub use record::{Step, timed};
@@ -30,9 +33,7 @@ pub use sketch::{Plane, Sketch};
 use stage::{Stages, Work};
 
 use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference};
-use crate::linear::Equation;
-use crate::mesh::{Forest, Mark, Remesh, add_to, extent, restrict_to_parents};
-use crate::operator::{Operator, System};
+use crate::mesh::Field;
 use crate::parallel::{Extent, Merge};
 
 type Result<T> = std::result::Result<T, Failure>;
@@ -40,24 +41,19 @@ type Result<T> = std::result::Result<T, Failure>;
 /// How often one step is cut to a quarter when its nonlinear iteration fails.
 const MOST_CUTS: u32 = 12;
 
-/// Sees each linear system before it is solved, and how its mesh came from that of the one before.
-pub type Inspector<'a, const D: usize> = &'a mut dyn FnMut(&Equation<'_, D>, Option<&Remesh>) -> Result<()>;
-
-pub struct Simulation<const D: usize> {
+pub struct Simulation<S> {
     pub case: Arc<Case>,
-    mesh: Adaptive<D>,
-    operator: Operator<D>,
-    stages: Stages<D>,
+    space: S,
+    u: Field<f64>,
+    /// u before the step, while that may be taken back; otherwise free.
+    spare: Field<f64>,
+    stages: Stages,
     /// `None` in a steady case.
     clock: Option<Clock>,
     /// The record of the coming step, with the work that has been done for it.
     next: Step,
-    /// What the last step's result asks of the mesh.
-    marks: Option<Vec<Mark>>,
-    /// The noise that they allowed for, from which a resumed run finds them again.
+    /// The noise that the last judgement of the mesh allowed for, from which a resumed run makes it again.
     noise: Option<f64>,
-    /// The last change of the mesh, until the preconditioner has been told of it.
-    remesh: Option<Remesh>,
     initial_integral: f64,
     /// Summed over the steps, or in a steady case the last rates.
     budget: Budget,
@@ -68,61 +64,31 @@ pub struct Simulation<const D: usize> {
     rings: bool,
 }
 
-impl<const D: usize> Simulation<D> {
+impl<S: Discretisation> Simulation<S> {
     /// Fits the mesh to the initial state, and assembles the operator on it.
     pub fn new(case: Arc<Case>) -> Result<Self> {
         let mut next = Step { step: 1, ..Step::default() };
-        let mesh = timed(&mut next.adapt_s, || Adaptive::fitted(case.clone()))?;
-        Self::starting_on(mesh, case, next)
+        let (space, u) = S::fitted(case, &mut next)?;
+        Ok(Self::starting_on(space, u, next))
     }
 
-    fn starting_on(mut mesh: Adaptive<D>, case: Arc<Case>, mut next: Step) -> Result<Self> {
-        let operator = timed(&mut next.assemble_s, || {
-            let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, &mesh.u)?;
-            operator.refresh(&mesh.forest, 0.0, &mut mesh.u).map(|()| operator)
-        })?;
-        if case.time.is_none() {
-            operator.check_steady(&mesh.forest)?;
-        }
-        Ok(Self {
-            initial_integral: measure::integral(&operator, &mesh.forest, &mut mesh.u),
-            stages: Stages::new(case.solver.clone()),
+    fn starting_on(space: S, mut u: Field<f64>, next: Step) -> Self {
+        let case = space.case().clone();
+        Self {
+            initial_integral: measure::integral(&space, &mut u),
+            stages: Stages::new(),
             clock: case.time.as_ref().map(|time| Clock::new(time, case.output.cadence)),
-            inflow: operator.inflow(|cell| mesh.u.as_flattened()[cell]),
+            inflow: space.inflow(|index| u.as_flattened()[index]),
             case,
-            mesh,
-            operator,
+            space,
+            u,
+            spare: Field::default(),
             next,
-            marks: None,
             noise: None,
-            remesh: None,
             budget: Budget::default(),
             range: Extent::EMPTY,
             rings: false,
-        })
-    }
-
-    /// Starts on the mesh that the first step's own result calls for, by taking that step until it settles.
-    pub fn looking_ahead(case: Arc<Case>) -> Result<Self> {
-        let mut simulation = Self::new(case.clone())?;
-        loop {
-            simulation.advance(&mut |_, _| Ok(()))?;
-            let changed = simulation.adapt(Direction::Refine)?;
-            simulation.mesh.reset()?;
-            simulation = Self::starting_on(simulation.mesh, case.clone(), Step { step: 1, ..Step::default() })?;
-            if !changed {
-                return Ok(simulation);
-            }
         }
-    }
-
-    pub fn forest(&self) -> &Forest<D> {
-        &self.mesh.forest
-    }
-
-    /// The matrix of the last solve.
-    pub fn last_system(&self) -> System<'_, D> {
-        self.operator.system(&self.mesh.forest, self.stages.shift)
     }
 
     pub fn time(&self) -> f64 {
@@ -148,7 +114,7 @@ impl<const D: usize> Simulation<D> {
     }
 
     /// Takes one step. `None` when the end time is reached, or a steady case's mesh has settled.
-    pub fn advance(&mut self, inspect: Inspector<'_, D>) -> Result<Option<Step>> {
+    pub fn advance(&mut self, inspect: &mut S::Inspector<'_>) -> Result<Option<Step>> {
         if self.clock.as_ref().is_some_and(Clock::has_ended) {
             return Ok(None);
         }
@@ -178,12 +144,12 @@ impl<const D: usize> Simulation<D> {
     }
 
     /// Moves u on, and returns how much longer the next step may be. `None` if the step or the mesh had to change.
-    fn try_step(&mut self, inspect: Inspector<'_, D>) -> Result<Option<(Attempt, Option<f64>)>> {
+    fn try_step(&mut self, inspect: &mut S::Inspector<'_>) -> Result<Option<(Attempt, Option<f64>)>> {
         let (span, step) = (self.clock.as_ref().map(Clock::next_span), &mut self.next);
-        let Adaptive { forest, u, old_u, .. } = &mut self.mesh;
+        let (space, u) = (&mut self.space, &mut self.u);
         (step.time, step.dt) = span.map_or((0.0, 0.0), |span| (span.end, span.length));
-        (step.cells, step.max_level, step.residual) = (forest.cells(), forest.finest_level(), 0.0);
-        let mut work = Work { forest, operator: &mut self.operator, remesh: &mut self.remesh, step, inspect };
+        (step.cells, step.max_level, step.residual) = (space.cells(), space.finest_level(), 0.0);
+        let mut work = Work { space: &mut *space, step, inspect };
         let attempt = match (self.stages.attempt(&mut work, span, u), &mut self.clock) {
             (Ok(attempt), _) => attempt,
             (Err(failure @ (Failure::Solver { .. } | Failure::Case(_))), Some(clock)) if self.case.is_nonlinear() => {
@@ -195,9 +161,9 @@ impl<const D: usize> Simulation<D> {
 
         let mut growth = None;
         if attempt.error.is_some() || attempt.ringing > 0.0 {
-            let before = extent(forest, u);
+            let before = space.extent(u);
             self.range = self.range.merge(before);
-            let scale = self.range.span().max(extent(forest, self.stages.change()).magnitude());
+            let scale = self.range.span().max(space.extent(self.stages.change()).magnitude());
             self.rings |= attempt.ringing > 0.05 * scale + 1e-9 * before.magnitude();
             if let (Some(error), Some(clock), Some(tolerance)) =
                 (attempt.error, &mut self.clock, self.case.time.as_ref().and_then(|time| time.tolerance))
@@ -214,16 +180,14 @@ impl<const D: usize> Simulation<D> {
 
         let may_repeat = span.is_some() && self.case.adapt.criterion == Criterion::Error;
         if may_repeat {
-            old_u.reuse(u.len());
-            old_u.copy_from_slice(u);
+            self.spare.reuse(u.len());
+            self.spare.copy_from_slice(u);
         }
-        let change = timed(&mut step.solve_s, || add_to(forest, self.stages.change(), u));
-        let size = if self.case.solver.relative_to == Reference::Rhs { extent(forest, u) } else { change };
+        let change = timed(&mut step.solve_s, || space.add_to(self.stages.change(), u));
+        let size = if self.case.solver.relative_to == Reference::Rhs { space.extent(u) } else { change };
         let noise = 10.0 * step.residual * size.magnitude();
-        let verdict =
-            timed(&mut step.adapt_s, || self.mesh.judge(Some(&self.operator.wall_values()), step.time, noise))?;
-        let outran = may_repeat && verdict.as_ref().is_some_and(|verdict| verdict.outran);
-        (self.marks, self.noise) = (verdict.map(|verdict| verdict.marks), Some(noise).filter(|_| !outran));
+        let outran = timed(&mut step.adapt_s, || space.judge(u, step.time, noise))? && may_repeat;
+        self.noise = Some(noise).filter(|_| !outran);
         if !outran {
             return Ok(Some((attempt, growth)));
         }
@@ -234,29 +198,20 @@ impl<const D: usize> Simulation<D> {
     /// Takes back a step that outran its mesh, and refines where it did.
     fn retreat(&mut self) -> Result<()> {
         let start = self.time();
-        let Adaptive { forest, u, old_u, .. } = &mut self.mesh;
-        std::mem::swap(u, old_u);
-        self.operator.refresh(forest, start, u)?;
-        restrict_to_parents(forest, u);
+        std::mem::swap(&mut self.u, &mut self.spare);
+        self.space.rewind(start, &mut self.u)?;
         self.stages.forget_guess();
         self.next.repeats += 1;
         self.adapt(Direction::Refine)?;
         if self.steps_taken() == 0 {
-            self.mesh.reset()?;
-            self.initial_integral = measure::integral(&self.operator, &self.mesh.forest, &mut self.mesh.u);
+            self.space.reset(&mut self.u)?;
+            self.initial_integral = measure::integral(&self.space, &mut self.u);
         }
         Ok(())
     }
 
-    /// Acts on the marks. Says whether the mesh changed.
+    /// Says whether the mesh changed.
     fn adapt(&mut self, direction: Direction) -> Result<bool> {
-        let Some(marks) = self.marks.take() else { return Ok(false) };
-        self.remesh =
-            timed(&mut self.next.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values()))?;
-        if let Some(remesh) = &self.remesh {
-            let Adaptive { forest, u, old_u, .. } = &mut self.mesh;
-            timed(&mut self.next.assemble_s, || self.operator.follow(forest, remesh, old_u, u))?;
-        }
-        Ok(self.remesh.is_some())
+        self.space.adapt(direction, &mut self.u, &mut self.spare, &mut self.next)
     }
 }

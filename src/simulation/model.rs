@@ -1,9 +1,10 @@
-//! A simulation as its callers see it, whatever its dimension.
+//! A simulation as its callers see it, whatever its dimension and its discretisation.
 
 use std::io;
 use std::sync::Arc;
 
-use super::{Frame, Measures, Reading, Result, Simulation, Sketch, Step};
+use super::discretisation::Discretisation;
+use super::{Blocks, Frame, Measures, Reading, Result, Simulation, Sketch, Step};
 use crate::archive::{Reader, Writer};
 use crate::case::Case;
 use crate::sparse::Matrix;
@@ -50,41 +51,38 @@ pub trait Model: Send {
 
 /// At the initial state, or where a checkpoint left off.
 pub fn model(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Model>> {
-    fn boxed<const D: usize>(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Model>> {
+    fn boxed<S: Discretisation + 'static>(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Model>> {
         Ok(Box::new(match checkpoint {
-            Some(reader) => Simulation::<D>::restore(case, reader)?,
-            None => Simulation::<D>::new(case)?,
+            Some(reader) => Simulation::<S>::restore(case, reader)?,
+            None => Simulation::<S>::new(case)?,
         }))
     }
-    [boxed::<1>, boxed::<2>, boxed::<3>][case.domain.dimension() - 1](case, checkpoint)
+    [boxed::<Blocks<1>>, boxed::<Blocks<2>>, boxed::<Blocks<3>>][case.domain.dimension() - 1](case, checkpoint)
 }
 
-impl<const D: usize> Model for Simulation<D> {
+impl<S: Discretisation> Model for Simulation<S> {
     fn status(&self) -> Status {
         Status {
             time: self.time(),
             steps_taken: self.steps_taken(),
             steps_planned: self.steps_planned(),
-            cells: self.forest().cells(),
-            finest_level: self.forest().finest_level(),
+            cells: self.space.cells(),
+            finest_level: self.space.finest_level(),
             frame_is_due: self.frame_is_due(),
             rings: self.rings,
         }
     }
 
-    fn step(&mut self, mut exporter: Option<Exporter<'_>>) -> Result<Option<Step>> {
-        self.advance(&mut |equation, _| match &mut exporter {
-            Some(export) => export(&equation.system.to_sparse(1.0), &equation.system.forest.flatten(equation.rhs)),
-            None => Ok(()),
-        })
+    fn step(&mut self, exporter: Option<Exporter<'_>>) -> Result<Option<Step>> {
+        self.advance(&mut *S::inspector(exporter))
     }
 
     fn last_correction(&self) -> Vec<f64> {
-        self.forest().flatten(&self.stages.correction.values)
+        self.space.exported(&self.stages.correction.values)
     }
 
     fn value_at(&mut self, point: &[f64]) -> f64 {
-        self.values_at([point].into_iter())[0]
+        self.space.values_at(&mut self.u, &[point])[0]
     }
 
     fn reading(&mut self) -> Reading {
@@ -100,7 +98,8 @@ impl<const D: usize> Model for Simulation<D> {
     }
 
     fn sketch(&mut self, most_blocks: usize) -> Sketch {
-        self.take_sketch(most_blocks)
+        let (step, time) = (self.steps_taken(), self.time());
+        self.space.sketch(&mut self.u, step, time, most_blocks)
     }
 
     fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {

@@ -6,9 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::krylov::Method;
 use crate::krylov::Outcome;
-use crate::linear::Solved;
-use crate::multilevel::RowCounts;
-use crate::sparse::Preconditioner;
+use crate::sparse::{Preconditioner, Solved};
 use crate::text::Keyword;
 
 /// The names are part of the summary's format.
@@ -43,17 +41,20 @@ pub struct Step {
     pub density: f64,
     /// What `auto` gave up on, with the iterations of each, as in `multigrid:5 amg:6`.
     pub abandoned: String,
+    /// On simplices, and otherwise zero: the unknowns of the system on faces, the largest of CG's estimates of the
+    /// preconditioned condition number, and the entries of the matrices of all levels.
+    pub faces: usize,
+    pub condition: f64,
+    pub level_entries: usize,
 }
 
 impl Step {
-    pub(super) fn count(&mut self, rows: RowCounts, solved: &Solved) {
-        self.rows_added += rows.added;
-        self.rows_dropped += rows.dropped;
-        self.rows_recomputed += rows.recomputed;
+    pub(super) fn count(&mut self, solved: &Solved) {
         self.solves += 1;
         self.iterations = self.iterations.max(solved.iterations);
         self.residual = self.residual.max(solved.residual);
         (self.method, self.preconditioner, self.density) = (solved.method, solved.preconditioner, solved.density);
+        (self.condition, self.level_entries) = (self.condition.max(solved.condition), solved.entries);
         self.rate = self.rate.max(solved.rate.min(f64::MAX));
         (self.update_s, self.solve_s) = (self.update_s + solved.update_s, self.solve_s - solved.update_s);
         for (preconditioner, iterations) in &solved.abandoned {

@@ -13,9 +13,9 @@
 
 use super::Result;
 use super::clock::Span;
+use super::discretisation::{Equations, Values};
 use super::stage::{Stage, Stages, Work};
 use crate::case::{Interface, Scheme};
-use crate::parallel::Tile;
 use crate::sparse::Preconditioner;
 
 const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
@@ -52,16 +52,21 @@ pub struct Attempt {
     pub ringing: f64,
 }
 
-impl<const D: usize> Stages<D> {
+impl Stages {
     /// Finds the change of u over `span`, or to the steady state.
-    pub fn attempt(&mut self, work: &mut Work<'_, '_, D>, span: Option<Span>, u: &mut [Tile<f64>]) -> Result<Attempt> {
-        let (case, forest, mut attempt) = (work.operator.case.clone(), work.forest, Attempt::default());
+    pub fn attempt(
+        &mut self,
+        work: &mut Work<'_, '_, impl Equations>,
+        span: Option<Span>,
+        u: &mut Values,
+    ) -> Result<Attempt> {
+        let (case, mut attempt) = (work.space.case().clone(), Attempt::default());
         let Some((Span { start, end, length: dt }, time)) = span.zip(case.time.as_ref()) else {
             return self.settle(work, u);
         };
         let last = |shift: f64, offset: bool| Stage { time: end, spanned: dt, shift, offset };
         if time.scheme != Scheme::BackwardEuler || time.tolerance.is_some() {
-            self.offset.reuse(forest.tiles());
+            self.offset.reuse(work.space.tiles());
         }
         match time.scheme {
             Scheme::BackwardEuler => {
@@ -74,7 +79,7 @@ impl<const D: usize> Stages<D> {
                 attempt.budget.add(dt / 2.0, self.half_euler_step(work, start, dt, u)?);
                 self.take(work, last(2.0 / dt, true), dt / 2.0, u, &mut attempt)?;
                 // A mode that the step cannot follow flips, by far less than its initial rate would move it.
-                let cells = forest.flatten(self.change()).into_iter().zip(forest.flatten(&self.offset));
+                let cells = work.space.flatten(self.change()).into_iter().zip(work.space.flatten(&self.offset));
                 let flipped = cells.filter(|(change, half)| change * half > 0.0 && half.abs() > 5.0 * change.abs());
                 attempt.ringing = flipped.fold(0.0, |largest, (change, _)| change.abs().max(largest));
             }
@@ -84,8 +89,7 @@ impl<const D: usize> Stages<D> {
                 self.take(work, first, (1.0 - GAMMA) * dt, u, &mut attempt)?;
                 let mut offset = std::mem::take(&mut self.offset);
                 let change = self.change().as_flattened();
-                work.operator
-                    .with_masses(forest, &mut offset, |cell, _, offset| *offset = (1.0 - GAMMA) / GAMMA * change[cell]);
+                work.space.with_masses(&mut offset, |cell, _, offset| *offset = (1.0 - GAMMA) / GAMMA * change[cell]);
                 self.offset = offset;
                 self.take(work, last(shift, true), GAMMA * dt, u, &mut attempt)?;
             }
@@ -98,15 +102,15 @@ impl<const D: usize> Stages<D> {
 
     /// Finds the steady state. Where a good conductor meets a wall's value, its rows dominate the first residual, and the
     /// tolerance can be met while the flows are still far from balance. Then `auto` solves again, more tightly.
-    fn settle(&mut self, work: &mut Work<'_, '_, D>, u: &mut [Tile<f64>]) -> Result<Attempt> {
-        let (case, mut attempt) = (work.operator.case.clone(), Attempt::default());
+    fn settle(&mut self, work: &mut Work<'_, '_, impl Equations>, u: &mut Values) -> Result<Attempt> {
+        let (case, mut attempt) = (work.space.case().clone(), Attempt::default());
         let may_tighten =
             case.solver.linear.preconditioner == Preconditioner::Auto && case.mesh.interface == Interface::Conservative;
         for tightening in [1.0, 1e-4, 1e-8] {
-            (attempt, self.solver.tightening) = (Attempt::default(), tightening);
+            (attempt, self.tightening) = (Attempt::default(), tightening);
             let taken =
                 self.take(work, Stage { time: 0.0, spanned: 0.0, shift: 0.0, offset: false }, 1.0, u, &mut attempt);
-            self.solver.tightening = 1.0;
+            self.tightening = 1.0;
             taken?;
             let through: f64 = attempt.inflow.iter().map(|flow| flow.abs()).sum();
             let allowed = (BALANCE * case.solver.linear.tolerance) * (through + attempt.budget.sources.abs());
@@ -121,22 +125,22 @@ impl<const D: usize> Stages<D> {
     /// Solves a stage, and counts its rates with `weight`.
     fn take(
         &mut self,
-        work: &mut Work<'_, '_, D>,
+        work: &mut Work<'_, '_, impl Equations>,
         stage: Stage,
         weight: f64,
-        u: &mut [Tile<f64>],
+        u: &mut Values,
         attempt: &mut Attempt,
     ) -> Result<()> {
         let supplied = self.solve(work, stage, u)?;
-        let (operator, capacity) = (&*work.operator, &work.operator.case.equation.capacity);
+        let (space, capacity) = (&*work.space, &work.space.case().equation.capacity);
         let (mut rhs, change, u) = (std::mem::take(&mut self.rhs), self.change().as_flattened(), u.as_flattened());
-        attempt.inflow = operator.inflow(|cell| u[cell] + change[cell]);
-        let sources = supplied + operator.production(work.forest, |cell| u[cell] + change[cell]);
+        attempt.inflow = space.inflow(|cell| u[cell] + change[cell]);
+        let sources = supplied + space.production(|cell| u[cell] + change[cell]);
         let mut rates = Budget { stored: 0.0, inflow: attempt.inflow.iter().sum(), sources };
         if capacity.varies_with_u() || capacity.varies_in_time() {
             let offset = |cell: usize| if stage.offset { self.offset.as_flattened()[cell] } else { 0.0 };
-            rates.stored = operator
-                .over_masses(work.forest, &mut rhs, |cell, mass, _| stage.shift * mass * (change[cell] - offset(cell)));
+            rates.stored =
+                space.over_masses(&mut rhs, |cell, mass, _| stage.shift * mass * (change[cell] - offset(cell)));
         }
         self.rhs = rhs;
         attempt.budget.add(weight, rates);
@@ -146,35 +150,36 @@ impl<const D: usize> Stages<D> {
     /// Puts half an explicit Euler step in `offset`, and returns the rates at its start.
     fn half_euler_step(
         &mut self,
-        work: &mut Work<'_, '_, D>,
+        work: &mut Work<'_, '_, impl Equations>,
         start: f64,
         dt: f64,
-        u: &mut [Tile<f64>],
+        u: &mut Values,
     ) -> Result<Budget> {
+        work.space.constrain(start, u, work.step)?;
         let supplied = self.rate(work, start, u)?;
-        let (operator, rate, u) = (&*work.operator, self.rhs.as_flattened(), u.as_flattened());
-        let stored = operator.over_masses(work.forest, &mut self.offset, |cell, mass, offset| {
-            *offset = dt / 2.0 * rate[cell] / mass;
+        let (space, rate, u) = (&*work.space, self.rhs.as_flattened(), u.as_flattened());
+        let stored = space.over_masses(&mut self.offset, |cell, mass, offset| {
+            *offset = if mass == 0.0 { 0.0 } else { dt / 2.0 * rate[cell] / mass };
             rate[cell]
         });
-        let sources = supplied + operator.production(work.forest, |cell| u[cell]);
-        Ok(Budget { stored, inflow: operator.inflow(|cell| u[cell]).iter().sum(), sources })
+        let sources = supplied + space.production(|cell| u[cell]);
+        Ok(Budget { stored, inflow: space.inflow(|cell| u[cell]).iter().sum(), sources })
     }
 
     /// The difference from a first-order step, which is of order dt². SDIRK2 has one in its first stage. For the
     /// others it is half the difference from explicit Euler, with the stiff modes of that damped by a solve.
-    fn estimate(&mut self, work: &mut Work<'_, '_, D>, scheme: Scheme, u: &[Tile<f64>]) -> Result<f64> {
-        let (forest, shift, mut rhs) = (work.forest, self.shift, std::mem::take(&mut self.rhs));
+    fn estimate(&mut self, work: &mut Work<'_, '_, impl Equations>, scheme: Scheme, u: &Values) -> Result<f64> {
+        let (shift, mut rhs) = (self.shift, std::mem::take(&mut self.rhs));
         let (change, offset) = (self.change().as_flattened(), self.offset.as_flattened());
-        work.operator.with_masses(forest, &mut rhs, |cell, mass, rhs| match scheme {
+        work.space.with_masses(&mut rhs, |cell, mass, rhs| match scheme {
             Scheme::Sdirk2 => *rhs = change[cell] - offset[cell] / (1.0 - GAMMA),
             _ => *rhs = shift * mass * (change[cell] / 2.0 - offset[cell]),
         });
         self.rhs = rhs;
         let mut filtered = (scheme != Scheme::Sdirk2).then(|| self.filter(work, u)).transpose()?;
         let errors = filtered.as_mut().unwrap_or(&mut self.rhs);
-        let largest = crate::mesh::extent(forest, errors).magnitude().max(f64::MIN_POSITIVE);
-        let square = work.operator.over_masses(forest, errors, |_, mass, error| mass * (*error / largest).powi(2));
-        Ok(largest * (square / work.operator.over_masses(forest, errors, |_, mass, _| mass)).sqrt())
+        let largest = work.space.extent(errors).magnitude().max(f64::MIN_POSITIVE);
+        let square = work.space.over_masses(errors, |_, mass, error| mass * (*error / largest).powi(2));
+        Ok(largest * (square / work.space.over_masses(errors, |_, mass, _| mass)).sqrt())
     }
 }

@@ -2,11 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Simulation;
-use crate::mesh::{Cell, Forest, extent, restrict_to_parents};
+use crate::parallel::Extent;
 
 /// By dimension, the axes of each.
-const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 2]]];
+pub(super) const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 2]]];
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sketch {
@@ -39,54 +38,9 @@ impl Sketch {
     }
 }
 
-impl<const D: usize> Simulation<D> {
-    pub(super) fn take_sketch(&mut self, most_blocks: usize) -> Sketch {
-        restrict_to_parents(&self.mesh.forest, &mut self.mesh.u);
-        let (forest, u) = (&self.mesh.forest, self.mesh.u.as_flattened());
-        let range = extent(forest, &self.mesh.u);
-        let plane = |axes: &[usize]| {
-            let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
-            let mut plane = Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), values: Vec::new() };
-            for (block, first) in blocks {
-                let place = forest.place(block);
-                plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);
-                plane.values.extend((0..1 << (2 * axes.len())).map(|k| {
-                    let cell = (0..).zip(axes).fold(first, |cell, (turn, &axis)| cell.with(axis, Cell(k).along(turn)));
-                    ((u[cell.of::<D>(block)] - range.min) / range.span() * f64::from(u16::MAX) + 0.5) as u16
-                }));
-            }
-            plane
-        };
-        Sketch {
-            step: self.steps_taken(),
-            time: self.time(),
-            cells: forest.cells(),
-            finest: forest.finest_level(),
-            min: range.min,
-            max: range.max,
-            planes: PLANES[D - 1].iter().copied().map(plane).collect(),
-        }
-    }
-}
-
-/// Blocks that tile the layer of cells just above the centre along `normal`, each with its first cell in that layer.
-/// Also says whether `most` left any parents among them.
-fn cover<const D: usize>(forest: &Forest<D>, normal: Option<usize>, most: usize) -> (Vec<(u32, Cell)>, bool) {
-    let sliced = |block: u32| {
-        let (Some(axis), place) = (normal, forest.place(block)) else { return Some((block, Cell(0))) };
-        let layer = (forest.grid.roots[axis] << place.level).wrapping_sub(4 * place.at[axis]) as usize;
-        (layer < 4).then(|| (block, Cell(0).with(axis, layer)))
-    };
-    let (mut leaves, mut level): (Vec<_>, Vec<_>) =
-        (Vec::new(), forest.blocks_of(1).iter().copied().filter_map(sliced).collect());
-    loop {
-        leaves.extend(level.extract_if(.., |&mut (block, _)| forest.is_leaf(block)));
-        let finer: Vec<_> = level.iter().flat_map(|&(parent, _)| forest.children(parent)).filter_map(sliced).collect();
-        if finer.is_empty() || leaves.len() + finer.len() > most {
-            return ([leaves, level].concat(), !finer.is_empty());
-        }
-        level = finer;
-    }
+/// From 0 for the least of `range` to all ones for the greatest.
+pub(super) fn code(value: f64, range: Extent) -> u16 {
+    ((value - range.min) / range.span() * f64::from(u16::MAX) + 0.5) as u16
 }
 
 /// Plain numbers as Base64 of their bytes.

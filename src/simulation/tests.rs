@@ -4,7 +4,7 @@ use crate::case::Cadence;
 use crate::case::tests::case;
 
 fn run<const D: usize>(text: &str) -> (Vec<Step>, Measures) {
-    let mut simulation = Simulation::<D>::new(Arc::new(case(text))).unwrap();
+    let mut simulation = Simulation::<Blocks<D>>::new(Arc::new(case(text))).unwrap();
     let steps = std::iter::from_fn(|| simulation.advance(&mut |_, _| Ok(())).unwrap()).collect();
     (steps, simulation.measures().unwrap())
 }

@@ -20,6 +20,7 @@ mod settings;
 mod singular;
 mod smoother;
 mod solve;
+mod solved;
 mod spai;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,7 @@ pub use matrix::Matrix;
 pub use rows::Rows;
 pub use settings::{Cycle, Preconditioner, Settings, Smoother};
 pub use solve::{Report, solve};
+pub use solved::{Solved, VANISHED};
 
 /// What stands in for the inverse of a matrix.
 pub trait Inverse<T>: Send + Sync {

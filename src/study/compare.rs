@@ -8,7 +8,7 @@ use super::{Result, driven, settings, unit_vector};
 use crate::case::{self, Case};
 use crate::linear::{Correction, Equation, Solver};
 use crate::mesh::Remesh;
-use crate::simulation::{Simulation, timed};
+use crate::simulation::{Blocks, Simulation, timed};
 use crate::sparse::Preconditioner;
 use crate::text::Keyword;
 
@@ -101,7 +101,7 @@ pub fn compare<const D: usize>(
         Entrant { solver: Solver::<D>::new(settings.clone()), settings }
     };
     let mut entrants: Vec<_> = preconditioners.iter().map(entrant).collect();
-    let mut simulation = Simulation::<D>::new(Arc::new(driven(case)))?;
+    let mut simulation = Simulation::<Blocks<D>>::new(Arc::new(driven(case)))?;
     let mut comparisons = Vec::new();
     while simulation.steps_taken() < steps {
         let mut trials = vec![Trial::default(); entrants.len()];
@@ -135,7 +135,7 @@ pub fn deepen<const D: usize>(case: &Case) -> Result<Vec<Deepening>> {
     for max_level in case.mesh.initial_level..=case.mesh.max_level {
         let mut limited = driven(case);
         limited.mesh.max_level = max_level;
-        let mut simulation = Simulation::<D>::looking_ahead(Arc::new(limited))?;
+        let mut simulation = Simulation::<Blocks<D>>::looking_ahead(Arc::new(limited))?;
         if case.time.is_some() && simulation.steps_planned() != Some(1) {
             simulation.advance(&mut |_, _| Ok(()))?;
         }

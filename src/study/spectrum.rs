@@ -10,7 +10,7 @@ use crate::case::Case;
 use crate::linear::Solver;
 use crate::mesh::Shape;
 use crate::operator::System;
-use crate::simulation::{Failure, Simulation};
+use crate::simulation::{Blocks, Failure, Simulation};
 use crate::sparse::Preconditioner;
 use crate::text::Keyword;
 
@@ -58,7 +58,7 @@ pub fn spectra<const D: usize>(
         if roots as f64 * f64::from(case.mesh.min_level - 1).exp2().powi(D as i32) > most_cells as f64 {
             continue;
         }
-        let mut simulation = Simulation::<D>::new(case.clone())?;
+        let mut simulation = Simulation::<Blocks<D>>::new(case.clone())?;
         while simulation.steps_taken() < step && simulation.advance(&mut |_, _| Ok(()))?.is_some() {}
         let (step, cells) = (simulation.steps_taken(), simulation.forest().cells());
         if cells > most_cells {

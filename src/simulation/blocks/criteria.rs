@@ -1,14 +1,12 @@
 //! Decides which leaves should refine or coarsen.
 
-use super::Result;
 use super::data::Data;
 use crate::case::{Case, CaseError, Criterion, Formula};
 use crate::mesh::{Forest, Mark, Shape, WallValues, curvature, extent, steepness};
 use crate::operator::cell_centres;
 use crate::parallel::{Tile, sweep};
-
-/// A step is taken again if it leaves an error this many times the threshold.
-const OUTRUN: f64 = 4.0;
+use crate::simulation::Result;
+use crate::simulation::features::OUTRUN;
 
 /// What the criteria look at. The parents of `u` hold the means of their children.
 pub struct Evidence<'a, const D: usize> {

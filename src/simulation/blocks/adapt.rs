@@ -1,27 +1,19 @@
-//! The mesh with the solution on it.
+//! The forest as it follows the solution.
 
 use std::array;
 use std::sync::Arc;
 
 use super::criteria::{Evidence, Verdict};
-use super::{Result, memory};
 use crate::archive::Reader;
 use crate::case::{Case, DEEPEST_LEVEL};
 use crate::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
 use crate::operator::fill_initial;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Direction {
-    Refine,
-    Both,
-}
+use crate::simulation::discretisation::{Direction, Values};
+use crate::simulation::{Result, memory};
 
 pub struct Adaptive<const D: usize> {
     case: Arc<Case>,
     pub forest: Forest<D>,
-    pub u: Field<f64>,
-    /// After `adapt`, u as it was on the forest before; otherwise free.
-    pub old_u: Field<f64>,
     old_forest: Forest<D>,
 }
 
@@ -38,17 +30,17 @@ fn grid<const D: usize>(case: &Case) -> Grid<D> {
 
 impl<const D: usize> Adaptive<D> {
     /// The initial state, on a mesh refined to fit it.
-    pub fn fitted(case: Arc<Case>) -> Result<Self> {
+    pub fn fitted(case: Arc<Case>) -> Result<(Self, Field<f64>)> {
         let (mesh, grid) = (&case.mesh, grid::<D>(&case));
         let cells = (0..D).map(|axis| 4.0 * f64::from(grid.blocks(mesh.initial_level, axis))).product();
         memory::check_room(&case, cells, &mesh.initial_origin, "lower this level")?;
         let (forest, old_forest) = (Forest::uniform(grid, mesh.initial_level), Forest::uniform(grid, 1));
-        let mut fitted = Self { case, forest, u: Field::default(), old_u: Field::default(), old_forest };
+        let (mut fitted, mut u) = (Self { case, forest, old_forest }, Field::default());
         loop {
-            fitted.reset()?;
-            let Some(verdict) = fitted.judge(None, 0.0, 0.0)? else { return Ok(fitted) };
+            fitted.reset(&mut u)?;
+            let Some(verdict) = fitted.judge(&mut u, None, 0.0, 0.0)? else { return Ok((fitted, u)) };
             if fitted.remesh(verdict.marks, Direction::Refine)?.is_none() {
-                return Ok(fitted);
+                return Ok((fitted, u));
             }
         }
     }
@@ -61,31 +53,44 @@ impl<const D: usize> Adaptive<D> {
             return Err(origin.error(format!("the checkpoint's mesh already has level {finest}"), remedy).into());
         }
         memory::check_room(&case, forest.cells() as f64, origin, "find more memory")?;
-        let (u, old_forest) = (forest.restore_field(reader, "u")?, Forest::uniform(forest.grid, 1));
-        Ok(Self { case, forest, u, old_u: Field::default(), old_forest })
+        Ok(Self { case, old_forest: Forest::uniform(forest.grid, 1), forest })
     }
 
     /// Puts the initial state on the present mesh.
-    pub fn reset(&mut self) -> Result<()> {
-        self.u.reuse(self.forest.tiles());
-        Ok(fill_initial(&self.case, &self.forest, &mut self.u)?)
+    pub fn reset(&self, u: &mut Field<f64>) -> Result<()> {
+        u.reuse(self.forest.tiles());
+        Ok(fill_initial(&self.case, &self.forest, u)?)
     }
 
     /// `None` if the mesh is fixed. Otherwise also gives the parents of u the means of their children.
-    pub fn judge(&mut self, walls: Option<&dyn WallValues>, time: f64, noise: f64) -> Result<Option<Verdict>> {
+    pub fn judge(
+        &self,
+        u: &mut Values,
+        walls: Option<&dyn WallValues>,
+        time: f64,
+        noise: f64,
+    ) -> Result<Option<Verdict>> {
         if self.case.mesh.min_level == self.case.mesh.max_level {
             return Ok(None);
         }
-        restrict_to_parents(&self.forest, &mut self.u);
-        Evidence { case: &self.case, forest: &self.forest, u: &self.u, walls, time, noise }.judge().map(Some)
+        restrict_to_parents(&self.forest, u);
+        Evidence { case: &self.case, forest: &self.forest, u, walls, time, noise }.judge().map(Some)
     }
 
     /// Changes the mesh by at most one level, and carries over u, whose parents hold the means of their children.
-    pub fn adapt(&mut self, marks: Vec<Mark>, direction: Direction, walls: &impl WallValues) -> Result<Option<Remesh>> {
+    /// Leaves u as it was in `old_u`.
+    pub fn adapt(
+        &mut self,
+        marks: Vec<Mark>,
+        direction: Direction,
+        walls: &impl WallValues,
+        u: &mut Field<f64>,
+        old_u: &mut Field<f64>,
+    ) -> Result<Option<Remesh>> {
         let remesh = self.remesh(marks, direction)?;
         if let Some(remesh) = &remesh {
-            std::mem::swap(&mut self.u, &mut self.old_u);
-            transfer(&self.forest, remesh, &self.old_u, walls, &mut self.u);
+            std::mem::swap(u, old_u);
+            transfer(&self.forest, remesh, old_u, walls, u);
         }
         Ok(remesh)
     }

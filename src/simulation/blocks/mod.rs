@@ -1,0 +1,197 @@
+//! Finite volumes on a forest of blocks, as a discretisation for the loop.
+
+mod adapt;
+mod criteria;
+mod data;
+mod equations;
+mod measure;
+mod sketch;
+
+use std::io;
+use std::sync::Arc;
+
+use adapt::Adaptive;
+
+use super::discretisation::{Direction, Discretisation, Equations, Moment, Values};
+use super::model::Exporter;
+use super::{Frame, Result, Simulation, Sketch, Step, timed};
+use crate::archive::{Reader, Writer};
+use crate::case::Case;
+use crate::linear::{Equation, Solver};
+use crate::mesh::{Field, Forest, Mark, Remesh, interpolate, restrict_to_parents};
+use crate::operator::{Operator, Past, System};
+use crate::parallel::Extent;
+
+pub struct Blocks<const D: usize> {
+    mesh: Adaptive<D>,
+    operator: Operator<D>,
+    solver: Solver<D>,
+    /// What the last step's result asks of the mesh.
+    marks: Option<Vec<Mark>>,
+    /// The last change of the mesh, until the preconditioner has been told of it.
+    remesh: Option<Remesh>,
+}
+
+impl<const D: usize> Blocks<D> {
+    /// Assembles the operator at the start.
+    fn on(mesh: Adaptive<D>, case: Arc<Case>, u: &mut Values) -> Result<Self> {
+        let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, u)?;
+        operator.refresh(&mesh.forest, 0.0, u)?;
+        if case.time.is_none() {
+            operator.check_steady(&mesh.forest)?;
+        }
+        Ok(Self { mesh, operator, solver: Solver::new(case.solver.clone()), marks: None, remesh: None })
+    }
+}
+
+impl<const D: usize> Discretisation for Blocks<D> {
+    fn fitted(case: Arc<Case>, step: &mut Step) -> Result<(Self, Field<f64>)> {
+        let (mesh, mut u) = timed(&mut step.adapt_s, || Adaptive::fitted(case.clone()))?;
+        Ok((timed(&mut step.assemble_s, || Self::on(mesh, case, &mut u))?, u))
+    }
+
+    fn reset(&mut self, u: &mut Field<f64>) -> Result<()> {
+        self.mesh.reset(u)
+    }
+
+    fn cells(&self) -> usize {
+        self.mesh.forest.cells()
+    }
+
+    fn finest_level(&self) -> u32 {
+        self.mesh.forest.finest_level()
+    }
+
+    fn judge(&mut self, u: &mut Values, time: f64, noise: f64) -> Result<bool> {
+        let verdict = self.mesh.judge(u, Some(&self.operator.wall_values()), time, noise)?;
+        let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
+        self.marks = verdict.map(|verdict| verdict.marks);
+        Ok(outran)
+    }
+
+    fn adapt(
+        &mut self,
+        direction: Direction,
+        u: &mut Field<f64>,
+        old_u: &mut Field<f64>,
+        step: &mut Step,
+    ) -> Result<bool> {
+        let Some(marks) = self.marks.take() else { return Ok(false) };
+        self.remesh =
+            timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
+        if let Some(remesh) = &self.remesh {
+            timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
+        }
+        Ok(self.remesh.is_some())
+    }
+
+    fn rewind(&mut self, time: f64, u: &mut Values) -> Result<()> {
+        self.operator.refresh(&self.mesh.forest, time, u)?;
+        restrict_to_parents(&self.mesh.forest, u);
+        Ok(())
+    }
+
+    fn settle(&mut self, time: f64, u: &mut Values, has_tried: bool) -> Result<()> {
+        if self.operator.time != time || self.remesh.is_some() || self.operator.defers() && has_tried {
+            return self.rewind(time, u);
+        }
+        restrict_to_parents(&self.mesh.forest, u);
+        Ok(())
+    }
+
+    fn inspector<'a>(mut exporter: Option<Exporter<'a>>) -> Box<Self::Inspector<'a>> {
+        Box::new(move |equation: &Equation<'_, D>, _: Option<&Remesh>| match &mut exporter {
+            Some(export) => export(&equation.system.to_sparse(1.0), &equation.system.forest.flatten(equation.rhs)),
+            None => Ok(()),
+        })
+    }
+
+    fn exported(&self, correction: &Values) -> Vec<f64> {
+        self.flatten(correction)
+    }
+
+    fn range(&self, u: &Values) -> Extent {
+        self.extent(u)
+    }
+
+    fn values_at(&self, u: &mut Values, points: &[&[f64]]) -> Vec<f64> {
+        let forest = &self.mesh.forest;
+        if !points.is_empty() {
+            restrict_to_parents(forest, u);
+        }
+        let probe = |point: &&[f64]| {
+            interpolate(forest, u.as_flattened(), &self.operator.wall_values(), std::array::from_fn(|a| point[a]))
+        };
+        points.iter().map(probe).collect()
+    }
+
+    fn error_norms(&self, u: &Values, time: f64) -> Result<Option<[f64; 3]>> {
+        Ok(self.errors(u, time)?.map(|errors| self.norms(&errors)))
+    }
+
+    fn frame(&self, u: &Values, step: u32, time: Option<f64>) -> Result<Frame> {
+        self.take_frame(u, step, time)
+    }
+
+    fn sketch(&self, u: &mut Values, step: u32, time: f64, most_blocks: usize) -> Sketch {
+        sketch::sketch(&self.mesh.forest, u, step, time, most_blocks)
+    }
+
+    /// Rows of A and M are not kept: an updated hierarchy equals a fresh one, so they are built again.
+    fn save(&self, u: &Values, shift: f64, writer: &mut Writer<'_>) -> io::Result<()> {
+        let forest = &self.mesh.forest;
+        forest.save(writer)?;
+        self.save_field("u", u, writer)?;
+        self.operator.save(forest, writer)?;
+        self.solver.save(&self.operator.system(forest, shift), writer)
+    }
+
+    /// If there was a solve, builds its preconditioner again, so that the next step only updates it.
+    fn restore(case: Arc<Case>, Moment { time, shift, solved }: Moment, reader: &Reader) -> Result<(Self, Field<f64>)> {
+        let mesh = Adaptive::restore(case.clone(), reader)?;
+        let (forest, mut u) = (&mesh.forest, mesh.forest.restore_field(reader, "u")?);
+        restrict_to_parents(forest, &mut u);
+        let operator = Operator::resumed(case, forest, time, &mut u, Past::restore(forest, reader)?)?;
+        let mut solver = Solver::restore(&operator.system(forest, shift), reader)?;
+        if solved {
+            solver.update(&operator.system(forest, shift), None)?;
+        }
+        Ok((Self { mesh, operator, solver, marks: None, remesh: None }, u))
+    }
+
+    fn save_field(&self, name: &str, field: &Values, writer: &mut Writer<'_>) -> io::Result<()> {
+        self.mesh.forest.save_field(writer, name, field, |leaf| leaf)
+    }
+
+    fn restore_field(&self, name: &str, reader: &Reader) -> Result<Field<f64>> {
+        Ok(self.mesh.forest.restore_field(reader, name)?)
+    }
+}
+
+/// For the studies of the preconditioners.
+impl<const D: usize> Simulation<Blocks<D>> {
+    /// Starts on the mesh that the first step's own result calls for, by taking that step until it settles.
+    pub fn looking_ahead(case: Arc<Case>) -> Result<Self> {
+        let mut simulation = Self::new(case.clone())?;
+        loop {
+            simulation.advance(&mut |_, _| Ok(()))?;
+            let changed = simulation.adapt(Direction::Refine)?;
+            let Self { space: Blocks { mesh, .. }, mut u, .. } = simulation;
+            mesh.reset(&mut u)?;
+            let space = Blocks::on(mesh, case.clone(), &mut u)?;
+            simulation = Self::starting_on(space, u, Step { step: 1, ..Step::default() });
+            if !changed {
+                return Ok(simulation);
+            }
+        }
+    }
+
+    pub fn forest(&self) -> &Forest<D> {
+        &self.space.mesh.forest
+    }
+
+    /// The matrix of the last solve.
+    pub fn last_system(&self) -> System<'_, D> {
+        self.space.operator.system(self.forest(), self.stages.shift)
+    }
+}

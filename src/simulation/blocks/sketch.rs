@@ -1,0 +1,52 @@
+//! The blocks that a picture shows.
+
+use crate::mesh::{Cell, Forest, extent, restrict_to_parents};
+use crate::simulation::discretisation::Values;
+use crate::simulation::sketch::{PLANES, Plane, Sketch, code};
+
+pub fn sketch<const D: usize>(forest: &Forest<D>, u: &mut Values, step: u32, time: f64, most_blocks: usize) -> Sketch {
+    restrict_to_parents(forest, u);
+    let (range, u) = (extent(forest, u), u.as_flattened());
+    let plane = |axes: &[usize]| {
+        let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
+        let mut plane = Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), values: Vec::new() };
+        for (block, first) in blocks {
+            let place = forest.place(block);
+            plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);
+            plane.values.extend((0..1 << (2 * axes.len())).map(|k| {
+                let cell = (0..).zip(axes).fold(first, |cell, (turn, &axis)| cell.with(axis, Cell(k).along(turn)));
+                code(u[cell.of::<D>(block)], range)
+            }));
+        }
+        plane
+    };
+    Sketch {
+        step,
+        time,
+        cells: forest.cells(),
+        finest: forest.finest_level(),
+        min: range.min,
+        max: range.max,
+        planes: PLANES[D - 1].iter().copied().map(plane).collect(),
+    }
+}
+
+/// Blocks that tile the layer of cells just above the centre along `normal`, each with its first cell in that layer.
+/// Also says whether `most` left any parents among them.
+fn cover<const D: usize>(forest: &Forest<D>, normal: Option<usize>, most: usize) -> (Vec<(u32, Cell)>, bool) {
+    let sliced = |block: u32| {
+        let (Some(axis), place) = (normal, forest.place(block)) else { return Some((block, Cell(0))) };
+        let layer = (forest.grid.roots[axis] << place.level).wrapping_sub(4 * place.at[axis]) as usize;
+        (layer < 4).then(|| (block, Cell(0).with(axis, layer)))
+    };
+    let (mut leaves, mut level): (Vec<_>, Vec<_>) =
+        (Vec::new(), forest.blocks_of(1).iter().copied().filter_map(sliced).collect());
+    loop {
+        leaves.extend(level.extract_if(.., |&mut (block, _)| forest.is_leaf(block)));
+        let finer: Vec<_> = level.iter().flat_map(|&(parent, _)| forest.children(parent)).filter_map(sliced).collect();
+        if finer.is_empty() || leaves.len() + finer.len() > most {
+            return ([leaves, level].concat(), !finer.is_empty());
+        }
+        level = finer;
+    }
+}

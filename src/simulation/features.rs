@@ -1,0 +1,90 @@
+//! Whether a mesh resolves the formulas of a case: sources, coefficients, wall data, the initial state.
+//!
+//! A formula is unresolved where its samples bend sharply, or where it leaves their range between them.
+//! Interval bounds show where it could, and a search inside those finds a point where it does.
+
+use crate::case::{Case, Formula, Region};
+use crate::expr::Interval;
+use crate::parallel::Extent;
+
+/// A step is taken again if it leaves an error this many times the threshold.
+pub const OUTRUN: f64 = 4.0;
+
+/// The share of a formula's size that counts as a feature.
+const FEATURE: f64 = 0.02;
+
+/// Boxes that one search may look into.
+const SEARCH_BUDGET: usize = 150;
+
+pub struct Datum<'a> {
+    pub formula: &'a Formula,
+    pub region: Option<&'a Region>,
+    /// The side that it belongs to, if it is a wall's.
+    pub wall: Option<usize>,
+    /// Diffusion and capacity matter in proportion to their local value; the others to their largest.
+    local: bool,
+    size: f64,
+}
+
+/// The formulas that vary in space or time. `extent` samples one over the mesh.
+pub fn data<'a>(case: &'a Case, with_initial: bool, extent: impl Fn(&Datum<'a>) -> Extent) -> Vec<Datum<'a>> {
+    let equation = &case.equation;
+    let is_local = |coefficient| {
+        equation.diffusion.iter().chain([&equation.capacity]).any(|other| std::ptr::eq(other, coefficient))
+    };
+    let inside = equation.coefficients().chain(with_initial.then_some(&equation.initial)).flat_map(|coefficient| {
+        let local = is_local(coefficient);
+        coefficient.parts().map(move |(region, formula)| Datum { formula, region, wall: None, local, size: 0.0 })
+    });
+    let on_wall = |(side, formula)| Datum { formula, region: None, wall: Some(side), local: false, size: 0.0 };
+    let mut found: Vec<Datum<'a>> = Vec::new();
+    for mut datum in inside.chain(case.boundary.formulas().map(on_wall)) {
+        let covers = |known: &Datum<'_>| {
+            known.formula.expr == datum.formula.expr && known.wall == datum.wall && known.region.is_none()
+        };
+        if datum.formula.constant().is_some() || datum.formula.varies_with_u() || found.iter().any(covers) {
+            continue;
+        }
+        if !datum.local {
+            let extent = extent(&datum);
+            datum.size = extent.span().max(0.0).max(1e-9 * extent.magnitude());
+        }
+        found.push(datum);
+    }
+    found
+}
+
+impl Datum<'_> {
+    /// The least change that counts, among samples of this `range`.
+    pub fn feature(&self, range: Extent) -> f64 {
+        FEATURE * if self.local { range.min.abs().min(range.max.abs()) } else { self.size }
+    }
+
+    /// Whether the centre of some part of a box, halved up to so many times, has a value outside `seen`.
+    pub fn hides<const D: usize>(&self, whole: [Interval; D], halvings: u32, time: f64, seen: Extent) -> bool {
+        let beyond = |extent: &[Interval; D]| {
+            let bounds = self.formula.expr.bounds(extent, time);
+            (bounds.high - seen.max).max(seen.min - bounds.low)
+        };
+        let is_distinct = |half: &usize| (0..D).all(|axis| half >> axis & 1 == 0 || whole[axis].low < whole[axis].high);
+        let mut boxes = vec![(beyond(&whole), whole, halvings)];
+        for _ in 0..SEARCH_BUDGET {
+            let Some((_, extent, halvings)) = boxes.pop().filter(|&(beyond, ..)| beyond > 0.0) else { return false };
+            let middle = extent.map(|along| (along.low + along.high) / 2.0);
+            let at_middle = beyond(&middle.map(Interval::point));
+            if at_middle > 0.0 && at_middle.is_finite() {
+                return true;
+            }
+            let first = boxes.len();
+            for half in (0..1 << D).filter(is_distinct).filter(|_| halvings > 0) {
+                let part = std::array::from_fn(|axis| match half >> axis & 1 {
+                    0 => Interval { high: middle[axis], ..extent[axis] },
+                    _ => Interval { low: middle[axis], ..extent[axis] },
+                });
+                boxes.extend(Some((beyond(&part), part, halvings - 1)).filter(|&(beyond, ..)| beyond > 0.0));
+            }
+            boxes[first..].sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        false
+    }
+}
