@@ -4,6 +4,7 @@
 
 mod chart;
 mod programs;
+mod ranks;
 mod scaling;
 mod speed;
 mod table;
@@ -15,13 +16,14 @@ use table::Table;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 10] = [
+const PARTS: [(&str, Part); 11] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
     ("update", speed::update),
     ("frames", speed::frames),
     ("threads", scaling::threads),
+    ("ranks", ranks::ranks),
     ("size", scaling::size),
     ("levels", scaling::levels),
     ("adaptivity", scaling::adaptivity),

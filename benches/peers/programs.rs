@@ -51,7 +51,18 @@ fn json(command: &mut Command, excused: Option<i32>) -> Result<Json> {
 
 /// `arguments` are separated by spaces. `case` is a path from the benchmark's own cases.
 pub fn saimc(command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
-    let mut saimc = Command::new(env!("CARGO_BIN_EXE_saimc"));
+    launch(Command::new(env!("CARGO_BIN_EXE_saimc")), command, case, threads, arguments)
+}
+
+/// A run on this machine alone, with one thread for each rank.
+pub fn on_ranks(ranks: u32, case: &str, arguments: &str) -> Result<Json> {
+    let mut mpirun = Command::new("mpirun");
+    mpirun.args("--allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo -n".split(' '));
+    mpirun.arg(ranks.to_string()).arg(env!("CARGO_BIN_EXE_saimc"));
+    launch(mpirun, "run", case, 1, arguments)
+}
+
+fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
     saimc.arg(command).arg(source(&format!("cases/{case}.toml"))).arg("--out").arg(scratch("out"));
     json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()), None)
 }

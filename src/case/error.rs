@@ -4,6 +4,8 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::parallel::Relay;
+
 /// A case file, or one `--set` argument.
 #[derive(Debug)]
 pub struct Source {
@@ -31,7 +33,7 @@ impl Origin {
     }
 
     pub fn error(&self, message: impl Into<String>, remedy: impl Into<String>) -> CaseError {
-        CaseError(Box::new(Fault { origin: self.clone(), message: message.into(), remedy: remedy.into() }))
+        CaseError(Ok(Box::new(Fault { origin: self.clone(), message: message.into(), remedy: remedy.into() })))
     }
 
     /// The origin of a key of this table that the case leaves out.
@@ -60,18 +62,31 @@ struct Fault {
     remedy: String,
 }
 
-/// Bad input: the key, the place and the remedy.
+/// Bad input: the key, the place and the remedy; or the text of those from another rank.
 #[derive(Debug)]
-pub struct CaseError(Box<Fault>);
+pub struct CaseError(Result<Box<Fault>, Box<str>>);
 
 impl std::error::Error for CaseError {}
+
+impl Relay for CaseError {
+    fn to_words(&self) -> Vec<String> {
+        vec![self.to_string()]
+    }
+
+    fn from_words(words: Vec<String>) -> Self {
+        Self(Err(words.concat().into()))
+    }
+}
 
 /// Characters shown on either side of a fault in a long line.
 const CONTEXT: usize = 80;
 
 impl fmt::Display for CaseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Fault { origin: Origin { key, source, span }, message, remedy } = &*self.0;
+        let Fault { origin: Origin { key, source, span }, message, remedy } = match &self.0 {
+            Ok(fault) => &**fault,
+            Err(text) => return f.write_str(text),
+        };
         writeln!(f, "{key}{}{message}", if key.is_empty() { "" } else { ": " })?;
         let file = source.file.as_deref().unwrap_or("--set");
         match span.as_ref().and_then(|span| Some((source.text.split_at_checked(span.start)?, span.len()))) {

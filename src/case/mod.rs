@@ -37,6 +37,7 @@ pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, Interface, Mesh};
 
 use crate::expr::{Scope, Variable};
 use crate::krylov::Method;
+use crate::parallel::Ranks;
 use crate::text::{TextError, decode, read_at_most};
 use reader::Table;
 
@@ -60,6 +61,8 @@ pub struct Case {
     /// As they were given.
     pub text: Arc<str>,
     pub overrides: Vec<String>,
+    /// Those that run it.
+    pub ranks: Ranks,
     /// The warnings that reading gave.
     doubts: Vec<String>,
     nonlinear: bool,
@@ -110,6 +113,7 @@ impl Case {
             fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
             text: text.into(),
             overrides: overrides.to_vec(),
+            ranks: Ranks::default(),
             doubts: doubts
                 .iter()
                 .chain(constants::unused(&document).iter().take(20))

@@ -1,13 +1,15 @@
 //! The options that commands share.
 
 use std::path::{Path, PathBuf};
+use std::thread::available_parallelism;
 
 use clap::{Args, ValueHint};
 
 use super::Result;
 use super::console::Console;
 use crate::case::Case;
-use crate::parallel::Simd;
+use crate::parallel::memory::SHARED_BY;
+use crate::parallel::{Ranks, Simd};
 use crate::simulation::Failure;
 
 /// What every command on a case takes.
@@ -36,7 +38,7 @@ pub struct Common {
 /// What every command that computes takes.
 #[derive(Args)]
 pub struct Manner {
-    /// The number of threads [default: one for each core]
+    /// The number of threads [default: one for each core, shared out among the ranks of an MPI run]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// The vector instructions: avx512, avx2, neon or plain [default: the widest that the processor has]
@@ -61,23 +63,37 @@ fn lanes(name: &str) -> std::result::Result<Simd, String> {
 
 impl Manner {
     /// Does `work` on the chosen threads and lanes.
-    pub fn install(&self, work: impl FnOnce(&Console) -> Result<()> + Send) -> Result<()> {
+    pub fn install(&self, ranks: &Ranks, work: impl FnOnce(&Console) -> Result<()> + Send) -> Result<()> {
+        let mut threads = self.threads.map_or(0, usize::from);
+        if !ranks.is_alone() {
+            let [on_machine, on_cores] = ranks.neighbours();
+            SHARED_BY.get_or_init(|| on_machine);
+            if threads == 0 && std::env::var_os("RAYON_NUM_THREADS").is_none() {
+                threads = (available_parallelism().map_or(1, usize::from) / on_cores).max(1);
+            }
+        }
         self.lanes.inspect(|simd| simd.choose());
-        let threads = rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from)).build();
-        let threads = threads.map_err(|cause| Failure::Usage {
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+        let threads = ranks.agree(threads.map_err(|cause| Failure::Usage {
             message: format!("cannot start threads: {cause}"),
             remedy: "lower --threads".into(),
-        })?;
-        let console = Console::new(self.json, self.quiet);
+        }))?;
+        let console = Console::new(self.json, self.quiet).of(ranks);
         // Inside the pool, a sweep starts on the calling thread and waits for nobody to wake.
         threads.install(|| work(&console)).inspect_err(|_| console.end_progress())
     }
 }
 
 impl Input {
-    pub fn with_case(&self, work: impl FnOnce(Case, &Console) -> Result<()> + Send) -> Result<()> {
-        let case = Case::load(&self.case, &self.set).map_err(Failure::io("read the case", &self.case))??;
-        self.manner.install(|console| work(case, console))
+    pub fn with_case(&self, ranks: &Ranks, work: impl FnOnce(Case, &Console) -> Result<()> + Send) -> Result<()> {
+        let loaded = Case::load(&self.case, &self.set).map_err(Failure::io("read the case", &self.case));
+        let mut case = ranks.agree(loaded.and_then(|case| Ok(case?)))?;
+        if ranks.alike(&format!("{}{:?}", case.text, case.overrides)) < ranks.size() {
+            let message = format!("{}: the ranks have read different cases", self.case.display());
+            return Err(Failure::Usage { message, remedy: "give all ranks the same file and arguments".into() });
+        }
+        case.ranks = ranks.clone();
+        self.manner.install(ranks, |console| work(case, console))
     }
 }
 

@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
 
 use super::Result;
+use crate::parallel::Ranks;
 use crate::simulation::Failure;
 use crate::text::printable;
 
@@ -16,13 +17,19 @@ use crate::text::printable;
 pub struct Console {
     json: bool,
     quiet: bool,
+    /// On every rank but the first.
+    silent: bool,
     /// Drawn only on a terminal.
     bar: ProgressBar,
 }
 
 impl Console {
     pub fn new(json: bool, quiet: bool) -> Self {
-        Self { json, quiet, bar: ProgressBar::hidden() }
+        Self { json, quiet, silent: false, bar: ProgressBar::hidden() }
+    }
+
+    pub fn of(self, ranks: &Ranks) -> Self {
+        if ranks.is_first() { self } else { Self { json: false, quiet: true, silent: true, ..self } }
     }
 
     /// Shows a bar over `length` of some `unit`, or a count if the length is unknown.
@@ -61,7 +68,9 @@ impl Console {
     }
 
     pub fn alert(&self, kind: &str, text: &str) {
-        self.bar.suspend(|| drop(writeln!(stderr(), "{kind}: {text}")));
+        if !self.silent {
+            self.bar.suspend(|| drop(writeln!(stderr(), "{kind}: {text}")));
+        }
     }
 
     /// Prints `results` if JSON was asked for.

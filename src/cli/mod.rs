@@ -22,6 +22,7 @@ use common::{Common, Input};
 use console::Console;
 
 use crate::case::{Case, schema};
+use crate::parallel::ranks::{Ranks, launch, launched_as};
 use crate::simulation::Failure;
 use crate::text::Keyword;
 
@@ -109,7 +110,7 @@ type Study<O> = fn(&O, &Case, &Console) -> Result<()>;
 
 /// Runs the one of `by_dimension` that fits the case.
 fn study<O: Sync>(options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> Result<()> {
-    common.input.with_case(|mut case, console| {
+    common.input.with_case(&Ranks::default(), |mut case, console| {
         case.warnings().iter().for_each(|warning| console.alert("warning", warning));
         // No memory need be set aside for frames.
         case.output.vtk = false;
@@ -117,11 +118,18 @@ fn study<O: Sync>(options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> 
     })
 }
 
-fn execute(command: &Command, console: &Console) -> Result<()> {
+fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
+    let alone = &Ranks::default();
+    if !ranks.is_alone() && !matches!(command, Command::Run(_)) {
+        console.alert("note", "only `saimc run` spans ranks, so the first does this alone");
+    }
     match command {
+        Command::Run(options) => {
+            options.common.input.with_case(ranks, |case, console| run::run(options, case, console))
+        }
+        _ if !ranks.is_first() => Ok(()),
         Command::Init(options) => init::run(options, console),
-        Command::Check(input) => input.with_case(check::run),
-        Command::Run(options) => options.common.input.with_case(|case, console| run::run(options, case, console)),
+        Command::Check(input) => input.with_case(alone, check::run),
         Command::Compare(options) => {
             study(options, &options.common, [compare::run::<1>, compare::run::<2>, compare::run::<3>])
         }
@@ -129,7 +137,7 @@ fn execute(command: &Command, console: &Console) -> Result<()> {
             study(options, &options.common, [spectrum::run::<1>, spectrum::run::<2>, spectrum::run::<3>])
         }
         Command::Converge(options) => study(options, &options.common, [converge::run; 3]),
-        Command::Solve(options) => options.manner.install(|console| solve::run(options, console)),
+        Command::Solve(options) => options.manner.install(alone, |console| solve::run(options, console)),
         Command::Schema => console.print(&format!("{:#}\n", schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -141,8 +149,23 @@ fn execute(command: &Command, console: &Console) -> Result<()> {
 
 /// The `saimc` program: reads the process's arguments, does what they say, and returns the exit code.
 pub fn command_line() -> ExitCode {
-    let console = Console::new(false, false);
-    let Err(failure) = execute(&Arguments::parse().command, &console) else { return ExitCode::SUCCESS };
+    launch(among)
+}
+
+fn among(ranks: &Ranks) -> ExitCode {
+    let console = Console::new(false, false).of(ranks);
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(answer) => {
+            drop(ranks.is_first().then(|| answer.print()));
+            return ExitCode::from(answer.exit_code() as u8);
+        }
+    };
+    if cfg!(not(feature = "mpi")) && launched_as() == Some(1) {
+        let help = "build it with `--features mpi`";
+        console.alert("warning", &format!("this saimc has no MPI, so each process works alone\n  help: {help}"));
+    }
+    let Err(failure) = execute(&arguments.command, ranks, &console) else { return ExitCode::SUCCESS };
     console.alert("error", &failure.to_string());
     ExitCode::from(match failure {
         Failure::Io { .. } => 1,

@@ -1,5 +1,7 @@
 //! `saimc run`.
 
+use std::fs::File;
+use std::io::{self, BufWriter};
 use std::sync::Arc;
 
 use clap::Args;
@@ -10,7 +12,7 @@ use super::{Common, Result};
 use crate::case::{Case, short};
 use crate::output::{Folder, Recorder, Start, Summary, names};
 use crate::simulation::{Balance, Failure, Model, Step, timed};
-use crate::sparse::{Matrix, market};
+use crate::sparse::{Matrix, Preconditioner, market};
 use crate::text::Keyword;
 use crate::text::printable;
 
@@ -19,6 +21,8 @@ const MOST_ROWS: u32 = 50;
 
 const HEADINGS: [&str; 11] =
     ["step", "time", "cells", "level", "iter", "residual", "rows +", "rows -", "redone", "update ms", "solve ms"];
+
+const RANK_HEADINGS: [&str; 3] = ["imbalance", "moved", "sent MB"];
 
 #[derive(Args)]
 pub struct Options {
@@ -50,7 +54,7 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     let start = Start { resume: options.resume, force: options.force, exports: options.export.is_some() };
     let admit =
         |model: &dyn Model| check_export(options, model.status().steps_planned.filter(|_| !case.is_nonlinear()));
-    let warnings = case.warnings();
+    let warnings = [case.warnings(), gathering(&case).into_iter().collect()].concat();
     warnings.iter().for_each(|warning| console.alert("warning", warning));
     let (recorder, model) =
         Recorder::open(&options.common.folder(), &case, start, &|kind, text| console.alert(kind, text), &admit)?;
@@ -66,6 +70,20 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     outcome.and(console.results(&summary))?;
     conclude(console, &case, &summary, &run.recorder.folder);
     check_export(options, Some(summary.steps.len() as u32))
+}
+
+/// Warns of a preconditioner that cannot span the ranks.
+fn gathering(case: &Case) -> Option<String> {
+    let settings = &case.solver.linear;
+    (!case.ranks.is_alone() && !settings.spans_ranks()).then(|| {
+        let is_cycle = matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
+        format!(
+            "solver.preconditioner: {}{} cannot span ranks, so the first will hold the whole matrix and apply it alone\n  \
+             help: auto, multigrid, amg, sai, sai2 and sai-mc span them",
+            settings.preconditioner.word(),
+            if is_cycle { " with this smoother or cycle" } else { "" }
+        )
+    })
 }
 
 fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
@@ -88,11 +106,11 @@ impl Run<'_> {
         if let Some(step) = self.options.export.filter(|&step| step <= status.steps_taken) {
             self.warn(format!("--export {step}: the checkpoint is past that step, so nothing new is exported"));
         }
-        self.console.say(&row(HEADINGS.map(String::from)));
+        self.console.say(&(row(HEADINGS.map(String::from)) + &self.of_ranks(RANK_HEADINGS.map(String::from))));
         self.console.start_progress(status.steps_planned, "step");
         self.console.skip_to(status.steps_taken);
         self.recorder.observe(&mut *self.model)?;
-        while !signals.ask_to_stop() {
+        while !self.case.ranks.any(signals.ask_to_stop()) {
             let rang = self.model.status().rings;
             let Some(step) = self.step()? else { return Ok(()) };
             self.show(&step);
@@ -102,11 +120,13 @@ impl Run<'_> {
             }
             if !step.abandoned.is_empty() {
                 let stronger = if step.abandoned.contains(step.preconditioner.word()) { "a stronger " } else { "" };
+                let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
+                let place = if spans || self.case.ranks.is_alone() { "" } else { ", on the first rank alone" };
                 let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");
                 self.console.alert(
                     "note",
                     &format!(
-                        "step {}: auto left {left} as too slow, and goes on with {stronger}{}",
+                        "step {}: auto left {left} as too slow, and goes on with {stronger}{}{place}",
                         step.step,
                         step.preconditioner.word()
                     ),
@@ -127,10 +147,13 @@ impl Run<'_> {
             return self.model.step(None);
         }
         let (folder, mut output_s) = (&self.recorder.folder, 0.0);
-        let write_vector = |name: &str, vector: &[f64]| folder.write(name, |out| market::write_vector(out, vector));
+        let write = |name: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
+            self.case.ranks.on_first(|| folder.write(name, content)).map(drop)
+        };
+        let write_vector = |name: &str, vector: &[f64]| write(name, &|out| market::write_vector(out, vector));
         let mut export = |matrix: &Matrix<f64>, rhs: &[f64]| {
             timed(&mut output_s, || {
-                folder.write("A.mtx", |out| market::write_matrix(out, matrix)).and(write_vector("b.mtx", rhs))
+                write("A.mtx", &|out| market::write_matrix(out, matrix)).and(write_vector("b.mtx", rhs))
             })
         };
         let Some(step) = self.model.step(Some(&mut export))? else { return Ok(None) };
@@ -156,20 +179,28 @@ impl Run<'_> {
             || step.step.is_multiple_of(every)
             || self.case.time.as_ref().is_some_and(|time| time.end == step.time)
         {
-            self.console.say(&row([
-                step.step.to_string(),
-                if step.dt > 0.0 { short(step.time) } else { "steady".into() },
-                step.cells.to_string(),
-                step.max_level.to_string(),
-                step.iterations.to_string(),
-                format!("{:.1e}", step.residual),
-                step.rows_added.to_string(),
-                step.rows_dropped.to_string(),
-                step.rows_recomputed.to_string(),
-                milliseconds(step.update_s),
-                milliseconds(step.solve_s),
-            ]));
+            let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);
+            let traffic = self.of_ranks([format!("{:.2}", step.imbalance), step.blocks_moved.to_string(), sent]);
+            self.console.say(
+                &(row([
+                    step.step.to_string(),
+                    if step.dt > 0.0 { short(step.time) } else { "steady".into() },
+                    step.cells.to_string(),
+                    step.max_level.to_string(),
+                    step.iterations.to_string(),
+                    format!("{:.1e}", step.residual),
+                    step.rows_added.to_string(),
+                    step.rows_dropped.to_string(),
+                    step.rows_recomputed.to_string(),
+                    milliseconds(step.update_s),
+                    milliseconds(step.solve_s),
+                ]) + &traffic),
+            );
         }
+    }
+
+    fn of_ranks(&self, cells: [String; 3]) -> String {
+        cells.iter().filter(|_| !self.case.ranks.is_alone()).map(|cell| format!(" {cell:>9}")).collect()
     }
 }
 

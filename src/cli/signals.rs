@@ -1,4 +1,4 @@
-//! Ctrl-C, SIGTERM and a closed terminal ask a run to stop after its present step.
+//! Ctrl-C, SIGTERM, SIGUSR1 and a closed terminal ask a run to stop after its present step.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -35,6 +35,9 @@ impl Signals {
         if hangs_up() {
             drop(flag::register(signal_hook::consts::SIGHUP, stop.clone()));
         }
+        // A launcher kills its ranks soon after it has passed on SIGTERM, but passes this on and waits.
+        #[cfg(unix)]
+        drop(flag::register(signal_hook::consts::SIGUSR1, stop.clone()));
         // Past a limit on file size, a write is to fail like any other.
         #[cfg(unix)]
         drop(flag::register(signal_hook::consts::SIGXFSZ, Arc::default()));

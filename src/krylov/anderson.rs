@@ -8,6 +8,8 @@ use std::collections::VecDeque;
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 
+use crate::parallel::Ranks;
+
 const MEMORY: usize = 10;
 
 #[derive(Default)]
@@ -20,20 +22,21 @@ pub struct Anderson {
     products: VecDeque<VecDeque<f64>>,
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+fn dot(ranks: &Ranks, a: &[f64], b: &[f64]) -> f64 {
     let mut sums = [0.0; 4];
     for (a, b) in a.chunks_exact(4).zip(b.chunks_exact(4)) {
         (0..4).for_each(|k| sums[k] += a[k] * b[k]);
     }
-    sums.iter().sum()
+    ranks.sum(sums.iter().sum())
 }
 
 impl Anderson {
-    /// Moves `x` on, given f(x). Their length is a multiple of four.
-    pub fn advance(&mut self, x: &mut [f64], f: Vec<f64>) {
+    /// Moves `x` on, given f(x). Each of the `ranks` has a part of them, whose length is a multiple of four.
+    pub fn advance(&mut self, ranks: &Ranks, x: &mut [f64], f: Vec<f64>) {
         x.iter_mut().zip(&f).for_each(|(x, f)| *x += f);
         if let Some([last_f, last_x]) = self.last.replace([f.clone(), x.to_vec()]) {
             self.remember(
+                ranks,
                 [(last_f, &f[..]), (last_x, x)]
                     .map(|(last, now)| now.iter().zip(last).map(|(now, last)| now - last).collect()),
             );
@@ -44,26 +47,27 @@ impl Anderson {
         }
         let gram =
             Mat::from_fn(count, count, |i, j| self.products[i.max(j)][i.min(j)] + if i == j { 1e-10 } else { 0.0 });
-        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(&self.differences[k][0], &f)));
+        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], &f)));
         for (weight, [_, moved]) in weights.iter().zip(&self.differences).filter(|_| weights.is_all_finite()) {
             x.iter_mut().zip(moved).for_each(|(x, moved)| *x -= weight * moved);
         }
     }
 
-    fn remember(&mut self, mut difference: [Vec<f64>; 2]) {
-        let largest = difference[0].iter().fold(0.0, |largest, value| value.abs().max(largest));
+    fn remember(&mut self, ranks: &Ranks, mut difference: [Vec<f64>; 2]) {
+        let largest = ranks.fold(difference[0].iter().fold(0.0, |largest, value| value.abs().max(largest)), f64::max);
         if !largest.is_normal() {
             return;
         }
-        let norm = largest * difference[0].iter().map(|value| (value / largest).powi(2)).sum::<f64>().sqrt();
+        let norm = largest * ranks.sum(difference[0].iter().map(|value| (value / largest).powi(2)).sum()).sqrt();
         difference.iter_mut().flatten().for_each(|value| *value /= norm);
         if self.differences.len() == MEMORY {
             self.differences.pop_front();
             self.products.pop_front();
             self.products.iter_mut().for_each(|row| _ = row.pop_front());
         }
-        self.products
-            .push_back(self.differences.iter().map(|[earlier, _]| dot(earlier, &difference[0])).chain([1.0]).collect());
+        self.products.push_back(
+            self.differences.iter().map(|[earlier, _]| dot(ranks, earlier, &difference[0])).chain([1.0]).collect(),
+        );
         self.differences.push_back(difference);
     }
 }

@@ -27,13 +27,13 @@ fn until_restart<P: Problem>(
             return Some(outcome);
         }
         problem.precondition(p, z, t);
-        let alpha = rho / problem.apply(z, v, shadow).0;
+        let alpha = rho / problem.apply(z, v, Some(shadow)).0;
         if let Err(outcome) = advance(problem, monitor, alpha, [z, v, v], r) {
             return outcome;
         }
 
         problem.precondition(r, z, t);
-        let (along, square) = problem.apply(z, t, r);
+        let (along, square) = problem.apply(z, t, Some(r));
         let omega = along.conj() / square.into();
         let next_rho = match advance(problem, monitor, omega, [z, t, shadow], r) {
             Ok(next_rho) => next_rho,

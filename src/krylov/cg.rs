@@ -23,7 +23,7 @@ pub fn cg<P: Problem>(problem: &mut P, [r, z, p, q, spare]: &mut [P::Vector; 5],
             p,
             [(P::Scalar::ONE, z)],
         );
-        let curvature = problem.apply(p, q, p).0.re();
+        let curvature = problem.apply(p, q, None).0.re();
         let alpha = descent.conj() / curvature.into();
         let next = if alpha.modulus().is_normal() && curvature > 0.0 {
             let norm = problem.step(alpha, [p, q, q], r).0;

@@ -40,7 +40,7 @@ fn until_restart<P: Problem>(
         let [_, spare, basis @ ..] = earlier else { break };
         problem.precondition(&mut basis[2 * j], z, spare);
         let (mut column, mut square) = (Vec::with_capacity(j + 1), 0.0);
-        let mut along = problem.apply(z, next, &basis[0]).0;
+        let mut along = problem.apply(z, next, Some(&basis[0])).0;
         // Modified Gram-Schmidt.
         for i in 0..=j {
             problem.combine(P::Scalar::ONE, next, [(-along, &basis[2 * i])]);

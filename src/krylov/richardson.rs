@@ -15,7 +15,7 @@ pub fn richardson<P: Problem>(problem: &mut P, [r, z, image]: &mut [P::Vector; 3
             return outcome;
         }
         problem.precondition(r, z, image);
-        problem.apply(z, image, r);
+        problem.apply(z, image, None);
         let norm = problem.step(P::Scalar::ONE, [z, image, image], r).0;
         if let Next::Stop(outcome) = monitor.judge(problem, r, norm) {
             return outcome;

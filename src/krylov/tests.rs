@@ -32,7 +32,8 @@ impl Problem for Dense {
         z.copy_from(&*r);
     }
 
-    fn apply(&self, x: &Col<f64>, y: &mut Col<f64>, w: &Col<f64>) -> (f64, f64) {
+    fn apply(&self, x: &mut Col<f64>, y: &mut Col<f64>, w: Option<&Col<f64>>) -> (f64, f64) {
+        let (x, w) = (&*x, w.unwrap_or(x));
         *y = &self.matrix * x;
         self.dots(y, w, y)
     }

@@ -3,21 +3,20 @@
 //! The iteration still multiplies by the operator's own rows, so a kept one can cost iterations but never accuracy.
 
 use std::io;
-use std::sync::Arc;
 
 use crate::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Pace};
 use crate::mesh::{Cell, Forest, Shape, coarser_cells};
 use crate::operator::System;
 use crate::parallel::{Real, Tile, reciprocal_power_of_two};
-use crate::sparse::{Coarsening, Inverse, Matrix, Preconditioner, Settings, Smoother, build};
+use crate::sparse::{Coarsening, Inverse, Matrix, Part, Preconditioner, Settings, Smoother};
 
 /// On a matrix that has changed, it must keep this share of the rate that it had on its own.
 const WEAR: f64 = 0.6;
 
 /// A system's matrix, scaled to entries of about 1.
 pub struct Snapshot {
-    pub matrix: Arc<Matrix<f64>>,
+    pub part: Part,
     pub scale: f64,
     /// The operator's revision, and the shift.
     of: (u64, f64),
@@ -27,14 +26,12 @@ impl Snapshot {
     pub fn new<const D: usize>(system: &System<'_, D>) -> Self {
         let scale = reciprocal_power_of_two(system.magnitude());
         let mut matrix = system.to_sparse(scale);
-        if system.shift == 0.0 && system.operator.floats() {
+        if system.shift == 0.0 && system.operator.floats() && system.forest.owns(system.forest.all().leaves()[0]) {
             // Any level will do for a correction, so tie the first cell down.
-            matrix = Matrix::from_triplets(
-                (matrix.rows(), matrix.rows()),
-                matrix.triplets().chain([(0, 0, matrix.diagonal(0))]),
-            );
+            let doubled = matrix.triplets().chain(matrix.triplets().take(1));
+            matrix = Matrix::from_triplets((matrix.rows(), matrix.columns()), doubled);
         }
-        Self { matrix: Arc::new(matrix), scale, of: (system.operator.revision, system.shift) }
+        Self { part: system.to_part(matrix), scale, of: (system.operator.revision, system.shift) }
     }
 
     pub fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
@@ -55,15 +52,13 @@ impl Assembled {
         let inverse = match settings.preconditioner {
             Preconditioner::Multigrid => {
                 let smoother = if settings.smoother == Smoother::Auto { Smoother::Spai1 } else { settings.smoother };
-                build(
-                    &snapshot.matrix,
-                    &Coarsening::Cells(coarser_cells(forest)),
-                    &Settings { smoother, ..settings.clone() },
-                )
+                snapshot
+                    .part
+                    .inverse(|| Coarsening::Cells(coarser_cells(forest)), &Settings { smoother, ..settings.clone() })
             }
-            _ => build(&snapshot.matrix, &Coarsening::Algebraic, settings),
+            _ => snapshot.part.inverse(Coarsening::default, settings),
         };
-        Self { snapshot, inverse, rate: 0.0, flat: [(); 2].map(|()| vec![0.0; forest.cells()]) }
+        Self { flat: [(); 2].map(|()| vec![0.0; snapshot.part.inner.rows()]), snapshot, inverse, rate: 0.0 }
     }
 
     /// On the same mesh.
@@ -96,9 +91,12 @@ impl Assembled {
         }
     }
 
-    /// With its matrix, if `system` cannot give that again.
+    /// With its matrix, if `system` cannot give that again. Several ranks then save nothing, and build a new one.
     pub fn save<const D: usize>(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
-        let Snapshot { matrix, scale, of: (_, shift) } = &self.snapshot;
+        let Snapshot { part: Part { inner: matrix, .. }, scale, of: (_, shift) } = &self.snapshot;
+        if !self.snapshot.is_of(system) && !system.forest.ranks.is_alone() {
+            return Ok(());
+        }
         writer.numbers("assembled", &[self.rate, *scale, *shift])?;
         if !self.snapshot.is_of(system) {
             writer.numbers(
@@ -119,7 +117,7 @@ impl Assembled {
     ) -> Result<Self, Unreadable> {
         let ([rate, scale, shift], size) = (reader.array("assembled")?, system.forest.cells());
         let mut snapshot = Snapshot::new(system);
-        if reader.has("kept matrix") {
+        if reader.has("kept matrix") && system.forest.ranks.is_alone() {
             let numbers = reader.numbers("kept matrix")?;
             let triplets =
                 numbers.as_chunks().0.iter().map(|&[row, column, value]| (row as usize, column as usize, value));
@@ -127,7 +125,7 @@ impl Assembled {
                 return Err(Unreadable::section("kept matrix"));
             }
             snapshot = Snapshot {
-                matrix: Arc::new(Matrix::from_triplets((size, size), triplets)),
+                part: system.to_part(Matrix::from_triplets((size, size), triplets)),
                 scale,
                 of: (u64::MAX, shift),
             };

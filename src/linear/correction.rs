@@ -21,7 +21,7 @@ impl Correction {
     /// Makes the next guess from the last solution. With a factor of zero the mesh may have changed.
     pub fn scale<const D: usize>(&mut self, forest: &Forest<D>, factor: f64) {
         if factor == 0.0 {
-            self.values.reuse(forest.tiles());
+            forest.fit(&mut self.values);
             self.is_zero = true;
         }
         sweep(forest.leaves(), Window::new(&mut self.values, Shape::<D>::TILES), |leaves, mut values| {

@@ -60,7 +60,7 @@ impl<T: Real> Cycle<T> {
         spare: &mut [Tile<T>],
     ) {
         match self {
-            Self::Identity => z.copy_from_slice(r),
+            Self::Identity => system.forest.copy(r, z),
             Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::Corrections(corrections) => corrections.apply(system, &setup.hierarchy, r, z),
             Self::Multigrid(multigrid) => multigrid.apply(system, &setup.hierarchy, &mut setup.roots, r, z, spare),

@@ -198,7 +198,7 @@ impl<const D: usize> Solver<D> {
             let snapshot = own.unwrap_or_else(|| Snapshot::new(system));
             if !worn {
                 solved.abandoned.push(left);
-                if !self.ladder.climb(&snapshot.matrix, monitor) {
+                if !self.ladder.climb_among(&system.forest.ranks, &snapshot.part.inner, monitor) {
                     return Ok(outcome);
                 }
             }
@@ -269,7 +269,7 @@ impl<T: Working> Workspace<T> {
         monitor: &mut Monitor,
     ) -> Outcome {
         let (system, settings) = (&equation.system, choice.0);
-        self.vectors.iter_mut().for_each(|vector| vector.reuse(system.forest.tiles()));
+        self.vectors.iter_mut().for_each(|vector| system.forest.fit(vector));
         self.cycle.prepare(system, choice);
         let mut problem =
             BlockProblem { equation, scale: setup.scale(system, settings), setup, cycle: &mut self.cycle, progress };

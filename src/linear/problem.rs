@@ -26,14 +26,14 @@ impl Working for f64 {
     const TRUSTED_REDUCTION: f64 = 1e-14;
 }
 
-/// Runs `body` with the leaves of each piece of the mesh, and returns the totals of two sums that it keeps in the
+/// Runs `body` with each piece of some leaves, and returns the totals of two sums that it keeps in the
 /// precision given. What is listed `with` is copied first, so that it can stay in registers.
 macro_rules! over_leaves {
     (
-        $forest:expr, $output:expr, with [$($local:ident),*],
+        $all:expr, $output:expr, with [$($local:ident),*],
         |$isa:ident, $window:pat_param, $leaves:ident, $sums:ident: $precision:ty| $body:expr
     ) => {
-        sweep($forest.leaves(), $output, |$leaves, output| {
+        sweep($all, $output, |$leaves, output| {
             vectorized!(|$isa| {
                 let ($window, $($local),*) = (output, $($local),*);
                 let $sums = &mut [$isa.splat(<$precision>::default()); 2];
@@ -70,7 +70,7 @@ pub struct Progress<'a> {
 /// `unit` times the norm of the right-hand side: that of the equation for δ, or of A u = b for the new solution.
 pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Reference) -> f64 {
     let Equation { system, rhs, guess, .. } = *equation;
-    let (square, _) = over_leaves!(system.forest, (), with[rhs], |isa, (), leaves, sums: f64| {
+    let (square, _) = over_leaves!(system.forest.leaves(), (), with[rhs], |isa, (), leaves, sums: f64| {
         let mut add = identity(
             #[inline(always)]
             |index: usize, product| {
@@ -94,7 +94,7 @@ pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Re
             ),
         }
     });
-    square.sqrt()
+    system.forest.ranks.sum(square).sqrt()
 }
 
 pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
@@ -104,6 +104,13 @@ pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
     pub progress: &'a mut Progress<'b>,
     /// The factor on A.
     pub scale: f64,
+}
+
+impl<T: Real, const D: usize> BlockProblem<'_, '_, T, D> {
+    /// Over all ranks.
+    fn totals(&self, sums: (f64, f64)) -> (f64, f64) {
+        self.equation.system.forest.ranks.sums(sums.into()).into()
+    }
 }
 
 impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
@@ -118,9 +125,8 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
         let Equation { system, rhs, .. } = *self.equation;
-        let (x, started, unit) =
-            (&*self.progress.correction.values, !self.progress.correction.is_zero, self.progress.unit);
-        let (square, rounding) = over_leaves!(system.forest, window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+        let (forest, started, unit) = (system.forest, !self.progress.correction.is_zero, self.progress.unit);
+        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values, &mut |zone, x| over_leaves!(zone.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
             let [square, rounding] = sums;
             let mut keep = identity(#[inline(always)] |index: usize, product| {
                 isa.prefetch(rhs, index + LOOKAHEAD);
@@ -142,7 +148,8 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
             } else {
                 tiles::<D>(leaves, #[inline(always)] |index| keep(index, isa.splat(0.0)));
             }
-        });
+        }));
+        let (square, rounding) = self.totals(sums);
         if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
             self.progress.correction.scale(system.forest, 0.0);
             return self.residual(r);
@@ -154,38 +161,42 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
     }
 
-    fn apply(&self, x: &Field<T>, y: &mut Field<T>, w: &Field<T>) -> (f64, f64) {
-        let (system, scale, x, y, w) = (self.equation.system, self.scale, &**x, window::<_, D>(y), &**w);
-        over_leaves!(system.forest, y, with[w], |isa, mut y, leaves, sums: T| {
-            system.products(
-                isa,
-                scale,
-                leaves,
-                x,
-                #[inline(always)]
-                |at, _, product| {
-                    y.prefetch(isa, at.index + LOOKAHEAD);
-                    isa.prefetch(w, at.index + LOOKAHEAD);
-                    y[at.index] = product.tile();
-                    *sums = [sums[0] + product * isa.load(&w[at.index]), sums[1] + product * product];
-                },
-            )
-        })
+    fn apply(&self, x: &mut Field<T>, y: &mut Field<T>, w: Option<&Field<T>>) -> (f64, f64) {
+        let (system, scale) = (self.equation.system, self.scale);
+        self.totals(system.forest.overlapping(system.forest.levels(), x, &mut |zone, x| {
+            let (y, w) = (window::<_, D>(y), w.map_or(x, |w| w));
+            over_leaves!(zone.leaves(), y, with[w], |isa, mut y, leaves, sums: T| {
+                system.products(
+                    isa,
+                    scale,
+                    leaves,
+                    x,
+                    #[inline(always)]
+                    |at, _, product| {
+                        y.prefetch(isa, at.index + LOOKAHEAD);
+                        isa.prefetch(w, at.index + LOOKAHEAD);
+                        y[at.index] = product.tile();
+                        *sums = [sums[0] + product * isa.load(&w[at.index]), sums[1] + product * product];
+                    },
+                )
+            })
+        }))
     }
 
     fn dots(&self, x: &Field<T>, y: &Field<T>, w: &Field<T>) -> (f64, f64) {
         let (x, y, w) = (&**x, &**y, &**w);
-        over_leaves!(self.equation.system.forest, (), with [x, y, w], |isa, (), leaves, sums: T| {
+        let sums = over_leaves!(self.equation.system.forest.leaves(), (), with [x, y, w], |isa, (), leaves, sums: T| {
             tiles::<D>(leaves, #[inline(always)] |index| {
                 let x = isa.load(&x[index]);
                 *sums = [sums[0] + x * isa.load(&y[index]), sums[1] + x * isa.load(&w[index])];
             })
-        })
+        });
+        self.totals(sums)
     }
 
     fn combine<const N: usize>(&self, beta: f64, y: &mut Field<T>, terms: [(f64, &Field<T>); N]) {
         let (y, terms) = (window::<_, D>(y), terms.map(|(alpha, x)| (T::of(alpha), &**x)));
-        over_leaves!(self.equation.system.forest, y, with [beta, terms], |isa, mut y, leaves, _sums: T| {
+        over_leaves!(self.equation.system.forest.leaves(), y, with [beta, terms], |isa, mut y, leaves, _sums: T| {
             tiles::<D>(leaves, #[inline(always)] |index| {
                 let mut sum = if beta == 0.0 { isa.splat(T::default()) } else { isa.splat(T::of(beta)) * isa.load(&y[index]) };
                 for (alpha, x) in terms {
@@ -202,7 +213,7 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         let length = alpha.into() * self.scale / self.progress.unit;
         let (forest, outputs) =
             (self.equation.system.forest, (window::<_, D>(&mut self.progress.correction.values), window::<_, D>(r)));
-        let (square, dot) = over_leaves!(forest, outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
+        let sums = over_leaves!(forest.leaves(), outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
             tiles::<D>(leaves, #[inline(always)] |index| {
                 x.prefetch(isa, index + LOOKAHEAD);
                 let moved = isa.splat(length) * T::read::<f64, _>(isa, &direction[index]);
@@ -212,6 +223,7 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                 *sums = [sums[0] + residual * residual, sums[1] + residual * isa.load(&w[index])];
             })
         });
+        let (square, dot) = self.totals(sums);
         (square.sqrt(), dot)
     }
 }

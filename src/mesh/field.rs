@@ -19,7 +19,7 @@ pub fn add_to<const D: usize>(forest: &Forest<D>, change: &[Tile<f64>], field: &
 }
 
 fn scan<const D: usize>(forest: &Forest<D>, field: &[Tile<f64>], sum: Option<Window<'_, Tile<f64>>>) -> Extent {
-    sweep(forest.leaves(), sum, |leaves, mut sum| {
+    forest.ranks.extent(sweep(forest.leaves(), sum, |leaves, mut sum| {
         vectorized!(|isa| {
             let (mut min, mut max) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY));
             for &leaf in leaves {
@@ -37,5 +37,5 @@ fn scan<const D: usize>(forest: &Forest<D>, field: &[Tile<f64>], sum: Option<Win
                 max: Extent::of(max.tile().into_iter().take(used)).max,
             }
         })
-    })
+    }))
 }

@@ -9,7 +9,9 @@ use std::array;
 use super::block::{Cell, Place, Shape, Side, Sides};
 use super::field::Field;
 use super::grid::Grid;
-use crate::parallel::{Real, Tile};
+use super::share::Share;
+use super::zone::Zone;
+use crate::parallel::{Ranks, Real, Tile};
 
 pub const VOID: u32 = 0;
 
@@ -51,12 +53,11 @@ pub struct Forest<const D: usize> {
     links: Vec<Links<D>>,
     parent: Vec<u32>,
     first_child: Vec<u32>,
-    /// Each block's own number, so that a range of them is a list like any other.
-    numbers: Vec<u32>,
-    leaves: Vec<u32>,
-    parents: Vec<u32>,
-    /// For each level from 1, and one beyond the last: its first entry in `numbers`, `leaves` and `parents`.
-    starts: Vec<[usize; 3]>,
+    /// Its list of blocks starts with the void, so that each stands at its own number.
+    all: Zone,
+    pub ranks: Ranks,
+    /// `None` on one rank alone.
+    pub(super) share: Option<Box<Share>>,
 }
 
 impl<const D: usize> Forest<D> {
@@ -67,10 +68,9 @@ impl<const D: usize> Forest<D> {
             links: Vec::new(),
             parent: Vec::new(),
             first_child: Vec::new(),
-            numbers: Vec::new(),
-            leaves: Vec::new(),
-            parents: Vec::new(),
-            starts: Vec::new(),
+            all: Zone::default(),
+            ranks: Ranks::default(),
+            share: None,
         };
         forest.plant();
         forest.grow(|_, place| place.level < level);
@@ -108,13 +108,13 @@ impl<const D: usize> Forest<D> {
         self.parent.truncate(1 + roots);
         self.first_child.clear();
         self.first_child.push(VOID);
-        self.leaves.clear();
-        self.parents.clear();
-        self.starts.clear();
+        self.all.leaves.clear();
+        self.all.parents.clear();
+        self.all.starts.clear();
         loop {
             let (level, end) = (self.first_child.len(), self.places.len());
-            let [first_leaf, first_parent] = [self.leaves.len(), self.parents.len()];
-            self.starts.push([level, first_leaf, first_parent]);
+            let [first_leaf, first_parent] = [self.all.leaves.len(), self.all.parents.len()];
+            self.all.starts.push([level, first_leaf, first_parent]);
             if level == end {
                 break;
             }
@@ -123,22 +123,22 @@ impl<const D: usize> Forest<D> {
                 self.links[block as usize].finer = Sides::NONE;
                 if splits(block, self.places[block as usize]) {
                     self.first_child.push(next);
-                    self.parents.push(block);
+                    self.all.parents.push(block);
                     next += Shape::<D>::CHILDREN as u32;
                 } else {
                     self.first_child.push(VOID);
-                    self.leaves.push(block);
+                    self.all.leaves.push(block);
                 }
             }
-            for k in first_parent..self.parents.len() {
-                self.add_children(self.parents[k]);
+            for k in first_parent..self.all.parents.len() {
+                self.add_children(self.all.parents[k]);
             }
             for family in self.links[level..end].chunks_exact_mut(Shape::<D>::CHILDREN).filter(|_| level > 1) {
                 family[0].heads_plain_family = family.iter().all(|links| !links.coarser.union(links.finer).any());
             }
         }
-        let known = self.numbers.len() as u32;
-        self.numbers.extend(known..self.places.len() as u32);
+        let known = self.all.blocks.len() as u32;
+        self.all.blocks.extend(known..self.places.len() as u32);
     }
 
     fn add_children(&mut self, parent: u32) {
@@ -170,53 +170,62 @@ impl<const D: usize> Forest<D> {
         self.places.len()
     }
 
-    /// The number of unknowns.
+    /// The number of unknowns, on all ranks.
     pub fn cells(&self) -> usize {
-        self.leaves.len() * Shape::<D>::CELLS
+        self.all.leaves.len() * Shape::<D>::CELLS
     }
 
     pub fn finest_level(&self) -> u32 {
-        self.starts.len() as u32 - 1
+        self.all.starts.len() as u32 - 1
+    }
+
+    /// The blocks of all ranks. The lists that follow are of this rank's.
+    pub fn all(&self) -> &Zone {
+        &self.all
+    }
+
+    pub fn own(&self) -> &Zone {
+        self.share.as_ref().map_or(&self.all, |share| &share.own)
     }
 
     pub fn blocks(&self) -> &[u32] {
-        &self.numbers[1..self.len()]
+        self.own().blocks()
+    }
+
+    pub fn leaves(&self) -> &[u32] {
+        self.own().leaves()
+    }
+
+    pub fn blocks_of(&self, level: u32) -> &[u32] {
+        self.own().blocks_of(level)
+    }
+
+    pub fn parents_of(&self, level: u32) -> &[u32] {
+        self.own().parents_of(level)
+    }
+
+    pub fn leaves_above(&self, level: u32) -> &[u32] {
+        self.own().leaves_above(level)
+    }
+
+    /// How many leaves of all ranks have lower numbers.
+    pub fn leaves_before(&self, block: u32) -> usize {
+        self.all.leaves.partition_point(|&leaf| leaf < block)
     }
 
     /// The list 0, 1, … of `length` entries, at most one for each block.
     pub fn count(&self, length: usize) -> &[u32] {
-        &self.numbers[..length]
-    }
-
-    pub fn leaves(&self) -> &[u32] {
-        &self.leaves
+        &self.all.blocks[..length]
     }
 
     /// The number of the first block of `level`; one level beyond the finest is allowed.
     pub fn first_of(&self, level: u32) -> u32 {
-        self.starts[level as usize - 1][0] as u32
+        self.all.starts[level as usize - 1][0] as u32
     }
 
     /// From the number alone, which is quicker than looking a scattered block up.
     pub fn level(&self, block: u32) -> u32 {
-        self.starts.partition_point(|start| start[0] <= block as usize) as u32
-    }
-
-    fn part<'a>(&self, list: &'a [u32], which: usize, level: u32) -> &'a [u32] {
-        &list[self.starts[level as usize - 1][which]..self.starts[level as usize][which]]
-    }
-
-    pub fn blocks_of(&self, level: u32) -> &[u32] {
-        self.part(&self.numbers, 0, level)
-    }
-
-    pub fn parents_of(&self, level: u32) -> &[u32] {
-        self.part(&self.parents, 2, level)
-    }
-
-    /// The leaves of all levels coarser than `level`.
-    pub fn leaves_above(&self, level: u32) -> &[u32] {
-        &self.leaves[..self.starts[level as usize - 1][1]]
+        self.all.starts.partition_point(|start| start[0] <= block as usize) as u32
     }
 
     #[inline(always)]
@@ -283,19 +292,21 @@ impl<const D: usize> Forest<D> {
         Field::zeroed(self.tiles())
     }
 
-    /// The values of the unknowns, leaf by leaf.
+    pub fn cells_of(field: &[Tile<f64>], block: u32) -> &[f64] {
+        &field.as_flattened()[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS]
+    }
+
+    /// The values of this rank's unknowns, leaf by leaf.
     pub fn flatten(&self, field: &[Tile<f64>]) -> Vec<f64> {
-        let mut values = Vec::with_capacity(self.cells());
-        for &leaf in &self.leaves {
-            values.extend_from_slice(&field.as_flattened()[Cell(0).of::<D>(leaf)..][..Shape::<D>::CELLS]);
-        }
+        let mut values = Vec::with_capacity(self.leaves().len() * Shape::<D>::CELLS);
+        self.leaves().iter().for_each(|&leaf| values.extend_from_slice(Self::cells_of(field, leaf)));
         values
     }
 
     /// The inverse of `flatten`.
     pub fn unflatten(&self, values: &[f64]) -> Field<f64> {
         let mut field = self.field();
-        for (&leaf, values) in self.leaves.iter().zip(values.chunks(Shape::<D>::CELLS)) {
+        for (&leaf, values) in self.leaves().iter().zip(values.chunks(Shape::<D>::CELLS)) {
             field.as_flattened_mut()[Cell(0).of::<D>(leaf)..][..values.len()].copy_from_slice(values);
         }
         field
@@ -308,7 +319,7 @@ impl<const D: usize> Forest<D> {
 
     /// Whether leaves that share a face differ by at most one level.
     pub fn is_balanced(&self) -> bool {
-        self.leaves.iter().all(|&leaf| {
+        self.all.leaves.iter().all(|&leaf| {
             let place = self.place(leaf);
             let mut beyond = Side::all::<D>().filter_map(|side| self.grid.beyond(place, side));
             beyond.all(|other| self.place(self.find(other)).level + 1 >= place.level)
@@ -316,7 +327,7 @@ impl<const D: usize> Forest<D> {
     }
 }
 
-fn morton<const D: usize>(at: [u32; D]) -> u128 {
+pub(super) fn morton<const D: usize>(at: [u32; D]) -> u128 {
     (0..32 * D).map(|bit| u128::from(at[bit % D] >> (bit / D) & 1) << bit).sum()
 }
 

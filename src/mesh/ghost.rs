@@ -102,7 +102,8 @@ pub fn interpolate<const D: usize>(forest: &Forest<D>, u: &[f64], walls: &impl W
     let finest = forest.finest_level();
     let at = array::from_fn(|axis| (position(finest)[axis] as u32 / 4).min(grid.blocks(finest, axis) - 1));
     let level = forest.place(forest.find(Place { level: finest, at })).level;
-    between_centres(forest, u, walls, level, position(level))
+    // It is linear in the cells and the walls, so each rank gives the terms of its own.
+    forest.ranks.sum(between_centres(forest, u, walls, level, position(level)))
 }
 
 /// Interpolates on the uniform mesh at `level`, at a position counted in its cells.
@@ -148,6 +149,8 @@ fn cell_value<const D: usize>(
     };
     let mut outside = (0..D).filter(|&axis| index[axis] != inside[axis]);
     match (outside.next(), outside.next()) {
+        (None, _) if held && !forest.owns(block) => 0.0,
+        (Some(_), None) if held && forest.is_leaf(block) && !forest.owns(block) => 0.0,
         (None, _) if held => u[cell.of::<D>(block)],
         (None, _) => between_centres(forest, u, walls, level - 1, index.map(|index| (index as f64 + 0.5) / 2.0)),
         (Some(axis), None) if held && forest.is_leaf(block) => {

@@ -3,11 +3,15 @@
 mod adapt;
 mod block;
 mod coarser;
+mod cuts;
+mod exchange;
 mod field;
 mod forest;
 mod ghost;
 mod grid;
 mod indicators;
+mod partition;
+mod share;
 mod slots;
 mod store;
 #[cfg(test)]
@@ -15,6 +19,7 @@ pub mod tests;
 pub mod tiles;
 mod transfer;
 mod vertices;
+mod zone;
 
 pub use adapt::{Mark, Remesh};
 pub use block::{Cell, Place, Shape, Side, Sides};
@@ -27,3 +32,4 @@ pub use indicators::{curvature, steepness};
 pub use slots::Slots;
 pub use transfer::{restrict_level, restrict_to_parents, transfer};
 pub use vertices::vertex_values;
+pub use zone::Zone;

@@ -29,8 +29,8 @@ impl Slots {
         let mut held = Self::new(numbers);
         blocks.iter().zip(&taken).for_each(|(&block, &slot)| held.of[block as usize] = slot);
         taken.sort_unstable();
-        held.highest =
-            *taken.last().filter(|&&highest| highest < MOST && taken[0] > 0 && taken.is_sorted_by(|a, b| a < b))?;
+        held.highest = Some(taken.last().copied().unwrap_or(0))
+            .filter(|&highest| highest < MOST && taken.first() != Some(&0) && taken.is_sorted_by(|a, b| a < b))?;
         held.free = (1..held.highest).rev().filter(|slot| taken.binary_search(slot).is_err()).collect();
         Some(held)
     }
@@ -70,7 +70,24 @@ impl Slots {
         self.spare.extend(remesh.origin.iter().map(|&old| self.of[old as usize]));
         std::mem::swap(&mut self.of, &mut self.spare);
         self.free.extend(released.iter().map(|&block| std::mem::take(&mut self.of[block as usize])));
+        self.sort_free();
+    }
+
+    fn sort_free(&mut self) {
+        // What another rank owns has no slot to give.
+        self.free.retain(|&slot| slot != 0);
         self.free.sort_unstable_by(|a, b| b.cmp(a));
+    }
+
+    /// Leaves just `blocks` with slots, which those that have one keep.
+    pub fn hold(&mut self, blocks: impl IntoIterator<Item = u32>) {
+        let mut wanted = vec![false; self.of.len()];
+        blocks.into_iter().for_each(|block| wanted[block as usize] = true);
+        let unwanted = self.of.iter_mut().zip(&wanted).filter(|(slot, wanted)| **slot != 0 && !**wanted);
+        self.free.extend(unwanted.map(|(slot, _)| std::mem::take(slot)));
+        self.sort_free();
+        let lacking = (0..).zip(&self.of).zip(wanted).filter(|&((_, &slot), wanted)| wanted && slot == 0);
+        self.assign(lacking.map(|((block, _), _)| block).collect::<Vec<_>>());
     }
 
     /// `(slot, block)` for each of `blocks`, in the order in which a sweep can write to their slots.

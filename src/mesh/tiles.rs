@@ -72,6 +72,12 @@ pub fn tile<const D: usize>(block: usize, z: usize) -> usize {
     block * Shape::<D>::TILES + z
 }
 
+/// All the tiles of a block or a slot.
+#[inline(always)]
+pub fn tiles<const D: usize>(block: usize) -> std::ops::Range<usize> {
+    tile::<D>(block, 0)..tile::<D>(block + 1, 0)
+}
+
 /// The tile beyond `side` of plane `z`: whether it is in the next block, and its plane there.
 #[inline(always)]
 pub fn step(side: Side, z: usize) -> (bool, usize) {

@@ -4,19 +4,22 @@
 //! value, so the integral is kept. The plane has the central slopes, which is second order, scaled down
 //! until no child leaves the range of the parent and its neighbours (Barth & Jespersen's limiter).
 
+use std::collections::HashMap;
+
 use super::adapt::Remesh;
-use super::block::{Shape, Sides};
+use super::block::{Cell, Shape, Side, Sides};
 use super::field::Field;
 use super::forest::{Forest, VOID};
 use super::ghost::{Ghosts, WallValues, ghost_tile};
-use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile};
-use crate::parallel::{Isa, Lanes, Real, Stencil, Tile, Window, sweep, vectorized};
+use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile, tiles};
+use crate::parallel::{Isa, Lanes, Mail, Real, Stencil, Tile, Window, sweep, vectorized};
 
-/// Gives every parent the means of its children.
+/// Gives every parent the means of its children, and fetches the ghosts.
 pub fn restrict_to_parents<const D: usize>(forest: &Forest<D>, u: &mut [Tile<f64>]) {
     for level in (2..=forest.finest_level()).rev() {
         restrict_level(forest, level, 1.0 / Shape::<D>::CHILDREN as f64, u);
     }
+    forest.fetch_ghosts(u);
 }
 
 /// Gives the parents of the blocks of `level` the sums over their children, times `factor`.
@@ -37,6 +40,7 @@ pub fn restrict_level<T: Real, const D: usize>(forest: &Forest<D>, level: u32, f
             }
         })
     });
+    forest.send_parents(level, field);
 }
 
 /// Fills `new` on `forest` from `old`, whose parents hold the means of their children. `walls` takes old numbers.
@@ -47,7 +51,7 @@ pub fn transfer<const D: usize>(
     walls: &impl WallValues,
     new: &mut Field<f64>,
 ) {
-    new.reuse(forest.tiles());
+    forest.fit(new);
     sweep(forest.blocks(), Window::new(new, Shape::<D>::TILES), |blocks, mut new| {
         vectorized!(|_isa| for &block in blocks {
             let origin = remesh.origin[block as usize];
@@ -56,14 +60,27 @@ pub fn transfer<const D: usize>(
             }
         })
     });
-    let walls = |block: u32, cell, side, value| walls(remesh.origin[block as usize], cell, side, value);
+    let mut mail = Mail::new(&forest.ranks);
+    for &block in &remesh.departed {
+        mail.to(forest.owner(block)).put(block).put_all(&old[tiles::<D>(remesh.origin[block as usize] as usize)]);
+    }
+    let mut arrived = mail.deliver();
+    while let Some(block) = arrived.next::<u32>() {
+        arrived.take_into(&mut new[tiles::<D>(block as usize)]);
+    }
+    let walls = walls_of_refined(forest, remesh, old, walls);
     let ghosts = Ghosts { walls: Some(&walls), interpolates: false };
     // Coarse levels first: a refined block's neighbour may itself be new.
     for refined in remesh.refined.chunk_by(|&a, &b| forest.place(a).level == forest.place(b).level) {
-        let first = forest.first_of(forest.place(refined[0]).level + 1) as usize;
+        let level = forest.place(refined[0]).level + 1;
+        let first = forest.first_of(level) as usize;
+        forest.fetch_parents(level, new);
         let (coarse, fine) = new.split_at_mut(tile::<D>(first, 0));
-        let families: Vec<_> =
-            refined.iter().map(|&parent| (forest.first_child(parent) - first as u32, parent)).collect();
+        let families: Vec<_> = refined
+            .iter()
+            .filter(|&&parent| forest.owns(forest.first_child(parent)))
+            .map(|&parent| (forest.first_child(parent) - first as u32, parent))
+            .collect();
         sweep(&families, Window::new(fine, Shape::<D>::TILES), |families, mut fine| {
             vectorized!(|isa| for &(children, parent) in families {
                 for z in 0..Shape::<D>::TILES {
@@ -85,6 +102,30 @@ pub fn transfer<const D: usize>(
             })
         });
     }
+    forest.fetch_ghosts(new);
+}
+
+/// The wall values of the refined blocks, by their new numbers, on the ranks that make their children.
+fn walls_of_refined<const D: usize, W: WallValues>(
+    forest: &Forest<D>,
+    remesh: &Remesh,
+    old: &[Tile<f64>],
+    walls: &W,
+) -> impl WallValues + use<D, W> {
+    let (mut mail, key) =
+        (Mail::new(&forest.ranks), |block, cell: Cell, side: Side| 2 * D * cell.of::<D>(block) + side.index());
+    for &block in remesh.refined.iter().filter(|&&block| forest.links(block).walls.any()) {
+        let origin = remesh.origin[block as usize];
+        for side in forest.links(block).walls.iter().filter(|_| remesh.was_own(origin)) {
+            for cell in side.cells::<D>() {
+                let value = walls(origin, cell, side, old.as_flattened()[cell.of::<D>(origin)]);
+                mail.to(forest.owner(forest.first_child(block))).put(key(block, cell, side)).put(value);
+            }
+        }
+    }
+    let mut arrived = mail.deliver();
+    let values: HashMap<usize, f64> = std::iter::from_fn(|| Some((arrived.next()?, arrived.take()))).collect();
+    move |block, cell, side, _| values[&key(block, cell, side)]
 }
 
 /// The centre value, and what to add to it in each half of the cell along each axis.

@@ -1,6 +1,8 @@
-//! What an update still has to do, with each block listed at most once for each task.
+//! What an update still has to do, with each block listed at most once for each task. It is the same on all ranks.
 
 use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
 
 use crate::mesh::{Forest, VOID};
 
@@ -8,6 +10,35 @@ const NEW: u8 = 1;
 const FAMILY: u8 = 2;
 const INVERSE: u8 = 4;
 const ROWS: u8 = 8;
+
+/// What storing a block's rounded rows found.
+#[derive(Clone, Copy, Default)]
+pub struct Change {
+    pub rounded: bool,
+    pub altered: bool,
+}
+
+/// Those of a root or of a parent's children, a bit for each, and whether that parent's own rows changed.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Changes {
+    pub block: u32,
+    pub rounded: u8,
+    pub altered: u8,
+    pub of_parent: u16,
+}
+
+impl Changes {
+    #[inline(always)]
+    pub fn set(&mut self, child: usize, change: Change) {
+        self.rounded |= u8::from(change.rounded) << child;
+        self.altered |= u8::from(change.altered) << child;
+    }
+
+    pub fn get(self, child: usize) -> Change {
+        Change { rounded: self.rounded >> child & 1 == 1, altered: self.altered >> child & 1 == 1 }
+    }
+}
 
 pub struct Agenda<'a, const D: usize> {
     forest: &'a Forest<D>,

@@ -12,7 +12,7 @@
 
 use super::hierarchy::Hierarchy;
 use super::passes::{Passes, Write};
-use crate::mesh::{Field, Forest, Shape, restrict_level};
+use crate::mesh::{Field, Forest, Shape, Zone, restrict_level};
 use crate::operator::{System, View};
 use crate::parallel::{Real, Tile};
 
@@ -26,16 +26,16 @@ pub struct Corrections<T: Real> {
 }
 
 /// The two lists of blocks that make up a composite mesh.
-fn composite<const D: usize>(forest: &Forest<D>, level: u32) -> [&[u32]; 2] {
-    [forest.leaves_above(level), forest.blocks_of(level)]
+fn composite(zone: &Zone, level: u32) -> [&[u32]; 2] {
+    [zone.leaves_above(level), zone.blocks_of(level)]
 }
 
 impl<T: Real> Corrections<T> {
     /// `levels` descend from the finest.
     pub fn prepare<const D: usize>(&mut self, forest: &Forest<D>, levels: Vec<u32>) {
-        self.defect.reuse(forest.tiles());
+        forest.fit(&mut self.defect);
         self.smoothed.resize_with(levels.len() - 1, Field::default);
-        self.smoothed.iter_mut().for_each(|field| field.reuse(forest.tiles()));
+        self.smoothed.iter_mut().for_each(|field| forest.fit(field));
         self.levels = levels;
     }
 
@@ -44,34 +44,41 @@ impl<T: Real> Corrections<T> {
         &mut self,
         system: &System<'_, D>,
         hierarchy: &Hierarchy<D>,
-        r: &[Tile<T>],
+        r: &mut [Tile<T>],
         e: &mut [Tile<T>],
     ) {
         let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: 1.0 });
         if self.smoothed.is_empty() {
-            return passes.smooth(forest.leaves(), View::LEAVES, r, Write::Over, e);
+            return forest.overlapping(forest.levels(), r, &mut |zone, r| {
+                passes.smooth(zone.leaves(), View::LEAVES, r, Write::Over, e)
+            });
         }
+        let smooth = |level: u32, defect: &mut [Tile<T>], smoothed: &mut [Tile<T>]| {
+            forest.overlapping(1..=level, defect, &mut |zone, defect| {
+                for blocks in composite(zone, level) {
+                    passes.smooth(blocks, View::composite(forest, level), defect, Write::Over, smoothed);
+                }
+            });
+        };
         passes.carry(forest.leaves(), r, Write::Over, &mut self.defect);
         for (pair, smoothed) in self.levels.windows(2).zip(&mut self.smoothed) {
             let (level, view) = (pair[0], View::composite(forest, pair[0]));
-            for blocks in composite(forest, level) {
-                passes.smooth(blocks, view, &self.defect, Write::Over, smoothed);
-            }
-            passes.defect(forest.leaves_above(level), view, None, smoothed, &mut self.defect);
-            passes.restrict_defect(level, view, smoothed, &mut self.defect);
+            smooth(level, &mut self.defect, smoothed);
+            forest.overlapping(1..=level, smoothed, &mut |zone, smoothed| {
+                passes.defect(zone.leaves_above(level), view, None, smoothed, &mut self.defect);
+                passes.restrict_defect(zone, level, view, smoothed, &mut self.defect);
+            });
+            forest.send_parents(level, &mut self.defect);
             for skipped in (pair[1] + 1..level).rev() {
                 restrict_level(forest, skipped, T::of(1.0), &mut self.defect);
             }
         }
-        let coarsest = self.levels[self.smoothed.len()];
-        for blocks in composite(forest, coarsest) {
-            passes.smooth(blocks, View::composite(forest, coarsest), &self.defect, Write::Over, e);
-        }
+        smooth(self.levels[self.smoothed.len()], &mut self.defect, e);
         for (pair, smoothed) in self.levels.windows(2).zip(&self.smoothed).rev() {
             for level in pair[1] + 1..=pair[0] {
                 passes.prolong(level, Write::Over, e);
             }
-            for blocks in composite(forest, pair[0]) {
+            for blocks in composite(forest.own(), pair[0]) {
                 passes.carry(blocks, smoothed, Write::Add, e);
             }
         }
@@ -80,7 +87,7 @@ impl<T: Real> Corrections<T> {
     /// Operations in one application, at two for each entry of a stencil, as the paper counts them.
     pub fn flops<const D: usize>(&self, forest: &Forest<D>) -> usize {
         let product = 2 * (2 * D + 1);
-        let blocks = |level: u32| composite(forest, level).iter().map(|blocks| blocks.len()).sum::<usize>();
+        let blocks = |level: u32| composite(forest.own(), level).iter().map(|blocks| blocks.len()).sum::<usize>();
         let (finest, coarsest) = (self.levels[0], self.levels[self.smoothed.len()]);
         let visits: usize =
             self.levels[..self.smoothed.len()].iter().map(|&level| (2 * product + 1) * blocks(level)).sum();

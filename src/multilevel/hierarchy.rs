@@ -4,7 +4,7 @@
 //! read A and M rounded to 8 significant bits. That halves their memory traffic, and it stops changes too
 //! small to matter from spreading.
 
-use super::agenda::Agenda;
+use super::agenda::{Agenda, Change, Changes};
 use super::coarsen::{Level, coarsen};
 use super::inverse::{Leeway, invert, round};
 use crate::case::CaseError;
@@ -35,18 +35,11 @@ pub struct Hierarchy<const D: usize> {
     pub(super) weights: RowStore<Bf16, D>,
     /// By family: the parent's unrounded rows and flows. Even and odd levels are kept apart, so that a
     /// sweep can read one while it writes the other.
-    parents: [[RowStore<f32, D>; 2]; 2],
+    pub(super) parents: [[RowStore<f32, D>; 2]; 2],
     /// By slot: whether a seam has made a leaf's rounded rows differ from those of the uniform mesh.
-    altered: Vec<bool>,
+    pub(super) altered: Vec<bool>,
     /// Counts the changes to the rounded rows of the roots.
     pub(super) root_revision: u64,
-}
-
-/// What storing a block's rounded rows found.
-#[derive(Clone, Copy, Default)]
-struct Change {
-    rounded: bool,
-    altered: bool,
 }
 
 pub(super) fn family_slot<const D: usize>(forest: &Forest<D>, slots: &Slots, parent: u32) -> usize {
@@ -72,34 +65,36 @@ impl<const D: usize> Hierarchy<D> {
         }
         let (mut agenda, mut dropped) = (Agenda::new(forest), 0);
         if self.built_for.is_none() {
-            let (roots, others) = forest.blocks().split_at(forest.blocks_of(1).len());
+            let (roots, others) = forest.all().blocks().split_at(forest.all().blocks_of(1).len());
             self.slots = Slots::new(forest.len());
             self.slots.assign(roots.iter().copied());
             self.slots.align(Shape::<D>::CHILDREN);
-            self.slots.assign(others.iter().copied());
+            self.give_slots(forest, others.iter().copied());
             roots.iter().for_each(|&root| agenda.add(root..root + 1));
             others
                 .iter()
                 .step_by(Shape::<D>::CHILDREN)
                 .for_each(|&first| agenda.add(first..first + Shape::<D>::CHILDREN as u32));
         } else if let Some(remesh) = remesh {
-            self.follow(forest, remesh, &mut agenda);
+            self.follow(system, remesh, &mut agenda);
             dropped = remesh.dropped.len();
         }
         self.altered.resize(self.slots.len(), false);
 
-        let rescale = !(1e-6..1e6).contains(&(self.scale * system.magnitude()));
+        let magnitude = system.magnitude();
+        let rescale = !(1e-6..1e6).contains(&(self.scale * magnitude));
         if rescale {
-            self.scale = reciprocal_power_of_two(system.magnitude());
+            self.scale = reciprocal_power_of_two(magnitude);
         }
         if self.built_for.is_some() && (rescale || self.built_for != wanted) {
-            forest.blocks().iter().for_each(|&block| agenda.revise(block));
+            forest.all().blocks().iter().for_each(|&block| agenda.revise(block));
             // The rows of absent blocks are not kept, so there is no telling whether those changed.
             remesh
                 .into_iter()
                 .flat_map(|remesh| remesh.added(forest))
                 .for_each(|block| agenda.with_rim(block, Agenda::invert));
             forest
+                .all()
                 .leaves()
                 .iter()
                 .filter(|&&leaf| forest.links(leaf).coarser.any())
@@ -111,23 +106,35 @@ impl<const D: usize> Hierarchy<D> {
             self.revise_families(system, level, &mut agenda);
         }
         self.revise_roots(system, &mut agenda);
+        self.fetch_ghost_rows(forest);
         let inverse = self.inverse.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
-        let jobs = self.slots.jobs(agenda.inverses.iter().copied());
-        invert(system, self.scale, self.leeway, BlockRows::new(forest, &self.slots, &self.rounded), &jobs, inverse)?;
+        let jobs = self.slots.jobs(agenda.inverses.iter().copied().filter(|&block| forest.owns(block)));
+        let rounded = BlockRows::new(forest, &self.slots, &self.rounded);
+        forest.ranks.agree(invert(system, self.scale, self.leeway, rounded, &jobs, inverse))?;
         let rows = |blocks: usize| blocks * Shape::<D>::CELLS;
-        Ok(RowCounts { added: rows(agenda.added), dropped: rows(dropped), recomputed: rows(jobs.len() - agenda.added) })
+        Ok(RowCounts {
+            added: rows(agenda.added),
+            dropped: rows(dropped),
+            recomputed: rows(agenda.inverses.len() - agenda.added),
+        })
     }
 
-    fn follow(&mut self, forest: &Forest<D>, remesh: &Remesh, agenda: &mut Agenda<'_, D>) {
-        for (&parent, children) in remesh.coarsened.iter().zip(remesh.dropped.chunks(Shape::<D>::CHILDREN)) {
-            if children.iter().any(|&child| self.altered[self.slots.of(child)]) {
-                let neighbours =
-                    forest.links(parent).neighbours.as_flattened().iter().filter(|&&block| !forest.is_leaf(block));
-                neighbours.flat_map(|&block| forest.children(block)).for_each(|cousin| agenda.invert(cousin));
-            }
+    fn follow(&mut self, system: &System<'_, D>, remesh: &Remesh, agenda: &mut Agenda<'_, D>) {
+        let forest = system.forest;
+        let was_altered = |children: &[u32]| {
+            children.iter().any(|&child| self.altered[self.slots.of(child)]) && remesh.was_own(children[0])
+        };
+        let families = remesh.coarsened.iter().zip(remesh.dropped.chunks(Shape::<D>::CHILDREN));
+        let altered = families.filter_map(|(&parent, children)| was_altered(children).then_some(parent));
+        for parent in forest.ranks.joined(altered.collect()) {
+            let neighbours =
+                forest.links(parent).neighbours.as_flattened().iter().filter(|&&block| !forest.is_leaf(block));
+            neighbours.flat_map(|&block| forest.children(block)).for_each(|cousin| agenda.invert(cousin));
         }
+        let arrived = self.send_departing(system, remesh);
         self.slots.follow(remesh, &[]);
-        self.slots.assign(remesh.added(forest));
+        self.give_slots(forest, remesh.added(forest));
+        self.take_in(system, remesh, arrived);
         remesh.refined.iter().for_each(|&parent| agenda.add(forest.children(parent)));
         remesh.refined.iter().chain(&remesh.coarsened).for_each(|&block| agenda.with_rim(block, Agenda::revise));
     }
@@ -135,7 +142,7 @@ impl<const D: usize> Hierarchy<D> {
     /// For the listed parents of a level: rounds their children's rows, and derives their own from those.
     fn revise_families(&mut self, system: &System<'_, D>, level: u32, agenda: &mut Agenda<'_, D>) {
         let (forest, slots, children) = (system.forest, &self.slots, Shape::<D>::CHILDREN);
-        let listed = agenda.families[level as usize].iter();
+        let listed = agenda.families[level as usize].iter().filter(|&&parent| forest.owns(forest.first_child(parent)));
         let mut jobs: Vec<_> = listed.map(|&parent| (family_slot(forest, slots, parent) as u32, parent)).collect();
         jobs.sort_by_key(|job| job.0);
 
@@ -174,11 +181,11 @@ impl<const D: usize> Hierarchy<D> {
                         }
                     }
                     let is_new = agenda.is_new(forest.first_child(parent));
-                    let (mut of_children, mut of_parent) = ([Change::default(); 8], false);
+                    let (mut found, mut of_parent) = (Changes { block: parent, ..Changes::default() }, false);
                     for (k, child) in forest.children(parent).enumerate() {
                         let planes = tile::<D>(k, 0)..tile::<D>(k + 1, 0);
                         let copy = (&mut fine_rows[planes.clone()], &mut fine_flows[planes]);
-                        of_children[k] = store(isa, &fine, slots, agenda, child, &mut rounded, copy);
+                        found.set(k, store(isa, &fine, slots, agenda, child, &mut rounded, copy));
                     }
                     for z in 0..Shape::<D>::TILES {
                         let (own, prolongation) = coarsen(isa, &fine_rows, flows.is_some().then_some(&fine_flows), z);
@@ -189,29 +196,33 @@ impl<const D: usize> Hierarchy<D> {
                             of_parent |= flows.replace(index, &own.flows.map(|lanes| lanes.tile()), is_new);
                         }
                     }
-                    changes.push((of_children, of_parent));
+                    changes.push(Changes { of_parent: of_parent.into(), ..found });
                 }
             });
             changes
         });
-        for (&(_, parent), (of_children, of_parent)) in jobs.iter().zip(changes) {
-            forest.children(parent).zip(of_children).for_each(|(child, change)| self.note(child, change, agenda));
-            if of_parent {
-                agenda.revise(parent);
+        self.send_parent_rows(system, changes.iter().filter(|found| found.of_parent != 0).map(|found| found.block));
+        for found in forest.ranks.joined(changes) {
+            forest.children(found.block).enumerate().for_each(|(k, child)| self.note(child, found.get(k), agenda));
+            if found.of_parent != 0 {
+                agenda.revise(found.block);
             }
         }
     }
 
     fn revise_roots(&mut self, system: &System<'_, D>, agenda: &mut Agenda<'_, D>) {
-        for root in std::mem::take(&mut agenda.roots) {
-            let level = source(system, self.scale, &self.parents[1]);
-            let mut rounded = self.rounded.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
+        let (level, mut changes) = (source(system, self.scale, &self.parents[1]), Vec::new());
+        let mut rounded = self.rounded.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
+        for &root in agenda.roots.iter().filter(|&&root| system.forest.owns(root)) {
             let change = vectorized!(|isa| {
                 let [rows, flows] = &mut [[Stencil::filled(isa.splat(0.0f32)); 4]; 2];
                 store(isa, &level, &self.slots, agenda, root, &mut rounded, (rows, flows))
             });
-            self.root_revision += u64::from(change.rounded);
-            self.note(root, change, agenda);
+            changes.push_mut(Changes { block: root, ..Changes::default() }).set(0, change);
+        }
+        for found in system.forest.ranks.joined(changes) {
+            self.root_revision += u64::from(found.get(0).rounded);
+            self.note(found.block, found.get(0), agenda);
         }
     }
 

@@ -5,6 +5,7 @@ mod coarsen;
 mod corrections;
 mod hierarchy;
 mod inverse;
+mod migrate;
 mod multigrid;
 mod passes;
 #[cfg(test)]

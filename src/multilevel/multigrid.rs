@@ -38,16 +38,23 @@ impl<T: Real> Multigrid<T> {
         let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: RELAXATION });
         for level in (2..=forest.finest_level()).rev() {
             let view = View::alone(forest, level);
-            passes.smooth(forest.blocks_of(level), view, r, Write::Over, e);
-            passes.restrict_defect(level, view, e, r);
+            forest.overlapping(level..=level, r, &mut |zone, r| {
+                passes.smooth(zone.blocks_of(level), view, r, Write::Over, e)
+            });
+            forest.overlapping(level..=level, e, &mut |zone, e| passes.restrict_defect(zone, level, view, e, r));
+            forest.send_parents(level, r);
             self.reflux(system, hierarchy.scale, level, e.as_flattened(), r.as_flattened_mut());
         }
         roots.solve::<T, D>(r.as_flattened(), e.as_flattened_mut());
         for level in 2..=forest.finest_level() {
-            let (blocks, view) = (forest.blocks_of(level), View::composite(forest, level));
+            let view = View::composite(forest, level);
             passes.prolong(level, Write::Add, e);
-            passes.defect(blocks, view, Some(r), e, defect);
-            passes.smooth(blocks, view, defect, Write::Add, e);
+            forest.overlapping(level..=level, e, &mut |zone, e| {
+                passes.defect(zone.blocks_of(level), view, Some(r), e, defect)
+            });
+            forest.overlapping(level..=level, defect, &mut |zone, defect| {
+                passes.smooth(zone.blocks_of(level), view, defect, Write::Add, e)
+            });
         }
         for (cell, residual) in self.borrowed.drain(..).rev() {
             r.as_flattened_mut()[cell as usize] = residual;

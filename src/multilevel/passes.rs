@@ -1,8 +1,8 @@
 //! The sweeps that cycles are made of. `r` is a residual and `e` a correction.
 
 use super::hierarchy::{Hierarchy, family_slot};
-use crate::mesh::Shape;
 use crate::mesh::tiles::{along_edge, around, for_sides, prolong, restrict, tile};
+use crate::mesh::{Shape, Zone};
 use crate::operator::{At, BlockRows, Joints, LOOKAHEAD, System, View};
 use crate::parallel::{Bf16, Isa, Lanes, Real, RowStore, Tile, Window, sweep, vectorized};
 
@@ -116,17 +116,17 @@ impl<'a, const D: usize> Passes<'a, D> {
         });
     }
 
-    /// Gives each parent of `level`'s blocks, as its r, the sums of r − A e over its children.
-    pub fn restrict_defect<T: Real>(&self, level: u32, view: View, e: &[Tile<T>], r: &mut [Tile<T>]) {
+    /// Gives each parent of a zone's blocks on `level`, as its r, the sums of r − A e over its children.
+    pub fn restrict_defect<T: Real>(&self, zone: &Zone, level: u32, view: View, e: &[Tile<T>], r: &mut [Tile<T>]) {
         let (forest, matrix) = (self.system.forest, self.matrix(view));
         let first = forest.first_of(level) as usize;
         let (coarse, fine) = r.split_at_mut(tile::<D>(first, 0));
         let fine = &*fine;
-        let blocks = forest.blocks_of(level);
-        sweep(forest.parents_of(level - 1), Window::new(coarse, Shape::<D>::TILES), |parents, mut coarse| {
+        let blocks = zone.blocks_of(level);
+        sweep(zone.parents_of(level - 1), Window::new(coarse, Shape::<D>::TILES), |parents, mut coarse| {
             let Some(&parent) = parents.first() else { return };
-            let children =
-                &blocks[forest.first_child(parent) as usize - first..][..parents.len() * Shape::<D>::CHILDREN];
+            let children = &blocks[blocks.partition_point(|&block| block < forest.first_child(parent))..]
+                [..parents.len() * Shape::<D>::CHILDREN];
             let (mut parents, family) = (parents.iter(), tile::<D>(Shape::<D>::CHILDREN, 0));
             vectorized!(|isa| {
                 let mut defects = [isa.splat(T::default()); 32];
@@ -156,9 +156,11 @@ impl<'a, const D: usize> Passes<'a, D> {
     /// Interpolates e from the level above to the blocks of `level`.
     pub fn prolong<T: Real>(&self, level: u32, write: Write, e: &mut [Tile<T>]) {
         let (forest, slots, weights) = (self.system.forest, &self.hierarchy.slots, self.hierarchy.weights.reader());
-        let (coarse, fine) = e.split_at_mut(tile::<D>(forest.first_of(level) as usize, 0));
+        forest.fetch_parents(level, e);
+        let Some(&first) = forest.blocks_of(level).first() else { return };
+        let (coarse, fine) = e.split_at_mut(tile::<D>(first as usize, 0));
         let (coarse, parents) = (&*coarse, forest.parents_of(level - 1));
-        // The family of the kth parent is the kth of the level.
+        // The family of the kth parent is the kth that this rank has of the level.
         let families = Window::new(fine, Shape::<D>::CHILDREN * Shape::<D>::TILES);
         sweep(forest.count(parents.len()), families, |families, fine| {
             vectorized!(|isa| {

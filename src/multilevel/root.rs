@@ -1,4 +1,4 @@
-//! The exact solve on level 1, by a sparse LU factorisation that is renewed when the roots' rows change.
+//! The exact solve on level 1, on the first rank, by a sparse LU factorisation that is renewed when the roots' rows change.
 
 use super::hierarchy::Hierarchy;
 use crate::mesh::tiles::tile;
@@ -18,7 +18,7 @@ pub struct RootSolver {
 impl RootSolver {
     pub fn update<const D: usize>(&mut self, system: &System<'_, D>, hierarchy: &Hierarchy<D>) {
         let forest = system.forest;
-        if self.revision.replace(hierarchy.root_revision) != Some(hierarchy.root_revision) {
+        if forest.ranks.is_first() && self.revision.replace(hierarchy.root_revision) != Some(hierarchy.root_revision) {
             let size = forest.blocks_of(1).len() * Shape::<D>::CELLS;
             self.values.iter_mut().for_each(|values| values.resize(size, 0.0));
             let mut entries = entries(forest, hierarchy);

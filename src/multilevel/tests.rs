@@ -161,7 +161,7 @@ fn cycles_are_right<const D: usize>(deepest: u32) {
     for levels in [vec![deepest], vec![deepest, 1], vec![deepest, deepest - 1], (1..=deepest).rev().collect()] {
         let (mut cycle, mut e) = (Corrections::<f64>::default(), forest.field());
         cycle.prepare(forest, levels.clone());
-        cycle.apply(&built.operator.system(forest, SHIFT), &built.hierarchy, &forest.unflatten(&r), &mut e);
+        cycle.apply(&built.operator.system(forest, SHIFT), &built.hierarchy, &mut forest.unflatten(&r), &mut e);
         let found: Vec<f64> = forest.flatten(&e).iter().map(|value| value * built.hierarchy.scale).collect();
         assert!(distance(&found, &by_formula(&from_stored, &levels, &r)) < 1e-12, "{D}D, {levels:?}");
         assert!(distance(&found, &by_formula(&from_nothing, &levels, &r)) < 5.0 * ROUNDING, "{D}D, {levels:?}");

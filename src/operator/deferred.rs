@@ -34,12 +34,14 @@ impl<const D: usize> Operator<D> {
         deferred.slopes.resize_with(if self.sharpens { D } else { 0 }, Field::default);
         deferred.tilts.resize_with(if self.conductances.is_some() { D } else { 0 }, Field::default);
         for (axis, slopes) in deferred.slopes.iter_mut().enumerate().filter(|_| !self.holds_slopes) {
-            slopes.reuse(forest.tiles());
+            forest.fit(slopes);
             self.find_slopes(forest, u, axis, slopes);
+            forest.fetch_ghosts(slopes);
         }
         for (axis, tilts) in deferred.tilts.iter_mut().enumerate() {
-            tilts.reuse(forest.tiles());
-            find_tilts(&Medium::new(&self.case, forest, self.time, u), u, axis, tilts)?;
+            forest.fit(tilts);
+            forest.ranks.agree(find_tilts(&Medium::new(&self.case, forest, self.time, u), u, axis, tilts))?;
+            forest.fetch_ghosts(tilts);
         }
         self.deferred = deferred;
         Ok(())

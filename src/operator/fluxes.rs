@@ -9,14 +9,14 @@ use crate::parallel::{Isa, LANES, Lanes, Tile, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
     /// The flow into the domain through each side, diffusive and advective. `u` gives the value of a cell.
-    pub fn inflow(&self, u: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut inflow = vec![0.0; 2 * D];
+    pub fn inflow(&self, forest: &Forest<D>, u: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut inflow = [0.0; 6];
         for face in &self.walls.faces {
             let cell = face.cell.of::<D>(face.block);
             inflow[face.side.index()] +=
                 face.inflow(u(cell)) + face.side.sign() * face.coupling()[0] * self.tilt(face.side, cell);
         }
-        inflow
+        forest.ranks.sums(inflow)[..2 * D].to_vec()
     }
 
     /// ∫ reaction · u, with the slope of a source that depends on u, and in advective form ∫ u ∇·velocity.
@@ -47,11 +47,13 @@ impl<const D: usize> Operator<D> {
         });
         let at_walls =
             self.walls.faces.iter().map(|face| (face.flow - face.coupling()[1]) * u(face.cell.of::<D>(face.block)));
-        let seams = self.seams.crossings::<D>().filter(|_| equation.form == Form::Advective);
+        let seams = self.seams.crossings::<D>().filter(|(_, [_, coarse], _)| {
+            equation.form == Form::Advective && forest.owns(Forest::<D>::locate(*coarse).0)
+        });
         let at_seams = seams.map(|(_, [_, coarse], face)| {
             (face.coarse_flow / (Shape::<D>::CHILDREN / 2) as f64 - face.flow) * u(coarse)
         });
-        inside + at_walls.sum::<f64>() + at_seams.sum::<f64>()
+        forest.ranks.sum(inside + at_walls.sum::<f64>() + at_seams.sum::<f64>())
     }
 
     /// For each unknown, the mean along each axis of the fluxes through its two faces, for each unit of area.
@@ -59,7 +61,7 @@ impl<const D: usize> Operator<D> {
     pub fn flux_vectors(&self, forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<[f64; 3]> {
         let (medium, ghosts) =
             (Medium::new(&self.case, forest, self.time, u), Ghosts { walls: None, interpolates: true });
-        let mut vectors = Vec::with_capacity(forest.cells());
+        let mut vectors = Vec::with_capacity(forest.leaves().len() * Shape::<D>::CELLS);
         vectorized!(|isa| for &leaf in forest.leaves() {
             let (links, place) = (forest.links(leaf), forest.place(leaf));
             for z in 0..Shape::<D>::TILES {
@@ -77,8 +79,10 @@ impl<const D: usize> Operator<D> {
                     if links.walls.has(side) {
                         let mut through = [0.0; LANES];
                         for cell in side.cells::<D>().filter(|cell| cell.tile() == z) {
-                            through[cell.lane()] =
-                                -self.walls.face(leaf, cell, side).inflow(u.as_flattened()[cell.of::<D>(leaf)]);
+                            through[cell.lane()] = self
+                                .walls
+                                .find(leaf, cell, side)
+                                .map_or(0.0, |face| -face.inflow(u.as_flattened()[cell.of::<D>(leaf)]));
                         }
                         outflow = along_edge(outflow, isa.load(&through), side, z);
                     }

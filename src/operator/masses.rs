@@ -5,12 +5,10 @@
 
 use super::Operator;
 use crate::mesh::{Cell, Forest, Remesh, Shape};
-use crate::parallel::Tile;
-
-/// For each cell of some blocks: its capacity for each unit of Cartesian volume, and its u.
-pub(super) type Contents = Vec<Vec<[f64; 2]>>;
+use crate::parallel::{Mail, Parcel, Tile};
 
 impl<const D: usize> Operator<D> {
+    /// For each cell: its capacity for each unit of Cartesian volume, and its u.
     fn contents(&self, block: u32, u: &[Tile<f64>]) -> Vec<[f64; 2]> {
         let masses = self.masses.as_deref().unwrap_or_default().as_flattened();
         Cell::all::<D>()
@@ -30,32 +28,33 @@ impl<const D: usize> Operator<D> {
         sums.into_iter().map(|[mass, content]| [mass / Shape::<D>::CHILDREN as f64, content / mass]).collect()
     }
 
-    /// Before the slots follow: what the coarsened blocks, and then the refined ones, hold.
-    pub(super) fn take_contents(&self, remesh: &Remesh, old_u: &[Tile<f64>]) -> Contents {
-        let coarsened = remesh.dropped.chunks(Shape::<D>::CHILDREN).map(|family| self.gathered(family[0], old_u));
-        coarsened
-            .chain(remesh.refined.iter().map(|&block| self.contents(remesh.origin[block as usize], old_u)))
-            .collect()
+    /// Before the slots follow: what the coarsened and the refined blocks hold, on the ranks of the new leaves.
+    pub(super) fn take_contents(&self, forest: &Forest<D>, remesh: &Remesh, old_u: &[Tile<f64>]) -> Parcel {
+        let mut mail = Mail::new(&forest.ranks);
+        let families = remesh.coarsened.iter().zip(remesh.dropped.chunks(Shape::<D>::CHILDREN));
+        for (&leaf, family) in families.filter(|(_, family)| remesh.was_own(family[0])) {
+            mail.to(forest.owner(leaf)).put(leaf).put_all(&self.gathered(family[0], old_u));
+        }
+        for &parent in remesh.refined.iter().filter(|&&parent| remesh.was_own(remesh.origin[parent as usize])) {
+            let held = self.contents(remesh.origin[parent as usize], old_u);
+            mail.to(forest.owner(forest.first_child(parent))).put(parent).put_all(&held);
+        }
+        mail.deliver()
     }
 
-    pub(super) fn put_contents(
-        &mut self,
-        forest: &Forest<D>,
-        remesh: &Remesh,
-        contents: &Contents,
-        u: &mut [Tile<f64>],
-    ) {
-        let sampled: Contents =
-            remesh.refined.iter().map(|&parent| self.gathered(forest.first_child(parent), u)).collect();
-        let (masses, u) = (self.masses.as_deref_mut().unwrap_or_default().as_flattened_mut(), u.as_flattened_mut());
-        let (coarsened, refined) = contents.split_at(remesh.coarsened.len());
-        for (&leaf, held) in remesh.coarsened.iter().zip(coarsened) {
-            for cell in Cell::all::<D>() {
-                [masses[cell.of::<D>(self.slots.of(leaf) as u32)], u[cell.of::<D>(leaf)]] = held[cell.0];
-            }
-        }
-        for ((&parent, held), sampled) in remesh.refined.iter().zip(refined).zip(sampled) {
-            for (child, leaf) in forest.children(parent).enumerate() {
+    pub(super) fn put_contents(&mut self, forest: &Forest<D>, mut contents: Parcel, u: &mut [Tile<f64>]) {
+        let mut held = vec![[0.0; 2]; Shape::<D>::CELLS];
+        while let Some(block) = contents.next() {
+            contents.take_into(&mut held);
+            let sampled = (!forest.is_leaf(block)).then(|| self.gathered(forest.first_child(block), u));
+            let (masses, u) = (self.masses.as_deref_mut().unwrap_or_default().as_flattened_mut(), u.as_flattened_mut());
+            let Some(sampled) = sampled else {
+                for cell in Cell::all::<D>() {
+                    [masses[cell.of::<D>(self.slots.of(block) as u32)], u[cell.of::<D>(block)]] = held[cell.0];
+                }
+                continue;
+            };
+            for (child, leaf) in forest.children(block).enumerate() {
                 for cell in Cell::all::<D>() {
                     let above = cell.in_parent::<D>(child).0;
                     masses[cell.of::<D>(self.slots.of(leaf) as u32)] *= held[above][0] / sampled[above][0];

@@ -3,17 +3,18 @@
 use super::residual::System;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
 use crate::parallel::{Lanes, vectorized};
-use crate::sparse::{Matrix, Rows};
+use crate::sparse::{Matrix, Part, Rows};
 
 impl<const D: usize> System<'_, D> {
-    /// `scale` · A. Unknowns are numbered leaf by leaf, as in [`Forest::flatten`].
+    /// This rank's rows of `scale` · A, in the order of [`Forest::flatten`]. Columns are in that of [`Forest::collect`].
     pub fn to_sparse(self, scale: f64) -> Matrix<f64> {
         let (forest, seams) = (self.forest, &self.operator.seams);
         let mut first = vec![0; forest.len()];
-        for (k, &leaf) in forest.leaves().iter().enumerate() {
+        for (k, &leaf) in forest.all().leaves().iter().enumerate() {
             first[leaf as usize] = (k * Shape::<D>::CELLS) as u32;
         }
-        let (mut rows, mut entries) = (Rows::with_capacity(forest.cells(), (2 * D + 2) * forest.cells()), Vec::new());
+        let count = forest.leaves().len() * Shape::<D>::CELLS;
+        let (mut rows, mut entries) = (Rows::with_capacity(count, (2 * D + 2) * count), Vec::new());
         for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
             let (links, tile) =
                 (forest.links(leaf), vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile())));
@@ -45,6 +46,16 @@ impl<const D: usize> System<'_, D> {
                 rows.push_sorted(entries.iter().copied());
             }
         }
-        Matrix::of_sorted((forest.cells(), forest.cells()), rows)
+        Matrix::of_sorted((count, forest.cells()), rows)
+    }
+
+    /// `rows` from `to_sparse`, with what joins them to those of the other ranks.
+    pub fn to_part(self, rows: Matrix<f64>) -> Part {
+        let (forest, cells) = (self.forest, Shape::<D>::CELLS as u32);
+        let first = |&leaf: &u32| forest.leaves_before(leaf) as u32 * cells;
+        let unknowns = || forest.leaves().iter().map(first).flat_map(|first| first..first + cells).collect();
+        Part::new(&forest.ranks, rows, unknowns, |unknown| {
+            forest.owner(forest.all().leaves()[(unknown / cells) as usize])
+        })
     }
 }

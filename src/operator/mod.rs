@@ -18,6 +18,7 @@ mod lattice;
 mod masses;
 mod matrix;
 mod medium;
+mod migrate;
 mod product;
 mod residual;
 mod rows;
@@ -122,25 +123,36 @@ impl<const D: usize> Operator<D> {
         old_u: &[Tile<f64>],
         u: &mut [Tile<f64>],
     ) -> Result<()> {
-        let contents = self.masses.is_some().then(|| self.take_contents(remesh, old_u));
+        let contents = self.masses.is_some().then(|| self.take_contents(forest, remesh, old_u));
+        let arrived = self.send_departing(forest, remesh);
         self.slots.follow(remesh, &remesh.refined);
-        let leaves: Vec<u32> = remesh.coarsened.iter().copied().chain(remesh.added(forest)).collect();
-        self.slots.assign(leaves.iter().copied());
+        let new = remesh.coarsened.iter().copied().chain(remesh.added(forest));
+        let leaves: Vec<u32> = new.filter(|&leaf| forest.owns(leaf)).collect();
+        if forest.ranks.is_alone() {
+            self.slots.assign(leaves.iter().copied());
+        } else {
+            self.slots.hold(forest.leaves().iter().copied());
+            self.take_in(arrived);
+        }
         self.assemble(forest, &leaves, u, true)?;
-        contents.inspect(|contents| self.put_contents(forest, remesh, contents, u));
+        if let Some(contents) = contents {
+            self.put_contents(forest, contents, u);
+        }
         Ok(())
     }
 
-    /// Refreshes what depends on time or on `u`, whose parents it may overwrite.
+    /// Refreshes what depends on time or on `u`, whose ghosts it fetches and whose parents it may overwrite.
     pub fn refresh(&mut self, forest: &Forest<D>, time: f64, u: &mut [Tile<f64>]) -> Result<()> {
         let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
+        forest.fetch_ghosts(u);
         if case.is_nonlinear()
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
             (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
             self.assemble(forest, forest.leaves(), u, false)?;
         } else if later && case.boundary.varies_in_time() {
-            self.walls = Walls::new(&Medium::new(&case, forest, time, u))?;
+            self.walls = forest.ranks.agree(Walls::new(&Medium::new(&case, forest, time, u)))?;
+            self.pool_findings(forest);
         }
         if self.defers() {
             restrict_to_parents(forest, u);
@@ -151,6 +163,21 @@ impl<const D: usize> Operator<D> {
 
     /// The rows of `leaves`, and all seams and walls.
     fn assemble(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
+        forest.ranks.agree(self.assemble_own(forest, leaves, u, are_new))?;
+        self.pool_findings(forest);
+        Ok(())
+    }
+
+    /// What holds anywhere holds for all ranks.
+    fn pool_findings(&mut self, forest: &Forest<D>) {
+        let found =
+            [&mut self.sharpens, &mut self.seams.ties, &mut self.walls.hold_a_value, &mut self.walls.are_crossed];
+        let counts = forest.ranks.sums(found.each_ref().map(|holds| f64::from(**holds)));
+        found.into_iter().zip(counts).for_each(|(holds, count)| *holds = count > 0.0);
+        self.extent = forest.ranks.extent(self.extent);
+    }
+
+    fn assemble_own(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
         let case = self.case.clone();
         let (medium, jobs) = (Medium::new(&case, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
         let (source, capacity) = (&case.equation.source, &case.equation.capacity);
@@ -217,9 +244,9 @@ impl<const D: usize> Operator<D> {
 
     /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
     pub fn floats(&self) -> bool {
-        let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed();
+        let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed;
         let equation = &self.case.equation;
-        let tied = !equation.reaction.is_zero() || equation.source.varies_with_u() || self.walls.hold_a_value();
+        let tied = !equation.reaction.is_zero() || equation.source.varies_with_u() || self.walls.hold_a_value;
         !tied && !drains && !self.case.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
     }
 
@@ -229,7 +256,7 @@ impl<const D: usize> Operator<D> {
             return Ok(());
         }
         let refuse = |message: &str, remedy: &str| Err(self.case.boundary.origin.error(message, remedy));
-        if self.walls.are_crossed() {
+        if self.walls.are_crossed {
             return refuse(
                 "a flow crosses the domain, but no wall value reaches into it, so there is no single steady state",
                 "give the inlet a value",
@@ -237,7 +264,7 @@ impl<const D: usize> Operator<D> {
         }
         let mut load = forest.field();
         let supplied = self.rate(forest, &forest.field(), &mut load)?;
-        let net = supplied + self.inflow(|_| 0.0).iter().sum::<f64>();
+        let net = supplied + self.inflow(forest, |_| 0.0).iter().sum::<f64>();
         // A net of less than a hundredth is taken for the error of sampling the source.
         if net.abs() > 0.01 * self.over_masses(forest, &mut load, |_, _, load| load.abs()) {
             let message = format!("with no wall value, a net source of {} has no steady state", short(net));
@@ -246,7 +273,10 @@ impl<const D: usize> Operator<D> {
         Ok(())
     }
 
+    /// Of this rank's leaves and ghosts. Any other wall counts as insulated.
     pub fn wall_values(&self) -> impl WallValues {
-        |leaf: u32, cell: Cell, side: Side, value: f64| self.walls.face(leaf, cell, side).value(value)
+        |leaf: u32, cell: Cell, side: Side, value: f64| {
+            self.walls.find(leaf, cell, side).map_or(value, |face| face.value(value))
+        }
     }
 }

@@ -39,7 +39,8 @@ impl<const D: usize> Operator<D> {
                 });
             }
             Ok(supplied)
-        })?;
+        });
+        let supplied = forest.ranks.sum(forest.ranks.agree(supplied)?);
         for face in &self.walls.faces {
             rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
         }
@@ -57,7 +58,7 @@ impl<const D: usize> Operator<D> {
         each: impl Fn(usize, f64, &mut f64) -> f64 + Sync,
     ) -> f64 {
         let system = self.system(forest, 1.0);
-        sweep(forest.leaves(), Window::new(output, Shape::<D>::TILES), |leaves, mut output| {
+        let own = sweep(forest.leaves(), Window::new(output, Shape::<D>::TILES), |leaves, mut output| {
             vectorized!(|isa| {
                 let mut sums = [0.0; LANES];
                 for &leaf in leaves {
@@ -71,7 +72,8 @@ impl<const D: usize> Operator<D> {
                 }
                 sums.iter().sum()
             })
-        })
+        });
+        forest.ranks.sum(own)
     }
 
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
@@ -172,21 +174,26 @@ impl<const D: usize> System<'_, D> {
 
     /// Whether in most of some sample cells one axis conducts `ratio` times more than another and the cell's own term.
     pub fn is_mostly_anisotropic(&self, ratio: f64) -> bool {
-        let (leaves, lane) = (self.forest.leaves(), 5);
+        let (leaves, lane) = (self.forest.all().leaves(), 5);
         let samples = leaves.iter().step_by(leaves.len() / 16 + 1);
         let is_anisotropic = |&&leaf: &&u32| {
             let rows = vectorized!(|isa| self.rows(isa, leaf, D / 3).map(|lanes| lanes.tile()[lane]));
             let along = Extent::of(rows.sides.map(|[lower, upper]| lower.min(upper)));
             along.max > ratio * (along.min.abs() + rows.centre.abs())
         };
-        2 * samples.clone().filter(is_anisotropic).count() > samples.count()
+        let found = samples.clone().filter(|&&leaf| self.forest.owns(leaf)).filter(is_anisotropic).count();
+        2.0 * self.forest.ranks.sum(found as f64) > samples.count() as f64
     }
 
     /// Of the order of the largest coefficient of A.
     pub fn magnitude(&self) -> f64 {
-        let leaf = self.forest.leaves()[0];
-        let mass = vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile());
-        self.operator.extent.magnitude() + mass[0]
+        let leaf = self.forest.all().leaves()[0];
+        let mass = || vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
+        let mass = match self.masses {
+            Some(_) => self.forest.ranks.sum(if self.forest.owns(leaf) { mass() } else { 0.0 }),
+            None => mass(),
+        };
+        self.operator.extent.magnitude() + mass
     }
 }
 

@@ -28,12 +28,12 @@ pub(super) fn store<const D: usize>(
     })
 }
 
-/// Gives the leaves of `u` the cell means of the initial state.
+/// Gives the leaves of `u` the cell means of the initial state, and fetches the ghosts.
 pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Tile<f64>]) -> Result<()> {
     let jobs: Vec<_> = forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
     let medium = Medium::new(case, forest, 0.0, &[]);
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
-    store(&medium, &jobs, u, |blocks| {
+    let filled = store(&medium, &jobs, u, |blocks| {
         let mut means = medium.means(initial, blocks, 0.0)?;
         // Where capacities meet in a cell, it is the content that must be right.
         for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
@@ -45,5 +45,6 @@ pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Ti
             }
         }
         Ok(means)
-    })
+    });
+    forest.ranks.agree(filled).inspect(|()| forest.fetch_ghosts(u))
 }

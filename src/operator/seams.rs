@@ -49,13 +49,15 @@ pub struct Face {
 
 #[derive(Debug, Default)]
 pub struct Seams {
-    /// Sorted by fine block and side.
+    /// Whether any rank has one.
+    exist: bool,
+    /// Those of which this rank owns a leaf or the fine one's parent, by fine block and side.
     seams: Vec<Seam>,
     /// By block: the number of a leaf's first seam.
     first: Vec<u32>,
     faces: Vec<Face>,
     /// Whether any siblings are tied.
-    ties: bool,
+    pub(super) ties: bool,
     pub of_fine: Couplings,
     pub of_coarse: Couplings,
 }
@@ -70,14 +72,18 @@ impl Seams {
         self.seams.clear();
         self.ties = false;
         self.first.resize(forest.len(), 0);
-        for &fine in forest.leaves() {
+        self.exist = !forest.all().leaves_above(forest.finest_level()).is_empty();
+        for &fine in forest.leaves().iter().chain(&forest.ghost_leaves()) {
             self.first[fine as usize] = self.seams.len() as u32;
-            self.seams.extend(forest.links(fine).coarser.iter().map(|side| Seam {
+            let seams = forest.links(fine).coarser.iter().map(|side| Seam {
                 fine,
                 side,
                 coarse: forest.coarse_neighbour(fine, side),
                 child: forest.place(fine).child_number(),
-            }));
+            });
+            self.seams.extend(
+                seams.filter(|seam| [fine, seam.coarse, forest.parent(fine)].iter().any(|&block| forest.owns(block))),
+            );
         }
         self.faces.clear();
         self.faces.resize(self.seams.len() * Shape::<D>::FACES, Face::default());
@@ -86,15 +92,18 @@ impl Seams {
         }
         for number in 0..self.seams.len() {
             let seam = self.seams[number];
+            let owned = [seam.fine, seam.coarse].map(|leaf| forest.owns(leaf));
             // One fine cell for each coarse cell on the seam.
             let leads = |cell: &Cell| (0..D).all(|axis| axis == seam.side.axis || cell.along(axis).is_multiple_of(2));
             for cell in seam.side.cells::<D>().filter(leads) {
                 match case.mesh.interface {
                     Interface::Conservative => {
-                        self.share_flux::<D>(case, number, cell);
-                        self.tie_siblings(number, cell, rows);
+                        self.share_flux::<D>(case, number, cell, owned);
+                        if owned[0] {
+                            self.tie_siblings(number, cell, rows);
+                        }
                     }
-                    Interface::Interpolated => self.interpolate_ghosts(forest, seam, cell, rows),
+                    Interface::Interpolated => self.interpolate_ghosts(forest, seam, cell, rows, owned),
                 }
             }
         }
@@ -143,7 +152,13 @@ impl Seams {
     }
 
     /// The conservative couplings between a coarse cell and the fine cells beside `lead`.
-    fn share_flux<const D: usize>(&mut self, case: &Case, number: usize, lead: Cell) {
+    fn share_flux<const D: usize>(
+        &mut self,
+        case: &Case,
+        number: usize,
+        lead: Cell,
+        [owns_fine, owns_coarse]: [bool; 2],
+    ) {
         let seam = self.seams[number];
         let coarse = seam.across::<D>(lead).of::<D>(seam.coarse);
         let mut group = [(0, Face::default()); 4];
@@ -161,13 +176,17 @@ impl Seams {
         let all_on_mean: f64 = group.iter().map(|(_, face)| parts(face).0).sum();
         for (fine, face) in group {
             let (on_mean, upwind) = parts(face);
-            self.of_fine.push(*fine, coarse, on_mean - upwind);
-            for (sibling, face) in group.iter().filter(|(sibling, _)| sibling != fine) {
-                self.of_fine.push(*fine, *sibling, -on_mean * weight(face));
+            if owns_fine {
+                self.of_fine.push(*fine, coarse, on_mean - upwind);
+                for (sibling, face) in group.iter().filter(|(sibling, _)| sibling != fine) {
+                    self.of_fine.push(*fine, *sibling, -on_mean * weight(face));
+                }
             }
-            self.of_coarse.push(coarse, *fine, weight(face) * all_on_mean + face.flow - upwind);
+            if owns_coarse {
+                self.of_coarse.push(coarse, *fine, weight(face) * all_on_mean + face.flow - upwind);
+            }
         }
-        if case.equation.form == Form::Conservative && case.equation.has_flow() {
+        if owns_coarse && case.equation.form == Form::Conservative && case.equation.has_flow() {
             let flow: f64 = group.iter().map(|(_, face)| face.flow).sum();
             self.of_coarse.push(coarse, Cell(0).of::<D>(VOID), group[0].1.coarse_flow - flow);
         }
@@ -213,17 +232,18 @@ impl Seams {
         seam: Seam,
         lead: Cell,
         rows: BlockRows<'_, f64, D>,
+        [owns_fine, owns_coarse]: [bool; 2],
     ) {
         let coefficient = |block: u32, cell: Cell, side: Side| {
             rows.rows.cell(rows.index(block, cell.tile()), cell.lane()).sides[side.axis][side.end]
         };
         let share = 1.0 / Shape::<D>::CHILDREN as f64;
         let coarse = seam.across::<D>(lead);
-        for fine in lead.siblings::<D>() {
+        for fine in lead.siblings::<D>().filter(|_| owns_coarse) {
             let weight = share * coefficient(seam.coarse, coarse, seam.side.opposite());
             self.of_coarse.push(coarse.of::<D>(seam.coarse), fine.of::<D>(seam.fine), weight);
         }
-        for cell in lead.siblings::<D>().filter(|cell| cell.touches(seam.side)) {
+        for cell in lead.siblings::<D>().filter(|cell| owns_fine && cell.touches(seam.side)) {
             // Along the seam: a quarter of the way to the next coarse cell, or away from the one before.
             let mut columns = vec![(seam, cell, 1.0)];
             for axis in (0..D).filter(|&axis| axis != seam.side.axis) {
@@ -247,10 +267,10 @@ impl Seams {
     }
 
     pub(super) fn are_symmetric(&self, case: &Case) -> bool {
-        self.seams.is_empty() || case.mesh.interface == Interface::Conservative && !self.ties
+        !self.exist || case.mesh.interface == Interface::Conservative && !self.ties
     }
 
-    /// Every fine face, with its side and the cells that it joins, as indices of a flattened field.
+    /// Every fine face that this rank knows, with its side and the cells that it joins, as indices of a flattened field.
     pub fn crossings<const D: usize>(&self) -> impl Iterator<Item = (Side, [usize; 2], &Face)> {
         let cells = self.seams.iter().flat_map(|seam| seam.side.cells::<D>().map(move |cell| (seam, cell)));
         cells.zip(&self.faces).map(|((seam, cell), face)| {

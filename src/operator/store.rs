@@ -21,10 +21,14 @@ pub struct Past {
 
 impl Past {
     pub fn restore<const D: usize>(forest: &Forest<D>, reader: &Reader) -> std::result::Result<Self, Unreadable> {
-        let slots = Slots::holding(forest.len(), forest.leaves(), &reader.exactly("slots", forest.leaves().len())?);
+        let mut saved = forest.restore_leaves(reader, "slots", 1)?;
+        if !Forest::<D>::has_same_ranks(&forest.ranks, reader) {
+            (1..).zip(&mut saved).for_each(|(fresh, slot)| *slot = fresh.into());
+        }
+        let slots = Slots::holding(forest.len(), forest.leaves(), &saved).ok_or_else(|| Unreadable::section("slots"));
         let [min, max, sharpens] = reader.array("operator")?;
         Ok(Self {
-            slots: slots.ok_or_else(|| Unreadable::section("slots"))?,
+            slots: forest.ranks.agree(slots)?,
             masses: reader.has("capacities").then(|| forest.restore_field(reader, "capacities")).transpose()?,
             extent: Extent { min, max },
             sharpens: sharpens == 1.0,
@@ -35,7 +39,8 @@ impl Past {
 impl<const D: usize> Operator<D> {
     pub fn save(&self, forest: &Forest<D>, writer: &mut Writer<'_>) -> io::Result<()> {
         let (slot, capacity) = (|leaf: u32| self.slots.of(leaf) as u32, &self.case.equation.capacity);
-        writer.numbers("slots", &forest.leaves().iter().map(|&leaf| slot(leaf).into()).collect::<Vec<_>>())?;
+        let numbers: Vec<f64> = (0..self.slots.len() as u32).map(f64::from).collect();
+        forest.save_leaves(writer, "slots", 1, |leaf| &numbers[self.slots.of(leaf)..][..1])?;
         if let Some(masses) = self.masses.as_ref().filter(|_| !capacity.varies_with_u() && !capacity.varies_in_time()) {
             forest.save_field(writer, "capacities", masses, slot)?;
         }

@@ -250,7 +250,7 @@ fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
         assert!(Extent::of(forest.flatten(&rate)).magnitude() < 1e-13, "{interface}");
         assert!(
             distance(
-                &operator.inflow(|cell| u.as_flattened()[cell]),
+                &operator.inflow(&forest, |cell| u.as_flattened()[cell]),
                 &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]
             ) < 1e-13
         );

@@ -192,31 +192,38 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
     Ok(())
 }
 
-/// The wall faces of all leaves, sorted by side, block and cell.
+/// The wall faces of leaves, sorted by side, block and cell.
 #[derive(Debug, Default)]
 pub struct Walls {
     pub faces: Vec<Face>,
+    ghosts: Vec<Face>,
+    pub hold_a_value: bool,
+    /// Whether more than rounding flows through.
+    pub are_crossed: bool,
 }
 
 impl Walls {
     pub fn new<const D: usize>(medium: &Medium<'_, D>) -> Result<Self> {
         let forest = medium.forest;
-        let touching = medium.blocks(forest.leaves().iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
-        let mut faces = sample(medium, &touching)?;
-        faces.iter_mut().for_each(|face| face.block = touching[face.block as usize].0);
-        Ok(Self { faces })
+        let of = |leaves: &[u32]| {
+            let touching = medium.blocks(leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
+            let mut faces = sample(medium, &touching)?;
+            faces.iter_mut().for_each(|face| face.block = touching[face.block as usize].0);
+            Ok(faces)
+        };
+        let faces = of(forest.leaves())?;
+        Ok(Self {
+            ghosts: of(&forest.ghost_leaves())?,
+            hold_a_value: faces.iter().any(|face| face.coefficient() != 0.0),
+            are_crossed: faces.iter().any(|face| face.flow.abs() > 1e-12 * face.conductance),
+            faces,
+        })
     }
 
-    pub fn face(&self, leaf: u32, cell: Cell, side: Side) -> &Face {
-        &self.faces[self.faces.partition_point(|face| (face.side, face.block, face.cell.0) < (side, leaf, cell.0))]
-    }
-
-    pub fn hold_a_value(&self) -> bool {
-        self.faces.iter().any(|face| face.coefficient() != 0.0)
-    }
-
-    /// Whether more than rounding flows through.
-    pub fn are_crossed(&self) -> bool {
-        self.faces.iter().any(|face| face.flow.abs() > 1e-12 * face.conductance)
+    pub fn find(&self, leaf: u32, cell: Cell, side: Side) -> Option<&Face> {
+        [&self.faces, &self.ghosts].into_iter().find_map(|faces| {
+            let at = faces.binary_search_by_key(&(side, leaf, cell.0), |face| (face.side, face.block, face.cell.0));
+            at.ok().map(|at| &faces[at])
+        })
     }
 }

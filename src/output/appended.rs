@@ -75,17 +75,27 @@ impl Encoder {
     }
 }
 
+pub fn type_name(buffer: &IOBuffer) -> &'static str {
+    match buffer {
+        IOBuffer::U8(_) => "UInt8",
+        IOBuffer::I32(_) => "Int32",
+        IOBuffer::I64(_) => "Int64",
+        IOBuffer::F32(_) => "Float32",
+        _ => "Float64",
+    }
+}
+
 impl<'a> Array<'a> {
     fn new(section: &'static str, name: &'a str, components: usize, buffer: &'a IOBuffer) -> Result<Self> {
-        let (kind, bytes) = match buffer {
-            IOBuffer::U8(values) => ("UInt8", &values[..]),
-            IOBuffer::I32(values) => ("Int32", cast_slice(values)),
-            IOBuffer::I64(values) => ("Int64", cast_slice(values)),
-            IOBuffer::F32(values) => ("Float32", cast_slice(values)),
-            IOBuffer::F64(values) => ("Float64", cast_slice(values)),
+        let bytes = match buffer {
+            IOBuffer::U8(values) => &values[..],
+            IOBuffer::I32(values) => cast_slice(values),
+            IOBuffer::I64(values) => cast_slice(values),
+            IOBuffer::F32(values) => cast_slice(values),
+            IOBuffer::F64(values) => cast_slice(values),
             _ => return Err(Error::other(format!("`{name}` has a type that is not written"))),
         };
-        Ok(Self { section, name, kind, components, bytes })
+        Ok(Self { section, name, kind: type_name(buffer), components, bytes })
     }
 
     /// Brings `blocks` up to date. Returns VTK's header, and the blocks that this array fills.

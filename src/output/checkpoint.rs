@@ -9,6 +9,7 @@ use super::names::{CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::{Folder, Result};
 use crate::archive::{Reader, Unreadable, Writer};
 use crate::case::{Case, Fingerprint, short};
+use crate::parallel::Ranks;
 use crate::simulation::{Failure, Model, model};
 
 /// Says something to the user: its kind, and the text.
@@ -23,19 +24,32 @@ pub struct Checkpoint<'a> {
 }
 
 impl Checkpoint<'_> {
+    /// The other ranks send their cells on the way, so it goes on to the end whatever `out` does.
     pub(super) fn encode(&self, out: &mut dyn Write) -> io::Result<()> {
-        Writer::write(out, |writer| {
+        let mut out = Patient { out, outcome: Ok(()) };
+        let encoded = Writer::write(&mut out, |writer| {
             writer.json("case", &self.case.fingerprint)?;
             writer.json("finished", &self.finished)?;
             self.model.save(writer)?;
             self.history.save(writer, self.wall_s)
-        })
+        });
+        encoded.and(out.outcome)
+    }
+
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        let (ranks, mut encoded) = (&self.case.ranks, false);
+        let stored = if ranks.is_first() { self.store(folder, &mut encoded) } else { Ok(()) };
+        if !encoded && !ranks.is_alone() {
+            drop(self.encode(&mut io::sink()));
+        }
+        ranks.agree(stored)
     }
 
     /// The last one steps back only when the new one is whole. A finished run, like any program, does not wait for the disk.
-    pub fn write(&self, folder: &Folder) -> Result<()> {
+    fn store(&self, folder: &Folder, encoded: &mut bool) -> Result<()> {
         folder.with_ledger(|ledger| ledger.claim(PREVIOUS_CHECKPOINT))?;
         folder.write(CHECKPOINT, |out| {
+            *encoded = true;
             self.encode(out)?;
             out.flush()?;
             if !self.finished {
@@ -52,15 +66,35 @@ impl Checkpoint<'_> {
     }
 }
 
+/// Keeps the first failure for later, and writes nothing after it.
+struct Patient<'a> {
+    out: &'a mut dyn Write,
+    outcome: io::Result<()>,
+}
+
+impl Write for Patient<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.outcome.is_ok() {
+            self.outcome = self.out.write_all(bytes);
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// The checkpoints that exist, the last first.
-fn candidates(folder: &Folder) -> impl Iterator<Item = (&'static str, Result<Reader>)> {
+fn candidates(folder: &Folder, ranks: &Ranks) -> impl Iterator<Item = (&'static str, Result<Reader>)> {
     let read = move |name: &str| {
         let path = folder.path.join(name);
-        Ok(Reader::new(fs::read(&path).map_err(Failure::io("read", &path))?)?)
+        let opened = File::open(&path).and_then(|file| Reader::open(file, ranks));
+        ranks.agree(opened.map_err(Failure::io("read", &path)).and_then(|reader| Ok(reader?)))
     };
     [CHECKPOINT, PREVIOUS_CHECKPOINT]
         .into_iter()
-        .filter(|name| folder.path.join(name).exists())
+        .filter(|name| ranks.any(ranks.is_first() && folder.path.join(name).exists()))
         .map(move |name| (name, read(name)))
 }
 
@@ -70,7 +104,7 @@ fn adopt(folder: &Folder) -> Result<()> {
 
 /// Lets a fresh run remove the checkpoints, unless they are of a run that is not finished.
 pub fn give_up(folder: &Folder, force: bool) -> Result<()> {
-    for (_, reader) in candidates(folder).filter(|_| !force) {
+    for (_, reader) in candidates(folder, &Ranks::default()).filter(|_| !force) {
         match reader.and_then(|reader| Ok((reader.json::<bool>("finished")?, History::restore(&reader)?))) {
             Ok((true, _)) => break,
             Err(Failure::Checkpoint(Unreadable::Damaged(_))) => {}
@@ -97,7 +131,7 @@ pub fn resume(
     alert: Alert<'_>,
 ) -> Result<Option<(Box<dyn Model>, History)>> {
     let mut faults: Vec<String> = Vec::new();
-    for (name, reader) in candidates(folder) {
+    for (name, reader) in candidates(folder, &case.ranks) {
         let path = folder.path.join(name);
         match reader.and_then(|reader| decode(&reader, case, alert)) {
             Ok(state) => {

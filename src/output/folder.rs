@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::ledger::Ledger;
 use super::{Result, names};
+use crate::parallel::Ranks;
 use crate::simulation::Failure;
 
 #[derive(Clone, Debug)]
@@ -33,9 +34,10 @@ impl Folder {
     }
 
     /// For a run: no other can have the folder, and no file is replaced that a run did not write.
-    pub fn hold(path: &Path) -> Result<Self> {
-        let folder = Self::create(path)?;
-        Ok(Self { ledger: Some(Arc::new(Mutex::new(Ledger::lock(path)?))), ..folder })
+    /// The first rank holds it for all.
+    pub fn hold(path: &Path, ranks: &Ranks) -> Result<Self> {
+        let ledger = ranks.on_first(|| Self::create(path).and_then(|_| Ledger::lock(path)))?;
+        Ok(Self { path: path.to_owned(), ledger: ledger.map(|ledger| Arc::new(Mutex::new(ledger))) })
     }
 
     pub(super) fn with_ledger(&self, work: impl FnOnce(&mut Ledger) -> Result<()>) -> Result<()> {

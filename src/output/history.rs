@@ -55,7 +55,7 @@ impl History {
     }
 
     pub fn restore(reader: &Reader) -> Result<Self, Unreadable> {
-        let steps: Result<Vec<Step>, _> = csv::Reader::from_reader(reader.bytes("steps")?).deserialize().collect();
+        let steps: Result<Vec<Step>, _> = csv::Reader::from_reader(&reader.bytes("steps")?[..]).deserialize().collect();
         let (steps, names): (_, Vec<String>) =
             (steps.map_err(|_| Unreadable::section("steps"))?, reader.json("names")?);
         Ok(Self {

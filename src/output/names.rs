@@ -30,8 +30,23 @@ pub fn frame(number: usize) -> String {
     format!("frames/frame_{number:05}.vtu")
 }
 
+/// A frame that ranks wrote: the list of its pieces.
+pub fn divided_frame(number: usize) -> String {
+    format!("frames/frame_{number:05}.pvtu")
+}
+
+/// As the list of pieces names it.
+pub fn piece(number: usize, rank: usize) -> String {
+    format!("piece_{number:05}_{rank}.vtu")
+}
+
+/// Of a frame, or of a piece of one.
 pub fn frame_number(name: &str) -> Option<usize> {
-    name.strip_prefix("frames/frame_")?.strip_suffix(".vtu")?.parse().ok().filter(|&number| frame(number) == name)
+    let file = name.strip_prefix("frames/")?;
+    let mut numbers = file.split(['_', '.']).filter_map(|part| part.parse().ok());
+    let number = numbers.next()?;
+    let is_piece = numbers.next().is_some_and(|rank| piece(number, rank) == file);
+    (is_piece || frame(number) == name || divided_frame(number) == name).then_some(number)
 }
 
 pub fn is_of_a_run(name: &str) -> bool {

@@ -11,7 +11,7 @@ use super::logs::Logs;
 use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::picture::draw_run;
 use super::report::Report;
-use super::{Folder, Result, Summary};
+use super::{Folder, Result, Summary, listing};
 use crate::case::Case;
 use crate::simulation::{Failure, Model, Step, model, timed};
 
@@ -20,6 +20,9 @@ const CHECKPOINT_PAUSE: (Duration, u32) = (Duration::from_secs(60), 50);
 
 /// In a plane of the report: of a state on the way, and of the last.
 const SKETCHED_BLOCKS: [usize; 2] = [2048, 16384];
+
+/// In a plane of the picture that the first of several ranks draws. It has more cells than the picture has pixels.
+const GATHERED_BLOCKS: usize = 1 << 18;
 
 #[derive(Clone, Copy)]
 pub struct Start {
@@ -32,7 +35,8 @@ pub struct Recorder {
     case: Arc<Case>,
     pub folder: Folder,
     pub history: History,
-    logs: Logs,
+    /// On the first rank.
+    logs: Option<Logs>,
     frames: Option<Frames>,
     began: Instant,
     checkpoint_due: Instant,
@@ -50,14 +54,14 @@ impl Recorder {
         alert: Alert<'_>,
         admit: &dyn Fn(&dyn Model) -> Result<()>,
     ) -> Result<(Self, Box<dyn Model>)> {
-        let began = Instant::now();
+        let (began, ranks) = (Instant::now(), &case.ranks);
         // A case that is refused leaves nothing behind.
-        let mut fresh = (!start.resume || !path.exists()).then(|| model(case.clone(), None)).transpose()?;
+        let mut fresh = (!ranks.any(start.resume && path.exists())).then(|| model(case.clone(), None)).transpose()?;
         fresh.as_deref().map_or(Ok(()), admit)?;
-        let folder = Folder::hold(path)?;
+        let folder = Folder::hold(path, ranks)?;
         let resumed = match start.resume {
-            true => checkpoint::resume(&folder, case, start.force, alert)?,
-            false => checkpoint::give_up(&folder, start.force).map(|()| None)?,
+            true => ranks.agree(checkpoint::resume(&folder, case, start.force, alert))?,
+            false => ranks.on_first(|| checkpoint::give_up(&folder, start.force)).map(|_| None)?,
         };
         let saved = resumed.as_ref().map(|(model, _)| model.status().steps_taken);
         let (mut model, mut history) = match resumed {
@@ -66,12 +70,14 @@ impl Recorder {
         };
         admit(&*model)?;
         history.rename(model.reading().columns().map(|(name, _)| name).collect());
-        tidy(&folder, case, start, saved.map(|_| history.frame_times.len()))?;
+        ranks.on_first(|| tidy(&folder, case, start, saved.map(|_| history.frame_times.len())))?;
 
         let framing = case.output.vtk || !history.frame_times.is_empty();
-        let frames = framing.then(|| Frames::start(&folder, &history.frame_times)).transpose()?;
-        let (logs, checkpoint_due) = (Logs::start(&folder, &history)?, began + CHECKPOINT_PAUSE.0);
-        let missing = (0..history.frame_times.len()).map(names::frame).filter(|name| !folder.path.join(name).is_file());
+        let frames = framing.then(|| Frames::start(&folder, ranks, &history.frame_times)).transpose()?;
+        let (logs, checkpoint_due) = (ranks.on_first(|| Logs::start(&folder, &history))?, began + CHECKPOINT_PAUSE.0);
+        let missing = (0..history.frame_times.len())
+            .filter(|&number| ranks.is_first() && listing::find(&folder, number).is_none())
+            .map(names::frame);
         if let [first, others @ ..] = &missing.collect::<Vec<_>>()[..] {
             alert(
                 "warning",
@@ -115,10 +121,10 @@ impl Recorder {
     pub fn record(&mut self, model: &mut dyn Model, mut step: Step) -> Result<()> {
         let observed = timed(&mut step.output_s, || self.observe(model));
         let readings: Vec<f64> = model.reading().columns().map(|(_, value)| value).collect();
-        let logged = self.logs.append(&step, &readings);
+        let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
         let due = match self.case.output.checkpoint_every {
             Some(every) => step.step.is_multiple_of(every),
-            None => Instant::now() >= self.checkpoint_due,
+            None => self.case.ranks.any(Instant::now() >= self.checkpoint_due),
         };
         self.history.steps.push(step);
         self.history.readings.extend(readings);
@@ -146,23 +152,28 @@ impl Recorder {
         // This frame comes after the checkpoint, so a resumed run drops it.
         let stepped = !self.history.steps.is_empty();
         let framed = if stepped { self.add_frame(model) } else { Ok(()) };
-        let drawn = match self.case.output.plots && stepped {
-            true => draw_run(&self.folder, &self.case, &model.sketch(usize::MAX), &self.history),
-            false => Ok(()),
-        };
+        let ranks = self.case.ranks.clone();
+        let most_blocks = if ranks.is_alone() { usize::MAX } else { GATHERED_BLOCKS };
+        let drawn = (self.case.output.plots && stepped).then(|| model.sketch(most_blocks)).map_or(Ok(()), |sketch| {
+            ranks.on_first(|| draw_run(&self.folder, &self.case, &sketch, &self.history)).map(drop)
+        });
         let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), model.measures());
         let (measures, measured) =
             measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
         let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
 
         let steps = std::mem::take(&mut self.history.steps);
-        let summary = Summary::new(&self.case.title, steps, measures, outcome.as_ref().err(), self.wall_s());
-        let mut written = self.folder.write_json(names::SUMMARY, &summary);
+        let summary = Summary::new(&self.case, steps, measures, outcome.as_ref().err(), self.wall_s());
+        let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
             let last = model.sketch(SKETCHED_BLOCKS[1]);
             self.history.sketches.retain(|sketch| sketch.step < last.step);
             self.history.sketches.push(last);
-            written = written.and(Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder));
+            written = written.and(
+                ranks
+                    .on_first(|| Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder))
+                    .map(drop),
+            );
         }
         (summary, outcome.and(written))
     }
@@ -171,7 +182,7 @@ impl Recorder {
 /// Removes what earlier runs wrote; when resuming, all but what the checkpoint stands on, with its `kept` frames.
 fn tidy(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
     let may_write = |name: &str| match name.rsplit('.').next() {
-        Some("vtu") => case.output.vtk && names::frame_number(name) >= kept,
+        Some("vtu" | "pvtu") => case.output.vtk && names::frame_number(name) >= kept,
         Some("pvd") => case.output.vtk,
         Some("png") => case.output.plots,
         Some("html") => case.output.report,

@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+use crate::case::Case;
 use crate::parallel::Simd;
 use crate::parallel::memory::peak_bytes;
 use crate::simulation::{Balance, Failure, Measures, Reading, Step};
@@ -24,10 +25,13 @@ pub struct Overview {
     message: Option<String>,
     title: String,
     version: &'static str,
+    ranks: usize,
+    /// Of each rank.
     threads: usize,
     lanes: &'static str,
     end_time: f64,
     pub wall_s: f64,
+    /// Of the rank that took most.
     peak_bytes: Option<u64>,
     /// Absent only if a failure left nothing that can be measured.
     #[serde(flatten)]
@@ -62,7 +66,7 @@ fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok
 
 impl Summary {
     pub fn new(
-        title: &str,
+        case: &Case,
         steps: Vec<Step>,
         measures: Option<Measures>,
         failure: Option<&Failure>,
@@ -81,13 +85,14 @@ impl Summary {
                 Some(_) => "failed",
             },
             message: failure.map(Failure::to_string),
-            title: title.to_owned(),
+            title: case.title.clone(),
             version: env!("CARGO_PKG_VERSION"),
+            ranks: case.ranks.size(),
             threads: rayon::current_num_threads(),
             lanes: Simd::current().name(),
             end_time: steps.last().map_or(0.0, |step| step.time),
             wall_s,
-            peak_bytes: peak_bytes(),
+            peak_bytes: Some(case.ranks.fold(peak_bytes().unwrap_or(0), u64::max)).filter(|&bytes| bytes > 0),
             state,
         };
         Self { overview, steps }

@@ -1,3 +1,5 @@
+mod ranks;
+
 use std::sync::Arc;
 
 use fastrand::Rng;

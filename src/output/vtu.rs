@@ -4,43 +4,71 @@ use std::iter::repeat_n;
 
 use vtkio::model::{Attribute, Attributes, CellType, Cells, IOBuffer, UnstructuredGridPiece, VertexNumbers};
 
-use crate::parallel::Extent;
+use crate::parallel::{Extent, Ranks};
 use crate::simulation::{self, Frame, Leaves};
 
 /// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
 const CORNERS: [u64; 8] = [0, 1, 6, 5, 25, 26, 31, 30];
 
-pub fn model(frame: &Frame) -> UnstructuredGridPiece {
+/// What a rank must know of the whole frame, so that all pieces choose the same precisions.
+#[derive(Clone, Copy)]
+pub struct Piece {
+    pub rank: usize,
+    pub ranks: usize,
+    vertices: Extent,
+    flux: Extent,
+    finest: u32,
+    cells_before: usize,
+}
+
+impl Piece {
+    pub fn new(frame: &Frame, ranks: &Ranks) -> Self {
+        let last = frame.u.len().checked_sub(1);
+        Self {
+            rank: ranks.rank(),
+            ranks: ranks.size(),
+            vertices: ranks.extent(Extent::of(frame.vertices.iter().copied())),
+            flux: ranks.extent(Extent::of(frame.flux.as_flattened().iter().copied())),
+            finest: ranks.fold(last.map_or(1, |last| frame.cells.describe(last).2), u32::max),
+            cells_before: ranks.each(frame.u.len())[..ranks.rank()].iter().sum(),
+        }
+    }
+}
+
+pub fn model(frame: &Frame, part: Option<Piece>) -> UnstructuredGridPiece {
+    let whole = &part.unwrap_or_else(|| Piece::new(frame, &Ranks::default()));
     let mut piece = match &frame.cells {
-        simulation::Cells::Blocks(leaves) => blocks(leaves),
+        simulation::Cells::Blocks(leaves) => blocks(leaves, whole),
     };
     let Attributes { point, cell } = &mut piece.data;
-    point.push(Attribute::scalars("u", 1).with_data(vertices(frame)));
+    point.push(Attribute::scalars("u", 1).with_data(vertices(frame, whole.vertices)));
     cell.insert(0, Attribute::scalars("u", 1).with_data(frame.u.clone()));
-    cell.push(Attribute::vectors("flux").with_data(flux(frame)));
+    cell.push(Attribute::vectors("flux").with_data(flux(frame, whole.flux)));
     cell.extend(frame.error.clone().map(|error| Attribute::scalars("error", 1).with_data(error)));
+    let rank = |part: Piece| Attribute::scalars("rank", 1).with_data(vec![part.rank as i32; frame.u.len()]);
+    cell.extend(part.map(rank));
     piece
 }
 
-fn blocks(frame: &Leaves) -> UnstructuredGridPiece {
+fn blocks(frame: &Leaves, whole: &Piece) -> UnstructuredGridPiece {
     let dimension = frame.dimension();
     let per_leaf = 1 << (2 * dimension);
     let levels = frame.leaves.iter().flat_map(|leaf| repeat_n(leaf.level as u8, per_leaf));
-    let blocks = (0..frame.leaves.len() as i32).flat_map(|block| repeat_n(block, per_leaf));
+    let blocks = (0..frame.leaves.len() as i32)
+        .flat_map(|block| repeat_n(block + (whole.cells_before / per_leaf) as i32, per_leaf));
     let cell = vec![
         Attribute::scalars("level", 1).with_data(levels.collect::<Vec<_>>()),
         Attribute::scalars("block", 1).with_data(blocks.collect::<Vec<_>>()),
     ];
     UnstructuredGridPiece {
-        points: points(frame),
+        points: points(frame, whole.finest),
         cells: cells(dimension, frame.leaves.len()),
         data: Attributes { point: Vec::new(), cell },
     }
 }
 
 /// In single precision where that leaves five digits of their range.
-fn vertices(frame: &Frame) -> IOBuffer {
-    let range = Extent::of(frame.vertices.iter().copied());
+fn vertices(frame: &Frame, range: Extent) -> IOBuffer {
     if range.span() > 0.01 * range.magnitude() && (1e-25..1e35).contains(&range.magnitude()) {
         frame.vertices.iter().map(|&value| value as f32).collect::<Vec<_>>().into()
     } else {
@@ -49,9 +77,8 @@ fn vertices(frame: &Frame) -> IOBuffer {
 }
 
 /// In single precision where its range allows.
-fn flux(frame: &Frame) -> IOBuffer {
-    let components = frame.flux.as_flattened();
-    let largest = components.iter().fold(0.0, |largest, component| component.abs().max(largest));
+fn flux(frame: &Frame, range: Extent) -> IOBuffer {
+    let (components, largest) = (frame.flux.as_flattened(), range.magnitude());
     if largest == 0.0 || (1e-25..1e35).contains(&largest) {
         components.iter().map(|&value| value as f32).collect::<Vec<_>>().into()
     } else {
@@ -60,8 +87,7 @@ fn flux(frame: &Frame) -> IOBuffer {
 }
 
 /// In single precision where that moves no point by more than a thousandth of a cell.
-fn points(frame: &Leaves) -> IOBuffer {
-    let finest = frame.leaves.last().map_or(1, |leaf| leaf.level);
+fn points(frame: &Leaves, finest: u32) -> IOBuffer {
     let single_serves = (0..frame.dimension()).all(|axis| {
         let width = (frame.upper[axis] - frame.lower[axis]) / f64::from(frame.roots[axis] << (finest + 1));
         let farthest = frame.lower[axis].abs().max(frame.upper[axis].abs());

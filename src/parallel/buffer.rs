@@ -10,6 +10,8 @@ use super::pages::Pages;
 pub struct Buffer<T> {
     pages: Option<Pages>,
     len: usize,
+    /// See [`Self::reuse_in`].
+    epoch: u32,
     items: PhantomData<T>,
 }
 
@@ -30,7 +32,7 @@ impl<T: Pod> Buffer<T> {
         let bytes = len * size_of::<T>();
         if self.pages.as_ref().is_none_or(|pages| pages.len() < bytes) {
             let pages = if self.pages.is_none() { Pages::first(bytes) } else { Pages::roomy(bytes) };
-            let mut larger = Self { pages: Some(pages), len, items: PhantomData };
+            let mut larger = Self { pages: Some(pages), len, ..*self };
             let (old, new) = (&**self, &mut *larger);
             (0..old.len()).filter(|&index| wanted(index)).for_each(|index| new[index] = old[index]);
             *self = larger;
@@ -43,11 +45,20 @@ impl<T: Pod> Buffer<T> {
         self.len = 0;
         self.resize(len);
     }
+
+    /// Like `reuse`, but gives its memory back if `epoch` has changed. The part that a rank writes wanders as the
+    /// mesh changes, and would leave ever more pages in use.
+    pub fn reuse_in(&mut self, epoch: u32, len: usize) {
+        if std::mem::replace(&mut self.epoch, epoch) != epoch {
+            self.pages = Some(Pages::roomy(len * size_of::<T>()));
+        }
+        self.reuse(len);
+    }
 }
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { pages: None, len: 0, items: PhantomData }
+        Self { pages: None, len: 0, epoch: 0, items: PhantomData }
     }
 }
 

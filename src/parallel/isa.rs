@@ -71,6 +71,8 @@ impl Isa for Plain {
     type F32 = Pack<Tile<f32>, 1>;
     type F64 = Pack<Tile<f64>, 1>;
 
+    /// Cold, so that it is compiled for size. For speed it would take longer than all other paths together.
+    #[cold]
     #[inline(never)]
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
         kernel()

@@ -2,7 +2,7 @@
 
 use std::fs::read_to_string;
 use std::path::Path;
-use std::sync::LazyLock;
+use std::sync::{LazyLock, OnceLock};
 
 /// A bound on the process, as it stood when first asked for.
 #[derive(Clone, Copy, Debug)]
@@ -12,11 +12,18 @@ pub struct Room {
     pub cause: &'static str,
 }
 
+/// The ranks on this machine.
+pub static SHARED_BY: OnceLock<usize> = OnceLock::new();
+
 /// For the pages that are written.
 pub static RESIDENT: LazyLock<Option<Room>> = LazyLock::new(|| {
     let free = first_number("/proc/meminfo", "MemAvailable:").map(|free| 1024.0 * free + resident_bytes());
     let rooms = [(free, "is free on this machine"), (control_group(), "is the limit of this job or container")];
-    least(rooms)
+    let shared = |room: Room| Room {
+        bytes: room.bytes / *SHARED_BY.get().unwrap_or(&1) as f64,
+        cause: "is this rank's share of its machine",
+    };
+    least(rooms).map(|room| if SHARED_BY.get().is_some_and(|&ranks| ranks > 1) { shared(room) } else { room })
 });
 
 /// The limit, what it counts, and its cause.

@@ -1,4 +1,4 @@
-//! Threads, vector lanes and the memory that they work on.
+//! Ranks, threads, vector lanes and the memory that they work on.
 //!
 //! Results are the same to the last bit on any number of threads and any instruction set: sums run
 //! in a fixed order, and no kernel fuses a multiplication with an addition.
@@ -11,6 +11,7 @@ mod isa;
 mod lanes;
 pub mod memory;
 mod pages;
+pub mod ranks;
 #[allow(unsafe_code)]
 mod stencil;
 mod store;
@@ -25,6 +26,7 @@ pub use buffer::Buffer;
 pub(crate) use isa::vectorized;
 pub use isa::{Isa, Real, Simd, Stored};
 pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total};
+pub use ranks::{Mail, Parcel, Ranks, Relay, Route};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows, identical};
 pub use sweep::{Extent, Merge, Window, sweep};

@@ -4,12 +4,14 @@
 //! stencil. Those keep it as a few scalars, and the pages that would hold their lanes are never touched.
 
 use std::convert::identity;
+use std::ops::Range;
 
 use bytemuck::{Pod, bytes_of};
 
 use super::buffer::Buffer;
 use super::isa::{Isa, Real, Stored};
 use super::lanes::{LANES, Tile};
+use super::ranks::Parcel;
 use super::stencil::Stencil;
 use super::sweep::{Split, Window};
 
@@ -47,6 +49,27 @@ impl<S: Stored, const D: usize> RowStore<S, D> {
             shared: Window::new(&mut self.shared, per_position),
             centres: Window::new(&mut self.centres, per_position),
             sides: Window::new(&mut self.sides, per_position),
+        }
+    }
+
+    /// Puts some tiles in a parcel, as small as they are here.
+    pub fn pack(&self, indices: Range<usize>, parcel: &mut Parcel) {
+        for index in indices {
+            let shared = self.shared[index];
+            parcel.put(shared);
+            parcel.put_all(&self.centres[index..][..varies(shared.centre).into()]);
+            parcel.put_all(&self.sides[index..][..varies(shared.sides[0][0]).into()]);
+        }
+    }
+
+    /// The inverse of `pack`, with room made for `tiles`.
+    pub fn unpack(&mut self, tiles: usize, indices: Range<usize>, parcel: &mut Parcel) {
+        self.writer(tiles, 1);
+        for index in indices {
+            let shared: Stencil<S::Wide, D> = parcel.take();
+            self.shared[index] = shared;
+            parcel.take_into(&mut self.centres[index..][..varies(shared.centre).into()]);
+            parcel.take_into(&mut self.sides[index..][..varies(shared.sides[0][0]).into()]);
         }
     }
 }

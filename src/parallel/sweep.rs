@@ -6,6 +6,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use bytemuck::{Pod, Zeroable};
+
 use super::isa::Isa;
 
 /// Blocks in the longest piece that one call of a kernel gets.
@@ -150,7 +152,8 @@ impl<T: Merge, E: Send> Merge for Result<T, E> {
 }
 
 /// The least and the greatest of some numbers.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Extent {
     pub min: f64,
     pub max: f64,

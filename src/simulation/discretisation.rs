@@ -15,7 +15,7 @@ use crate::archive::{Reader, Writer};
 use crate::case::Case;
 use crate::linear::Correction;
 use crate::mesh::Field;
-use crate::parallel::{Extent, Tile};
+use crate::parallel::{Extent, Ranks, Tile};
 use crate::sparse::Solved;
 
 /// One number for each unknown, with gaps that only the discretisation knows.
@@ -40,10 +40,17 @@ pub trait Equations {
 
     fn case(&self) -> &Arc<Case>;
 
-    /// The length of a field.
-    fn tiles(&self) -> usize;
+    /// The ranks among which a field is divided; one alone if each holds all of it. Sums and extents here are over all.
+    fn ranks(&self) -> &Ranks;
 
-    /// Without the gaps, and to a length that is a multiple of four.
+    /// Makes `field` work space for the present mesh.
+    fn fit(&self, field: &mut Field<f64>);
+
+    fn copy(&self, from: &Values, to: &mut Values) {
+        to.copy_from_slice(from);
+    }
+
+    /// This rank's values without the gaps, and to a length that is a multiple of four.
     fn flatten(&self, field: &Values) -> Vec<f64>;
 
     fn unflatten(&self, values: &[f64]) -> Field<f64>;

@@ -8,6 +8,7 @@ use crate::archive::Unreadable;
 use crate::case::{Advection, Case, CaseError, short};
 use crate::krylov::Method;
 use crate::krylov::Outcome;
+use crate::parallel::Relay;
 use crate::sparse::market::MarketError;
 use crate::sparse::{Preconditioner, Solved};
 use crate::text::{Keyword, TextError};
@@ -27,14 +28,45 @@ pub enum Failure {
     #[error("{message}\n  help: {remedy}")]
     Usage { message: String, remedy: String },
     #[error("cannot {action} {}: {cause}", path.display())]
-    Io { action: &'static str, path: PathBuf, cause: io::Error },
+    Io { action: String, path: PathBuf, cause: io::Error },
     #[error("{message}\n  help: {remedy}")]
     Solver { message: String, remedy: String },
 }
 
+impl Relay for Failure {
+    fn to_words(&self) -> Vec<String> {
+        let (kind, words) = match self {
+            Self::Case(error) => ("case", error.to_words()),
+            Self::Outgrown(error) => ("outgrown", error.to_words()),
+            Self::Checkpoint(fault) => ("checkpoint", fault.to_words()),
+            Self::Interrupted => ("interrupted", Vec::new()),
+            Self::Usage { message, remedy } => ("usage", vec![message.clone(), remedy.clone()]),
+            Self::Io { action, path, cause } => {
+                ("io", vec![action.clone(), path.display().to_string(), cause.to_string()])
+            }
+            Self::Solver { message, remedy } => ("solver", vec![message.clone(), remedy.clone()]),
+        };
+        [words, vec![kind.into()]].concat()
+    }
+
+    fn from_words(mut words: Vec<String>) -> Self {
+        let kind = words.pop().unwrap_or_default();
+        let word = |k: usize| words.get(k).cloned().unwrap_or_default();
+        match kind.as_str() {
+            "case" => Self::Case(CaseError::from_words(words)),
+            "outgrown" => Self::Outgrown(CaseError::from_words(words)),
+            "checkpoint" => Self::Checkpoint(Unreadable::from_words(words)),
+            "usage" => Self::Usage { message: word(0), remedy: word(1) },
+            "io" => Self::Io { action: word(0), path: word(1).into(), cause: io::Error::other(word(2)) },
+            "solver" => Self::Solver { message: word(0), remedy: word(1) },
+            _ => Self::Interrupted,
+        }
+    }
+}
+
 impl Failure {
     pub fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |cause| Self::Io { action, path: path.to_owned(), cause }
+        move |cause| Self::Io { action: action.into(), path: path.to_owned(), cause }
     }
 
     pub fn in_file(path: &Path) -> impl FnOnce(TextError) -> Self {

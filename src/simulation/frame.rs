@@ -5,6 +5,8 @@ pub struct Frame {
     pub step: u32,
     /// `None` in a steady case.
     pub time: Option<f64>,
+    /// Whether the other ranks have the rest of the cells.
+    pub is_piece: bool,
     pub cells: Cells,
     /// Cell by cell.
     pub u: Vec<f64>,

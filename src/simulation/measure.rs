@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::discretisation::{Discretisation, Equations, Values};
 use super::scheme::Budget;
 use super::{Frame, Result, Simulation};
+use crate::parallel::Ranks;
 
 #[derive(Clone, Debug)]
 pub struct Measures {
@@ -89,12 +90,13 @@ impl<S: Discretisation> Simulation<S> {
 }
 
 /// The volume means l1 and l2, and the maximum.
-pub(super) fn norms(errors: &[f64], volumes: impl Iterator<Item = f64>) -> [f64; 3] {
-    let max = errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max));
+pub(super) fn norms(ranks: &Ranks, errors: &[f64], volumes: impl Iterator<Item = f64>) -> [f64; 3] {
+    let max = ranks.fold(errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max)), f64::max);
     let (mut l1, mut l2, mut volume) = (0.0, 0.0, 0.0);
     for (weight, error) in volumes.zip(errors) {
         // Relative to the largest, so that no square leaves the range.
         (l1, l2, volume) = (l1 + weight * error.abs() / max, l2 + weight * (error / max).powi(2), volume + weight);
     }
+    let [l1, l2, volume] = ranks.sums([l1, l2, volume]);
     [max * l1 / volume, max * (l2 / volume).sqrt(), if l1 > 0.0 { max } else { 0.0 }]
 }

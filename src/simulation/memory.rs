@@ -16,6 +16,10 @@ const PROGRAM: Footprint = [25e6, 10e6];
 /// The thread for frames reserves this much for its heap, if it can.
 const HEAP: f64 = 65e5;
 
+/// Among ranks: the most that one has of an even share, and by dimension the bytes for each cell of the tree that all know.
+const UNEVEN: f64 = 1.2;
+const TREE: [f64; 3] = [60.0, 12.0, 3.0];
+
 /// A mesh that needs less is not worth refusing.
 const NEGLIGIBLE: f64 = 8e6;
 
@@ -49,7 +53,14 @@ pub fn memory_needed(case: &Case, cells: f64) -> f64 {
 
 /// Refuses a mesh that cannot fit, and blames the key at `origin`.
 pub(super) fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
-    let [written, mapped] = per_cell(case).map(|bytes| bytes * cells);
+    case.ranks.agree(check_own_room(case, cells, origin, remedy))
+}
+
+fn check_own_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
+    let [mut written, mapped] = per_cell(case).map(|bytes| bytes * cells);
+    if !case.ranks.is_alone() && case.solver.linear.spans_ranks() {
+        written = UNEVEN * written / case.ranks.size() as f64 + TREE[case.domain.dimension() - 1] * cells;
+    }
     let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
     let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + heap + mapped, *MAPPED)]
         .into_iter()

@@ -139,6 +139,7 @@ impl<S: Discretisation> Simulation<S> {
         }
         self.budget.add(1.0, attempt.budget);
         self.inflow = attempt.inflow;
+        self.next.count_traffic(&self.case.ranks);
         let next = Step { step: self.next.step + 1, ..Step::default() };
         Ok(Some(std::mem::replace(&mut self.next, next)))
     }
@@ -180,8 +181,8 @@ impl<S: Discretisation> Simulation<S> {
 
         let may_repeat = span.is_some() && self.case.adapt.criterion == Criterion::Error;
         if may_repeat {
-            self.spare.reuse(u.len());
-            self.spare.copy_from_slice(u);
+            space.fit(&mut self.spare);
+            space.copy(u, &mut self.spare);
         }
         let change = timed(&mut step.solve_s, || space.add_to(self.stages.change(), u));
         let size = if self.case.solver.relative_to == Reference::Rhs { space.extent(u) } else { change };

@@ -9,7 +9,8 @@ use crate::archive::{Reader, Writer};
 use crate::case::Case;
 use crate::sparse::Matrix;
 
-/// Is handed each linear system of a step, with the unknowns in the order of a frame's cells.
+/// Is handed each linear system of a step, with the unknowns in the order of a frame's cells. Only the first rank is
+/// sure to get more than an empty one.
 pub type Exporter<'a> = &'a mut dyn FnMut(&Matrix<f64>, &[f64]) -> Result<()>;
 
 #[derive(Clone, Copy, Debug)]

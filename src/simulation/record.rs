@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::krylov::Method;
 use crate::krylov::Outcome;
+use crate::parallel::ranks::{Ranks, Traffic};
 use crate::sparse::{Preconditioner, Solved};
 use crate::text::Keyword;
 
@@ -46,9 +47,23 @@ pub struct Step {
     pub faces: usize,
     pub condition: f64,
     pub level_entries: usize,
+    /// The work of the busiest rank over that of an even share, and the blocks that changed ranks before this step.
+    pub imbalance: f64,
+    pub blocks_moved: usize,
+    /// From rank to rank since the step before, by all of them; and the operations in which all took part.
+    pub bytes_sent: u64,
+    pub messages: u64,
+    pub collectives: u64,
 }
 
 impl Step {
+    pub(super) fn count_traffic(&mut self, ranks: &Ranks) {
+        let Traffic { messages, bytes, collectives } = ranks.take_traffic();
+        (self.bytes_sent, self.messages, self.collectives) = (bytes, messages, collectives);
+        self.blocks_moved = ranks.fold(self.blocks_moved, |a, b| a + b);
+        self.imbalance = self.imbalance.max(1.0);
+    }
+
     pub(super) fn count(&mut self, solved: &Solved) {
         self.solves += 1;
         self.iterations = self.iterations.max(solved.iterations);

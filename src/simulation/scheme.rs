@@ -66,7 +66,7 @@ impl Stages {
         };
         let last = |shift: f64, offset: bool| Stage { time: end, spanned: dt, shift, offset };
         if time.scheme != Scheme::BackwardEuler || time.tolerance.is_some() {
-            self.offset.reuse(work.space.tiles());
+            work.space.fit(&mut self.offset);
         }
         match time.scheme {
             Scheme::BackwardEuler => {
@@ -81,7 +81,8 @@ impl Stages {
                 // A mode that the step cannot follow flips, by far less than its initial rate would move it.
                 let cells = work.space.flatten(self.change()).into_iter().zip(work.space.flatten(&self.offset));
                 let flipped = cells.filter(|(change, half)| change * half > 0.0 && half.abs() > 5.0 * change.abs());
-                attempt.ringing = flipped.fold(0.0, |largest, (change, _)| change.abs().max(largest));
+                let largest = flipped.fold(0.0, |largest, (change, _)| change.abs().max(largest));
+                attempt.ringing = work.space.ranks().fold(largest, f64::max);
             }
             Scheme::Sdirk2 => {
                 let shift = 1.0 / (GAMMA * dt);

@@ -97,7 +97,7 @@ impl Stages {
     /// Puts R(time, u) in `rhs`, and returns the integral of the source.
     pub fn rate(&mut self, work: &mut Work<'_, '_, impl Equations>, time: f64, u: &mut Values) -> Result<f64> {
         timed(&mut work.step.assemble_s, || {
-            self.rhs.reuse(work.space.tiles());
+            work.space.fit(&mut self.rhs);
             work.space.rate(time, u, &mut self.rhs)
         })
     }
@@ -204,11 +204,12 @@ impl Stages {
             // Rounding can keep the residual above the tolerance when u is as exact as it can be.
             let [moved, size] = [&self.correction.values, &trial].map(|field| work.space.extent(field).magnitude());
             settled = moved <= 16.0 * f64::EPSILON * size
-                || moved <= 1e-4 * tolerance * Extent::of(change.iter().copied()).magnitude();
+                || moved
+                    <= 1e-4 * tolerance * work.space.ranks().extent(Extent::of(change.iter().copied())).magnitude();
 
             let before = change.clone();
             timed(&mut work.step.solve_s, || {
-                anderson.advance(&mut change, work.space.flatten(&self.correction.values))
+                anderson.advance(work.space.ranks(), &mut change, work.space.flatten(&self.correction.values))
             });
             let mut next = self.residual(work, stage, &u, &change);
             for _ in 0..MOST_RETREATS {

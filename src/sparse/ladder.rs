@@ -3,6 +3,7 @@
 use super::matrix::Matrix;
 use super::settings::{Preconditioner, Settings, Smoother};
 use crate::krylov::{Method, Monitor, Outcome, Pace, Scalar};
+use crate::parallel::Ranks;
 use crate::parallel::memory::shortage;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,7 +90,7 @@ impl Ladder {
 
     pub fn for_matrix<T: Scalar>(given: &Settings, a: &Matrix<T>) -> Self {
         let mut ladder = Self { has_mesh: false, ..Self::on_mesh(given) };
-        ladder.stand_on(ladder.position.map(|_| ladder.above(a).unwrap_or(1)));
+        ladder.stand_on(ladder.position.map(|_| ladder.above(&Ranks::default(), a).unwrap_or(1)));
         ladder
     }
 
@@ -127,19 +128,21 @@ impl Ladder {
         self.position.filter(|_| !self.exhausted).map(|position| RUNGS[position].pace)
     }
 
-    fn above<T: Scalar>(&self, a: &Matrix<T>) -> Option<usize> {
-        let (character, entries) = (character(a), (a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))) as f64);
+    fn above<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
+        let character = character(ranks, a);
+        let [rows, entries] =
+            ranks.sums([a.rows(), a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))].map(|n| n as f64));
         (self.position? + 1..RUNGS.len()).find(|&position| {
             let rung = &RUNGS[position];
             let possible = match rung.preconditioner {
                 Preconditioner::Multigrid => self.has_mesh,
-                Preconditioner::Lu => {
-                    a.rows() <= 20_000 || entries * (entries / a.rows() as f64 - 3.0).powi(3) < LARGEST_FACTORED
-                }
+                Preconditioner::Lu => rows <= 20_000.0 || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED,
                 _ => true,
             };
-            let bytes = (200.0 + bytes_per_row(&self.settings_on(rung))) * (a.rows() as f64).max(entries / 7.0);
-            possible && rung.suits.contains(&character) && shortage(bytes).is_none()
+            let settings = self.settings_on(rung);
+            let sharing = if settings.spans_ranks() { ranks.size() as f64 } else { 1.0 };
+            let bytes = (200.0 + bytes_per_row(&settings)) * rows.max(entries / 7.0) / sharing;
+            possible && rung.suits.contains(&character) && !ranks.any(shortage(bytes).is_some())
         })
     }
 
@@ -151,12 +154,17 @@ impl Ladder {
 
     /// Moves up, or at the top to the one that did best. False if even a complete factorisation has failed.
     pub fn climb<T: Scalar>(&mut self, a: &Matrix<T>, monitor: &Monitor) -> bool {
+        self.climb_among(&Ranks::default(), a, monitor)
+    }
+
+    /// The same on all ranks, each with the couplings `a` among its own unknowns.
+    pub fn climb_among<T: Scalar>(&mut self, ranks: &Ranks, a: &Matrix<T>, monitor: &Monitor) -> bool {
         let Some(position) = self.position.filter(|_| self.settings.preconditioner != Preconditioner::Lu) else {
             return false;
         };
         let (iterations, digits) = monitor.progress();
         self.rates[position] = (digits / f64::from(iterations.max(1))).max(0.0);
-        let above = self.above(a);
+        let above = self.above(ranks, a);
         self.exhausted = above.is_none();
         self.stand_on(above.or((0..RUNGS.len()).max_by(|&a, &b| self.rates[a].total_cmp(&self.rates[b]))));
         true
@@ -179,8 +187,8 @@ impl Ladder {
     }
 }
 
-fn character<T: Scalar>(a: &Matrix<T>) -> Character {
-    if (0..a.rows()).any(|row| a.diagonal(row) == T::ZERO) {
+fn character<T: Scalar>(ranks: &Ranks, a: &Matrix<T>) -> Character {
+    if ranks.any((0..a.rows()).any(|row| a.diagonal(row) == T::ZERO)) {
         return General;
     }
     let (mut disorderly, mut short) = (0, 0);
@@ -193,9 +201,10 @@ fn character<T: Scalar>(a: &Matrix<T>) -> Character {
         disorderly += usize::from(along > 0.5 * against && along > 0.1 || against > 4.0);
         short += usize::from(against > 1.0 + along + 1e-10);
     }
+    let [disorderly, short, sampled] = ranks.sums([disorderly, short, a.sample_rows().len()].map(|rows| rows as f64));
     match () {
-        () if 5 * disorderly > a.sample_rows().len() => General,
-        () if 20 * short > a.sample_rows().len() => Indefinite,
+        () if 5.0 * disorderly > sampled => General,
+        () if 20.0 * short > sampled => Indefinite,
         () => Diffusive,
     }
 }

@@ -59,9 +59,9 @@ impl<T: Scalar> Problem for Plain<'_, T> {
         (self.inverse)(r, z);
     }
 
-    fn apply(&self, x: &Vec<T>, y: &mut Vec<T>, w: &Vec<T>) -> (T, f64) {
+    fn apply(&self, x: &mut Vec<T>, y: &mut Vec<T>, w: Option<&Vec<T>>) -> (T, f64) {
         self.operator.multiply(x, y);
-        (dot(y, w), dot(y, y).re())
+        (dot(y, w.unwrap_or(x)), dot(y, y).re())
     }
 
     fn dots(&self, x: &Vec<T>, y: &Vec<T>, w: &Vec<T>) -> (T, T) {

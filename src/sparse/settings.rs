@@ -187,6 +187,11 @@ impl Settings {
         }
     }
 
+    /// Otherwise the first rank gathers the whole matrix, and applies the preconditioner alone.
+    pub(crate) fn spans_ranks(&self) -> bool {
+        !self.needs_matrix() || self.preconditioner == Preconditioner::Amg
+    }
+
     /// With `auto` resolved.
     pub(crate) fn chosen_method(&self) -> Method {
         match (self.method, self.preconditioner) {

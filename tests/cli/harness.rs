@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::time::Duration;
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -13,6 +14,17 @@ pub struct Run {
 }
 
 pub const SAIMC: &str = env!("CARGO_BIN_EXE_saimc");
+
+/// Lets Open MPI start more ranks than there are cores, as any user, and keeps it to this machine.
+#[cfg(unix)]
+pub const LOOPBACK: [(&str, &str); 6] = [
+    ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+    ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+    ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+    ("OMPI_MCA_pml", "ob1"),
+    ("OMPI_MCA_btl", "self,vader"),
+    ("OMPI_MCA_oob_tcp_if_include", "lo"),
+];
 
 /// `saimc COMMAND CASE --out FOLDER`, where each further argument with a `=` is a `--set`.
 pub fn saimc(command: &str, case: &str, folder: &Path, arguments: &[&str]) -> Command {
@@ -50,6 +62,15 @@ pub fn report(command: &str, case: &str, arguments: &[&str]) -> Json {
 /// The summary of a run with no frames or pictures.
 pub fn summary(case: &str, arguments: &[&str]) -> Json {
     report("run", case, &[&["output.vtk=false", "output.plots=false"], arguments].concat())
+}
+
+#[cfg(unix)]
+pub fn wait_for(file: &Path) {
+    let start = std::time::Instant::now();
+    while !file.exists() {
+        assert!(start.elapsed() < Duration::from_secs(60), "{} never came", file.display());
+        std::thread::sleep(Duration::from_millis(2));
+    }
 }
 
 impl Run {
@@ -119,6 +140,7 @@ pub fn frame_times(run: &Run) -> Vec<f64> {
         listing.lines().filter(|line| line.contains("<DataSet")).map(|line| line.split('"').collect::<Vec<_>>());
     let times: Vec<f64> =
         entries.inspect(|entry| assert!(run.file(entry[5]).is_file())).map(|entry| entry[1].parse().unwrap()).collect();
-    assert_eq!(run.file("frames").read_dir().unwrap().count(), times.len());
+    let files = run.file("frames").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    assert_eq!(files.filter(|name| !name.to_string_lossy().starts_with("piece_")).count(), times.len());
     times
 }

@@ -8,6 +8,7 @@ mod input;
 mod library;
 mod manual;
 mod physics;
+mod ranks;
 mod restart;
 mod solvers;
 mod starting;

@@ -8,14 +8,17 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::harness::SAIMC;
+use crate::harness::{LOOPBACK, SAIMC};
 
 /// What cannot run inside the tests, and what runs it instead.
 const ELSEWHERE: [(&str, &str); 3] =
     [("cargo test", ".ci/run"), ("cargo install", ".ci/install"), ("cargo run --release --example", ".ci/install")];
 
-/// They need hypre and a quiet machine.
-const BENCHMARK: [&str; 2] = ["apt-get install libhypre-dev", "cargo bench"];
+/// They need the right to install packages, or hypre and a quiet machine.
+const BENCHMARK: [&str; 2] = ["apt-get install", "cargo bench"];
+
+/// Without MPI these are passed over. With it, `mpirun` stands in for Slurm.
+const LAUNCHERS: [&str; 2] = ["mpirun", "srun"];
 
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -45,7 +48,8 @@ fn workplace() -> TempDir {
 fn shell(folder: &Path, line: &str) -> String {
     let path = format!("{}:{}", Path::new(SAIMC).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("sh");
-    shell.args(["-c", &line.replace("cargo run --release -- ", "saimc ")]).env("PATH", path).env("HOME", folder);
+    let line = line.replace("cargo run --release -- ", "saimc ").replace("srun --mpi=pmix", "mpirun -n 2");
+    shell.args(["-c", &line]).env("PATH", path).env("HOME", folder).envs(LOOPBACK);
     let output = shell.current_dir(folder).output().unwrap();
     assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
@@ -64,6 +68,8 @@ fn every_command_and_case_of_the_manual_runs() {
                             Some((start, script)) => {
                                 assert!(fs::read_to_string(root().join(script)).unwrap().contains(start))
                             }
+                            None if cfg!(not(feature = "mpi"))
+                                && LAUNCHERS.iter().any(|name| line.starts_with(name)) => {}
                             None => drop(shell(folder.path(), line)),
                         }
                     }

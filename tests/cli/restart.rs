@@ -6,11 +6,11 @@ use std::fs;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tempfile::TempDir;
 
-use crate::harness::{Run, assert_near, frame_times, launch, launch_in, limited, saimc};
+use crate::harness::{Run, assert_near, frame_times, launch, launch_in, limited, saimc, wait_for};
 
 const CASE: &str = "tests/cases/restart.toml";
 
@@ -19,14 +19,6 @@ const ENDLESS: &str = "time.end=1000";
 
 fn spawn(folder: &Path, arguments: &[&str]) -> Child {
     saimc("run", CASE, folder, arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
-}
-
-fn wait_for(file: &Path) {
-    let start = Instant::now();
-    while !file.exists() {
-        assert!(start.elapsed() < Duration::from_secs(60), "{} never came", file.display());
-        sleep(Duration::from_millis(2));
-    }
 }
 
 fn stopped_by(signal: &str, arguments: &[&str]) -> Run {

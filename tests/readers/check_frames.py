@@ -1,6 +1,6 @@
 """Reads a run's frames with VTK and with meshio, and compares the values.
 
-Usage: check_frames.py SAIMC
+Usage: check_frames.py SAIMC, which is built with MPI
 """
 
 import json
@@ -16,15 +16,17 @@ import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkContourFilter, vtkStaticCleanPolyData
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
 ROOT = Path(__file__).resolve().parents[2]
 SAIMC = sys.argv.pop(1)
+MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo".split()
 
 
 def read(path):
     """The cell arrays of a frame as VTK reads them, with VTK's own centres and areas."""
-    reader = vtkXMLUnstructuredGridReader(file_name=str(path))
+    kind = vtkXMLPUnstructuredGridReader if path.suffix == ".pvtu" else vtkXMLUnstructuredGridReader
+    reader = kind(file_name=str(path))
     sizes = vtkCellSizeFilter(input_connection=reader.output_port)
     centres = vtkCellCenters(input_connection=reader.output_port)
     sizes.Update()
@@ -36,10 +38,11 @@ def read(path):
 
 
 class Frames(unittest.TestCase):
-    def run_case(self, case, *sets):
+    def run_case(self, case, *sets, ranks=1):
         folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         overrides = [word for assignment in sets for word in ("--set", assignment)]
-        subprocess.run([SAIMC, "run", ROOT / case, "--quiet", "--out", folder, *overrides], check=True)
+        launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
+        subprocess.run([*launcher, SAIMC, "run", ROOT / case, "--quiet", "--out", folder, *overrides], check=True)
         listed = ET.parse(folder / "solution.pvd").iter("DataSet")
         frames = {float(entry.get("timestep")): folder / entry.get("file") for entry in listed}
         return json.loads((folder / "summary.json").read_text()), frames
@@ -55,6 +58,17 @@ class Frames(unittest.TestCase):
             np.testing.assert_array_equal(meshio.read(frames[step["time"]]).cell_data["u"][0].ravel(), frame["u"])
         self.assertEqual((frame["u"].min(), frame["u"].max()), (summary["u_min"], summary["u_max"]))
         self.assertAlmostEqual(frame["u"] @ frame["Area"], summary["integral"], places=12)
+
+    def test_the_pieces_of_three_ranks_make_the_frame_of_one_even_if_some_are_empty(self):
+        for sets, ranks in (((), {0, 1, 2}), (("mesh={min_level=2, max_level=2}",), {0})):
+            runs = [self.run_case("cases/diff.toml", *sets, ranks=count)[1] for count in (1, 3)]
+            self.assertEqual(list(runs[0]), list(runs[1]))
+            alone, together = (read(frames[max(frames)]) for frames in runs)
+            self.assertEqual(set(together["rank"]), ranks)
+            self.assertEqual(len(set(together["block"])), len(set(alone["block"])))
+            first, second = (np.lexsort(frame["centre"].T) for frame in (alone, together))
+            for name in ("centre", "level", "u", "flux"):
+                np.testing.assert_allclose(together[name][second], alone[name][first], rtol=1e-6, atol=1e-8)
 
     def test_values_sit_in_the_right_cells_near_the_origin_and_far_from_it(self):
         for x0 in (0, 1e6):

@@ -34,7 +34,8 @@ impl<const D: usize> Adaptive<D> {
         let (mesh, grid) = (&case.mesh, grid::<D>(&case));
         let cells = (0..D).map(|axis| 4.0 * f64::from(grid.blocks(mesh.initial_level, axis))).product();
         memory::check_room(&case, cells, &mesh.initial_origin, "lower this level")?;
-        let (forest, old_forest) = (Forest::uniform(grid, mesh.initial_level), Forest::uniform(grid, 1));
+        let (forest, old_forest) =
+            (Forest::uniform(grid, mesh.initial_level).spread(&case.ranks, &[]), Forest::uniform(grid, 1));
         let (mut fitted, mut u) = (Self { case, forest, old_forest }, Field::default());
         loop {
             fitted.reset(&mut u)?;
@@ -46,7 +47,7 @@ impl<const D: usize> Adaptive<D> {
     }
 
     pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
-        let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, reader)?;
+        let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, &case.ranks, reader)?;
         let (finest, origin) = (forest.finest_level(), &case.mesh.max_origin);
         if finest > case.mesh.max_level {
             let remedy = format!("give at least {finest}; a higher adapt.threshold also coarsens the mesh");
@@ -58,7 +59,7 @@ impl<const D: usize> Adaptive<D> {
 
     /// Puts the initial state on the present mesh.
     pub fn reset(&self, u: &mut Field<f64>) -> Result<()> {
-        u.reuse(self.forest.tiles());
+        self.forest.fit(u);
         Ok(fill_initial(&self.case, &self.forest, u)?)
     }
 

@@ -4,7 +4,7 @@ use super::data::Data;
 use crate::case::{Case, CaseError, Criterion, Formula};
 use crate::mesh::{Forest, Mark, Shape, WallValues, curvature, extent, steepness};
 use crate::operator::cell_centres;
-use crate::parallel::{Tile, sweep};
+use crate::parallel::{Merge, Tile, sweep};
 use crate::simulation::Result;
 use crate::simulation::features::OUTRUN;
 
@@ -42,8 +42,12 @@ impl<const D: usize> Evidence<'_, D> {
             }
         };
         if let Some(keep) = &adapt.keep {
-            demand(forest, &kept(keep, forest, self.time)?, &mut verdict.marks);
+            let [leaves, parents] =
+                [forest.leaves(), forest.own().parents()].map(|blocks| kept(keep, forest, blocks, self.time));
+            demand(forest, &forest.ranks.agree(parents.merge(leaves))?, &mut verdict.marks);
         }
+        forest.pool_marks(&mut verdict.marks);
+        verdict.outran = forest.ranks.any(verdict.outran);
         for level in 1..=forest.finest_level() {
             let lowest = if level > mesh.min_level { Mark::Coarsen } else { Mark::Stay };
             let highest = if level < mesh.max_level { Mark::Refine } else { Mark::Stay };
@@ -102,9 +106,14 @@ fn demand<const D: usize>(forest: &Forest<D>, blocks: &[u32], marks: &mut [Mark]
     }
 }
 
-/// The blocks with a cell centre where `keep` holds.
-fn kept<const D: usize>(keep: &Formula, forest: &Forest<D>, time: f64) -> std::result::Result<Vec<u32>, CaseError> {
-    sweep(forest.blocks(), (), |blocks, ()| {
+/// Those of `blocks` with a cell centre where `keep` holds.
+fn kept<const D: usize>(
+    keep: &Formula,
+    forest: &Forest<D>,
+    blocks: &[u32],
+    time: f64,
+) -> std::result::Result<Vec<u32>, CaseError> {
+    sweep(blocks, (), |blocks, ()| {
         let places: Vec<_> = blocks.iter().map(|&block| (block, forest.place(block))).collect();
         let holds = keep.evaluate(&cell_centres(&forest.grid, &places), time)?;
         let any = holds.chunks(Shape::<D>::STRIDE).map(|cells| cells.iter().any(|&holds| holds != 0.0));

@@ -16,7 +16,7 @@ impl<'a, const D: usize> Data<'a, D> {
     pub fn new(case: &'a Case, forest: &'a Forest<D>, time: f64, with_initial: bool) -> Self {
         let mut found = Self { medium: Medium::new(case, forest, time, &[]), data: Vec::new() };
         found.data = features::data(case, with_initial, |datum| {
-            sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1))
+            forest.ranks.extent(sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1)))
         });
         found
     }

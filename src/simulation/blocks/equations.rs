@@ -6,7 +6,7 @@ use super::Blocks;
 use crate::case::Case;
 use crate::linear::{Correction, Equation};
 use crate::mesh::{Field, Remesh, add_to, extent};
-use crate::parallel::Extent;
+use crate::parallel::{Extent, Ranks};
 use crate::simulation::discretisation::{Equations, Linear, Values};
 use crate::simulation::{Result, Step, timed};
 use crate::sparse::Solved;
@@ -19,8 +19,16 @@ impl<const D: usize> Equations for Blocks<D> {
         &self.operator.case
     }
 
-    fn tiles(&self) -> usize {
-        self.mesh.forest.tiles()
+    fn ranks(&self) -> &Ranks {
+        &self.mesh.forest.ranks
+    }
+
+    fn fit(&self, field: &mut Field<f64>) {
+        self.mesh.forest.fit(field);
+    }
+
+    fn copy(&self, from: &Values, to: &mut Values) {
+        self.mesh.forest.copy(from, to);
     }
 
     fn flatten(&self, field: &Values) -> Vec<f64> {
@@ -53,7 +61,7 @@ impl<const D: usize> Equations for Blocks<D> {
     }
 
     fn inflow(&self, u: impl Fn(usize) -> f64) -> Vec<f64> {
-        self.operator.inflow(u)
+        self.operator.inflow(&self.mesh.forest, u)
     }
 
     fn production(&self, u: impl Fn(usize) -> f64 + Sync) -> f64 {
@@ -89,6 +97,7 @@ impl<const D: usize> Equations for Blocks<D> {
         let rows = timed(&mut step.update_s, || self.solver.update(&equation.system, remesh.as_ref()))?;
         self.solver.tightening = tightening;
         let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
+        step.imbalance = self.mesh.forest.imbalance();
         step.rows_added += rows.added;
         step.rows_dropped += rows.dropped;
         step.rows_recomputed += rows.recomputed;

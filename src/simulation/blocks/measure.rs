@@ -19,6 +19,7 @@ impl<const D: usize> Blocks<D> {
         Ok(Frame {
             step,
             time,
+            is_piece: !forest.ranks.is_alone(),
             cells: Cells::Blocks(Leaves {
                 lower: grid.lower.to_vec(),
                 upper: grid.upper.to_vec(),
@@ -43,7 +44,7 @@ impl<const D: usize> Blocks<D> {
                 .flat_map(|(&leaf, exact)| Cell::all::<D>().map(move |cell| u[cell.of::<D>(leaf)] - exact[cell.0]))
                 .collect())
         });
-        Ok(Some(errors?))
+        Ok(Some(forest.ranks.agree(errors)?))
     }
 
     pub(super) fn norms(&self, errors: &[f64]) -> [f64; 3] {
@@ -52,6 +53,6 @@ impl<const D: usize> Blocks<D> {
             Cell::all::<D>()
                 .map(move |cell| forest.grid.volume(place.level) * domain.metric(forest.grid.centre(place, cell)[0]))
         });
-        measure::norms(errors, volumes)
+        measure::norms(&forest.ranks, errors, volumes)
     }
 }

@@ -80,6 +80,7 @@ impl<const D: usize> Discretisation for Blocks<D> {
         self.remesh =
             timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
         if let Some(remesh) = &self.remesh {
+            step.blocks_moved += remesh.departed.len();
             timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
         }
         Ok(self.remesh.is_some())
@@ -100,14 +101,14 @@ impl<const D: usize> Discretisation for Blocks<D> {
     }
 
     fn inspector<'a>(mut exporter: Option<Exporter<'a>>) -> Box<Self::Inspector<'a>> {
-        Box::new(move |equation: &Equation<'_, D>, _: Option<&Remesh>| match &mut exporter {
-            Some(export) => export(&equation.system.to_sparse(1.0), &equation.system.forest.flatten(equation.rhs)),
+        Box::new(move |&Equation { system, rhs, .. }: &Equation<'_, D>, _: Option<&Remesh>| match &mut exporter {
+            Some(export) => export(&system.to_part(system.to_sparse(1.0)).gathered().0, &system.forest.collect(rhs)),
             None => Ok(()),
         })
     }
 
     fn exported(&self, correction: &Values) -> Vec<f64> {
-        self.flatten(correction)
+        self.mesh.forest.collect(correction)
     }
 
     fn range(&self, u: &Values) -> Extent {

@@ -1,22 +1,29 @@
 //! The blocks that a picture shows.
 
 use crate::mesh::{Cell, Forest, extent, restrict_to_parents};
+use crate::parallel::Mail;
 use crate::simulation::discretisation::Values;
 use crate::simulation::sketch::{PLANES, Plane, Sketch, code};
 
+/// Only the first rank gets the planes' contents.
 pub fn sketch<const D: usize>(forest: &Forest<D>, u: &mut Values, step: u32, time: f64, most_blocks: usize) -> Sketch {
     restrict_to_parents(forest, u);
     let (range, u) = (extent(forest, u), u.as_flattened());
     let plane = |axes: &[usize]| {
         let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
-        let mut plane = Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), values: Vec::new() };
-        for (block, first) in blocks {
-            let place = forest.place(block);
-            plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);
-            plane.values.extend((0..1 << (2 * axes.len())).map(|k| {
+        let (mut mail, count) = (Mail::new(&forest.ranks), 1 << (2 * axes.len()));
+        for &(block, first) in blocks.iter().filter(|(block, _)| forest.owns(*block)) {
+            for k in 0..count {
                 let cell = (0..).zip(axes).fold(first, |cell, (turn, &axis)| cell.with(axis, Cell(k).along(turn)));
-                code(u[cell.of::<D>(block)], range)
-            }));
+                mail.to(0).put(code(u[cell.of::<D>(block)], range));
+            }
+        }
+        let mut arrived = mail.deliver_apart();
+        let mut plane = Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), values: Vec::new() };
+        for (block, _) in blocks.into_iter().filter(|_| forest.ranks.is_first()) {
+            let (place, parcel) = (forest.place(block), &mut arrived[forest.owner(block)]);
+            plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);
+            plane.values.extend((0..count).map(|_| parcel.take::<u16>()));
         }
         plane
     };
@@ -40,7 +47,7 @@ fn cover<const D: usize>(forest: &Forest<D>, normal: Option<usize>, most: usize)
         (layer < 4).then(|| (block, Cell(0).with(axis, layer)))
     };
     let (mut leaves, mut level): (Vec<_>, Vec<_>) =
-        (Vec::new(), forest.blocks_of(1).iter().copied().filter_map(sliced).collect());
+        (Vec::new(), forest.all().blocks_of(1).iter().copied().filter_map(sliced).collect());
     loop {
         leaves.extend(level.extract_if(.., |&mut (block, _)| forest.is_leaf(block)));
         let finer: Vec<_> = level.iter().flat_map(|&(parent, _)| forest.children(parent)).filter_map(sliced).collect();

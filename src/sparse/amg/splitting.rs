@@ -13,12 +13,17 @@ pub struct Coarse {
     pub count: usize,
 }
 
-/// Takes as coarse, again and again, the point on which most others depend, and makes those fine.
-pub fn split(strong: &Lists) -> Coarse {
+/// Takes as coarse the `kept` points, and then again and again the one on which most others depend, and makes those fine.
+pub fn split(strong: &Lists, kept: &[u32]) -> Coarse {
     let (dependants, size) = (transposed(strong), strong.ends.len() - 1);
     let mut queue = Queue::new((0..size).map(|point| dependants.columns(point).len() as u32).collect());
     let mut is_coarse = vec![false; size];
-    while let Some(point) = queue.pop() {
+    for &point in kept {
+        queue.remove(point);
+        is_coarse[point as usize] = true;
+    }
+    let mut kept = kept.iter().map(|&point| point as usize);
+    while let Some(point) = kept.next().or_else(|| queue.pop()) {
         // A point that none depends on stays fine if it needs nothing, or has a coarse one within its reach.
         let reaches = |&other: &u32| {
             is_coarse[other as usize] || strong.columns(other as usize).iter().any(|&next| is_coarse[next as usize])
@@ -54,7 +59,7 @@ pub fn thin(strong: &Lists, Coarse { mut numbers, count }: Coarse) -> Coarse {
         paths.columns.extend(sum.entries().skip(2).filter(|&(_, paths)| paths >= 2).map(|(other, _)| other));
         paths.end_row();
     }
-    let mut kept = split(&paths);
+    let mut kept = split(&paths, &[]);
     // One with no such neighbour has nothing else to stand for it.
     for (_, number) in kept
         .numbers

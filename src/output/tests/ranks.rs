@@ -1,0 +1,188 @@
+//! Runs on several ranks beside the same runs on one.
+
+use std::collections::BTreeMap;
+use std::io::Cursor;
+use std::sync::Arc;
+
+use super::{HISTORY_DEPENDENT, History, Reader, case, decode, encode, trace};
+use crate::case::Case;
+use crate::parallel::Ranks;
+use crate::simulation::{Cells, Failure, Frame, Model, Step, model};
+use crate::sparse::Preconditioner;
+
+/// A source that crosses the domain, with a mesh that follows it.
+const MOVING: &str = "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.1 - t)^2 + (y - 0.1 - t/2)^2) / 0.003)' }
+    boundary.ymin = { transfer = 1, ambient = 'x/50' }\nmesh = { min_level = 2, max_level = 6 }\ntime = { end = 0.8, step = 0.1 }
+    adapt.threshold = 3e-3\noutput.probes = { on_wall = [0.31, 0], inside = [0.5, 0.25], corner = [1, 1] }\n";
+
+const SHAPES: [&str; 5] = [
+    "equation = { diffusion = 0.05, velocity = [1, 0.5], form = 'conservative', exact = 'x' }\nboundary.default.value = 'x*y'
+    mesh = { blocks = [3, 2], min_level = 1, max_level = 5, interface = 'interpolated' }\ntime = { end = 0.6, step = 0.1 }
+    adapt = { criterion = 'none', keep = 'abs(hypot(x - t, y) - 0.4) < 0.03' }",
+    "domain.upper = [1, 1, 1]\nequation = { capacity = '1 + z', source = 'sin(5*x) + y' }\nboundary = { xmin.value = 'y + z', zmin.flux = 'x' }
+    mesh = { min_level = 1, max_level = 4 }\nadapt = { criterion = 'none', keep = 'hypot(x - t, y - 0.5, z) < 0.2' }
+    time = { end = 0.8, step = 0.1, scheme = 'backward-euler' }\noutput.probes.edge = [0.5, 0.5, 0]",
+    "equation.source = 'cos(pi*x) * y'\nmesh = { min_level = 2, max_level = 5 }\nadapt.threshold = 1e-3",
+    "domain.upper = [1]\nequation = { diffusion = 1e-3, velocity = [1], initial = 'abs(x - 0.3) < 0.1' }\nboundary.default = 'periodic'
+    mesh.max_level = 9\ntime = { end = 0.1, step = 0.01 }",
+    "boundary.xmin.value = 1\nequation.source = 1\nmesh = { blocks = [3, 3], min_level = 1, max_level = 1 }",
+];
+
+fn among(ranks: &Ranks, text: &str) -> Arc<Case> {
+    let mut case = case(text);
+    (case.ranks, case.solver.linear.tolerance) = (ranks.clone(), 1e-11);
+    Arc::new(case)
+}
+
+/// By the place of each leaf: its cells, its vertices and its fluxes.
+type Leaves = BTreeMap<(u32, [u32; 3]), [Vec<f64>; 3]>;
+
+fn leaves(frame: &Frame) -> Leaves {
+    let Cells::Blocks(blocks) = &frame.cells;
+    let arrays = [&frame.u[..], &frame.vertices, frame.flux.as_flattened()];
+    let of = |k: usize| arrays.map(|all| all.chunks(all.len() / blocks.leaves.len()).nth(k).unwrap().to_vec());
+    blocks.leaves.iter().enumerate().map(|(k, leaf)| ((leaf.level, leaf.at), of(k))).collect()
+}
+
+struct State {
+    step: Step,
+    leaves: Leaves,
+    measures: Vec<f64>,
+}
+
+fn states(model: &mut dyn Model) -> Vec<State> {
+    let state = || {
+        let (step, found) = (model.step(None).unwrap()?, model.measures().unwrap());
+        let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
+        let readings = found.reading.columns().map(|(_, value)| value);
+        let measures = readings.chain(wholes).chain(found.error.into_iter().flatten()).collect();
+        Some(State { step, leaves: leaves(&model.frame().unwrap()), measures })
+    };
+    std::iter::from_fn(state).collect()
+}
+
+/// The states of the first rank, with the leaves of all.
+fn joined(ranks: Vec<Vec<State>>) -> Vec<State> {
+    let join = |mut all: Vec<State>, other: Vec<State>| {
+        for (state, other) in all.iter_mut().zip(other) {
+            assert_eq!(state.measures, other.measures);
+            assert!(other.leaves.into_iter().all(|(place, leaf)| state.leaves.insert(place, leaf).is_none()));
+        }
+        all
+    };
+    ranks.into_iter().reduce(join).unwrap()
+}
+
+fn run(size: usize, text: &str) -> Vec<State> {
+    joined(Ranks::in_threads(size, |ranks| states(&mut *model(among(ranks, text), None).unwrap())))
+}
+
+fn assert_alike(alone: &[State], together: &[State], text: &str) {
+    assert_eq!(alone.len(), together.len(), "{text}");
+    for (alone, together) in alone.iter().zip(together) {
+        assert!(alone.leaves.keys().eq(together.leaves.keys()), "{text}");
+        let all = |state: &State, k: usize| match k {
+            3 => state.measures.clone(),
+            _ => state.leaves.values().flat_map(|leaf| leaf[k].clone()).collect(),
+        };
+        for k in 0..4 {
+            let pairs = all(alone, k).into_iter().zip(all(together, k));
+            let (size, gap) = pairs.fold((0.0, 0.0), |(size, gap), (a, b)| (a.abs().max(size), (a - b).abs().max(gap)));
+            assert!(gap <= 1e-7 * size, "{text}\nstep {}, array {k}: {gap:e} of {size:e}", alone.step.step);
+        }
+    }
+}
+
+#[test]
+fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
+    for preconditioner in ["multigrid", "sai-mc", "sai2"] {
+        let text = format!("{MOVING}solver.preconditioner = '{preconditioner}'");
+        let alone = run(1, &text);
+        for size in [2, 3, 7] {
+            let together = run(size, &text);
+            assert_alike(&alone, &together, &text);
+            assert!(together.iter().map(|state| state.step.blocks_moved).sum::<usize>() > 100);
+            for (State { step: a, .. }, State { step: b, .. }) in alone.iter().zip(&together) {
+                assert_eq!(
+                    [a.rows_added, a.rows_dropped, a.rows_recomputed],
+                    [b.rows_added, b.rows_dropped, b.rows_recomputed]
+                );
+                assert!(preconditioner == "sai2" || a.iterations.abs_diff(b.iterations) <= 1, "{a:?}\n{b:?}");
+                assert!(b.imbalance < 1.0 + 0.1 * size as f64 && b.bytes_sent > 0 && a.bytes_sent == 0, "{b:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_kind_of_case_has_the_same_meshes_and_answers() {
+    for (size, text) in [3, 5, 4].into_iter().cycle().zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT)) {
+        assert_alike(&run(1, text), &run(size, text), text);
+    }
+}
+
+#[test]
+fn a_checkpoint_resumes_on_any_number_of_ranks_and_on_as_many_to_the_last_bit() {
+    let text = HISTORY_DEPENDENT[5];
+    let resumed = |ranks: &Ranks, bytes: &[u8]| {
+        let reader = Reader::open(Cursor::new(bytes.to_vec()), ranks).unwrap().unwrap();
+        decode(&reader, &among(ranks, text), &|_, note| panic!("{note}")).unwrap().0
+    };
+    let next = |model: &mut dyn Model| {
+        let step = model.step(None).unwrap().unwrap();
+        trace(model, Step { bytes_sent: 0, messages: 0, collectives: 0, ..step })
+    };
+    let alone = run(1, text);
+    for writers in [1, 3] {
+        let written = Ranks::in_threads(writers, |ranks| {
+            let case = among(ranks, text);
+            let mut model = model(case.clone(), None).unwrap();
+            (0..4).for_each(|_| drop(model.step(None).unwrap()));
+            (encode(&case, &*model, &History::default()), next(&mut *model))
+        });
+        let (bytes, traces): (Vec<_>, Vec<_>) = written.into_iter().unzip();
+        assert!(Ranks::in_threads(writers, |ranks| next(&mut *resumed(ranks, &bytes[0]))) == traces);
+        for readers in [1, 2, 4] {
+            let rest = Ranks::in_threads(readers, |ranks| states(&mut *resumed(ranks, &bytes[0])));
+            assert_alike(&alone[4..], &joined(rest), text);
+        }
+    }
+}
+
+#[test]
+fn a_fault_in_one_corner_reaches_every_rank() {
+    let faults = [
+        "equation.diffusion = 'if(x + y > 1.9 && t > 0.15, -1, 1)'",
+        "equation.source = 'sqrt(2.1 - x - y - t)'",
+        "equation.initial = 'log(1.9 - x - y)'",
+        "boundary.xmax.value = 'sqrt(1.1 - y - t)'",
+        "adapt.keep = 'sqrt(2.1 - x - y - t) < 0'",
+    ];
+    for fault in faults {
+        let text = format!("{fault}\nmesh.max_level = 5\ntime = {{ end = 1, step = 0.1 }}");
+        let messages = Ranks::in_threads(4, |ranks| {
+            let stepped = model(among(ranks, &text), None)
+                .and_then(|mut model| (0..9).try_for_each(|_| model.step(None).map(drop)));
+            let Err(Failure::Case(error)) = stepped else { panic!("{text}") };
+            error.to_string()
+        });
+        assert!(
+            messages.iter().all(|message| *message == messages[0] && message.starts_with(&fault[..9])),
+            "{messages:?}"
+        );
+    }
+}
+
+#[test]
+fn auto_solves_the_hard_cases_without_gathering_them() {
+    for name in ["checkerboard", "floating-disc", "rotating-flow", "strong-anisotropy"] {
+        let text = std::fs::read_to_string(format!("{}/tests/cases/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let steps = Ranks::in_threads(4, |ranks| {
+            let mut case = case(&text);
+            case.ranks = ranks.clone();
+            model(Arc::new(case), None).unwrap().step(None).unwrap().unwrap()
+        });
+        let spans = matches!(steps[0].preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
+        assert!(steps[0].iterations <= 30 && spans, "{name}: {:?}", steps[0]);
+    }
+}

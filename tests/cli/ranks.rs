@@ -1,0 +1,137 @@
+//! Runs under `mpirun`, beside the same runs in one process.
+
+#![cfg(all(unix, feature = "mpi"))]
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+
+use crate::harness::{Json, LOOPBACK, Run, SAIMC, assert_near, frame_times, launch, saimc, summary, wait_for};
+
+const RESTART: &str = "tests/cases/restart.toml";
+
+/// A run that hangs is ended, with a code that no test expects.
+fn mpirun(ranks: usize, command: &str, case: &str, folder: &Path, arguments: &[&str]) -> Command {
+    let mut mpirun = Command::new("mpirun");
+    mpirun.envs(LOOPBACK).args(["--quiet", "--timeout", "200", "-n", &ranks.to_string(), SAIMC]);
+    mpirun.args(saimc(command, case, folder, arguments).get_args()).stdin(Stdio::null());
+    mpirun
+}
+
+fn run_in(folder: TempDir, ranks: usize, case: &str, arguments: &[&str]) -> Run {
+    Run { output: mpirun(ranks, "run", case, folder.path(), arguments).output().unwrap(), folder }
+}
+
+fn run(ranks: usize, case: &str, arguments: &[&str]) -> Run {
+    run_in(TempDir::new().unwrap(), ranks, case, arguments)
+}
+
+fn results(run: &Run) -> Json {
+    assert!(run.output.status.success(), "{}", run.errors());
+    run.json("summary.json")
+}
+
+fn assert_alike(together: &Json, alone: &Json, tolerance: f64) {
+    assert_eq!(together.steps("cells"), alone.steps("cells"));
+    for key in ["u_min", "u_max", "integral", "inflow.xmin", "probes.centre"] {
+        assert_near(together.at(key), alone.at(key), tolerance * alone.at("u_max").max(alone.at(key).abs()));
+    }
+}
+
+#[test]
+fn one_to_four_ranks_make_the_same_meshes_rows_and_answers() {
+    for preconditioner in ["solver.preconditioner=sai-mc", "solver.preconditioner=multigrid"] {
+        let alone = summary("cases/diff.toml", &[preconditioner]);
+        for ranks in 1..=4 {
+            let run = run(ranks, "cases/diff.toml", &[preconditioner, "--json", "output.plots=false"]);
+            let together = Json(serde_json::from_slice(&run.output.stdout).expect("one summary"));
+            assert_alike(&together, &alone, 1e-10);
+            for key in ["rows_added", "rows_dropped", "rows_recomputed"] {
+                assert_eq!(together.steps(key), alone.steps(key));
+            }
+            assert!(
+                together.steps("iterations").iter().zip(alone.steps("iterations")).all(|(a, b)| (a - b).abs() <= 1.0)
+            );
+            assert!(together.at("ranks") == ranks as f64 && together.most("imbalance") < 1.3);
+            assert_eq!([together.most("blocks_moved") > 0.0, together.last("bytes_sent") > 0.0], [ranks > 1; 2]);
+            assert_eq!(frame_times(&run).len(), 6);
+        }
+    }
+}
+
+#[test]
+fn a_cube_and_its_exported_system_are_those_of_one_process() {
+    let arguments = ["--export", "1", "output.plots=false"];
+    let runs = [run(3, "cases/cube-decay.toml", &arguments), launch("run", "cases/cube-decay.toml", &arguments)];
+    assert_near(results(&runs[0]).at("error.max"), results(&runs[1]).at("error.max"), 1e-7);
+    assert!(runs[0].text("A.mtx") == runs[1].text("A.mtx"));
+    let [together, alone] = runs.map(|run| run.text("x.mtx"));
+    let numbers = |text: &str| text.lines().filter_map(|line| line.parse().ok()).collect::<Vec<f64>>();
+    assert!(numbers(&together).len() > 500 && together.lines().count() == alone.lines().count());
+    numbers(&together).into_iter().zip(numbers(&alone)).for_each(|(a, b)| assert_near(a, b, 1e-7));
+}
+
+#[test]
+fn a_run_goes_on_from_rank_count_to_rank_count_and_a_fresh_one_leaves_no_piece() {
+    let until = |end: f64| format!("time={{end={end}, step=0.0625}}");
+    let mut last = run(3, RESTART, &[&until(0.25), "mesh.max_level=6"]);
+    for (ranks, end) in [(1, 0.5), (4, 0.75), (2, 1.0)] {
+        last = run_in(last.folder, ranks, RESTART, &["--resume", &until(end), "mesh.max_level=6"]);
+        assert!(String::from_utf8_lossy(&last.output.stdout).matches("Resuming").count() == 1, "{}", last.errors());
+    }
+    let whole = launch("run", RESTART, &[&until(1.0), "mesh.max_level=6"]);
+    assert_alike(&results(&last), &results(&whole), 1e-7);
+    assert_eq!(frame_times(&last), frame_times(&whole));
+    let fresh = run_in(last.folder, 1, RESTART, &[&until(0.125)]);
+    assert_eq!(fresh.file("frames").read_dir().unwrap().count(), 2);
+}
+
+#[test]
+fn a_signal_to_the_launcher_leaves_a_checkpoint_and_whole_frames() {
+    let folder = TempDir::new().unwrap();
+    let mut mpirun = mpirun(2, "run", RESTART, folder.path(), &["time.end=1000", "output={plots=false}"]);
+    let child = mpirun.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    wait_for(&folder.path().join("frames/frame_00004.pvtu"));
+    assert!(Command::new("sh").arg("-c").arg(format!("kill -USR1 {}", child.id())).status().unwrap().success());
+    let stopped = Run { output: child.wait_with_output().unwrap(), folder };
+    stopped.assert_fails(130, "--resume");
+    assert_eq!(frame_times(&stopped).len(), stopped.json("summary.json").steps("step").len() + 1);
+}
+
+#[test]
+fn a_failure_on_one_rank_ends_all_with_one_message_and_its_code() {
+    let assert_ends = |run: Run, code: i32, word: &str| {
+        run.assert_fails(code, word);
+        assert_eq!(run.errors().matches("error:").count(), 1, "{}", run.errors());
+        run
+    };
+    let corner = run(3, "cases/diff.toml", &["equation.source=sqrt(2 - x - y - 4*t)"]);
+    assert_eq!(assert_ends(corner, 2, "equation.source").json("summary.json").0["status"], "failed");
+    assert_ends(run(3, "cases/diff.toml", &["solver.max_iterations=2"]), 3, "ran out of iterations");
+    assert_ends(run(3, "cases/missing.toml", &[]), 1, "missing.toml");
+    assert_ends(run(3, "cases/diff.toml", &["--thread"]), 2, "--thread");
+
+    // Only the last rank cannot write its third piece, and then only the first its checkpoint.
+    for (partial, frames) in [(".frames-piece_00002_2.vtu.partial", 2), (".checkpoint.saimc.partial", 3)] {
+        let folder = TempDir::new().unwrap();
+        fs::create_dir(folder.path().join(partial)).unwrap();
+        let blocked = run_in(folder, 3, "cases/diff.toml", &["output.checkpoint_every=2"]);
+        assert_eq!(frame_times(&assert_ends(blocked, 1, "cannot write")).len(), frames);
+    }
+}
+
+#[test]
+fn a_preconditioner_that_cannot_span_ranks_says_so_and_still_solves() {
+    let run = run(2, "tests/cases/indefinite.toml", &["solver.preconditioner=gmslr"]);
+    assert_eq!(run.errors().matches("gmslr cannot span ranks").count(), 1);
+    assert!(results(&run).at("error.max") < 2e-4);
+}
+
+#[test]
+fn another_command_is_done_once() {
+    let folder = TempDir::new().unwrap();
+    let output = mpirun(2, "converge", "tests/cases/manufactured.toml", folder.path(), &["--json"]).output().unwrap();
+    assert!(output.status.success() && serde_json::from_slice::<serde_json::Value>(&output.stdout).is_ok());
+}
