@@ -184,7 +184,7 @@ impl<const D: usize> Solver<D> {
             let (kept, before) =
                 (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
             let hopeless = self.is_hopeless(system);
-            monitor.pace = kept.or(self.ladder.pace());
+            monitor.pace = kept.or(self.ladder.pace_among(&system.forest.ranks));
             let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
             if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {
                 assembled.note_rate(monitor);

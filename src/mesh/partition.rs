@@ -63,9 +63,17 @@ impl<const D: usize> Forest<D> {
                 let (parent, known) = (self.parent(family.start), near.blocks.len());
                 up.add(level - 1, parent);
                 above.add_with_neighbours(level - 1, parent);
+                let is_enclosed = level > 1 && self.is_enclosed(parent, range, 0);
                 for block in family.clone() {
-                    near.add_products(level, block);
-                    self.links(block).coarser.iter().for_each(|side| above.add_seam(level, block, side));
+                    near.add_finer(level, block);
+                    wide.add_children_on_seams(level, block);
+                }
+                for block in family.clone().filter(|_| !is_enclosed) {
+                    near.add_with_neighbours(level, block);
+                    for side in self.links(block).coarser.iter() {
+                        near.add_seam(level, block, side);
+                        above.add_seam(level, block, side);
+                    }
                     wide.add_surroundings(level, block);
                 }
                 for zone in [0, if near.blocks.len() == known { 1 } else { 2 }] {
@@ -81,6 +89,14 @@ impl<const D: usize> Forest<D> {
             [near, wide, above, up].map(|wish| Route::asking(&self.ranks, wish.blocks, |block| cuts.owner(block)));
         let [own, inner, rim] = zones;
         Share { cuts, ranges, own, inner, rim, near, wide, above, up: up.reversed(), epoch: 0, drift: 0 }
+    }
+
+    /// Whether all the blocks that touch `parent`, reached along the axes from `axis` on, have their children in `own`.
+    fn is_enclosed(&self, parent: u32, own: &Range<u32>, axis: usize) -> bool {
+        let Some(&[lower, upper]) = self.links(parent).neighbours.get(axis) else {
+            return own.contains(&self.first_child(parent));
+        };
+        [lower, parent, upper].into_iter().all(|block| self.is_enclosed(block, own, axis + 1))
     }
 }
 
@@ -120,19 +136,24 @@ impl<const D: usize> Wish<'_, D> {
         children.for_each(|(_, child)| self.add(level + 1, child));
     }
 
-    fn add_products(&mut self, level: u32, block: u32) {
+    fn add_finer(&mut self, level: u32, block: u32) {
         let links = self.forest.links(block);
-        self.add_with_neighbours(level, block);
-        links.coarser.iter().for_each(|side| self.add_seam(level, block, side));
         links.finer.iter().for_each(|side| self.add_children_on(level, links.beyond(side), side.opposite()));
+    }
+
+    /// A parent takes its faces from the seams between its children and the leaves beside it.
+    fn add_children_on_seams(&mut self, level: u32, block: u32) {
+        let (forest, links) = (self.forest, self.forest.links(block));
+        let meets_leaf = |side: &Side| links.beyond(*side) != VOID && forest.is_leaf(links.beyond(*side));
+        if !forest.is_leaf(block) {
+            Side::all::<D>().filter(meets_leaf).for_each(|side| self.add_children_on(level, block, side));
+        }
     }
 
     fn add_surroundings(&mut self, level: u32, block: u32) {
         let (forest, links) = (self.forest, self.forest.links(block));
         if !forest.is_leaf(block) {
-            // A parent takes its faces from the seams between its children and the leaves beside it.
-            let meets_leaf = |side: &Side| links.beyond(*side) != VOID && forest.is_leaf(links.beyond(*side));
-            return Side::all::<D>().filter(meets_leaf).for_each(|side| self.add_children_on(level, block, side));
+            return;
         }
         links.coarser.iter().for_each(|side| self.add_with_neighbours(level - 1, forest.coarse_neighbour(block, side)));
         let (mut centre, mut depth) = (block, level);

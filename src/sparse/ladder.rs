@@ -128,6 +128,13 @@ impl Ladder {
         self.position.filter(|_| !self.exhausted).map(|position| RUNGS[position].pace)
     }
 
+    /// Divided among ranks, AMG can take half as many iterations again, and what could take over costs far more.
+    pub fn pace_among(&self, ranks: &Ranks) -> Option<Pace> {
+        let is_divided = !ranks.is_alone() && self.settings.preconditioner == Preconditioner::Amg;
+        self.pace()
+            .map(|pace| if is_divided { Pace { digits: pace.digits / 2.0, grace: pace.grace + 2 } } else { pace })
+    }
+
     fn above<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
         let character = character(ranks, a);
         let [rows, entries] =

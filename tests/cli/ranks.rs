@@ -54,7 +54,10 @@ fn one_to_four_ranks_make_the_same_meshes_rows_and_answers() {
             assert!(
                 together.steps("iterations").iter().zip(alone.steps("iterations")).all(|(a, b)| (a - b).abs() <= 1.0)
             );
-            assert!(together.at("ranks") == ranks as f64 && together.most("imbalance") < 1.3);
+            assert!(together.at("ranks") == ranks as f64 && together.last("imbalance") < 1.15);
+            // Levels 1 to 3 of the first mesh stay on one rank, and level 4 on two.
+            let busiest = [341.0, 181.0, 141.0, 117.0][ranks - 1];
+            assert_near(together.steps("imbalance")[0], busiest * ranks as f64 / 341.0, 1e-12);
             assert_eq!([together.most("blocks_moved") > 0.0, together.last("bytes_sent") > 0.0], [ranks > 1; 2]);
             assert_eq!(frame_times(&run).len(), 6);
         }
