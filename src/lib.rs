@@ -40,6 +40,8 @@ mod multilevel;
 mod operator;
 mod output;
 mod parallel;
+mod part;
+mod simplex;
 mod simulation;
 mod sparse;
 mod study;

@@ -16,10 +16,11 @@ use table::Table;
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 11] = [
+const PARTS: [(&str, Part); 12] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
+    ("simplices", speed::simplices),
     ("update", speed::update),
     ("frames", speed::frames),
     ("threads", scaling::threads),

@@ -44,7 +44,7 @@ fn exported(
         let (ours, theirs) = (ours()?, driver.run(&format!("{system} {best}"))?);
         agree(name, theirs.number("difference"))?;
         let seconds = theirs.number("setup_s") + theirs.number("solve_s");
-        Ok([ours.nanoseconds_per_unknown(step - 1), 1e9 * seconds / theirs.number("n")])
+        Ok([ours.seconds(step - 1), seconds].map(|seconds| 1e9 * seconds / theirs.number("n")))
     })?;
     table.speedup(&format!("{name}, best BoomerAMG"), times, target);
     Ok(())
@@ -68,6 +68,14 @@ pub fn hard(table: &mut Table) -> Result<()> {
             15,
             1.0,
         )?;
+    }
+    Ok(())
+}
+
+pub fn simplices(table: &mut Table) -> Result<()> {
+    for preconditioner in ["auto", "multigrid"] {
+        let sets = format!("--set solver.preconditioner={preconditioner}");
+        exported(table, &format!("393,728 faces, {preconditioner}"), ["faces", &sets], 1, 7, 1.0)?;
     }
     Ok(())
 }

@@ -1,12 +1,14 @@
-//! Sets our figures beside those of Bröker et al. (2000) and Dillon et al. (2018), as tables in Markdown.
+//! Sets our figures beside those of Bröker et al. (2000), Chugunov et al. (2006) and Dillon et al. (2018), as tables in
+//! Markdown.
 //!
-//! Run it with `cargo run --release --example papers`; add `-- broeker` or `-- dillon` for one of the two.
+//! Run it with `cargo run --release --example papers`; add `-- broeker`, `-- chugunov` or `-- dillon` for one.
 
 mod broeker;
+mod chugunov;
 mod dillon;
 mod problems;
 
-fn main() -> Result<(), saimc::Error> {
+fn main() -> Result<(), Box<dyn std::error::Error>> {
     let wanted = |paper: &str| std::env::args().nth(1).is_none_or(|wanted| wanted == paper);
     if wanted("broeker") {
         println!("| Table | Problem | Smoother | q | Their q | ρ | Their ρ |\n|---|---|---|---|---|---|---|");
@@ -23,6 +25,25 @@ fn main() -> Result<(), saimc::Error> {
                 entry.problem(),
                 entry.smoother()
             );
+        }
+    }
+    if wanted("chugunov") {
+        println!(
+            "\n| Table | Problem | K | Faces | Theirs | Iterations | Theirs | Condition | Theirs | Entries | Theirs |"
+        );
+        println!("{}|", "|---".repeat(11));
+        for entry in chugunov::entries() {
+            let ours = entry.run()?;
+            let known = |value: f64| if value > 0.0 { value.to_string() } else { String::new() };
+            let mark = if entry.agrees(&ours) { "" } else { " **differs**" };
+            let cells = [
+                format!("{} | {} | {}", entry.table, entry.problem(), entry.depth),
+                format!("{} | {}", ours.faces, entry.faces),
+                format!("{}{mark} | {}", ours.iterations, known(entry.iterations.into())),
+                format!("{:.1} | {}", ours.condition, known(entry.condition)),
+                format!("{} | {}", ours.level_entries, known(entry.level_entries as f64)),
+            ];
+            println!("| {} |", cells.join(" | "));
         }
     }
     if wanted("dillon") {

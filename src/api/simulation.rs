@@ -25,12 +25,18 @@ pub struct Step {
     pub time: f64,
     /// The length of the step; 0 in a steady case.
     pub dt: f64,
-    /// The unknowns that it solved for.
+    /// The cells, or the elements, that it solved for.
     pub cells: usize,
+    /// On simplices, the unknowns of the system on faces; otherwise 0.
+    pub faces: usize,
     /// The most iterations that any of its linear solves took.
     pub iterations: u32,
     /// The largest true relative residual of its stages.
     pub residual: f64,
+    /// On simplices under CG, the largest estimate of the preconditioned condition number; otherwise 0.
+    pub condition: f64,
+    /// On simplices, the off-diagonal entries of all levels of the preconditioner; otherwise 0.
+    pub level_entries: usize,
     /// Wall seconds of all work on the preconditioner.
     pub update_s: f64,
     /// Wall seconds of the solves.
@@ -49,7 +55,7 @@ pub struct State {
     pub integral: f64,
     /// The values at the case's probes.
     pub probes: BTreeMap<String, f64>,
-    /// The flow into the domain through each side, such as `xmin`.
+    /// The flow into the domain through each side, such as `xmin` or a physical name.
     pub inflow: BTreeMap<String, f64>,
 }
 
@@ -57,11 +63,11 @@ pub struct State {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Cell {
-    /// Its position.
+    /// Its centroid.
     pub centre: [f64; 3],
     /// Its length, area or volume; in axisymmetric geometry that of the whole ring.
     pub volume: f64,
-    /// Its level, with 1 for a root block.
+    /// Its level, with 1 for a root block or an element of a mesh file.
     pub level: u32,
     /// The solution.
     pub u: f64,
@@ -87,15 +93,18 @@ impl Simulation {
             return Err(Error::input("a step of this simulation has failed".into(), "start a new one"));
         }
         let step = self.model.step(None).inspect_err(|_| self.failed = true).map_err(Error)?;
-        Ok(step.map(|simulation::Step { step, time, dt, cells, iterations, residual, update_s, solve_s, .. }| Step {
-            step,
-            time,
-            dt,
-            cells,
-            iterations,
-            residual,
-            update_s,
-            solve_s,
+        Ok(step.map(|step| Step {
+            step: step.step,
+            time: step.time,
+            dt: step.dt,
+            cells: step.cells,
+            faces: step.faces,
+            iterations: step.iterations,
+            residual: step.residual,
+            condition: step.condition,
+            level_entries: step.level_entries,
+            update_s: step.update_s,
+            solve_s: step.solve_s,
         }))
     }
 
@@ -107,9 +116,9 @@ impl Simulation {
     /// The solution at a point of the domain, to second order.
     pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
         let domain = &self.case.domain;
-        let remedy = || format!("choose a point between {:?} and {:?}", domain.lower, domain.upper);
-        let inside =
-            domain.admit(point).ok_or_else(|| Error::input(format!("{point:?} is outside the domain"), remedy()))?;
+        let inside = domain
+            .admit(point)
+            .ok_or_else(|| Error::input(format!("{point:?} is outside the domain"), domain.advice()))?;
         Ok(self.model.value_at(&inside))
     }
 

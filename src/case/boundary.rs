@@ -1,16 +1,17 @@
 //! `[boundary]`: what holds on each wall, whole or in patches.
 
+use std::sync::Arc;
+
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
-use super::reader::Table;
-use super::space::Domain;
+use super::reader::{Table, short};
+use super::sides::Sides;
+use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::{Points, Scope};
+use crate::part::{NONE, SIDE_NAMES};
 use crate::text::keywords;
-
-/// By axis, lower end first.
-pub const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
 
 keywords!(Plain { Insulated = "insulated", Outflow = "outflow", Periodic = "periodic" });
 
@@ -53,6 +54,8 @@ pub(super) struct Patch {
 pub struct Boundary {
     /// Of the sides.
     pub names: Vec<String>,
+    /// On simplices, the side of each of the part's slots.
+    slots: Arc<[u32]>,
     /// For each side its patches, then those of the default. The last holds everywhere.
     sides: Vec<Vec<Patch>>,
     pub origin: Origin,
@@ -61,9 +64,16 @@ pub struct Boundary {
 }
 
 impl Boundary {
-    pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
-        let names = &SIDE_NAMES[..2 * domain.dimension()];
-        let table = root.table_of("boundary", &keys::BOUNDARY[..=names.len()])?;
+    pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain, mesh: &Mesh) -> Result<Self> {
+        let of_box = &SIDE_NAMES[..2 * domain.dimension()];
+        let table = match domain.part {
+            Some(_) => root.open_table("boundary")?,
+            None => root.table_of("boundary", &keys::BOUNDARY[..=of_box.len()])?,
+        };
+        let Sides { names, of_slot } = match &mesh.part {
+            Some(part) => Sides::new(part, table.entries)?,
+            None => Sides { names: of_box.iter().map(|&name| name.to_owned()).collect(), of_slot: Vec::new() },
+        };
         let patches = |key: &str| match table.get(key) {
             None => Ok(Vec::new()),
             Some(Node { value: Value::List(patches), .. }) => {
@@ -72,7 +82,7 @@ impl Boundary {
             Some(node) => Ok(vec![Patch::read(node, scope)?]),
         };
         let mut listed = Vec::new();
-        for key in [&["default"], names].concat() {
+        for key in ["default"].into_iter().chain(names.iter().map(String::as_str).filter(|&name| name != "default")) {
             let mut covered = false;
             for Patch { holds_where, origin, .. } in patches(key)? {
                 listed.extend((covered || holds_where.is_some()).then_some(origin));
@@ -86,19 +96,15 @@ impl Boundary {
             side.truncate(1 + side.iter().take_while(|patch| patch.holds_where.is_some()).count());
             Ok(side)
         });
-        let boundary = Self {
-            names: names.iter().map(|&name| name.to_owned()).collect(),
-            sides: sides.collect::<Result<_>>()?,
-            origin: table.origin.clone(),
-            listed,
-        };
-        for (side, name) in names.iter().enumerate() {
+        let sides = sides.collect::<Result<_>>()?;
+        let boundary = Self { names, slots: of_slot.into(), sides, origin: table.origin.clone(), listed };
+        for (side, name) in of_box.iter().enumerate().filter(|_| mesh.part.is_none()) {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
             let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });
             if periodic && !boundary.is_periodic(side / 2) {
                 return Err(origin.error(
                     "only one whole side and its opposite can be periodic",
-                    format!("make all of {name} and {} periodic", names[side ^ 1]),
+                    format!("make all of {name} and {} periodic", of_box[side ^ 1]),
                 ));
             }
             if periodic && side == 0 && domain.is_axisymmetric() {
@@ -106,6 +112,33 @@ impl Boundary {
             }
         }
         Ok(boundary)
+    }
+
+    pub(super) fn check_on_simplices(&self, on_blocks: &str) -> Result<()> {
+        self.sides.iter().flatten().try_for_each(|patch| match &patch.condition {
+            Condition::Periodic => Err(patch.origin.error("simplices do not support periodic walls", on_blocks)),
+            Condition::Value(value) if value.varies_with_u() => Err(value
+                .origin
+                .error("simplices do not support a wall value that depends on u", "give a flux or a transfer")),
+            _ => Ok(()),
+        })
+    }
+
+    /// The side that one of the part's slots lies on.
+    pub fn side_of(&self, slot: u32) -> Option<usize> {
+        self.slots.get(slot as usize).filter(|&&side| side != NONE).map(|&side| side as usize)
+    }
+
+    /// Refuses a steady case that nothing ties to a level, unless the `net` of its sources and fluxes is less than a
+    /// hundredth of their `gross`: that much is taken for the error of sampling them.
+    pub fn check_balance(&self, net: f64, gross: f64) -> Result<()> {
+        if net.abs() > 0.01 * gross {
+            let message = format!("with no wall value, a net source of {} has no steady state", short(net));
+            return Err(self
+                .origin
+                .error(message, "balance the sources and fluxes, give a wall a value, or add a [time] table"));
+        }
+        Ok(())
     }
 
     pub fn is_periodic(&self, axis: usize) -> bool {

@@ -1,6 +1,7 @@
 //! A coefficient of the equation: a formula, and the regions that override it.
 
 use super::Result;
+use super::error::Origin;
 use super::formula::Formula;
 use super::region::Region;
 use crate::expr::{Interval, Points};
@@ -46,6 +47,12 @@ impl Coefficient {
     pub fn parts(&self) -> impl Iterator<Item = (Option<&Region>, &Formula)> {
         std::iter::once((None, &self.base))
             .chain(self.overrides.iter().map(|(region, formula)| (Some(region), formula)))
+    }
+
+    /// That of the formula which applies at one point.
+    pub(super) fn origin_at(&self, point: &Points, time: f64) -> &Origin {
+        let applies = |(region, _): &&(Region, Formula)| region.contains(point, time).is_ok_and(|inside| inside[0]);
+        &self.overrides.iter().rfind(applies).map_or(&self.base, |(_, formula)| formula).origin
     }
 
     /// Whether the two, which have the same regions, are written alike.

@@ -6,13 +6,13 @@
 
 use super::coefficient::Coefficient;
 use super::document::{Node, Value};
-use super::error::Origin;
+use super::error::{CaseError, Origin};
 use super::formula::{Allowed, Formula};
 use super::reader::Table;
 use super::region::Region;
 use super::space::Domain;
 use super::{Result, keys};
-use crate::expr::{Expr, Points, Scope};
+use crate::expr::{Expr, Interval, Points, Scope};
 use crate::text::keywords;
 
 keywords!(Form {
@@ -64,7 +64,7 @@ impl Equation {
                     .error(format!("the limit is {MOST_REGIONS} regions"), "give the materials as a [field]"));
             }
             let region = Table::new(node, keys::REGION)?;
-            regions.push((Region::read(&region, scope, dimension)?, region));
+            regions.push((Region::read(&region, scope, domain)?, region));
         }
 
         let coefficient = |key: &str, default: f64, read: &dyn Fn(&Node) -> Result<Formula>| {
@@ -120,12 +120,7 @@ impl Equation {
             let [a, b, c] = cosines;
             if a.abs().max(b.abs()).max(c.abs()) > 1.0 + 1e-12 || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -1e-12
             {
-                let mut applying = self.cross[0].1.parts().filter(|(region, _)| {
-                    region.is_none_or(|region| {
-                        region.contains(&points.select(&[point]), time).is_ok_and(|inside| inside[0])
-                    })
-                });
-                let origin = &applying.by_ref().last().map_or(&self.cross[0].1.base, |(_, formula)| formula).origin;
+                let origin = self.cross[0].1.origin_at(&points.select(&[point]), time);
                 let message = format!("the tensor has a negative eigenvalue at {:?}", points.get(point));
                 return Err(origin.error(message, "it must be positive semidefinite: kxy² ≤ kxx · kyy"));
             }
@@ -142,6 +137,26 @@ impl Equation {
             .filter(|(axes, _)| axes.contains(&axis))
             .map(|([a, b], values)| (a + b - axis, ratios(values)))
             .collect())
+    }
+
+    /// For a diffusion that has no inverse at one of `points`.
+    pub fn refuse_singular(&self, points: &Points, point: usize, time: f64) -> CaseError {
+        let point = points.select(&[point]);
+        let vanishes = |entry: &&Coefficient| entry.at(&point, time).is_ok_and(|values| !values[0].is_normal());
+        let blamed = self.diffusion.iter().find(vanishes).or(self.cross.first().map(|(_, entry)| entry));
+        blamed.unwrap_or(&self.diffusion[0]).origin_at(&point, time).error(
+            format!("simplices need a diffusion that is positive definite, and at {:?} it is not", point.get(0)),
+            "keep it above 0, and kxy² below kxx · kyy; where it vanishes, use blocks",
+        )
+    }
+
+    pub fn has_regions(&self) -> bool {
+        self.regions.iter().any(|(region, _)| !matches!(region, Region::Group(_)))
+    }
+
+    /// The regions whose edges may cross a box.
+    pub fn crossing(&self, extent: &[Interval], time: f64) -> impl Iterator<Item = &Region> {
+        self.regions.iter().map(|(region, _)| region).filter(move |region| region.covers(extent, time).is_none())
     }
 
     pub fn limits_advection(&self) -> bool {

@@ -55,25 +55,32 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
 }
 
 /// A case from Windows has backslashes.
-fn locate(folder: &Path, name: &str) -> PathBuf {
+pub(super) fn locate(folder: &Path, name: &str) -> PathBuf {
     Some(folder.join(name.replace('\\', "/"))).filter(|path| path.exists()).unwrap_or_else(|| folder.join(name))
 }
 
-fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
-    let too_large = |limit: String| TextError::new(format!("the file is too large: {limit}"), "coarsen the data");
+/// The content of a file of some `kind`, if there is memory for `expansion` times its size.
+pub(super) fn read_data(
+    path: &Path,
+    expansion: f64,
+    kind: &str,
+    shrink: &str,
+) -> std::result::Result<Vec<u8>, TextError> {
+    let too_large = |limit: String| TextError::new(format!("the file is too large: {limit}"), shrink);
     let size = path.metadata().map_or(0, |file| file.len());
-    let needed = size as f64 * if path.extension().is_some_and(|name| name == "npy") { 3.0 } else { EXPANSION };
+    let needed = size as f64 * expansion;
     if let Some(room) = shortage(needed).filter(|_| size <= LARGEST_FILE) {
-        return Err(too_large(format!(
-            "reading it can take {}, and {} {}",
-            in_units(needed),
-            in_units(room.bytes),
-            room.cause
-        )));
+        let (needed, free) = (in_units(needed), in_units(room.bytes));
+        return Err(too_large(format!("reading it can take {needed}, and {free} {}", room.cause)));
     }
-    let bytes = read_at_most(path, LARGEST_FILE)
-        .map_err(|cause| TextError::new(cause.to_string(), "name a CSV or .npy file, relative to the case"))?
-        .ok_or_else(|| too_large(format!("the limit is {}", in_units(LARGEST_FILE as f64))))?;
+    read_at_most(path, LARGEST_FILE)
+        .map_err(|cause| TextError::new(cause.to_string(), format!("name {kind}, relative to the case")))?
+        .ok_or_else(|| too_large(format!("the limit is {}", in_units(LARGEST_FILE as f64))))
+}
+
+fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
+    let expansion = if path.extension().is_some_and(|name| name == "npy") { 3.0 } else { EXPANSION };
+    let bytes = read_data(path, expansion, "a CSV or .npy file", "coarsen the data")?;
     if bytes.starts_with(b"\x93NUMPY") {
         return npy(&bytes).map_err(|cause| TextError::new(cause, "save an array of finite numbers with numpy.save"));
     }

@@ -40,6 +40,10 @@ impl Fingerprint {
                 "output" if key.starts_with("output.probes.") => &mut print.settings,
                 _ => continue,
             };
+            if let (Value::Text(name), true) = (&node.value, table == "region" && key.ends_with(".group")) {
+                entries.insert(key, name.clone());
+                continue;
+            }
             for name in Expr::names(&text) {
                 if let Some(value) = scope.constants.get(name) {
                     entries.insert(format!("constants.{name}"), format!("{value:?}"));
@@ -61,6 +65,7 @@ impl Fingerprint {
             ("time", if transient { "transient" } else { "steady" }.to_owned()),
         ];
         print.fixed.extend(resolved.map(|(key, value)| (key.to_owned(), value)));
+        print.fixed.extend(mesh.part.as_ref().map(|part| ("the mesh of simplices".to_owned(), part.digest())));
         print.settings.insert("mesh.max_level".to_owned(), mesh.max_level.to_string());
         print
     }

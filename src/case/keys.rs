@@ -4,6 +4,7 @@ use super::boundary::Plain;
 use super::equation::{Advection, Form};
 use super::field::Decimal;
 use super::settings::{Reference, Scheme};
+use super::shape::Elements;
 use super::space::{Criterion, DEEPEST_LEVEL, Geometry, Interface, MOST_ROOTS};
 use crate::krylov::Method;
 use crate::sparse::{Cycle, Preconditioner, Smoother};
@@ -28,10 +29,12 @@ pub enum Kind {
     Table(&'static [Key], &'static [&'static str]),
     /// A table whose keys are the user's own names.
     Named(&'static Kind),
+    /// A table with keys of both sorts.
+    Open(&'static [Key], &'static Kind),
     Either(&'static [Kind]),
 }
 
-use Kind::{Either, Flag, Integer, List, Named, Number, Table, Text, Word};
+use Kind::{Either, Flag, Integer, List, Named, Number, Open, Table, Text, Word};
 
 const fn key(name: &'static str, kind: Kind, about: &'static str) -> Key {
     Key { name, kind, about }
@@ -50,7 +53,7 @@ pub const CASE: &[Key] = &[
     key("field", Named(&Table(FIELD, &["file"])), "Gridded data, used by name in expressions"),
     key("equation", Table(EQUATION, &[]), "capacity · ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction · u + source"),
     key("region", List(&Table(REGION, &[])), "Parts of the domain with their own coefficients; later regions win"),
-    key("boundary", Table(BOUNDARY, &[]), "The walls"),
+    key("boundary", Open(BOUNDARY, &SIDE), "The walls: by side, or by the physical names of mesh.file"),
     key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
     key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
     key("time", Table(TIME, &["end", "step"]), "A case without this table is steady"),
@@ -96,6 +99,7 @@ const EQUATION: &[Key] = &[
 pub const REGION: &[Key] = &[
     key("box", List(&POINT), "The lower and the upper corner"),
     key("where", Number, "A condition, in place of box"),
+    key("group", Text, "A physical name of mesh.file, in place of box"),
     CAPACITY,
     DIFFUSION,
     VELOCITY,
@@ -123,6 +127,8 @@ pub const WALL: &[Key] = &[
 ];
 
 const MESH: &[Key] = &[
+    key("elements", Word(Elements::words), "Blocks of cells by default, or triangles and tetrahedra"),
+    key("file", Text, "A Gmsh mesh of triangles or tetrahedra, relative to the case; it is level 1"),
     key("min_level", LEVEL, "The coarsest that a leaf may be; 4 by default"),
     key("initial_level", LEVEL, "The uniform mesh to start from; min_level by default"),
     key("max_level", LEVEL, "The finest; by default 10 in 1D, 8 in 2D and 5 in 3D"),
@@ -157,7 +163,8 @@ const SOLVER: &[Key] = &[
     key("post_smoothing", Integer(0, 100), "Smoothing steps after it; 1 by default"),
     key("aggressive", Flag, "Whether amg's first coarsening is aggressive; true by default"),
     key("epsilon", Number, "The ε of spai; 0.3 by default"),
-    key("damping", Number, "The ω of jacobi; 0.8 by default"),
+    key("damping", Number, "The ω of jacobi; 0.8 by default, and 0.5 on simplices"),
+    key("threshold", Number, "The τ below which multigrid on simplices filters its level matrices; 0 by default"),
     key("drop_tolerance", Number, "Of ilut, alone, as a smoother and in gmslr"),
     key("levels", COUNT, "Of gmslr's ordering"),
     key("rank", Integer(0, 1000), "Of gmslr's low-rank corrections; 50 by default"),

@@ -1,4 +1,4 @@
-//! Text in, a checked problem out. Nothing here knows a mesh.
+//! Text in, a checked problem out. Of a mesh it knows only the part that simplices start from.
 
 mod boundary;
 mod coefficient;
@@ -15,6 +15,8 @@ mod region;
 mod review;
 mod schema;
 mod settings;
+mod shape;
+mod sides;
 mod space;
 #[cfg(test)]
 pub mod tests;
@@ -94,21 +96,23 @@ impl Case {
         let title = root.get("title").map_or(Ok(&*name), |title| title.text())?.to_owned();
 
         let constants = constants::read(root.get("constants"))?;
-        let domain = Domain::read(&root, &constants)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let domain = Domain::read(&root, &constants, shape::read_file(&root, folder)?)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
         let mut scope = Scope {
             variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
             ..constants.clone()
         };
-        let doubts = field::read(root.get("field"), path.parent().unwrap_or(Path::new("")), &domain, &mut scope)?;
+        let doubts = field::read(root.get("field"), folder, &domain, &mut scope)?;
         let mesh = Mesh::read(&root, &constants, &domain)?;
-        let (equation, boundary) = (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain)?);
+        let (equation, boundary) =
+            (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain, &mesh)?);
         let solver = Solver::read(&root, &constants, &mesh)?;
         if solver.linear.method == Method::Cg && equation.has_flow() {
             return Err(solver.refuse_cg());
         }
-        Ok(Self {
+        let case = Self {
             title,
             fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
             text: text.into(),
@@ -129,7 +133,15 @@ impl Case {
             domain,
             mesh,
             time,
-        })
+        };
+        case.check_support(&root).map(|()| case)
+    }
+
+    /// Whether a reaction, or a source or a wall that depends on u, may tie u to a level.
+    pub fn may_react(&self) -> bool {
+        !self.equation.reaction.is_zero()
+            || self.equation.source.varies_with_u()
+            || self.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
     }
 
     /// Whether any coefficient or wall datum depends on u.

@@ -11,7 +11,7 @@ use crate::text::{Keyword, suggest};
 
 /// A table whose keys have been checked.
 pub struct Table<'a> {
-    entries: &'a [Entry],
+    pub entries: &'a [Entry],
     pub origin: Origin,
 }
 
@@ -22,6 +22,11 @@ impl<'a> Table<'a> {
             Some(unknown) => Err(unknown.origin.error("there is no such key", suggest(&unknown.name, known))),
             None => Ok(Self { entries, origin: node.origin.clone() }),
         }
+    }
+
+    /// One whose keys are the user's own names; empty if the case leaves it out.
+    pub fn open_table(&self, key: &str) -> Result<Table<'a>> {
+        Ok(Table { entries: self.read(key, Node::entries)?.unwrap_or(&[]), origin: self.origin_of(key) })
     }
 
     /// One of the tables at the top of a case; empty if the case leaves it out.

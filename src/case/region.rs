@@ -1,22 +1,32 @@
 //! The part of the domain that a `[[region]]` covers.
 
+use std::sync::Arc;
+
 use super::Result;
+use super::document::Node;
 use super::formula::{Allowed, Formula};
 use super::reader::Table;
+use super::shape::{choose_among, find};
+use super::space::Domain;
 use crate::expr::{Interval, Points, Scope};
+use crate::text::printable;
 
 #[derive(Clone, Debug)]
 pub enum Region {
     Box(Vec<Interval>),
     Where(Formula),
+    /// Elements of the part, in ascending order.
+    Group(Arc<[u32]>),
 }
 
 impl Region {
-    pub fn read(table: &Table<'_>, scope: &Scope, dimension: usize) -> Result<Self> {
+    pub fn read(table: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
+        let dimension = domain.dimension();
         let corners = "the lower and the upper corner, as in [[0, 0], [0.5, 1]]";
-        match (table.get("box"), table.get("where")) {
-            (None, Some(condition)) => Ok(Self::Where(Formula::read(condition, scope, Allowed::Finite)?)),
-            (Some(node), None) => {
+        match (table.get("box"), table.get("where"), table.get("group")) {
+            (None, None, Some(name)) => Self::group(name, domain),
+            (None, Some(condition), None) => Ok(Self::Where(Formula::read(condition, scope, Allowed::Finite)?)),
+            (Some(node), None, None) => {
                 let [lower, upper] = node.list(corners)? else {
                     return Err(node.origin.error("a box has two corners", format!("give {corners}")));
                 };
@@ -28,9 +38,32 @@ impl Region {
                 Ok(Self::Box(extent))
             }
             _ => Err(table.origin.error(
-                "a region needs either `box` or `where`",
+                "a region needs either `box` or `where`, or with a mesh file `group`",
                 "write box = [[0, 0], [0.5, 1]] or where = \"hypot(x, y) < 0.3\"",
             )),
+        }
+    }
+
+    fn group(node: &Node, domain: &Domain) -> Result<Self> {
+        let (name, refuse) = (node.text()?, |message: &str, remedy: &str| Err(node.origin.error(message, remedy)));
+        let Some(part) = &domain.part else {
+            return refuse("only a mesh from a file has groups", "set mesh.file, or use `box` or `where`");
+        };
+        match (find(&part.bodies, name), find(&part.walls, name)) {
+            (Some(group), _) => Ok(Self::Group(group.members.clone())),
+            (None, Some(_)) => refuse("this group holds faces, and no elements", "name it as a key of [boundary]"),
+            (None, None) => refuse(
+                &format!("the mesh has no group of elements named `{:.60}`", printable(name)),
+                &choose_among(name, part.bodies.iter().map(|group| &*group.name)),
+            ),
+        }
+    }
+
+    /// Whether it may hold some of a box that lies in the part's element `root`.
+    pub fn may_hold(&self, root: u32, extent: &[Interval], time: f64) -> bool {
+        match self {
+            Self::Group(members) => members.binary_search(&root).is_ok(),
+            _ => self.covers(extent, time) != Some(false),
         }
     }
 
@@ -40,6 +73,7 @@ impl Region {
 
     pub fn contains(&self, points: &Points, time: f64) -> Result<Vec<bool>> {
         match self {
+            Self::Group(members) => Ok(points.roots.iter().map(|root| members.binary_search(root).is_ok()).collect()),
             Self::Where(condition) => {
                 Ok(condition.evaluate(points, time)?.into_iter().map(|value| value != 0.0).collect())
             }
@@ -56,8 +90,10 @@ impl Region {
     }
 
     /// Whether the region holds all of a box or none of it; `None` if its edge may cross the box.
+    /// A group is no matter of position, and crosses no element.
     pub fn covers(&self, other: &[Interval], time: f64) -> Option<bool> {
         match self {
+            Self::Group(_) => Some(false),
             Self::Where(condition) => condition.expr.bounds(other, time).truth(),
             Self::Box(extent) => {
                 let mut axes = extent.iter().zip(other);

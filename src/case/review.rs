@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 
-use super::boundary::{Patch, SIDE_NAMES};
+use super::boundary::Patch;
 use super::error::{CaseError, Origin};
 use super::reader::short;
 use super::region::Region;
 use super::{Advection, Case, Coefficient};
 use crate::expr::{Interval, Points};
 use crate::parallel::Extent;
+use crate::part::geometry::{Simplex, bounds};
+use crate::part::split_slot;
 
 /// Along each axis of a lattice of one, two and three dimensions, at most.
 const SAMPLES: [f64; 3] = [1024.0, 64.0, 16.0];
@@ -52,8 +54,18 @@ impl Case {
         end.map_or(vec![0.0], |end| (0..=13).map(|k| end * f64::from(k) / 13.0).collect())
     }
 
-    /// The domain, or one side of it.
+    /// Those of one side, if the mesh is from a file.
+    fn faces(&self, side: Option<usize>) -> Option<impl Iterator<Item = Simplex>> {
+        let part = self.domain.part.as_ref().filter(|_| side.is_some())?;
+        let own = part.faces.walls().filter(move |&(_, slot)| self.boundary.side_of(slot) == side);
+        Some(own.map(|(_, slot)| split_slot(slot)).map(|(element, corner)| part.simplex(element).facet(corner)))
+    }
+
+    /// The box around the domain, or around one side of it.
     fn extent(&self, side: Option<usize>) -> Vec<Interval> {
+        if let Some([lower, upper]) = self.faces(side).map(|faces| bounds(faces.flat_map(|face| face.points))) {
+            return (0..self.domain.dimension()).map(|axis| Interval { low: lower[axis], high: upper[axis] }).collect();
+        }
         let along = |axis: usize| match side.filter(|side| side / 2 == axis) {
             Some(side) => Interval::point([&self.domain.lower, &self.domain.upper][side % 2][axis]),
             None => Interval { low: self.domain.lower[axis], high: self.domain.upper[axis] },
@@ -63,6 +75,9 @@ impl Case {
 
     /// Cell centres in the domain, or face centres on one side of it, with the initial u.
     fn lattice(&self, side: Option<usize>) -> Points {
+        if let Some(faces) = self.faces(side) {
+            return faces.map(|face| face.centroid()[..self.domain.dimension()].to_vec()).collect();
+        }
         let most = SAMPLES[(self.domain.dimension() - usize::from(side.is_some())).max(1) - 1];
         let mut points = vec![Vec::new()];
         for (axis, Interval { low, high }) in self.extent(side).into_iter().enumerate() {
@@ -77,12 +92,12 @@ impl Case {
     }
 
     fn misses(&self, region: &Region) -> bool {
-        !region.varies_in_time() && is_empty(region, self.extent(None))
+        !matches!(region, Region::Group(_)) && !region.varies_in_time() && is_empty(region, self.extent(None))
     }
 
     fn idle_patches(&self) -> Vec<CaseError> {
         let mut acting: Vec<&Origin> = Vec::new();
-        for side in 0..2 * self.domain.dimension() {
+        for side in 0..self.boundary.names.len() {
             let (points, patches) = (self.lattice(Some(side)), self.boundary.patches(side));
             let shares = self.boundary.shares(side, &points, 0.0).unwrap_or_default();
             // A patch can also come later, or lie between the samples.
@@ -120,7 +135,7 @@ impl Case {
                     let speed = Extent::of(sample(&velocity[side / 2], &wall.select(&own), time)).magnitude();
                     let message = format!(
                         "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
-                        SIDE_NAMES[side],
+                        self.boundary.names[side],
                         short(speed)
                     );
                     let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";

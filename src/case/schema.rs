@@ -2,10 +2,14 @@
 
 use serde_json::{Map, Value, json};
 
-use super::keys::{CASE, Kind};
+use super::keys::{BOUNDARY, CASE, Kind};
 
 pub fn schema() -> Value {
     let mut schema = of_kind(&Kind::Table(CASE, &[]));
+    // Only a mesh file has other names for its walls.
+    let sides: Vec<_> = BOUNDARY.iter().map(|key| key.name).collect();
+    schema["if"] = json!({ "required": ["mesh"], "properties": { "mesh": { "required": ["file"] } } });
+    schema["else"] = json!({ "properties": { "boundary": { "propertyNames": { "enum": sides } } } });
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "A case for saimc".into();
     schema
@@ -26,6 +30,11 @@ fn of_kind(kind: &Kind) -> Value {
         Kind::List(item) => json!({ "type": "array", "items": of_kind(item) }),
         Kind::Named(item) => json!({ "type": "object", "additionalProperties": of_kind(item) }),
         Kind::Either(kinds) => json!({ "anyOf": kinds.iter().map(of_kind).collect::<Vec<_>>() }),
+        Kind::Open(keys, other) => {
+            let mut schema = of_kind(&Kind::Table(keys, &[]));
+            schema["additionalProperties"] = of_kind(other);
+            schema
+        }
         Kind::Table(keys, required) => {
             let properties = keys.iter().map(|key| {
                 let mut schema = of_kind(&key.kind);

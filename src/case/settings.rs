@@ -11,6 +11,9 @@ use crate::text::keywords;
 
 pub const MOST_STEPS: u32 = 100_000_000;
 
+/// Above it the filter takes couplings that the level matrices cannot spare.
+const LARGEST_THRESHOLD: f64 = 0.1;
+
 keywords!(Scheme { Sdirk2 = "sdirk2", BackwardEuler = "backward-euler", CrankNicolson = "crank-nicolson" });
 
 #[derive(Clone, Debug)]
@@ -66,6 +69,8 @@ pub struct Solver {
     pub relative_to: Reference,
     /// Where `sai-mc` stops, and the coarse mesh of `sai2`.
     pub coarsest_level: Option<u32>,
+    /// The τ of multigrid on simplices.
+    pub threshold: f64,
 }
 
 impl Solver {
@@ -85,7 +90,7 @@ impl Solver {
             post_smoothing: count("post_smoothing")?.unwrap_or(default.post_smoothing),
             aggressive: table.read("aggressive", Node::flag)?.unwrap_or(default.aggressive),
             epsilon: number("epsilon")?.unwrap_or(default.epsilon),
-            damping: number("damping")?.unwrap_or(default.damping),
+            damping: number("damping")?.unwrap_or(if mesh.part.is_some() { 0.5 } else { default.damping }),
             drop_tolerance: number("drop_tolerance")?,
             levels: count("levels")?,
             rank: count("rank")?.unwrap_or(default.rank),
@@ -96,8 +101,14 @@ impl Solver {
         linear
             .check()
             .map_err(|(key, wanted)| table.origin_of(key).error("this is out of range", format!("give {wanted}")))?;
+        let threshold = number("threshold")?.unwrap_or(0.0);
+        if !(0.0..=LARGEST_THRESHOLD).contains(&threshold) {
+            let remedy = format!("give a number from 0 to {LARGEST_THRESHOLD}");
+            return Err(table.origin_of("threshold").error("this is out of range", remedy));
+        }
         Ok(Self {
             linear,
+            threshold,
             method_origin: table.origin_of("method"),
             relative_to: table.keyword("relative_to", Reference::Initial)?,
             coarsest_level: table.read("coarsest_level", |node| node.integer(scope, 1..=mesh.max_level))?,
@@ -157,8 +168,8 @@ impl Output {
 
 fn probe(entry: &Entry, scope: &Scope, domain: &Domain) -> Result<(String, Vec<f64>)> {
     let point = entry.node.by_axis(domain.dimension(), |node| node.number(scope))?;
-    let remedy = format!("choose a point between {:?} and {:?}", domain.lower, domain.upper);
-    let inside =
-        domain.admit(&point).ok_or_else(|| entry.node.origin.error("this point is outside the domain", remedy))?;
+    let inside = domain
+        .admit(&point)
+        .ok_or_else(|| entry.node.origin.error("this point is outside the domain", domain.advice()))?;
     Ok((entry.name.clone(), inside))
 }

@@ -1,15 +1,23 @@
 //! `[domain]`, `[mesh]` and `[adapt]`: where the equation holds, and how finely it is resolved.
 
+use std::sync::Arc;
+
 use super::Result;
 use super::document::Node;
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
 use super::reader::{Table, short};
+use super::shape::Elements;
 use crate::expr::Scope;
+use crate::part::Part;
+use crate::part::geometry::{length, minus, padded};
 use crate::text::keywords;
 
 pub const DEEPEST_LEVEL: u32 = 24;
 pub(super) const MOST_ROOTS: u32 = 1 << 14;
+
+/// By default a mesh from a file may grow to this many elements.
+const ELEMENTS_BY_DEFAULT: f64 = 5e5;
 
 keywords!(Geometry { Cartesian = "cartesian", Axisymmetric = "axisymmetric" });
 
@@ -18,10 +26,12 @@ pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     geometry: Geometry,
+    /// That of `mesh.file`. The corners are then those of the box around it.
+    pub part: Option<Arc<Part>>,
 }
 
 impl Domain {
-    pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
+    pub(super) fn read(root: &Table<'_>, scope: &Scope, part: Option<Arc<Part>>) -> Result<Self> {
         let table = root.table("domain")?;
         let corner = table.get("upper").or(table.get("lower"));
         let dimension = corner.map_or(Ok(2), |node| node.list("a corner, as in [1, 1]").map(<[_]>::len))?.clamp(1, 3);
@@ -29,11 +39,12 @@ impl Domain {
             let corner = table.read(key, |node| node.by_axis(dimension, |node| node.number(scope)))?;
             Ok(corner.unwrap_or(vec![default; dimension]))
         };
-        let domain = Self {
-            lower: corner("lower", 0.0)?,
-            upper: corner("upper", 1.0)?,
-            geometry: table.keyword("geometry", Geometry::Cartesian)?,
+        let [lower, upper] = match &part {
+            Some(part) => part.bounds().map(|corner| corner[..part.dimension].to_vec()),
+            None => [corner("lower", 0.0)?, corner("upper", 1.0)?],
         };
+        let (dimension, geometry) = (lower.len(), table.keyword("geometry", Geometry::Cartesian)?);
+        let domain = Self { lower, upper, geometry, part };
         if let Some(axis) = (0..dimension).find(|&axis| !(1e-60..1e60).contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
@@ -73,7 +84,23 @@ impl Domain {
             Some(at.clamp(self.lower[axis], self.upper[axis]))
                 .filter(|inside| (inside - at).abs() <= 1e-12 * self.length(axis))
         };
-        (point.len() == self.dimension()).then(|| point.iter().enumerate().map(admit).collect())?
+        match &self.part {
+            _ if point.len() != self.dimension() => None,
+            Some(part) => part.holding(padded(point)).next().map(|_| point.to_vec()),
+            None => point.iter().enumerate().map(admit).collect(),
+        }
+    }
+
+    /// The remedy for a point that it does not admit.
+    pub fn advice(&self) -> String {
+        let inside =
+            " that an element holds; a curved wall is made of flat faces, so move a point on it a little inwards";
+        format!(
+            "choose a point between {:?} and {:?}{}",
+            self.lower,
+            self.upper,
+            if self.part.is_some() { inside } else { "" }
+        )
     }
 
     /// The fewest root blocks whose cells are within a quarter of square.
@@ -101,6 +128,8 @@ keywords!(
 #[derive(Clone, Debug)]
 pub struct Mesh {
     pub blocks: Vec<u32>,
+    /// What simplices start from: the file's mesh, or the blocks cut up. `None` on blocks.
+    pub part: Option<Arc<Part>>,
     pub min_level: u32,
     pub initial_level: u32,
     pub max_level: u32,
@@ -133,12 +162,28 @@ impl Mesh {
                     .error(message, "keep min_level ≤ initial_level ≤ max_level"));
             }
         }
+        let part = match table.keyword("elements", Elements::Block)? {
+            _ if domain.part.is_some() => domain.part.clone(),
+            Elements::Block => None,
+            Elements::Simplex if domain.dimension() == 1 => {
+                return Err(table.origin_of("elements").error("simplices do not support one dimension", "use blocks"));
+            }
+            Elements::Simplex => Some(Arc::new(Part::from_box(&domain.lower, &domain.upper, &blocks))),
+        };
+        let [coarsest, finest] = match (&domain.part, &part) {
+            (Some(part), _) => {
+                [1, (1..).take_while(|&level| part.count(level) <= ELEMENTS_BY_DEFAULT).last().unwrap_or(1)]
+            }
+            (None, Some(_)) => [[4, 7], [3, 4]][domain.dimension() - 2],
+            (None, None) => [4, [10, 8, 5][domain.dimension() - 1]],
+        };
         // A default gives way to a level that the case sets.
-        let min_level = set[0].unwrap_or(set.into_iter().flatten().fold(4, u32::min));
+        let min_level = set[0].unwrap_or(set.into_iter().flatten().fold(coarsest, u32::min));
         let initial_level = set[1].unwrap_or(min_level);
-        let max_level = set[2].unwrap_or(initial_level.max([10, 8, 5][domain.dimension() - 1]));
+        let max_level = set[2].unwrap_or(initial_level.max(finest));
         let mesh = Self {
             blocks,
+            part,
             min_level,
             initial_level,
             max_level,
@@ -154,16 +199,41 @@ impl Mesh {
         f64::from(self.blocks[axis]) * f64::from(2u32 << level)
     }
 
+    /// Of a uniform mesh.
+    pub fn cells(&self, level: u32) -> f64 {
+        let on_blocks = || (0..self.blocks.len()).map(|axis| self.cells_along(axis, level)).product();
+        self.part.as_ref().map_or_else(on_blocks, |part| part.count(level))
+    }
+
     pub fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
-        for (axis, &blocks) in self.blocks.iter().enumerate() {
+        let is_blurred = |(axis, &blocks): (usize, &u32)| {
             let cells = u64::from(blocks) << (self.max_level + 1);
             let farthest = domain.lower[axis].abs().max(domain.upper[axis].abs());
-            if cells > 1 << 30 || domain.length(axis) / (cells as f64) < 1e-13 * farthest {
-                let message = format!("cells of level {} are too small to tell their positions apart", self.max_level);
-                return Err(self.max_origin.error(message, "lower it, or move the domain nearer to the origin"));
-            }
+            cells > 1 << 30 || domain.length(axis) / (cells as f64) < 1e-13 * farthest
+        };
+        let is_tiny = |part: &Part, element: usize| {
+            let simplex = part.simplex(element);
+            let [a, b] = simplex.longest_edge().map(|corner| simplex.points[corner]);
+            length(minus(a, b)) < 1e-13 * length(a) * f64::from(self.max_level).exp2()
+        };
+        let is_too_fine = match &domain.part {
+            Some(part) => (0..part.elements.len()).any(|element| is_tiny(part, element)),
+            None => self.blocks.iter().enumerate().any(is_blurred),
+        };
+        if is_too_fine {
+            let message = format!("cells of level {} are too small to tell their positions apart", self.max_level);
+            return Err(self.max_origin.error(message, "lower it, or move the domain nearer to the origin"));
         }
         Ok(())
+    }
+
+    /// Refuses a checkpoint whose mesh has a level that the case no longer allows.
+    pub fn admit_checkpoint(&self, finest: u32) -> Result<()> {
+        if finest <= self.max_level {
+            return Ok(());
+        }
+        let remedy = format!("give at least {finest}; a higher adapt.threshold also coarsens the mesh");
+        Err(self.max_origin.error(format!("the checkpoint's mesh already has level {finest}"), remedy))
     }
 }
 

@@ -44,7 +44,7 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
     let mut warnings = case.warnings();
     warnings.iter().for_each(|warning| console.alert("warning", warning));
     let (first, dimension) = (model(case.clone(), None)?.status(), case.domain.dimension());
-    let most_cells = (0..dimension).map(|axis| case.mesh.cells_along(axis, case.mesh.max_level)).product();
+    let most_cells = case.mesh.cells(case.mesh.max_level);
     let frames = match (case.output.cadence, &case.time) {
         _ if !case.output.vtk => Some(0.0),
         (Cadence::Interval(interval), Some(time)) => Some(1.0 + (time.end / interval - 1e-7).ceil()),
@@ -94,13 +94,19 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
         }),
     );
     let (most, max_level) = (outlook.most_cells, case.mesh.max_level);
+    let cells = if case.mesh.part.is_some() { ["triangles", "tetrahedra"][outlook.dimension - 2] } else { "cells" };
     line(
         "mesh",
         format!(
-            "{} cells at first, to level {finest}; at most {most}, if all is refined to level {max_level}",
+            "{} {cells} at first, to level {finest}; at most {most}, if all is refined to level {max_level}",
             outlook.cells
         ),
     );
+    if let Some(part) = &case.domain.part {
+        let groups: Vec<_> = part.bodies.iter().map(|group| &*group.name).collect();
+        line("walls", printable(&case.boundary.names.join(", ")));
+        line("groups", if groups.is_empty() { "none".to_owned() } else { printable(&groups.join(", ")) });
+    }
     let short_of = shortage(outlook.most_memory_bytes)
         .map_or(String::new(), |room| format!(", but {} {}", in_units(room.bytes), room.cause));
     line(

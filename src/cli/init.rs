@@ -1,7 +1,7 @@
 //! `saimc init`.
 
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -11,18 +11,21 @@ use super::console::Console;
 use crate::simulation::Failure;
 use crate::text::closest;
 
-macro_rules! examples {
-    ($($name:literal),+) => { &[$(($name, include_str!(concat!("../../cases/", $name, ".toml")))),+] };
+macro_rules! files {
+    ($ending:literal; $($name:literal),+) => { &[$(($name, include_str!(concat!("../../cases/", $name, $ending)))),+] };
 }
 
-const EXAMPLES: &[(&str, &str)] = examples![
+const EXAMPLES: &[(&str, &str)] = files![
+    ".toml";
     "template",
     "diff",
     "convect",
     "aniso",
     "annulus",
+    "bored-block",
     "cube-decay",
     "fisher-wave",
+    "l-shape",
     "nafems-t2",
     "nafems-t3",
     "nafems-t4",
@@ -31,6 +34,9 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "rotated-tensor",
     "smith-hutton"
 ];
+
+/// They go beside the example of the same name.
+const MESHES: &[(&str, &str)] = files![""; "bored-block.geo", "bored-block.msh", "l-shape.geo", "l-shape.msh"];
 
 #[derive(Args)]
 pub struct Options {
@@ -54,20 +60,31 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     };
     let (name, text) = find(wanted)?;
     let file = format!("{name}.toml");
+    let meshes = MESHES.iter().filter(|(file, _)| Path::new(file).with_extension("") == Path::new(name));
     let path = match &options.path {
-        Some(path) if path == Path::new("-") => return console.print(text),
+        Some(path) if path == Path::new("-") => {
+            if meshes.count() > 0 {
+                console.alert("note", &format!("this case needs its mesh, which `saimc init {name}` writes beside it"));
+            }
+            return console.print(text);
+        }
         Some(path) if path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator) => path.join(file),
         path => path.clone().unwrap_or(file.into()),
     };
     let folder = path.parent().unwrap_or(Path::new(""));
     fs::create_dir_all(folder).map_err(Failure::io("create the folder", folder))?;
-    match if options.force { File::create(&path) } else { File::create_new(&path) } {
-        Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
-            let remedy = "give another path, or add --force to replace it".into();
-            return Err(Failure::Usage { message: format!("{} exists already", path.display()), remedy });
-        }
-        file => file.and_then(|mut file| file.write_all(text.as_bytes())).map_err(Failure::io("write", &path))?,
+    let is_wanted = |(path, text): &(PathBuf, &str)| !fs::read(path).is_ok_and(|there| there == text.as_bytes());
+    let meshes = meshes.map(|&(file, text)| (folder.join(file), text)).filter(is_wanted);
+    let files: Vec<_> = [(path.clone(), text)].into_iter().chain(meshes).collect();
+    if let Some((path, _)) = files.iter().find(|(path, _)| !options.force && path.symlink_metadata().is_ok()) {
+        let remedy = "give another path, or add --force to replace it".into();
+        return Err(Failure::Usage { message: format!("{} exists already", path.display()), remedy });
     }
+    for (path, text) in &files {
+        let file = if options.force { File::create(path) } else { File::create_new(path) };
+        file.and_then(|mut file| file.write_all(text.as_bytes())).map_err(Failure::io("write", path))?;
+    }
+    files[1..].iter().for_each(|(path, _)| console.say(&format!("Wrote {}.", path.display())));
     console.say(&format!("Wrote {0}. Run it with `saimc run {0}`.", path.display()));
     Ok(())
 }

@@ -108,13 +108,25 @@ impl<K: Keyword + Send + Sync> TypedValueParser for Words<K> {
 
 type Study<O> = fn(&O, &Case, &Console) -> Result<()>;
 
-/// Runs the one of `by_dimension` that fits the case.
-fn study<O: Sync>(options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> Result<()> {
+fn study(common: &Common, run: impl FnOnce(&Case, &Console) -> Result<()> + Send) -> Result<()> {
     common.input.with_case(&Ranks::default(), |mut case, console| {
         case.warnings().iter().for_each(|warning| console.alert("warning", warning));
         // No memory need be set aside for frames.
         case.output.vtk = false;
-        by_dimension[case.domain.dimension() - 1](options, &case, console)
+        run(&case, console)
+    })
+}
+
+/// Runs the one of `by_dimension` that fits the case.
+fn study_blocks<O: Sync>(name: &str, options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> Result<()> {
+    study(common, |case, console| {
+        match case.mesh.part {
+        Some(_) => Err(Failure::Usage {
+            message: format!("`{name}` studies the preconditioners on blocks, and does not support simplices"),
+            remedy: "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number".into(),
+        }),
+        None => by_dimension[case.domain.dimension() - 1](options, case, console),
+    }
     })
 }
 
@@ -131,12 +143,15 @@ fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
         Command::Init(options) => init::run(options, console),
         Command::Check(input) => input.with_case(alone, check::run),
         Command::Compare(options) => {
-            study(options, &options.common, [compare::run::<1>, compare::run::<2>, compare::run::<3>])
+            study_blocks("compare", options, &options.common, [compare::run::<1>, compare::run::<2>, compare::run::<3>])
         }
-        Command::Spectrum(options) => {
-            study(options, &options.common, [spectrum::run::<1>, spectrum::run::<2>, spectrum::run::<3>])
-        }
-        Command::Converge(options) => study(options, &options.common, [converge::run; 3]),
+        Command::Spectrum(options) => study_blocks(
+            "spectrum",
+            options,
+            &options.common,
+            [spectrum::run::<1>, spectrum::run::<2>, spectrum::run::<3>],
+        ),
+        Command::Converge(options) => study(&options.common, |case, console| converge::run(options, case, console)),
         Command::Solve(options) => options.manner.install(alone, |console| solve::run(options, console)),
         Command::Schema => console.print(&format!("{:#}\n", schema())),
         Command::Completions { shell } => {

@@ -75,6 +75,15 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
 /// Warns of a preconditioner that cannot span the ranks.
 fn gathering(case: &Case) -> Option<String> {
     let settings = &case.solver.linear;
+    if case.mesh.part.is_some() {
+        return (!case.ranks.is_alone() && !settings.is_geometric()).then(|| {
+            format!(
+                "solver.preconditioner: on simplices every rank applies {} to the whole system\n  \
+                 help: auto, multigrid and vertex-multigrid share the work",
+                settings.preconditioner.word()
+            )
+        });
+    }
     (!case.ranks.is_alone() && !settings.spans_ranks()).then(|| {
         let is_cycle = matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
         format!(
@@ -119,9 +128,17 @@ impl Run<'_> {
                 self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
             }
             if !step.abandoned.is_empty() {
-                let stronger = if step.abandoned.contains(step.preconditioner.word()) { "a stronger " } else { "" };
+                let stronger = if step.abandoned.split([' ', ':']).any(|left| left == step.preconditioner.word()) {
+                    "a stronger "
+                } else {
+                    ""
+                };
                 let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
-                let place = if spans || self.case.ranks.is_alone() { "" } else { ", on the first rank alone" };
+                let place = if spans || self.case.ranks.is_alone() || self.case.mesh.part.is_some() {
+                    ""
+                } else {
+                    ", on the first rank alone"
+                };
                 let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");
                 self.console.alert(
                     "note",

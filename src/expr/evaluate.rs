@@ -11,6 +11,8 @@ pub struct Points {
     pub coordinates: [Vec<f64>; 3],
     /// Empty unless an expression needs it.
     pub u: Vec<f64>,
+    /// On simplices, the element of the part that holds each.
+    pub roots: Vec<u32>,
 }
 
 impl Points {
@@ -30,8 +32,11 @@ impl Points {
     }
 
     pub fn select(&self, indices: &[usize]) -> Self {
-        let select = |all: &Vec<f64>| indices.iter().filter_map(|&index| all.get(index).copied()).collect();
-        Self { coordinates: self.coordinates.each_ref().map(select), u: select(&self.u) }
+        fn select<T: Copy>(all: &[T], indices: &[usize]) -> Vec<T> {
+            indices.iter().filter_map(|&index| all.get(index).copied()).collect()
+        }
+        let coordinates = self.coordinates.each_ref().map(|all| select(all, indices));
+        Self { coordinates, u: select(&self.u, indices), roots: select(&self.roots, indices) }
     }
 }
 

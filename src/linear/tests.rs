@@ -32,7 +32,7 @@ fn all_find_the_solution<const D: usize>(deepest: u32) {
     for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto), (true, Method::Fgmres)]
     {
         let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
-        for &(word, preconditioner) in Preconditioner::WORDS {
+        for &(word, preconditioner) in Preconditioner::WORDS.iter().filter(|(word, _)| *word != "vertex-multigrid") {
             let is_weak = ["none", "jacobi", "gauss-seidel"].contains(&word)
                 || word.starts_with("spai")
                 || word.starts_with("sai");

@@ -45,7 +45,7 @@ pub use store::Past;
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
-use crate::case::{Case, CaseError, Form, short};
+use crate::case::{Case, CaseError, Form};
 use crate::mesh::tiles::tile;
 use crate::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
@@ -245,9 +245,7 @@ impl<const D: usize> Operator<D> {
     /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
     pub fn floats(&self) -> bool {
         let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed;
-        let equation = &self.case.equation;
-        let tied = !equation.reaction.is_zero() || equation.source.varies_with_u() || self.walls.hold_a_value;
-        !tied && !drains && !self.case.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
+        !self.case.may_react() && !self.walls.hold_a_value && !drains
     }
 
     /// Refuses a steady case that has no answer, or no single one.
@@ -265,12 +263,7 @@ impl<const D: usize> Operator<D> {
         let mut load = forest.field();
         let supplied = self.rate(forest, &forest.field(), &mut load)?;
         let net = supplied + self.inflow(forest, |_| 0.0).iter().sum::<f64>();
-        // A net of less than a hundredth is taken for the error of sampling the source.
-        if net.abs() > 0.01 * self.over_masses(forest, &mut load, |_, _, load| load.abs()) {
-            let message = format!("with no wall value, a net source of {} has no steady state", short(net));
-            return refuse(&message, "balance the sources and fluxes, give a wall a value, or add a [time] table");
-        }
-        Ok(())
+        self.case.boundary.check_balance(net, self.over_masses(forest, &mut load, |_, _, load| load.abs()))
     }
 
     /// Of this rank's leaves and ghosts. Any other wall counts as insulated.

@@ -1,4 +1,4 @@
-//! A solution in colour with its block outlines: the plane in 2D, and three slices through the centre in 3D.
+//! A solution in colour with the outlines of its blocks or triangles: the plane in 2D, and three slices through the centre in 3D.
 
 use plotters::prelude::*;
 
@@ -6,7 +6,7 @@ use super::canvas::{Area, Drawn, FONT, draw, drawable, tick};
 use super::{Folder, Result};
 use crate::case::Case;
 use crate::parallel::Extent;
-use crate::simulation::{Plane, Sketch};
+use crate::simulation::{Plane, Sketch, Triangle};
 
 /// Pixels along the shorter side of a map, at least.
 const SHORT_SIDE: f64 = 192.0;
@@ -49,7 +49,10 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, sket
                 .x_labels(2 + width as usize / 100)
                 .y_labels(2 + height as usize / 100);
             mesh.x_label_formatter(&x_tick).y_label_formatter(&y_tick).label_style((FONT, 15)).draw()?;
-            paint(&chart.plotting_area().strip_coord_spec(), case, sketch, plane, values)?;
+            let area = chart.plotting_area().strip_coord_spec();
+            paint_blocks(&area, case, sketch, plane, values)?;
+            let mut triangles = plane.triangles.iter().zip(&plane.values);
+            triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, sketch.value(u), values))?;
         }
         colour_bar(&rest.shrink((0, 0), (146, height + 68)), values)
     })
@@ -64,7 +67,7 @@ pub fn cell_edges(case: &Case, axis: usize, level: u32, at: u32) -> [f64; 5] {
     [0, 1, 2, 3, 4].map(|k| f64::from(4 * at + k) / f64::from(case.mesh.blocks[axis] << (level + 1)))
 }
 
-fn paint(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, values: Extent) -> Drawn {
+fn paint_blocks(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, values: Extent) -> Drawn {
     let (width, height) = area.dim_in_pixel();
     for (block, u) in plane.blocks.iter().zip(plane.values.chunks(16)) {
         let pixels = |turn: usize, size: u32| {
@@ -83,6 +86,30 @@ fn paint(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, values: E
                 if outlined && (column == columns[0] || row == rows[4]) {
                     area.draw_pixel((column, row), &outline)?;
                 }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Paints the pixels whose centres it holds. Its outline fades as it gets small.
+fn paint_triangle(area: &Area<'_>, triangle: &Triangle, value: f64, values: Extent) -> Drawn {
+    let (width, height) = area.dim_in_pixel();
+    let pixel = |at: u16, size: u32| f64::from(at) / f64::from(u16::MAX) * f64::from(size);
+    let corners = triangle.corners.map(|[x, y]| [pixel(x, width), pixel(u16::MAX - y, height)]);
+    let edges = [0, 1, 2].map(|k| [corners[k], corners[(k + 1) % 3]]);
+    let turn = |[a, b]: [[f64; 2]; 2], [x, y]: [f64; 2]| (b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0]);
+    let doubled_area = turn(edges[0], corners[2]);
+    let lengths = edges.map(|[a, b]| (b[0] - a[0]).hypot(b[1] - a[1]) * doubled_area.signum());
+    let boldness = (doubled_area.abs().sqrt() / 8.0 - 0.25).clamp(0.0, 1.0);
+    let [columns, rows] = [0, 1].map(|axis| Extent::of(corners.map(|corner| corner[axis])));
+    for row in rows.min as i32..rows.max.ceil() as i32 {
+        for column in columns.min as i32..columns.max.ceil() as i32 {
+            let centre = [column, row].map(|at| f64::from(at) + 0.5);
+            let inside = Extent::of([0, 1, 2].map(|k| turn(edges[k], centre) / lengths[k])).min;
+            if inside >= -1e-9 {
+                area.draw_pixel((column, row), &colour(value, values))?;
+                area.draw_pixel((column, row), &WHITE.mix(0.4 * boldness * (1.0 - inside).max(0.0)))?;
             }
         }
     }

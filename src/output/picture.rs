@@ -39,7 +39,10 @@ fn printable(text: &str) -> String {
 fn draw_solution(folder: &Folder, case: &Case, sketch: &Sketch) -> Result<()> {
     let (title, dimension) = (printable(&case.title), case.domain.dimension());
     let moment = if case.time.is_some() { format!("t = {}", short(sketch.time)) } else { "steady".to_owned() };
-    let caption = format!("{moment}, {} cells in {} blocks", sketch.cells, sketch.cells >> (2 * dimension));
+    let caption = match case.mesh.part {
+        Some(_) => format!("{moment}, {} {}", sketch.cells, ["triangles", "tetrahedra"][dimension - 2]),
+        None => format!("{moment}, {} cells in {} blocks", sketch.cells, sketch.cells >> (2 * dimension)),
+    };
     if dimension > 1 {
         let sliced = if dimension == 3 { "; slices through the centre" } else { "" };
         return draw_maps(folder, [&title, &(caption + sliced)], case, sketch);

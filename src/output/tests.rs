@@ -50,9 +50,22 @@ const HISTORY_DEPENDENT: [&str; 12] = [
     mesh = { min_level = 1, initial_level = 2, max_level = 3 }\ntime = { end = 1, step = 0.2 }",
 ];
 
+const ON_SIMPLICES: [&str; 5] = [
+    "mesh = { elements = 'simplex', min_level = 1, max_level = 4 }\ntime = { end = 0.5, step = 0.1, scheme = 'crank-nicolson' }
+    equation = { diffusion = 0.02, capacity = '1 + 5*x*y', source = 'exp(-((x - 0.2 - t)^2 + (y - 0.5)^2) / 0.003)' }
+    adapt.threshold = 0.02\nsolver.threshold = 0.05",
+    "mesh = { file = 'tests/meshes/bar-41.msh', max_level = 2 }\nboundary.left = [{ where = 'y < 4*t', value = 'sin(9*t)' }]
+    time = { end = 0.3, step = 0.01, tolerance = 0.05, scheme = 'backward-euler' }\nadapt.threshold = 0.05",
+    "mesh = { file = 'tests/meshes/strip-22.msh', max_level = 3 }\nboundary.left.flux = '1 - u^4'\nadapt.threshold = 0.01
+    equation = { diffusion = '0.1 + u^2', capacity = '1 + u/4', source = '-u^3' }\ntime = { end = 0.5, step = 0.1 }",
+    "mesh = { elements = 'simplex', min_level = 2, max_level = 5 }\nequation.diffusion = [1e5, 1]
+    boundary = { ymin.value = 'x < 0.4', ymax.value = 0 }\nadapt.threshold = 0.01",
+    "mesh = { elements = 'simplex', max_level = 2 }\nboundary.xmin.value = 't^2'\ntime = { end = 0.5, step = 0.1 }",
+];
+
 #[test]
 fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
-    for text in HISTORY_DEPENDENT {
+    for text in ON_SIMPLICES.into_iter().chain(HISTORY_DEPENDENT) {
         let case = Arc::new(case(text));
         let [mut whole, mut broken] = [(); 2].map(|()| model(case.clone(), None).unwrap());
         loop {
@@ -76,14 +89,18 @@ fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
 
 #[test]
 fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
-    let case = Arc::new(case(
-        "equation = { capacity = '1 + x', initial = 'x < 0.2' }\ndomain.upper = [1]\nmesh = { min_level = 1, max_level = 3 }\ntime = { end = 1, step = 0.1 }",
-    ));
+    let text = "equation = { capacity = '1 + x', initial = 'x < 0.2' }\ntime = { end = 1, step = 0.1 }";
+    fuzz(&format!("{text}\ndomain.upper = [1]\nmesh = {{ min_level = 1, max_level = 3 }}"), 20_000);
+    fuzz(&format!("{text}\nmesh = {{ file = 'tests/meshes/apart.msh', max_level = 3 }}"), 2000);
+}
+
+fn fuzz(text: &str, rounds: usize) {
+    let case = Arc::new(case(text));
     let mut running = model(case.clone(), None).unwrap();
     let (steps, sketches) = (vec![running.step(None).unwrap().unwrap()], vec![running.sketch(9)]);
     let history = History { steps, sketches, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
     let (whole, mut rng, mut restored) = (encode(&case, &*running, &history), Rng::with_seed(41), 0);
-    for round in 0..20_000 {
+    for round in 0..rounds {
         let mut bytes = whole.clone();
         match round % 4 {
             0 => crate::fuzz::damage(&mut rng, &mut bytes, "\0\u{1}\u{7f}"),
@@ -97,7 +114,7 @@ fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
             restored += 1;
         }
     }
-    assert!((1000..19_000).contains(&restored), "{restored}");
+    assert!((rounds / 20..rounds - rounds / 20).contains(&restored), "{restored}");
 }
 
 #[test]

@@ -1,11 +1,11 @@
-//! A frame as an unstructured grid in vtkio's model. Each leaf has its own 5 × 5 points.
+//! A frame as an unstructured grid in vtkio's model.
 
 use std::iter::repeat_n;
 
 use vtkio::model::{Attribute, Attributes, CellType, Cells, IOBuffer, UnstructuredGridPiece, VertexNumbers};
 
 use crate::parallel::{Extent, Ranks};
-use crate::simulation::{self, Frame, Leaves};
+use crate::simulation::{self, Elements, Frame, Leaves};
 
 /// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
 const CORNERS: [u64; 8] = [0, 1, 6, 5, 25, 26, 31, 30];
@@ -39,6 +39,7 @@ pub fn model(frame: &Frame, part: Option<Piece>) -> UnstructuredGridPiece {
     let whole = &part.unwrap_or_else(|| Piece::new(frame, &Ranks::default()));
     let mut piece = match &frame.cells {
         simulation::Cells::Blocks(leaves) => blocks(leaves, whole),
+        simulation::Cells::Simplices(elements) => simplices(elements),
     };
     let Attributes { point, cell } = &mut piece.data;
     point.push(Attribute::scalars("u", 1).with_data(vertices(frame, whole.vertices)));
@@ -50,6 +51,23 @@ pub fn model(frame: &Frame, part: Option<Piece>) -> UnstructuredGridPiece {
     piece
 }
 
+fn simplices(elements: &Elements) -> UnstructuredGridPiece {
+    let (corners, count) = (elements.dimension + 1, elements.vertices.len());
+    let connectivity = elements.vertices.iter().flat_map(|own| &own[..corners]).map(|&vertex| vertex.into()).collect();
+    let offsets = (1..=count).map(|cell| (cell * corners) as u64).collect();
+    let shape = [CellType::Triangle, CellType::Tetra][elements.dimension - 2];
+    let cell = vec![
+        Attribute::scalars("level", 1).with_data(elements.levels.clone()),
+        Attribute::scalars("strip", 1).with_data(elements.strips.clone()),
+    ];
+    UnstructuredGridPiece {
+        points: elements.points.as_flattened().to_vec().into(),
+        cells: Cells { cell_verts: VertexNumbers::XML { connectivity, offsets }, types: vec![shape; count] },
+        data: Attributes { point: Vec::new(), cell },
+    }
+}
+
+/// Each leaf has its own 5 × 5 points.
 fn blocks(frame: &Leaves, whole: &Piece) -> UnstructuredGridPiece {
     let dimension = frame.dimension();
     let per_leaf = 1 << (2 * dimension);

@@ -1,5 +1,7 @@
 //! A copy of the solution and its mesh, which can be written while the simulation goes on.
 
+use crate::part::geometry::{Point, Simplex};
+
 #[derive(Clone, Debug)]
 pub struct Frame {
     pub step: u32,
@@ -20,6 +22,17 @@ pub struct Frame {
 #[derive(Clone, Debug)]
 pub enum Cells {
     Blocks(Leaves),
+    Simplices(Elements),
+}
+
+#[derive(Clone, Debug)]
+pub struct Elements {
+    pub dimension: usize,
+    pub points: Vec<Point>,
+    /// In VTK's order.
+    pub vertices: Vec<[u32; 4]>,
+    pub levels: Vec<u8>,
+    pub strips: Vec<u8>,
 }
 
 /// Cells go leaf by leaf, x fastest. Each leaf has its own points, on five planes along each axis.
@@ -43,7 +56,17 @@ impl Cells {
     pub fn describe(&self, cell: usize) -> ([f64; 3], f64, u32) {
         match self {
             Self::Blocks(leaves) => leaves.describe(cell),
+            Self::Simplices(elements) => {
+                let simplex = elements.simplex(cell);
+                (simplex.centroid(), simplex.volume(), elements.levels[cell].into())
+            }
         }
+    }
+}
+
+impl Elements {
+    pub fn simplex(&self, cell: usize) -> Simplex {
+        Simplex::of(self.dimension, self.vertices[cell], &self.points)
     }
 }
 

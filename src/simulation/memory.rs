@@ -8,6 +8,9 @@ use crate::sparse::{Preconditioner, bytes_per_row};
 /// Cells are indexed in 32 bits, parents included.
 const MOST_CELLS: f64 = 2e9;
 
+/// So are the entries of the matrices on simplices.
+const MOST_ELEMENTS: f64 = 1e8;
+
 /// In bytes: what is written, and what is mapped.
 type Footprint = [f64; 2];
 
@@ -27,6 +30,9 @@ const NEGLIGIBLE: f64 = 8e6;
 fn per_cell(case: &Case) -> Footprint {
     let (equation, dimension) = (&case.equation, case.domain.dimension());
     let settings = &case.solver.linear;
+    if case.mesh.part.is_some() {
+        return [per_element(case); 2];
+    }
     let iterates = case.is_nonlinear() || equation.limits_advection() || !equation.cross.is_empty();
     let varies = !equation.coefficients().all(|coefficient| coefficient.constant().is_some());
     let parts = [
@@ -46,6 +52,20 @@ fn per_cell(case: &Case) -> Footprint {
     })
 }
 
+fn per_element(case: &Case) -> f64 {
+    let (settings, is_solid) = (&case.solver.linear, case.domain.dimension() == 3);
+    let on_faces = settings.preconditioner == Preconditioner::Multigrid || case.solver.threshold > 0.0;
+    let parts = [
+        (true, [800.0, 1000.0]),
+        (on_faces, [700.0, 2500.0]),
+        (!settings.is_geometric(), [1.5, 2.0].map(|faces| faces * bytes_per_row(settings))),
+        (case.mesh.min_level < case.mesh.max_level, [200.0, 200.0]),
+        (case.is_nonlinear(), [500.0, 600.0]),
+        (case.output.vtk, [200.0, 200.0]),
+    ];
+    parts.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[usize::from(is_solid)]).sum()
+}
+
 /// An estimate of the peak, in bytes.
 pub fn memory_needed(case: &Case, cells: f64) -> f64 {
     PROGRAM[0] + cells * per_cell(case)[0]
@@ -58,18 +78,19 @@ pub(super) fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str)
 
 fn check_own_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
     let [mut written, mapped] = per_cell(case).map(|bytes| bytes * cells);
-    if !case.ranks.is_alone() && case.solver.linear.spans_ranks() {
+    if !case.ranks.is_alone() && case.mesh.part.is_none() && case.solver.linear.spans_ranks() {
         written = UNEVEN * written / case.ranks.size() as f64 + TREE[case.domain.dimension() - 1] * cells;
     }
     let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
     let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + heap + mapped, *MAPPED)]
         .into_iter()
         .filter(|_| written > NEGLIGIBLE);
+    let most = if case.mesh.part.is_some() { MOST_ELEMENTS } else { MOST_CELLS };
     let reason = match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {
         Some((needed, room)) => {
             format!("need about {} of memory, and {} {}", in_units(needed), in_units(room.bytes), room.cause)
         }
-        None if cells > MOST_CELLS => format!("are more than the limit of {}", short(MOST_CELLS)),
+        None if cells > most => format!("are more than the limit of {}", short(most)),
         None => return Ok(()),
     };
     let lighter = if case.output.vtk { "; output.vtk = false also saves memory" } else { "" };

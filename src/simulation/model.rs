@@ -4,13 +4,14 @@ use std::io;
 use std::sync::Arc;
 
 use super::discretisation::Discretisation;
+use super::simplices::Simplices;
 use super::{Blocks, Frame, Measures, Reading, Result, Simulation, Sketch, Step};
 use crate::archive::{Reader, Writer};
 use crate::case::Case;
 use crate::sparse::Matrix;
 
-/// Is handed each linear system of a step, with the unknowns in the order of a frame's cells. Only the first rank is
-/// sure to get more than an empty one.
+/// Is handed each linear system of a step, with the unknowns in the order of a frame's cells; on simplices, the
+/// system on faces. Only the first rank is sure to get more than an empty one.
 pub type Exporter<'a> = &'a mut dyn FnMut(&Matrix<f64>, &[f64]) -> Result<()>;
 
 #[derive(Clone, Copy, Debug)]
@@ -57,6 +58,9 @@ pub fn model(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Mod
             Some(reader) => Simulation::<S>::restore(case, reader)?,
             None => Simulation::<S>::new(case)?,
         }))
+    }
+    if case.mesh.part.is_some() {
+        return boxed::<Simplices>(case, checkpoint);
     }
     [boxed::<Blocks<1>>, boxed::<Blocks<2>>, boxed::<Blocks<3>>][case.domain.dimension() - 1](case, checkpoint)
 }

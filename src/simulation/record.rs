@@ -43,7 +43,7 @@ pub struct Step {
     /// What `auto` gave up on, with the iterations of each, as in `multigrid:5 amg:6`.
     pub abandoned: String,
     /// On simplices, and otherwise zero: the unknowns of the system on faces, the largest of CG's estimates of the
-    /// preconditioned condition number, and the entries of the matrices of all levels.
+    /// preconditioned condition number, and the off-diagonal entries of the matrices of all levels.
     pub faces: usize,
     pub condition: f64,
     pub level_entries: usize,

@@ -1,5 +1,6 @@
 //! As much of a state as a picture needs: the line, the plane, or three slices through the centre.
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::parallel::Extent;
@@ -22,14 +23,26 @@ pub struct Sketch {
 pub struct Plane {
     /// One in 1D.
     pub axes: Vec<usize>,
-    /// Whether parents stand in for the finest blocks.
+    /// Whether parents stand in for the finest blocks, or the smallest triangles are left out.
     pub coarsened: bool,
     /// The level of each, and its position along the axes.
     #[serde(with = "packed")]
     pub blocks: Vec<[u32; 3]>,
-    /// Block by block, with the first axis fastest; from 0 for the least u to all ones for the greatest.
+    /// On simplices, in place of blocks.
+    #[serde(default, with = "packed", skip_serializing_if = "Vec::is_empty")]
+    pub triangles: Vec<Triangle>,
+    /// By triangle, or block by block with the first axis fastest;
+    /// from 0 for the least u to all ones for the greatest.
     #[serde(with = "packed")]
     pub values: Vec<u16>,
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Triangle {
+    /// Along the plane's axes, from 0 at the domain's lower end to all ones at its upper.
+    pub corners: [[u16; 2]; 3],
+    pub level: u16,
 }
 
 impl Sketch {

@@ -24,7 +24,11 @@ pub fn build<T: Scalar>(a: &Arc<Matrix<T>>, geometry: &Coarsening, settings: &Se
         Some(Box::new(Alone { relaxation: Relaxation::new(kind, a, settings), a: a.clone() }))
     };
     let built = match settings.preconditioner {
-        Preconditioner::Auto | Preconditioner::None | Preconditioner::Sai2 | Preconditioner::SaiMc => None,
+        Preconditioner::Auto
+        | Preconditioner::None
+        | Preconditioner::Sai2
+        | Preconditioner::SaiMc
+        | Preconditioner::VertexMultigrid => None,
         Preconditioner::Spai0 => alone(Smoother::Spai0),
         Preconditioner::Sai | Preconditioner::Spai1 => alone(Smoother::Spai1),
         Preconditioner::Spai => alone(Smoother::Spai),

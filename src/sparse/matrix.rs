@@ -123,18 +123,22 @@ impl<T: Scalar> Matrix<T> {
     /// Calls `each` with every row, its place in `out`, and its product with `x`.
     #[inline(always)]
     pub fn products(&self, x: &[T], out: &mut [T], each: impl Fn(usize, &mut T, T) + Sync) {
-        in_pieces(out, |first, out| {
-            let (ends, columns) = (&self.stored.indptr().into_raw_storage()[first..], self.stored.indices());
-            let (values, mut at) = (&self.stored.data()[..columns.len()], ends[0] as usize);
-            for (row, (out, &end)) in (first..).zip(out.iter_mut().zip(&ends[1..])) {
-                let (mut sum, end) = (T::ZERO, columns.len().min(end as usize));
-                while at < end {
-                    sum += values[at] * x[columns[at] as usize];
-                    at += 1;
-                }
-                each(row, out, sum);
+        in_pieces(out, |first, out| self.products_from(first, x, out, &each));
+    }
+
+    /// The same on one thread, for as many rows from `first` on as `out` has places.
+    #[inline(always)]
+    pub fn products_from(&self, first: usize, x: &[T], out: &mut [T], each: impl Fn(usize, &mut T, T)) {
+        let (ends, columns) = (&self.stored.indptr().into_raw_storage()[first..], self.stored.indices());
+        let (values, mut at) = (&self.stored.data()[..columns.len()], ends[0] as usize);
+        for (row, (out, &end)) in (first..).zip(out.iter_mut().zip(&ends[1..])) {
+            let (mut sum, end) = (T::ZERO, columns.len().min(end as usize));
+            while at < end {
+                sum += values[at] * x[columns[at] as usize];
+                at += 1;
             }
-        });
+            each(row, out, sum);
+        }
     }
 
     /// y ← A x.

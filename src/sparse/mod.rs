@@ -36,8 +36,10 @@ pub use matrix::Matrix;
 pub use part::Part;
 pub use rows::Rows;
 pub use settings::{Cycle, Preconditioner, Settings, Smoother};
+pub use smoother::Relaxation;
 pub use solve::{Report, solve};
 pub use solved::{Solved, VANISHED};
+pub use vector::{add, dot};
 
 /// What stands in for the inverse of a matrix.
 pub trait Inverse<T>: Send + Sync {

@@ -19,7 +19,7 @@ keywords!(
         Sai2 = "sai2",
         /// The same with corrections on every level. It needs a mesh.
         SaiMc = "sai-mc",
-        /// Geometric multigrid. It needs a mesh, or prolongations.
+        /// Geometric multigrid; on simplices, that of Chugunov et al. It needs a mesh, or prolongations.
         Multigrid = "multigrid",
         /// Classical algebraic multigrid.
         Amg = "amg",
@@ -39,6 +39,8 @@ keywords!(
         GaussSeidel = "gauss-seidel",
         /// A complete factorisation, with pivoting.
         Lu = "lu",
+        /// Geometric multigrid on the continuous linear functions. It needs a mesh of simplices.
+        VertexMultigrid = "vertex-multigrid",
     }
 );
 
@@ -47,7 +49,9 @@ keywords!(
     #[derive(Default)]
     #[non_exhaustive]
     Smoother {
-        /// SPAI-1 on a mesh's own levels. Otherwise SPAI-0, or Gauss-Seidel if the matrix is far from symmetric or dominant.
+        /// SPAI-1 on the levels of blocks; on simplices Jacobi for `multigrid`, and for `vertex-multigrid` Gauss-Seidel
+        /// in 2D and SPAI-0 in 3D.
+        /// Otherwise SPAI-0, or Gauss-Seidel if the matrix is far from symmetric or dominant.
         #[default]
         Auto = "auto",
         /// SPAI-0.
@@ -185,6 +189,14 @@ impl Settings {
             Preconditioner::Auto | Preconditioner::Multigrid => !is_plain,
             _ => true,
         }
+    }
+
+    /// Whether it is one of the cycles over a mesh's own levels, or starts with one.
+    pub(crate) fn is_geometric(&self) -> bool {
+        matches!(
+            self.preconditioner,
+            Preconditioner::Auto | Preconditioner::Multigrid | Preconditioner::VertexMultigrid
+        )
     }
 
     /// Otherwise the first rank gathers the whole matrix, and applies the preconditioner alone.

@@ -161,7 +161,10 @@ fn admit<T: Scalar>(a: &Matrix<T>, b: &[T], geometry: &Coarsening, settings: &Se
             refuse("cg needs a symmetric or Hermitian matrix".into(), "use bicgstab, fgmres or auto")
         }
         Preconditioner::Multigrid if !matches!(geometry, Coarsening::Algebraic) => Ok(()),
-        needy @ (Preconditioner::Multigrid | Preconditioner::Sai2 | Preconditioner::SaiMc) => {
+        needy @ (Preconditioner::Multigrid
+        | Preconditioner::Sai2
+        | Preconditioner::SaiMc
+        | Preconditioner::VertexMultigrid) => {
             refuse(format!("{} needs a mesh, and a matrix has none", needy.word()), "use amg or auto")
         }
         _ => Ok(()),

@@ -18,7 +18,7 @@ pub struct Solved {
     pub residual: f64,
     pub rate: f64,
     pub density: f64,
-    /// On simplices: CG's estimate of the condition number, and the entries of the matrices of all levels.
+    /// On simplices: CG's estimate of the condition number, and the off-diagonal entries of all levels.
     pub condition: f64,
     pub entries: usize,
     /// What `auto` gave up on, with the iterations of each.

@@ -182,7 +182,8 @@ fn the_matching_has_the_greatest_product_and_scales_it_to_one() {
 }
 
 fn all_find_the_solution<T: Scalar>(unsymmetric: Matrix<T>, hermitian: Matrix<T>) {
-    let needs_mesh = [Preconditioner::Sai2, Preconditioner::SaiMc, Preconditioner::Multigrid];
+    let needs_mesh =
+        [Preconditioner::Sai2, Preconditioner::SaiMc, Preconditioner::Multigrid, Preconditioner::VertexMultigrid];
     let preconditioners = Preconditioner::WORDS
         .iter()
         .map(|&(_, word)| with(word))

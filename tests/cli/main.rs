@@ -10,6 +10,7 @@ mod manual;
 mod physics;
 mod ranks;
 mod restart;
+mod simplices;
 mod solvers;
 mod starting;
 mod studies;

@@ -138,3 +138,20 @@ fn another_command_is_done_once() {
     let output = mpirun(2, "converge", "tests/cases/manufactured.toml", folder.path(), &["--json"]).output().unwrap();
     assert!(output.status.success() && serde_json::from_slice::<serde_json::Value>(&output.stdout).is_ok());
 }
+
+#[test]
+fn simplices_on_three_ranks_give_the_bits_and_the_frames_of_one_process() {
+    let runs = [
+        run(3, "cases/l-shape.toml", &["mesh.max_level=6"]),
+        launch("run", "cases/l-shape.toml", &["mesh.max_level=6"]),
+    ];
+    let [together, alone] = runs.each_ref().map(results);
+    assert_eq!(
+        (together.steps("iterations"), together.at("probes.p")),
+        (alone.steps("iterations"), alone.at("probes.p"))
+    );
+    assert!(together.last("bytes_sent") > 0.0 && together.last("imbalance") < 1.1);
+    let [together, alone] =
+        runs.map(|run| fs::read(run.file(&format!("frames/frame_{:05}.vtu", frame_times(&run).len() - 1))).unwrap());
+    assert!(together == alone);
+}

@@ -28,17 +28,18 @@ fn check(case: &str) -> Json {
 fn init_writes_every_case_of_the_gallery_and_none_draws_a_warning() {
     let folder = TempDir::new().unwrap();
     let listing = saimc_in(folder.path(), &["init"]).1;
-    for case in
+    for file in
         Path::new(env!("CARGO_MANIFEST_DIR")).join("cases").read_dir().unwrap().map(|entry| entry.unwrap().path())
     {
-        let name = case.file_stem().unwrap().to_str().unwrap();
-        assert!(listing.contains(name) && saimc_in(folder.path(), &["init", name]).0 == Some(0), "{name}");
-        let written = fs::read_to_string(folder.path().join(case.file_name().unwrap())).unwrap();
-        assert!(
-            written == fs::read_to_string(&case).unwrap() && check(&written).0["warnings"] == serde_json::json!([]),
-            "{name}"
-        );
+        let (name, empty) = (file.file_stem().unwrap().to_str().unwrap(), TempDir::new().unwrap());
+        assert!(listing.contains(name) && saimc_in(empty.path(), &["init", name]).0 == Some(0), "{name}");
+        assert!(fs::read(empty.path().join(file.file_name().unwrap())).unwrap() == fs::read(&file).unwrap(), "{name}");
+        let (code, text) = saimc_in(empty.path(), &["check", &format!("{name}.toml")]);
+        assert!(code == Some(0) && text.ends_with("The case is valid.\n"), "{text}");
     }
+    fs::write(folder.path().join("l-shape.msh"), "mine").unwrap();
+    assert!(saimc_in(folder.path(), &["init", "l-shape"]).1.contains("l-shape.msh exists already"));
+    assert!(folder.path().read_dir().unwrap().count() == 1 && saimc_in(folder.path(), &["init", "diff"]).0 == Some(0));
     for (arguments, said) in [(["init", "diff"], "--force"), (["init", "difff"], "did you mean `diff`")] {
         let (code, text) = saimc_in(folder.path(), &arguments);
         assert!(code == Some(2) && text.contains(said), "{text}");

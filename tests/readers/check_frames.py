@@ -105,6 +105,20 @@ class Frames(unittest.TestCase):
             np.testing.assert_allclose(frame["u"], frame["centre"] @ [3, 1, -1], atol=1e-7)
             np.testing.assert_allclose(frame["flux"][:, 0], -3, atol=1e-5)
 
+    def test_triangles_and_tetrahedra_fill_their_part_and_carry_a_linear_solution(self):
+        for name, size, exact in (("strip", "Area", "3*x + y"), ("bar", "Volume", "3*x + y - z")):
+            mesh = f"mesh={{file='{ROOT}/tests/meshes/{name}-41.msh', max_level=3}}"
+            sets = mesh, f"equation.exact={exact}", f"boundary={{default.value='{exact}'}}", "output={}"
+            summary, frames = self.run_case("cases/l-shape.toml", *sets, "adapt.keep=x < 0.3", "solver.tolerance=1e-12")
+            frame, other = read(frames[1]), meshio.read(frames[1])
+            self.assertEqual((len(frame["u"]), frame["level"].max()), (summary["steps"][0]["cells"], 3))
+            self.assertGreater(frame[size].min(), 0)
+            self.assertAlmostEqual(frame[size].sum(), 2)
+            self.assertLessEqual(np.ptp(np.bincount(frame["strip"])), 1)
+            np.testing.assert_allclose(frame["u"], frame["centre"] @ [3, 1, -1], atol=1e-9)
+            np.testing.assert_allclose(frame["flux"][:, :2], np.broadcast_to([-3, -1], (len(frame["u"]), 2)), atol=1e-5)
+            np.testing.assert_allclose(other.point_data["u"].ravel(), other.points @ [3, 1, -1], atol=1e-5)
+
 
 if __name__ == "__main__":
     unittest.main()

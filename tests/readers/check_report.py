@@ -102,6 +102,19 @@ class Report(unittest.TestCase):
         self.assert_table("Probes", summary["probes"])
         self.assert_table("Error", dict(zip(["L1", "L2", "max"], summary["error"].values(), strict=True)))
 
+    def test_triangles_have_their_colours_and_leave_the_notch_empty(self):
+        for level in (4, 7):
+            sets = f"mesh.min_level={level}", f"mesh.max_level={level}", "equation.exact=x + 1"
+            self.open_report("cases/l-shape.toml", *sets, "boundary={default.value='x + 1'}")
+            self.page.uncheck("#mesh")
+            for across, up in ((0.25, 0.1), (0.5, 0.8), (0.75, 0.6)):
+                self.assert_colour([across, up], across)
+                self.point_at(self.canvas(), across, up)
+                self.assertAlmostEqual(numbers(self.page.inner_text("#pointed"))[0], 2 * across, delta=0.05)
+            self.point_at(self.canvas(), 0.8, 0.2)
+            self.assertEqual((self.canvas().evaluate(PIXEL, [0.8, 0.2])[3], self.page.inner_text("#pointed")), (0, ""))
+            self.assertEqual("merged" in self.page.inner_text("#caveats"), level == 7)
+
     def test_the_controls_move_through_a_transient_run(self):
         summary = self.open_report(*TRANSIENT)
         end = self.page.inner_text("#moment")

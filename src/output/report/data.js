@@ -1,5 +1,6 @@
 // The run's data, and how its numbers and text are put on the page.
-/* exported report, decodeBlocks, extent, formatNumber, formatWithin, formatCount, formatSeconds, formatShare, html */
+/* exported report, decodeBlocks, decodeTriangles, extent, html */
+/* exported formatNumber, formatWithin, formatCount, formatSeconds, formatShare */
 "use strict";
 
 /**
@@ -8,10 +9,11 @@
  * @typedef {Record<"adapt_s" | "assemble_s" | "update_s" | "solve_s" | "output_s", number>} Times
  * @typedef {Times & Record<"step" | "time" | "dt" | "cells" | "iterations", number>
  *   & {method: string, preconditioner: string}} Step
- * @typedef {{axes: number[], coarsened: boolean, blocks: string, values: string}} Plane
+ * @typedef {{axes: number[], coarsened: boolean, blocks: string, triangles?: string, values: string}} Plane
  * @typedef {Record<"step" | "time" | "cells" | "finest" | "min" | "max", number> & {planes: Plane[]}} Sketch
  * @typedef {{level: number, start: number[], size: number[], values: number[]}} Block
  *   Its start and size are shares of the domain along the plane's axes.
+ * @typedef {{level: number, corners: number[][], value: number}} Triangle Its corners are such shares too.
  *
  * @typedef {{status: string, message?: string, title: string, version: string, threads: number, lanes: string,
  *   end_time: number, wall_s: number, peak_bytes: Value, u_min?: Value, u_max?: Value, integral?: Value,
@@ -49,6 +51,17 @@ function decodeBlocks({ min, max }, plane) {
       values.push(between([min, max], codes.getUint16(2 * cell, true) / LARGEST_CODE));
     }
     return { level, start: size.map((width, k) => index[k] * width), size, values };
+  });
+}
+
+/** @param {Sketch} sketch @param {Plane} plane @returns {Triangle[]} */
+function decodeTriangles({ min, max }, plane) {
+  const places = decodeBytes(plane.triangles ?? "");
+  const codes = decodeBytes(plane.values);
+  return Array.from({ length: places.byteLength / 14 }, (_, triangle) => {
+    const word = (/** @type {number} */ k) => places.getUint16(14 * triangle + 2 * k, true);
+    const corners = [0, 2, 4].map((k) => [word(k) / LARGEST_CODE, word(k + 1) / LARGEST_CODE]);
+    return { level: word(6), corners, value: between([min, max], codes.getUint16(2 * triangle, true) / LARGEST_CODE) };
   });
 }
 

@@ -60,6 +60,19 @@ function colourBar(colours, height) {
   return frame;
 }
 
+/** @param {number} value @param {Scale} colours */
+function shadeOf(value, colours) {
+  return VIRIDIS[Math.round(255 * Math.min(1, Math.max(0, colours.share(value))))];
+}
+
+/**
+ * The outlines of small shapes fade, so as not to hide the solution.
+ * @param {number} pixels @param {boolean} dark
+ */
+function outlineOf(pixels, dark = false) {
+  return `rgb(${dark ? "90 100 0" : "255 255 255"} / ${Math.min(0.35, pixels / 40)})`;
+}
+
 /** @param {CanvasRenderingContext2D} context @param {Block[]} blocks @param {Scale} colours */
 function paintBlocks(context, blocks, colours, outlined = false) {
   const { width, height } = context.canvas;
@@ -70,17 +83,51 @@ function paintBlocks(context, blocks, colours, outlined = false) {
     const ys = faces.map((face) => Math.round((1 - start[1] - face * size[1]) * height));
     values.forEach((value, cell) => {
       const [i, j] = [cell % BLOCK_SIDE, Math.floor(cell / BLOCK_SIDE)];
-      context.fillStyle = VIRIDIS[Math.round(255 * Math.min(1, Math.max(0, colours.share(value))))];
+      context.fillStyle = shadeOf(value, colours);
       context.fillRect(xs[i], ys[j + 1], xs[i + 1] - xs[i], ys[j] - ys[j + 1]);
     });
     if (!outlined) continue;
-    // The outlines of small blocks fade, so as not to hide the solution.
     const [left, top, across, down] = [xs[0], ys[BLOCK_SIDE], xs[BLOCK_SIDE] - xs[0], ys[0] - ys[BLOCK_SIDE]];
-    const ink = colours.share(values[0]) > 0.8 ? "90 100 0" : "255 255 255";
-    context.fillStyle = `rgb(${ink} / ${Math.min(0.35, Math.min(across, down) / 40)})`;
+    context.fillStyle = outlineOf(Math.min(across, down), colours.share(values[0]) > 0.8);
     context.fillRect(left, top, across, CANVAS_DENSITY);
     context.fillRect(left, top, CANVAS_DENSITY, down);
   }
+}
+
+/** Twice the signed area. @param {number[][]} corners */
+function turn([a, b, c]) {
+  return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
+}
+
+/** @param {CanvasRenderingContext2D} context @param {Triangle[]} triangles @param {Scale} colours */
+function paintTriangles(context, triangles, colours, outlined = false) {
+  const { width, height } = context.canvas;
+  const trace = (/** @type {number[][]} */ corners) => {
+    context.beginPath();
+    for (const [x, y] of corners) context.lineTo(x * width, (1 - y) * height);
+    context.closePath();
+  };
+  context.lineJoin = "round";
+  for (const { corners, value } of triangles) {
+    // A stroke of its own colour leaves no seams.
+    context.fillStyle = context.strokeStyle = shadeOf(value, colours);
+    trace(corners);
+    context.fill();
+    context.stroke();
+  }
+  for (const { corners } of outlined ? triangles : []) {
+    context.strokeStyle = outlineOf(Math.sqrt(Math.abs(turn(corners)) * width * height) / 1.5);
+    trace(corners);
+    context.stroke();
+  }
+}
+
+/** @param {Triangle[]} triangles @param {number[]} point */
+function triangleAt(triangles, point) {
+  return triangles.find(({ corners }) => {
+    const turns = corners.map((corner, k) => turn([corner, corners[(k + 1) % 3], point]));
+    return turn(corners) !== 0 && turns.every((each) => each * turn(corners) >= 0);
+  });
 }
 
 /** @param {Block[]} blocks @param {number[]} point Shares of the domain, below 1. */
@@ -102,16 +149,17 @@ function colourMap(sketch, plane, colours, outlined) {
     ...horizontalAxis(box, linearScale(domainAlong(first), Math.max(2, box.width / 50)), AXIS_NAMES[first] + slice),
     ...verticalAxis(box, linearScale(domainAlong(second), Math.max(2, box.height / 45)), AXIS_NAMES[second], "tick"),
   ]);
-  const blocks = decodeBlocks(sketch, plane);
+  const [blocks, triangles] = [decodeBlocks(sketch, plane), decodeTriangles(sketch, plane)];
   paintBlocks(context, blocks, colours, outlined);
+  paintTriangles(context, triangles, colours, outlined);
   canvas.role = "img";
   canvas.ariaLabel = `u over ${AXIS_NAMES[first]} and ${AXIS_NAMES[second]}`;
   canvas.addEventListener("pointerleave", () => find("#pointed").replaceChildren());
   canvas.addEventListener("pointermove", (event) => {
     const { left, bottom, width, height } = canvas.getBoundingClientRect();
     const point = [(event.clientX - left) / width, (bottom - event.clientY) / height];
-    const cell = cellAt(blocks, point);
-    if (!cell) return;
+    const cell = cellAt(blocks, point) ?? triangleAt(triangles, point);
+    if (!cell) return find("#pointed").replaceChildren();
     const position = plane.axes.map((axis, k) => formatPosition(axis, point[k])).join(", ");
     const value = formatWithin(cell.value, [sketch.min, sketch.max]);
     find("#pointed").textContent = `u = ${value} in the cell at ${position}, level ${cell.level}`;
@@ -156,7 +204,10 @@ function describeState(sketch) {
   const { stretched } = mapLengths();
   if (stretched.length > 0) caveats.push(`Not to scale: stretched along ${stretched.join(" and ")}.`);
   if (sketch.planes.some((plane) => plane.coarsened)) {
-    caveats.push("The finest blocks are shown by their parents' means, to keep this file small.");
+    const how = sketch.planes.some((plane) => plane.triangles)
+      ? "The smallest triangles are merged into their neighbours"
+      : "The finest blocks are shown by their parents' means";
+    caveats.push(`${how}, to keep this file small.`);
   }
   find("#caveats").textContent = caveats.join(" ");
 }

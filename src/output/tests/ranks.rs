@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 use std::sync::Arc;
 
-use super::{HISTORY_DEPENDENT, History, Reader, case, decode, encode, trace};
+use super::{HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, encode, trace};
 use crate::case::Case;
 use crate::parallel::Ranks;
 use crate::simulation::{Cells, Failure, Frame, Model, Step, model};
@@ -38,7 +38,7 @@ fn among(ranks: &Ranks, text: &str) -> Arc<Case> {
 type Leaves = BTreeMap<(u32, [u32; 3]), [Vec<f64>; 3]>;
 
 fn leaves(frame: &Frame) -> Leaves {
-    let Cells::Blocks(blocks) = &frame.cells;
+    let Cells::Blocks(blocks) = &frame.cells else { unreachable!() };
     let arrays = [&frame.u[..], &frame.vertices, frame.flux.as_flattened()];
     let of = |k: usize| arrays.map(|all| all.chunks(all.len() / blocks.leaves.len()).nth(k).unwrap().to_vec());
     blocks.leaves.iter().enumerate().map(|(k, leaf)| ((leaf.level, leaf.at), of(k))).collect()
@@ -118,6 +118,38 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
 fn every_kind_of_case_has_the_same_meshes_and_answers() {
     for (size, text) in [3, 5, 4].into_iter().cycle().zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT)) {
         assert_alike(&run(1, text), &run(size, text), text);
+    }
+}
+
+#[test]
+fn strips_give_every_bit_of_one_process_on_any_number_of_ranks() {
+    let solid =
+        "mesh = { file = 'cases/bored-block.msh', max_level = 2 }\nboundary = { bore.value = 1, ends.value = 'x' }";
+    let flat = "mesh = { elements = 'simplex', max_level = 5 }\nequation.source = 1\nboundary.xmin.value = 'y'\nadapt.keep = 'x < 0.2'";
+    let solvers = [
+        "preconditioner = 'multigrid'",
+        "threshold = 0.05, smoother = 'spai-1'",
+        "preconditioner = 'amg'",
+        "method = 'fgmres'",
+    ];
+    let texts = solvers.map(|solver| format!("{flat}\nsolver = {{ {solver} }}"));
+    for (size, text) in
+        [3, 2, 5, 7].into_iter().cycle().zip(texts.iter().map(String::as_str).chain([solid, ON_SIMPLICES[3]]))
+    {
+        let [alone, together] = [1, size].map(|size| {
+            Ranks::in_threads(size, |ranks| {
+                let (mut model, mut traces, mut sent) = (model(among(ranks, text), None).unwrap(), Vec::new(), 0);
+                while let Some(step) = model.step(None).unwrap() {
+                    sent += step.messages;
+                    traces.push(trace(
+                        &mut *model,
+                        Step { bytes_sent: 0, messages: 0, collectives: 0, imbalance: 1.0, ..step },
+                    ));
+                }
+                (traces, sent)
+            })
+        });
+        assert!(together.iter().all(|(traces, sent)| *traces == alone[0].0 && *sent > 0), "{text}");
     }
 }
 

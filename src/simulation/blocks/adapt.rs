@@ -32,8 +32,7 @@ impl<const D: usize> Adaptive<D> {
     /// The initial state, on a mesh refined to fit it.
     pub fn fitted(case: Arc<Case>) -> Result<(Self, Field<f64>)> {
         let (mesh, grid) = (&case.mesh, grid::<D>(&case));
-        let cells = (0..D).map(|axis| 4.0 * f64::from(grid.blocks(mesh.initial_level, axis))).product();
-        memory::check_room(&case, cells, &mesh.initial_origin, "lower this level")?;
+        memory::check_room(&case, mesh.cells(mesh.initial_level), &mesh.initial_origin, "lower this level")?;
         let (forest, old_forest) =
             (Forest::uniform(grid, mesh.initial_level).spread(&case.ranks, &[]), Forest::uniform(grid, 1));
         let (mut fitted, mut u) = (Self { case, forest, old_forest }, Field::default());
@@ -48,12 +47,8 @@ impl<const D: usize> Adaptive<D> {
 
     pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
         let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, &case.ranks, reader)?;
-        let (finest, origin) = (forest.finest_level(), &case.mesh.max_origin);
-        if finest > case.mesh.max_level {
-            let remedy = format!("give at least {finest}; a higher adapt.threshold also coarsens the mesh");
-            return Err(origin.error(format!("the checkpoint's mesh already has level {finest}"), remedy).into());
-        }
-        memory::check_room(&case, forest.cells() as f64, origin, "find more memory")?;
+        case.mesh.admit_checkpoint(forest.finest_level())?;
+        memory::check_room(&case, forest.cells() as f64, &case.mesh.max_origin, "find more memory")?;
         Ok(Self { case, old_forest: Forest::uniform(forest.grid, 1), forest })
     }
 

@@ -19,7 +19,8 @@ pub fn sketch<const D: usize>(forest: &Forest<D>, u: &mut Values, step: u32, tim
             }
         }
         let mut arrived = mail.deliver_apart();
-        let mut plane = Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), values: Vec::new() };
+        let mut plane =
+            Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), triangles: Vec::new(), values: Vec::new() };
         for (block, _) in blocks.into_iter().filter(|_| forest.ranks.is_first()) {
             let (place, parcel) = (forest.place(block), &mut arrived[forest.owner(block)]);
             plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);

@@ -1,0 +1,106 @@
+//! Inertial bisection: the mesh is cut into strips across the axis about which its centroids have the least inertia.
+//!
+//! Every mesh has the same number of strips, and the unknowns of every level are numbered strip by strip. A rank takes
+//! a run of strips, and its threads share those out. Sums go strip by strip in one order, so every bit of a solve is
+//! the same on any number of threads and ranks.
+
+use std::ops::Range;
+
+use faer::{Mat, Side};
+use rayon::prelude::*;
+
+use crate::part::geometry::{Point, along, bounds, dot, length, minus};
+
+/// It divides evenly among most numbers of workers up to 24.
+pub const STRIPS: usize = 48;
+
+/// Fewer rows gain less from a second thread than it costs to wake it.
+const WORTH_SHARING: usize = 20_000;
+
+/// The strip of each point. They differ in size by at most one.
+pub fn divide(points: &[Point]) -> Vec<u8> {
+    fn cut(keys: &mut [(f64, u32)], first: usize, strips: Range<usize>, strip_of: &mut [u8]) {
+        if strips.len() == 1 {
+            return keys.iter().for_each(|&(_, point)| strip_of[point as usize] = strips.start as u8);
+        }
+        let middle = strips.start + strips.len() / 2;
+        let below = middle * strip_of.len() / STRIPS - first;
+        if below < keys.len() {
+            keys.select_nth_unstable_by(below, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        }
+        let (lower, upper) = keys.split_at_mut(below);
+        cut(lower, first, strips.start..middle, strip_of);
+        cut(upper, first + below, middle..strips.end, strip_of);
+    }
+    let (axis, mut strip_of) = (principal_axis(points), vec![0; points.len()]);
+    let mut keys: Vec<_> = points.iter().zip(0..).map(|(&point, k)| (dot(minus(point, points[0]), axis), k)).collect();
+    cut(&mut keys, 0, 0..STRIPS, &mut strip_of);
+    strip_of
+}
+
+/// The inertia tensor is trace(C) I − C, with C the covariance, so its least axis is the greatest of C.
+fn principal_axis(points: &[Point]) -> Point {
+    let [lower, upper] = bounds(points.iter().copied());
+    let size = length(minus(upper, lower)).max(f64::MIN_POSITIVE);
+    let mean = points.iter().fold([0.0; 3], |sum, &point| along(sum, 1.0 / points.len() as f64, point));
+    let mut covariance = [[0.0; 3]; 3];
+    for offset in points.iter().map(|&point| along([0.0; 3], 1.0 / size, minus(point, mean))) {
+        covariance = std::array::from_fn(|row| along(covariance[row], offset[row], offset));
+    }
+    // Among equal axes, as in a square, a slight bias picks one of the coordinates.
+    let biased = Mat::from_fn(3, 3, |i, j| covariance[i][j] * if i == j { 1.0 + 1e-6 * i as f64 } else { 1.0 });
+    // Rounded, so that the processor's own last bits in it cannot reorder the mesh.
+    let rounded = |component: f64| (1024.0 * component).round();
+    biased
+        .self_adjoint_eigen(Side::Lower)
+        .map_or([1.0, 0.0, 0.0], |eigen| [0, 1, 2].map(|i| rounded(eigen.U()[(i, 2)])))
+}
+
+/// Where each strip starts among the unknowns of one level, and where the last ends.
+#[derive(Clone)]
+pub struct Strips(pub [usize; STRIPS + 1]);
+
+impl Strips {
+    pub fn len(&self) -> usize {
+        self.0[STRIPS]
+    }
+
+    pub fn rows(&self, strip: usize) -> Range<usize> {
+        self.0[strip]..self.0[strip + 1]
+    }
+
+    /// Calls `kernel` on each of `strips`, with its rows and its part of `output`.
+    pub fn map<T: Send, R: Send>(
+        &self,
+        strips: Range<usize>,
+        output: &mut [T],
+        kernel: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
+    ) -> Vec<R> {
+        let output = &mut output[self.0[strips.start]..self.0[strips.end]];
+        self.zip(strips, output, std::iter::repeat(()), |rows, part, ()| kernel(rows, part))
+    }
+
+    /// The same with an item for each strip, and an `output` that starts with the first strip.
+    pub fn zip<T: Send, I: Send, R: Send>(
+        &self,
+        strips: Range<usize>,
+        mut output: &mut [T],
+        items: impl Iterator<Item = I>,
+        kernel: impl Fn(Range<usize>, &mut [T], I) -> R + Sync,
+    ) -> Vec<R> {
+        let is_shared = output.len() >= WORTH_SHARING && rayon::current_num_threads() > 1;
+        let part = |rows: Range<usize>| (output.split_off_mut(..rows.len()).unwrap_or_default(), rows);
+        let jobs = strips.map(|strip| self.rows(strip)).map(part).zip(items);
+        match is_shared {
+            true => {
+                jobs.collect::<Vec<_>>().into_par_iter().map(|((part, rows), item)| kernel(rows, part, item)).collect()
+            }
+            false => jobs.map(|((part, rows), item)| kernel(rows, part, item)).collect(),
+        }
+    }
+
+    /// Sets every entry of `output`, on every rank.
+    pub fn fill<T: Send>(&self, output: &mut [T], each: impl Fn(usize, &mut T) + Sync) {
+        self.map(0..STRIPS, output, |rows, part| rows.zip(part).for_each(|(row, entry)| each(row, entry)));
+    }
+}
