@@ -12,7 +12,7 @@ use super::reader::Table;
 use super::region::Region;
 use super::space::Domain;
 use super::{Result, keys};
-use crate::expr::{Expr, Interval, Points, Scope};
+use crate::expr::{Expr, Points, Scope};
 use crate::text::keywords;
 
 keywords!(Form {
@@ -148,15 +148,6 @@ impl Equation {
             format!("simplices need a diffusion that is positive definite, and at {:?} it is not", point.get(0)),
             "keep it above 0, and kxy² below kxx · kyy; where it vanishes, use blocks",
         )
-    }
-
-    pub fn has_regions(&self) -> bool {
-        self.regions.iter().any(|(region, _)| !matches!(region, Region::Group(_)))
-    }
-
-    /// The regions whose edges may cross a box.
-    pub fn crossing(&self, extent: &[Interval], time: f64) -> impl Iterator<Item = &Region> {
-        self.regions.iter().map(|(region, _)| region).filter(move |region| region.covers(extent, time).is_none())
     }
 
     pub fn limits_advection(&self) -> bool {

@@ -60,7 +60,8 @@ const ON_SIMPLICES: [&str; 5] = [
     equation = { diffusion = '0.1 + u^2', capacity = '1 + u/4', source = '-u^3' }\ntime = { end = 0.5, step = 0.1 }",
     "mesh = { elements = 'simplex', min_level = 2, max_level = 5 }\nequation.diffusion = [1e5, 1]
     boundary = { ymin.value = 'x < 0.4', ymax.value = 0 }\nadapt.threshold = 0.01",
-    "mesh = { elements = 'simplex', max_level = 2 }\nboundary.xmin.value = 't^2'\ntime = { end = 0.5, step = 0.1 }",
+    "mesh = { elements = 'simplex', max_level = 2 }\nboundary.xmin.value = 't^2'\ntime = { end = 0.5, step = 0.1 }
+    equation = { diffusion = 'exp(3*x*y)', capacity = '2 + sin(9*y)' }\nregion = [{ where = 'x + y/3 < t', source = 1 }]",
 ];
 
 #[test]

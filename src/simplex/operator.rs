@@ -13,7 +13,7 @@ use std::sync::Arc;
 use super::Result;
 use super::element::{Element, Tensor};
 use super::mesh::Mesh;
-use super::quadrature::Quadrature;
+use super::quadrature::{Quadrature, regions};
 use super::strips::STRIPS;
 use super::walls::{self, Law, Wall};
 use crate::case::{Case, Coefficient};
@@ -83,18 +83,28 @@ impl Operator {
 
     fn assemble_elements(&mut self, state: &[f64]) -> Result<()> {
         let (case, mesh) = (&*self.case, &self.mesh);
-        in_batches(case, mesh, self.time, state, &mut self.elements, |range, quadrature, elements| {
-            for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature)?) {
-                let simplex = mesh.simplex(number);
-                *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
-            }
-            Ok(())
-        })
+        // All entries of the tensor have the same regions.
+        in_batches(
+            case,
+            &[&case.equation.diffusion[0]],
+            mesh,
+            self.time,
+            state,
+            &mut self.elements,
+            |range, quadrature, elements| {
+                for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature)?) {
+                    let simplex = mesh.simplex(number);
+                    *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
+                }
+                Ok(())
+            },
+        )
     }
 
     fn assemble_bulk(&mut self, state: &[f64], with_masses: bool) -> Result<()> {
         let (case, mesh, time, equation) = (&*self.case, &self.mesh, self.time, &self.case.equation);
-        in_batches(case, mesh, time, state, &mut self.bulk, |range, quadrature, bulk| {
+        let coefficients = [&equation.capacity, &equation.reaction, &equation.source];
+        in_batches(case, &coefficients, mesh, time, state, &mut self.bulk, |range, quadrature, bulk| {
             let (capacities, reactions) = (quadrature.mean(&equation.capacity)?, quadrature.mean(&equation.reaction)?);
             let (points, source) = (&quadrature.points, |points: &Points| equation.source.at(points, time));
             let sources = source(points)?;
@@ -202,20 +212,22 @@ pub fn volume(case: &Case, mesh: &Mesh, element: usize) -> f64 {
     simplex.volume() * case.domain.metric(simplex.centroid()[0])
 }
 
-/// Hands `each` some elements, their quadrature and their part of `output`. The error is that of the first to fail.
+/// Hands `each` some elements, their quadrature for `coefficients`, and their part of `output`.
+/// The error is that of the first to fail.
 fn in_batches<T: Send>(
     case: &Case,
+    coefficients: &[&Coefficient],
     mesh: &Mesh,
     time: f64,
     state: &[f64],
     output: &mut [T],
     each: impl Fn(Range<usize>, &Quadrature, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    let u = if case.is_nonlinear() { state } else { &[] };
+    let (u, regions) = (if case.is_nonlinear() { state } else { &[] }, regions(coefficients));
     let strips = mesh.element_strips.map(0..STRIPS, output, |rows, output| {
         rows.step_by(BATCH).zip(output.chunks_mut(BATCH)).try_for_each(|(first, output)| {
             let range = first..first + output.len();
-            each(range.clone(), &Quadrature::new(case, mesh, range, time, u), output)
+            each(range.clone(), &Quadrature::new(&regions, mesh, range, time, u), output)
         })
     });
     strips.into_iter().collect()
@@ -261,7 +273,7 @@ pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Res
 pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
     let (u, traces) = state.split_at_mut(mesh.elements());
-    in_batches(case, mesh, 0.0, &[], u, |_, quadrature, u| {
+    in_batches(case, &[initial, capacity], mesh, 0.0, &[], u, |_, quadrature, u| {
         u.copy_from_slice(&quadrature.mean(initial)?);
         if initial.constant().is_none() && capacity.constant().is_none() && !capacity.varies_with_u() {
             let (values, weights) = (initial.at(&quadrature.points, 0.0)?, capacity.at(&quadrature.points, 0.0)?);

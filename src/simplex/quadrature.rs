@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::Result;
 use super::mesh::Mesh;
-use crate::case::{Case, Coefficient};
+use crate::case::{Coefficient, Region};
 use crate::expr::{Interval, Points};
 use crate::part::geometry::{Point, Simplex, along, bounds, midpoint, minus};
 
@@ -25,6 +25,12 @@ pub fn extent(simplex: &Simplex) -> [Interval; 3] {
     std::array::from_fn(|axis| Interval { low: lower[axis], high: upper[axis] })
 }
 
+/// Those whose edges matter to some coefficients. A group's are edges of the mesh.
+pub fn regions<'a>(coefficients: &[&'a Coefficient]) -> Vec<&'a Region> {
+    let all = coefficients.iter().flat_map(|coefficient| coefficient.parts()).filter_map(|(region, _)| region);
+    all.filter(|region| !matches!(region, Region::Group(_))).collect()
+}
+
 pub struct Quadrature {
     pub points: Points,
     weights: Vec<f64>,
@@ -35,13 +41,13 @@ pub struct Quadrature {
 
 impl Quadrature {
     /// `u` has a value for each element, or is empty.
-    pub fn new(case: &Case, mesh: &Mesh, elements: Range<usize>, time: f64, u: &[f64]) -> Self {
+    pub fn new(regions: &[&Region], mesh: &Mesh, elements: Range<usize>, time: f64, u: &[f64]) -> Self {
         let mut all = Self { points: Points::default(), weights: Vec::new(), starts: vec![0], time };
         let (dimension, mut pieces) = (mesh.dimension(), Vec::new());
         for element in elements {
             pieces.push((mesh.simplex(element), 1.0, BISECTIONS[dimension - 2]));
             while let Some((piece, weight, bisections)) = pieces.pop() {
-                let Some(([a, b], share, point, left)) = cut(case, &piece, time, bisections) else {
+                let Some(([a, b], share, point, left)) = cut(regions, &piece, time, bisections) else {
                     rule(&piece).for_each(|point| mesh.sample(&mut all.points, mesh.node(element), point));
                     all.weights.resize(all.points.len(), weight / (dimension + 1) as f64);
                     continue;
@@ -80,21 +86,21 @@ impl Quadrature {
 }
 
 /// The edge at which to split a piece, the share of it before the cut, the point there, and the bisections then left.
-fn cut(case: &Case, piece: &Simplex, time: f64, bisections: u32) -> Option<([usize; 2], f64, Point, u32)> {
-    let extent = &case.equation.has_regions().then(|| extent(piece))?[..piece.dimension];
-    let (axis, plane) =
-        match case.equation.crossing(extent, time).map(|region| region.cut(extent)).max_by_key(Option::is_some)? {
-            Some(plane) => plane,
-            None => {
-                let edge = piece.longest_edge();
-                return Some((
-                    edge,
-                    0.5,
-                    midpoint(piece.points[edge[0]], piece.points[edge[1]]),
-                    bisections.checked_sub(1)?,
-                ));
-            }
-        };
+fn cut(regions: &[&Region], piece: &Simplex, time: f64, bisections: u32) -> Option<([usize; 2], f64, Point, u32)> {
+    let extent = &(!regions.is_empty()).then(|| extent(piece))?[..piece.dimension];
+    let crossing = regions.iter().filter(|region| region.covers(extent, time).is_none());
+    let (axis, plane) = match crossing.map(|region| region.cut(extent)).max_by_key(Option::is_some)? {
+        Some(plane) => plane,
+        None => {
+            let edge = piece.longest_edge();
+            return Some((
+                edge,
+                0.5,
+                midpoint(piece.points[edge[0]], piece.points[edge[1]]),
+                bisections.checked_sub(1)?,
+            ));
+        }
+    };
     let corner = |at: f64| piece.points.iter().position(|point| point[axis] == at);
     let edge = [corner(extent[axis].low)?, corner(extent[axis].high)?];
     let [a, b] = edge.map(|corner| piece.points[corner]);
