@@ -9,14 +9,14 @@ use crate::krylov::{Monitor, Pace};
 use crate::mesh::{Cell, Forest, Shape, coarser_cells};
 use crate::operator::System;
 use crate::parallel::{Real, Tile, reciprocal_power_of_two};
-use crate::sparse::{Coarsening, Inverse, Matrix, Part, Preconditioner, Settings, Smoother};
+use crate::sparse::{Coarsening, Inverse, Matrix, Portion, Preconditioner, Settings, Smoother};
 
 /// On a matrix that has changed, it must keep this share of the rate that it had on its own.
 const WEAR: f64 = 0.6;
 
 /// A system's matrix, scaled to entries of about 1.
 pub struct Snapshot {
-    pub part: Part,
+    pub portion: Portion,
     pub scale: f64,
     /// The operator's revision, and the shift.
     of: (u64, f64),
@@ -31,7 +31,7 @@ impl Snapshot {
             let doubled = matrix.triplets().chain(matrix.triplets().take(1));
             matrix = Matrix::from_triplets((matrix.rows(), matrix.columns()), doubled);
         }
-        Self { part: system.to_part(matrix), scale, of: (system.operator.revision, system.shift) }
+        Self { portion: system.to_portion(matrix), scale, of: (system.operator.revision, system.shift) }
     }
 
     pub fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
@@ -53,12 +53,12 @@ impl Assembled {
             Preconditioner::Multigrid => {
                 let smoother = if settings.smoother == Smoother::Auto { Smoother::Spai1 } else { settings.smoother };
                 snapshot
-                    .part
+                    .portion
                     .inverse(|| Coarsening::Cells(coarser_cells(forest)), &Settings { smoother, ..settings.clone() })
             }
-            _ => snapshot.part.inverse(Coarsening::default, settings),
+            _ => snapshot.portion.inverse(Coarsening::default, settings),
         };
-        Self { flat: [(); 2].map(|()| vec![0.0; snapshot.part.inner.rows()]), snapshot, inverse, rate: 0.0 }
+        Self { flat: [(); 2].map(|()| vec![0.0; snapshot.portion.inner.rows()]), snapshot, inverse, rate: 0.0 }
     }
 
     /// On the same mesh.
@@ -93,7 +93,7 @@ impl Assembled {
 
     /// With its matrix, if `system` cannot give that again. Several ranks then save nothing, and build a new one.
     pub fn save<const D: usize>(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
-        let Snapshot { part: Part { inner: matrix, .. }, scale, of: (_, shift) } = &self.snapshot;
+        let Snapshot { portion: Portion { inner: matrix, .. }, scale, of: (_, shift) } = &self.snapshot;
         if !self.snapshot.is_of(system) && !system.forest.ranks.is_alone() {
             return Ok(());
         }
@@ -125,7 +125,7 @@ impl Assembled {
                 return Err(Unreadable::section("kept matrix"));
             }
             snapshot = Snapshot {
-                part: system.to_part(Matrix::from_triplets((size, size), triplets)),
+                portion: system.to_portion(Matrix::from_triplets((size, size), triplets)),
                 scale,
                 of: (u64::MAX, shift),
             };

@@ -198,7 +198,7 @@ impl<const D: usize> Solver<D> {
             let snapshot = own.unwrap_or_else(|| Snapshot::new(system));
             if !worn {
                 solved.abandoned.push(left);
-                if !self.ladder.climb_among(&system.forest.ranks, &snapshot.part.inner, monitor) {
+                if !self.ladder.climb_among(&system.forest.ranks, &snapshot.portion.inner, monitor) {
                     return Ok(outcome);
                 }
             }

@@ -3,7 +3,7 @@
 use super::residual::System;
 use crate::mesh::{Cell, Forest, Shape, Side, VOID};
 use crate::parallel::{Lanes, vectorized};
-use crate::sparse::{Matrix, Part, Rows};
+use crate::sparse::{Matrix, Portion, Rows};
 
 impl<const D: usize> System<'_, D> {
     /// This rank's rows of `scale` · A, in the order of [`Forest::flatten`]. Columns are in that of [`Forest::collect`].
@@ -50,11 +50,11 @@ impl<const D: usize> System<'_, D> {
     }
 
     /// `rows` from `to_sparse`, with what joins them to those of the other ranks.
-    pub fn to_part(self, rows: Matrix<f64>) -> Part {
+    pub fn to_portion(self, rows: Matrix<f64>) -> Portion {
         let (forest, cells) = (self.forest, Shape::<D>::CELLS as u32);
         let first = |&leaf: &u32| forest.leaves_before(leaf) as u32 * cells;
         let unknowns = || forest.leaves().iter().map(first).flat_map(|first| first..first + cells).collect();
-        Part::new(&forest.ranks, rows, unknowns, |unknown| {
+        Portion::new(&forest.ranks, rows, unknowns, |unknown| {
             forest.owner(forest.all().leaves()[(unknown / cells) as usize])
         })
     }

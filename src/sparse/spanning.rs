@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::coarsening::Coarsening;
 use super::matrix::Matrix;
-use super::part::{Part, position};
+use super::portion::{Portion, position};
 use super::settings::{Cycle, Settings, Smoother};
 use super::smoother::{Relaxation, Sweep, suiting};
 use super::{Inverse, amg, build};
@@ -20,7 +20,7 @@ const SMALL: f64 = 500.0;
 const LEAST_GAIN: f64 = 0.8;
 
 struct Level {
-    part: Part,
+    portion: Portion,
     smoother: Relaxation<f64>,
     prolongation: Matrix<f64>,
     restriction: Matrix<f64>,
@@ -51,43 +51,43 @@ pub struct Spanning {
 }
 
 impl Spanning {
-    pub fn new(mut part: Part, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
-        let (ranks, mut levels) = (part.ranks.clone(), Vec::new());
-        let kind = if settings.smoother == Smoother::Auto { suiting(&part.inner) } else { settings.smoother };
+    pub fn new(mut portion: Portion, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
+        let (ranks, mut levels) = (portion.ranks.clone(), Vec::new());
+        let kind = if settings.smoother == Smoother::Auto { suiting(&portion.inner) } else { settings.smoother };
         while settings.spans_ranks() {
-            let (prolongation, points) = amg::keeping(&part.inner, &part.rim);
-            let [fine, coarse] = ranks.sums([part.inner.rows() as f64, points.len() as f64]);
+            let (prolongation, points) = amg::keeping(&portion.inner, &portion.rim);
+            let [fine, coarse] = ranks.sums([portion.inner.rows() as f64, points.len() as f64]);
             if fine <= SMALL || coarse > LEAST_GAIN * fine {
                 break;
             }
             let restriction = prolongation.transposed();
-            let next = Part {
-                inner: Arc::new(part.inner.galerkin(&restriction, &prolongation)),
+            let next = Portion {
+                inner: Arc::new(portion.inner.galerkin(&restriction, &prolongation)),
                 ranks: ranks.clone(),
-                unknowns: points.iter().map(|&point| part.unknowns[point as usize]).collect(),
-                rim: part.rim.iter().map(|&point| position(&points, point)).collect(),
-                outer: part.outer.clone(),
+                unknowns: points.iter().map(|&point| portion.unknowns[point as usize]).collect(),
+                rim: portion.rim.iter().map(|&point| position(&points, point)).collect(),
+                outer: portion.outer.clone(),
             };
             levels.push(Level {
-                smoother: Relaxation::new(kind, &part.inner, settings),
+                smoother: Relaxation::new(kind, &portion.inner, settings),
                 prolongation,
                 restriction,
-                work: [(); 2].map(|()| vec![0.0; part.inner.rows()]),
-                edge: vec![0.0; part.rim.len() + part.outer.ghosts.len()],
+                work: [(); 2].map(|()| vec![0.0; portion.inner.rows()]),
+                edge: vec![0.0; portion.rim.len() + portion.outer.ghosts.len()],
                 coarse: [(); 2].map(|()| vec![0.0; points.len()]),
-                part: std::mem::replace(&mut part, next),
+                portion: std::mem::replace(&mut portion, next),
             });
         }
         let gathered = Gathered::new(
-            &part,
+            &portion,
             geometry,
             &Settings { aggressive: settings.aggressive && levels.is_empty(), ..settings.clone() },
         );
         let total = |count: fn(&Level) -> usize| levels.iter().map(count).sum::<usize>() as f64;
         let [stored, entries, last, last_density] = ranks.sums([
             total(|level| level.smoother.nonzeros()),
-            total(|level| level.part.inner.nonzeros()),
-            part.inner.nonzeros() as f64,
+            total(|level| level.portion.inner.nonzeros()),
+            portion.inner.nonzeros() as f64,
             gathered.inverse.as_ref().map_or(0.0, |inverse| inverse.density()),
         ]);
         let counts = [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }];
@@ -113,8 +113,8 @@ fn cycle(levels: &mut [Level], gathered: &mut Gathered, counts: [u32; 3], b: &[f
     level.work[0].copy_from_slice(b);
     (0..before).for_each(|turn| level.relax(b, x, if turn == 0 { first } else { Sweep::Forward }));
     level.subtract_outer(b, x);
-    let Level { part, restriction, prolongation, work: [own, defect], coarse: [rhs, correction], .. } = level;
-    part.inner.defect(own, x, defect);
+    let Level { portion, restriction, prolongation, work: [own, defect], coarse: [rhs, correction], .. } = level;
+    portion.inner.defect(own, x, defect);
     restriction.multiply(defect, rhs);
     for visit in 0..if below.is_empty() { 1 } else { visits } {
         cycle(below, gathered, counts, rhs, correction, if visit == 0 { Sweep::FromZero } else { Sweep::Forward });
@@ -126,7 +126,7 @@ fn cycle(levels: &mut [Level], gathered: &mut Gathered, counts: [u32; 3], b: &[f
 impl Level {
     /// Puts b − A_outer x on the rim of the first work vector.
     fn subtract_outer(&mut self, b: &[f64], x: &[f64]) {
-        let Part { rim, outer, .. } = &self.part;
+        let Portion { rim, outer, .. } = &self.portion;
         rim.iter().zip(&mut self.edge).for_each(|(&row, value)| *value = x[row as usize]);
         outer.route.carry(&mut self.edge);
         let (products, ghosts) = self.edge.split_at_mut(rim.len());
@@ -140,19 +140,20 @@ impl Level {
             self.subtract_outer(b, x);
         }
         let [own, spare] = &mut self.work;
-        self.smoother.relax(&self.part.inner, own, x, spare, sweep);
+        self.smoother.relax(&self.portion.inner, own, x, spare, sweep);
     }
 }
 
 impl Gathered {
-    fn new(part: &Part, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
-        let ((matrix, all), ranks) = (part.gathered(), &part.ranks);
-        let listed = if ranks.is_first() { &all } else { &part.unknowns };
-        let back = Route::asking(ranks, part.unknowns.clone(), |_| 0).renumbered(|unknown| position(listed, unknown));
+    fn new(portion: &Portion, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
+        let ((matrix, all), ranks) = (portion.gathered(), &portion.ranks);
+        let listed = if ranks.is_first() { &all } else { &portion.unknowns };
+        let back =
+            Route::asking(ranks, portion.unknowns.clone(), |_| 0).renumbered(|unknown| position(listed, unknown));
         Self {
             inverse: (matrix.rows() > 0).then(|| build(&matrix, &geometry(), settings)),
             routes: [back.clone().reversed(), back],
-            positions: part.unknowns.iter().map(|&unknown| position(listed, unknown)).collect(),
+            positions: portion.unknowns.iter().map(|&unknown| position(listed, unknown)).collect(),
             whole: [(); 2].map(|()| vec![0.0; listed.len()]),
         }
     }

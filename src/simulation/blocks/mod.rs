@@ -102,7 +102,7 @@ impl<const D: usize> Discretisation for Blocks<D> {
 
     fn inspector<'a>(mut exporter: Option<Exporter<'a>>) -> Box<Self::Inspector<'a>> {
         Box::new(move |&Equation { system, rhs, .. }: &Equation<'_, D>, _: Option<&Remesh>| match &mut exporter {
-            Some(export) => export(&system.to_part(system.to_sparse(1.0)).gathered().0, &system.forest.collect(rhs)),
+            Some(export) => export(&system.to_portion(system.to_sparse(1.0)).gathered().0, &system.forest.collect(rhs)),
             None => Ok(()),
         })
     }

@@ -9,7 +9,7 @@ use super::{Inverse, build, spanning};
 use crate::parallel::{Ranks, Route};
 
 #[derive(Clone)]
-pub struct Part {
+pub struct Portion {
     pub inner: Arc<Matrix<f64>>,
     pub(super) ranks: Ranks,
     /// The number of each row among those of all ranks. They ascend; one rank alone lists none.
@@ -32,7 +32,7 @@ pub(super) fn position(sorted: &[u32], item: u32) -> u32 {
     sorted.partition_point(|&other| other < item) as u32
 }
 
-impl Part {
+impl Portion {
     /// `rows` are those of this rank's `unknowns`, with a column for each unknown of every rank.
     pub fn new(
         ranks: &Ranks,
