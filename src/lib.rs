@@ -1,7 +1,8 @@
 //! Implicit diffusion and convection-diffusion on adaptive meshes.
 //!
 //! This is the library behind the `saimc` program. It loads a [`Case`], steps it as a [`Simulation`], and lets you
-//! read its state. It also solves any sparse [`Matrix`]. It writes no files. The manual in the package's `docs/` describes the case file.
+//! read its state. It also solves any sparse [`Matrix`]. It writes no files. The manual in the package's `docs/`
+//! describes the case file.
 //!
 //! ```
 //! use saimc::{Case, Simulation};
@@ -27,30 +28,27 @@
 
 // docs/architecture.md gives the order in which these may import one another.
 mod api;
-mod archive;
+mod blocks;
 mod case;
 mod cli;
 mod expr;
+mod formats;
 #[cfg(test)]
 mod fuzz;
+mod geometry;
 mod krylov;
-mod linear;
-mod mesh;
-mod multilevel;
-mod operator;
 mod output;
 mod parallel;
-mod part;
-mod simplex;
+mod settings;
+mod simplices;
 mod simulation;
 mod sparse;
 mod study;
-mod text;
 
 pub use api::{Case, Cell, Error, ErrorKind, Matrix, Simulation, Solution, State, Step};
 pub use cli::command_line;
-pub use krylov::{Complex64, Method};
-pub use sparse::{Cycle, Preconditioner, Settings, Smoother};
+pub use krylov::Complex64;
+pub use settings::{Cycle, Method, Preconditioner, Settings, Smoother};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

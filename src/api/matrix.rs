@@ -5,9 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Error;
-use crate::krylov::{Complex64, Method, Scalar};
+use crate::formats::matrix_market;
+use crate::krylov::{Complex64, Scalar};
+use crate::settings::Method;
+use crate::settings::{Preconditioner, Settings};
 use crate::simulation::Failure;
-use crate::sparse::{self, Coarsening, Preconditioner, Settings, market};
+use crate::sparse::{self, Coarsening, market};
 
 /// A sparse matrix, real or complex.
 #[derive(Clone, Debug)]
@@ -80,10 +83,10 @@ impl Matrix {
 
     fn read(path: &Path) -> Result<Self, Failure> {
         let content =
-            market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
+            matrix_market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
         let entries = match content.is_complex {
-            true => content.into_matrix().map(Arc::new).map(Entries::Complex),
-            false => content.into_matrix().map(Arc::new).map(Entries::Real),
+            true => market::matrix(content).map(Arc::new).map(Entries::Complex),
+            false => market::matrix(content).map(Arc::new).map(Entries::Real),
         };
         entries.map(Self::new).map_err(Failure::in_file(path))
     }

@@ -10,8 +10,8 @@ use super::sides::Sides;
 use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::{Points, Scope};
-use crate::part::{NONE, SIDE_NAMES};
-use crate::text::keywords;
+use crate::formats::text::keywords;
+use crate::geometry::{NONE, SIDE_NAMES};
 
 keywords!(Plain { Insulated = "insulated", Outflow = "outflow", Periodic = "periodic" });
 
@@ -54,7 +54,7 @@ pub(super) struct Patch {
 pub struct Boundary {
     /// Of the sides.
     pub names: Vec<String>,
-    /// On simplices, the side of each of the part's slots.
+    /// On simplices, the side of each of the macro mesh's slots.
     slots: Arc<[u32]>,
     /// For each side its patches, then those of the default. The last holds everywhere.
     sides: Vec<Vec<Patch>>,
@@ -66,12 +66,12 @@ pub struct Boundary {
 impl Boundary {
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain, mesh: &Mesh) -> Result<Self> {
         let of_box = &SIDE_NAMES[..2 * domain.dimension()];
-        let table = match domain.part {
+        let table = match domain.macro_mesh {
             Some(_) => root.open_table("boundary")?,
             None => root.table_of("boundary", &keys::BOUNDARY[..=of_box.len()])?,
         };
-        let Sides { names, of_slot } = match &mesh.part {
-            Some(part) => Sides::new(part, table.entries)?,
+        let Sides { names, of_slot } = match &mesh.macro_mesh {
+            Some(macro_mesh) => Sides::new(macro_mesh, table.entries)?,
             None => Sides { names: of_box.iter().map(|&name| name.to_owned()).collect(), of_slot: Vec::new() },
         };
         let patches = |key: &str| match table.get(key) {
@@ -98,7 +98,7 @@ impl Boundary {
         });
         let sides = sides.collect::<Result<_>>()?;
         let boundary = Self { names, slots: of_slot.into(), sides, origin: table.origin.clone(), listed };
-        for (side, name) in of_box.iter().enumerate().filter(|_| mesh.part.is_none()) {
+        for (side, name) in of_box.iter().enumerate().filter(|_| mesh.macro_mesh.is_none()) {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
             let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });
             if periodic && !boundary.is_periodic(side / 2) {
@@ -124,7 +124,7 @@ impl Boundary {
         })
     }
 
-    /// The side that one of the part's slots lies on.
+    /// The side that one of the macro mesh's slots lies on.
     pub fn side_of(&self, slot: u32) -> Option<usize> {
         self.slots.get(slot as usize).filter(|&&side| side != NONE).map(|&side| side as usize)
     }

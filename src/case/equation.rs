@@ -13,7 +13,7 @@ use super::region::Region;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
-use crate::text::keywords;
+use crate::formats::text::keywords;
 
 keywords!(Form {
     /// −velocity·∇u

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use crate::parallel::Relay;
 
+pub type Result<T> = std::result::Result<T, CaseError>;
+
 /// A case file, or one `--set` argument.
 #[derive(Debug)]
 pub struct Source {
@@ -64,7 +66,7 @@ struct Fault {
 
 /// Bad input: the key, the place and the remedy; or the text of those from another rank.
 #[derive(Debug)]
-pub struct CaseError(Result<Box<Fault>, Box<str>>);
+pub struct CaseError(std::result::Result<Box<Fault>, Box<str>>);
 
 impl std::error::Error for CaseError {}
 

@@ -9,9 +9,9 @@ use super::reader::Table;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Gridded, Interval, Scope, is_reserved};
+use crate::formats::text::{Dialect, TextError, decode, read_at_most, read_grid};
+use crate::formats::text::{Keyword, keywords};
 use crate::parallel::memory::{in_units, shortage};
-use crate::text::{Dialect, TextError, decode, read_at_most, read_grid};
-use crate::text::{Keyword, keywords};
 
 const LARGEST_FILE: u64 = 4_000_000_000;
 
@@ -24,7 +24,7 @@ struct Data {
     /// With x last.
     shape: Vec<usize>,
     values: Vec<f64>,
-    doubt: Option<TextError>,
+    warning: Option<TextError>,
 }
 
 /// Adds the fields to `scope`. Returns warnings.
@@ -45,8 +45,9 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
         let path = locate(folder, file.text()?);
         let placed =
             |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
-        let Data { shape, values, doubt } = load(&path, dialect).and_then(|data| fit(data, domain)).map_err(placed)?;
-        warnings.extend(doubt.map(placed));
+        let Data { shape, values, warning } =
+            load(&path, dialect).and_then(|data| fit(data, domain)).map_err(placed)?;
+        warnings.extend(warning.map(placed));
         let along = |axis: usize| Interval { low: domain.lower[axis], high: domain.upper[axis] };
         let axes = shape.into_iter().rev().enumerate().map(|(axis, count)| (along(axis), count)).collect();
         Arc::make_mut(&mut scope.fields).insert(entry.name.clone(), Arc::new(Gridded { axes, values }));
@@ -88,7 +89,7 @@ fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
     Ok(Data {
         shape: vec![grid.values.len() / grid.columns.max(1), grid.columns],
         values: grid.values,
-        doubt: grid.doubt,
+        warning: grid.warning,
     })
 }
 
@@ -134,5 +135,5 @@ fn npy(bytes: &[u8]) -> std::result::Result<Data, String> {
         offsets.sum::<usize>()
     };
     let values = (0..stored.len()).map(|index| stored[place(index)]).collect();
-    Ok(Data { shape, values, doubt: None })
+    Ok(Data { shape, values, warning: None })
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::document::{Node, Value};
 use super::space::Mesh;
 use crate::expr::{Expr, Scope};
-use crate::text::Keyword;
+use crate::formats::text::Keyword;
 
 /// The tables that state the problem.
 const PROBLEM: [&str; 4] = ["domain", "equation", "region", "boundary"];
@@ -65,7 +65,9 @@ impl Fingerprint {
             ("time", if transient { "transient" } else { "steady" }.to_owned()),
         ];
         print.fixed.extend(resolved.map(|(key, value)| (key.to_owned(), value)));
-        print.fixed.extend(mesh.part.as_ref().map(|part| ("the mesh of simplices".to_owned(), part.digest())));
+        print.fixed.extend(
+            mesh.macro_mesh.as_ref().map(|macro_mesh| ("the mesh of simplices".to_owned(), macro_mesh.digest())),
+        );
         print.settings.insert("mesh.max_level".to_owned(), mesh.max_level.to_string());
         print
     }

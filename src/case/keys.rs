@@ -5,10 +5,10 @@ use super::equation::{Advection, Form};
 use super::field::Decimal;
 use super::settings::{Reference, Scheme};
 use super::shape::Elements;
-use super::space::{Criterion, DEEPEST_LEVEL, Geometry, Interface, MOST_ROOTS};
-use crate::krylov::Method;
-use crate::sparse::{Cycle, Preconditioner, Smoother};
-use crate::text::Keyword;
+use super::space::{Criterion, DEEPEST_LEVEL, Geometry, InterfaceScheme, MOST_ROOTS};
+use crate::formats::text::Keyword;
+use crate::settings::Method;
+use crate::settings::{Cycle, Preconditioner, Smoother};
 
 pub struct Key {
     pub name: &'static str,
@@ -133,7 +133,7 @@ const MESH: &[Key] = &[
     key("initial_level", LEVEL, "The uniform mesh to start from; min_level by default"),
     key("max_level", LEVEL, "The finest; by default 10 in 1D, 8 in 2D and 5 in 3D"),
     key("blocks", List(&Integer(1, MOST_ROOTS)), "Root blocks along each axis"),
-    key("interface", Word(Interface::words), "How a fine block meets a coarse one"),
+    key("interface", Word(InterfaceScheme::words), "How a fine block meets a coarse one"),
 ];
 
 const ADAPT: &[Key] = &[

@@ -28,22 +28,20 @@ use std::sync::Arc;
 pub use boundary::{Boundary, Condition};
 pub use coefficient::Coefficient;
 pub use equation::{Advection, Equation, Form};
-pub use error::{CaseError, Origin};
+pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
 pub use reader::short;
 pub use region::Region;
 pub use schema::schema;
 pub use settings::{Cadence, MOST_STEPS, Output, Reference, Scheme, Solver, Time};
-pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, Interface, Mesh};
+pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, InterfaceScheme, Mesh};
 
 use crate::expr::{Scope, Variable};
-use crate::krylov::Method;
+use crate::formats::text::{TextError, decode, read_at_most};
 use crate::parallel::Ranks;
-use crate::text::{TextError, decode, read_at_most};
+use crate::settings::Method;
 use reader::Table;
-
-type Result<T> = std::result::Result<T, CaseError>;
 
 const LARGEST_FILE: u64 = 4_000_000;
 
@@ -66,7 +64,7 @@ pub struct Case {
     /// Those that run it.
     pub ranks: Ranks,
     /// The warnings that reading gave.
-    doubts: Vec<String>,
+    warnings: Vec<String>,
     nonlinear: bool,
 }
 
@@ -104,7 +102,7 @@ impl Case {
             variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
             ..constants.clone()
         };
-        let doubts = field::read(root.get("field"), folder, &domain, &mut scope)?;
+        let warnings = field::read(root.get("field"), folder, &domain, &mut scope)?;
         let mesh = Mesh::read(&root, &constants, &domain)?;
         let (equation, boundary) =
             (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain, &mesh)?);
@@ -118,7 +116,7 @@ impl Case {
             text: text.into(),
             overrides: overrides.to_vec(),
             ranks: Ranks::default(),
-            doubts: doubts
+            warnings: warnings
                 .iter()
                 .chain(constants::unused(&document).iter().take(20))
                 .map(CaseError::to_string)

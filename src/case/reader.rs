@@ -7,7 +7,7 @@ use super::document::{Entry, Node, Value};
 use super::error::{CaseError, Origin};
 use super::keys::{self, Key};
 use crate::expr::{Expr, Scope};
-use crate::text::{Keyword, suggest};
+use crate::formats::text::{Keyword, suggest};
 
 /// A table whose keys have been checked.
 pub struct Table<'a> {

@@ -9,13 +9,13 @@ use super::reader::Table;
 use super::shape::{choose_among, find};
 use super::space::Domain;
 use crate::expr::{Interval, Points, Scope};
-use crate::text::printable;
+use crate::formats::text::printable;
 
 #[derive(Clone, Debug)]
 pub enum Region {
     Box(Vec<Interval>),
     Where(Formula),
-    /// Elements of the part, in ascending order.
+    /// Elements of the macro mesh, in ascending order.
     Group(Arc<[u32]>),
 }
 
@@ -46,20 +46,20 @@ impl Region {
 
     fn group(node: &Node, domain: &Domain) -> Result<Self> {
         let (name, refuse) = (node.text()?, |message: &str, remedy: &str| Err(node.origin.error(message, remedy)));
-        let Some(part) = &domain.part else {
+        let Some(macro_mesh) = &domain.macro_mesh else {
             return refuse("only a mesh from a file has groups", "set mesh.file, or use `box` or `where`");
         };
-        match (find(&part.bodies, name), find(&part.walls, name)) {
+        match (find(&macro_mesh.bodies, name), find(&macro_mesh.walls, name)) {
             (Some(group), _) => Ok(Self::Group(group.members.clone())),
             (None, Some(_)) => refuse("this group holds faces, and no elements", "name it as a key of [boundary]"),
             (None, None) => refuse(
                 &format!("the mesh has no group of elements named `{:.60}`", printable(name)),
-                &choose_among(name, part.bodies.iter().map(|group| &*group.name)),
+                &choose_among(name, macro_mesh.bodies.iter().map(|group| &*group.name)),
             ),
         }
     }
 
-    /// Whether it may hold some of a box that lies in the part's element `root`.
+    /// Whether it may hold some of a box that lies in the macro mesh's element `root`.
     pub fn may_hold(&self, root: u32, extent: &[Interval], time: f64) -> bool {
         match self {
             Self::Group(members) => members.binary_search(&root).is_ok(),

@@ -8,9 +8,9 @@ use super::reader::short;
 use super::region::Region;
 use super::{Advection, Case, Coefficient};
 use crate::expr::{Interval, Points};
+use crate::geometry::simplex::{Simplex, bounds};
+use crate::geometry::split_slot;
 use crate::parallel::Extent;
-use crate::part::geometry::{Simplex, bounds};
-use crate::part::split_slot;
 
 /// Along each axis of a lattice of one, two and three dimensions, at most.
 const SAMPLES: [f64; 3] = [1024.0, 64.0, 16.0];
@@ -29,7 +29,7 @@ impl Case {
                 .error("this region holds no point of the domain", "check its position against [domain], and its units")
         });
         let found: Vec<_> = empty.chain(self.idle_patches()).chain(self.leaks()).chain(self.oscillation()).collect();
-        self.doubts.iter().cloned().chain(found.iter().map(CaseError::to_string)).collect()
+        self.warnings.iter().cloned().chain(found.iter().map(CaseError::to_string)).collect()
     }
 
     /// The greatest |velocity| · width / diffusion along any axis, for cells of a level. `None` if nothing flows.
@@ -56,9 +56,9 @@ impl Case {
 
     /// Those of one side, if the mesh is from a file.
     fn faces(&self, side: Option<usize>) -> Option<impl Iterator<Item = Simplex>> {
-        let part = self.domain.part.as_ref().filter(|_| side.is_some())?;
-        let own = part.faces.walls().filter(move |&(_, slot)| self.boundary.side_of(slot) == side);
-        Some(own.map(|(_, slot)| split_slot(slot)).map(|(element, corner)| part.simplex(element).facet(corner)))
+        let macro_mesh = self.domain.macro_mesh.as_ref().filter(|_| side.is_some())?;
+        let own = macro_mesh.faces.walls().filter(move |&(_, slot)| self.boundary.side_of(slot) == side);
+        Some(own.map(|(_, slot)| split_slot(slot)).map(|(element, corner)| macro_mesh.simplex(element).facet(corner)))
     }
 
     /// The box around the domain, or around one side of it.

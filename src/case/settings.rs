@@ -6,8 +6,8 @@ use super::reader::{Table, short};
 use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::Scope;
-use crate::sparse::Settings;
-use crate::text::keywords;
+use crate::formats::text::keywords;
+use crate::settings::Settings;
 
 pub const MOST_STEPS: u32 = 100_000_000;
 
@@ -90,7 +90,7 @@ impl Solver {
             post_smoothing: count("post_smoothing")?.unwrap_or(default.post_smoothing),
             aggressive: table.read("aggressive", Node::flag)?.unwrap_or(default.aggressive),
             epsilon: number("epsilon")?.unwrap_or(default.epsilon),
-            damping: number("damping")?.unwrap_or(if mesh.part.is_some() { 0.5 } else { default.damping }),
+            damping: number("damping")?.unwrap_or(if mesh.macro_mesh.is_some() { 0.5 } else { default.damping }),
             drop_tolerance: number("drop_tolerance")?,
             levels: count("levels")?,
             rank: count("rank")?.unwrap_or(default.rank),

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::field::{locate, read_data};
 use super::reader::Table;
 use super::{Case, Result};
-use crate::part::{Group, Part};
-use crate::sparse::{Cycle, Preconditioner, Smoother};
-use crate::text::{Keyword, TextError, closest, keywords, printable};
+use crate::formats::text::{Keyword, TextError, closest, keywords, printable};
+use crate::geometry::{Group, MacroMesh};
+use crate::settings::{Cycle, Preconditioner, Smoother};
 
 /// The memory that reading takes for each byte of a file, at worst.
 const EXPANSION: f64 = 16.0;
@@ -19,7 +19,7 @@ const MOST_LISTED: usize = 20;
 keywords!(Elements { Block = "block", Simplex = "simplex" });
 
 /// The mesh of `mesh.file`, which is relative to `folder`.
-pub(super) fn read_file(root: &Table<'_>, folder: &Path) -> Result<Option<Arc<Part>>> {
+pub(super) fn read_file(root: &Table<'_>, folder: &Path) -> Result<Option<Arc<MacroMesh>>> {
     let (mesh, domain) = (root.table("mesh")?, root.table("domain")?);
     let Some(file) = mesh.get("file") else { return Ok(None) };
     if mesh.keyword("elements", Elements::Simplex)? == Elements::Block {
@@ -31,7 +31,7 @@ pub(super) fn read_file(root: &Table<'_>, folder: &Path) -> Result<Option<Arc<Pa
     let path = locate(folder, file.text()?);
     let placed = |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
     let bytes = read_data(&path, EXPANSION, "a .msh file of Gmsh", "mesh more coarsely, and let mesh.max_level refine");
-    bytes.and_then(|bytes| Part::from_gmsh(&bytes)).map(|part| Some(Arc::new(part))).map_err(placed)
+    bytes.and_then(|bytes| MacroMesh::from_gmsh(&bytes)).map(|macro_mesh| Some(Arc::new(macro_mesh))).map_err(placed)
 }
 
 /// The remedy for a `name` that is none of `known`.
@@ -55,7 +55,7 @@ impl Case {
     pub(super) fn check_support(&self, root: &Table<'_>) -> Result<()> {
         use Preconditioner::{Auto, Multigrid, Sai2, SaiMc, VertexMultigrid};
         let (solver, settings) = (root.table("solver")?, &self.solver.linear);
-        let on_simplices = self.mesh.part.is_some();
+        let on_simplices = self.mesh.macro_mesh.is_some();
         let refuse = |key: &str, message: &str, remedy: &str| Err(solver.origin_of(key).error(message, remedy));
         if self.solver.threshold > 0.0 && !(on_simplices && matches!(settings.preconditioner, Auto | Multigrid)) {
             return refuse("threshold", "this serves only `multigrid` on simplices", "remove it, or choose those");

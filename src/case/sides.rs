@@ -1,30 +1,31 @@
-//! The sides of a part: its walls, divided among the names that `[boundary]` can give.
+//! The sides of a macro mesh: its walls, divided among the names that `[boundary]` can give.
 
 use super::Result;
 use super::document::Entry;
 use super::shape::{choose_among, find};
-use crate::part::{Group, NONE, Part};
-use crate::text::printable;
+use crate::formats::text::printable;
+use crate::geometry::{Group, MacroMesh, NONE};
 
 pub(super) struct Sides {
     pub names: Vec<String>,
-    /// The side of each of the part's slots; `NONE` inside.
+    /// The side of each of the macro mesh's slots; `NONE` inside.
     pub of_slot: Vec<u32>,
 }
 
 impl Sides {
     /// A face belongs to the group that the case names; failing that to the first that the file puts it in, or else to
-    /// `default`. The planes of the box around the part count as groups where the case names them.
-    pub fn new(part: &Part, entries: &[Entry]) -> Result<Self> {
+    /// `default`. The planes of the box around the macro mesh count as groups where the case names them.
+    pub fn new(macro_mesh: &MacroMesh, entries: &[Entry]) -> Result<Self> {
         let planes: Vec<_> =
-            part.sides().into_iter().filter(|plane| find(&part.walls, &plane.name).is_none()).collect();
-        let groups: Vec<&Group> = part.walls.iter().chain(&planes).filter(|group| group.name != "default").collect();
-        let mut owners = vec![NONE; part.faces.of.len()];
+            macro_mesh.sides().into_iter().filter(|plane| find(&macro_mesh.walls, &plane.name).is_none()).collect();
+        let groups: Vec<&Group> =
+            macro_mesh.walls.iter().chain(&planes).filter(|group| group.name != "default").collect();
+        let mut owners = vec![NONE; macro_mesh.faces.of.len()];
         for entry in entries.iter().filter(|entry| entry.name != "default") {
             let refuse = |message: &str, remedy: &str| Err(entry.origin.error(message, remedy));
             let Some(number) = groups.iter().position(|group| group.name == entry.name) else {
                 let usable = groups.iter().filter(|group| !group.members.is_empty()).map(|group| &*group.name);
-                return match find(&part.bodies, &entry.name) {
+                return match find(&macro_mesh.bodies, &entry.name) {
                     Some(_) => refuse("this group holds elements, and no walls", "name it as `group` in a [[region]]"),
                     None => refuse("the mesh has no wall of this name", &choose_among(&entry.name, usable)),
                 };
@@ -51,7 +52,7 @@ impl Sides {
                 }
             }
         }
-        let rest: Vec<u32> = part.faces.walls().map(|(_, slot)| slot).collect();
+        let rest: Vec<u32> = macro_mesh.faces.walls().map(|(_, slot)| slot).collect();
         let unnamed = groups.iter().enumerate().filter(|(_, group)| find(&planes, &group.name).is_none());
         for (number, members) in
             unnamed.map(|(number, group)| (number, &*group.members)).chain([(groups.len(), &*rest)])

@@ -9,9 +9,9 @@ use super::formula::{Allowed, Formula};
 use super::reader::{Table, short};
 use super::shape::Elements;
 use crate::expr::Scope;
-use crate::part::Part;
-use crate::part::geometry::{length, minus, padded};
-use crate::text::keywords;
+use crate::formats::text::keywords;
+use crate::geometry::MacroMesh;
+use crate::geometry::simplex::{length, minus, padded};
 
 pub const DEEPEST_LEVEL: u32 = 24;
 pub(super) const MOST_ROOTS: u32 = 1 << 14;
@@ -27,11 +27,11 @@ pub struct Domain {
     pub upper: Vec<f64>,
     geometry: Geometry,
     /// That of `mesh.file`. The corners are then those of the box around it.
-    pub part: Option<Arc<Part>>,
+    pub macro_mesh: Option<Arc<MacroMesh>>,
 }
 
 impl Domain {
-    pub(super) fn read(root: &Table<'_>, scope: &Scope, part: Option<Arc<Part>>) -> Result<Self> {
+    pub(super) fn read(root: &Table<'_>, scope: &Scope, macro_mesh: Option<Arc<MacroMesh>>) -> Result<Self> {
         let table = root.table("domain")?;
         let corner = table.get("upper").or(table.get("lower"));
         let dimension = corner.map_or(Ok(2), |node| node.list("a corner, as in [1, 1]").map(<[_]>::len))?.clamp(1, 3);
@@ -39,12 +39,12 @@ impl Domain {
             let corner = table.read(key, |node| node.by_axis(dimension, |node| node.number(scope)))?;
             Ok(corner.unwrap_or(vec![default; dimension]))
         };
-        let [lower, upper] = match &part {
-            Some(part) => part.bounds().map(|corner| corner[..part.dimension].to_vec()),
+        let [lower, upper] = match &macro_mesh {
+            Some(macro_mesh) => macro_mesh.bounds().map(|corner| corner[..macro_mesh.dimension].to_vec()),
             None => [corner("lower", 0.0)?, corner("upper", 1.0)?],
         };
         let (dimension, geometry) = (lower.len(), table.keyword("geometry", Geometry::Cartesian)?);
-        let domain = Self { lower, upper, geometry, part };
+        let domain = Self { lower, upper, geometry, macro_mesh };
         if let Some(axis) = (0..dimension).find(|&axis| !(1e-60..1e60).contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
@@ -84,9 +84,9 @@ impl Domain {
             Some(at.clamp(self.lower[axis], self.upper[axis]))
                 .filter(|inside| (inside - at).abs() <= 1e-12 * self.length(axis))
         };
-        match &self.part {
+        match &self.macro_mesh {
             _ if point.len() != self.dimension() => None,
-            Some(part) => part.holding(padded(point)).next().map(|_| point.to_vec()),
+            Some(macro_mesh) => macro_mesh.holding(padded(point)).next().map(|_| point.to_vec()),
             None => point.iter().enumerate().map(admit).collect(),
         }
     }
@@ -99,7 +99,7 @@ impl Domain {
             "choose a point between {:?} and {:?}{}",
             self.lower,
             self.upper,
-            if self.part.is_some() { inside } else { "" }
+            if self.macro_mesh.is_some() { inside } else { "" }
         )
     }
 
@@ -117,7 +117,7 @@ impl Domain {
 
 keywords!(
     /// How a fine block meets a coarse one.
-    Interface {
+    InterfaceScheme {
         /// One flux serves both sides; second order.
         Conservative = "conservative",
         /// The ghost cells of Wang & de Sturler: bilinear one way, averaged the other.
@@ -129,11 +129,11 @@ keywords!(
 pub struct Mesh {
     pub blocks: Vec<u32>,
     /// What simplices start from: the file's mesh, or the blocks cut up. `None` on blocks.
-    pub part: Option<Arc<Part>>,
+    pub macro_mesh: Option<Arc<MacroMesh>>,
     pub min_level: u32,
     pub initial_level: u32,
     pub max_level: u32,
-    pub interface: Interface,
+    pub interface: InterfaceScheme,
     /// The keys to blame if the first mesh, or a later one, is too large.
     pub initial_origin: Origin,
     pub max_origin: Origin,
@@ -162,17 +162,17 @@ impl Mesh {
                     .error(message, "keep min_level ≤ initial_level ≤ max_level"));
             }
         }
-        let part = match table.keyword("elements", Elements::Block)? {
-            _ if domain.part.is_some() => domain.part.clone(),
+        let macro_mesh = match table.keyword("elements", Elements::Block)? {
+            _ if domain.macro_mesh.is_some() => domain.macro_mesh.clone(),
             Elements::Block => None,
             Elements::Simplex if domain.dimension() == 1 => {
                 return Err(table.origin_of("elements").error("simplices do not support one dimension", "use blocks"));
             }
-            Elements::Simplex => Some(Arc::new(Part::from_box(&domain.lower, &domain.upper, &blocks))),
+            Elements::Simplex => Some(Arc::new(MacroMesh::from_box(&domain.lower, &domain.upper, &blocks))),
         };
-        let [coarsest, finest] = match (&domain.part, &part) {
-            (Some(part), _) => {
-                [1, (1..).take_while(|&level| part.count(level) <= ELEMENTS_BY_DEFAULT).last().unwrap_or(1)]
+        let [coarsest, finest] = match (&domain.macro_mesh, &macro_mesh) {
+            (Some(macro_mesh), _) => {
+                [1, (1..).take_while(|&level| macro_mesh.count(level) <= ELEMENTS_BY_DEFAULT).last().unwrap_or(1)]
             }
             (None, Some(_)) => [[4, 7], [3, 4]][domain.dimension() - 2],
             (None, None) => [4, [10, 8, 5][domain.dimension() - 1]],
@@ -183,11 +183,11 @@ impl Mesh {
         let max_level = set[2].unwrap_or(initial_level.max(finest));
         let mesh = Self {
             blocks,
-            part,
+            macro_mesh,
             min_level,
             initial_level,
             max_level,
-            interface: table.keyword("interface", Interface::Conservative)?,
+            interface: table.keyword("interface", InterfaceScheme::Conservative)?,
             initial_origin: table.origin_of(LEVELS[usize::from(set[1].is_some())]),
             max_origin: table.origin_of("max_level"),
         };
@@ -202,7 +202,7 @@ impl Mesh {
     /// Of a uniform mesh.
     pub fn cells(&self, level: u32) -> f64 {
         let on_blocks = || (0..self.blocks.len()).map(|axis| self.cells_along(axis, level)).product();
-        self.part.as_ref().map_or_else(on_blocks, |part| part.count(level))
+        self.macro_mesh.as_ref().map_or_else(on_blocks, |macro_mesh| macro_mesh.count(level))
     }
 
     pub fn check_finest_cells(&self, domain: &Domain) -> Result<()> {
@@ -211,13 +211,13 @@ impl Mesh {
             let farthest = domain.lower[axis].abs().max(domain.upper[axis].abs());
             cells > 1 << 30 || domain.length(axis) / (cells as f64) < 1e-13 * farthest
         };
-        let is_tiny = |part: &Part, element: usize| {
-            let simplex = part.simplex(element);
+        let is_tiny = |macro_mesh: &MacroMesh, element: usize| {
+            let simplex = macro_mesh.simplex(element);
             let [a, b] = simplex.longest_edge().map(|corner| simplex.points[corner]);
             length(minus(a, b)) < 1e-13 * length(a) * f64::from(self.max_level).exp2()
         };
-        let is_too_fine = match &domain.part {
-            Some(part) => (0..part.elements.len()).any(|element| is_tiny(part, element)),
+        let is_too_fine = match &domain.macro_mesh {
+            Some(macro_mesh) => (0..macro_mesh.elements.len()).any(|element| is_tiny(macro_mesh, element)),
             None => self.blocks.iter().enumerate().any(is_blurred),
         };
         if is_too_fine {

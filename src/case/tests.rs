@@ -2,7 +2,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::expr::Interval;
-use crate::sparse::Preconditioner;
+use crate::settings::Preconditioner;
 
 fn parse(text: &str, overrides: &[&str]) -> Result<Case> {
     Case::parse(Path::new("case.toml"), text, &overrides.iter().map(|&text| text.to_owned()).collect::<Vec<_>>())

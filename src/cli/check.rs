@@ -7,10 +7,10 @@ use serde::Serialize;
 use super::Result;
 use super::console::Console;
 use crate::case::{Cadence, Case, short};
+use crate::formats::text::Keyword;
+use crate::formats::text::printable;
 use crate::parallel::memory::{in_units, shortage};
 use crate::simulation::{memory_needed, model};
-use crate::text::Keyword;
-use crate::text::printable;
 
 /// A frame's size on the disk, roughly.
 const FRAME_BYTES_PER_CELL: f64 = 40.0;
@@ -94,7 +94,8 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
         }),
     );
     let (most, max_level) = (outlook.most_cells, case.mesh.max_level);
-    let cells = if case.mesh.part.is_some() { ["triangles", "tetrahedra"][outlook.dimension - 2] } else { "cells" };
+    let cells =
+        if case.mesh.macro_mesh.is_some() { ["triangles", "tetrahedra"][outlook.dimension - 2] } else { "cells" };
     line(
         "mesh",
         format!(
@@ -102,7 +103,7 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
             outlook.cells
         ),
     );
-    if let Some(part) = &case.domain.part {
+    if let Some(part) = &case.domain.macro_mesh {
         let groups: Vec<_> = part.bodies.iter().map(|group| &*group.name).collect();
         line("walls", printable(&case.boundary.names.join(", ")));
         line("groups", if groups.is_empty() { "none".to_owned() } else { printable(&groups.join(", ")) });

@@ -6,11 +6,11 @@ use serde::Serialize;
 use super::console::{Console, milliseconds};
 use super::{Common, Result, keyword};
 use crate::case::Case;
+use crate::formats::text::printable;
 use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
-use crate::sparse::Preconditioner;
+use crate::settings::Preconditioner;
 use crate::study::{Comparison, Deepening, Trial, compare, deepen};
-use crate::text::printable;
 
 /// Steps side by side in one table.
 const COLUMNS: usize = 8;

@@ -9,9 +9,9 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
 
 use super::Result;
+use crate::formats::text::printable;
 use crate::parallel::Ranks;
 use crate::simulation::Failure;
-use crate::text::printable;
 
 #[derive(Clone)]
 pub struct Console {

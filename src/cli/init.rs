@@ -8,8 +8,8 @@ use clap::Args;
 
 use super::Result;
 use super::console::Console;
+use crate::formats::text::closest;
 use crate::simulation::Failure;
-use crate::text::closest;
 
 macro_rules! files {
     ($ending:literal; $($name:literal),+) => { &[$(($name, include_str!(concat!("../../cases/", $name, $ending)))),+] };

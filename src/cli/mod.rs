@@ -22,9 +22,9 @@ use common::{Common, Input};
 use console::Console;
 
 use crate::case::{Case, schema};
+use crate::formats::text::Keyword;
 use crate::parallel::ranks::{Ranks, launch, launched_as};
 use crate::simulation::Failure;
-use crate::text::Keyword;
 
 type Result<T> = std::result::Result<T, Failure>;
 
@@ -120,7 +120,7 @@ fn study(common: &Common, run: impl FnOnce(&Case, &Console) -> Result<()> + Send
 /// Runs the one of `by_dimension` that fits the case.
 fn study_blocks<O: Sync>(name: &str, options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> Result<()> {
     study(common, |case, console| {
-        match case.mesh.part {
+        match case.mesh.macro_mesh {
         Some(_) => Err(Failure::Usage {
             message: format!("`{name}` studies the preconditioners on blocks, and does not support simplices"),
             remedy: "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number".into(),

@@ -10,11 +10,12 @@ use super::console::{Console, milliseconds};
 use super::signals::Signals;
 use super::{Common, Result};
 use crate::case::{Case, short};
+use crate::formats::text::Keyword;
+use crate::formats::text::printable;
 use crate::output::{Folder, Recorder, Start, Summary, names};
+use crate::settings::Preconditioner;
 use crate::simulation::{Balance, Failure, Model, Step, timed};
-use crate::sparse::{Matrix, Preconditioner, market};
-use crate::text::Keyword;
-use crate::text::printable;
+use crate::sparse::{Matrix, market};
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
 const MOST_ROWS: u32 = 50;
@@ -75,7 +76,7 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
 /// Warns of a preconditioner that cannot span the ranks.
 fn gathering(case: &Case) -> Option<String> {
     let settings = &case.solver.linear;
-    if case.mesh.part.is_some() {
+    if case.mesh.macro_mesh.is_some() {
         return (!case.ranks.is_alone() && !settings.is_geometric()).then(|| {
             format!(
                 "solver.preconditioner: on simplices every rank applies {} to the whole system\n  \
@@ -134,7 +135,7 @@ impl Run<'_> {
                     ""
                 };
                 let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
-                let place = if spans || self.case.ranks.is_alone() || self.case.mesh.part.is_some() {
+                let place = if spans || self.case.ranks.is_alone() || self.case.mesh.macro_mesh.is_some() {
                     ""
                 } else {
                     ", on the first rank alone"

@@ -10,13 +10,16 @@ use serde::Serialize;
 use super::common::Manner;
 use super::console::{Console, milliseconds};
 use super::{Result, keyword};
-use crate::krylov::{Complex64, Method, Scalar};
+use crate::formats::matrix_market::{self, Content};
+use crate::formats::text::Keyword;
+use crate::krylov::{Complex64, Scalar};
 use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::settings::Method;
+use crate::settings::{Cycle, Preconditioner, Settings, Smoother};
 use crate::simulation::Failure;
-use crate::sparse::market::{self, Content};
-use crate::sparse::{Coarsening, Cycle, Preconditioner, Report, Settings, Smoother, solve};
-use crate::text::Keyword;
+use crate::sparse::market;
+use crate::sparse::{Coarsening, Report, solve};
 
 fn default() -> Settings {
     Settings::default()
@@ -178,8 +181,8 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     }
     let read = |path: &Path| {
         let content =
-            market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
-        content.doubt.iter().for_each(|doubt| console.alert("warning", &format!("{}: {doubt}", path.display())));
+            matrix_market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
+        content.warning.iter().for_each(|warning| console.alert("warning", &format!("{}: {warning}", path.display())));
         Ok::<_, Failure>(content)
     };
     let (a, b) = (read(&options.matrix)?, options.rhs.as_deref().map(read).transpose()?);
@@ -190,9 +193,9 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
 }
 
 fn solve_in<T: Scalar>(options: &Options, a: Content, b: Option<Content>, console: &Console) -> Result<()> {
-    let a = Arc::new(a.into_matrix::<T>().map_err(Failure::in_file(&options.matrix))?);
+    let a = Arc::new(market::matrix::<T>(a).map_err(Failure::in_file(&options.matrix))?);
     let b = match b.zip(options.rhs.as_ref()) {
-        Some((b, path)) => b.into_vector(a.rows()).map_err(Failure::in_file(path))?,
+        Some((b, path)) => market::vector(b, a.rows()).map_err(Failure::in_file(path))?,
         None => (0..a.rows()).map(|row| a.row(row).map(|entry| entry.1).sum()).collect(),
     };
     let (x, mut report) =

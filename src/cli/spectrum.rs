@@ -8,7 +8,7 @@ use super::{Common, Result, keyword};
 use crate::case::{Case, short};
 use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
-use crate::sparse::Preconditioner;
+use crate::settings::Preconditioner;
 use crate::study::{Spectra, spectra};
 
 #[derive(Args)]

@@ -15,7 +15,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    const ANYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub const ANYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub fn point(value: f64) -> Self {
         Self { low: value, high: value }
@@ -56,14 +56,19 @@ impl Interval {
 }
 
 impl Expr {
+    /// Over a box in space, at one time and for any u.
     pub fn bounds(&self, coordinates: &[Interval], time: f64) -> Interval {
+        self.bounds_over(coordinates, Interval::point(time), Interval::ANYTHING)
+    }
+
+    pub fn bounds_over(&self, coordinates: &[Interval], time: Interval, u: Interval) -> Interval {
         let mut stack: Vec<Interval> = Vec::with_capacity(self.ops.len());
         for &op in &self.ops {
             let next = match op {
                 Op::Number(value) => Interval::spanning([value]),
-                Op::Variable(Variable::Time) => Interval::point(time),
+                Op::Variable(Variable::Time) => time,
                 Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
-                Op::Variable(Variable::Solution) => Interval::ANYTHING,
+                Op::Variable(Variable::Solution) => u,
                 Op::Field(number) => self.fields[number].bounds(coordinates),
                 Op::Call(function) => {
                     let mut arguments = [Interval::point(0.0); 3];

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::function::Function;
 use super::lexer::{Token, continues_name, starts_name, tokens};
 use super::{Expr, Gridded, Op, SyntaxError, Variable};
-use crate::text::closest;
+use crate::formats::text::closest;
 
 const DEEPEST: usize = 200;
 const LONGEST: usize = 100_000;

@@ -14,26 +14,7 @@ pub use anderson::Anderson;
 pub use monitor::{Monitor, Outcome, Pace};
 pub use scalar::{Complex64, Scalar};
 
-use crate::text::keywords;
-
-keywords!(
-    /// The iteration around a preconditioner.
-    #[derive(Default)]
-    #[non_exhaustive]
-    Method {
-        /// BiCGStab, or FGMRES with a factorisation or GMSLR.
-        #[default]
-        Auto = "auto",
-        /// For any matrix; an iteration applies it and the preconditioner twice.
-        Bicgstab = "bicgstab",
-        /// Conjugate gradients, for a symmetric or Hermitian positive definite matrix.
-        Cg = "cg",
-        /// Flexible GMRES, restarted.
-        Fgmres = "fgmres",
-        /// The preconditioner alone.
-        Richardson = "richardson",
-    }
-);
+use crate::settings::Method;
 
 /// Improves the problem's solution. `vectors` is work space, which grows as needed; only FGMRES allocates besides.
 pub fn iterate<P: Problem>(

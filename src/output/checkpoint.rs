@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::history::History;
 use super::names::{CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::{Folder, Result};
-use crate::archive::{Reader, Unreadable, Writer};
 use crate::case::{Case, Fingerprint, short};
+use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Ranks;
 use crate::simulation::{Failure, Model, model};
 
@@ -45,7 +45,8 @@ impl Checkpoint<'_> {
         ranks.agree(stored)
     }
 
-    /// The last one steps back only when the new one is whole. A finished run, like any program, does not wait for the disk.
+    /// The last one steps back only when the new one is whole. A finished run, like any program, does not wait for the
+    /// disk.
     fn store(&self, folder: &Folder, encoded: &mut bool) -> Result<()> {
         folder.with_ledger(|ledger| ledger.claim(PREVIOUS_CHECKPOINT))?;
         folder.write(CHECKPOINT, |out| {

@@ -2,11 +2,11 @@
 
 use std::io;
 
-use crate::archive::{Reader, Unreadable, Writer};
-use crate::simulation::{Sketch, Step};
+use crate::formats::archive::{Reader, Unreadable, Writer};
+use crate::simulation::{Snapshot, Step};
 
 /// When there are more, every other one goes.
-const MOST_SKETCHES: usize = 48;
+const MOST_SNAPSHOTS: usize = 48;
 
 #[derive(Default)]
 pub struct History {
@@ -16,7 +16,7 @@ pub struct History {
     /// Step by step, one for each name; not a number where a probe was added later.
     pub readings: Vec<f64>,
     pub frame_times: Vec<f64>,
-    pub sketches: Vec<Sketch>,
+    pub snapshots: Vec<Snapshot>,
     /// Spent before this process began.
     pub earlier_s: f64,
     /// Whether it comes from the checkpoint of a finished run.
@@ -28,11 +28,11 @@ impl History {
         self.steps.iter().zip(self.readings.chunks(self.names.len().max(1)))
     }
 
-    /// Sketches stay evenly spread over the steps, however many there are.
-    pub fn wants_sketch(&mut self, step: u32) -> bool {
-        let stride = (step / MOST_SKETCHES as u32 + 1).next_power_of_two();
-        self.sketches.retain(|sketch| sketch.step.is_multiple_of(stride));
-        step.is_multiple_of(stride) && self.sketches.last().is_none_or(|last| last.step < step)
+    /// Snapshots stay evenly spread over the steps, however many there are.
+    pub fn wants_snapshot(&mut self, step: u32) -> bool {
+        let stride = (step / MOST_SNAPSHOTS as u32 + 1).next_power_of_two();
+        self.snapshots.retain(|snapshot| snapshot.step.is_multiple_of(stride));
+        step.is_multiple_of(stride) && self.snapshots.last().is_none_or(|last| last.step < step)
     }
 
     /// Keeps the readings so far under the names that remain.
@@ -50,7 +50,7 @@ impl History {
         writer.json("names", &self.names)?;
         writer.numbers("readings", &self.readings)?;
         writer.numbers("frames", &self.frame_times)?;
-        writer.json("sketches", &self.sketches)?;
+        writer.json("sketches", &self.snapshots)?;
         writer.numbers("wall", &[wall_s])
     }
 
@@ -63,7 +63,7 @@ impl History {
             steps,
             names,
             frame_times: reader.numbers("frames")?,
-            sketches: reader.json("sketches")?,
+            snapshots: reader.json("sketches")?,
             was_finished: false,
             earlier_s: reader.array::<1>("wall")?[0],
         })

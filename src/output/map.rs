@@ -1,4 +1,5 @@
-//! A solution in colour with the outlines of its blocks or triangles: the plane in 2D, and three slices through the centre in 3D.
+//! A solution in colour with the outlines of its blocks or triangles: the plane in 2D, and three slices through the
+//! centre in 3D.
 
 use plotters::prelude::*;
 
@@ -6,7 +7,7 @@ use super::canvas::{Area, Drawn, FONT, draw, drawable, tick};
 use super::{Folder, Result};
 use crate::case::Case;
 use crate::parallel::Extent;
-use crate::simulation::{Plane, Sketch, Triangle};
+use crate::simulation::{Plane, Snapshot, Triangle};
 
 /// Pixels along the shorter side of a map, at least.
 const SHORT_SIDE: f64 = 192.0;
@@ -14,22 +15,22 @@ const SHORT_SIDE: f64 = 192.0;
 /// A narrower block would be all outline.
 const NARROWEST_OUTLINED: i32 = 4;
 
-pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, sketch: &Sketch) -> Result<()> {
-    let planes: Vec<_> = sketch.planes.iter().map(|plane| [plane.axes[0], plane.axes[1]]).collect();
+pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, snapshot: &Snapshot) -> Result<()> {
+    let planes: Vec<_> = snapshot.planes.iter().map(|plane| [plane.axes[0], plane.axes[1]]).collect();
     let long_side = if planes.len() == 1 { 768.0 } else { 400.0 };
     let along = |axis: usize| Extent { min: case.domain.lower[axis], max: case.domain.upper[axis] };
     let longest = (0..case.domain.dimension()).map(|axis| along(axis).span()).fold(0.0, f64::max);
     let pixels = |axis: usize| (long_side * along(axis).span() / longest).max(SHORT_SIDE) as u32;
     let width: u32 = planes.iter().map(|&[across, _]| pixels(across) + 104).sum();
     let height = planes.iter().map(|&[_, up]| pixels(up)).max().unwrap_or(0);
-    let values = drawable(Extent { min: sketch.min, max: sketch.max });
+    let values = drawable(Extent { min: snapshot.min, max: snapshot.max });
 
     draw(folder, "solution.png", ((width + 146).max(720), height + 130), |area| {
         let (heading, mut rest) = area.split_vertically(62);
         heading.draw_text(title, &(FONT, 22).into_text_style(area), (80, 10))?;
         heading.draw_text(caption, &(FONT, 16).into_text_style(area), (80, 38))?;
         heading.draw_text("u", &(FONT, 18).into_text_style(area), (width as i32 + 19, 44))?;
-        for (&axes, plane) in planes.iter().zip(&sketch.planes) {
+        for (&axes, plane) in planes.iter().zip(&snapshot.planes) {
             let ([x, y], [width, height]) = (axes.map(along), axes.map(pixels));
             let map;
             (map, rest) = rest.split_horizontally(width + 104);
@@ -50,9 +51,9 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, sket
                 .y_labels(2 + height as usize / 100);
             mesh.x_label_formatter(&x_tick).y_label_formatter(&y_tick).label_style((FONT, 15)).draw()?;
             let area = chart.plotting_area().strip_coord_spec();
-            paint_blocks(&area, case, sketch, plane, values)?;
+            paint_blocks(&area, case, snapshot, plane, values)?;
             let mut triangles = plane.triangles.iter().zip(&plane.values);
-            triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, sketch.value(u), values))?;
+            triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, snapshot.value(u), values))?;
         }
         colour_bar(&rest.shrink((0, 0), (146, height + 68)), values)
     })
@@ -67,7 +68,7 @@ pub fn cell_edges(case: &Case, axis: usize, level: u32, at: u32) -> [f64; 5] {
     [0, 1, 2, 3, 4].map(|k| f64::from(4 * at + k) / f64::from(case.mesh.blocks[axis] << (level + 1)))
 }
 
-fn paint_blocks(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, values: Extent) -> Drawn {
+fn paint_blocks(area: &Area<'_>, case: &Case, snapshot: &Snapshot, plane: &Plane, values: Extent) -> Drawn {
     let (width, height) = area.dim_in_pixel();
     for (block, u) in plane.blocks.iter().zip(plane.values.chunks(16)) {
         let pixels = |turn: usize, size: u32| {
@@ -77,7 +78,7 @@ fn paint_blocks(area: &Area<'_>, case: &Case, sketch: &Sketch, plane: &Plane, va
         let (columns, rows) = (pixels(0, width), pixels(1, height).map(|row| height as i32 - row));
         let outlined = (columns[4] - columns[0]).min(rows[0] - rows[4]) >= NARROWEST_OUTLINED;
         for (i, j) in (0..16).map(|cell| (cell % 4, cell / 4)) {
-            let value = sketch.value(u[i + 4 * j]);
+            let value = snapshot.value(u[i + 4 * j]);
             let outline = if value > values.min + 0.6 * values.span() { BLACK.mix(0.3) } else { WHITE.mix(0.4) };
             for (row, column) in
                 (rows[j + 1]..rows[j]).flat_map(|row| (columns[i]..columns[i + 1]).map(move |column| (row, column)))
@@ -125,11 +126,11 @@ fn colour_bar(area: &Area<'_>, values: Extent) -> Drawn {
         .build_cartesian_2d(0.0..1.0, values.min..values.max)?;
     let label = |&value: &f64| tick(value, values);
     chart.configure_mesh().disable_mesh().y_labels(6).y_label_formatter(&label).label_style((FONT, 15)).draw()?;
-    let strip = chart.plotting_area().strip_coord_spec();
-    let (width, height) = strip.dim_in_pixel();
+    let bar = chart.plotting_area().strip_coord_spec();
+    let (width, height) = bar.dim_in_pixel();
     for row in 0..height as i32 {
         let shade = colour(values.max - values.span() * f64::from(row) / f64::from(height - 1), values);
-        strip.draw(&PathElement::new([(0, row), (width as i32, row)], shade))?;
+        bar.draw(&PathElement::new([(0, row), (width as i32, row)], shade))?;
     }
     Ok(())
 }

@@ -5,13 +5,13 @@ use super::history::History;
 use super::map::{cell_edges, draw_maps};
 use super::{Folder, Result};
 use crate::case::{Case, short};
-use crate::simulation::{Sketch, Step};
-use crate::text;
+use crate::formats::text;
+use crate::simulation::{Snapshot, Step};
 
 /// More could not be told apart.
 const MOST_SERIES: usize = 14;
 
-pub fn draw_run(folder: &Folder, case: &Case, last: &Sketch, history: &History) -> Result<()> {
+pub fn draw_run(folder: &Folder, case: &Case, last: &Snapshot, history: &History) -> Result<()> {
     draw_solution(folder, case, last)?;
     draw_readings(folder, case.time.is_none(), history)?;
     let steps = &history.steps;
@@ -36,18 +36,18 @@ fn printable(text: &str) -> String {
     text::printable(&format!("{text:.70}"))
 }
 
-fn draw_solution(folder: &Folder, case: &Case, sketch: &Sketch) -> Result<()> {
+fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()> {
     let (title, dimension) = (printable(&case.title), case.domain.dimension());
-    let moment = if case.time.is_some() { format!("t = {}", short(sketch.time)) } else { "steady".to_owned() };
-    let caption = match case.mesh.part {
-        Some(_) => format!("{moment}, {} {}", sketch.cells, ["triangles", "tetrahedra"][dimension - 2]),
-        None => format!("{moment}, {} cells in {} blocks", sketch.cells, sketch.cells >> (2 * dimension)),
+    let moment = if case.time.is_some() { format!("t = {}", short(snapshot.time)) } else { "steady".to_owned() };
+    let caption = match case.mesh.macro_mesh {
+        Some(_) => format!("{moment}, {} {}", snapshot.cells, ["triangles", "tetrahedra"][dimension - 2]),
+        None => format!("{moment}, {} cells in {} blocks", snapshot.cells, snapshot.cells >> (2 * dimension)),
     };
     if dimension > 1 {
         let sliced = if dimension == 3 { "; slices through the centre" } else { "" };
-        return draw_maps(folder, [&title, &(caption + sliced)], case, sketch);
+        return draw_maps(folder, [&title, &(caption + sliced)], case, snapshot);
     }
-    let line = &sketch.planes[0];
+    let line = &snapshot.planes[0];
     let place = |&[level, at, _]: &[u32; 3]| {
         (cell_edges(case, 0, level, at).map(|share| case.domain.lower[0] + share * case.domain.length(0)), level)
     };
@@ -55,7 +55,7 @@ fn draw_solution(folder: &Folder, case: &Case, sketch: &Sketch) -> Result<()> {
     leaves.sort_by(|((a, _), _), ((b, _), _)| a[0].total_cmp(&b[0]));
     let values = leaves
         .iter()
-        .flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, sketch.value(u[k]))))
+        .flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, snapshot.value(u[k]))))
         .collect();
     let levels = leaves.iter().flat_map(|&((x, level), _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
     let chart = |title, label, points| Chart {

@@ -19,7 +19,7 @@ use crate::simulation::{Failure, Model, Step, model, timed};
 const CHECKPOINT_PAUSE: (Duration, u32) = (Duration::from_secs(60), 50);
 
 /// In a plane of the report: of a state on the way, and of the last.
-const SKETCHED_BLOCKS: [usize; 2] = [2048, 16384];
+const SNAPSHOT_BLOCKS: [usize; 2] = [2048, 16384];
 
 /// In a plane of the picture that the first of several ranks draws. It has more cells than the picture has pixels.
 const GATHERED_BLOCKS: usize = 1 << 18;
@@ -96,12 +96,12 @@ impl Recorder {
         self.history.earlier_s + self.began.elapsed().as_secs_f64()
     }
 
-    /// Takes the frame and the sketch that are due of the present state.
+    /// Takes the frame and the snapshot that are due of the present state.
     pub fn observe(&mut self, model: &mut dyn Model) -> Result<()> {
         let status = model.status();
         let shown = self.case.time.is_some() || status.steps_taken > 0;
-        if self.case.output.report && shown && self.history.wants_sketch(status.steps_taken) {
-            self.history.sketches.push(model.sketch(SKETCHED_BLOCKS[0]));
+        if self.case.output.report && shown && self.history.wants_snapshot(status.steps_taken) {
+            self.history.snapshots.push(model.snapshot(SNAPSHOT_BLOCKS[0]));
         }
         if status.frame_is_due { self.add_frame(model) } else { Ok(()) }
     }
@@ -154,9 +154,10 @@ impl Recorder {
         let framed = if stepped { self.add_frame(model) } else { Ok(()) };
         let ranks = self.case.ranks.clone();
         let most_blocks = if ranks.is_alone() { usize::MAX } else { GATHERED_BLOCKS };
-        let drawn = (self.case.output.plots && stepped).then(|| model.sketch(most_blocks)).map_or(Ok(()), |sketch| {
-            ranks.on_first(|| draw_run(&self.folder, &self.case, &sketch, &self.history)).map(drop)
-        });
+        let drawn =
+            (self.case.output.plots && stepped).then(|| model.snapshot(most_blocks)).map_or(Ok(()), |snapshot| {
+                ranks.on_first(|| draw_run(&self.folder, &self.case, &snapshot, &self.history)).map(drop)
+            });
         let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), model.measures());
         let (measures, measured) =
             measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
@@ -166,9 +167,9 @@ impl Recorder {
         let summary = Summary::new(&self.case, steps, measures, outcome.as_ref().err(), self.wall_s());
         let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
-            let last = model.sketch(SKETCHED_BLOCKS[1]);
-            self.history.sketches.retain(|sketch| sketch.step < last.step);
-            self.history.sketches.push(last);
+            let last = model.snapshot(SNAPSHOT_BLOCKS[1]);
+            self.history.snapshots.retain(|snapshot| snapshot.step < last.step);
+            self.history.snapshots.push(last);
             written = written.and(
                 ranks
                     .on_first(|| Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder))

@@ -6,9 +6,9 @@ use fastrand::Rng;
 
 use super::checkpoint::{Checkpoint, decode};
 use super::history::History;
-use crate::archive::{Reader, sealed};
 use crate::case::Case;
 use crate::case::tests::case;
+use crate::formats::archive::{Reader, sealed};
 use crate::simulation::{Model, Step, model};
 
 fn encode(case: &Case, model: &dyn Model, history: &History) -> Vec<u8> {
@@ -98,8 +98,8 @@ fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
 fn fuzz(text: &str, rounds: usize) {
     let case = Arc::new(case(text));
     let mut running = model(case.clone(), None).unwrap();
-    let (steps, sketches) = (vec![running.step(None).unwrap().unwrap()], vec![running.sketch(9)]);
-    let history = History { steps, sketches, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
+    let (steps, snapshots) = (vec![running.step(None).unwrap().unwrap()], vec![running.snapshot(9)]);
+    let history = History { steps, snapshots, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
     let (whole, mut rng, mut restored) = (encode(&case, &*running, &history), Rng::with_seed(41), 0);
     for round in 0..rounds {
         let mut bytes = whole.clone();
@@ -119,13 +119,13 @@ fn fuzz(text: &str, rounds: usize) {
 }
 
 #[test]
-fn sketches_stay_few_and_evenly_spread() {
-    let (sketch, mut history) =
-        (model(Arc::new(case("mesh.max_level = 1")), None).unwrap().sketch(9), History::default());
+fn snapshots_stay_few_and_evenly_spread() {
+    let (snapshot, mut history) =
+        (model(Arc::new(case("mesh.max_level = 1")), None).unwrap().snapshot(9), History::default());
     for step in 0..=1000 {
-        if history.wants_sketch(step) {
-            history.sketches.push(crate::simulation::Sketch { step, ..sketch.clone() });
+        if history.wants_snapshot(step) {
+            history.snapshots.push(crate::simulation::Snapshot { step, ..snapshot.clone() });
         }
     }
-    assert!(history.sketches.iter().map(|sketch| sketch.step).eq((0..1000).step_by(32)));
+    assert!(history.snapshots.iter().map(|snapshot| snapshot.step).eq((0..1000).step_by(32)));
 }

@@ -58,7 +58,7 @@ fn simplices(elements: &Elements) -> UnstructuredGridPiece {
     let shape = [CellType::Triangle, CellType::Tetra][elements.dimension - 2];
     let cell = vec![
         Attribute::scalars("level", 1).with_data(elements.levels.clone()),
-        Attribute::scalars("strip", 1).with_data(elements.strips.clone()),
+        Attribute::scalars("strip", 1).with_data(elements.subdomains.clone()),
     ];
     UnstructuredGridPiece {
         points: elements.points.as_flattened().to_vec().into(),

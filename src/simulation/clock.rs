@@ -3,8 +3,8 @@
 use std::io;
 
 use super::Result;
-use crate::archive::{Reader, Unreadable, Writer};
 use crate::case::{Cadence, Time, short};
+use crate::formats::archive::{Reader, Unreadable, Writer};
 
 /// A step that misses a stop by less than this share of itself lands on it.
 const SLACK: f64 = 1e-7;

@@ -10,11 +10,11 @@ use std::io;
 use std::sync::Arc;
 
 use super::model::Exporter;
-use super::{Frame, Result, Sketch, Step};
-use crate::archive::{Reader, Writer};
+use super::{Frame, Result, Snapshot, Step};
+use crate::blocks::mesh::Field;
+use crate::blocks::solver::Correction;
 use crate::case::Case;
-use crate::linear::Correction;
-use crate::mesh::Field;
+use crate::formats::archive::{Reader, Writer};
 use crate::parallel::{Extent, Ranks, Tile};
 use crate::sparse::Solved;
 
@@ -178,7 +178,7 @@ pub trait Discretisation: Equations + Send + Sized {
     fn frame(&self, u: &Values, step: u32, time: Option<f64>) -> Result<Frame>;
 
     /// With as much in a plane as `most_blocks` would show.
-    fn sketch(&self, u: &mut Values, step: u32, time: f64, most_blocks: usize) -> Sketch;
+    fn snapshot(&self, u: &mut Values, step: u32, time: f64, most_blocks: usize) -> Snapshot;
 
     /// The mesh, the operator and the solver. `shift` is that of the last solve.
     fn save(&self, u: &Values, shift: f64, writer: &mut Writer<'_>) -> io::Result<()>;

@@ -4,14 +4,15 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::record::Step;
-use crate::archive::Unreadable;
 use crate::case::{Advection, Case, CaseError, short};
-use crate::krylov::Method;
+use crate::formats::archive::Unreadable;
+use crate::formats::matrix_market::MarketError;
+use crate::formats::text::{Keyword, TextError};
 use crate::krylov::Outcome;
 use crate::parallel::Relay;
-use crate::sparse::market::MarketError;
-use crate::sparse::{Preconditioner, Solved};
-use crate::text::{Keyword, TextError};
+use crate::settings::Method;
+use crate::settings::Preconditioner;
+use crate::sparse::Solved;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -84,7 +85,7 @@ impl Failure {
         Self::Solver { message, remedy }
     }
 
-    pub(super) fn unsolved(case: &Case, step: &Step, solved: &Solved) -> Self {
+    pub fn unsolved(case: &Case, step: &Step, solved: &Solved) -> Self {
         let when = if case.time.is_some() {
             format!("step {} (t = {})", step.step, short(step.time))
         } else {

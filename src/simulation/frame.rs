@@ -1,6 +1,6 @@
 //! A copy of the solution and its mesh, which can be written while the simulation goes on.
 
-use crate::part::geometry::{Point, Simplex};
+use crate::geometry::simplex::{Point, Simplex};
 
 #[derive(Clone, Debug)]
 pub struct Frame {
@@ -32,7 +32,7 @@ pub struct Elements {
     /// In VTK's order.
     pub vertices: Vec<[u32; 4]>,
     pub levels: Vec<u8>,
-    pub strips: Vec<u8>,
+    pub subdomains: Vec<u8>,
 }
 
 /// Cells go leaf by leaf, x fastest. Each leaf has its own points, on five planes along each axis.

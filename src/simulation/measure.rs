@@ -90,7 +90,7 @@ impl<S: Discretisation> Simulation<S> {
 }
 
 /// The volume means l1 and l2, and the maximum.
-pub(super) fn norms(ranks: &Ranks, errors: &[f64], volumes: impl Iterator<Item = f64>) -> [f64; 3] {
+pub fn norms(ranks: &Ranks, errors: &[f64], volumes: impl Iterator<Item = f64>) -> [f64; 3] {
     let max = ranks.fold(errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max)), f64::max);
     let (mut l1, mut l2, mut volume) = (0.0, 0.0, 0.0);
     for (weight, error) in volumes.zip(errors) {

@@ -3,7 +3,8 @@
 use super::{Failure, Result};
 use crate::case::{Case, Origin, short};
 use crate::parallel::memory::{MAPPED, RESIDENT, in_units};
-use crate::sparse::{Preconditioner, bytes_per_row};
+use crate::settings::Preconditioner;
+use crate::sparse::bytes_per_row;
 
 /// Cells are indexed in 32 bits, parents included.
 const MOST_CELLS: f64 = 2e9;
@@ -19,7 +20,8 @@ const PROGRAM: Footprint = [25e6, 10e6];
 /// The thread for frames reserves this much for its heap, if it can.
 const HEAP: f64 = 65e5;
 
-/// Among ranks: the most that one has of an even share, and by dimension the bytes for each cell of the tree that all know.
+/// Among ranks: the most that one has of an even share, and by dimension the bytes for each cell of the tree that all
+/// know.
 const UNEVEN: f64 = 1.2;
 const TREE: [f64; 3] = [60.0, 12.0, 3.0];
 
@@ -30,7 +32,7 @@ const NEGLIGIBLE: f64 = 8e6;
 fn per_cell(case: &Case) -> Footprint {
     let (equation, dimension) = (&case.equation, case.domain.dimension());
     let settings = &case.solver.linear;
-    if case.mesh.part.is_some() {
+    if case.mesh.macro_mesh.is_some() {
         return [per_element(case); 2];
     }
     let iterates = case.is_nonlinear() || equation.limits_advection() || !equation.cross.is_empty();
@@ -72,20 +74,20 @@ pub fn memory_needed(case: &Case, cells: f64) -> f64 {
 }
 
 /// Refuses a mesh that cannot fit, and blames the key at `origin`.
-pub(super) fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
+pub fn check_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
     case.ranks.agree(check_own_room(case, cells, origin, remedy))
 }
 
 fn check_own_room(case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
     let [mut written, mapped] = per_cell(case).map(|bytes| bytes * cells);
-    if !case.ranks.is_alone() && case.mesh.part.is_none() && case.solver.linear.spans_ranks() {
+    if !case.ranks.is_alone() && case.mesh.macro_mesh.is_none() && case.solver.linear.spans_ranks() {
         written = UNEVEN * written / case.ranks.size() as f64 + TREE[case.domain.dimension() - 1] * cells;
     }
     let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
     let mut rooms = [(PROGRAM[0] + written, *RESIDENT), (PROGRAM[1] + heap + mapped, *MAPPED)]
         .into_iter()
         .filter(|_| written > NEGLIGIBLE);
-    let most = if case.mesh.part.is_some() { MOST_ELEMENTS } else { MOST_CELLS };
+    let most = if case.mesh.macro_mesh.is_some() { MOST_ELEMENTS } else { MOST_CELLS };
     let reason = match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {
         Some((needed, room)) => {
             format!("need about {} of memory, and {} {}", in_units(needed), in_units(room.bytes), room.cause)

@@ -1,18 +1,16 @@
 //! The loop: adapt, assemble, update, solve.
 
-mod blocks;
 mod clock;
-mod discretisation;
+pub mod discretisation;
 mod failure;
-mod features;
-mod frame;
-mod measure;
-mod memory;
-mod model;
+pub mod features;
+pub mod frame;
+pub mod measure;
+pub mod memory;
+pub mod model;
 mod record;
 mod scheme;
-mod simplices;
-mod sketch;
+pub mod snapshot;
 mod stage;
 mod store;
 #[cfg(test)]
@@ -20,7 +18,6 @@ mod tests;
 
 use std::sync::Arc;
 
-pub use blocks::Blocks;
 use clock::Clock;
 use discretisation::{Direction, Discretisation};
 pub use failure::Failure;
@@ -30,14 +27,16 @@ pub use memory::memory_needed;
 pub use model::{Model, model};
 pub use record::{Step, timed};
 use scheme::{Attempt, Budget};
-pub use sketch::{Plane, Sketch, Triangle};
+pub use snapshot::{Plane, Snapshot, Triangle};
 use stage::{Stages, Work};
 
+use crate::blocks::Blocks;
+use crate::blocks::mesh::{Field, Forest};
+use crate::blocks::operator::System;
 use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference};
-use crate::mesh::Field;
 use crate::parallel::{Extent, Merge};
 
-type Result<T> = std::result::Result<T, Failure>;
+pub type Result<T> = std::result::Result<T, Failure>;
 
 /// How often one step is cut to a quarter when its nonlinear iteration fails.
 const MOST_CUTS: u32 = 12;
@@ -215,5 +214,33 @@ impl<S: Discretisation> Simulation<S> {
     /// Says whether the mesh changed.
     fn adapt(&mut self, direction: Direction) -> Result<bool> {
         self.space.adapt(direction, &mut self.u, &mut self.spare, &mut self.next)
+    }
+}
+
+/// For the studies of the preconditioners.
+impl<const D: usize> Simulation<Blocks<D>> {
+    /// Starts on the mesh that the first step's own result calls for, by taking that step until it settles.
+    pub fn looking_ahead(case: Arc<Case>) -> Result<Self> {
+        let mut simulation = Self::new(case.clone())?;
+        loop {
+            simulation.advance(&mut |_, _| Ok(()))?;
+            let changed = simulation.adapt(Direction::Refine)?;
+            let Self { space: Blocks { mesh, .. }, mut u, .. } = simulation;
+            mesh.reset(&mut u)?;
+            let space = Blocks::on(mesh, case.clone(), &mut u)?;
+            simulation = Self::starting_on(space, u, Step { step: 1, ..Step::default() });
+            if !changed {
+                return Ok(simulation);
+            }
+        }
+    }
+
+    pub fn forest(&self) -> &Forest<D> {
+        &self.space.mesh.forest
+    }
+
+    /// The matrix of the last solve.
+    pub fn last_system(&self) -> System<'_, D> {
+        self.space.operator.system(self.forest(), self.stages.shift)
     }
 }

@@ -4,10 +4,11 @@ use std::io;
 use std::sync::Arc;
 
 use super::discretisation::Discretisation;
-use super::simplices::Simplices;
-use super::{Blocks, Frame, Measures, Reading, Result, Simulation, Sketch, Step};
-use crate::archive::{Reader, Writer};
+use super::{Frame, Measures, Reading, Result, Simulation, Snapshot, Step};
+use crate::blocks::Blocks;
 use crate::case::Case;
+use crate::formats::archive::{Reader, Writer};
+use crate::simplices::Simplices;
 use crate::sparse::Matrix;
 
 /// Is handed each linear system of a step, with the unknowns in the order of a frame's cells; on simplices, the
@@ -46,7 +47,7 @@ pub trait Model: Send {
     fn frame(&mut self) -> Result<Frame>;
 
     /// With as many levels as `most_blocks` in a plane allow.
-    fn sketch(&mut self, most_blocks: usize) -> Sketch;
+    fn snapshot(&mut self, most_blocks: usize) -> Snapshot;
 
     fn save(&self, writer: &mut Writer<'_>) -> io::Result<()>;
 }
@@ -59,7 +60,7 @@ pub fn model(case: Arc<Case>, checkpoint: Option<&Reader>) -> Result<Box<dyn Mod
             None => Simulation::<S>::new(case)?,
         }))
     }
-    if case.mesh.part.is_some() {
+    if case.mesh.macro_mesh.is_some() {
         return boxed::<Simplices>(case, checkpoint);
     }
     [boxed::<Blocks<1>>, boxed::<Blocks<2>>, boxed::<Blocks<3>>][case.domain.dimension() - 1](case, checkpoint)
@@ -102,9 +103,9 @@ impl<S: Discretisation> Model for Simulation<S> {
         self.take_frame()
     }
 
-    fn sketch(&mut self, most_blocks: usize) -> Sketch {
+    fn snapshot(&mut self, most_blocks: usize) -> Snapshot {
         let (step, time) = (self.steps_taken(), self.time());
-        self.space.sketch(&mut self.u, step, time, most_blocks)
+        self.space.snapshot(&mut self.u, step, time, most_blocks)
     }
 
     fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {

@@ -4,11 +4,12 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use crate::krylov::Method;
+use crate::formats::text::Keyword;
 use crate::krylov::Outcome;
 use crate::parallel::ranks::{Ranks, Traffic};
-use crate::sparse::{Preconditioner, Solved};
-use crate::text::Keyword;
+use crate::settings::Method;
+use crate::settings::Preconditioner;
+use crate::sparse::Solved;
 
 /// The names are part of the summary's format.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -64,7 +65,7 @@ impl Step {
         self.imbalance = self.imbalance.max(1.0);
     }
 
-    pub(super) fn count(&mut self, solved: &Solved) {
+    pub fn count(&mut self, solved: &Solved) {
         self.solves += 1;
         self.iterations = self.iterations.max(solved.iterations);
         self.residual = self.residual.max(solved.residual);

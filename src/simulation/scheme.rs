@@ -15,8 +15,8 @@ use super::Result;
 use super::clock::Span;
 use super::discretisation::{Equations, Values};
 use super::stage::{Stage, Stages, Work};
-use crate::case::{Interface, Scheme};
-use crate::sparse::Preconditioner;
+use crate::case::{InterfaceScheme, Scheme};
+use crate::settings::Preconditioner;
 
 const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
 
@@ -101,12 +101,12 @@ impl Stages {
         Ok(attempt)
     }
 
-    /// Finds the steady state. Where a good conductor meets a wall's value, its rows dominate the first residual, and the
-    /// tolerance can be met while the flows are still far from balance. Then `auto` solves again, more tightly.
+    /// Finds the steady state. Where a good conductor meets a wall's value, its rows dominate the first residual, and
+    /// the tolerance can be met while the flows are still far from balance. Then `auto` solves again, more tightly.
     fn settle(&mut self, work: &mut Work<'_, '_, impl Equations>, u: &mut Values) -> Result<Attempt> {
         let (case, mut attempt) = (work.space.case().clone(), Attempt::default());
-        let may_tighten =
-            case.solver.linear.preconditioner == Preconditioner::Auto && case.mesh.interface == Interface::Conservative;
+        let may_tighten = case.solver.linear.preconditioner == Preconditioner::Auto
+            && case.mesh.interface == InterfaceScheme::Conservative;
         for tightening in [1.0, 1e-4, 1e-8] {
             (attempt, self.tightening) = (Attempt::default(), tightening);
             let taken =

@@ -8,11 +8,11 @@ use std::io;
 use super::discretisation::{Discretisation, Equations, Linear, Values};
 use super::record::{Step, timed};
 use super::{Failure, Result};
-use crate::archive::{Reader, Writer};
+use crate::blocks::mesh::Field;
+use crate::blocks::solver::Correction;
 use crate::case::short;
+use crate::formats::archive::{Reader, Writer};
 use crate::krylov::Anderson;
-use crate::linear::Correction;
-use crate::mesh::Field;
 use crate::parallel::Extent;
 
 /// The share of its residual that a solve inside an iteration may leave.

@@ -8,9 +8,9 @@ use super::discretisation::{Discretisation, Moment};
 use super::scheme::Budget;
 use super::stage::Stages;
 use super::{Result, Simulation, Step};
-use crate::archive::{Reader, Unreadable, Writer};
+use crate::blocks::mesh::Field;
 use crate::case::{Case, MOST_STEPS};
-use crate::mesh::Field;
+use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Extent;
 
 impl<S: Discretisation> Simulation<S> {

@@ -13,13 +13,15 @@
 
 use rayon::prelude::*;
 
+use super::Inverse;
 use super::ilut::{DROP_TOLERANCE, Ilut};
 use super::low_rank::LowRank;
 use super::matrix::Matrix;
 use super::problem::{Operator, Plain};
 use super::vector::{PIECE, add};
-use super::{Inverse, Settings};
-use crate::krylov::{Method, Monitor, Scalar, iterate};
+use crate::krylov::{Monitor, Scalar, iterate};
+use crate::settings::Method;
+use crate::settings::Settings;
 
 /// The share of its residual that the inner solve may leave.
 const INNER_TOLERANCE: f64 = 1e-2;

@@ -9,11 +9,11 @@ use super::lu::Lu;
 use super::matching::Matching;
 use super::matrix::{Matrix, inverse_of};
 use super::multigrid::Multigrid;
-use super::settings::{Preconditioner, Settings, Smoother};
 use super::smoother::{Relaxation, Sweep};
 use super::vector::for_each;
 use super::{Inverse, ordering};
 use crate::krylov::{Complex64, Scalar};
+use crate::settings::{Preconditioner, Settings, Smoother};
 
 /// By default GMSLR halves its blocks down to this size, but at most four times: more levels weaken it.
 const INTERIOR: usize = 4000;

@@ -6,10 +6,10 @@ use super::Inverse;
 use super::coarsening::Coarsening;
 use super::lu::Lu;
 use super::matrix::Matrix;
-use super::settings::{Cycle, Settings, Smoother};
 use super::smoother::{Relaxation, Sweep, less, suiting};
 use super::vector::in_pieces;
 use crate::krylov::Scalar;
+use crate::settings::{Cycle, Settings, Smoother};
 
 /// A coarsest level up to this size is factored. A larger one has resisted coarsening, and is smoothed.
 const LARGEST_FACTORED: usize = 1000;

@@ -68,7 +68,7 @@ impl Graph {
         }
     }
 
-    /// Two halves that are not coupled, and the separator: the smaller rim of METIS's cut.
+    /// Two halves that are not coupled, and the separator: the smaller border of METIS's cut.
     fn bisect(&self) -> Option<[Self; 3]> {
         // METIS keeps its random numbers in a global, so two calls at once would not be repeatable.
         static METIS: Mutex<()> = Mutex::new(());
@@ -82,12 +82,12 @@ impl Graph {
             .part_recursive(&mut sides)
             .ok()?;
         drop(turn);
-        let rim = |side| {
+        let border = |side| {
             (0..sides.len())
                 .filter(|&vertex| sides[vertex] == side && self.around(vertex).any(|other| sides[other] != side))
                 .collect::<Vec<_>>()
         };
-        std::cmp::min_by_key(rim(0), rim(1), Vec::len).into_iter().for_each(|vertex| sides[vertex] = 2);
+        std::cmp::min_by_key(border(0), border(1), Vec::len).into_iter().for_each(|vertex| sides[vertex] = 2);
         Some([0, 1, 2].map(|side| self.part(|vertex| sides[vertex] == side)))
     }
 }

@@ -1,21 +1,21 @@
-//! Solves with one matrix for one right-hand side after another, and climbs the ladder as far as that takes.
+//! Solves with one matrix for one right-hand side after another, and falls back on stronger preconditioners as needed.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::coarsening::Coarsening;
-use super::ladder::Ladder;
+use super::fallback::Fallback;
 use super::matrix::Matrix;
 use super::problem::Plain;
-use super::settings::{Preconditioner, Settings};
 use super::vector::for_each;
 use super::{Inverse, build};
 use crate::krylov::{Monitor, Outcome, Scalar, iterate};
+use crate::settings::{Preconditioner, Settings};
 
 pub struct Session<'a, T> {
     pub a: &'a Arc<Matrix<T>>,
     pub geometry: &'a Coarsening,
-    pub ladder: Ladder,
+    pub fallback: Fallback,
     pub inverse: Box<dyn Inverse<T>>,
     pub update_s: f64,
     pub abandoned: Vec<(Preconditioner, u32)>,
@@ -36,9 +36,9 @@ impl<T: Scalar> Scaled<T> {
 
 impl<'a, T: Scalar> Session<'a, T> {
     pub fn new(a: &'a Arc<Matrix<T>>, geometry: &'a Coarsening, settings: &Settings) -> Self {
-        let (start, ladder) = (Instant::now(), Ladder::for_matrix(settings, a));
-        let inverse = build(a, geometry, &ladder.settings);
-        Self { a, geometry, ladder, inverse, update_s: start.elapsed().as_secs_f64(), abandoned: Vec::new() }
+        let (start, fallback) = (Instant::now(), Fallback::for_matrix(settings, a));
+        let inverse = build(a, geometry, &fallback.settings);
+        Self { a, geometry, fallback, inverse, update_s: start.elapsed().as_secs_f64(), abandoned: Vec::new() }
     }
 
     /// Improves `solution`, which is empty for zero. It and `rhs` belong to `form`, if there is one.
@@ -58,19 +58,19 @@ impl<'a, T: Scalar> Session<'a, T> {
                     for_each(z, |k, z| *z = *z * (1.0 / columns[k]));
                 }
             };
-            let (operator, settings) = (form.map_or(&**self.a, |form| &form.matrix), &self.ladder.settings);
-            monitor.pace = self.ladder.pace();
+            let (operator, settings) = (form.map_or(&**self.a, |form| &form.matrix), &self.fallback.settings);
+            monitor.pace = self.fallback.pace();
             let mut problem = Plain { operator, inverse: &mut inverse, rhs, solution };
             let outcome = iterate(settings.method, settings.restart, &mut problem, &mut Vec::new(), monitor);
             let left = (settings.preconditioner, monitor.progress().0);
-            if !self.ladder.may_climb(outcome, monitor) || !self.ladder.climb(self.a, monitor) {
+            if !self.fallback.may_switch(outcome, monitor) || !self.fallback.switch(self.a, monitor) {
                 return outcome;
             }
             if monitor.residual > monitor.initial || monitor.residual.is_nan() {
                 solution.clear();
             }
             let start = Instant::now();
-            self.inverse = build(self.a, self.geometry, &self.ladder.settings);
+            self.inverse = build(self.a, self.geometry, &self.fallback.settings);
             self.update_s += start.elapsed().as_secs_f64();
             self.abandoned.push(left);
         }

@@ -6,10 +6,10 @@
 
 use super::matching::Matching;
 use super::session::{Scaled, Session};
-use super::settings::{Preconditioner, Settings};
 use super::vector::{norm, random};
+use crate::formats::text::TextError;
 use crate::krylov::{Monitor, Outcome, Scalar};
-use crate::text::TextError;
+use crate::settings::{Preconditioner, Settings};
 
 /// Over √n: the residual at which a random right-hand side counts as solved, and the same if rounding stops it.
 const PROBED: [f64; 2] = [1e-6, 1e-3];
@@ -19,11 +19,11 @@ const ILL_CONDITIONED: f64 = 1e9;
 pub const SINGULAR: &str = "the matrix is singular, or too near it for double precision";
 pub const TIE_DOWN: &str = "tie down what is free, such as the level of a pure Neumann problem";
 
-pub fn doubt<T: Scalar>(mut session: Session<'_, T>, matching: Matching) -> Option<TextError> {
+pub fn warning<T: Scalar>(mut session: Session<'_, T>, matching: Matching) -> Option<TextError> {
     let form = Scaled::new(session.a, matching.row_scales, matching.column_scales);
     let mut condition = probe(&mut session, Some(&form));
     // What was asked for may be too weak to tell.
-    if condition.is_none() && !session.ladder.is_free() {
+    if condition.is_none() && !session.fallback.is_free() {
         session = Session::new(session.a, session.geometry, &Settings::default());
         condition = probe(&mut session, Some(&form));
     }
@@ -31,7 +31,7 @@ pub fn doubt<T: Scalar>(mut session: Session<'_, T>, matching: Matching) -> Opti
         // Bad scaling alone does no harm, so the matrix as it stands counts only if scaling leaves it ill-conditioned.
         Some(condition) if condition < ILL_CONDITIONED => None,
         Some(_) if probe(&mut session, None).is_some_and(|condition| condition * f64::EPSILON < 1.0) => None,
-        None if session.ladder.settings.preconditioner != Preconditioner::Lu => Some(TextError::new(
+        None if session.fallback.settings.preconditioner != Preconditioner::Lu => Some(TextError::new(
             "the matrix seems to be singular: this right-hand side has a solution, but none was found for a random one",
             "if it is known not to be, add --assume-nonsingular",
         )),

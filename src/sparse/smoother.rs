@@ -2,10 +2,10 @@
 
 use super::ilut::Ilut;
 use super::matrix::Matrix;
-use super::settings::{Settings, Smoother};
 use super::spai;
 use super::vector::{add, for_each};
 use crate::krylov::Scalar;
+use crate::settings::{Settings, Smoother};
 
 pub enum Relaxation<T> {
     Diagonal(Vec<T>),

@@ -9,12 +9,13 @@ use super::coarsening::Coarsening;
 use super::matching::Matching;
 use super::matrix::Matrix;
 use super::session::{Scaled, Session};
-use super::settings::{Preconditioner, Settings};
 use super::singular::{self, SINGULAR, TIE_DOWN};
 use super::vector::{for_each, norm};
-use crate::krylov::{Method, Monitor, Outcome, Scalar};
+use crate::formats::text::{Keyword, TextError};
+use crate::krylov::{Monitor, Outcome, Scalar};
 use crate::parallel::{Extent, reciprocal_power_of_two};
-use crate::text::{Keyword, TextError};
+use crate::settings::Method;
+use crate::settings::{Preconditioner, Settings};
 
 /// Rows whose sizes differ by more than this are weighed alike.
 const UNEVEN: f64 = 100.0;
@@ -71,7 +72,8 @@ pub fn solve<T: Scalar>(
     let (mut x, outcome) =
         reduce(&mut session, &b.iter().map(|&entry| entry * unit).collect::<Vec<_>>(), settings, &mut report);
     for_each(&mut x, |_, entry| *entry = *entry * scale.unwrap_or(1.0) * (1.0 / unit));
-    (report.method, report.preconditioner) = (session.ladder.settings.method, session.ladder.settings.preconditioner);
+    (report.method, report.preconditioner) =
+        (session.fallback.settings.method, session.fallback.settings.preconditioner);
     (report.density, report.update_s, report.abandoned) =
         (session.inverse.density(), session.update_s, session.abandoned.clone());
     report.solve_s = start.elapsed().as_secs_f64() - report.update_s - report.check_s;
@@ -82,7 +84,7 @@ pub fn solve<T: Scalar>(
             Some(TextError::new("the solution is beyond the range of double precision", "scale the system"))
         }
         _ if settings.assume_nonsingular => None,
-        _ => singular::doubt(session, matching),
+        _ => singular::warning(session, matching),
     };
     report.check_s = start.elapsed().as_secs_f64() - report.update_s - report.solve_s;
     Ok((x, report))

@@ -1,7 +1,8 @@
 //! How the solve for a step's correction went.
 
-use super::Preconditioner;
-use crate::krylov::{Method, Outcome};
+use crate::krylov::Outcome;
+use crate::settings::Method;
+use crate::settings::Preconditioner;
 
 /// A correction below this is too near the end of the range to be computed. A solution that has decayed so far stays.
 pub const VANISHED: f64 = 1e-290;

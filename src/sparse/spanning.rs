@@ -1,6 +1,6 @@
 //! A preconditioner for a matrix that is divided among ranks.
 //!
-//! For `amg`, each rank coarsens its own rows, and keeps every point of its rim on every level. So P has no entry
+//! For `amg`, each rank coarsens its own rows, and keeps every point of its border on every level. So P has no entry
 //! between ranks, and the couplings between them are the same on all levels: Pᵀ A P = Pᵀ A_inner P + A_outer. When
 //! little but the rims is left, the first rank gathers that level and goes on alone. Any other preconditioner
 //! is gathered at once.
@@ -8,25 +8,25 @@
 use std::sync::Arc;
 
 use super::coarsening::Coarsening;
+use super::distributed::{DistributedMatrix, position};
 use super::matrix::Matrix;
-use super::portion::{Portion, position};
-use super::settings::{Cycle, Settings, Smoother};
 use super::smoother::{Relaxation, Sweep, suiting};
 use super::{Inverse, amg, build};
 use crate::parallel::Route;
+use crate::settings::{Cycle, Settings, Smoother};
 
 /// A level is gathered if it has no more rows than this, or if the next would keep more than this share of them.
 const SMALL: f64 = 500.0;
 const LEAST_GAIN: f64 = 0.8;
 
 struct Level {
-    portion: Portion,
+    distributed: DistributedMatrix,
     smoother: Relaxation<f64>,
     prolongation: Matrix<f64>,
     restriction: Matrix<f64>,
     /// The right-hand side less the couplings to other ranks, and the defect.
     work: [Vec<f64>; 2],
-    /// x on the rim, and on its ghosts.
+    /// x on the border, and on its ghosts.
     edge: Vec<f64>,
     /// The right-hand side and the solution on the next level.
     coarse: [Vec<f64>; 2],
@@ -51,43 +51,43 @@ pub struct Spanning {
 }
 
 impl Spanning {
-    pub fn new(mut portion: Portion, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
-        let (ranks, mut levels) = (portion.ranks.clone(), Vec::new());
-        let kind = if settings.smoother == Smoother::Auto { suiting(&portion.inner) } else { settings.smoother };
+    pub fn new(mut distributed: DistributedMatrix, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
+        let (ranks, mut levels) = (distributed.ranks.clone(), Vec::new());
+        let kind = if settings.smoother == Smoother::Auto { suiting(&distributed.inner) } else { settings.smoother };
         while settings.spans_ranks() {
-            let (prolongation, points) = amg::keeping(&portion.inner, &portion.rim);
-            let [fine, coarse] = ranks.sums([portion.inner.rows() as f64, points.len() as f64]);
+            let (prolongation, points) = amg::keeping(&distributed.inner, &distributed.border);
+            let [fine, coarse] = ranks.sums([distributed.inner.rows() as f64, points.len() as f64]);
             if fine <= SMALL || coarse > LEAST_GAIN * fine {
                 break;
             }
             let restriction = prolongation.transposed();
-            let next = Portion {
-                inner: Arc::new(portion.inner.galerkin(&restriction, &prolongation)),
+            let next = DistributedMatrix {
+                inner: Arc::new(distributed.inner.galerkin(&restriction, &prolongation)),
                 ranks: ranks.clone(),
-                unknowns: points.iter().map(|&point| portion.unknowns[point as usize]).collect(),
-                rim: portion.rim.iter().map(|&point| position(&points, point)).collect(),
-                outer: portion.outer.clone(),
+                unknowns: points.iter().map(|&point| distributed.unknowns[point as usize]).collect(),
+                border: distributed.border.iter().map(|&point| position(&points, point)).collect(),
+                outer: distributed.outer.clone(),
             };
             levels.push(Level {
-                smoother: Relaxation::new(kind, &portion.inner, settings),
+                smoother: Relaxation::new(kind, &distributed.inner, settings),
                 prolongation,
                 restriction,
-                work: [(); 2].map(|()| vec![0.0; portion.inner.rows()]),
-                edge: vec![0.0; portion.rim.len() + portion.outer.ghosts.len()],
+                work: [(); 2].map(|()| vec![0.0; distributed.inner.rows()]),
+                edge: vec![0.0; distributed.border.len() + distributed.outer.ghosts.len()],
                 coarse: [(); 2].map(|()| vec![0.0; points.len()]),
-                portion: std::mem::replace(&mut portion, next),
+                distributed: std::mem::replace(&mut distributed, next),
             });
         }
         let gathered = Gathered::new(
-            &portion,
+            &distributed,
             geometry,
             &Settings { aggressive: settings.aggressive && levels.is_empty(), ..settings.clone() },
         );
         let total = |count: fn(&Level) -> usize| levels.iter().map(count).sum::<usize>() as f64;
         let [stored, entries, last, last_density] = ranks.sums([
             total(|level| level.smoother.nonzeros()),
-            total(|level| level.portion.inner.nonzeros()),
-            portion.inner.nonzeros() as f64,
+            total(|level| level.distributed.inner.nonzeros()),
+            distributed.inner.nonzeros() as f64,
             gathered.inverse.as_ref().map_or(0.0, |inverse| inverse.density()),
         ]);
         let counts = [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }];
@@ -113,8 +113,8 @@ fn cycle(levels: &mut [Level], gathered: &mut Gathered, counts: [u32; 3], b: &[f
     level.work[0].copy_from_slice(b);
     (0..before).for_each(|turn| level.relax(b, x, if turn == 0 { first } else { Sweep::Forward }));
     level.subtract_outer(b, x);
-    let Level { portion, restriction, prolongation, work: [own, defect], coarse: [rhs, correction], .. } = level;
-    portion.inner.defect(own, x, defect);
+    let Level { distributed, restriction, prolongation, work: [own, defect], coarse: [rhs, correction], .. } = level;
+    distributed.inner.defect(own, x, defect);
     restriction.multiply(defect, rhs);
     for visit in 0..if below.is_empty() { 1 } else { visits } {
         cycle(below, gathered, counts, rhs, correction, if visit == 0 { Sweep::FromZero } else { Sweep::Forward });
@@ -124,14 +124,14 @@ fn cycle(levels: &mut [Level], gathered: &mut Gathered, counts: [u32; 3], b: &[f
 }
 
 impl Level {
-    /// Puts b − A_outer x on the rim of the first work vector.
+    /// Puts b − A_outer x on the border of the first work vector.
     fn subtract_outer(&mut self, b: &[f64], x: &[f64]) {
-        let Portion { rim, outer, .. } = &self.portion;
-        rim.iter().zip(&mut self.edge).for_each(|(&row, value)| *value = x[row as usize]);
+        let DistributedMatrix { border, outer, .. } = &self.distributed;
+        border.iter().zip(&mut self.edge).for_each(|(&row, value)| *value = x[row as usize]);
         outer.route.carry(&mut self.edge);
-        let (products, ghosts) = self.edge.split_at_mut(rim.len());
+        let (products, ghosts) = self.edge.split_at_mut(border.len());
         outer.matrix.multiply(ghosts, products);
-        rim.iter().zip(products).for_each(|(&row, product)| self.work[0][row as usize] = b[row as usize] - *product);
+        border.iter().zip(products).for_each(|(&row, product)| self.work[0][row as usize] = b[row as usize] - *product);
     }
 
     /// Smooths within the rank, with the others' values held.
@@ -140,20 +140,20 @@ impl Level {
             self.subtract_outer(b, x);
         }
         let [own, spare] = &mut self.work;
-        self.smoother.relax(&self.portion.inner, own, x, spare, sweep);
+        self.smoother.relax(&self.distributed.inner, own, x, spare, sweep);
     }
 }
 
 impl Gathered {
-    fn new(portion: &Portion, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
-        let ((matrix, all), ranks) = (portion.gathered(), &portion.ranks);
-        let listed = if ranks.is_first() { &all } else { &portion.unknowns };
+    fn new(distributed: &DistributedMatrix, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
+        let ((matrix, all), ranks) = (distributed.gathered(), &distributed.ranks);
+        let listed = if ranks.is_first() { &all } else { &distributed.unknowns };
         let back =
-            Route::asking(ranks, portion.unknowns.clone(), |_| 0).renumbered(|unknown| position(listed, unknown));
+            Route::asking(ranks, distributed.unknowns.clone(), |_| 0).renumbered(|unknown| position(listed, unknown));
         Self {
             inverse: (matrix.rows() > 0).then(|| build(&matrix, &geometry(), settings)),
             routes: [back.clone().reversed(), back],
-            positions: portion.unknowns.iter().map(|&unknown| position(listed, unknown)).collect(),
+            positions: distributed.unknowns.iter().map(|&unknown| position(listed, unknown)).collect(),
             whole: [(); 2].map(|()| vec![0.0; listed.len()]),
         }
     }

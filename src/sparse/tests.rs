@@ -7,8 +7,10 @@ use fastrand::Rng;
 use super::matching::Matching;
 use super::vector::random;
 use super::*;
-use crate::krylov::{Complex64, Method, Scalar};
-use crate::text::Keyword;
+use crate::formats::text::Keyword;
+use crate::krylov::{Complex64, Scalar};
+use crate::settings::Method;
+use crate::settings::{Cycle, Preconditioner, Settings, Smoother};
 
 /// Five points on `side`² unknowns, with random conductances, a flow, and `diagonal` added.
 fn lattice<T: Scalar>(side: usize, flow: f64, diagonal: T) -> Matrix<T> {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{Result, driven, settings, unit_vector};
+use crate::blocks::Blocks;
+use crate::blocks::mesh::Remesh;
+use crate::blocks::solver::{Correction, Equation, Solver};
 use crate::case::{self, Case};
-use crate::linear::{Correction, Equation, Solver};
-use crate::mesh::Remesh;
-use crate::simulation::{Blocks, Simulation, timed};
-use crate::sparse::Preconditioner;
-use crate::text::Keyword;
+use crate::formats::text::Keyword;
+use crate::settings::Preconditioner;
+use crate::simulation::{Simulation, timed};
 
 /// Columns from which the density of a preconditioner is estimated.
 const SAMPLED_COLUMNS: usize = 32;

@@ -9,9 +9,9 @@ pub use converge::{Quantity, Refinement, Run, converge};
 pub use spectrum::{Spectra, spectra};
 
 use crate::case::{self, Case};
-use crate::krylov::Method;
+use crate::settings::Method;
+use crate::settings::Preconditioner;
 use crate::simulation::Failure;
-use crate::sparse::Preconditioner;
 
 type Result<T> = std::result::Result<T, Failure>;
 

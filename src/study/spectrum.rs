@@ -6,13 +6,14 @@ use faer::Mat;
 use serde::Serialize;
 
 use super::{Result, driven, settings};
+use crate::blocks::Blocks;
+use crate::blocks::mesh::Shape;
+use crate::blocks::operator::System;
+use crate::blocks::solver::Solver;
 use crate::case::Case;
-use crate::linear::Solver;
-use crate::mesh::Shape;
-use crate::operator::System;
-use crate::simulation::{Blocks, Failure, Simulation};
-use crate::sparse::Preconditioner;
-use crate::text::Keyword;
+use crate::formats::text::Keyword;
+use crate::settings::Preconditioner;
+use crate::simulation::{Failure, Simulation};
 
 #[derive(Debug, Serialize)]
 pub struct Spectrum {

@@ -10,7 +10,7 @@
  * @typedef {Times & Record<"step" | "time" | "dt" | "cells" | "iterations", number>
  *   & {method: string, preconditioner: string}} Step
  * @typedef {{axes: number[], coarsened: boolean, blocks: string, triangles?: string, values: string}} Plane
- * @typedef {Record<"step" | "time" | "cells" | "finest" | "min" | "max", number> & {planes: Plane[]}} Sketch
+ * @typedef {Record<"step" | "time" | "cells" | "finest" | "min" | "max", number> & {planes: Plane[]}} Snapshot
  * @typedef {{level: number, start: number[], size: number[], values: number[]}} Block
  *   Its start and size are shares of the domain along the plane's axes.
  * @typedef {{level: number, corners: number[][], value: number}} Triangle Its corners are such shares too.
@@ -25,7 +25,7 @@
 /**
  * @type {{case: string, overrides: string[], warnings: string[], steady: boolean, summary: Summary,
  *   totals: Times & {steps: number}, steps: Step[], readings: {names: string[], rows: Value[][]},
- *   domain: Record<"lower" | "upper" | "roots", number[]>, sketches: Sketch[]}}
+ *   domain: Record<"lower" | "upper" | "roots", number[]>, snapshots: Snapshot[]}}
  */
 const report = JSON.parse(find("#data").textContent);
 
@@ -38,7 +38,7 @@ function decodeBytes(base64) {
   return new DataView(new Uint8Array(letters.length).map((_, k) => letters.charCodeAt(k)).buffer);
 }
 
-/** @param {Sketch} sketch @param {Plane} plane @returns {Block[]} */
+/** @param {Snapshot} snapshot @param {Plane} plane @returns {Block[]} */
 function decodeBlocks({ min, max }, plane) {
   const places = decodeBytes(plane.blocks);
   const codes = decodeBytes(plane.values);
@@ -54,7 +54,7 @@ function decodeBlocks({ min, max }, plane) {
   });
 }
 
-/** @param {Sketch} sketch @param {Plane} plane @returns {Triangle[]} */
+/** @param {Snapshot} snapshot @param {Plane} plane @returns {Triangle[]} */
 function decodeTriangles({ min, max }, plane) {
   const places = decodeBytes(plane.triangles ?? "");
   const codes = decodeBytes(plane.values);

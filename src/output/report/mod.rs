@@ -9,7 +9,7 @@ use super::history::History;
 use super::summary::Overview;
 use super::{Folder, Result, Summary, names};
 use crate::case::Case;
-use crate::simulation::{Sketch, Step};
+use crate::simulation::{Snapshot, Step};
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -31,7 +31,7 @@ pub struct Report<'a> {
     steps: Vec<&'a Step>,
     readings: Value,
     domain: Value,
-    sketches: &'a [Sketch],
+    snapshots: &'a [Snapshot],
 }
 
 impl<'a> Report<'a> {
@@ -58,7 +58,7 @@ impl<'a> Report<'a> {
             steps: shown,
             readings: json!({ "names": history.names, "rows": rows }),
             domain: json!({ "lower": case.domain.lower, "upper": case.domain.upper, "roots": case.mesh.blocks }),
-            sketches: &history.sketches,
+            snapshots: &history.snapshots,
         }
     }
 

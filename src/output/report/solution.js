@@ -78,7 +78,7 @@ function paintBlocks(context, blocks, colours, outlined = false) {
   const { width, height } = context.canvas;
   const faces = Array.from({ length: BLOCK_SIDE + 1 }, (_, face) => face / BLOCK_SIDE);
   for (const { start, size, values } of blocks) {
-    // Whole pixels leave no seams between cells.
+    // Whole pixels leave no interfaces between cells.
     const xs = faces.map((face) => Math.round((start[0] + face * size[0]) * width));
     const ys = faces.map((face) => Math.round((1 - start[1] - face * size[1]) * height));
     values.forEach((value, cell) => {
@@ -109,7 +109,7 @@ function paintTriangles(context, triangles, colours, outlined = false) {
   };
   context.lineJoin = "round";
   for (const { corners, value } of triangles) {
-    // A stroke of its own colour leaves no seams.
+    // A stroke of its own colour leaves no interfaces.
     context.fillStyle = context.strokeStyle = shadeOf(value, colours);
     trace(corners);
     context.fill();
@@ -139,8 +139,8 @@ function cellAt(blocks, point) {
   return null;
 }
 
-/** @param {Sketch} sketch @param {Plane} plane @param {Scale} colours @param {boolean} outlined */
-function colourMap(sketch, plane, colours, outlined) {
+/** @param {Snapshot} snapshot @param {Plane} plane @param {Scale} colours @param {boolean} outlined */
+function colourMap(snapshot, plane, colours, outlined) {
   const { lengths } = mapLengths();
   const [first, second] = plane.axes;
   const box = { left: MAP_MARGIN.left, top: MAP_MARGIN.top, width: lengths[first], height: lengths[second] };
@@ -149,7 +149,7 @@ function colourMap(sketch, plane, colours, outlined) {
     ...horizontalAxis(box, linearScale(domainAlong(first), Math.max(2, box.width / 50)), AXIS_NAMES[first] + slice),
     ...verticalAxis(box, linearScale(domainAlong(second), Math.max(2, box.height / 45)), AXIS_NAMES[second], "tick"),
   ]);
-  const [blocks, triangles] = [decodeBlocks(sketch, plane), decodeTriangles(sketch, plane)];
+  const [blocks, triangles] = [decodeBlocks(snapshot, plane), decodeTriangles(snapshot, plane)];
   paintBlocks(context, blocks, colours, outlined);
   paintTriangles(context, triangles, colours, outlined);
   canvas.role = "img";
@@ -161,22 +161,22 @@ function colourMap(sketch, plane, colours, outlined) {
     const cell = cellAt(blocks, point) ?? triangleAt(triangles, point);
     if (!cell) return find("#pointed").replaceChildren();
     const position = plane.axes.map((axis, k) => formatPosition(axis, point[k])).join(", ");
-    const value = formatWithin(cell.value, [sketch.min, sketch.max]);
+    const value = formatWithin(cell.value, [snapshot.min, snapshot.max]);
     find("#pointed").textContent = `u = ${value} in the cell at ${position}, level ${cell.level}`;
   });
   return frame;
 }
 
-/** @param {Sketch} sketch @param {Interval} range @param {boolean} outlined */
-function colourMaps(sketch, range, outlined) {
+/** @param {Snapshot} snapshot @param {Interval} range @param {boolean} outlined */
+function colourMaps(snapshot, range, outlined) {
   const colours = linearScale(range, 8);
-  const maps = sketch.planes.map((plane) => colourMap(sketch, plane, colours, outlined));
+  const maps = snapshot.planes.map((plane) => colourMap(snapshot, plane, colours, outlined));
   return [...maps, colourBar(colours, Math.max(160, ...mapLengths().lengths.slice(1)))];
 }
 
-/** @param {Sketch} sketch @param {Interval} range @param {boolean} withLevels */
-function profiles(sketch, range, withLevels) {
-  const blocks = decodeBlocks(sketch, sketch.planes[0]).sort((a, b) => a.start[0] - b.start[0]);
+/** @param {Snapshot} snapshot @param {Interval} range @param {boolean} withLevels */
+function profiles(snapshot, range, withLevels) {
+  const blocks = decodeBlocks(snapshot, snapshot.planes[0]).sort((a, b) => a.start[0] - b.start[0]);
   const positions = (/** @type {number[]} */ shares) => ({
     name: "x",
     range: domainAlong(0),
@@ -187,24 +187,24 @@ function profiles(sketch, range, withLevels) {
   const profile = lineChart("Profile", centres, [u], { range, width: 1072, height: 330 });
   if (!withLevels) return [profile];
   const levels = { name: "level", values: blocks.flatMap(({ level }) => [level, level]) };
-  const levelRange = extent([1, ...report.sketches.map(({ finest }) => finest)]);
+  const levelRange = extent([1, ...report.snapshots.map(({ finest }) => finest)]);
   const options = { range: levelRange, whole: true, width: 1072, height: 160 };
   // Just inside each face, so that the point nearest the pointer is one of the block under it.
   return [profile, lineChart("Level of the mesh", positions([1e-7, 1 - 1e-7]), [levels], options)];
 }
 
-/** @param {Sketch} sketch */
-function describeState(sketch) {
-  const [min, max] = [sketch.min, sketch.max].map((value) => formatWithin(value, [sketch.min, sketch.max]));
-  const mesh = `${formatCount(sketch.cells)} cells · finest level ${sketch.finest}`;
-  find("#moment").textContent = report.steady ? `step ${sketch.step}` : `t = ${formatNumber(sketch.time)}`;
+/** @param {Snapshot} snapshot */
+function describeState(snapshot) {
+  const [min, max] = [snapshot.min, snapshot.max].map((value) => formatWithin(value, [snapshot.min, snapshot.max]));
+  const mesh = `${formatCount(snapshot.cells)} cells · finest level ${snapshot.finest}`;
+  find("#moment").textContent = report.steady ? `step ${snapshot.step}` : `t = ${formatNumber(snapshot.time)}`;
   find("#slider").ariaValueText = find("#moment").textContent;
-  find("#state").textContent = `${report.steady ? "" : `step ${sketch.step} · `}${mesh} · u from ${min} to ${max}`;
+  find("#state").textContent = `${report.steady ? "" : `step ${snapshot.step} · `}${mesh} · u from ${min} to ${max}`;
   const caveats = [`Values are rounded to 1/${formatCount(LARGEST_CODE)} of the state's range.`];
   const { stretched } = mapLengths();
   if (stretched.length > 0) caveats.push(`Not to scale: stretched along ${stretched.join(" and ")}.`);
-  if (sketch.planes.some((plane) => plane.coarsened)) {
-    const how = sketch.planes.some((plane) => plane.triangles)
+  if (snapshot.planes.some((plane) => plane.coarsened)) {
+    const how = snapshot.planes.some((plane) => plane.triangles)
       ? "The smallest triangles are merged into their neighbours"
       : "The finest blocks are shown by their parents' means";
     caveats.push(`${how}, to keep this file small.`);
@@ -213,21 +213,21 @@ function describeState(sketch) {
 }
 
 function showSolution() {
-  const sketches = report.sketches.filter(({ min, max }) => Number.isFinite(min) && Number.isFinite(max));
-  if (sketches.length === 0) return;
+  const snapshots = report.snapshots.filter(({ min, max }) => Number.isFinite(min) && Number.isFinite(max));
+  if (snapshots.length === 0) return;
   const [slider, mesh, rangeChoice] = /** @type {HTMLInputElement[]} */ (["#slider", "#mesh", "#range"].map(find));
   const play = find("#play");
-  const last = sketches.length - 1;
+  const last = snapshots.length - 1;
   const isLine = report.domain.lower.length === 1;
-  const overall = extent(sketches.flatMap(({ min, max }) => [min, max]));
+  const overall = extent(snapshots.flatMap(({ min, max }) => [min, max]));
   let timer = 0;
 
   function draw() {
-    const sketch = sketches[slider.valueAsNumber];
-    const range = rangeChoice.value === "all" ? overall : extent([sketch.min, sketch.max]);
-    find("#views").replaceChildren(...(isLine ? profiles : colourMaps)(sketch, range, mesh.checked));
+    const snapshot = snapshots[slider.valueAsNumber];
+    const range = rangeChoice.value === "all" ? overall : extent([snapshot.min, snapshot.max]);
+    find("#views").replaceChildren(...(isLine ? profiles : colourMaps)(snapshot, range, mesh.checked));
     find("#pointed").replaceChildren();
-    describeState(sketch);
+    describeState(snapshot);
   }
   function pause() {
     clearTimeout(timer);
@@ -235,7 +235,7 @@ function showSolution() {
     play.textContent = "Play";
   }
   function advance() {
-    slider.valueAsNumber = (slider.valueAsNumber + 1) % sketches.length;
+    slider.valueAsNumber = (slider.valueAsNumber + 1) % snapshots.length;
     draw();
     play.textContent = "Pause";
     if (slider.valueAsNumber === last) pause();

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use super::{HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, encode, trace};
 use crate::case::Case;
 use crate::parallel::Ranks;
+use crate::settings::Preconditioner;
 use crate::simulation::{Cells, Failure, Frame, Model, Step, model};
-use crate::sparse::Preconditioner;
 
 /// A source that crosses the domain, with a mesh that follows it.
 const MOVING: &str = "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.1 - t)^2 + (y - 0.1 - t/2)^2) / 0.003)' }
@@ -122,7 +122,7 @@ fn every_kind_of_case_has_the_same_meshes_and_answers() {
 }
 
 #[test]
-fn strips_give_every_bit_of_one_process_on_any_number_of_ranks() {
+fn subdomains_give_every_bit_of_one_process_on_any_number_of_ranks() {
     let solid =
         "mesh = { file = 'cases/bored-block.msh', max_level = 2 }\nboundary = { bore.value = 1, ends.value = 'x' }";
     let flat = "mesh = { elements = 'simplex', max_level = 5 }\nequation.source = 1\nboundary.xmin.value = 'y'\nadapt.keep = 'x < 0.2'";

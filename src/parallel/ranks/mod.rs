@@ -1,7 +1,8 @@
 //! The processes that share a run, and all that passes between them.
 //!
 //! Every operation is collective: all ranks call it, in the same order, and never from inside a sweep. Sums run in
-//! the order of the ranks, so all get the same bits and take the same branches. One rank alone sends and allocates nothing.
+//! the order of the ranks, so all get the same bits and take the same branches. One rank alone sends and allocates
+//! nothing.
 
 mod launch;
 mod mail;
@@ -24,7 +25,7 @@ pub use route::Route;
 
 use super::sweep::{Extent, Merge};
 
-/// The seam: all that a transport has to provide.
+/// The interface: all that a transport has to provide.
 trait Link: Send + Sync {
     /// Fills `all` with every rank's bytes in turn. They have `lengths`, or else all one length.
     fn all_gather(&self, own: &[u8], lengths: Option<&[usize]>, all: &mut [u8]);

@@ -21,7 +21,8 @@ pub fn prolongation<T: Scalar>(a: &Matrix<T>, aggressive: bool) -> Matrix<T> {
     }
 }
 
-/// One whose coarse points include those that are to be `kept`. Also lists them all, in their order on the coarse level.
+/// One whose coarse points include those that are to be `kept`. Also lists them all, in their order on the coarse
+/// level.
 pub fn keeping(a: &Matrix<f64>, kept: &[u32]) -> (Matrix<f64>, Vec<u32>) {
     let strong = strength::strong_couplings(a);
     let coarse = splitting::split(&strong, kept);

@@ -13,7 +13,8 @@ pub struct Coarse {
     pub count: usize,
 }
 
-/// Takes as coarse the `kept` points, and then again and again the one on which most others depend, and makes those fine.
+/// Takes as coarse the `kept` points, and then again and again the one on which most others depend, and makes those
+/// fine.
 pub fn split(strong: &Lists, kept: &[u32]) -> Coarse {
     let (dependants, size) = (transposed(strong), strong.ends.len() - 1);
     let mut queue = Queue::new((0..size).map(|point| dependants.columns(point).len() as u32).collect());

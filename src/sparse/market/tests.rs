@@ -5,11 +5,11 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::*;
+use crate::formats::matrix_market::{MarketError, read};
 use crate::krylov::Complex64;
-use crate::sparse::Matrix;
 
 fn dense(bytes: &[u8]) -> Vec<Complex64> {
-    let matrix = read(bytes).unwrap().into_matrix().unwrap();
+    let matrix = matrix(read(bytes).unwrap()).unwrap();
     let mut dense = vec![Complex64::ZERO; matrix.rows() * matrix.columns()];
     matrix.triplets().for_each(|(row, column, value)| dense[row * matrix.columns() + column] = value);
     dense
@@ -75,7 +75,7 @@ fn a_malformed_file_is_refused_with_its_line() {
     ];
     for (text, cause) in table {
         let fault = match read(format!("%%MatrixMarket {text}").as_bytes()) {
-            Ok(content) => content.into_matrix::<f64>().unwrap_err(),
+            Ok(content) => matrix::<f64>(content).unwrap_err(),
             Err(MarketError::Malformed(fault)) => fault,
             Err(other) => panic!("{other:?}"),
         };
@@ -89,10 +89,10 @@ fn what_is_written_reads_back_to_the_bit() {
     let mut value = || f64::from_bits(rng.u64(1 << 52..2046 << 52));
     let matrix = Matrix::from_triplets((7, 9), (0..30).map(|k| (k % 7, k % 9, value())));
     write_matrix(&mut bytes, &matrix).unwrap();
-    assert_eq!(read(&bytes[..]).unwrap().into_matrix(), Ok(matrix));
+    assert_eq!(super::matrix(read(&bytes[..]).unwrap()), Ok(matrix));
     let (vector, mut bytes) = ([(); 5].map(|()| Complex64::new(value(), -value())), Vec::new());
     write_vector(&mut bytes, &vector).unwrap();
-    assert_eq!(read(&bytes[..]).unwrap().into_vector(5), Ok(vector.to_vec()));
+    assert_eq!(super::vector(read(&bytes[..]).unwrap(), 5), Ok(vector.to_vec()));
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn fuzzed_files_are_refused_or_give_a_matrix() {
             bytes = gzipped(&bytes);
         }
         crate::fuzz::damage(&mut rng, &mut bytes, "0129 \n\r-.e%\0");
-        let matrix = read(&bytes[..]).ok().and_then(|content| content.into_matrix::<Complex64>().ok());
+        let matrix = read(&bytes[..]).ok().and_then(|content| matrix::<Complex64>(content).ok());
         accepted += usize::from(matrix.is_some());
     }
     assert!((300..10_000).contains(&accepted), "{accepted}");

@@ -1,0 +1,110 @@
+//! The forest as it follows the solution.
+
+use std::array;
+use std::sync::Arc;
+
+use super::criteria::{Evidence, Verdict};
+use crate::blocks::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
+use crate::blocks::operator::fill_initial;
+use crate::case::{Case, DEEPEST_LEVEL};
+use crate::formats::archive::Reader;
+use crate::simulation::discretisation::{Direction, Values};
+use crate::simulation::{Result, memory};
+
+pub struct Adaptive<const D: usize> {
+    case: Arc<Case>,
+    pub forest: Forest<D>,
+    old_forest: Forest<D>,
+}
+
+fn grid<const D: usize>(case: &Case) -> Grid<D> {
+    let corner = |corner: &[f64]| array::from_fn(|axis| corner[axis]);
+    let mut grid = Grid::new(
+        corner(&case.domain.lower),
+        corner(&case.domain.upper),
+        array::from_fn(|axis| case.mesh.blocks[axis]),
+    );
+    grid.periodic = array::from_fn(|axis| case.boundary.is_periodic(axis));
+    grid
+}
+
+impl<const D: usize> Adaptive<D> {
+    /// The initial state, on a mesh refined to fit it.
+    pub fn fitted(case: Arc<Case>) -> Result<(Self, Field<f64>)> {
+        let (mesh, grid) = (&case.mesh, grid::<D>(&case));
+        memory::check_room(&case, mesh.cells(mesh.initial_level), &mesh.initial_origin, "lower this level")?;
+        let (forest, old_forest) =
+            (Forest::uniform(grid, mesh.initial_level).spread(&case.ranks, &[]), Forest::uniform(grid, 1));
+        let (mut fitted, mut u) = (Self { case, forest, old_forest }, Field::default());
+        loop {
+            fitted.reset(&mut u)?;
+            let Some(verdict) = fitted.judge(&mut u, None, 0.0, 0.0)? else { return Ok((fitted, u)) };
+            if fitted.remesh(verdict.marks, Direction::Refine)?.is_none() {
+                return Ok((fitted, u));
+            }
+        }
+    }
+
+    pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
+        let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, &case.ranks, reader)?;
+        case.mesh.admit_checkpoint(forest.finest_level())?;
+        memory::check_room(&case, forest.cells() as f64, &case.mesh.max_origin, "find more memory")?;
+        Ok(Self { case, old_forest: Forest::uniform(forest.grid, 1), forest })
+    }
+
+    /// Puts the initial state on the present mesh.
+    pub fn reset(&self, u: &mut Field<f64>) -> Result<()> {
+        self.forest.fit(u);
+        Ok(fill_initial(&self.case, &self.forest, u)?)
+    }
+
+    /// `None` if the mesh is fixed. Otherwise also gives the parents of u the means of their children.
+    pub fn judge(
+        &self,
+        u: &mut Values,
+        walls: Option<&dyn WallValues>,
+        time: f64,
+        noise: f64,
+    ) -> Result<Option<Verdict>> {
+        if self.case.mesh.min_level == self.case.mesh.max_level {
+            return Ok(None);
+        }
+        restrict_to_parents(&self.forest, u);
+        Evidence { case: &self.case, forest: &self.forest, u, walls, time, noise }.judge().map(Some)
+    }
+
+    /// Changes the mesh by at most one level, and carries over u, whose parents hold the means of their children.
+    /// Leaves u as it was in `old_u`.
+    pub fn adapt(
+        &mut self,
+        marks: Vec<Mark>,
+        direction: Direction,
+        walls: &impl WallValues,
+        u: &mut Field<f64>,
+        old_u: &mut Field<f64>,
+    ) -> Result<Option<Remesh>> {
+        let remesh = self.remesh(marks, direction)?;
+        if let Some(remesh) = &remesh {
+            std::mem::swap(u, old_u);
+            transfer(&self.forest, remesh, old_u, walls, u);
+        }
+        Ok(remesh)
+    }
+
+    fn remesh(&mut self, mut marks: Vec<Mark>, direction: Direction) -> Result<Option<Remesh>> {
+        if direction == Direction::Refine {
+            marks.iter_mut().for_each(|mark| *mark = (*mark).max(Mark::Stay));
+        }
+        let splits = marks.iter().filter(|&&mark| mark == Mark::Refine).count();
+        if splits > 0 {
+            let cells = self.forest.cells() + splits * (Shape::<D>::CHILDREN - 1) * Shape::<D>::CELLS;
+            let remedy = "lower this level, or raise adapt.threshold, or find more memory";
+            memory::check_room(&self.case, cells as f64, &self.case.mesh.max_origin, remedy)?;
+        }
+        let remesh = self.forest.adapt(&marks, &mut self.old_forest);
+        if remesh.is_some() {
+            std::mem::swap(&mut self.forest, &mut self.old_forest);
+        }
+        Ok(remesh)
+    }
+}

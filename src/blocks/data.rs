@@ -1,0 +1,86 @@
+//! Finds the blocks that do not resolve the formulas of a case.
+
+use crate::blocks::mesh::{Cell, Forest, Shape, Side};
+use crate::blocks::operator::{Block, Medium, cell_centres};
+use crate::case::Case;
+use crate::expr::Interval;
+use crate::parallel::{Extent, Merge, sweep};
+use crate::simulation::features::{self, Datum};
+
+pub struct Data<'a, const D: usize> {
+    medium: Medium<'a, D>,
+    data: Vec<Datum<'a>>,
+}
+
+impl<'a, const D: usize> Data<'a, D> {
+    pub fn new(case: &'a Case, forest: &'a Forest<D>, time: f64, with_initial: bool) -> Self {
+        let mut found = Self { medium: Medium::new(case, forest, time, &[]), data: Vec::new() };
+        found.data = features::data(case, with_initial, |datum| {
+            forest.ranks.extent(sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1)))
+        });
+        found
+    }
+
+    /// Those of `blocks` where a datum may apply, and its values there, with zero where it has none.
+    fn sample(&self, datum: &Datum<'_>, blocks: &[u32]) -> (Vec<Block<D>>, Vec<f64>) {
+        let Medium { forest, time, .. } = self.medium;
+        let mut blocks = self.medium.blocks(
+            blocks
+                .iter()
+                .copied()
+                .filter(|&block| wall::<D>(datum).is_none_or(|side| forest.links(block).walls.has(side))),
+        );
+        blocks.retain(|&(_, place)| {
+            datum.region.is_none_or(|region| region.covers(&self.medium.extent(place, Cell(0), 4), time) != Some(false))
+        });
+        let mut points = cell_centres(&forest.grid, &blocks);
+        if let Some(Side { axis, end }) = wall::<D>(datum) {
+            points.coordinates[axis].fill([forest.grid.lower, forest.grid.upper][end][axis]);
+        }
+        let values = datum.formula.expr.evaluate(&points, time);
+        (blocks, values.into_iter().map(|value| if value.is_finite() { value } else { 0.0 }).collect())
+    }
+
+    /// Those of `blocks` where some formula bends by more than `share` of a feature, or hides one.
+    pub fn unresolved(&self, blocks: &[u32], share: f64) -> Vec<u32> {
+        let of_datum = |datum: &Datum<'_>| {
+            sweep(blocks, (), |blocks, ()| {
+                let (blocks, values) = self.sample(datum, blocks);
+                let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter(|&(&block, values)| {
+                    let range = Extent::of(values.iter().copied());
+                    let feature = datum.feature(range);
+                    let margin = feature + range.span() / 2.0 + 1e-12 * range.magnitude();
+                    bend::<D>(values) > share * feature + 1e-12 * range.magnitude()
+                        || self.hides(datum, block, Extent { min: range.min - margin, max: range.max + margin })
+                });
+                found.map(|(&(block, _), _)| block).collect::<Vec<_>>()
+            })
+        };
+        self.data.iter().map(of_datum).fold(Vec::new(), Merge::merge)
+    }
+
+    /// Whether the centre of some finer cell, down to the finest allowed, has a value outside `seen`.
+    fn hides(&self, datum: &Datum<'_>, (_, place): Block<D>, seen: Extent) -> bool {
+        let (grid, mut whole) = (&self.medium.forest.grid, self.medium.extent(place, Cell(0), 4));
+        if let Some(Side { axis, end }) = wall::<D>(datum) {
+            whole[axis] = Interval::point([grid.lower, grid.upper][end][axis]);
+        }
+        datum.hides(whole, self.medium.case.mesh.max_level + 2 - place.level, self.medium.time, seen)
+    }
+}
+
+fn wall<const D: usize>(datum: &Datum<'_>) -> Option<Side> {
+    Side::all::<D>().nth(datum.wall?)
+}
+
+/// The largest second difference within a block.
+fn bend<const D: usize>(values: &[f64]) -> f64 {
+    let mut largest: f64 = 0.0;
+    for axis in 0..D {
+        let step = 1 << (2 * axis);
+        for cell in Cell::all::<D>().filter(|cell| (1..3).contains(&cell.along(axis))) {
+            largest = largest.max((values[cell.0 - step] - 2.0 * values[cell.0] + values[cell.0 + step]).abs());
+        }
+    }
+    largest
+}

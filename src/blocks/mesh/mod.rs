@@ -1,0 +1,35 @@
+//! A forest of blocks of 4 cells a side, in one, two or three dimensions. It knows no equation.
+
+mod adapt;
+mod block;
+mod block_set;
+mod coarser;
+mod cuts;
+mod exchange;
+mod field;
+mod forest;
+mod ghost;
+mod grid;
+mod indicators;
+mod partition;
+mod share;
+mod slots;
+mod store;
+#[cfg(test)]
+pub mod tests;
+pub mod tiles;
+mod transfer;
+mod vertices;
+
+pub use adapt::{Mark, Remesh};
+pub use block::{Cell, Place, Shape, Side, Sides};
+pub use block_set::BlockSet;
+pub use coarser::coarser_cells;
+pub use field::{Field, add_to, extent};
+pub use forest::{Forest, Links, NULL_BLOCK};
+pub use ghost::{Ghosts, WallValues, interpolate, surroundings};
+pub use grid::Grid;
+pub use indicators::{curvature, steepness};
+pub use slots::Slots;
+pub use transfer::{restrict_level, restrict_to_parents, transfer};
+pub use vertices::vertex_values;

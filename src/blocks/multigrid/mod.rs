@@ -1,0 +1,7 @@
+//! Geometric multigrid on the tree, smoothed by the rows of the sparse approximate inverse.
+
+mod roots;
+mod v_cycle;
+
+pub use roots::RootSolver;
+pub use v_cycle::Multigrid;

@@ -1,0 +1,80 @@
+//! The points at which coefficients are sampled: the centres of cells and faces, laid out as fields are.
+
+use std::array;
+
+use crate::blocks::mesh::tiles::for_sides;
+use crate::blocks::mesh::{Cell, Grid, Place, Shape, Side};
+use crate::expr::Points;
+use crate::parallel::{LANES, Tile, vectorized};
+
+/// A block's number, or the null block if the forest does not hold it, and its place.
+pub type Block<const D: usize> = (u32, Place<D>);
+
+/// Along `axis`: the centres of a block's cells, between those of its neighbours. At a wall the cell repeats.
+#[inline(always)]
+fn centres_along<const D: usize>(grid: &Grid<D>, place: Place<D>, axis: usize) -> [f64; 6] {
+    let (first, width) = (4 * place.at[axis], grid.widths(place.level)[axis]);
+    let last = 4 * grid.blocks(place.level, axis) - 1;
+    let [before, after] = if grid.periodic[axis] { [last, 0] } else { [0, last] };
+    let index = |k: u32| (first + k).checked_sub(1).map_or(before, |index| if index > last { after } else { index });
+    array::from_fn(|k| grid.lower[axis] + (f64::from(index(k as u32)) + 0.5) * width)
+}
+
+/// A point for each lane of each block, with the coordinate that `along` gives for each of its four planes.
+#[inline(always)]
+fn lattice<const D: usize>(places: &[Block<D>], extra: usize, along: impl Fn(Place<D>, usize) -> [f64; 4]) -> Points {
+    let mut points = Points::default();
+    vectorized!(|_isa| for axis in 0..D {
+        let all = &mut points.coordinates[axis];
+        all.reserve(places.len() * (Shape::<D>::STRIDE + extra));
+        for &(_, place) in places {
+            let planes = along(place, axis);
+            for z in 0..Shape::<D>::TILES {
+                let tile: Tile<f64> = match axis {
+                    0 => array::from_fn(|lane| planes[lane % 4]),
+                    1 => array::from_fn(|lane| planes[lane / 4]),
+                    _ => [planes[z]; LANES],
+                };
+                all.extend_from_slice(&tile);
+            }
+        }
+    });
+    points
+}
+
+fn centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], extra: usize) -> Points {
+    lattice(places, extra, |place, axis| {
+        let [_, a, b, c, d, _] = centres_along(grid, place, axis);
+        [a, b, c, d]
+    })
+}
+
+/// The centres of the cells of `places`, laid out as a field is.
+pub fn cell_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>]) -> Points {
+    centres(grid, places, 0)
+}
+
+/// `cell_centres`, and after them the centres beyond each block, side by side.
+pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block<D>]) -> Points {
+    let mut points = centres(grid, places, 2 * D * Shape::<D>::FACES);
+    vectorized!(|_isa| for_sides!(D, |along| if along.end == 0 {
+        for &(_, place) in places {
+            let line = centres_along(grid, place, along.axis);
+            for_sides!(D, |side| {
+                let mut halo = [line[5 * side.end]; LANES];
+                if side.axis != along.axis {
+                    // A face's number is its cell's, without the coordinate across the side.
+                    let digit = 2 * (along.axis - usize::from(along.axis > side.axis));
+                    halo = array::from_fn(|face| line[1 + (face >> digit) % 4]);
+                }
+                points.coordinates[along.axis].extend_from_slice(&halo[..Shape::<D>::FACES]);
+            });
+        }
+    }));
+    points
+}
+
+/// The centre of each cell's face on `side`.
+pub(super) fn face_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], side: Side) -> Points {
+    lattice(places, 0, |place, axis| array::from_fn(|k| grid.face(place, Cell(0).with(axis, k), side)[axis]))
+}

@@ -1,0 +1,275 @@
+//! The equation on blocks, by finite volumes. Integrated over each cell it reads
+//!
+//! ```text
+//! V du/dt = b − K u,     (K u)ᵢ = cᵢ uᵢ + Σ Tᵢₛ (uᵢ − uₛ),
+//! ```
+//!
+//! with V the cell's capacity, a sum over its sides, and uₛ = 0 beyond a wall. This flux form keeps cᵢ apart from the
+//! conductances T, which can be 10⁹ times larger and would round it away.
+//!
+//! A leaf's rows are those of the uniform mesh at its level, so they never depend on how its neighbours
+//! are refined. Where levels meet, interfaces take the place of those sides.
+
+mod advection;
+mod coarse_fine;
+mod couplings;
+mod deferred;
+mod fluxes;
+mod lattice;
+mod masses;
+mod matrix;
+mod medium;
+mod migrate;
+mod product;
+mod residual;
+mod rows;
+mod sample;
+mod store;
+#[cfg(test)]
+pub mod tests;
+mod visit;
+mod walls;
+
+use std::sync::Arc;
+
+pub use advection::bounded;
+pub use coarse_fine::Interfaces;
+use deferred::Deferred;
+pub use lattice::{Block, cell_centres};
+pub use medium::Medium;
+pub use product::{Joints, View};
+pub use residual::{System, narrow};
+pub use rows::assemble;
+pub use sample::fill_initial;
+pub use store::Past;
+pub use visit::{At, BlockRows, LOOKAHEAD};
+use walls::Walls;
+
+use crate::blocks::mesh::tiles::tile;
+use crate::blocks::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
+use crate::case::{Case, CaseError, Form};
+use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
+
+type Result<T> = std::result::Result<T, CaseError>;
+
+/// Blocks whose coefficients are evaluated together.
+const BATCH: usize = 32;
+
+pub struct Operator<const D: usize> {
+    pub case: Arc<Case>,
+    pub time: f64,
+    /// Counts the times that K changed other than by a remesh.
+    pub revision: u64,
+    /// Of the leaves only.
+    slots: Slots,
+    rows: RowStore<f64, D>,
+    /// The volume that leaves through each side in unit time, if anything flows.
+    pub flows: Option<RowStore<f64, D>>,
+    excesses: Option<RowStore<f64, D>>,
+    /// Whether any of those is not zero.
+    sharpens: bool,
+    /// Keeps the limited slopes as they are, on the same mesh, when u changes.
+    pub holds_slopes: bool,
+    conductances: Option<RowStore<f64, D>>,
+    deferred: Deferred,
+    /// Capacity for each unit of Cartesian volume, unless that is one number.
+    masses: Option<Buffer<Tile<f64>>>,
+    pub interfaces: Interfaces,
+    walls: Walls,
+    /// The source's mean over each cell, if it is worth keeping.
+    sources: Option<Buffer<Tile<f64>>>,
+    /// The range of the coefficients of K.
+    extent: Extent,
+}
+
+impl<const D: usize> Operator<D> {
+    pub fn new(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>]) -> Result<Self> {
+        let mut slots = Slots::new(forest.len());
+        slots.assign(forest.leaves().iter().copied());
+        Self::in_slots(case, forest, time, u, slots)
+    }
+
+    fn in_slots(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>], slots: Slots) -> Result<Self> {
+        let (equation, curved) = (&case.equation, case.domain.is_axisymmetric());
+        let source = &equation.source;
+        let keeps_sources = source.varies_with_u() || source.constant().is_none() && !source.varies_in_time();
+        let mut operator = Self {
+            time,
+            revision: 0,
+            slots,
+            rows: RowStore::default(),
+            flows: equation.has_flow().then(RowStore::default),
+            excesses: equation.limits_advection().then(RowStore::default),
+            sharpens: false,
+            holds_slopes: false,
+            conductances: (!equation.cross.is_empty()).then(RowStore::default),
+            deferred: Deferred::default(),
+            masses: (curved || equation.capacity.constant().is_none()).then(Buffer::default),
+            interfaces: Interfaces::default(),
+            walls: Walls::default(),
+            sources: keeps_sources.then(Buffer::default),
+            extent: Extent::EMPTY,
+            case,
+        };
+        operator.assemble(forest, forest.leaves(), u, true)?;
+        Ok(operator)
+    }
+
+    /// Assembles the new leaves; the others keep their rows. Mends `u` where capacity varies.
+    pub fn follow(
+        &mut self,
+        forest: &Forest<D>,
+        remesh: &Remesh,
+        old_u: &[Tile<f64>],
+        u: &mut [Tile<f64>],
+    ) -> Result<()> {
+        let contents = self.masses.is_some().then(|| self.take_contents(forest, remesh, old_u));
+        let arrived = self.send_departing(forest, remesh);
+        self.slots.follow(remesh, &remesh.refined);
+        let new = remesh.coarsened.iter().copied().chain(remesh.added(forest));
+        let leaves: Vec<u32> = new.filter(|&leaf| forest.owns(leaf)).collect();
+        if forest.ranks.is_alone() {
+            self.slots.assign(leaves.iter().copied());
+        } else {
+            self.slots.hold(forest.leaves().iter().copied());
+            self.take_in(arrived);
+        }
+        self.assemble(forest, &leaves, u, true)?;
+        if let Some(contents) = contents {
+            self.put_contents(forest, contents, u);
+        }
+        Ok(())
+    }
+
+    /// Refreshes what depends on time or on `u`, whose ghosts it fetches and whose parents it may overwrite.
+    pub fn refresh(&mut self, forest: &Forest<D>, time: f64, u: &mut [Tile<f64>]) -> Result<()> {
+        let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
+        forest.fetch_ghosts(u);
+        if case.is_nonlinear()
+            || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
+        {
+            (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
+            self.assemble(forest, forest.leaves(), u, false)?;
+        } else if later && case.boundary.varies_in_time() {
+            self.walls = forest.ranks.agree(Walls::new(&Medium::new(&case, forest, time, u)))?;
+            self.pool_findings(forest);
+        }
+        if self.defers() {
+            restrict_to_parents(forest, u);
+            self.defer(forest, u)?;
+        }
+        Ok(())
+    }
+
+    /// The rows of `leaves`, and all interfaces and walls.
+    fn assemble(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
+        forest.ranks.agree(self.assemble_own(forest, leaves, u, are_new))?;
+        self.pool_findings(forest);
+        Ok(())
+    }
+
+    /// What holds anywhere holds for all ranks.
+    fn pool_findings(&mut self, forest: &Forest<D>) {
+        let found =
+            [&mut self.sharpens, &mut self.interfaces.ties, &mut self.walls.hold_a_value, &mut self.walls.are_crossed];
+        let counts = forest.ranks.sums(found.each_ref().map(|holds| f64::from(**holds)));
+        found.into_iter().zip(counts).for_each(|(holds, count)| *holds = count > 0.0);
+        self.extent = forest.ranks.extent(self.extent);
+    }
+
+    fn assemble_own(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
+        let case = self.case.clone();
+        let (medium, jobs) = (Medium::new(&case, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
+        let (source, capacity) = (&case.equation.source, &case.equation.capacity);
+        let wanted =
+            [are_new && !source.varies_with_u(), are_new || capacity.varies_with_u() || capacity.varies_in_time()];
+        for ((store, coefficient), wanted) in
+            [(&mut self.sources, source), (&mut self.masses, capacity)].into_iter().zip(wanted)
+        {
+            let Some(store) = store else { continue };
+            store.resize(tile::<D>(self.slots.len(), 0));
+            if wanted {
+                sample::store(&medium, &jobs, store, |blocks| medium.densities(coefficient, blocks, 0.0))?;
+            }
+        }
+        self.assemble_rows(&medium, &jobs)?;
+        self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows))?;
+        self.walls = Walls::new(&medium)?;
+        Ok(())
+    }
+
+    fn assemble_rows(&mut self, medium: &Medium<'_, D>, jobs: &[(u32, u32)]) -> Result<()> {
+        let (tiles, per_slot) = (tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
+        let stores = [Some(&mut self.rows), self.flows.as_mut(), self.excesses.as_mut(), self.conductances.as_mut()];
+        let [rows, flows, excesses, conductances] =
+            stores.map(|store| store.map(|store| store.writer(tiles, per_slot)));
+        let sources = self.sources.as_mut().map(|sources| Window::new(sources, per_slot));
+        let outputs = (((rows, flows), (excesses, conductances)), sources);
+        let (extent, excess) =
+            sweep(jobs, outputs, |jobs, (((rows, flows), (excesses, conductances)), mut sources)| {
+                let (mut writers, mut extents) =
+                    ([rows, flows, excesses, conductances], (Extent::EMPTY, Extent::EMPTY));
+                for batch in jobs.chunks(BATCH) {
+                    let assembled = assemble(medium, &medium.blocks(batch.iter().map(|&(_, leaf)| leaf)))?;
+                    extents = extents.merge((rows::extent(&assembled.rows), rows::extent(&assembled.excesses)));
+                    let index = |k: usize| tile::<D>(batch[k / per_slot].0 as usize, k % per_slot);
+                    let parts = [&assembled.rows, &assembled.flows, &assembled.excesses, &assembled.conductances];
+                    for (writer, part) in
+                        writers.iter_mut().zip(parts).filter_map(|(writer, part)| Some((writer.as_mut()?, part)))
+                    {
+                        vectorized!(|_isa| for (k, rows) in part.iter().enumerate() {
+                            writer.write(index(k), rows);
+                        });
+                    }
+                    if let Some(sources) = &mut sources {
+                        assembled
+                            .sources
+                            .as_chunks()
+                            .0
+                            .iter()
+                            .enumerate()
+                            .for_each(|(k, tile)| sources[index(k)] = *tile);
+                    }
+                }
+                Ok(extents)
+            })?;
+        self.extent = self.extent.merge(extent);
+        self.sharpens |= excess.magnitude() > 0.0;
+        Ok(())
+    }
+
+    pub fn is_symmetric(&self) -> bool {
+        self.flows.is_none() && self.interfaces.are_symmetric(&self.case)
+    }
+
+    /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
+    pub fn floats(&self) -> bool {
+        let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed;
+        !self.case.may_react() && !self.walls.hold_a_value && !drains
+    }
+
+    /// Refuses a steady case that has no answer, or no single one.
+    pub fn check_steady(&self, forest: &Forest<D>) -> Result<()> {
+        if !self.floats() {
+            return Ok(());
+        }
+        let refuse = |message: &str, remedy: &str| Err(self.case.boundary.origin.error(message, remedy));
+        if self.walls.are_crossed {
+            return refuse(
+                "a flow crosses the domain, but no wall value reaches into it, so there is no single steady state",
+                "give the inlet a value",
+            );
+        }
+        let mut load = forest.field();
+        let supplied = self.rate(forest, &forest.field(), &mut load)?;
+        let net = supplied + self.inflow(forest, |_| 0.0).iter().sum::<f64>();
+        self.case.boundary.check_balance(net, self.over_masses(forest, &mut load, |_, _, load| load.abs()))
+    }
+
+    /// Of this rank's leaves and ghosts. Any other wall counts as insulated.
+    pub fn wall_values(&self) -> impl WallValues {
+        |leaf: u32, cell: Cell, side: Side, value: f64| {
+            self.walls.find(leaf, cell, side).map_or(value, |face| face.value(value))
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
+
+use super::medium::Medium;
+use super::product::{Joints, View};
+use super::visit::{At, BlockRows};
+use super::{BATCH, Block, Operator, Result, assemble};
+use crate::blocks::mesh::{Forest, Shape};
+use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
+
+impl<const D: usize> Operator<D> {
+    /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
+    pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
+        let (stiffness, medium) = (self.system(forest, 0.0), Medium::new(&self.case, forest, self.time, u));
+        let supplied = sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
+            let mut supplied = 0.0;
+            for batch in leaves.chunks(BATCH) {
+                let mut fresh = Vec::new();
+                if self.sources.is_none() {
+                    fresh = medium.densities(&self.case.equation.source, &medium.blocks(batch.iter().copied()), 0.0)?;
+                }
+                let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
+                supplied += vectorized!(|isa| {
+                    let (mut next, mut sum) = (0, isa.splat(0.0f64));
+                    stiffness.products::<_, f64>(
+                        isa,
+                        1.0,
+                        batch,
+                        u,
+                        #[inline(always)]
+                        |at, _, product| {
+                            let index =
+                                if self.sources.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
+                            let source = isa.load(&sources[index]) * isa.splat(forest.grid.volume(at.level.into()));
+                            rate[at.index] = (source - product).tile();
+                            (next, sum) = (next + 1, sum + source);
+                        },
+                    );
+                    total(sum)
+                });
+            }
+            Ok(supplied)
+        });
+        let supplied = forest.ranks.sum(forest.ranks.agree(supplied)?);
+        for face in &self.walls.faces {
+            rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
+        }
+        if self.defers() {
+            self.add_deferred(forest, rate);
+        }
+        Ok(supplied)
+    }
+
+    /// Calls `each` with each unknown's index in a flattened field, its V, and its place in `output`. Sums the results.
+    pub fn over_masses(
+        &self,
+        forest: &Forest<D>,
+        output: &mut [Tile<f64>],
+        each: impl Fn(usize, f64, &mut f64) -> f64 + Sync,
+    ) -> f64 {
+        let system = self.system(forest, 1.0);
+        let own = sweep(forest.leaves(), Window::new(output, Shape::<D>::TILES), |leaves, mut output| {
+            vectorized!(|isa| {
+                let mut sums = [0.0; LANES];
+                for &leaf in leaves {
+                    for z in 0..Shape::<D>::TILES {
+                        let at = At::new(forest.links(leaf), leaf, z);
+                        let (masses, output) = (system.shifted_mass(isa, at).tile(), &mut output[at.index]);
+                        for lane in 0..Shape::<D>::CELLS.min(LANES) {
+                            sums[lane] += each(at.index * LANES + lane, masses[lane], &mut output[lane]);
+                        }
+                    }
+                }
+                sums.iter().sum()
+            })
+        });
+        forest.ranks.sum(own)
+    }
+
+    pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
+        System {
+            forest,
+            operator: self,
+            shift,
+            root_mass: shift
+                * forest.grid.volume(1)
+                * self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0),
+            masses: self.masses.as_deref(),
+            stiffness: BlockRows::new(forest, &self.slots, &self.rows),
+        }
+    }
+}
+
+/// A = shift · V + K, on the leaves.
+#[derive(Clone, Copy)]
+pub struct System<'a, const D: usize> {
+    pub forest: &'a Forest<D>,
+    pub operator: &'a Operator<D>,
+    pub shift: f64,
+    root_mass: f64,
+    masses: Option<&'a [Tile<f64>]>,
+    pub stiffness: BlockRows<'a, f64, D>,
+}
+
+impl<const D: usize> System<'_, D> {
+    #[inline(always)]
+    fn shifted_volume(&self, level: u8) -> f64 {
+        self.root_mass * f64::from_bits((1023 + D as u64 - D as u64 * u64::from(level)) << 52)
+    }
+
+    #[inline(always)]
+    pub fn shifted_mass<I: Isa>(&self, isa: I, at: At) -> I::F64 {
+        let uniform = isa.splat(self.shifted_volume(at.level));
+        match self.masses {
+            Some(masses) => uniform * isa.load(&masses[self.stiffness.index(at.block, at.z)]),
+            None => uniform,
+        }
+    }
+
+    /// The rows of A for blocks that the forest does not hold, in a linear problem.
+    pub fn absent_rows(&self, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
+        let medium = Medium::new(&self.operator.case, self.forest, self.operator.time, &[]);
+        let mut all = assemble(&medium, blocks)?.rows;
+        let masses = self.masses.map(|_| medium.densities(&medium.case.equation.capacity, blocks, 0.0)).transpose()?;
+        for (k, rows) in all.iter_mut().enumerate() {
+            let uniform = self.shifted_volume(blocks[k / Shape::<D>::TILES].1.level as u8);
+            for (lane, centre) in rows.centre.iter_mut().enumerate() {
+                *centre += masses.as_ref().map_or(uniform, |masses| uniform * masses[k * LANES + lane]);
+            }
+        }
+        Ok(all)
+    }
+
+    /// Plane `z` of a leaf's rows of A, as on its uniform mesh.
+    #[inline(always)]
+    pub fn rows<I: Isa>(&self, isa: I, leaf: u32, z: usize) -> Stencil<I::F64, D> {
+        let mut rows = self.stiffness.rows.read::<f64, I>(isa, self.stiffness.index(leaf, z));
+        rows.centre = rows.centre + self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, z));
+        rows
+    }
+
+    #[inline(always)]
+    pub fn joints(&self, scale: f64, view: View) -> Joints<'_> {
+        Joints { interfaces: &self.operator.interfaces, scale, view }
+    }
+
+    /// Hands `kernel` each tile of `leaves`, with its rows of `scale` · A and their product with `x`, both
+    /// in the precision of `x`.
+    #[inline(always)]
+    pub fn products<I: Isa, T: Real>(
+        self,
+        isa: I,
+        scale: f64,
+        leaves: &[u32],
+        x: &[Tile<T>],
+        mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
+    ) {
+        let joints = self.joints(scale, View::LEAVES);
+        self.stiffness.visit::<I, T>(
+            isa,
+            Some(scale),
+            leaves,
+            x,
+            #[inline(always)]
+            |at, mut rows, values| {
+                rows.centre = rows.centre
+                    + match self.masses {
+                        Some(_) => T::from_double(isa, self.shifted_mass(isa, at) * isa.splat(scale)),
+                        None => isa.splat(T::of(scale * self.shifted_volume(at.level))),
+                    };
+                kernel(at, &rows, joints.times(isa, at, rows, values, x));
+            },
+        );
+    }
+
+    /// Whether in most of some sample cells one axis conducts `ratio` times more than another and the cell's own term.
+    pub fn is_mostly_anisotropic(&self, ratio: f64) -> bool {
+        let (leaves, lane) = (self.forest.all().leaves(), 5);
+        let samples = leaves.iter().step_by(leaves.len() / 16 + 1);
+        let is_anisotropic = |&&leaf: &&u32| {
+            let rows = vectorized!(|isa| self.rows(isa, leaf, D / 3).map(|lanes| lanes.tile()[lane]));
+            let along = Extent::of(rows.sides.map(|[lower, upper]| lower.min(upper)));
+            along.max > ratio * (along.min.abs() + rows.centre.abs())
+        };
+        let found = samples.clone().filter(|&&leaf| self.forest.owns(leaf)).filter(is_anisotropic).count();
+        2.0 * self.forest.ranks.sum(found as f64) > samples.count() as f64
+    }
+
+    /// Of the order of the largest coefficient of A.
+    pub fn magnitude(&self) -> f64 {
+        let leaf = self.forest.all().leaves()[0];
+        let mass = || vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
+        let mass = match self.masses {
+            Some(_) => self.forest.ranks.sum(if self.forest.owns(leaf) { mass() } else { 0.0 }),
+            None => mass(),
+        };
+        self.operator.extent.magnitude() + mass
+    }
+}
+
+#[inline(always)]
+pub fn narrow<I: Isa, T: Real, const D: usize>(
+    isa: I,
+    rows: &Stencil<I::F64, D>,
+    scale: f64,
+) -> Stencil<T::Lanes<I>, D> {
+    rows.map(
+        #[inline(always)]
+        |&lanes| T::from_double(isa, lanes * isa.splat(scale)),
+    )
+}

@@ -1,0 +1,215 @@
+//! The rows of K for blocks of a uniform mesh.
+//!
+//! The diffusive conductance between two cells is that of their halves in series,
+//! G = (area / width) · 2 / (1/k + 1/kₛ). In a linear problem the rows depend on a block's place alone.
+
+use std::array;
+
+use super::lattice::{Block, centres_with_halos, face_centres};
+use super::medium::{Half, Medium};
+use super::{Result, advection, walls};
+use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
+use crate::blocks::mesh::{Cell, Shape, Side};
+use crate::case::{Coefficient, Form};
+use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
+
+const NO_ROWS: Tile<f64> = [0.0; LANES];
+
+/// Tile by tile, for each block in turn.
+#[derive(Default)]
+pub struct Assembled<const D: usize> {
+    pub rows: Vec<Rows<f64, D>>,
+    /// The volume that leaves through each side in unit time; empty if nothing flows.
+    pub flows: Vec<Rows<f64, D>>,
+    /// See [`advection::excess`]; empty unless advection is limited.
+    pub excesses: Vec<Rows<f64, D>>,
+    /// G; empty unless diffusion has cross terms.
+    pub conductances: Vec<Rows<f64, D>>,
+    /// For a source that depends on u, the part of its tangent that does not; the rest is in the rows.
+    pub sources: Vec<f64>,
+}
+
+pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Assembled<D>> {
+    let equation = &medium.case.equation;
+    let mut assembled = Assembled { rows: conductances(medium, blocks)?, ..Assembled::default() };
+    if !equation.cross.is_empty() {
+        assembled.conductances = assembled.rows.clone();
+    }
+    if !equation.reaction.is_zero() {
+        assembled.add_reaction(medium, blocks, &medium.densities(&equation.reaction, blocks, 0.0)?);
+    }
+    if equation.source.varies_with_u() {
+        assembled.add_tangent(medium, blocks, &equation.source)?;
+    }
+    if equation.has_flow() {
+        assembled.add_advection(medium, blocks)?;
+    }
+    for face in walls::sample(medium, blocks)? {
+        let (index, Side { axis, end }) = (tile::<D>(face.block as usize, face.cell.tile()), face.side);
+        let [conductance, flow] = face.coupling();
+        let Assembled { rows, flows, excesses, conductances, .. } = &mut assembled;
+        for (store, value) in [(rows, face.coefficient()), (flows, flow), (excesses, 0.0), (conductances, conductance)]
+        {
+            if let Some(rows) = store.get_mut(index) {
+                rows.sides[axis][end][face.cell.lane()] = value;
+            }
+        }
+    }
+    Ok(assembled)
+}
+
+fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
+    let (grid, diffusion) = (&medium.forest.grid, &medium.case.equation.diffusion);
+    let nonlinear = diffusion.iter().any(Coefficient::varies_with_u);
+    let mut all = if nonlinear {
+        vec![Stencil::filled(NO_ROWS); tile::<D>(blocks.len(), 0)]
+    } else {
+        from_centres(medium, blocks)?
+    };
+    for (&(block, place), rows) in
+        blocks.iter().zip(all.chunks_exact_mut(Shape::<D>::TILES)).filter(|_| nonlinear || diffusion[0].has_regions())
+    {
+        let near = Side::all::<D>().filter_map(|side| grid.beyond(place, side)).chain([place]);
+        if !nonlinear && !near.into_iter().any(|place| medium.is_cut(&diffusion[0], place)) {
+            continue;
+        }
+        for side in Side::all::<D>() {
+            let halves = Cell::all::<D>().flat_map(|cell| {
+                let own = Half { place, cell, end: side.end, u: medium.face_u(block, cell, side) };
+                let next = if cell.touches(side) { grid.beyond(place, side) } else { Some(place) };
+                [own, next.map_or(own, |place| Half { place, cell: cell.beyond(side), end: 1 - side.end, ..own })]
+            });
+            let resistivities = medium.resistivities(side.axis, &halves.collect::<Vec<_>>())?;
+            for (cell, [own, next]) in Cell::all::<D>().zip(resistivities.as_chunks().0) {
+                rows[cell.tile()].sides[side.axis][side.end][cell.lane()] =
+                    shape(medium, place.level, side) / (own + next);
+            }
+        }
+    }
+    for side in Side::all::<D>().filter(|_| medium.case.domain.is_axisymmetric()) {
+        let radii = &face_centres(grid, blocks, side).coordinates[0];
+        let conductances = all.iter_mut().flat_map(|rows| &mut rows.sides[side.axis][side.end]);
+        conductances.zip(radii).for_each(|(conductance, &radius)| *conductance *= medium.case.domain.metric(radius));
+    }
+    Ok(all)
+}
+
+/// 2 · area / width, in Cartesian geometry.
+#[inline(always)]
+fn shape<const D: usize>(medium: &Medium<'_, D>, level: u32, side: Side) -> f64 {
+    2.0 * medium.forest.grid.area(level, side.axis) / medium.forest.grid.widths(level)[side.axis]
+}
+
+/// The conductances if each cell is of the material at its centre.
+fn from_centres<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
+    let (equation, points) = (&medium.case.equation, centres_with_halos(&medium.forest.grid, blocks));
+    let distinct = if equation.is_isotropic() { 1 } else { D };
+    let diffusion = equation.diffusion[..distinct].iter().map(|along| along.at(&points, medium.time));
+    let mut resistivities = diffusion.collect::<Result<Vec<_>>>()?;
+
+    let mut all = Vec::with_capacity(blocks.len() * Shape::<D>::TILES);
+    vectorized!(|isa| {
+        for values in &mut resistivities {
+            for value in values {
+                *value = 1.0 / value.abs();
+            }
+        }
+        for (k, (_, place)) in blocks.iter().enumerate() {
+            for z in 0..Shape::<D>::TILES {
+                let mut rows = Stencil::filled(NO_ROWS);
+                for_sides!(D, |side| {
+                    let (cells, halos) =
+                        resistivities[side.axis % distinct].split_at(blocks.len() * Shape::<D>::STRIDE);
+                    let cells = cells.as_chunks::<LANES>().0;
+                    let halo = &halos[(2 * D * k + side.index()) * Shape::<D>::FACES..][..Shape::<D>::FACES];
+                    let beyond = match step(side, z) {
+                        (true, _) => {
+                            array::from_fn(|lane| halo[Cell(LANES * z + lane).face(side.axis) % Shape::<D>::FACES])
+                        }
+                        (false, z) => cells[tile::<D>(k, z)],
+                    };
+                    let own = isa.load(&cells[tile::<D>(k, z)]);
+                    let conductance =
+                        isa.splat(shape(medium, place.level, side)) / (own + shift(own, isa.load(&beyond), side));
+                    rows.sides[side.axis][side.end] = used::<D>(conductance.tile());
+                });
+                all.push(rows);
+            }
+        }
+    });
+    Ok(all)
+}
+
+/// Clears the lanes that hold no cell.
+#[inline(always)]
+fn used<const D: usize>(mut tile: Tile<f64>) -> Tile<f64> {
+    tile[Shape::<D>::CELLS.min(LANES)..].fill(0.0);
+    tile
+}
+
+impl<const D: usize> Assembled<D> {
+    fn add_reaction(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], densities: &[f64]) {
+        for (k, (rows, densities)) in self.rows.iter_mut().zip(densities.as_chunks::<LANES>().0).enumerate() {
+            let volume = medium.forest.grid.volume(blocks[k / Shape::<D>::TILES].1.level);
+            rows.centre.iter_mut().zip(densities).for_each(|(centre, density)| *centre -= density * volume);
+        }
+    }
+
+    /// Newton's linearisation, by a difference. The slope only steers the iteration, so it need not be exact.
+    fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], source: &Coefficient) -> Result<()> {
+        let u = medium.centres(blocks).u;
+        let nudge =
+            1e-7 * Some(Extent::of(u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
+        self.sources = medium.densities(source, blocks, 0.0)?;
+        let nudged = medium.densities(source, blocks, nudge).unwrap_or(self.sources.clone());
+        let slopes: Vec<f64> = nudged.iter().zip(&self.sources).map(|(nudged, at)| (nudged - at) / nudge).collect();
+        self.sources.iter_mut().zip(slopes.iter().zip(u)).for_each(|(source, (slope, u))| *source -= slope * u);
+        self.add_reaction(medium, blocks, &slopes);
+        Ok(())
+    }
+
+    fn add_advection(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
+        let (equation, grid, domain) = (&medium.case.equation, &medium.forest.grid, &medium.case.domain);
+        self.flows = vec![Stencil::filled(NO_ROWS); self.rows.len()];
+        if equation.limits_advection() {
+            self.excesses = self.flows.clone();
+        }
+        for side in Side::all::<D>() {
+            let on_faces = Medium::lanes(blocks).map(|(block, cell)| medium.face_u(block, cell, side));
+            let faces = medium.with_u(face_centres(grid, blocks, side), on_faces);
+            let mut velocity = equation.velocity[side.axis].at(&faces, medium.time)?;
+            velocity
+                .iter_mut()
+                .zip(&faces.coordinates[0])
+                .for_each(|(velocity, &radius)| *velocity *= domain.metric(radius));
+            vectorized!(|isa| for (k, velocity) in velocity.as_chunks::<LANES>().0.iter().enumerate() {
+                let area = side.sign() * grid.area(blocks[k / Shape::<D>::TILES].1.level, side.axis);
+                let flow = isa.load(&used::<D>(*velocity)) * isa.splat(area);
+                let rows = &mut self.rows[k];
+                let conductance = isa.load(&rows.sides[side.axis][side.end]);
+                rows.sides[side.axis][side.end] =
+                    advection::coefficient(isa, equation.advection, conductance, flow).tile();
+                if equation.form == Form::Conservative {
+                    rows.centre = (isa.load(&rows.centre) + flow).tile();
+                }
+                self.flows[k].sides[side.axis][side.end] = flow.tile();
+                if let Some(excesses) = self.excesses.get_mut(k) {
+                    excesses.sides[side.axis][side.end] =
+                        advection::excess(isa, equation.advection, conductance, flow).tile();
+                }
+            });
+        }
+        Ok(())
+    }
+}
+
+/// The range of the entries of some rows, and zero.
+pub(super) fn extent<const D: usize>(rows: &[Rows<f64, D>]) -> Extent {
+    vectorized!(|isa| {
+        let (mut min, mut max) = (isa.splat(0.0f64), isa.splat(0.0f64));
+        for entries in bytemuck::cast_slice::<_, Tile<f64>>(rows) {
+            (min, max) = (min.min(isa.load(entries)), max.max(isa.load(entries)));
+        }
+        Extent::of(min.tile().into_iter().chain(max.tile()))
+    })
+}

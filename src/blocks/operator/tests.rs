@@ -1,0 +1,268 @@
+//! The block operator against a matrix assembled cell by cell, from geometry alone.
+
+use std::array;
+use std::collections::HashMap;
+
+use fastrand::Rng;
+use sprs::{CsMat, TriMat};
+
+use super::*;
+use crate::blocks::mesh::Grid;
+use crate::blocks::mesh::tests::{sampled, uneven};
+use crate::case::tests::case;
+use crate::parallel::{Lanes, vectorized};
+
+/// A cell of the uniform mesh at some level, over the unit cube with two roots along x.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Spot<const D: usize>(pub u32, pub [u32; D]);
+
+pub fn grid<const D: usize>() -> Grid<D> {
+    Grid::new([0.0; D], [1.0; D], array::from_fn(|axis| 1 + u32::from(axis == 0)))
+}
+
+/// The coefficients that `materials` writes down.
+fn diffusion(point: &[f64], axis: usize) -> f64 {
+    let (x, last) = (point[0], point[point.len() - 1]);
+    (1.0 + x * last + 2.0 * axis as f64 * x) * if x + 0.6 * last > 0.73 { 50.0 } else { 1.0 }
+}
+
+fn velocity(point: &[f64], axis: usize) -> f64 {
+    40.0 * (3.0 * point[0] + 2.0 * point[point.len() - 1] + axis as f64).cos()
+}
+
+/// A case with those coefficients, a value on the lower walls, and `more` keys of `[equation]`.
+pub fn materials<const D: usize>(flow: bool, more: &str) -> Arc<Case> {
+    let last = ["x", "y", "z"][D - 1];
+    let list = |each: &dyn Fn(usize) -> String| (0..D).map(each).collect::<Vec<_>>().join(", ");
+    let diffusion = list(&|axis| format!("'(1 + x*{last} + 2*{axis}*x) * if(x + 0.6*{last} > 0.73, 50, 1)'"));
+    let velocity = list(&|axis| format!("'{} * cos(3*x + 2*{last} + {axis})'", if flow { 40 } else { 0 }));
+    let velocity = if flow { format!("velocity = [{velocity}]") } else { String::new() };
+    let walls = list(&|axis| format!("{}min.value = 0", ["x", "y", "z"][axis]));
+    Arc::new(case(&format!(
+        "domain.upper = [{}]\nboundary = {{ {walls} }}\n[equation]\ndiffusion = [{diffusion}]\nreaction = '-x'\n{velocity}\n{more}",
+        list(&|_| "1".into())
+    )))
+}
+
+impl<const D: usize> Spot<D> {
+    fn count(self, axis: usize) -> u32 {
+        grid::<D>().roots[axis] << (self.0 + 1)
+    }
+
+    pub fn width(self, axis: usize) -> f64 {
+        1.0 / f64::from(self.count(axis))
+    }
+
+    pub fn volume(self) -> f64 {
+        (0..D).map(|axis| self.width(axis)).product()
+    }
+
+    pub fn centre(self) -> [f64; D] {
+        array::from_fn(|axis| (f64::from(self.1[axis]) + 0.5) * self.width(axis))
+    }
+
+    pub fn next(mut self, side: Side) -> Option<Self> {
+        self.1[side.axis] =
+            self.1[side.axis].checked_add_signed(side.sign() as i32).filter(|&at| at < self.count(side.axis))?;
+        Some(self)
+    }
+
+    pub fn parent(self) -> Self {
+        Self(self.0 - 1, self.1.map(|at| at / 2))
+    }
+
+    pub fn children(self) -> impl Iterator<Item = Self> {
+        (0..1u32 << D).map(move |k| Self(self.0 + 1, array::from_fn(|axis| 2 * self.1[axis] + (k >> axis & 1))))
+    }
+
+    pub fn children_on(self, side: Side) -> Vec<Self> {
+        self.children().filter(|child| child.1[side.axis] as usize % 2 == side.end).collect()
+    }
+
+    /// Through a face of this cell: half of it in series with half of `other`, or with nothing at a wall.
+    pub fn conductance(self, other: Option<Self>, axis: usize) -> f64 {
+        let half = |cell: Self| cell.width(axis) / 2.0 / diffusion(&cell.centre(), axis);
+        self.volume() / self.width(axis) / (half(self) + other.map_or(0.0, half))
+    }
+
+    fn outflow(self, side: Side) -> f64 {
+        let mut face = self.centre();
+        face[side.axis] += side.sign() * self.width(side.axis) / 2.0;
+        side.sign() * velocity(&face, side.axis) * self.volume() / self.width(side.axis)
+    }
+}
+
+pub fn spots<const D: usize>(forest: &Forest<D>, blocks: &[u32]) -> Vec<Spot<D>> {
+    let places = blocks.iter().map(|&block| forest.place(block));
+    places.flat_map(|place| Cell::all::<D>().map(move |cell| Spot(place.level, place.index(cell)))).collect()
+}
+
+/// A matrix over some cells, under construction.
+pub struct Builder<const D: usize> {
+    pub numbers: HashMap<Spot<D>, usize>,
+    pub entries: TriMat<f64>,
+}
+
+/// A linear combination of cell values.
+type Combination<const D: usize> = Vec<(Spot<D>, f64)>;
+
+impl<const D: usize> Builder<D> {
+    pub fn new(cells: &[Spot<D>]) -> Self {
+        Self { numbers: cells.iter().copied().zip(0..).collect(), entries: TriMat::new((cells.len(), cells.len())) }
+    }
+
+    pub fn add(&mut self, row: Spot<D>, factor: f64, columns: &[(Spot<D>, f64)]) {
+        for (column, weight) in columns {
+            self.entries.add_triplet(self.numbers[&row], self.numbers[column], factor * weight);
+        }
+    }
+
+    /// The coarse cell that `fine` meets on `side`, if that is an interface, and the difference δ across it.
+    pub fn interface(&self, fine: Spot<D>, side: Side) -> Option<(Spot<D>, Combination<D>)> {
+        let coarse = fine.next(side).map(Spot::parent).filter(|coarse| self.numbers.contains_key(coarse))?;
+        let group = fine.parent().children_on(side);
+        let total: f64 = group.iter().map(|cell| cell.conductance(Some(coarse), side.axis)).sum();
+        let mean = group.iter().map(|&cell| (cell, cell.conductance(Some(coarse), side.axis) / total));
+        Some((coarse, mean.chain([(coarse, -1.0)]).collect()))
+    }
+}
+
+/// A as the sum of the fluxes out of each cell. `flow` says whether it is upwind, and whether conservative.
+fn reference<const D: usize>(cells: &[Spot<D>], shift: f64, flow: Option<(bool, bool)>) -> CsMat<f64> {
+    let mut matrix = Builder::new(cells);
+    for &cell in cells {
+        matrix.add(cell, (shift + cell.centre()[0]) * cell.volume(), &[(cell, 1.0)]);
+        for side in Side::all::<D>() {
+            let own = vec![(cell, 1.0)];
+            let (other, difference, central) = match (cell.next(side), matrix.interface(cell, side)) {
+                (None, _) if side.end == 0 => (None, own.clone(), vec![]),
+                (None, _) => (None, vec![], own.clone()),
+                (_, Some((coarse, difference))) => {
+                    let central =
+                        difference.iter().map(|&(cell, weight)| (cell, -weight / 3.0)).chain(own.clone()).collect();
+                    (Some(coarse), difference, central)
+                }
+                (Some(next), None) if side.end == 1 && matrix.numbers.contains_key(&next) => {
+                    (Some(next), vec![(cell, 1.0), (next, -1.0)], vec![(cell, 0.5), (next, 0.5)])
+                }
+                _ => continue,
+            };
+            let (outflow, (upwind, conservative)) =
+                (flow.map_or(0.0, |_| cell.outflow(side)), flow.unwrap_or_default());
+            let carried = match other {
+                _ if upwind && outflow > 0.0 => own,
+                Some(other) if upwind => vec![(other, 1.0)],
+                _ => central,
+            };
+            for (row, sign) in [(cell, 1.0)].into_iter().chain(other.map(|other| (other, -1.0))) {
+                matrix.add(row, sign * cell.conductance(other, side.axis), &difference);
+                matrix.add(row, sign * outflow, &carried);
+                matrix.add(row, if conservative { 0.0 } else { -sign * outflow }, &[(row, 1.0)]);
+            }
+        }
+    }
+    matrix.entries.to_csr()
+}
+
+pub fn times(matrix: &CsMat<f64>, x: &[f64]) -> Vec<f64> {
+    matrix.outer_iterator().map(|row| row.iter().map(|(column, entry)| entry * x[column]).sum()).collect()
+}
+
+/// The exported matrix, for sprs's own arithmetic.
+pub fn exported<const D: usize>(system: System<'_, D>) -> CsMat<f64> {
+    let mut matrix = sprs::TriMat::new((system.forest.cells(), system.forest.cells()));
+    system.to_sparse(1.0).triplets().for_each(|(row, column, value)| matrix.add_triplet(row, column, value));
+    matrix.to_csr()
+}
+
+pub fn random(size: usize) -> Vec<f64> {
+    let mut rng = Rng::with_seed(11);
+    (0..size).map(|_| rng.f64() - 0.5).collect()
+}
+
+/// The largest difference, relative to the largest value.
+pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
+    assert!(found.len() == expected.len() && found.iter().all(|value| value.is_finite()));
+    Extent::of(found.iter().zip(expected).map(|(a, b)| a - b)).magnitude()
+        / Extent::of(expected.iter().copied()).magnitude()
+}
+
+fn block_product<const D: usize>(system: &System<'_, D>, x: &[f64]) -> Vec<f64> {
+    let (x, mut y) = (system.forest.unflatten(x), system.forest.field());
+    vectorized!(|isa| system
+        .products::<_, f64>(isa, 1.0, system.forest.leaves(), &x, |at, _, product| y[at.index] = product.tile()));
+    system.forest.flatten(&y)
+}
+
+fn equals_the_reference<const D: usize>(deepest: u32) {
+    let forest = uneven::<D>(grid(), deepest, 12);
+    for flow in [None, Some((false, false)), Some((false, true)), Some((true, false)), Some((true, true))] {
+        let (upwind, conservative) = flow.unwrap_or_default();
+        let (advection, form) =
+            (["central", "upwind"][usize::from(upwind)], ["advective", "conservative"][usize::from(conservative)]);
+        let case = materials::<D>(flow.is_some(), &format!("advection = '{advection}'\nform = '{form}'"));
+        let operator = Operator::new(case, &forest, 0.0, &[]).unwrap();
+        let (system, x) = (operator.system(&forest, 7.0), random(forest.cells()));
+        let expected = times(&reference(&spots(&forest, forest.leaves()), 7.0, flow), &x);
+        assert!(distance(&block_product(&system, &x), &expected) < 1e-13, "{D}D, {flow:?}");
+        assert!(distance(&times(&exported(system), &x), &expected) < 1e-13, "{D}D, {flow:?}");
+    }
+}
+
+#[test]
+fn the_block_operator_equals_an_independent_matrix() {
+    equals_the_reference::<1>(6);
+    equals_the_reference::<2>(4);
+    equals_the_reference::<3>(3);
+}
+
+#[test]
+fn interpolated_interfaces_are_the_ghost_cells_of_the_paper() {
+    let mut forest = Forest::<2>::uniform(grid(), 1);
+    forest
+        .clone()
+        .adapt(
+            &[crate::blocks::mesh::Mark::Stay, crate::blocks::mesh::Mark::Refine, crate::blocks::mesh::Mark::Stay],
+            &mut forest,
+        )
+        .unwrap();
+    let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
+    let (matrix, numbers) =
+        (exported(operator.system(&forest, 0.0)), Builder::new(&spots(&forest, forest.leaves())).numbers);
+    let entry = |row, column| matrix.get(numbers[&row], numbers[&column]).copied().unwrap_or(0.0);
+    // Cells are twice as high as wide, so an x face has T = 2. The bilinear weights are 9, 3, 3 and 1 sixteenths.
+    let (fine, coarse) = (Spot(2, [7, 3]), Spot(1, [4, 1]));
+    assert_eq!(entry(fine, coarse), -2.0 * 9.0 / 16.0);
+    assert_eq!(entry(fine, Spot(1, [4, 2])), -2.0 * 3.0 / 16.0);
+    assert_eq!(entry(fine, Spot(2, [6, 2])), -2.0 * 3.0 / 64.0);
+    assert_eq!(entry(fine, Spot(2, [6, 5])), -2.0 / 64.0);
+    assert!(Spot(1, [3, 1]).children().all(|child| entry(coarse, child) == -2.0 / 4.0));
+}
+
+#[test]
+fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
+    let forest = uneven::<2>(grid(), 4, 13);
+    for interface in ["conservative", "interpolated"] {
+        let text = "equation = { diffusion = [3, 5], velocity = [2, -1], source = 0, advection = 'central' }
+            boundary = { default.value = 'x + 2*y', xmax.flux = 3, ymin = [{ where = 'x < 0.5', flux = -10 }] }";
+        let operator =
+            Operator::new(Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'"))), &forest, 0.0, &[])
+                .unwrap();
+        let (u, mut rate) = (sampled(&forest, |[x, y]| x + 2.0 * y), forest.field());
+        operator.rate(&forest, &u, &mut rate).unwrap();
+        assert!(Extent::of(forest.flatten(&rate)).magnitude() < 1e-13, "{interface}");
+        assert!(
+            distance(
+                &operator.inflow(&forest, |cell| u.as_flattened()[cell]),
+                &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]
+            ) < 1e-13
+        );
+    }
+}
+
+#[test]
+fn automatic_advection_leaves_no_negative_conductance() {
+    let forest = Forest::<2>::uniform(grid(), 1);
+    let least = |advection: &str| Operator::new(materials::<2>(true, advection), &forest, 0.0, &[]).unwrap().extent.min;
+    assert!(least("advection = 'central'") < -0.1 && least("") == 0.0);
+}

@@ -1,0 +1,229 @@
+//! The faces of cells on the boundary.
+//!
+//! With G the conductance of the half cell, every condition puts the wall's value at
+//!
+//! ```text
+//! u_wall = u + hold · (datum − u) + flux / G,
+//! ```
+//!
+//! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
+//! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
+
+use super::Result;
+use super::advection::central_share;
+use super::lattice::Block;
+use super::medium::{Half, Medium};
+use crate::blocks::mesh::{Cell, Side};
+use crate::case::{Advection, Condition};
+use crate::expr::Points;
+
+const NEWTON_STEPS: usize = 60;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Face {
+    /// The position of its block among those sampled; in [`Walls`], the block's number.
+    pub block: u32,
+    pub cell: Cell,
+    pub side: Side,
+    area: f64,
+    conductance: f64,
+    /// Outward.
+    pub flow: f64,
+    reach: f64,
+    hold: f64,
+    datum: f64,
+    flux: f64,
+}
+
+impl Face {
+    /// The face's T in K.
+    pub fn coefficient(&self) -> f64 {
+        self.hold * (self.conductance - self.reach * self.flow)
+    }
+
+    /// The conductance and the flow, as far as they tie the cell to the wall.
+    pub fn coupling(&self) -> [f64; 2] {
+        [self.hold * self.conductance, self.hold * self.flow]
+    }
+
+    /// The face's part of b.
+    pub fn load(&self) -> f64 {
+        self.coefficient() * self.datum + self.flux - self.flow * self.reach * self.lift()
+    }
+
+    fn lift(&self) -> f64 {
+        if self.conductance > 0.0 { self.flux / self.conductance } else { 0.0 }
+    }
+
+    pub fn value(&self, u: f64) -> f64 {
+        u + self.hold * (self.datum - u) + self.lift()
+    }
+
+    pub fn inflow(&self, u: f64) -> f64 {
+        let carried = u + self.reach * (self.value(u) - u);
+        self.conductance * self.hold * (self.datum - u) + self.flux - self.flow * carried
+    }
+
+    /// Takes the condition that `flux + transfer · (datum − u_wall)` enters through each unit of area.
+    fn exchange(&mut self, flux: f64, transfer: f64, datum: f64) {
+        let outer = transfer * self.area;
+        self.hold = if outer > 0.0 { outer / (outer + self.conductance) } else { 0.0 };
+        (self.datum, self.flux) = (datum, flux * self.area * (1.0 - self.hold));
+    }
+}
+
+/// The wall faces of some blocks, side by side.
+pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Face>> {
+    let (case, grid, time, mut all) = (medium.case, &medium.forest.grid, medium.time, Vec::new());
+    for side in Side::all::<D>() {
+        let touching = (0..blocks.len()).filter(|&k| grid.beyond(blocks[k].1, side).is_none());
+        let cells: Vec<_> = touching.flat_map(|k| side.cells::<D>().map(move |cell| (k, cell))).collect();
+        if cells.is_empty() {
+            continue;
+        }
+        let inside: Vec<f64> = cells.iter().map(|&(k, cell)| medium.u(blocks[k].0, cell)).collect();
+        let mut on_wall = medium.with_u(
+            cells.iter().map(|&(k, cell)| grid.face(blocks[k].1, cell, side)).collect(),
+            inside.iter().copied(),
+        );
+        let conditions = case.boundary.conditions(side.index(), &on_wall, time)?;
+        let blank = |&(k, cell): &(usize, Cell)| {
+            let area = medium.area(blocks[k].1, cell, side);
+            Face {
+                block: k as u32,
+                cell,
+                side,
+                area,
+                conductance: 0.0,
+                flow: 0.0,
+                reach: 0.0,
+                hold: 0.0,
+                datum: 0.0,
+                flux: 0.0,
+            }
+        };
+        let mut faces: Vec<Face> = cells.iter().map(blank).collect();
+        for (condition, own) in &conditions {
+            let Condition::Value(formula) = condition else { continue };
+            for (&k, value) in own.iter().zip(formula.evaluate(&on_wall.select(own), time)?) {
+                (faces[k].hold, faces[k].datum) = (1.0, value);
+            }
+        }
+
+        let half = |(face, &u): (&Face, &f64)| Half {
+            place: blocks[face.block as usize].1,
+            cell: face.cell,
+            end: side.end,
+            u: (u + face.value(u)) / 2.0,
+        };
+        let halves: Vec<_> = faces.iter().zip(&inside).map(half).collect();
+        on_wall = medium.with_u(on_wall, faces.iter().zip(&inside).map(|(face, &u)| face.value(u)));
+        let (resistivities, velocity) =
+            (medium.resistivities(side.axis, &halves)?, case.equation.velocity[side.axis].at(&on_wall, time)?);
+        for (k, face) in faces.iter_mut().enumerate() {
+            face.conductance = 2.0 * face.area / grid.widths(halves[k].place.level)[side.axis] / resistivities[k];
+            face.flow = side.sign() * face.area * velocity[k];
+            face.reach = match face.hold {
+                1.0 if face.flow < 0.0 => 1.0,
+                1.0 => central_share(case.equation.advection, face.conductance, face.flow, 1.0),
+                // A flux says little about the wall's value where diffusion is weak.
+                _ if face.flow < 0.0 => central_share(Advection::Auto, face.conductance, -face.flow, 1.0),
+                _ => [case.equation.advection, Advection::Auto]
+                    .map(|scheme| central_share(scheme, face.conductance, face.flow, 1.0))
+                    .into_iter()
+                    .fold(1.0, f64::min),
+            };
+        }
+        for (condition, own) in &conditions {
+            let mut part: Vec<Face> = own.iter().map(|&k| faces[k]).collect();
+            exchange(condition, on_wall.select(own), time, &mut part)?;
+            own.iter().zip(part).for_each(|(&k, face)| faces[k] = face);
+        }
+        all.append(&mut faces);
+    }
+    Ok(all)
+}
+
+/// Applies a `flux` or `transfer` condition. The u of `points` starts as that of the cells.
+fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [Face]) -> Result<()> {
+    let terms = |points: &Points| -> Result<Vec<[f64; 3]>> {
+        Ok(match condition {
+            Condition::Flux(flux) => flux.evaluate(points, time)?.into_iter().map(|flux| [flux, 0.0, 0.0]).collect(),
+            Condition::Transfer { transfer, ambient } => transfer
+                .evaluate(points, time)?
+                .into_iter()
+                .zip(ambient.evaluate(points, time)?)
+                .map(|(h, ambient)| [0.0, h, ambient])
+                .collect(),
+            _ => Vec::new(),
+        })
+    };
+    if matches!(condition, Condition::Value(_)) || !condition.formulas().any(|formula| formula.varies_with_u()) {
+        faces
+            .iter_mut()
+            .zip(terms(&points)?)
+            .for_each(|(face, [flux, transfer, datum])| face.exchange(flux, transfer, datum));
+        return Ok(());
+    }
+    let fluxes = |points: &Points| -> Result<Vec<f64>> {
+        Ok(terms(points)?
+            .into_iter()
+            .zip(&points.u)
+            .map(|([flux, transfer, datum], u)| flux + transfer * (datum - u))
+            .collect())
+    };
+    let inside = points.u.clone();
+    let nudge = |u: f64| 1e-7 * if u == 0.0 { 1.0 } else { u.abs() };
+    for _ in 0..NEWTON_STEPS {
+        let at = fluxes(&points)?;
+        let nudged = fluxes(&Points { u: points.u.iter().map(|&u| u + nudge(u)).collect(), ..points.clone() })
+            .unwrap_or(at.clone());
+        let mut settled = true;
+        for (k, (face, wall)) in faces.iter_mut().zip(&mut points.u).enumerate() {
+            face.exchange(at[k], ((at[k] - nudged[k]) / nudge(*wall)).max(0.0), *wall);
+            let next = face.value(inside[k]);
+            settled &= (next - *wall).abs() <= 1e-13 * next.abs();
+            *wall = next;
+        }
+        if settled {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// The wall faces of leaves, sorted by side, block and cell.
+#[derive(Debug, Default)]
+pub struct Walls {
+    pub faces: Vec<Face>,
+    ghosts: Vec<Face>,
+    pub hold_a_value: bool,
+    /// Whether more than rounding flows through.
+    pub are_crossed: bool,
+}
+
+impl Walls {
+    pub fn new<const D: usize>(medium: &Medium<'_, D>) -> Result<Self> {
+        let forest = medium.forest;
+        let of = |leaves: &[u32]| {
+            let touching = medium.blocks(leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
+            let mut faces = sample(medium, &touching)?;
+            faces.iter_mut().for_each(|face| face.block = touching[face.block as usize].0);
+            Ok(faces)
+        };
+        let faces = of(forest.leaves())?;
+        Ok(Self {
+            ghosts: of(&forest.ghost_leaves())?,
+            hold_a_value: faces.iter().any(|face| face.coefficient() != 0.0),
+            are_crossed: faces.iter().any(|face| face.flow.abs() > 1e-12 * face.conductance),
+            faces,
+        })
+    }
+
+    pub fn find(&self, leaf: u32, cell: Cell, side: Side) -> Option<&Face> {
+        [&self.faces, &self.ghosts].into_iter().find_map(|faces| {
+            let at = faces.binary_search_by_key(&(side, leaf, cell.0), |face| (face.side, face.block, face.cell.0));
+            at.ok().map(|at| &faces[at])
+        })
+    }
+}

@@ -1,0 +1,281 @@
+//! Solves the linear system of a step: chooses the method, and keeps the preconditioner up to date.
+//!
+//! With `multigrid` on the tree the whole iteration runs in single precision, which halves its memory traffic. The
+//! solution is held in double precision, and the residual is recomputed from it every few digits, so the
+//! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
+
+mod assembled;
+mod correction;
+mod cycle;
+mod problem;
+mod setup;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::time::Instant;
+
+use assembled::{Assembled, ScaledMatrix};
+pub use correction::Correction;
+use cycle::Cycle;
+use problem::{BlockProblem, Progress, Working};
+use setup::Setup;
+
+use crate::blocks::mesh::{Field, Remesh, extent};
+use crate::blocks::multigrid::Multigrid;
+use crate::blocks::operator::System;
+use crate::blocks::sai::RowCounts;
+use crate::case::{self, CaseError, Reference};
+use crate::formats::archive::{Reader, Unreadable, Writer};
+use crate::krylov::{Monitor, Outcome, iterate};
+use crate::parallel::{Tile, reciprocal_power_of_two};
+use crate::settings::Method;
+use crate::settings::{Preconditioner, Settings};
+use crate::sparse::{Fallback, Solved, VANISHED};
+
+/// Single precision gets this many iterations to converge.
+const SINGLE_PRECISION_TRIAL: u32 = 40;
+
+/// From this ratio a point smoother needs more than 30 iterations, so `auto` does not wait to see it.
+const HOPELESS_ANISOTROPY: f64 = 500.0;
+
+/// The equation A δ = rhs for the correction to `guess`.
+#[derive(Clone, Copy)]
+pub struct Equation<'a, const D: usize> {
+    pub system: System<'a, D>,
+    pub rhs: &'a [Tile<f64>],
+    pub guess: &'a [Tile<f64>],
+    /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
+    pub rough: Option<f64>,
+}
+
+#[derive(Default)]
+struct Workspace<T: Working> {
+    vectors: Vec<Field<T>>,
+    cycle: Cycle<T>,
+}
+
+pub struct Solver<const D: usize> {
+    given: case::Solver,
+    /// A factor on the tolerance, while a solve has to do better than that.
+    pub tightening: f64,
+    fallback: Fallback,
+    setup: Setup<D>,
+    /// `None` once it has failed, or if the preconditioner is not for it.
+    single: Option<Workspace<f32>>,
+    double: Workspace<f64>,
+}
+
+impl<const D: usize> Solver<D> {
+    pub fn new(given: case::Solver) -> Self {
+        let fallback = Fallback::on_mesh(&given.linear);
+        let single = is_tree_multigrid(&fallback.settings).then(Workspace::default);
+        Self {
+            setup: Setup::new(&fallback.settings),
+            given,
+            tightening: 1.0,
+            fallback,
+            single,
+            double: Workspace::default(),
+        }
+    }
+
+    /// `system` is that of the last solve.
+    pub fn save(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
+        let left_single = self.single.is_none() && is_tree_multigrid(&self.fallback.settings);
+        writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])?;
+        writer.numbers("ladder", &self.fallback.state())?;
+        self.setup.assembled.as_ref().map_or(Ok(()), |assembled| assembled.save(system, writer))
+    }
+
+    pub fn restore(system: &System<'_, D>, reader: &Reader) -> Result<Self, Unreadable> {
+        let ([left_single, scale], mut solver) =
+            (reader.array("solver")?, Self::new(system.operator.case.solver.clone()));
+        solver.fallback.resume(&reader.numbers("ladder")?);
+        let settings = &solver.fallback.settings;
+        solver.single.take_if(|_| left_single == 1.0 || !is_tree_multigrid(settings));
+        solver.setup.hierarchy.scale = scale;
+        if settings.needs_matrix() && reader.has("assembled") {
+            solver.setup.assembled = Some(Assembled::restore(system, settings, reader)?);
+        }
+        Ok(solver)
+    }
+
+    pub fn preconditioner(&self) -> Preconditioner {
+        self.fallback.settings.preconditioner
+    }
+
+    /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
+    pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
+        if self.is_hopeless(system) {
+            // It may miss a remesh, so the rows on the tree start again if they are ever wanted.
+            self.setup = Setup::new(&self.fallback.settings);
+            return Ok(RowCounts::default());
+        }
+        self.setup.update(system, remesh, &self.fallback.settings)
+    }
+
+    /// Whether `auto` will leave multigrid untried.
+    fn is_hopeless(&self, system: &System<'_, D>) -> bool {
+        self.fallback.is_at_the_first() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY)
+    }
+
+    /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
+    pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Correction) -> Result<Solved, CaseError> {
+        let (system, settings) = (&equation.system, &self.given.linear);
+        if settings.method == Method::Cg && !system.operator.is_symmetric() {
+            return Err(self.given.refuse_cg());
+        }
+        let (largest, mut solved) = (extent(system.forest, equation.rhs).magnitude(), Solved::default());
+        if largest < VANISHED * system.magnitude().max(1.0) && largest > 0.0 {
+            correction.scale(system.forest, 0.0);
+        } else {
+            let unit = reciprocal_power_of_two(largest);
+            let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
+            let reference = self.reference(equation, unit).or(from_zero);
+            let mut monitor = Monitor::new(
+                reference,
+                equation.rough.unwrap_or(self.tightening * settings.tolerance),
+                settings.max_iterations,
+            );
+            solved.outcome = self.switch(
+                equation,
+                &mut Progress { correction, unit, to_beat: from_zero },
+                &mut monitor,
+                &mut solved,
+            )?;
+            (solved.iterations, solved.residual, solved.rate) =
+                (monitor.iterations, monitor.relative_residual(), monitor.rate());
+        }
+        if solved.outcome == Outcome::AtFloor && solved.residual <= self.given.linear.tolerance {
+            solved.outcome = Outcome::Converged;
+        }
+        let settings = &self.fallback.settings;
+        (solved.method, solved.preconditioner, solved.density) =
+            (settings.method, settings.preconditioner, self.setup.density(settings));
+        if !solved.succeeded() && !solved.abandoned.is_empty() {
+            // Nothing served, so a shorter step starts from the cheapest again.
+            *self = Self::new(self.given.clone());
+        }
+        Ok(solved)
+    }
+
+    /// The norm that the tolerance is relative to, unless that is the residual of no correction.
+    fn reference(&self, equation: &Equation<'_, D>, unit: f64) -> Option<f64> {
+        let norm = |which| problem::rhs_norm(equation, unit, which);
+        match self.given.relative_to {
+            _ if equation.rough.is_some() => None,
+            Reference::Rhs => Some(norm(Reference::Rhs)),
+            // A steady solution carried to a finer mesh can leave a residual far larger than that of no guess at all.
+            Reference::Initial => (equation.system.shift == 0.0).then(|| {
+                let [initial, whole] = [Reference::Initial, Reference::Rhs].map(norm);
+                if whole > self.given.linear.tolerance * initial { initial.min(whole) } else { initial }
+            }),
+        }
+    }
+
+    /// Iterates, and replaces a preconditioner that is worn or too weak, until the solve ends one way or the other.
+    fn switch(
+        &mut self,
+        equation: &Equation<'_, D>,
+        progress: &mut Progress<'_>,
+        monitor: &mut Monitor,
+        solved: &mut Solved,
+    ) -> Result<Outcome, CaseError> {
+        let system = &equation.system;
+        loop {
+            let (kept, before) =
+                (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
+            let hopeless = self.is_hopeless(system);
+            monitor.pace = kept.or(self.fallback.pace_among(&system.forest.ranks));
+            let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
+            if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {
+                assembled.note_rate(monitor);
+            }
+            let worn = kept.is_some() && matches!(outcome, Outcome::TooSlow | Outcome::Stalled);
+            if !worn && !hopeless && !self.fallback.may_switch(outcome, monitor) {
+                return Ok(outcome);
+            }
+            let (start, left) = (Instant::now(), (self.preconditioner(), monitor.iterations - before));
+            let own = self.setup.assembled.take().filter(|_| !worn).map(|assembled| assembled.scaled);
+            let scaled = own.unwrap_or_else(|| ScaledMatrix::new(system));
+            if !worn {
+                solved.abandoned.push(left);
+                if !self.fallback.switch_among(&system.forest.ranks, &scaled.distributed.inner, monitor) {
+                    return Ok(outcome);
+                }
+            }
+            let settings = &self.fallback.settings;
+            (self.single, self.double.cycle, self.setup) = (None, Cycle::default(), Setup::new(settings));
+            self.setup.assembled = settings.needs_matrix().then(|| Assembled::new(system.forest, scaled, settings));
+            self.setup.update(system, None, settings)?;
+            solved.update_s += start.elapsed().as_secs_f64();
+            progress.to_beat = progress.to_beat.or(Some(monitor.initial));
+        }
+    }
+
+    /// With one preconditioner, in single precision as far as that goes.
+    fn attempt(&mut self, equation: &Equation<'_, D>, progress: &mut Progress<'_>, monitor: &mut Monitor) -> Outcome {
+        let (settings, coarsest) = (&self.fallback.settings, self.given.coarsest_level);
+        if let Some(single) = &mut self.single {
+            monitor.limit = settings.max_iterations.min(SINGLE_PRECISION_TRIAL);
+            let outcome = single.iterate(equation, (settings, coarsest), &mut self.setup, progress, monitor);
+            monitor.limit = settings.max_iterations;
+            if !matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations) || monitor.iterations == monitor.limit {
+                return outcome;
+            }
+            (self.single, progress.to_beat) = (None, Some(monitor.initial));
+        }
+        self.double.iterate(equation, (settings, coarsest), &mut self.setup, progress, monitor)
+    }
+
+    /// An approximation to A⁻¹ r, for studies of the preconditioner itself.
+    pub fn precondition(&mut self, system: &System<'_, D>, r: &[f64]) -> Vec<f64> {
+        let (mut r, mut z, settings) = (system.forest.unflatten(r), system.forest.field(), &self.fallback.settings);
+        self.double.cycle.prepare(system, (settings, self.given.coarsest_level));
+        self.double.cycle.apply(system, &mut self.setup, &mut r, &mut z, &mut system.forest.field());
+        let scale =
+            if self.preconditioner() == Preconditioner::None { 1.0 } else { self.setup.scale(system, settings) };
+        system.forest.flatten(&z).into_iter().map(|value| value * scale).collect()
+    }
+
+    /// The bytes that an iteration of BiCGStab with `multigrid` reads and writes, true residuals apart.
+    pub fn bytes(&self, system: &System<'_, D>) -> Option<usize> {
+        let forest = system.forest;
+        // Two products, two steps and the new direction pass over 19 vectors, and four times over the solution.
+        let vectors = (19 * size_of::<f32>() + 4 * size_of::<f64>()) * forest.cells();
+        let half = || Multigrid::<f32>::bytes(forest, &self.setup.hierarchy) + system.stiffness.bytes(forest.leaves());
+        self.single.is_some().then(|| 2 * half() + vectors)
+    }
+
+    /// Operations in one application of the preconditioner.
+    pub fn flops(&mut self, system: &System<'_, D>) -> usize {
+        self.double.cycle.prepare(system, (&self.fallback.settings, self.given.coarsest_level));
+        self.setup
+            .assembled
+            .as_ref()
+            .map_or(self.double.cycle.flops(system.forest), |assembled| assembled.inverse.flops())
+    }
+}
+
+fn is_tree_multigrid(settings: &Settings) -> bool {
+    settings.preconditioner == Preconditioner::Multigrid && !settings.needs_matrix()
+}
+
+impl<T: Working> Workspace<T> {
+    fn iterate<const D: usize>(
+        &mut self,
+        equation: &Equation<'_, D>,
+        choice: cycle::Choice<'_>,
+        setup: &mut Setup<D>,
+        progress: &mut Progress<'_>,
+        monitor: &mut Monitor,
+    ) -> Outcome {
+        let (system, settings) = (&equation.system, choice.0);
+        self.vectors.iter_mut().for_each(|vector| system.forest.fit(vector));
+        self.cycle.prepare(system, choice);
+        let mut problem =
+            BlockProblem { equation, scale: setup.scale(system, settings), setup, cycle: &mut self.cycle, progress };
+        iterate(settings.method, settings.restart, &mut problem, &mut self.vectors, monitor)
+    }
+}

@@ -1,0 +1,229 @@
+//! A step's equation as a Krylov solver sees it: fields on the leaves, scaled so that no number of the
+//! iteration depends on the units of the case.
+
+use std::convert::identity;
+
+use super::cycle::Cycle;
+use super::setup::Setup;
+use super::{Correction, Equation};
+use crate::blocks::mesh::tiles::tile;
+use crate::blocks::mesh::{Field, Shape};
+use crate::blocks::operator::LOOKAHEAD;
+use crate::case::Reference;
+use crate::krylov::{Problem, Residual};
+use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, total, vectorized};
+
+/// A precision in which the iteration can run.
+pub trait Working: Real {
+    const TRUSTED_REDUCTION: f64;
+}
+
+impl Working for f32 {
+    const TRUSTED_REDUCTION: f64 = 2e-5;
+}
+
+impl Working for f64 {
+    const TRUSTED_REDUCTION: f64 = 1e-14;
+}
+
+/// Runs `body` with each piece of some leaves, and returns the totals of two sums that it keeps in the
+/// precision given. What is listed `with` is copied first, so that it can stay in registers.
+macro_rules! over_leaves {
+    (
+        $all:expr, $output:expr, with [$($local:ident),*],
+        |$isa:ident, $window:pat_param, $leaves:ident, $sums:ident: $precision:ty| $body:expr
+    ) => {
+        sweep($all, $output, |$leaves, output| {
+            vectorized!(|$isa| {
+                let ($window, $($local),*) = (output, $($local),*);
+                let $sums = &mut [$isa.splat(<$precision>::default()); 2];
+                $body;
+                (total::<$precision>($sums[0]), total::<$precision>($sums[1]))
+            })
+        })
+    };
+}
+
+/// Calls `kernel` with the index of each tile of `leaves`.
+#[inline(always)]
+fn tiles<const D: usize>(leaves: &[u32], mut kernel: impl FnMut(usize)) {
+    for &leaf in leaves {
+        for z in 0..Shape::<D>::TILES {
+            kernel(tile::<D>(leaf as usize, z));
+        }
+    }
+}
+
+fn window<T, const D: usize>(field: &mut [Tile<T>]) -> Window<'_, Tile<T>> {
+    Window::new(field, Shape::<D>::TILES)
+}
+
+/// The solution so far.
+pub struct Progress<'a> {
+    pub correction: &'a mut Correction,
+    /// The factor on the right-hand side, and so on every residual.
+    pub unit: f64,
+    /// The correction is dropped unless its next residual is below this.
+    pub to_beat: Option<f64>,
+}
+
+/// `unit` times the norm of the right-hand side: that of the equation for δ, or of A u = b for the new solution.
+pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Reference) -> f64 {
+    let Equation { system, rhs, guess, .. } = *equation;
+    let (square, _) = over_leaves!(system.forest.leaves(), (), with[rhs], |isa, (), leaves, sums: f64| {
+        let mut add = identity(
+            #[inline(always)]
+            |index: usize, product| {
+                let b = (isa.load(&rhs[index]) + product) * isa.splat(unit);
+                sums[0] = sums[0] + b * b;
+            },
+        );
+        match which {
+            Reference::Initial => tiles::<D>(
+                leaves,
+                #[inline(always)]
+                |index| add(index, isa.splat(0.0)),
+            ),
+            Reference::Rhs => system.products::<_, f64>(
+                isa,
+                1.0,
+                leaves,
+                guess,
+                #[inline(always)]
+                |at, _, product| add(at.index, product),
+            ),
+        }
+    });
+    system.forest.ranks.sum(square).sqrt()
+}
+
+pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
+    pub equation: &'a Equation<'a, D>,
+    pub setup: &'a mut Setup<D>,
+    pub cycle: &'a mut Cycle<T>,
+    pub progress: &'a mut Progress<'b>,
+    /// The factor on A.
+    pub scale: f64,
+}
+
+impl<T: Real, const D: usize> BlockProblem<'_, '_, T, D> {
+    /// Over all ranks.
+    fn totals(&self, sums: (f64, f64)) -> (f64, f64) {
+        self.equation.system.forest.ranks.sums(sums.into()).into()
+    }
+}
+
+impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
+    type Scalar = f64;
+    type Vector = Field<T>;
+
+    const TRUSTED_REDUCTION: f64 = T::TRUSTED_REDUCTION;
+
+    fn vector(&self) -> Field<T> {
+        self.equation.system.forest.field()
+    }
+
+    fn residual(&mut self, r: &mut Field<T>) -> Residual {
+        let Equation { system, rhs, .. } = *self.equation;
+        let (forest, started, unit) = (system.forest, !self.progress.correction.is_zero, self.progress.unit);
+        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+            let [square, rounding] = sums;
+            let mut keep = identity(#[inline(always)] |index: usize, product| {
+                isa.prefetch(rhs, index + LOOKAHEAD);
+                let residual = (isa.load(&rhs[index]) - product) * isa.splat(unit);
+                r[index] = T::from_double(isa, residual).tile();
+                *square = *square + residual * residual;
+            });
+            if started {
+                system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
+                    keep(at.index, product);
+                    let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
+                    let mut diagonal = size(rows.centre);
+                    for axis in 0..D {
+                        diagonal = diagonal + size(rows.sides[axis][0]) + size(rows.sides[axis][1]);
+                    }
+                    let largest_term = diagonal * isa.load(&x[at.index]) * isa.splat(unit);
+                    *rounding = *rounding + largest_term * largest_term;
+                });
+            } else {
+                tiles::<D>(leaves, #[inline(always)] |index| keep(index, isa.splat(0.0)));
+            }
+        }));
+        let (square, rounding) = self.totals(sums);
+        if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
+            self.progress.correction.scale(system.forest, 0.0);
+            return self.residual(r);
+        }
+        Residual { norm: square.sqrt(), floor: 2.0 * f64::EPSILON * rounding.sqrt() }
+    }
+
+    fn precondition(&mut self, r: &mut Field<T>, z: &mut Field<T>, spare: &mut Field<T>) {
+        self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
+    }
+
+    fn apply(&self, x: &mut Field<T>, y: &mut Field<T>, w: Option<&Field<T>>) -> (f64, f64) {
+        let (system, scale) = (self.equation.system, self.scale);
+        self.totals(system.forest.overlapping(system.forest.levels(), x, &mut |set, x| {
+            let (y, w) = (window::<_, D>(y), w.map_or(x, |w| w));
+            over_leaves!(set.leaves(), y, with[w], |isa, mut y, leaves, sums: T| {
+                system.products(
+                    isa,
+                    scale,
+                    leaves,
+                    x,
+                    #[inline(always)]
+                    |at, _, product| {
+                        y.prefetch(isa, at.index + LOOKAHEAD);
+                        isa.prefetch(w, at.index + LOOKAHEAD);
+                        y[at.index] = product.tile();
+                        *sums = [sums[0] + product * isa.load(&w[at.index]), sums[1] + product * product];
+                    },
+                )
+            })
+        }))
+    }
+
+    fn dots(&self, x: &Field<T>, y: &Field<T>, w: &Field<T>) -> (f64, f64) {
+        let (x, y, w) = (&**x, &**y, &**w);
+        let sums = over_leaves!(self.equation.system.forest.leaves(), (), with [x, y, w], |isa, (), leaves, sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                let x = isa.load(&x[index]);
+                *sums = [sums[0] + x * isa.load(&y[index]), sums[1] + x * isa.load(&w[index])];
+            })
+        });
+        self.totals(sums)
+    }
+
+    fn combine<const N: usize>(&self, beta: f64, y: &mut Field<T>, terms: [(f64, &Field<T>); N]) {
+        let (y, terms) = (window::<_, D>(y), terms.map(|(alpha, x)| (T::of(alpha), &**x)));
+        over_leaves!(self.equation.system.forest.leaves(), y, with [beta, terms], |isa, mut y, leaves, _sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                let mut sum = if beta == 0.0 { isa.splat(T::default()) } else { isa.splat(T::of(beta)) * isa.load(&y[index]) };
+                for (alpha, x) in terms {
+                    sum = sum + isa.splat(alpha) * isa.load(&x[index]);
+                }
+                y[index] = sum.tile();
+            })
+        });
+    }
+
+    fn step(&mut self, alpha: f64, vectors: [&Field<T>; 3], r: &mut Field<T>) -> (f64, f64) {
+        let ([direction, image, w], alpha) = (vectors.map(|vector| &**vector), T::of(alpha));
+        self.progress.correction.is_zero = false;
+        let length = alpha.into() * self.scale / self.progress.unit;
+        let (forest, outputs) =
+            (self.equation.system.forest, (window::<_, D>(&mut self.progress.correction.values), window::<_, D>(r)));
+        let sums = over_leaves!(forest.leaves(), outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                x.prefetch(isa, index + LOOKAHEAD);
+                let moved = isa.splat(length) * T::read::<f64, _>(isa, &direction[index]);
+                x[index] = (isa.load(&x[index]) + moved).tile();
+                let residual = isa.load(&r[index]) - isa.splat(alpha) * isa.load(&image[index]);
+                r[index] = residual.tile();
+                *sums = [sums[0] + residual * residual, sums[1] + residual * isa.load(&w[index])];
+            })
+        });
+        let (square, dot) = self.totals(sums);
+        (square.sqrt(), dot)
+    }
+}

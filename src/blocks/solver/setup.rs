@@ -1,0 +1,59 @@
+//! What a preconditioner reads: the rows and factors on the tree, or what was built from the assembled matrix.
+
+use super::assembled::{Assembled, ScaledMatrix};
+use crate::blocks::mesh::Remesh;
+use crate::blocks::multigrid::RootSolver;
+use crate::blocks::operator::System;
+use crate::blocks::sai::{Hierarchy, Leeway, RowCounts};
+use crate::case::CaseError;
+use crate::parallel::reciprocal_power_of_two;
+use crate::settings::{Preconditioner, Settings};
+
+pub struct Setup<const D: usize> {
+    pub hierarchy: Hierarchy<D>,
+    pub roots: RootSolver,
+    pub assembled: Option<Assembled>,
+}
+
+impl<const D: usize> Setup<D> {
+    pub fn new(settings: &Settings) -> Self {
+        let leeway = if settings.preconditioner == Preconditioner::Multigrid { Leeway::Smoother } else { Leeway::None };
+        Self { hierarchy: Hierarchy::new(leeway), roots: RootSolver::default(), assembled: None }
+    }
+
+    /// Every remesh since the first call must be passed on, once.
+    pub fn update(
+        &mut self,
+        system: &System<'_, D>,
+        remesh: Option<&Remesh>,
+        settings: &Settings,
+    ) -> Result<RowCounts, CaseError> {
+        if settings.needs_matrix() {
+            self.assembled.take_if(|kept| remesh.is_some() || !kept.may_serve(system));
+            self.assembled.get_or_insert_with(|| Assembled::new(system.forest, ScaledMatrix::new(system), settings));
+        }
+        if settings.needs_matrix() || settings.preconditioner == Preconditioner::None {
+            return Ok(RowCounts::default());
+        }
+        let counts = self.hierarchy.update(system, remesh)?;
+        if settings.preconditioner == Preconditioner::Multigrid {
+            self.roots.update(system, &self.hierarchy);
+        }
+        Ok(counts)
+    }
+
+    /// The factor on A in what the preconditioner inverts.
+    pub fn scale(&self, system: &System<'_, D>, settings: &Settings) -> f64 {
+        match &self.assembled {
+            Some(assembled) => assembled.scaled.scale,
+            None if settings.preconditioner == Preconditioner::None => reciprocal_power_of_two(system.magnitude()),
+            None => self.hierarchy.scale,
+        }
+    }
+
+    /// On the tree, M has the pattern of A.
+    pub fn density(&self, settings: &Settings) -> f64 {
+        let on_tree = f64::from(settings.preconditioner != Preconditioner::None);
+        self.assembled.as_ref().map_or(on_tree, |assembled| assembled.inverse.density())
+    }
+}

@@ -1,0 +1,152 @@
+use fastrand::Rng;
+
+use super::table::Grid;
+use super::*;
+
+fn grid(text: &str) -> Result<Grid> {
+    read_grid(text, Dialect::default())
+}
+
+#[test]
+fn every_encoding_and_line_end_gives_the_same_text() {
+    let text = "title = \"Wärme € 20°\"\nend = 1\n";
+    for end in ["\n", "\r\n", "\r"] {
+        for mark in ["", "\u{feff}"] {
+            let saved = format!("{mark}{}", text.replace('\n', end));
+            let forms: [Vec<u8>; 5] = [
+                saved.clone().into(),
+                saved.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+                saved.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+                saved.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+                saved.chars().flat_map(|c| u32::from(c).to_be_bytes()).collect(),
+            ];
+            forms.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), text));
+        }
+    }
+    assert_eq!(decode(b"title = \"W\xe4rme \x80 20\xb0\"\r\nend = 1\r\n\x1a").unwrap(), text);
+    for damaged in [&b"\xef\xbb\xbfa\nb\xe4"[..], b"\xff\xfea\0\n\0b", b"PK\x03\x04 and more\n\0 of a workbook"] {
+        assert_eq!(decode(damaged).unwrap_err().message, "line 2 is not text");
+    }
+}
+
+#[test]
+fn each_dialect_gives_the_same_grid() {
+    let table = [
+        "1.5,-2,300\n0.25,5,6e-3",
+        " 1.5 , -2 , 300 \n\n,,\n0.25 , 5 , 6e-3\n\n",
+        "1,5;-2;300\n0,25;5;6e-3",
+        "1.5;-2;300;\n0.25;5;0.006;",
+        "sep=;\n;1,5;−2;300\n;0,25;5;0,006",
+        "1,5\t-2\t300\n0,25\t5\t0,006",
+        "1.5,\t-2,\t300\n0.25,\t5,\t0.006",
+        "  1,5   -2   300\n 0,25    5 0,006",
+        "  0.15D+01 -.2d1 3.0+002\n 2.5E-01 +5. 6.0-003",
+        "\"1,5\",\"-2\",\"300\"\n\"0,25\",\"5\",\"0,006\"",
+        "Permeability; layer 1, in mD\n2024-05-01\n\nk1,k2,k3\n1.5,-2,300\n# the top\n0.25,5,0.006",
+        "Layer 1 permeability\n1.5 -2 300\n0.25 5 0.006",
+        "12\" core,,\n1.5,-2,300\n0.25,5,0.006",
+    ];
+    for text in table {
+        let expected = Grid { columns: 3, values: vec![1.5, -2.0, 300.0, 0.25, 5.0, 0.006], warning: None };
+        assert_eq!(grid(text), Ok(expected), "{text}");
+    }
+}
+
+#[test]
+fn what_is_ambiguous_is_refused_with_its_line() {
+    let table = [
+        ("1,2,3\n4,5", "line 2 has 2 values, and line 1 has 3"),
+        ("1,2\n3", "line 2 has 1 values"),
+        ("3 2\n1 2 3\n4 5 6", "line 2 has 3 values"),
+        ("1,2,3\n4,,6", "line 2, value 2: the cell is empty"),
+        ("1,2,3\n4,5,", "line 2, value 3: the cell is empty"),
+        ("1\t\t3\n4\t5\t6", "line 1, value 2: the cell is empty"),
+        ("1,2,3\n\t\n,5,6", "line 3, value 1: the cell is empty"),
+        ("l,2,3\n4,5,6", "line 1, value 1: `l`"),
+        ("NaN\n1\n2", "line 1, value 1: `NaN`"),
+        ("#N/A,1\n1,2", "line 1, value 1: `#N/A`"),
+        ("1O\n11", "line 1, value 1: `1O`"),
+        ("1,2\n3,4\nTotal,6", "line 3, value 1: `Total`"),
+        ("1,2\n3,1e999", "line 2, value 2"),
+        ("1,5;2.5\n1;2", "line 1, value 2: `2.5`"),
+        ("1.234,5;2\n1;2", "line 1, value 1"),
+        ("1.250;980\n1;2", "line 1: the `.` of `1.250` may mark"),
+        ("\"1,250\",980\n1,2", "line 1: the `,` of `1,250` may mark"),
+        ("x,y,k\n0,0,1\n0,1,2", "header on line 1"),
+        (",a,b\n0,1.5,1\n1,1,2", "header on line 1"),
+        ("1,2\n########,5\n2,3", "line 2, value 1"),
+        ("–1.5\n2\n3", "line 1, value 1"),
+        ("k\n<0.1\n2", "line 2, value 1"),
+        ("-\n2\n3", "line 1, value 1"),
+        ("1.5 mD\n2\n3", "line 1, value 2"),
+        ("k\n2\n3\n\"\"", "line 4, value 1: the cell is empty"),
+        ("k\n\"\"\n2\n3", "line 2"),
+        ("$1.5,$2.5\n3,4", "line 1, value 1"),
+        (",0,1\n0,1.5,2.5", "header on line 1"),
+        ("\"V1\",\"V2\"\n\"1\",1.5,2.5", "header on line 1"),
+        ("1.0e+03 *\n1 2\n3 4", "line 1 is a factor"),
+        ("just words", "no row of numbers"),
+    ];
+    for (text, cause) in table {
+        let error = grid(text).expect_err(text);
+        assert!(error.message.contains(cause), "{text}: {error:?}");
+    }
+}
+
+#[test]
+fn a_warning_is_told_and_the_user_s_word_settles_it() {
+    let numbered = "0,1,2\n0.5,1.5,2.5";
+    assert!(grid(numbered).unwrap().warning.unwrap().message.starts_with("line 1"));
+    for text in ["0\n1.5\n2", "2 2\n1.5 2\n3 4", "0,1.5,2\n1,7,3\n2,4,9", "# x y k\n0 0 5\n1 0 6\n0 1 7\n1 1 9"] {
+        assert!(grid(text).unwrap().warning.unwrap().message.contains("read as data"), "{text}");
+    }
+    assert!(grid("1\n\n2").unwrap().warning.unwrap().message.starts_with("line 2"));
+    let told = |text, decimal, skip_rows| read_grid(text, Dialect { decimal, skip_rows }).unwrap();
+    assert_eq!(told(numbered, None, Some(1)), Grid { columns: 3, values: vec![0.5, 1.5, 2.5], warning: None });
+    assert_eq!(told("1,5\n2\n2,5", Some(','), None).values, [1.5, 2.0, 2.5]);
+    assert_eq!(told("1.250;980", Some('.'), None).values, [1.25, 980.0]);
+}
+
+fn random_table(rng: &mut Rng) -> (String, Grid) {
+    let (rows, columns) = (rng.usize(1..5), rng.usize(2..6));
+    let values: Vec<f64> = (0..rows * columns).map(|_| (rng.f64() - 0.5) * 10f64.powi(rng.i32(-20..20))).collect();
+    let (delimiter, decimal) = rng
+        .choice([(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), ("  ", ","), (" ", ".")])
+        .unwrap();
+    let exponent = rng.choice(["e", "E", "D", "d"]).unwrap();
+    let mut text = rng.choice(["", "A title\n", "Run 7 of the survey\n\n", "# remark\n"]).unwrap().to_owned();
+    for row in values.chunks(columns) {
+        let cells = row.iter().map(|value| format!("{value:e}").replace('e', exponent).replace('.', decimal));
+        text += &(cells.collect::<Vec<_>>().join(delimiter) + rng.choice(["\n", "\n\n", " \n"]).unwrap());
+    }
+    (text, Grid { columns, values, warning: None })
+}
+
+#[test]
+fn any_grid_reads_back_exactly_in_any_dialect() {
+    let mut rng = Rng::with_seed(31);
+    for _ in 0..3000 {
+        let (text, expected) = random_table(&mut rng);
+        assert_eq!(grid(&text), Ok(expected), "{text}");
+    }
+}
+
+#[test]
+fn fuzzed_tables_are_refused_or_give_a_whole_grid() {
+    let (mut rng, mut refused) = (Rng::with_seed(32), 0);
+    for _ in 0..30_000 {
+        let mut bytes = random_table(&mut rng).0.into_bytes();
+        crate::fuzz::damage(&mut rng, &mut bytes, "\",;|\t \n\r.-+eD#é−\0");
+        let dialect = Dialect {
+            decimal: rng.choice([None, None, Some(','), Some('.')]).flatten(),
+            skip_rows: rng.choice([None, None, Some(0), Some(2)]).flatten(),
+        };
+        match decode(&bytes).and_then(|text| read_grid(&text, dialect)) {
+            Ok(Grid { columns, values, .. }) => {
+                assert!(values.len().is_multiple_of(columns) && values.iter().all(|value| value.is_finite()));
+            }
+            Err(_) => refused += 1,
+        }
+    }
+    assert!((5000..28_000).contains(&refused), "{refused}");
+}

@@ -1,0 +1,245 @@
+//! Decides how often each element should be bisected, or merged.
+
+use rayon::prelude::*;
+
+use crate::case::{Case, Criterion, Formula};
+use crate::expr::Points;
+use crate::geometry::simplex::{Simplex, length};
+use crate::geometry::{NONE, split_slot};
+use crate::parallel::{Extent, Merge};
+use crate::simplices::mesh::{Mesh, Node};
+use crate::simplices::operator::{Ramp, corner_values, extent, rule};
+use crate::simulation::Result;
+use crate::simulation::features::{self, Datum, OUTRUN};
+
+/// Once one element is over the limit, all above this share of it are refined, so that the mesh settles in few steps.
+const ALONGSIDE: f64 = 0.7;
+
+/// Sites whose formulas are evaluated together.
+const BATCH: usize = 512;
+
+/// What the criteria look at.
+pub struct Evidence<'a> {
+    pub case: &'a Case,
+    pub mesh: &'a Mesh,
+    pub state: &'a [f64],
+    pub time: f64,
+    /// Differences in u below this are the solver's doing, and no reason to refine.
+    pub noise: f64,
+    pub is_initial: bool,
+}
+
+pub struct Verdict {
+    /// A generation for each element.
+    pub wishes: Vec<u8>,
+    /// Whether the mesh was so coarse for the last step that it should be taken again.
+    pub outran: bool,
+}
+
+/// A node or one of its faces, where a formula is sampled on behalf of an element.
+#[derive(Clone, Copy)]
+struct Site<'a> {
+    element: usize,
+    node: &'a Node,
+    face: Option<usize>,
+}
+
+impl Evidence<'_> {
+    /// `None` if the mesh is fixed. `vertices` gives the continuous u.
+    pub fn judge(&self, vertices: impl FnOnce() -> Vec<f64>) -> Result<Option<Verdict>> {
+        let (mesh, Case { adapt, mesh: levels, .. }) = (self.mesh, self.case);
+        if levels.min_level == levels.max_level {
+            return Ok(None);
+        }
+        let mut verdict = match adapt.criterion {
+            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0, 0.25) },
+            Criterion::Error => {
+                let vertices = vertices();
+                self.with_data(self.by_indicator(|element| self.error(element, &vertices), 2.0, 0.1))
+            }
+            // What `keep` refined goes again when `keep` moves on.
+            Criterion::None => {
+                let initial = self.generation_of(levels.initial_level);
+                Verdict { wishes: (0..mesh.elements()).map(|k| self.coarser(k).max(initial)).collect(), outran: false }
+            }
+        };
+        if let Some(keep) = &adapt.keep {
+            self.kept(keep)?.into_iter().for_each(|element| verdict.wishes[element] = self.finer(element));
+        }
+        let [least, most] = [levels.min_level, levels.max_level].map(|level| self.generation_of(level));
+        verdict.wishes.iter_mut().for_each(|wish| *wish = (*wish).clamp(least, most));
+        Ok(Some(verdict))
+    }
+
+    fn generation_of(&self, level: u32) -> u8 {
+        self.mesh.macro_mesh.generation(level) as u8
+    }
+
+    fn generation(&self, element: usize) -> u8 {
+        self.mesh.node(element).generation
+    }
+
+    /// By one level.
+    fn finer(&self, element: usize) -> u8 {
+        self.generation(element) + self.mesh.dimension() as u8
+    }
+
+    fn coarser(&self, element: usize) -> u8 {
+        self.generation(element).saturating_sub(self.mesh.dimension() as u8)
+    }
+
+    fn can_refine(&self, element: usize) -> bool {
+        self.generation(element) < self.generation_of(self.case.mesh.max_level)
+    }
+
+    /// The change of u over the side of a square or cube that would hold 4 such triangles, or 6 such tetrahedra.
+    fn steepness(&self, element: usize) -> f64 {
+        let ramp = Ramp::through(self.mesh, element, corner_values(self.mesh, element, self.state));
+        let (dimension, volume) = (self.mesh.dimension() as f64, self.mesh.simplex(element).volume());
+        length(ramp.gradient.map(|slope| slope * (2.0 * dimension * volume).powf(1.0 / dimension)))
+    }
+
+    /// How far the element's linear function is from the continuous u at its corners, and from its own u in the mean.
+    fn error(&self, element: usize, vertices: &[f64]) -> f64 {
+        let (own, corners) = (self.mesh.vertices(element), corner_values(self.mesh, element, self.state));
+        let jump = own.iter().zip(corners).map(|(&vertex, value)| (value - vertices[vertex as usize]).abs());
+        let bulge =
+            corners[..own.len()].iter().map(|value| value - self.state[element]).sum::<f64>() / own.len() as f64;
+        jump.fold(0.0, f64::max) + bulge.abs()
+    }
+
+    /// The indicator falls with this `order` of the edges' length.
+    fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64, hysteresis: f64) -> Verdict {
+        let indicators: Vec<f64> =
+            (0..self.mesh.elements()).into_par_iter().with_min_len(8192).map(indicator).collect();
+        let range = Extent::of(self.state[..self.mesh.unknowns()].iter().copied());
+        let noise = self.noise + 1024.0 * f64::EPSILON * range.magnitude() + 1e-280;
+        let limit = (self.case.adapt.threshold * range.span()).max(noise);
+        let worst =
+            indicators.iter().enumerate().filter(|&(k, _)| self.can_refine(k)).fold(0.0, |worst, (_, e)| e.max(worst));
+        let (aim, dimension) = (if worst > limit { ALONGSIDE * limit } else { limit }, self.mesh.dimension() as f64);
+        let wish = |(element, &value): (usize, &f64)| match value {
+            _ if value > aim => {
+                self.generation(element) + ((value / aim).log2() * dimension / order).ceil().clamp(1.0, dimension) as u8
+            }
+            _ if value <= hysteresis * limit => self.coarser(element),
+            _ => self.generation(element),
+        };
+        Verdict { wishes: indicators.iter().enumerate().map(wish).collect(), outran: worst > OUTRUN * limit }
+    }
+
+    /// Refines where a formula is unresolved, and keeps the elements whose ancestors would be refined again at once.
+    fn with_data(&self, Verdict { mut wishes, mut outran }: Verdict) -> Verdict {
+        let range = |datum: &Datum<'_>| {
+            let sites = self.sites(datum, |_| true);
+            let extents = sites.par_chunks(BATCH).map(|sites| Extent::of(self.sample(datum, sites)));
+            extents.reduce(|| Extent::EMPTY, Extent::merge)
+        };
+        let least = self.generation_of(self.case.mesh.min_level);
+        for datum in &features::data(self.case, self.is_initial, range) {
+            for (element, excess) in self.unresolved(datum, &self.sites(datum, |k| self.can_refine(k)), 1.0) {
+                (wishes[element], outran) = (self.finer(element), outran || excess > OUTRUN);
+            }
+            let leaving = self.sites(datum, |element| wishes[element].max(least) < self.generation(element));
+            let ancestors: Vec<_> = leaving.into_iter().filter_map(|site| self.ancestor(site, least)).collect();
+            for (element, _) in self.unresolved(datum, &ancestors, 0.5) {
+                wishes[element] = self.generation(element);
+            }
+        }
+        Verdict { wishes, outran }
+    }
+
+    /// Where a datum may apply, among the `chosen` elements.
+    fn sites(&self, datum: &Datum<'_>, chosen: impl Fn(usize) -> bool) -> Vec<Site<'_>> {
+        let mesh = self.mesh;
+        let site = |element: usize, face| Site { element, node: mesh.node(element), face };
+        if datum.wall.is_some() {
+            let side = |&(element, face): &(usize, usize)| self.case.boundary.side_of(mesh.node(element).origin(face)?);
+            let own = mesh.faces.walls().map(|(_, slot)| split_slot(slot)).filter(|slot| side(slot) == datum.wall);
+            return own.filter(|slot| chosen(slot.0)).map(|(element, face)| site(element, Some(face))).collect();
+        }
+        let applies = |&element: &usize| {
+            let extent = || extent(&mesh.simplex(element));
+            datum
+                .region
+                .is_none_or(|region| region.may_hold(mesh.node(element).root, &extent()[..mesh.dimension()], self.time))
+        };
+        (0..mesh.elements())
+            .filter(|&element| chosen(element))
+            .filter(applies)
+            .map(|element| site(element, None))
+            .collect()
+    }
+
+    /// What would take its place if it were coarsened by a level, but not below the generation `least`.
+    fn ancestor<'a>(&'a self, site: Site<'a>, least: u8) -> Option<Site<'a>> {
+        let mut node = site.node;
+        while node.generation > self.coarser(site.element).max(least) && node.parent != NONE {
+            node = &self.mesh.tree.nodes[node.parent as usize];
+        }
+        let face = match site.face {
+            Some(face) => Some((0..=self.mesh.dimension()).find(|&own| node.origin(own) == site.node.origin(face))?),
+            None => None,
+        };
+        Some(Site { node, face, ..site })
+    }
+
+    fn shape(&self, site: &Site<'_>) -> Simplex {
+        let simplex = self.mesh.tree.simplex(site.node);
+        site.face.map_or(simplex, |face| simplex.facet(face))
+    }
+
+    /// For each site, at its centroid and then at the points of the rule; zero where the formula has no value.
+    fn sample(&self, datum: &Datum<'_>, sites: &[Site<'_>]) -> Vec<f64> {
+        let mut points = Points::default();
+        for site in sites {
+            let shape = self.shape(site);
+            [shape.centroid()]
+                .into_iter()
+                .chain(rule(&shape))
+                .for_each(|at| self.mesh.sample(&mut points, site.node, at));
+        }
+        let values = datum.formula.expr.evaluate(&points, self.time).into_iter();
+        values.map(|value| if value.is_finite() { value } else { 0.0 }).collect()
+    }
+
+    /// The elements of the sites where a formula bends by more than `share` of a feature, and by how many features.
+    fn unresolved(&self, datum: &Datum<'_>, sites: &[Site<'_>], share: f64) -> Vec<(usize, f64)> {
+        let (dimension, most) = (self.mesh.dimension(), self.generation_of(self.case.mesh.max_level));
+        let count = dimension + 2 - usize::from(datum.wall.is_some());
+        let judge = |(site, values): (&Site<'_>, &[f64])| {
+            let range = Extent::of(values.iter().copied());
+            let feature = datum.feature(range) + 1e-11 * range.magnitude();
+            // This factor makes it about the second difference over an edge.
+            let bend =
+                24.0 * (values[1..].iter().map(|value| value - values[0]).sum::<f64>() / (count - 1) as f64).abs();
+            // The box around a site reaches well beyond its samples.
+            let margin = feature + 5.0 * range.span();
+            let seen = Extent { min: range.min - margin, max: range.max + margin };
+            let halvings = u32::from(most.saturating_sub(site.node.generation)) / dimension as u32 + 1;
+            let hides = match extent(&self.shape(site)) {
+                [x, y, _] if dimension == 2 => datum.hides([x, y], halvings, self.time, seen),
+                whole => datum.hides(whole, halvings, self.time, seen),
+            };
+            match hides {
+                true => Some((site.element, f64::INFINITY)),
+                false => (bend > share * feature).then_some((site.element, bend / feature)),
+            }
+        };
+        let found = sites.par_chunks(BATCH).map(|sites| {
+            sites.iter().zip(self.sample(datum, sites).chunks(count)).filter_map(judge).collect::<Vec<_>>()
+        });
+        found.flatten_iter().collect()
+    }
+
+    /// The elements with a corner or a centroid where `keep` holds.
+    fn kept(&self, keep: &Formula) -> Result<Vec<usize>> {
+        let (mesh, holds) = (self.mesh, |value: f64| value != 0.0 && !value.is_nan());
+        let inside = keep.evaluate(&mesh.centroids(0..mesh.elements()), self.time)?;
+        let corners =
+            keep.expr.evaluate(&mesh.tree.points.iter().map(|at| &at[..mesh.dimension()]).collect(), self.time);
+        let is_kept =
+            |&k: &usize| holds(inside[k]) || mesh.vertices(k).iter().any(|&vertex| holds(corners[vertex as usize]));
+        Ok((0..mesh.elements()).filter(is_kept).collect())
+    }
+}

@@ -1,0 +1,294 @@
+//! The equation on a mesh of simplices, with the flows Fᵢ of `element`:
+//!
+//! ```text
+//! V du/dt = load + gain · u − Σᵢ Fᵢ      for each element,
+//!       0 = F + F′                       for each face, with F′ from the other element or from the wall.
+//! ```
+//!
+//! A state holds u for each element and then λ for each face. A face whose value is given has a row of zero.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::quadrature::{Quadrature, regions};
+use super::raviart_thomas::{Element, Tensor};
+use super::walls::{self, Law, Wall};
+use crate::case::Result;
+use crate::case::{Case, Coefficient};
+use crate::expr::Points;
+use crate::parallel::Extent;
+use crate::simplices::mesh::Mesh;
+use crate::simplices::mesh::SUBDOMAINS;
+
+/// Elements whose coefficients are evaluated together.
+const BATCH: usize = 256;
+
+/// What an element's volume holds and makes.
+#[derive(Clone, Copy, Default)]
+pub struct Bulk {
+    /// V.
+    pub mass: f64,
+    pub gain: f64,
+    pub load: f64,
+}
+
+pub struct Operator {
+    pub case: Arc<Case>,
+    pub mesh: Mesh,
+    pub time: f64,
+    /// Counts the times that K changed.
+    pub revision: u64,
+    pub elements: Vec<Element>,
+    pub bulk: Vec<Bulk>,
+    pub walls: Vec<Wall>,
+    /// Whether each face's value is given.
+    pub is_fixed: Vec<bool>,
+}
+
+impl Operator {
+    /// Writes the walls' values into `state`, as `refresh` does.
+    pub fn new(case: Arc<Case>, mesh: Mesh, time: f64, state: &mut [f64]) -> Result<Self> {
+        let mut operator = Self {
+            time,
+            revision: 0,
+            elements: vec![Element::default(); mesh.elements()],
+            bulk: vec![Bulk::default(); mesh.elements()],
+            walls: walls::find(&case, &mesh),
+            is_fixed: vec![false; mesh.faces.len()],
+            case,
+            mesh,
+        };
+        operator.assemble_elements(state)?;
+        operator.assemble_bulk(state, true)?;
+        operator.assemble_walls(state)?;
+        Ok(operator)
+    }
+
+    /// Refreshes what depends on time or on the state, and writes the walls' values into that.
+    pub fn refresh(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
+        let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
+        let (equation, changes) =
+            (&case.equation, |of: &Coefficient| of.varies_with_u() || later && of.varies_in_time());
+        let conducts = equation.diffusion.iter().chain(equation.cross.iter().map(|(_, entry)| entry)).any(changes);
+        let is_new = conducts || changes(&equation.capacity) || changes(&equation.reaction);
+        self.revision += u64::from(is_new || case.is_nonlinear() || later && case.boundary.operator_varies_in_time());
+        if conducts {
+            self.assemble_elements(state)?;
+        }
+        if [&equation.capacity, &equation.reaction, &equation.source].into_iter().any(changes) {
+            self.assemble_bulk(state, changes(&equation.capacity))?;
+        }
+        self.assemble_walls(state)
+    }
+
+    fn assemble_elements(&mut self, state: &[f64]) -> Result<()> {
+        let (case, mesh) = (&*self.case, &self.mesh);
+        // All entries of the tensor have the same regions.
+        in_batches(
+            case,
+            &[&case.equation.diffusion[0]],
+            mesh,
+            self.time,
+            state,
+            &mut self.elements,
+            |range, quadrature, elements| {
+                for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature)?) {
+                    let simplex = mesh.simplex(number);
+                    *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
+                }
+                Ok(())
+            },
+        )
+    }
+
+    fn assemble_bulk(&mut self, state: &[f64], with_masses: bool) -> Result<()> {
+        let (case, mesh, time, equation) = (&*self.case, &self.mesh, self.time, &self.case.equation);
+        let coefficients = [&equation.capacity, &equation.reaction, &equation.source];
+        in_batches(case, &coefficients, mesh, time, state, &mut self.bulk, |range, quadrature, bulk| {
+            let (capacities, reactions) = (quadrature.mean(&equation.capacity)?, quadrature.mean(&equation.reaction)?);
+            let (points, source) = (&quadrature.points, |points: &Points| equation.source.at(points, time));
+            let sources = source(points)?;
+            let tangents = equation.source.varies_with_u().then(|| quadrature.means(&slopes(points, &sources, source)));
+            for (k, ((number, bulk), source)) in range.zip(bulk).zip(quadrature.means(&sources)).enumerate() {
+                let (volume, slope) = (volume(case, mesh, number), tangents.as_ref().map_or(0.0, |slopes| slopes[k]));
+                (bulk.gain, bulk.load) = (volume * (reactions[k] + slope), volume * (source - slope * state[number]));
+                if with_masses {
+                    bulk.mass = volume * capacities[k];
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn assemble_walls(&mut self, state: &mut [f64]) -> Result<()> {
+        let traces = &mut state[self.mesh.elements()..];
+        walls::evaluate(&mut self.walls, &self.case, &self.mesh, self.time, traces)?;
+        for wall in &self.walls {
+            self.is_fixed[wall.face] = matches!(wall.law, Law::Value { .. });
+            if let Law::Value { trace, .. } = wall.law {
+                traces[wall.face] = trace;
+            }
+        }
+        Ok(())
+    }
+
+    /// The flow out of an element through the face opposite a corner. `state` gives an unknown by its index.
+    #[inline]
+    pub fn outflow(&self, element: usize, corner: usize, state: impl Fn(usize) -> f64) -> f64 {
+        let traces = self.traces(element, &state);
+        self.elements[element].outflow(corner, state(element), &traces[..=self.mesh.dimension()])
+    }
+
+    #[inline]
+    fn traces(&self, element: usize, state: impl Fn(usize) -> f64) -> [f64; 4] {
+        let faces = self.mesh.faces_of(element);
+        std::array::from_fn(|k| faces.get(k).map_or(0.0, |&face| state(self.mesh.elements() + face as usize)))
+    }
+
+    /// Writes the right-hand sides, for the state of the last `refresh`. Returns the sum of the loads.
+    pub fn rate(&self, state: &[f64], rate: &mut [f64]) -> f64 {
+        let (mesh, value) = (&self.mesh, |index: usize| state[index]);
+        let (of_elements, of_faces) = rate.split_at_mut(mesh.elements());
+        mesh.element_subdomains.fill(of_elements, |element, rate| {
+            let (Bulk { gain, load, .. }, u, traces) =
+                (self.bulk[element], state[element], self.traces(element, value));
+            *rate = load + gain * u - self.elements[element].total_outflow(u, &traces[..=mesh.dimension()]);
+        });
+        mesh.face_subdomains.fill(of_faces, |face, rate| {
+            *rate = mesh.faces.sides(face).map(|(element, corner)| self.outflow(element, corner, value)).sum();
+        });
+        self.walls.iter().for_each(|wall| of_faces[wall.face] += self.wall_inflow(wall, value));
+        self.bulk.iter().map(|bulk| bulk.load).sum()
+    }
+
+    fn wall_inflow(&self, wall: &Wall, state: impl Fn(usize) -> f64) -> f64 {
+        match wall.law {
+            Law::Value { .. } => -self.outflow(wall.element, wall.corner, state),
+            Law::Flow { load, hold, level } => load + hold * (level - state(self.mesh.elements() + wall.face)),
+        }
+    }
+
+    /// By side.
+    pub fn inflow(&self, state: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut inflow = vec![0.0; self.case.boundary.names.len()];
+        self.walls.iter().for_each(|wall| inflow[wall.side] += self.wall_inflow(wall, &state));
+        inflow
+    }
+
+    /// Whether K is singular because nothing ties u to a level.
+    pub fn floats(&self) -> bool {
+        !self.case.may_react() && !self.walls.iter().any(Wall::holds)
+    }
+
+    /// Refuses a steady case that has no answer, or no single one.
+    pub fn check_steady(&self) -> Result<()> {
+        let (mesh, boundary, bodies) = (&self.mesh, &self.case.boundary, self.mesh.macro_mesh.bodies_apart());
+        let body = |element: usize| bodies[mesh.node(element).root as usize] as usize;
+        let mut is_tied = vec![self.case.is_nonlinear() && self.case.may_react(); bodies.len()];
+        self.walls.iter().for_each(|wall| is_tied[body(wall.element)] |= wall.holds());
+        self.bulk.iter().enumerate().for_each(|(element, bulk)| is_tied[body(element)] |= bulk.gain != 0.0);
+        let loose = (0..mesh.elements()).find(|&element| !is_tied[body(element)]);
+        if let Some(loose) = loose.filter(|_| bodies.iter().any(|&other| other != bodies[0])) {
+            let place = mesh.macro_mesh.place(mesh.simplex(loose).centroid());
+            return Err(boundary.origin.error(
+                format!(
+                    "the mesh is in pieces, and the one at {place} has no wall value, so it has no single steady state"
+                ),
+                "give it a wall with a value or a transfer, join it to the rest, or add a [time] table",
+            ));
+        }
+        if !self.floats() {
+            return Ok(());
+        }
+        let loads =
+            self.bulk.iter().map(|bulk| bulk.load).chain(self.walls.iter().map(|wall| self.wall_inflow(wall, |_| 0.0)));
+        boundary.check_balance(loads.clone().sum(), loads.map(f64::abs).sum())
+    }
+}
+
+/// In axisymmetric geometry, that of the whole ring.
+pub fn volume(case: &Case, mesh: &Mesh, element: usize) -> f64 {
+    let simplex = mesh.simplex(element);
+    simplex.volume() * case.domain.metric(simplex.centroid()[0])
+}
+
+/// Hands `each` some elements, their quadrature for `coefficients`, and their part of `output`.
+/// The error is that of the first to fail.
+fn in_batches<T: Send>(
+    case: &Case,
+    coefficients: &[&Coefficient],
+    mesh: &Mesh,
+    time: f64,
+    state: &[f64],
+    output: &mut [T],
+    each: impl Fn(Range<usize>, &Quadrature, &mut [T]) -> Result<()> + Sync,
+) -> Result<()> {
+    let (u, regions) = (if case.is_nonlinear() { state } else { &[] }, regions(coefficients));
+    let subdomains = mesh.element_subdomains.map(0..SUBDOMAINS, output, |rows, output| {
+        rows.step_by(BATCH).zip(output.chunks_mut(BATCH)).try_for_each(|(first, output)| {
+            let range = first..first + output.len();
+            each(range.clone(), &Quadrature::new(&regions, mesh, range, time, u), output)
+        })
+    });
+    subdomains.into_iter().collect()
+}
+
+/// For each element, the harmonic mean of the tensor, and its inverse.
+fn diffusion(case: &Case, quadrature: &Quadrature) -> Result<Vec<[Tensor; 2]>> {
+    let (equation, points, time) = (&case.equation, &quadrature.points, quadrature.time);
+    let diagonal = equation.diffusion.iter().enumerate().map(|(axis, entry)| ([axis; 2], entry));
+    let mut tensors = vec![Tensor::IDENTITY; points.len()];
+    for ([a, b], entry) in diagonal.chain(equation.cross.iter().map(|(axes, entry)| (*axes, entry))) {
+        for (tensor, value) in tensors.iter_mut().zip(entry.at(points, time)?) {
+            (tensor.0[a][b], tensor.0[b][a]) = (value, value);
+        }
+    }
+    let invert =
+        |tensor: &Tensor, point: usize| tensor.inverse().ok_or_else(|| equation.refuse_singular(points, point, time));
+    let mean = |own: &mut dyn Iterator<Item = (usize, f64)>| {
+        let (first, _) = own.next().unwrap_or_default();
+        let (inverse, mut mean) = (invert(&tensors[first], first)?, None);
+        for (point, weight) in own.filter(|&(point, _)| tensors[point].0 != tensors[first].0) {
+            let departure = invert(&tensors[point], point)?.plus(-1.0, &inverse);
+            mean = Some(mean.unwrap_or(inverse).plus(weight, &departure));
+        }
+        mean.map_or(Ok([tensors[first], inverse]), |mean| Ok([invert(&mean, first)?, mean]))
+    };
+    quadrature.elements().map(|mut own| mean(&mut own)).collect()
+}
+
+/// The derivatives by u of a function that has `values` at `points`. One that is positive counts as zero, which keeps
+/// the system definite and leaves that growth to the iteration.
+pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Result<Vec<f64>>) -> Vec<f64> {
+    let size = Some(Extent::of(points.u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
+    let steps = [1e-7 * size, -1e-7 * size].into_iter();
+    let mut differences = steps.filter_map(|step| {
+        let moved = function(&Points { u: points.u.iter().map(|u| u + step).collect(), ..points.clone() }).ok()?;
+        Some(moved.iter().zip(values).map(|(moved, value)| ((moved - value) / step).min(0.0)).collect())
+    });
+    differences.next().unwrap_or_else(|| vec![0.0; values.len()])
+}
+
+/// The initial state: on each element its mean, weighted by the capacity, and on each face its value at the centroid.
+pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
+    let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
+    let (u, traces) = state.split_at_mut(mesh.elements());
+    in_batches(case, &[initial, capacity], mesh, 0.0, &[], u, |_, quadrature, u| {
+        u.copy_from_slice(&quadrature.mean(initial)?);
+        if initial.constant().is_none() && capacity.constant().is_none() && !capacity.varies_with_u() {
+            let (values, weights) = (initial.at(&quadrature.points, 0.0)?, capacity.at(&quadrature.points, 0.0)?);
+            let contents: Vec<_> = values.iter().zip(&weights).map(|(value, weight)| value * weight).collect();
+            let means = quadrature.means(&contents).into_iter().zip(quadrature.means(&weights));
+            u.iter_mut().zip(means).for_each(|(u, (content, weight))| *u = content / weight);
+        }
+        Ok(())
+    })?;
+    let subdomains = mesh.face_subdomains.map(0..SUBDOMAINS, &mut traces[..mesh.faces.len()], |faces, traces| {
+        let mut points = Points::default();
+        for (element, corner) in faces.filter_map(|face| mesh.faces.sides(face).next()) {
+            mesh.sample(&mut points, mesh.node(element), mesh.simplex(element).face_centroid(corner));
+        }
+        initial.at(&points, 0.0).map(|values| traces.copy_from_slice(&values))
+    });
+    subdomains.into_iter().collect()
+}

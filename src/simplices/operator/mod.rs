@@ -1,0 +1,15 @@
+//! The equation on simplices, by lowest-order mixed finite elements.
+
+mod assembly;
+mod quadrature;
+mod raviart_thomas;
+mod recovery;
+mod walls;
+
+pub use assembly::{Operator, fill_initial, volume};
+pub use quadrature::{extent, rule};
+pub use raviart_thomas::Element;
+#[cfg(test)]
+pub use raviart_thomas::Tensor;
+pub use recovery::{Ramp, corner_values, vertex_means};
+pub use walls::{Law, Wall};

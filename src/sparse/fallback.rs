@@ -1,0 +1,218 @@
+//! `auto`: preconditioners from the cheapest up. Each has a pace to keep, or the next that suits the matrix takes over.
+
+use super::matrix::Matrix;
+use crate::krylov::{Monitor, Outcome, Pace, Scalar};
+use crate::parallel::Ranks;
+use crate::parallel::memory::shortage;
+use crate::settings::Method;
+use crate::settings::{Preconditioner, Settings, Smoother};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Character {
+    /// Its couplings mostly oppose its diagonal, which outweighs them.
+    Diffusive,
+    /// The same, but the diagonal falls short in many rows, as under a reaction that makes u grow.
+    Indefinite,
+    General,
+}
+
+use Character::{Diffusive, General, Indefinite};
+
+struct Candidate {
+    preconditioner: Preconditioner,
+    /// AMG is smoothed by ILUT, and not coarsened aggressively. Multigrid runs in a long FGMRES, which finds the modes
+    /// that it misses one by one.
+    sturdy: bool,
+    suits: &'static [Character],
+    pace: Pace,
+}
+
+const fn candidate(
+    preconditioner: Preconditioner,
+    sturdy: bool,
+    suits: &'static [Character],
+    digits: f64,
+    grace: u32,
+) -> Candidate {
+    Candidate { preconditioner, sturdy, suits, pace: Pace { digits, grace } }
+}
+
+const LONG_RESTART: u32 = 240;
+
+/// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
+/// a solve with GMSLR a thousand, which is why an indefinite system gives multigrid a second, longer turn.
+const CANDIDATES: [Candidate; 7] = [
+    candidate(Preconditioner::Multigrid, false, &[], 0.4, 4),
+    candidate(Preconditioner::Amg, false, &[Diffusive, Indefinite], 0.5, 4),
+    candidate(Preconditioner::Multigrid, true, &[Indefinite], 0.2, LONG_RESTART - 40),
+    candidate(Preconditioner::Amg, true, &[Diffusive], 0.2, 5),
+    candidate(Preconditioner::Ilut, false, &[Diffusive, General], 0.1, 15),
+    candidate(Preconditioner::Gmslr, false, &[Diffusive, Indefinite, General], 0.08, 10),
+    candidate(Preconditioner::Lu, false, &[Diffusive, Indefinite, General], 0.5, 5),
+];
+
+/// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
+const LARGEST_FACTORED: f64 = 3e7;
+
+/// What a solve needs at its peak beyond the kernels on the tree, roughly, for a matrix of seven entries a row.
+pub fn bytes_per_row(settings: &Settings) -> f64 {
+    let basis = if settings.chosen_method() == Method::Fgmres { 16.0 * f64::from(settings.restart) } else { 0.0 };
+    basis
+        + match settings.preconditioner {
+            _ if !settings.needs_matrix() => 0.0,
+            Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
+            Preconditioner::Ilut => 1500.0,
+            _ if settings.smoother == Smoother::Ilut => 1200.0,
+            _ => 500.0,
+        }
+}
+
+pub struct Fallback {
+    given: Settings,
+    has_mesh: bool,
+    /// `None` if the preconditioner is given.
+    position: Option<usize>,
+    /// By candidate, the digits that an iteration gained before it was left.
+    rates: [f64; CANDIDATES.len()],
+    /// Whether all were too slow, so that the best now has all the time that there is.
+    exhausted: bool,
+    /// With `auto` resolved.
+    pub settings: Settings,
+}
+
+impl Fallback {
+    pub fn on_mesh(given: &Settings) -> Self {
+        let (position, rates) = ((given.preconditioner == Preconditioner::Auto).then_some(0), [-1.0; CANDIDATES.len()]);
+        let mut fallback =
+            Self { given: given.clone(), has_mesh: true, position, rates, exhausted: false, settings: given.clone() };
+        fallback.stand_on(position);
+        fallback
+    }
+
+    pub fn for_matrix<T: Scalar>(given: &Settings, a: &Matrix<T>) -> Self {
+        let mut fallback = Self { has_mesh: false, ..Self::on_mesh(given) };
+        fallback.stand_on(fallback.position.map(|_| fallback.above(&Ranks::default(), a).unwrap_or(1)));
+        fallback
+    }
+
+    fn settings_on(&self, candidate: &Candidate) -> Settings {
+        let mut settings = Settings { preconditioner: candidate.preconditioner, ..self.given.clone() };
+        match candidate.preconditioner {
+            _ if !candidate.sturdy => {}
+            Preconditioner::Amg => (settings.smoother, settings.aggressive) = (Smoother::Ilut, false),
+            _ if settings.method == Method::Auto => {
+                (settings.method, settings.restart) = (Method::Fgmres, LONG_RESTART)
+            }
+            _ => {}
+        }
+        settings
+    }
+
+    fn stand_on(&mut self, position: Option<usize>) {
+        self.position = position;
+        self.settings = position.map_or(self.given.clone(), |position| self.settings_on(&CANDIDATES[position]));
+        self.settings.method = self.settings.chosen_method();
+    }
+
+    /// Whether both the method and the preconditioner are its to choose.
+    pub fn is_free(&self) -> bool {
+        self.position.is_some() && self.given.method == Method::Auto
+    }
+
+    /// Whether this is `auto` on its first candidate.
+    pub fn is_at_the_first(&self) -> bool {
+        self.position == Some(0) && !self.exhausted
+    }
+
+    /// `None` if nothing could take over.
+    pub fn pace(&self) -> Option<Pace> {
+        self.position.filter(|_| !self.exhausted).map(|position| CANDIDATES[position].pace)
+    }
+
+    /// Divided among ranks, AMG can take half as many iterations again, and what could take over costs far more.
+    pub fn pace_among(&self, ranks: &Ranks) -> Option<Pace> {
+        let is_divided = !ranks.is_alone() && self.settings.preconditioner == Preconditioner::Amg;
+        self.pace()
+            .map(|pace| if is_divided { Pace { digits: pace.digits / 2.0, grace: pace.grace + 2 } } else { pace })
+    }
+
+    fn above<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
+        let character = character(ranks, a);
+        let [rows, entries] =
+            ranks.sums([a.rows(), a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))].map(|n| n as f64));
+        (self.position? + 1..CANDIDATES.len()).find(|&position| {
+            let candidate = &CANDIDATES[position];
+            let possible = match candidate.preconditioner {
+                Preconditioner::Multigrid => self.has_mesh,
+                Preconditioner::Lu => rows <= 20_000.0 || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED,
+                _ => true,
+            };
+            let settings = self.settings_on(candidate);
+            let sharing = if settings.spans_ranks() { ranks.size() as f64 } else { 1.0 };
+            let bytes = (200.0 + bytes_per_row(&settings)) * rows.max(entries / 7.0) / sharing;
+            possible && candidate.suits.contains(&character) && !ranks.any(shortage(bytes).is_some())
+        })
+    }
+
+    /// After an attempt that ended in `outcome`: whether another preconditioner might yet succeed.
+    pub fn may_switch(&self, outcome: Outcome, monitor: &Monitor) -> bool {
+        let failed = matches!(outcome, Outcome::TooSlow | Outcome::Stalled);
+        failed && self.pace().is_some() && monitor.initial.is_finite() && monitor.iterations < monitor.limit
+    }
+
+    /// Moves up, or at the top to the one that did best. False if even a complete factorisation has failed.
+    pub fn switch<T: Scalar>(&mut self, a: &Matrix<T>, monitor: &Monitor) -> bool {
+        self.switch_among(&Ranks::default(), a, monitor)
+    }
+
+    /// The same on all ranks, each with the couplings `a` among its own unknowns.
+    pub fn switch_among<T: Scalar>(&mut self, ranks: &Ranks, a: &Matrix<T>, monitor: &Monitor) -> bool {
+        let Some(position) = self.position.filter(|_| self.settings.preconditioner != Preconditioner::Lu) else {
+            return false;
+        };
+        let (iterations, digits) = monitor.progress();
+        self.rates[position] = (digits / f64::from(iterations.max(1))).max(0.0);
+        let above = self.above(ranks, a);
+        self.exhausted = above.is_none();
+        self.stand_on(above.or((0..CANDIDATES.len()).max_by(|&a, &b| self.rates[a].total_cmp(&self.rates[b]))));
+        true
+    }
+
+    /// For a checkpoint.
+    pub fn state(&self) -> Vec<f64> {
+        self.position
+            .into_iter()
+            .flat_map(|position| [position as f64, self.exhausted.into()].into_iter().chain(self.rates))
+            .collect()
+    }
+
+    pub fn resume(&mut self, state: &[f64]) {
+        if let ([position, exhausted, rates @ ..], Some(_)) = (state, self.position) {
+            self.rates.iter_mut().zip(rates).for_each(|(rate, saved)| *rate = *saved);
+            self.exhausted = *exhausted == 1.0;
+            self.stand_on(Some((*position as usize).min(CANDIDATES.len() - 1)));
+        }
+    }
+}
+
+fn character<T: Scalar>(ranks: &Ranks, a: &Matrix<T>) -> Character {
+    if ranks.any((0..a.rows()).any(|row| a.diagonal(row) == T::ZERO)) {
+        return General;
+    }
+    let (mut disorderly, mut short) = (0, 0);
+    for row in a.sample_rows() {
+        let diagonal = a.diagonal(row);
+        let reciprocal = T::ONE / diagonal;
+        let shares = a.row(row).map(|(_, value)| (value * reciprocal).re());
+        let (along, against) =
+            shares.fold((-1.0, 0.0), |(along, against), share| (along + share.max(0.0), against - share.min(0.0)));
+        disorderly += usize::from(along > 0.5 * against && along > 0.1 || against > 4.0);
+        short += usize::from(against > 1.0 + along + 1e-10);
+    }
+    let [disorderly, short, sampled] = ranks.sums([disorderly, short, a.sample_rows().len()].map(|rows| rows as f64));
+    match () {
+        () if 5.0 * disorderly > sampled => General,
+        () if 20.0 * short > sampled => Indefinite,
+        () => Diffusive,
+    }
+}
