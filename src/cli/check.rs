@@ -7,8 +7,8 @@ use serde::Serialize;
 use super::Result;
 use super::console::Console;
 use crate::case::{Cadence, Case, short};
-use crate::formats::text::Keyword;
-use crate::formats::text::printable;
+use crate::formats::text::{Keyword, printable};
+use crate::output::FORMAT;
 use crate::parallel::memory::{in_units, shortage};
 use crate::simulation::{memory_needed, model};
 
@@ -28,7 +28,7 @@ struct Outlook<'a> {
     /// `None` where it is not known beforehand.
     steps: Option<u32>,
     frames: Option<f64>,
-    /// Of the first mesh, and of a uniform one at `max_level`.
+    /// The cells of the first mesh, and of a uniform one at `max_level`.
     cells: usize,
     most_cells: f64,
     memory_bytes: f64,
@@ -42,7 +42,7 @@ struct Outlook<'a> {
 pub fn run(case: Case, console: &Console) -> Result<()> {
     let case = Arc::new(case);
     let mut warnings = case.warnings();
-    warnings.iter().for_each(|warning| console.alert("warning", warning));
+    console.warn(&warnings);
     let (first, dimension) = (model(case.clone(), None)?.status(), case.domain.dimension());
     let most_cells = case.mesh.cells(case.mesh.max_level);
     let frames = match (case.output.cadence, &case.time) {
@@ -57,7 +57,7 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
         warnings.last().inspect(|warning| console.alert("warning", warning));
     }
     let outlook = Outlook {
-        format: 1,
+        format: FORMAT,
         title: &case.title,
         dimension,
         steady: case.time.is_none(),
@@ -80,49 +80,30 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     let line = |name: &str, text: String| console.say(&format!("  {name:<9}{text}"));
     console.say(&printable(outlook.title));
     let geometry = if case.domain.is_axisymmetric() { " axisymmetric" } else { "" };
-    line(
-        "problem",
-        format!("{}D{geometry}, {}", outlook.dimension, if outlook.nonlinear { "nonlinear" } else { "linear" }),
-    );
-    line(
-        "time",
-        case.time.as_ref().map_or("steady".to_owned(), |time| {
-            let steps = outlook.steps.map_or("controlled steps".to_owned(), |steps| {
-                format!("{steps} step{}", if steps == 1 { "" } else { "s" })
-            });
-            format!("{steps} of {} to t = {}", time.scheme.word(), short(time.end))
-        }),
-    );
-    let (most, max_level) = (outlook.most_cells, case.mesh.max_level);
-    let cells =
-        if case.mesh.macro_mesh.is_some() { ["triangles", "tetrahedra"][outlook.dimension - 2] } else { "cells" };
-    line(
-        "mesh",
-        format!(
-            "{} {cells} at first, to level {finest}; at most {most}, if all is refined to level {max_level}",
-            outlook.cells
-        ),
-    );
-    if let Some(part) = &case.domain.macro_mesh {
-        let groups: Vec<_> = part.bodies.iter().map(|group| &*group.name).collect();
+    let linearity = if outlook.nonlinear { "nonlinear" } else { "linear" };
+    line("problem", format!("{}D{geometry}, {linearity}", outlook.dimension));
+    let steps = match outlook.steps {
+        None => "controlled steps".to_owned(),
+        Some(1) => "1 step".to_owned(),
+        Some(steps) => format!("{steps} steps"),
+    };
+    let time = case.time.as_ref().map(|time| format!("{steps} of {} to t = {}", time.scheme.word(), short(time.end)));
+    line("time", time.unwrap_or("steady".to_owned()));
+    let (first, most, max_level) = (outlook.cells, outlook.most_cells, case.mesh.max_level);
+    let cells = case.mesh.macro_mesh.as_ref().map_or("cells", |_| ["triangles", "tetrahedra"][outlook.dimension - 2]);
+    let limit = format!("at most {most}, if all is refined to level {max_level}");
+    line("mesh", format!("{first} {cells} at first, to level {finest}; {limit}"));
+    if let Some(macro_mesh) = &case.domain.macro_mesh {
+        let groups: Vec<_> = macro_mesh.bodies.iter().map(|group| &*group.name).collect();
         line("walls", printable(&case.boundary.names.join(", ")));
         line("groups", if groups.is_empty() { "none".to_owned() } else { printable(&groups.join(", ")) });
     }
     let short_of = shortage(outlook.most_memory_bytes)
         .map_or(String::new(), |room| format!(", but {} {}", in_units(room.bytes), room.cause));
-    line(
-        "memory",
-        format!(
-            "about {} at first; at most {}{short_of}",
-            in_units(outlook.memory_bytes),
-            in_units(outlook.most_memory_bytes)
-        ),
-    );
-    if let Some((coarse, fine)) = outlook.peclet.zip(outlook.finest_peclet) {
-        line(
-            "flow",
-            format!("cell Péclet number up to {} at min_level, and {} at max_level", short(coarse), short(fine)),
-        );
+    let [first, most] = [outlook.memory_bytes, outlook.most_memory_bytes].map(in_units);
+    line("memory", format!("about {first} at first; at most {most}{short_of}"));
+    if let Some((coarse, fine)) = outlook.peclet.map(short).zip(outlook.finest_peclet.map(short)) {
+        line("flow", format!("cell Péclet number up to {coarse} at min_level, and {fine} at max_level"));
     }
     line("frames", outlook.frames.map_or("as many as the steps turn out to give".to_owned(), short));
     console.say(&match outlook.warnings.len() {

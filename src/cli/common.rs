@@ -1,13 +1,20 @@
 //! The options that commands share.
 
+use std::ffi::OsStr;
+use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 use std::thread::available_parallelism;
 
+use clap::builder::{PossibleValue, TypedValueParser};
 use clap::{Args, ValueHint};
+use serde::Serialize;
 
 use super::Result;
 use super::console::Console;
 use crate::case::Case;
+use crate::formats::text::Keyword;
+use crate::output::Folder;
+use crate::output::chart::{Chart, draw_charts};
 use crate::parallel::memory::SHARED_BY;
 use crate::parallel::{Ranks, Simd};
 use crate::simulation::Failure;
@@ -52,7 +59,27 @@ pub struct Manner {
     quiet: bool,
 }
 
-fn lanes(name: &str) -> std::result::Result<Simd, String> {
+/// Reads any spelling of a keyword, and lists the words in the help and the completions.
+#[derive(Clone)]
+pub struct Words<K>(PhantomData<K>);
+
+pub fn keyword<K>() -> Words<K> {
+    Words(PhantomData)
+}
+
+impl<K: Keyword + Send + Sync> TypedValueParser for Words<K> {
+    type Value = K;
+
+    fn parse_ref(&self, command: &clap::Command, argument: Option<&clap::Arg>, text: &OsStr) -> Result<K, clap::Error> {
+        K::from_word.parse_ref(command, argument, text)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue>>> {
+        Some(Box::new(K::words().into_iter().map(PossibleValue::new)))
+    }
+}
+
+fn lanes(name: &str) -> Result<Simd, String> {
     let available = Simd::available();
     let names: Vec<_> = available.iter().map(|simd| simd.name()).collect();
     available
@@ -100,5 +127,21 @@ impl Input {
 impl Common {
     pub fn folder(&self) -> PathBuf {
         self.out.clone().unwrap_or_else(|| Path::new("output").join(self.input.case.file_stem().unwrap_or_default()))
+    }
+
+    /// Writes a study's results as `name.json` and its charts as `name.png`, in so many `columns`.
+    pub fn publish(
+        &self,
+        console: &Console,
+        name: &str,
+        results: &impl Serialize,
+        columns: usize,
+        charts: &[Chart],
+    ) -> Result<()> {
+        let folder = Folder::create(&self.folder())?;
+        folder.write_json(&format!("{name}.json"), results)?;
+        draw_charts(&folder, &format!("{name}.png"), columns, charts)?;
+        console.say(&format!("\nWrote {name}.json and {name}.png to {}.", folder.path.display()));
+        console.results(results)
     }
 }

@@ -3,16 +3,17 @@
 use clap::Args;
 use serde::Serialize;
 
+use super::Result;
+use super::common::{Common, keyword};
 use super::console::{Console, milliseconds};
-use super::{Common, Result, keyword};
 use crate::case::Case;
 use crate::formats::text::printable;
-use crate::output::Folder;
-use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::output::FORMAT;
+use crate::output::chart::{Chart, Kind};
 use crate::settings::Preconditioner;
 use crate::study::{Comparison, Deepening, Trial, compare, deepen};
 
-/// Steps side by side in one table.
+/// So many steps fit side by side in a terminal.
 const COLUMNS: usize = 8;
 
 const ALL: &str = "none,sai,sai2,sai-mc,multigrid,amg,ilut,gmslr,spai-0,spai-1,spai,jacobi,gauss-seidel";
@@ -49,13 +50,9 @@ pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) ->
     let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen::<D>(case)? } else { Vec::new() };
     console.end_progress();
 
-    let report = Report { format: 1, title: &case.title, tolerance: case.solver.linear.tolerance, steps, levels };
+    let report = Report { format: FORMAT, title: &case.title, tolerance: case.solver.linear.tolerance, steps, levels };
     print(console, &report);
-    let folder = Folder::create(&options.common.folder())?;
-    folder.write_json("compare.json", &report)?;
-    draw_charts(&folder, "compare.png", 3, &charts(&report.steps))?;
-    console.say(&format!("\nWrote compare.json and compare.png to {}.", folder.path.display()));
-    console.results(&report)
+    options.common.publish(console, "compare", &report, 3, &charts(&report.steps))
 }
 
 fn iterations(count: u32, converged: bool) -> String {
@@ -107,12 +104,8 @@ fn print(console: &Console, report: &Report<'_>) {
     if report.levels.len() > 1 {
         let heading = ["max_level", "cells", "iterations", "solve, ms"].map(String::from).to_vec();
         let rows = report.levels.iter().map(|row| {
-            vec![
-                row.max_level.to_string(),
-                row.cells.to_string(),
-                iterations(row.iterations, row.converged),
-                milliseconds(row.solve_s),
-            ]
+            let iterations = iterations(row.iterations, row.converged);
+            vec![row.max_level.to_string(), row.cells.to_string(), iterations, milliseconds(row.solve_s)]
         });
         console
             .table("sai-mc on one step, as the mesh deepens", &[heading].into_iter().chain(rows).collect::<Vec<_>>());
@@ -124,34 +117,20 @@ fn charts(steps: &[Comparison]) -> Vec<Chart> {
         steps.iter().map(|step| (step.step.into(), value(&step.trials[k]))).collect()
     };
     let each = |value: fn(&Trial) -> f64| {
-        steps[0]
-            .trials
-            .iter()
-            .enumerate()
-            .map(|(k, trial)| (trial.preconditioner.to_owned(), series(k, value)))
-            .collect()
+        let trials = steps[0].trials.iter().enumerate();
+        trials.map(|(k, trial)| (trial.preconditioner.to_owned(), series(k, value))).collect()
     };
-    let chart =
-        |title: String, label, series| Chart { title, labels: ["step", label], kind: Kind::Logarithmic, series };
+    let chart = |title: &str, label, series| Chart::new(Kind::Logarithmic, title, ["step", label], series);
     // A failed solve has no point.
-    let mut charts = vec![
-        chart(
-            "Iterations".into(),
-            "iterations",
-            each(|trial| if trial.converged { trial.iterations.into() } else { f64::NAN }),
-        ),
-        chart(
-            "Solve".into(),
-            "milliseconds",
-            each(|trial| if trial.converged { 1e3 * trial.solve_s } else { f64::NAN }),
-        ),
-    ];
+    let iterations = each(|trial| if trial.converged { trial.iterations.into() } else { f64::NAN });
+    let times = each(|trial| if trial.converged { 1e3 * trial.solve_s } else { f64::NAN });
+    let mut charts = vec![chart("Iterations", "iterations", iterations), chart("Solve", "milliseconds", times)];
     if let Some(k) = updated(steps) {
         let upkeep = vec![
             ("rebuild".into(), series(k, |trial| 1e3 * trial.rebuild_s)),
             ("update".into(), series(k, |trial| 1e3 * trial.update_s)),
         ];
-        charts.push(chart(format!("Upkeep of {}", steps[0].trials[k].preconditioner), "milliseconds", upkeep));
+        charts.push(chart(&format!("Upkeep of {}", steps[0].trials[k].preconditioner), "milliseconds", upkeep));
     }
     charts
 }

@@ -13,11 +13,14 @@ use crate::formats::text::printable;
 use crate::parallel::Ranks;
 use crate::simulation::Failure;
 
+/// Why a solve may end above its tolerance.
+pub const ROUNDING_FLOOR: &str = "rounding the solution to double precision leaves that much";
+
 #[derive(Clone)]
 pub struct Console {
     json: bool,
     quiet: bool,
-    /// On every rank but the first.
+    /// Every rank but the first is silent.
     silent: bool,
     /// Drawn only on a terminal.
     bar: ProgressBar,
@@ -71,6 +74,10 @@ impl Console {
         if !self.silent {
             self.bar.suspend(|| drop(writeln!(stderr(), "{kind}: {text}")));
         }
+    }
+
+    pub fn warn(&self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.alert("warning", warning));
     }
 
     /// Prints `results` if JSON was asked for.

@@ -4,11 +4,12 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Serialize;
 
+use super::Result;
+use super::common::Common;
 use super::console::Console;
-use super::{Common, Result};
 use crate::case::{Case, short};
-use crate::output::Folder;
-use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::output::FORMAT;
+use crate::output::chart::{Chart, Kind};
 use crate::study::{Quantity, Refinement, Run, converge};
 
 #[derive(Args)]
@@ -51,29 +52,17 @@ pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     for Quantity { name, values, deviations, orders } in &quantities {
         rows.push(row(name, values.iter().map(|&value| short(value)).collect()));
         if orders.iter().any(Option::is_some) {
-            rows.push(row(
-                "  order",
-                orders.iter().map(|order| order.map_or(String::new(), |order| format!("{order:.2}"))).collect(),
-            ));
-            series.push((
-                name.clone(),
-                (0..).zip(deviations).filter_map(|(run, deviation)| Some((f64::from(run), (*deviation)?))).collect(),
-            ));
+            let orders = orders.iter().map(|order| order.map_or(String::new(), |order| format!("{order:.2}")));
+            rows.push(row("  order", orders.collect()));
+            let points = (0..).zip(deviations).filter_map(|(run, deviation)| Some((f64::from(run), (*deviation)?)));
+            series.push((name.clone(), points.collect()));
         }
     }
     let halved = if options.refinement == Refinement::Space { "cells" } else { "steps" };
     console.table(&format!("{}: the {halved} are halved from run to run", case.title), &rows);
 
-    let folder = Folder::create(&options.common.folder())?;
-    let report = Report { format: 1, title: &case.title, refined: options.refinement, runs, quantities };
-    folder.write_json("converge.json", &report)?;
-    let chart = Chart {
-        title: format!("Halving the {halved}"),
-        labels: ["halvings", "error, or change from the run before"],
-        kind: Kind::Logarithmic,
-        series,
-    };
-    draw_charts(&folder, "converge.png", 1, &[chart])?;
-    console.say(&format!("\nWrote converge.json and converge.png to {}.", folder.path.display()));
-    console.results(&report)
+    let report = Report { format: FORMAT, title: &case.title, refined: options.refinement, runs, quantities };
+    let labels = ["halvings", "error, or change from the run before"];
+    let chart = Chart::new(Kind::Logarithmic, &format!("Halving the {halved}"), labels, series);
+    options.common.publish(console, "converge", &report, 1, &[chart])
 }

@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::console::{Console, milliseconds};
+use super::Result;
+use super::common::Common;
+use super::console::{Console, ROUNDING_FLOOR, milliseconds};
 use super::signals::Signals;
-use super::{Common, Result};
 use crate::case::{Case, short};
-use crate::formats::text::Keyword;
-use crate::formats::text::printable;
+use crate::formats::text::{Keyword, printable};
 use crate::output::{Folder, Recorder, Start, Summary, names};
 use crate::settings::Preconditioner;
 use crate::simulation::{Balance, Failure, Model, Step, timed};
@@ -46,7 +46,7 @@ struct Run<'a> {
     console: &'a Console,
     model: Box<dyn Model>,
     recorder: Recorder,
-    /// All that were given, for the report.
+    /// Every warning so far, for the report.
     warnings: Vec<String>,
 }
 
@@ -56,7 +56,7 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     let admit =
         |model: &dyn Model| check_export(options, model.status().steps_planned.filter(|_| !case.is_nonlinear()));
     let warnings = [case.warnings(), gathering(&case).into_iter().collect()].concat();
-    warnings.iter().for_each(|warning| console.alert("warning", warning));
+    console.warn(&warnings);
     let (recorder, model) =
         Recorder::open(&options.common.folder(), &case, start, &|kind, text| console.alert(kind, text), &admit)?;
     let mut run = Run { case: &case, options, console, model, recorder, warnings };
@@ -75,25 +75,33 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
 
 /// Warns of a preconditioner that cannot span the ranks.
 fn gathering(case: &Case) -> Option<String> {
-    let settings = &case.solver.linear;
-    if case.mesh.macro_mesh.is_some() {
-        return (!case.ranks.is_alone() && !settings.is_geometric()).then(|| {
-            format!(
-                "solver.preconditioner: on simplices every rank applies {} to the whole system\n  \
-                 help: auto, multigrid and vertex-multigrid share the work",
-                settings.preconditioner.word()
-            )
-        });
-    }
-    (!case.ranks.is_alone() && !settings.spans_ranks()).then(|| {
-        let is_cycle = matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
-        format!(
-            "solver.preconditioner: {}{} cannot span ranks, so the first will hold the whole matrix and apply it alone\n  \
-             help: auto, multigrid, amg, sai, sai2 and sai-mc span them",
-            settings.preconditioner.word(),
-            if is_cycle { " with this smoother or cycle" } else { "" }
-        )
-    })
+    let (settings, name) = (&case.solver.linear, case.solver.linear.preconditioner.word());
+    let (fault, help) = match case.mesh.macro_mesh {
+        _ if case.ranks.is_alone() => return None,
+        Some(_) if !settings.is_geometric() => (
+            format!("on simplices every rank applies {name} to the whole system"),
+            "auto, multigrid and vertex-multigrid share the work",
+        ),
+        None if !settings.spans_ranks() => {
+            let is_cycle = matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
+            let tuned = if is_cycle { " with this smoother or cycle" } else { "" };
+            let fault = "cannot span ranks, so the first will hold the whole matrix and apply it alone";
+            (format!("{name}{tuned} {fault}"), "auto, multigrid, amg, sai, sai2 and sai-mc span them")
+        }
+        _ => return None,
+    };
+    Some(format!("solver.preconditioner: {fault}\n  help: {help}"))
+}
+
+/// Says which preconditioners `auto` left in this step, and what it goes on with.
+fn fallback(case: &Case, step: &Step) -> String {
+    let name = step.preconditioner.word();
+    let stronger = if step.abandoned.split([' ', ':']).any(|left| left == name) { "a stronger " } else { "" };
+    let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
+    let is_gathered = !spans && !case.ranks.is_alone() && case.mesh.macro_mesh.is_none();
+    let place = if is_gathered { ", on the first rank alone" } else { "" };
+    let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");
+    format!("step {}: auto left {left} as too slow, and goes on with {stronger}{name}{place}", step.step)
 }
 
 fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
@@ -129,31 +137,12 @@ impl Run<'_> {
                 self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
             }
             if !step.abandoned.is_empty() {
-                let stronger = if step.abandoned.split([' ', ':']).any(|left| left == step.preconditioner.word()) {
-                    "a stronger "
-                } else {
-                    ""
-                };
-                let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
-                let place = if spans || self.case.ranks.is_alone() || self.case.mesh.macro_mesh.is_some() {
-                    ""
-                } else {
-                    ", on the first rank alone"
-                };
-                let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");
-                self.console.alert(
-                    "note",
-                    &format!(
-                        "step {}: auto left {left} as too slow, and goes on with {stronger}{}{place}",
-                        step.step,
-                        step.preconditioner.word()
-                    ),
-                );
+                self.console.alert("note", &fallback(self.case, &step));
             }
             if step.at_floor && !self.recorder.history.steps.iter().any(|earlier| earlier.at_floor) {
                 let reached =
                     format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
-                self.warn(format!("{reached}: rounding the solution to double precision leaves that much"));
+                self.warn(format!("{reached}: {ROUNDING_FLOOR}"));
             }
             self.recorder.record(&mut *self.model, step)?;
         }
@@ -186,17 +175,11 @@ impl Run<'_> {
 
     fn show(&self, step: &Step) {
         self.console.progress(step.step);
-        let every = self
-            .model
-            .status()
-            .steps_planned
-            .map_or(1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2), |planned| {
-                planned.div_ceil(MOST_ROWS)
-            });
-        if step.step == 1
-            || step.step.is_multiple_of(every)
-            || self.case.time.as_ref().is_some_and(|time| time.end == step.time)
-        {
+        // If the number of steps is unknown, the rows thin out as the run goes on.
+        let thinned = 1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2);
+        let every = self.model.status().steps_planned.map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
+        let is_last = self.case.time.as_ref().is_some_and(|time| time.end == step.time);
+        if step.step == 1 || step.step.is_multiple_of(every) || is_last {
             let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);
             let traffic = self.of_ranks([format!("{:.2}", step.imbalance), step.blocks_moved.to_string(), sent]);
             self.console.say(
@@ -232,27 +215,19 @@ fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) 
     let total = |seconds: fn(&Step) -> f64| milliseconds(summary.steps.iter().map(seconds).sum());
     if let (Some(state), Some(last)) = (&summary.overview.state, summary.steps.last()) {
         console.say(&format!("\nu runs from {} to {}", short(state.u_min), short(state.u_max)));
-        state
-            .probes
-            .iter()
-            .for_each(|(name, value)| console.say(&format!("probe {}: {}", printable(name), short(*value))));
+        for (name, value) in &state.probes {
+            console.say(&format!("probe {}: {}", printable(name), short(*value)));
+        }
         let Balance { stored, inflow, sources, defect } = state.balance;
-        console.say(&format!(
-            "balance: stored {} = inflow {} + sources {}, but for {defect:.1e}",
-            short(stored),
-            short(inflow),
-            short(sources)
-        ));
+        let [stored, inflow, sources] = [stored, inflow, sources].map(short);
+        console.say(&format!("balance: stored {stored} = inflow {inflow} + sources {sources}, but for {defect:.1e}"));
         if let Some(error) = &state.error {
             console.say(&format!("error: l1 {:.3e}, l2 {:.3e}, max {:.3e}", error.l1, error.l2, error.max));
         }
         let (updates, solves, all) =
             (total(|step| step.update_s), total(|step| step.solve_s), milliseconds(summary.overview.wall_s));
-        console.say(&format!(
-            "{} with {}: updates {updates} ms, solves {solves} ms, the whole run {all} ms",
-            last.method.word(),
-            last.preconditioner.word()
-        ));
+        let solver = format!("{} with {}", last.method.word(), last.preconditioner.word());
+        console.say(&format!("{solver}: updates {updates} ms, solves {solves} ms, the whole run {all} ms"));
     }
     console.say(&format!("The results are in {}.", folder.path.display()));
     for (written, name, viewer) in

@@ -7,19 +7,17 @@ use std::sync::Arc;
 use clap::{Args, ValueHint};
 use serde::Serialize;
 
-use super::common::Manner;
-use super::console::{Console, milliseconds};
-use super::{Result, keyword};
+use super::Result;
+use super::common::{Manner, keyword};
+use super::console::{Console, ROUNDING_FLOOR, milliseconds};
 use crate::formats::matrix_market::{self, Content};
 use crate::formats::text::Keyword;
 use crate::krylov::{Complex64, Scalar};
-use crate::output::Folder;
 use crate::output::chart::{Chart, Kind, draw_charts};
-use crate::settings::Method;
-use crate::settings::{Cycle, Preconditioner, Settings, Smoother};
+use crate::output::{FORMAT, Folder};
+use crate::settings::{Cycle, Method, Preconditioner, Settings, Smoother};
 use crate::simulation::Failure;
-use crate::sparse::market;
-use crate::sparse::{Coarsening, Report, solve};
+use crate::sparse::{Coarsening, Report, market, solve};
 
 fn default() -> Settings {
     Settings::default()
@@ -121,40 +119,25 @@ struct Outcome<'a> {
 impl Options {
     fn settings(&self) -> Settings {
         let Self { method, preconditioner, tolerance, max_iterations, assume_nonsingular, .. } = *self;
-        let Tuning {
-            restart,
-            smoother,
-            cycle,
-            pre_smoothing,
-            post_smoothing,
-            aggressive,
-            epsilon,
-            damping,
-            drop_tolerance,
-            levels,
-            rank,
-            shift,
-            inner_iterations,
-        } = self.tuning;
         Settings {
             method,
             preconditioner,
             tolerance,
             max_iterations,
             assume_nonsingular,
-            restart,
-            smoother,
-            cycle,
-            pre_smoothing,
-            post_smoothing,
-            aggressive,
-            epsilon,
-            damping,
-            drop_tolerance,
-            levels,
-            rank,
-            shift,
-            inner_iterations,
+            restart: self.tuning.restart,
+            smoother: self.tuning.smoother,
+            cycle: self.tuning.cycle,
+            pre_smoothing: self.tuning.pre_smoothing,
+            post_smoothing: self.tuning.post_smoothing,
+            aggressive: self.tuning.aggressive,
+            epsilon: self.tuning.epsilon,
+            damping: self.tuning.damping,
+            drop_tolerance: self.tuning.drop_tolerance,
+            levels: self.tuning.levels,
+            rank: self.tuning.rank,
+            shift: self.tuning.shift,
+            inner_iterations: self.tuning.inner_iterations,
         }
     }
 }
@@ -168,16 +151,10 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     }
     let inputs: Vec<_> =
         [&options.matrix].into_iter().chain(&options.rhs).filter_map(|path| path.canonicalize().ok()).collect();
-    if let Some(path) = options
-        .out
-        .iter()
-        .chain(&options.plot)
-        .find(|path| path.is_dir() || path.canonicalize().is_ok_and(|path| inputs.contains(&path)))
-    {
-        return Err(Failure::Usage {
-            message: format!("{} is an input or a folder", path.display()),
-            remedy: "name another file to write".into(),
-        });
+    let is_taken = |path: &&PathBuf| path.is_dir() || path.canonicalize().is_ok_and(|path| inputs.contains(&path));
+    if let Some(path) = options.out.iter().chain(&options.plot).find(is_taken) {
+        let message = format!("{} is an input or a folder", path.display());
+        return Err(Failure::Usage { message, remedy: "name another file to write".into() });
     }
     let read = |path: &Path| {
         let content =
@@ -202,13 +179,11 @@ fn solve_in<T: Scalar>(options: &Options, a: Content, b: Option<Content>, consol
         solve(&a, &b, &Coarsening::Algebraic, &options.settings()).map_err(Failure::in_file(&options.matrix))?;
     let failure = report.failure.take().map(Failure::unsolvable);
     for (preconditioner, iterations) in &report.abandoned {
-        console.alert(
-            "note",
-            &format!("{} was too slow, and auto left it after {iterations} iterations", preconditioner.word()),
-        );
+        let name = preconditioner.word();
+        console.alert("note", &format!("{name} was too slow, and auto left it after {iterations} iterations"));
     }
     let outcome = Outcome {
-        format: 1,
+        format: FORMAT,
         status: if failure.is_some() { "failed" } else { "ok" },
         message: failure.as_ref().map(Failure::to_string),
         rows: a.rows(),
@@ -237,12 +212,7 @@ fn plot(path: &Path, report: &Report) -> Result<()> {
         series.push((preconditioner.word().to_owned(), attempt.collect()));
         first += iterations as usize;
     }
-    let chart = Chart {
-        title: "Convergence".into(),
-        labels: ["iteration", "relative residual"],
-        kind: Kind::Logarithmic,
-        series,
-    };
+    let chart = Chart::new(Kind::Logarithmic, "Convergence", ["iteration", "relative residual"], series);
     Folder::of(path).and_then(|(folder, name)| draw_charts(&folder, &name, 1, &[chart]))
 }
 
@@ -250,24 +220,11 @@ fn print(console: &Console, outcome: &Outcome<'_>, options: &Options) {
     let Report { method, preconditioner, iterations, residual, rate, density, update_s, solve_s, check_s, .. } =
         *outcome.report;
     if outcome.report.at_floor {
-        console.alert(
-            "warning",
-            &format!(
-                "the residual stops at {residual:.1e}: rounding the solution to double precision leaves that much"
-            ),
-        );
+        console.alert("warning", &format!("the residual stops at {residual:.1e}: {ROUNDING_FLOOR}"));
     }
-    console.say(&format!(
-        "{} rows, {} {} entries",
-        outcome.rows,
-        outcome.nonzeros,
-        if outcome.complex { "complex" } else { "real" }
-    ));
-    console.say(&format!(
-        "{} with {}: residual {residual:.2e} after {iterations} iterations",
-        method.word(),
-        preconditioner.word()
-    ));
+    let (field, solver) = (if outcome.complex { "complex" } else { "real" }, [method.word(), preconditioner.word()]);
+    console.say(&format!("{} rows, {} {field} entries", outcome.rows, outcome.nonzeros));
+    console.say(&format!("{}: residual {residual:.2e} after {iterations} iterations", solver.join(" with ")));
     console.say(&format!("rate {rate:.3}, density {density:.2}"));
     let [update, solve, check] = [update_s, solve_s, check_s].map(milliseconds);
     console.say(&format!("set-up {update} ms, solve {solve} ms, check for singularity {check} ms"));

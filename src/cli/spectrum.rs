@@ -3,11 +3,12 @@
 use clap::Args;
 use serde::Serialize;
 
+use super::Result;
+use super::common::{Common, keyword};
 use super::console::Console;
-use super::{Common, Result, keyword};
 use crate::case::{Case, short};
-use crate::output::Folder;
-use crate::output::chart::{Chart, Kind, draw_charts};
+use crate::output::FORMAT;
+use crate::output::chart::{Chart, Kind};
 use crate::settings::Preconditioner;
 use crate::study::{Spectra, spectra};
 
@@ -41,14 +42,9 @@ pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) ->
     })?;
     console.end_progress();
     if found.lowered_by > 0 {
-        let [min, max] = found.levels;
-        console.alert(
-            "note",
-            &format!(
-                "the levels were lowered by {}, to {min} to {max}, to fit --max-cells {}",
-                found.lowered_by, options.max_cells
-            ),
-        );
+        let ([min, max], by, cells) = (found.levels, found.lowered_by, options.max_cells);
+        console
+            .alert("note", &format!("the levels were lowered by {by}, to {min} to {max}, to fit --max-cells {cells}"));
     }
 
     let mut rows = vec![["preconditioner", "smallest |λ|", "largest |λ|", "ratio"].map(String::from).to_vec()];
@@ -56,19 +52,12 @@ pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) ->
     for spectrum in &found.spectra {
         let (name, smallest, largest) = (spectrum.preconditioner, spectrum.smallest_modulus, spectrum.largest_modulus);
         rows.push(vec![name.to_owned(), short(smallest), short(largest), short(largest / smallest)]);
-        charts.push(Chart {
-            title: if name == "none" { "A".to_owned() } else { format!("A with {name}") },
-            labels: ["real part", "imaginary part"],
-            kind: Kind::Scatter,
-            series: vec![(String::new(), spectrum.eigenvalues.clone())],
-        });
+        let title = if name == "none" { "A".to_owned() } else { format!("A with {name}") };
+        let series = vec![(String::new(), spectrum.eigenvalues.clone())];
+        charts.push(Chart::new(Kind::Scatter, &title, ["real part", "imaginary part"], series));
     }
     console.table(&format!("{}: step {}, {} cells", case.title, found.step, found.cells), &rows);
 
-    let (folder, report) =
-        (Folder::create(&options.common.folder())?, Report { format: 1, title: &case.title, found: &found });
-    folder.write_json("spectrum.json", &report)?;
-    draw_charts(&folder, "spectrum.png", charts.len().min(2), &charts)?;
-    console.say(&format!("\nWrote spectrum.json and spectrum.png to {}.", folder.path.display()));
-    console.results(&report)
+    let report = Report { format: FORMAT, title: &case.title, found: &found };
+    options.common.publish(console, "spectrum", &report, charts.len().min(2), &charts)
 }

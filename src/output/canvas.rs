@@ -16,6 +16,18 @@ pub type Area<'a> = DrawingArea<BitMapBackend<'a>, Shift>;
 pub type Drawn = std::result::Result<(), Box<dyn Error>>;
 
 pub const FONT: &str = "sans-serif";
+pub const LABEL: (&str, u32) = (FONT, 15);
+
+/// The pixels around a plot: a margin, and within it the room for the longest labels of the x and the y axis.
+pub const MARGIN: u32 = 12;
+pub const LABEL_ROOM: [u32; 2] = [44, 80];
+
+/// An axis cannot be divided into ticks if its span is below this share of its values, or too near underflow.
+const LEAST_SHARE: f64 = 1e-9;
+const LEAST_SPAN: f64 = 1e-290;
+
+/// A tick that is within this share of a round number stands for that number.
+pub const TICK_ROUNDING: f64 = 1e-6;
 
 pub fn draw(folder: &Folder, name: &str, size: (u32, u32), content: impl FnOnce(&Area<'_>) -> Drawn) -> Result<()> {
     // The font is built in, so pictures need nothing from the system.
@@ -39,12 +51,12 @@ pub fn draw(folder: &Folder, name: &str, size: (u32, u32), content: impl FnOnce(
 
 /// A range that an axis can show, whatever the data.
 pub fn drawable(extent: Extent) -> Extent {
-    let least = 1e-9 * extent.magnitude();
+    let least = LEAST_SHARE * extent.magnitude();
     match extent.span() {
         span if !span.is_finite() => Extent { min: 0.0, max: 1.0 },
-        span if span > least.max(1e-290) => extent,
+        span if span > least.max(LEAST_SPAN) => extent,
         _ => {
-            let margin = if least > 1e-290 { 0.1 * extent.magnitude() } else { 1.0 };
+            let margin = if least > LEAST_SPAN { 0.1 * extent.magnitude() } else { 1.0 };
             Extent { min: extent.min - margin, max: extent.max + margin }
         }
     }
@@ -52,13 +64,14 @@ pub fn drawable(extent: Extent) -> Extent {
 
 /// A tick of an axis over `extent`, with the digits that tell it from the next.
 pub fn tick(value: f64, extent: Extent) -> String {
-    if value.abs() < 1e-6 * extent.span() {
+    if value.abs() < TICK_ROUNDING * extent.span() {
         return "0".to_owned();
     }
-    if extent.span() > 1e-3 * extent.magnitude() {
+    let digits = (extent.magnitude() / extent.span()).log10().ceil() as usize + 1;
+    // `short` gives six digits, which leaves two to spare.
+    if digits <= 4 {
         return short(value);
     }
-    let digits = (extent.magnitude() / extent.span()).log10().ceil() as usize + 1;
     let rounded: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
     format!("{rounded:?}")
 }

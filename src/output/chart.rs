@@ -2,7 +2,7 @@
 
 use plotters::prelude::*;
 
-use super::canvas::{Area, Drawn, FONT, draw, drawable, tick};
+use super::canvas::{Area, Drawn, FONT, LABEL, LABEL_ROOM, MARGIN, TICK_ROUNDING, draw, drawable, tick};
 use super::{Folder, Result};
 use crate::case::short;
 use crate::parallel::Extent;
@@ -18,10 +18,17 @@ const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 0, 0),
 ];
 
-/// A longer legend stands beside its chart.
-const MOST_INSIDE: usize = 4;
+/// More series could not be told apart.
+pub const MOST_SERIES: usize = 2 * COLOURS.len();
 
-/// A longer line has no dots.
+/// A legend with more names would cover the data, so it gets these pixels beside its chart.
+const MOST_INSIDE: usize = 4;
+const LEGEND_WIDTH: u32 = 130;
+
+/// The room that each name of a legend takes above the data, as a share of their range.
+const LEGEND_LINE: f64 = 0.11;
+
+/// On a longer line the dots would run together.
 const MOST_DOTS: usize = 60;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,13 +41,15 @@ pub enum Kind {
     Scatter,
 }
 
+/// A name and its points. A series with no name has no entry in the legend.
+pub type Series = (String, Vec<(f64, f64)>);
+
 pub struct Chart {
-    pub title: String,
-    /// Of the x and the y axis.
-    pub labels: [&'static str; 2],
-    pub kind: Kind,
-    /// A series with no name has no entry in the legend.
-    pub series: Vec<(String, Vec<(f64, f64)>)>,
+    title: String,
+    /// The names of the x and the y axis.
+    labels: [&'static str; 2],
+    kind: Kind,
+    series: Vec<Series>,
 }
 
 pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]) -> Result<()> {
@@ -52,6 +61,10 @@ pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]
 }
 
 impl Chart {
+    pub fn new(kind: Kind, title: &str, labels: [&'static str; 2], series: Vec<Series>) -> Self {
+        Self { title: title.to_owned(), labels, kind, series }
+    }
+
     fn place(&self, points: &[(f64, f64)]) -> Vec<(f64, f64)> {
         let placed = points.iter().map(|&(x, y)| (x, if self.kind == Kind::Logarithmic { y.log10() } else { y }));
         placed.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
@@ -66,8 +79,7 @@ impl Chart {
         let (x, y) = (Extent::of(points.iter().map(|point| point.0)), Extent::of(points.iter().map(|point| point.1)));
         let widen = |extent: Extent, by: f64| drawable(Extent { min: extent.min - by, max: extent.max + by });
         let steps = widen(x, (0.02 * x.span()).max(0.3));
-        // The space above the data is for the legend.
-        let legend = if self.names() > MOST_INSIDE { 0.0 } else { 0.11 * self.names() as f64 };
+        let legend = if self.names() > MOST_INSIDE { 0.0 } else { LEGEND_LINE * self.names() as f64 };
         match self.kind {
             Kind::Counts => [steps, drawable(Extent { min: 0.0, max: y.max.max(1.0) * (1.1 + legend) })],
             Kind::Logarithmic => {
@@ -87,16 +99,16 @@ impl Chart {
 
     fn draw(&self, area: &Area<'_>) -> Drawn {
         let [x, y] = self.extents();
-        let (area, beside) =
-            area.split_horizontally(area.dim_in_pixel().0 - if self.names() > MOST_INSIDE { 130 } else { 0 });
+        let is_beside = self.names() > MOST_INSIDE;
+        let (area, beside) = area.split_horizontally(area.dim_in_pixel().0 - u32::from(is_beside) * LEGEND_WIDTH);
         let mut chart = ChartBuilder::on(&area)
             .caption(&self.title, (FONT, 20))
-            .margin(14)
-            .x_label_area_size(44)
-            .y_label_area_size(78)
+            .margin(MARGIN)
+            .x_label_area_size(LABEL_ROOM[0])
+            .y_label_area_size(LABEL_ROOM[1])
             .build_cartesian_2d(x.min..x.max, y.min..y.max)?;
-        let whole =
-            |value: f64, shown: f64| if (value - value.round()).abs() < 1e-6 { short(shown) } else { String::new() };
+        let is_whole = |value: f64| (value - value.round()).abs() < TICK_ROUNDING;
+        let whole = |value: f64, shown: f64| if is_whole(value) { short(shown) } else { String::new() };
         let continuous = matches!(self.kind, Kind::Lines | Kind::Scatter);
         let x_tick = |&value: &f64| if continuous { tick(value, x) } else { whole(value, value.round()) };
         let y_tick = |&value: &f64| match self.kind {
@@ -105,18 +117,10 @@ impl Chart {
             _ => tick(value, y),
         };
         let most_ticks = |extent: Extent, whole: bool| if whole { (extent.span() as usize + 2).min(10) } else { 6 };
-        chart
-            .configure_mesh()
-            .x_desc(self.labels[0])
-            .y_desc(self.labels[1])
-            .x_labels(most_ticks(x, !continuous))
-            .y_labels(most_ticks(y, !continuous))
-            .x_label_formatter(&x_tick)
-            .y_label_formatter(&y_tick)
-            .label_style((FONT, 15))
-            .max_light_lines(0)
-            .bold_line_style(BLACK.mix(0.1))
-            .draw()?;
+        let mut mesh = chart.configure_mesh();
+        mesh.x_desc(self.labels[0]).x_labels(most_ticks(x, !continuous)).x_label_formatter(&x_tick);
+        mesh.y_desc(self.labels[1]).y_labels(most_ticks(y, !continuous)).y_label_formatter(&y_tick);
+        mesh.label_style(LABEL).max_light_lines(0).bold_line_style(BLACK.mix(0.1)).draw()?;
 
         for (number, (name, points)) in self.series.iter().enumerate() {
             let (points, colour, dashed) =
@@ -130,12 +134,12 @@ impl Chart {
                     true => chart.draw_series(DashedLineSeries::new(points, 5, 5, colour.stroke_width(2)))?,
                     false => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
                 };
-                if self.names() > MOST_INSIDE {
+                if is_beside {
                     let y = 56 + 24 * number as i32;
                     for span in if dashed { &[[0, 8], [14, 22]][..] } else { &[[0, 22]] } {
                         beside.draw(&PathElement::new(span.map(|x| (x, y)), colour.stroke_width(3)))?;
                     }
-                    beside.draw_text(name, &(FONT, 15).into_text_style(&beside), (28, y - 7))?;
+                    beside.draw_text(name, &LABEL.into_text_style(&beside), (28, y - 7))?;
                 } else if !name.is_empty() {
                     line.label(name)
                         .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(3)));
@@ -146,7 +150,7 @@ impl Chart {
             let mut legend = chart.configure_series_labels();
             legend
                 .position(SeriesLabelPosition::UpperLeft)
-                .label_font((FONT, 15))
+                .label_font(LABEL)
                 .background_style(WHITE.mix(0.85))
                 .draw()?;
         }

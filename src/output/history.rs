@@ -5,19 +5,19 @@ use std::io;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::simulation::{Snapshot, Step};
 
-/// When there are more, every other one goes.
+/// When there are more snapshots, every other one is dropped, which keeps the report and the checkpoint small.
 const MOST_SNAPSHOTS: usize = 48;
 
 #[derive(Default)]
 pub struct History {
     pub steps: Vec<Step>,
-    /// Of the readings.
+    /// The names of the readings.
     pub names: Vec<String>,
     /// Step by step, one for each name; not a number where a probe was added later.
     pub readings: Vec<f64>,
     pub frame_times: Vec<f64>,
     pub snapshots: Vec<Snapshot>,
-    /// Spent before this process began.
+    /// The wall seconds spent before this process began.
     pub earlier_s: f64,
     /// Whether it comes from the checkpoint of a finished run.
     pub was_finished: bool,

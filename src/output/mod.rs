@@ -23,7 +23,7 @@ mod vtu;
 
 pub use folder::Folder;
 pub use recorder::{Recorder, Start};
-pub use summary::Summary;
+pub use summary::{FORMAT, Summary};
 
 use crate::simulation::Failure;
 

@@ -35,12 +35,12 @@ pub fn divided_frame(number: usize) -> String {
     format!("frames/frame_{number:05}.pvtu")
 }
 
-/// As the list of pieces names it.
+/// A rank's piece of a frame, as the list of pieces names it.
 pub fn piece(number: usize, rank: usize) -> String {
     format!("piece_{number:05}_{rank}.vtu")
 }
 
-/// Of a frame, or of a piece of one.
+/// The number of a frame, or of a piece of one.
 pub fn frame_number(name: &str) -> Option<usize> {
     let file = name.strip_prefix("frames/")?;
     let mut numbers = file.split(['_', '.']).filter_map(|part| part.parse().ok());
@@ -53,7 +53,7 @@ pub fn is_of_a_run(name: &str) -> bool {
     TOP.contains(&name) || frame_number(name).is_some()
 }
 
-/// Of a file until it is whole. It is hidden, so that no pattern for the finished files matches it.
+/// The name of a file until it is whole. It is hidden, so that no pattern for the finished files matches it.
 pub fn partial(name: &str) -> String {
     format!(".{}.partial", name.replace('/', "-"))
 }

@@ -1,15 +1,12 @@
 //! The pictures of a run: its solution, its readings, and the work of each step.
 
-use super::chart::{Chart, Kind, draw_charts};
+use super::chart::{Chart, Kind, MOST_SERIES, draw_charts};
 use super::history::History;
 use super::map::{cell_edges, draw_maps};
 use super::{Folder, Result};
 use crate::case::{Case, short};
 use crate::formats::text;
 use crate::simulation::{Snapshot, Step};
-
-/// More could not be told apart.
-const MOST_SERIES: usize = 14;
 
 pub fn draw_run(folder: &Folder, case: &Case, last: &Snapshot, history: &History) -> Result<()> {
     draw_solution(folder, case, last)?;
@@ -18,20 +15,15 @@ pub fn draw_run(folder: &Folder, case: &Case, last: &Snapshot, history: &History
     let series = |name: &str, value: fn(&Step) -> f64| {
         (name.to_owned(), steps.iter().map(|step| (step.step.into(), value(step))).collect())
     };
-    let chart =
-        |title: &str, label, kind, series| Chart { title: title.to_owned(), labels: ["step", label], kind, series };
-    let iterations = chart("Iterations", "iterations", Kind::Counts, vec![series("", |step| step.iterations.into())]);
-    let cells = chart("Cells", "cells", Kind::Counts, vec![series("", |step| step.cells as f64)]);
-    draw_charts(folder, "history.png", 2, &[iterations, cells])?;
+    let count = |title, label, value| Chart::new(Kind::Counts, title, ["step", label], vec![series("", value)]);
+    let iterations = count("Iterations", "iterations", |step| step.iterations.into());
+    draw_charts(folder, "history.png", 2, &[iterations, count("Cells", "cells", |step| step.cells as f64)])?;
     let times = vec![series("solve", |step| 1e3 * step.solve_s), series("update", |step| 1e3 * step.update_s)];
-    draw_charts(
-        folder,
-        "timing.png",
-        1,
-        &[chart("The preconditioner's update and the solve", "milliseconds", Kind::Logarithmic, times)],
-    )
+    let title = "The preconditioner's update and the solve";
+    draw_charts(folder, "timing.png", 1, &[Chart::new(Kind::Logarithmic, title, ["step", "milliseconds"], times)])
 }
 
+/// Cuts a name to what fits above the narrowest picture.
 fn printable(text: &str) -> String {
     text::printable(&format!("{text:.70}"))
 }
@@ -58,13 +50,8 @@ fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()
         .flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, snapshot.value(u[k]))))
         .collect();
     let levels = leaves.iter().flat_map(|&((x, level), _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
-    let chart = |title, label, points| Chart {
-        title,
-        labels: ["x", label],
-        kind: Kind::Lines,
-        series: vec![(String::new(), points)],
-    };
-    draw_charts(folder, "solution.png", 1, &[chart(title, "u", values), chart(caption, "level", levels)])
+    let chart = |title, label, points| Chart::new(Kind::Lines, title, ["x", label], vec![(String::new(), points)]);
+    draw_charts(folder, "solution.png", 1, &[chart(&title, "u", values), chart(&caption, "level", levels)])
 }
 
 fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()> {
@@ -72,19 +59,12 @@ fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()>
         let points = |k: usize| {
             history.rows().map(|(step, row)| (if steady { step.step.into() } else { step.time }, row[k])).collect()
         };
-        let series = history
-            .names
-            .iter()
-            .enumerate()
-            .filter_map(|(k, name)| Some((printable(name.strip_prefix(prefix)?), points(k))));
-        Chart {
-            title: title.into(),
-            labels: [if steady { "step" } else { "t" }, label],
-            kind: Kind::Lines,
-            series: series.take(MOST_SERIES).collect(),
-        }
+        let names = history.names.iter().enumerate();
+        let series = names.filter_map(|(k, name)| Some((printable(name.strip_prefix(prefix)?), points(k))));
+        let series: Vec<_> = series.take(MOST_SERIES).collect();
+        (!series.is_empty()).then(|| Chart::new(Kind::Lines, title, [if steady { "step" } else { "t" }, label], series))
     };
-    let mut charts = vec![chart("Probes", "u", "probes."), chart("Flow into the domain", "inflow", "inflow.")];
-    charts.retain(|chart| !chart.series.is_empty());
+    let charts = [chart("Probes", "u", "probes."), chart("Flow into the domain", "inflow", "inflow.")];
+    let charts: Vec<_> = charts.into_iter().flatten().collect();
     draw_charts(folder, "readings.png", charts.len(), &charts)
 }

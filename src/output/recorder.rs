@@ -15,13 +15,14 @@ use super::{Folder, Result, Summary, listing};
 use crate::case::Case;
 use crate::simulation::{Failure, Model, Step, model, timed};
 
-/// Between checkpoints by the clock, at least; and at least so many times as long as the last took to write.
+/// The least time between checkpoints by the clock, and its least ratio to the time that the last one took to write.
+/// A crash then loses little, and writing takes at most 2% of a run.
 const CHECKPOINT_PAUSE: (Duration, u32) = (Duration::from_secs(60), 50);
 
-/// In a plane of the report: of a state on the way, and of the last.
+/// The most blocks in a plane of the report, for an earlier state and for the last. They keep it to a few megabytes.
 const SNAPSHOT_BLOCKS: [usize; 2] = [2048, 16384];
 
-/// In a plane of the picture that the first of several ranks draws. It has more cells than the picture has pixels.
+/// The most blocks in a plane that ranks gather for the picture. They hold more cells than the picture has pixels.
 const GATHERED_BLOCKS: usize = 1 << 18;
 
 #[derive(Clone, Copy)]
@@ -154,10 +155,9 @@ impl Recorder {
         let framed = if stepped { self.add_frame(model) } else { Ok(()) };
         let ranks = self.case.ranks.clone();
         let most_blocks = if ranks.is_alone() { usize::MAX } else { GATHERED_BLOCKS };
-        let drawn =
-            (self.case.output.plots && stepped).then(|| model.snapshot(most_blocks)).map_or(Ok(()), |snapshot| {
-                ranks.on_first(|| draw_run(&self.folder, &self.case, &snapshot, &self.history)).map(drop)
-            });
+        let snapshot = (self.case.output.plots && stepped).then(|| model.snapshot(most_blocks));
+        let draw = |last| ranks.on_first(|| draw_run(&self.folder, &self.case, &last, &self.history)).map(drop);
+        let drawn = snapshot.map_or(Ok(()), draw);
         let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), model.measures());
         let (measures, measured) =
             measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
@@ -170,11 +170,8 @@ impl Recorder {
             let last = model.snapshot(SNAPSHOT_BLOCKS[1]);
             self.history.snapshots.retain(|snapshot| snapshot.step < last.step);
             self.history.snapshots.push(last);
-            written = written.and(
-                ranks
-                    .on_first(|| Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder))
-                    .map(drop),
-            );
+            let report = || Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder);
+            written = written.and(ranks.on_first(report).map(drop));
         }
         (summary, outcome.and(written))
     }

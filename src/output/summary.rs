@@ -7,7 +7,8 @@ use crate::parallel::Simd;
 use crate::parallel::memory::peak_bytes;
 use crate::simulation::{Balance, Failure, Measures, Reading, Step};
 
-const FORMAT: u32 = 1;
+/// The version of the layout of all JSON that the commands write.
+pub const FORMAT: u32 = 1;
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -26,12 +27,12 @@ pub struct Overview {
     title: String,
     version: &'static str,
     ranks: usize,
-    /// Of each rank.
+    /// The threads of each rank.
     threads: usize,
     lanes: &'static str,
     end_time: f64,
     pub wall_s: f64,
-    /// Of the rank that took most.
+    /// The peak of the rank that took most.
     peak_bytes: Option<u64>,
     /// Absent only if a failure left nothing that can be measured.
     #[serde(flatten)]

@@ -8,9 +8,9 @@
  * @typedef {{name: string, values: Value[]}} Series
  */
 
-const SERIES_COLOURS = 8;
+const SERIES_COLOURS = 8; // As many as page.css defines.
 const SERIES_DASHES = ["none", "7 3", "2 2", "8 2 2 2"];
-const MOST_DOTTED_POINTS = 30;
+const MOST_DOTTED_POINTS = 30; // On a longer line the dots would run together.
 
 /** @param {string} tag @param {Record<string, string | number>} attributes @param {(Node | string)[]} children */
 function svg(tag, attributes, ...children) {

@@ -16,7 +16,7 @@ const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str =
     concat!(include_str!("data.js"), include_str!("solution.js"), include_str!("charts.js"), include_str!("page.js"));
 
-/// Of a longer run, the charts show steps at even distances.
+/// The charts of a longer run show evenly spaced steps, which keeps the page small.
 const MOST_STEPS: usize = 2000;
 
 /// What `data.js` reads.

@@ -2,9 +2,11 @@
 /* exported showSolution */
 
 const AXIS_NAMES = ["x", "y", "z"];
-const PLAY_INTERVAL_MS = 140;
-const CANVAS_DENSITY = 2;
-const THINNEST_MAP = 40;
+const PLAY_INTERVAL_MS = 140; // Slow enough to follow the mesh from state to state.
+const CANVAS_DENSITY = 2; // Canvas pixels for each of the page, so that maps are sharp on dense screens.
+const THINNEST_MAP = 40; // A side of fewer pixels is stretched.
+const OUTLINE_OPACITY = 0.6; // White at this opacity still shows on yellow, the lightest colour of the scale.
+const FADING_PIXELS = 40; // The outline of a smaller shape fades, so as not to hide the solution.
 const MAP_MARGIN = { left: 58, top: 26, right: 16, bottom: 40 };
 const VIRIDIS_STOPS = [
   [68, 1, 84], [72, 24, 106], [71, 45, 123], [66, 64, 134], [59, 82, 139], [51, 99, 141], [44, 114, 142],
@@ -65,12 +67,9 @@ function shadeOf(value, colours) {
   return VIRIDIS[Math.round(255 * Math.min(1, Math.max(0, colours.share(value))))];
 }
 
-/**
- * The outlines of small shapes fade, so as not to hide the solution.
- * @param {number} pixels @param {boolean} dark
- */
-function outlineOf(pixels, dark = false) {
-  return `rgb(${dark ? "90 100 0" : "255 255 255"} / ${Math.min(0.35, pixels / 40)})`;
+/** @param {number} pixels The size of a shape. */
+function outlineOf(pixels) {
+  return `rgb(255 255 255 / ${OUTLINE_OPACITY * Math.min(1, pixels / FADING_PIXELS)})`;
 }
 
 /** @param {CanvasRenderingContext2D} context @param {Block[]} blocks @param {Scale} colours */
@@ -78,7 +77,7 @@ function paintBlocks(context, blocks, colours, outlined = false) {
   const { width, height } = context.canvas;
   const faces = Array.from({ length: BLOCK_SIDE + 1 }, (_, face) => face / BLOCK_SIDE);
   for (const { start, size, values } of blocks) {
-    // Whole pixels leave no interfaces between cells.
+    // Whole pixels leave no gaps between cells.
     const xs = faces.map((face) => Math.round((start[0] + face * size[0]) * width));
     const ys = faces.map((face) => Math.round((1 - start[1] - face * size[1]) * height));
     values.forEach((value, cell) => {
@@ -88,7 +87,7 @@ function paintBlocks(context, blocks, colours, outlined = false) {
     });
     if (!outlined) continue;
     const [left, top, across, down] = [xs[0], ys[BLOCK_SIDE], xs[BLOCK_SIDE] - xs[0], ys[0] - ys[BLOCK_SIDE]];
-    context.fillStyle = outlineOf(Math.min(across, down), colours.share(values[0]) > 0.8);
+    context.fillStyle = outlineOf(Math.min(across, down));
     context.fillRect(left, top, across, CANVAS_DENSITY);
     context.fillRect(left, top, CANVAS_DENSITY, down);
   }
@@ -109,7 +108,7 @@ function paintTriangles(context, triangles, colours, outlined = false) {
   };
   context.lineJoin = "round";
   for (const { corners, value } of triangles) {
-    // A stroke of its own colour leaves no interfaces.
+    // A stroke of its own colour closes the gaps between triangles.
     context.fillStyle = context.strokeStyle = shadeOf(value, colours);
     trace(corners);
     context.fill();
