@@ -1,6 +1,7 @@
 //! saimc against hypre and against itself: `cargo bench`, or `cargo bench -- pfmg update` for some parts.
 //!
-//! The two sides of each ratio run in turn, several times, and must reach the same answer.
+//! The two sides of each ratio run in turn, several times, and must reach the same answer. Each part
+//! keeps its rows in a file, so the table and the chart can be gathered over several runs.
 
 mod chart;
 mod programs;
@@ -9,11 +10,13 @@ mod scaling;
 mod speed;
 mod table;
 
+use std::fs;
+use std::path::Path;
 use std::process::ExitCode;
 
-use table::Table;
+use programs::{Result, scratch};
+use table::{HEADER, Table};
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 type Part = fn(&mut Table) -> Result<()>;
 
 const PARTS: [(&str, Part); 12] = [
@@ -41,11 +44,19 @@ fn run() -> Result<()> {
     if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
         return Err(format!("there is no part `{unknown}`; choose from {}", names.join(", ")).into());
     }
-    let mut table = Table::start();
-    for (_, part) in PARTS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name)) {
+    let rows_of = |name: &str| scratch(&format!("rows-{name}.md"));
+    print!("{HEADER}");
+    for (name, part) in PARTS.iter().filter(|(name, _)| wanted.is_empty() || wanted.contains(&name.to_string())) {
+        let mut table = Table::default();
         part(&mut table)?;
+        fs::write(rows_of(name), table.0)?;
     }
-    chart::draw(&table.speedups)
+    let rows: String = names.iter().filter_map(|name| fs::read_to_string(rows_of(name)).ok()).collect();
+    fs::write(scratch("performance.md"), HEADER.to_owned() + &rows)?;
+    println!("\nThe latest rows of every part are in {}", scratch("performance.md").display());
+    let published = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/images/speed.png");
+    let is_whole = names.iter().all(|name| rows_of(name).exists());
+    chart::draw(&rows, &if is_whole { published } else { scratch("speed.png") })
 }
 
 fn main() -> ExitCode {

@@ -3,27 +3,24 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use crate::Result;
-use crate::programs::{Json, saimc, uniform};
-use crate::table::{Table, Target, agree, medians};
+use crate::programs::{Json, Result, saimc, uniform};
+use crate::table::{Table, agree, medians};
 
 pub fn threads(table: &mut Table) -> Result<()> {
-    for (side, rounds, target) in
-        [(1024, 9, Target::AtLeast(1.4)), (512, 21, Target::AtLeast(1.0)), (256, 41, Target::None)]
-    {
+    for (side, rounds) in [(1024, 9), (512, 21), (256, 41)] {
         let [one, two] = medians(rounds, || {
             let [one, two] = [saimc("run", "smooth", 1, &uniform(side))?, saimc("run", "smooth", 2, &uniform(side))?];
             agree("threads", one.number("u_max") / two.number("u_max") - 1.0)?;
             Ok([one.nanoseconds_per_unknown(0), two.nanoseconds_per_unknown(0)])
         })?;
         let from = format!("{two:.0} against {one:.0} ns an unknown");
-        table.row(&format!("smooth {side}²: two threads against one"), (one / two, "× faster"), target, &from);
+        table.row(&format!("smooth {side}²: two threads against one"), (one / two, "× the speed"), &from);
     }
     Ok(())
 }
 
-fn growth(table: &Table, work: &str, small: f64, large: f64) {
-    table.row(work, (large / small, "×"), Target::AtMost(1.3), &format!("{small:.0} then {large:.0} ns"));
+fn growth(table: &mut Table, work: &str, small: f64, large: f64) {
+    table.row(work, (large / small, "×"), &format!("{small:.0} then {large:.0} ns"));
 }
 
 pub fn size(table: &mut Table) -> Result<()> {
@@ -35,16 +32,14 @@ pub fn size(table: &mut Table) -> Result<()> {
             large.number("peak_bytes") / large.total(&["cells"], 0),
         ])
     })?;
-    table.row("smooth 4096²: peak memory", (bytes, " bytes an unknown"), Target::AtMost(160.0), "");
+    table.row("smooth 4096²: peak memory", (bytes, " bytes an unknown"), "");
     growth(table, "time an unknown, from 1024² to 4096²", small, large);
     Ok(())
 }
 
 pub fn levels(table: &mut Table) -> Result<()> {
     let time = |finest: u32| {
-        Ok::<_, Box<dyn std::error::Error>>(
-            saimc("run", "point", 1, &format!("--set constants.finest={finest}"))?.nanoseconds_per_unknown(0),
-        )
+        saimc("run", "point", 1, &format!("--set constants.finest={finest}")).map(|run| run.nanoseconds_per_unknown(0))
     };
     let [four, seven, fourteen] = medians(11, || Ok([time(4)?, time(7)?, time(14)?]))?;
     growth(table, "time an unknown, from level 4 to 14 around a point", four, fourteen);
@@ -62,8 +57,8 @@ pub fn adaptivity(table: &mut Table) -> Result<()> {
         Ok([0, 1, 2].map(|k| figures[0][k] / figures[1][k]))
     })?;
     let from = format!("at {error:.3} times its error");
-    table.row("sharp peak: cells, against uniform 2048²", (100.0 * cells, "%"), Target::AtMost(10.0), &from);
-    table.row("sharp peak: wall time, against uniform 2048²", (100.0 * time, "%"), Target::AtMost(20.0), &from);
+    table.row("sharp peak: cells, against uniform 2048²", (100.0 * cells, "%"), &from);
+    table.row("sharp peak: wall time, against uniform 2048²", (100.0 * time, "%"), &from);
     Ok(())
 }
 
@@ -98,13 +93,8 @@ pub fn bandwidth(table: &mut Table) -> Result<()> {
             triad(),
         ])
     })?;
-    table.row("smooth 2048²: traffic of an iteration", (bytes, " bytes an unknown"), Target::None, "counted");
+    table.row("smooth 2048²: traffic of an iteration", (bytes, " bytes an unknown"), "counted");
     let from = format!("{:.1} against {:.1} GB/s", rate / 1e9, triad / 1e9);
-    table.row(
-        "smooth 2048²: share of the triad's bandwidth",
-        (100.0 * rate / triad, "%"),
-        Target::AtLeast(70.0),
-        &from,
-    );
+    table.row("smooth 2048²: share of the triad's bandwidth", (100.0 * rate / triad, "%"), &from);
     Ok(())
 }

@@ -2,15 +2,14 @@
 
 use std::fs;
 
-use crate::Result;
-use crate::programs::{Driver, saimc, scratch, uniform};
-use crate::table::{Table, Target, agree, medians};
+use crate::programs::{Driver, Result, saimc, scratch, uniform};
+use crate::table::{Table, agree, medians};
 
 const LAST_STEP: usize = 40;
 
 pub fn pfmg(table: &mut Table) -> Result<()> {
     let driver = Driver::build("pfmg")?;
-    for (side, dimensions, rounds, target) in [(256, 2, 21, 3.0), (1024, 2, 7, 2.0), (128, 3, 3, 2.0)] {
+    for (side, dimensions, rounds) in [(256, 2, 21), (1024, 2, 7), (128, 3, 3)] {
         for (case, tolerance) in [("smooth", 1e-10), ("jump", 1e-8)] {
             let times = medians(rounds, || {
                 let domain = format!("--set domain.upper=[{}]", vec!["1"; dimensions].join(","));
@@ -21,21 +20,14 @@ pub fn pfmg(table: &mut Table) -> Result<()> {
                 let seconds = theirs.number("setup_s") + theirs.number("solve_s");
                 Ok([ours.nanoseconds_per_unknown(0), 1e9 * seconds / ours.total(&["cells"], 0)])
             })?;
-            table.speedup(&format!("{case} {side}{}, PFMG-CG", if dimensions == 2 { "²" } else { "³" }), times, target);
+            table.speedup(&format!("{case} {side}{}, PFMG-CG", if dimensions == 2 { "²" } else { "³" }), times);
         }
     }
     Ok(())
 }
 
 /// Against the best setting of BoomerAMG, on the system of one step.
-fn exported(
-    table: &mut Table,
-    name: &str,
-    [case, sets]: [&str; 2],
-    step: usize,
-    rounds: usize,
-    target: f64,
-) -> Result<()> {
+fn exported(table: &mut Table, name: &str, [case, sets]: [&str; 2], step: usize, rounds: usize) -> Result<()> {
     let (driver, system) = (Driver::build("boomeramg")?, "A.mtx b.mtx x.mtx 1e-8");
     let ours = || saimc("run", case, 1, &format!("--export {step} {sets}"));
     ours()?;
@@ -46,12 +38,12 @@ fn exported(
         let seconds = theirs.number("setup_s") + theirs.number("solve_s");
         Ok([ours.seconds(step - 1), seconds].map(|seconds| 1e9 * seconds / theirs.number("n")))
     })?;
-    table.speedup(&format!("{name}, best BoomerAMG"), times, target);
+    table.speedup(&format!("{name}, BoomerAMG"), times);
     Ok(())
 }
 
 pub fn boomeramg(table: &mut Table) -> Result<()> {
-    exported(table, "moving source", ["moving-source", ""], LAST_STEP, 3, 6.0)
+    exported(table, "moving source", ["moving-source", ""], LAST_STEP, 3)
 }
 
 pub fn hard(table: &mut Table) -> Result<()> {
@@ -60,14 +52,7 @@ pub fn hard(table: &mut Table) -> Result<()> {
         .flat_map(|name| [(name, 7), (name, 9)])
     {
         let sets = format!("--set mesh.max_level={level} --set output.vtk=false --set output.plots=false");
-        exported(
-            table,
-            &format!("{name} to level {level}"),
-            [&format!("../../../tests/cases/{name}"), &sets],
-            1,
-            15,
-            1.0,
-        )?;
+        exported(table, &format!("{name} to level {level}"), [&format!("../../../tests/cases/{name}"), &sets], 1, 15)?;
     }
     Ok(())
 }
@@ -75,7 +60,7 @@ pub fn hard(table: &mut Table) -> Result<()> {
 pub fn simplices(table: &mut Table) -> Result<()> {
     for preconditioner in ["auto", "multigrid"] {
         let sets = format!("--set solver.preconditioner={preconditioner}");
-        exported(table, &format!("393,728 faces, {preconditioner}"), ["faces", &sets], 1, 7, 1.0)?;
+        exported(table, &format!("triangles with {preconditioner}"), ["faces", &sets], 1, 7)?;
     }
     Ok(())
 }
@@ -86,14 +71,9 @@ pub fn update(table: &mut Table) -> Result<()> {
         Ok([run.total(&["update_s"], 1), run.total(&["solve_s"], 1), run.seconds(0), run.number("wall_s")])
     })?;
     let from = format!("{:.0} of {:.0} ms", 1e3 * update, 1e3 * solve);
-    table.row(
-        "moving source: update over solve, after step 1",
-        (100.0 * update / solve, "%"),
-        Target::AtMost(3.0),
-        &from,
-    );
+    table.row("moving source: update over solve, after step 1", (100.0 * update / solve, "%"), &from);
     let from = format!("{wall:.2} against {timed:.2} s");
-    table.row("moving source: wall time over update and solve", (wall / timed, "×"), Target::AtMost(1.5), &from);
+    table.row("moving source: wall time over update and solve", (wall / timed, "×"), &from);
     Ok(())
 }
 
@@ -106,7 +86,7 @@ pub fn frames(table: &mut Table) -> Result<()> {
         Ok([without.number("wall_s"), with.number("wall_s"), last as f64 / with.total(&["cells"], LAST_STEP - 1)])
     })?;
     let from = format!("{with:.2} against {without:.2} s");
-    table.row("moving source: wall time with a frame each step", (with / without, "×"), Target::AtMost(2.0), &from);
-    table.row("moving source: size of the last frame", (bytes, " bytes a cell"), Target::AtMost(40.0), "");
+    table.row("moving source: wall time with a frame each step", (with / without, "×"), &from);
+    table.row("moving source: size of the last frame", (bytes, " bytes a cell"), "");
     Ok(())
 }

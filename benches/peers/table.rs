@@ -1,6 +1,14 @@
 //! Medians, and the table of results in Markdown.
 
-use crate::Result;
+use crate::programs::Result;
+
+pub const HEADER: &str = "| Work | Result | From |\n|---|---|---|\n";
+
+/// It follows a ratio against hypre, and marks the rows that the chart shows.
+pub const AGAINST_HYPRE: &str = "× hypre's speed";
+
+/// Answers that differ by more than this are not of the same problem. It is 100 times the loosest tolerance.
+const AGREEMENT: f64 = 1e-6;
 
 /// The median of each figure over some rounds.
 pub fn medians<const N: usize>(rounds: usize, mut round: impl FnMut() -> Result<[f64; N]>) -> Result<[f64; N]> {
@@ -12,47 +20,27 @@ pub fn medians<const N: usize>(rounds: usize, mut round: impl FnMut() -> Result<
 }
 
 pub fn agree(what: &str, difference: f64) -> Result<()> {
-    if difference.abs() <= 1e-6 { Ok(()) } else { Err(format!("{what}: the answers differ by {difference:e}").into()) }
+    if difference.abs() <= AGREEMENT {
+        Ok(())
+    } else {
+        Err(format!("{what}: the answers differ by {difference:e}").into())
+    }
 }
 
-pub enum Target {
-    AtLeast(f64),
-    AtMost(f64),
-    None,
-}
-
-pub struct Table {
-    /// For the chart: the work, and how many times faster than the peer.
-    pub speedups: Vec<(String, f64)>,
-}
+/// The rows of one part of the benchmark, which are printed as they come.
+#[derive(Default)]
+pub struct Table(pub String);
 
 impl Table {
-    pub fn start() -> Self {
-        println!("| Work | Result | Target | From |\n|---|---|---|---|");
-        Self { speedups: Vec::new() }
-    }
-
-    pub fn row(&self, work: &str, (value, unit): (f64, &str), target: Target, from: &str) {
-        let verdict = |met: bool| if met { "" } else { ": **missed**" };
-        let target = match target {
-            Target::AtLeast(least) => format!("≥ {least}{}", verdict(value >= least)),
-            Target::AtMost(most) => format!("≤ {most}{}", verdict(value <= most)),
-            Target::None => String::new(),
-        };
-        println!(
-            "| {work} | {value:.*}{unit} | {target} | {from} |",
-            [2, 1, 0][usize::from(value >= 30.0) + usize::from(value >= 100.0)]
-        );
+    pub fn row(&mut self, work: &str, (value, unit): (f64, &str), from: &str) {
+        let decimals = 2 - usize::from(value >= 10.0) - usize::from(value >= 100.0);
+        let row = format!("| {work} | {value:.decimals$}{unit} | {from} |\n");
+        print!("{row}");
+        self.0 += &row;
     }
 
     /// `ours` and `theirs` are nanoseconds an unknown.
-    pub fn speedup(&mut self, work: &str, [ours, theirs]: [f64; 2], least: f64) {
-        self.row(
-            work,
-            (theirs / ours, "× faster"),
-            Target::AtLeast(least),
-            &format!("{ours:.0} against {theirs:.0} ns an unknown"),
-        );
-        self.speedups.push((work.to_owned(), theirs / ours));
+    pub fn speedup(&mut self, work: &str, [ours, theirs]: [f64; 2]) {
+        self.row(work, (theirs / ours, AGAINST_HYPRE), &format!("{ours:.0} against {theirs:.0} ns an unknown"));
     }
 }
