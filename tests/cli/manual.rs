@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+use std::f64::consts::PI;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -59,7 +60,7 @@ fn shell(folder: &Path, line: &str) -> String {
 fn every_command_and_case_of_the_manual_runs() {
     let mut ran = 0;
     for page in pages() {
-        let folder = workplace();
+        let (folder, mut printed) = (workplace(), String::new());
         for (language, text) in blocks(&page) {
             match &*language {
                 "sh" => {
@@ -70,14 +71,22 @@ fn every_command_and_case_of_the_manual_runs() {
                             }
                             None if cfg!(not(feature = "mpi"))
                                 && LAUNCHERS.iter().any(|name| line.starts_with(name)) => {}
-                            None => drop(shell(folder.path(), line)),
+                            None => printed = shell(folder.path(), line),
                         }
                     }
                 }
                 "csv" => fs::write(folder.path().join("k.csv"), text).unwrap(),
+                // A first line such as `# bar.toml` names the file.
                 "toml" => {
-                    fs::write(folder.path().join("snippet.toml"), text).unwrap();
-                    shell(folder.path(), "saimc run snippet.toml");
+                    let name = text.lines().next().unwrap().strip_prefix("# ").unwrap_or("snippet.toml");
+                    fs::write(folder.path().join(name), &text).unwrap();
+                    shell(folder.path(), &format!("saimc run {name}"));
+                }
+                "text" if page.ends_with("tutorial.md") => {
+                    for quoted in text.lines() {
+                        let is_quoted = |line: &str| line.split_whitespace().eq(quoted.split_whitespace());
+                        assert!(printed.lines().any(is_quoted), "`{quoted}` is not in:\n{printed}");
+                    }
                 }
                 // The library's page is a documentation test.
                 "rust" => assert!(page.ends_with("library.md")),
@@ -87,6 +96,14 @@ fn every_command_and_case_of_the_manual_runs() {
         }
     }
     assert!(ran > 12);
+}
+
+#[test]
+fn the_tutorial_arrives_at_the_exact_answer() {
+    let decay = 45.0 / (7800.0 * 460.0) * 120.0 * (PI / 0.1).powi(2);
+    let series: f64 = [1.0, -3.0, 5.0].map(|n: f64| 4.0 / (PI * n) * (-decay * n * n).exp()).iter().sum();
+    let answer = format!("**{:.3} °C**", 200.0 - 180.0 * series * series);
+    assert!(fs::read_to_string(root().join("docs/tutorial.md")).unwrap().contains(&answer), "{answer}");
 }
 
 #[test]
