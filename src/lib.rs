@@ -31,6 +31,7 @@ mod api;
 mod blocks;
 mod case;
 mod cli;
+mod discretisation;
 mod expr;
 mod formats;
 #[cfg(test)]

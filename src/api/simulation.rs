@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use super::{Case, Error};
 use crate::case;
-use crate::simulation::{self, Model, model};
+use crate::simulation::{self};
 
 /// A case on its way from the initial state to the end.
 pub struct Simulation {
     case: Arc<case::Case>,
-    model: Box<dyn Model>,
+    model: simulation::Simulation,
     failed: bool,
 }
 
@@ -82,7 +82,7 @@ impl Simulation {
         // No memory need be set aside for frames.
         case.output.vtk = false;
         let case = Arc::new(case);
-        Ok(Self { model: model(case.clone(), None).map_err(Error)?, case, failed: false })
+        Ok(Self { model: simulation::Simulation::new(case.clone()).map_err(Error)?, case, failed: false })
     }
 
     /// Takes one step. Returns `None` at the end time, or when a steady case's mesh has settled.
@@ -92,7 +92,7 @@ impl Simulation {
         if self.failed {
             return Err(Error::input("a step of this simulation has failed".into(), "start a new one"));
         }
-        let step = self.model.step(None).inspect_err(|_| self.failed = true).map_err(Error)?;
+        let step = self.model.step().inspect_err(|_| self.failed = true).map_err(Error)?;
         Ok(step.map(|step| Step {
             step: step.step,
             time: step.time,
@@ -110,7 +110,7 @@ impl Simulation {
 
     /// The time reached.
     pub fn time(&self) -> f64 {
-        self.model.status().time
+        self.model.time()
     }
 
     /// The solution at a point of the domain, to second order.

@@ -4,12 +4,13 @@ use std::array;
 use std::sync::Arc;
 
 use super::criteria::{Evidence, Verdict};
-use crate::blocks::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
-use crate::blocks::operator::fill_initial;
+use super::memory::footprint;
+use super::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
+use super::operator::fill_initial;
 use crate::case::{Case, DEEPEST_LEVEL};
+use crate::discretisation::{Direction, OUTGROWN, Result};
 use crate::formats::archive::Reader;
-use crate::simulation::discretisation::{Direction, Values};
-use crate::simulation::{Result, memory};
+use crate::parallel::Tile;
 
 pub struct Adaptive<const D: usize> {
     case: Arc<Case>,
@@ -32,7 +33,7 @@ impl<const D: usize> Adaptive<D> {
     /// The initial state, on a mesh refined to fit it.
     pub fn fitted(case: Arc<Case>) -> Result<(Self, Field<f64>)> {
         let (mesh, grid) = (&case.mesh, grid::<D>(&case));
-        memory::check_room(&case, mesh.cells(mesh.initial_level), &mesh.initial_origin, "lower this level")?;
+        footprint(&case).admit(&case, mesh.cells(mesh.initial_level), &mesh.initial_origin, "lower this level")?;
         let (forest, old_forest) =
             (Forest::uniform(grid, mesh.initial_level).spread(&case.ranks, &[]), Forest::uniform(grid, 1));
         let (mut fitted, mut u) = (Self { case, forest, old_forest }, Field::default());
@@ -48,7 +49,7 @@ impl<const D: usize> Adaptive<D> {
     pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
         let forest = Forest::restore(grid(&case), DEEPEST_LEVEL, &case.ranks, reader)?;
         case.mesh.admit_checkpoint(forest.finest_level())?;
-        memory::check_room(&case, forest.cells() as f64, &case.mesh.max_origin, "find more memory")?;
+        footprint(&case).admit(&case, forest.cells() as f64, &case.mesh.max_origin, "find more memory")?;
         Ok(Self { case, old_forest: Forest::uniform(forest.grid, 1), forest })
     }
 
@@ -61,7 +62,7 @@ impl<const D: usize> Adaptive<D> {
     /// `None` if the mesh is fixed. Otherwise also gives the parents of u the means of their children.
     pub fn judge(
         &self,
-        u: &mut Values,
+        u: &mut [Tile<f64>],
         walls: Option<&dyn WallValues>,
         time: f64,
         noise: f64,
@@ -98,8 +99,7 @@ impl<const D: usize> Adaptive<D> {
         let splits = marks.iter().filter(|&&mark| mark == Mark::Refine).count();
         if splits > 0 {
             let cells = self.forest.cells() + splits * (Shape::<D>::CHILDREN - 1) * Shape::<D>::CELLS;
-            let remedy = "lower this level, or raise adapt.threshold, or find more memory";
-            memory::check_room(&self.case, cells as f64, &self.case.mesh.max_origin, remedy)?;
+            footprint(&self.case).admit(&self.case, cells as f64, &self.case.mesh.max_origin, OUTGROWN)?;
         }
         let remesh = self.forest.adapt(&marks, &mut self.old_forest);
         if remesh.is_some() {

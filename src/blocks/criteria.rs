@@ -1,12 +1,15 @@
 //! Decides which leaves should refine or coarsen.
 
 use super::data::Data;
-use crate::blocks::mesh::{Forest, Mark, Shape, WallValues, curvature, extent, steepness};
-use crate::blocks::operator::cell_centres;
+use super::mesh::{Forest, Mark, Shape, WallValues, curvature, steepness};
+use super::operator::cell_centres;
 use crate::case::{Case, CaseError, Criterion, Formula};
+use crate::discretisation::features::KEPT_SHARE;
+use crate::discretisation::{Limit, OUTRUN, Result};
 use crate::parallel::{Merge, Tile, sweep};
-use crate::simulation::Result;
-use crate::simulation::features::OUTRUN;
+
+/// Units in the last place of u that rounding can leave in an indicator.
+const ROUNDING: f64 = 256.0;
 
 /// What the criteria look at. The parents of `u` hold the means of their children.
 pub struct Evidence<'a, const D: usize> {
@@ -31,9 +34,8 @@ impl<const D: usize> Evidence<'_, D> {
     pub fn judge(&self) -> Result<Verdict> {
         let (forest, Case { adapt, mesh, .. }) = (self.forest, self.case);
         let mut verdict = match adapt.criterion {
-            // Coarsening doubles a difference and quadruples a second one; both leave a margin of two or more.
-            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(&steepness(forest, self.u), 0.25) },
-            Criterion::Error => self.with_data(self.by_indicator(&curvature(forest, self.u, self.walls), 0.1)),
+            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(&steepness(forest, self.u)) },
+            Criterion::Error => self.with_data(self.by_indicator(&curvature(forest, self.u, self.walls))),
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
                 let mark =
@@ -62,18 +64,17 @@ impl<const D: usize> Evidence<'_, D> {
         self.forest.leaves_above(self.case.mesh.max_level.min(self.forest.finest_level() + 1))
     }
 
-    fn by_indicator(&self, indicator: &[f64], hysteresis: f64) -> Verdict {
-        let range = extent(self.forest, self.u);
-        let noise = self.noise + 256.0 * f64::EPSILON * range.magnitude() + 1e-280;
-        let limit = (self.case.adapt.threshold * range.span()).max(noise);
+    fn by_indicator(&self, indicator: &[f64]) -> Verdict {
+        let range = self.forest.runs().extent(self.u.as_flattened());
+        let limit = Limit::new(&self.case.adapt, range, self.noise, ROUNDING);
         let mark = |&value: &f64| match value {
-            _ if value > limit => Mark::Refine,
-            _ if value <= hysteresis * limit => Mark::Coarsen,
+            _ if value > limit.refine_above => Mark::Refine,
+            _ if value <= limit.coarsen_up_to => Mark::Coarsen,
             _ => Mark::Stay,
         };
         Verdict {
             marks: indicator.iter().map(mark).collect(),
-            outran: self.can_refine().iter().any(|&leaf| indicator[leaf as usize] > OUTRUN * limit),
+            outran: self.can_refine().iter().any(|&leaf| indicator[leaf as usize] > OUTRUN * limit.refine_above),
         }
     }
 
@@ -89,7 +90,7 @@ impl<const D: usize> Evidence<'_, D> {
             .copied()
             .filter(leaving)
             .collect();
-        demand(forest, &data.unresolved(&parents, 0.5), &mut marks);
+        demand(forest, &data.unresolved(&parents, KEPT_SHARE), &mut marks);
         let mut distinct = leaves;
         distinct.sort_unstable();
         distinct.dedup();

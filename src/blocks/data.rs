@@ -1,11 +1,11 @@
 //! Finds the blocks that do not resolve the formulas of a case.
 
-use crate::blocks::mesh::{Cell, Forest, Shape, Side};
-use crate::blocks::operator::{Block, Medium, cell_centres};
+use super::mesh::{Cell, Forest, Shape, Side};
+use super::operator::{Block, Medium, cell_centres};
 use crate::case::Case;
+use crate::discretisation::features::{self, Datum};
 use crate::expr::Interval;
 use crate::parallel::{Extent, Merge, sweep};
-use crate::simulation::features::{self, Datum};
 
 pub struct Data<'a, const D: usize> {
     medium: Medium<'a, D>,

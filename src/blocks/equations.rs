@@ -1,75 +1,79 @@
-//! The equations on blocks, as the stages of a step see them.
+//! The equations on blocks, as the time schemes see them. A run is a leaf.
 
-use std::sync::Arc;
-
-use super::Blocks;
-use crate::blocks::mesh::{Field, Remesh, add_to, extent};
-use crate::blocks::solver::{Correction, Equation};
-use crate::case::Case;
-use crate::parallel::{Extent, Ranks};
-use crate::simulation::discretisation::{Equations, Linear, Values};
-use crate::simulation::{Result, Step, timed};
+use super::engine::Blocks;
+use super::mesh::Cell;
+use super::operator::cell_centres;
+use super::solver::Equation;
+use super::trials::{Rival, preconditioned};
+use crate::case::Solver;
+use crate::discretisation::{
+    Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Step, Trial, Trials,
+    Vector, timed,
+};
+use crate::expr::Points;
+use crate::settings::Preconditioner;
 use crate::sparse::Solved;
 
+impl<const D: usize> Geometry for Blocks<D> {
+    fn masses(&self, leaf: u32, masses: &mut [f64]) {
+        self.operator.masses(&self.mesh.forest, leaf, masses);
+    }
+
+    fn volumes(&self, leaf: u32, volumes: &mut [f64]) {
+        let (grid, place) = (&self.mesh.forest.grid, self.mesh.forest.place(leaf));
+        for (cell, volume) in Cell::all::<D>().zip(volumes) {
+            *volume = grid.volume(place.level) * self.operator.case.domain.metric(grid.centre(place, cell)[0]);
+        }
+    }
+
+    fn centres(&self, leaves: &[u32]) -> Points {
+        let forest = &self.mesh.forest;
+        cell_centres(&forest.grid, &leaves.iter().map(|&leaf| (leaf, forest.place(leaf))).collect::<Vec<_>>())
+    }
+}
+
 impl<const D: usize> Equations for Blocks<D> {
-    /// It is also told how the system's mesh came from that of the one before.
-    type Inspector<'a> = dyn FnMut(&Equation<'_, D>, Option<&Remesh>) -> Result<()> + 'a;
-
-    fn case(&self) -> &Arc<Case> {
-        &self.operator.case
+    fn layout(&self) -> Layout<'_> {
+        let runs = self.mesh.forest.runs();
+        Layout { runs, cells_end: runs.end, geometry: self }
     }
 
-    fn ranks(&self) -> &Ranks {
-        &self.mesh.forest.ranks
-    }
-
-    fn fit(&self, field: &mut Field<f64>) {
-        self.mesh.forest.fit(field);
-    }
-
-    fn copy(&self, from: &Values, to: &mut Values) {
-        self.mesh.forest.copy(from, to);
-    }
-
-    fn flatten(&self, field: &Values) -> Vec<f64> {
-        self.mesh.forest.flatten(field)
-    }
-
-    fn unflatten(&self, values: &[f64]) -> Field<f64> {
-        self.mesh.forest.unflatten(values)
-    }
-
-    fn extent(&self, field: &Values) -> Extent {
-        extent(&self.mesh.forest, field)
-    }
-
-    fn add_to(&self, change: &Values, field: &mut Values) -> Extent {
-        add_to(&self.mesh.forest, change, field)
-    }
-
-    fn scale(&self, correction: &mut Correction, factor: f64) {
-        correction.scale(&self.mesh.forest, factor);
-    }
-
-    fn over_masses(&self, output: &mut Values, each: impl Fn(usize, f64, &mut f64) -> f64 + Sync) -> f64 {
-        self.operator.over_masses(&self.mesh.forest, output, each)
-    }
-
-    fn rate(&mut self, time: f64, u: &mut Values, rate: &mut Values) -> Result<f64> {
+    fn rate(&mut self, time: f64, Vector(u): &mut Vector, rate: &mut Vector) -> Result<f64> {
         self.operator.refresh(&self.mesh.forest, time, u)?;
-        Ok(self.operator.rate(&self.mesh.forest, u, rate)?)
+        Ok(self.operator.rate(&self.mesh.forest, u, &mut rate.0)?)
     }
 
-    fn inflow(&self, u: impl Fn(usize) -> f64) -> Vec<f64> {
-        self.operator.inflow(&self.mesh.forest, u)
+    fn flows(&self, u: &[f64], change: &[f64]) -> Flows {
+        let (forest, u) = (&self.mesh.forest, |cell: usize| u[cell] + change.get(cell).unwrap_or(&0.0));
+        Flows { inflow: self.operator.inflow(forest, u), production: self.operator.production(forest, u) }
     }
 
-    fn production(&self, u: impl Fn(usize) -> f64 + Sync) -> f64 {
-        self.operator.production(&self.mesh.forest, u)
+    fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction, step: &mut Step) -> Result<Solved> {
+        let (forest, remesh) = (&self.mesh.forest, self.remesh.take());
+        let system = self.operator.system(forest, linear.shift);
+        let equation = Equation { system, rhs: &linear.rhs.0, guess: &linear.guess.0, rough: linear.rough };
+        self.rivals.iter_mut().try_for_each(|rival| rival.attempt(&equation, remesh.as_ref()))?;
+        let rows = timed(&mut step.update_s, || self.solver.update(&system, remesh.as_ref()))?;
+        self.solver.tightening = linear.tightening;
+        let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
+        step.imbalance = forest.imbalance();
+        step.rows_added += rows.added;
+        step.rows_dropped += rows.dropped;
+        step.rows_recomputed += rows.recomputed;
+        if self.export.is_wanted {
+            let [rhs, solution] = [linear.rhs, &correction.values].map(|vector| forest.collect(&vector.0));
+            self.export.last =
+                Some(Exported { matrix: system.to_distributed(system.to_sparse(1.0)).gathered().0, rhs, solution });
+        }
+        Ok(solved)
     }
 
     fn floats(&self) -> bool {
         self.operator.floats()
+    }
+
+    fn is_remeshed(&self) -> bool {
+        self.remesh.is_some()
     }
 
     fn defers(&self) -> bool {
@@ -79,28 +83,28 @@ impl<const D: usize> Equations for Blocks<D> {
     fn hold_slopes(&mut self, hold: bool) -> bool {
         std::mem::replace(&mut self.operator.holds_slopes, hold)
     }
+}
 
-    fn is_remeshed(&self) -> bool {
-        self.remesh.is_some()
+impl<const D: usize> Inspection for Blocks<D> {
+    fn export(&mut self) -> &mut Export {
+        &mut self.export
     }
 
-    fn solve(
-        &mut self,
-        Linear { shift, rhs, guess, rough, tightening }: Linear<'_>,
-        correction: &mut Correction,
-        step: &mut Step,
-        inspect: &mut Self::Inspector<'_>,
-    ) -> Result<Solved> {
-        let equation = Equation { system: self.operator.system(&self.mesh.forest, shift), rhs, guess, rough };
-        let remesh = self.remesh.take();
-        inspect(&equation, remesh.as_ref())?;
-        let rows = timed(&mut step.update_s, || self.solver.update(&equation.system, remesh.as_ref()))?;
-        self.solver.tightening = tightening;
-        let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
-        step.imbalance = self.mesh.forest.imbalance();
-        step.rows_added += rows.added;
-        step.rows_dropped += rows.dropped;
-        step.rows_recomputed += rows.recomputed;
-        Ok(solved)
+    fn trials(&mut self) -> Option<&mut dyn Trials> {
+        Some(self)
+    }
+}
+
+impl<const D: usize> Trials for Blocks<D> {
+    fn enter(&mut self, solvers: Vec<Solver>) {
+        self.rivals = solvers.into_iter().map(Rival::new).collect();
+    }
+
+    fn take_trials(&mut self) -> Vec<Trial> {
+        self.rivals.iter_mut().map(|rival| std::mem::take(&mut rival.trial)).collect()
+    }
+
+    fn preconditioned(&self, shift: f64, solver: Solver, column: &mut dyn FnMut(Vec<f64>)) -> Result<Preconditioner> {
+        preconditioned(&self.operator.system(&self.mesh.forest, shift), solver, column)
     }
 }

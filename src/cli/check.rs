@@ -10,7 +10,7 @@ use crate::case::{Cadence, Case, short};
 use crate::formats::text::{Keyword, printable};
 use crate::output::FORMAT;
 use crate::parallel::memory::{in_units, shortage};
-use crate::simulation::{memory_needed, model};
+use crate::simulation::{Simulation, memory_needed};
 
 /// A frame's size on the disk, roughly.
 const FRAME_BYTES_PER_CELL: f64 = 40.0;
@@ -43,16 +43,16 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
     let case = Arc::new(case);
     let mut warnings = case.warnings();
     console.warn(&warnings);
-    let (first, dimension) = (model(case.clone(), None)?.status(), case.domain.dimension());
+    let (first, dimension) = (Simulation::new(case.clone())?, case.domain.dimension());
     let most_cells = case.mesh.cells(case.mesh.max_level);
     let frames = match (case.output.cadence, &case.time) {
         _ if !case.output.vtk => Some(0.0),
         (Cadence::Interval(interval), Some(time)) => Some(1.0 + (time.end / interval - 1e-7).ceil()),
-        (Cadence::Steps(every), _) => first.steps_planned.map(|steps| f64::from(1 + steps.div_ceil(every))),
+        (Cadence::Steps(every), _) => first.steps_planned().map(|steps| f64::from(1 + steps.div_ceil(every))),
         _ => None,
     };
     if let Some(frames) = frames.filter(|&frames| frames > MANY_FRAMES) {
-        let size = in_units(frames * first.cells as f64 * FRAME_BYTES_PER_CELL);
+        let size = in_units(frames * first.engine.cells() as f64 * FRAME_BYTES_PER_CELL);
         warnings.push(format!("the run writes {frames} frames, about {size} on the first mesh\n  help: set output.every or output.interval"));
         warnings.last().inspect(|warning| console.alert("warning", warning));
     }
@@ -62,17 +62,17 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
         dimension,
         steady: case.time.is_none(),
         nonlinear: case.is_nonlinear(),
-        steps: first.steps_planned,
+        steps: first.steps_planned(),
         frames,
-        cells: first.cells,
+        cells: first.engine.cells(),
         most_cells,
-        memory_bytes: memory_needed(&case, first.cells as f64),
+        memory_bytes: memory_needed(&case, first.engine.cells() as f64),
         most_memory_bytes: memory_needed(&case, most_cells),
         peclet: case.cell_peclet(case.mesh.min_level),
         finest_peclet: case.cell_peclet(case.mesh.max_level),
         warnings,
     };
-    print(console, &case, &outlook, first.finest_level);
+    print(console, &case, &outlook, first.engine.finest_level());
     console.results(&outlook)
 }
 

@@ -7,11 +7,12 @@ use super::Result;
 use super::common::{Common, keyword};
 use super::console::{Console, milliseconds};
 use crate::case::Case;
+use crate::discretisation::Trial;
 use crate::formats::text::printable;
 use crate::output::FORMAT;
 use crate::output::chart::{Chart, Kind};
 use crate::settings::Preconditioner;
-use crate::study::{Comparison, Deepening, Trial, compare, deepen};
+use crate::study::{Comparison, Deepening, compare, deepen};
 
 /// So many steps fit side by side in a terminal.
 const COLUMNS: usize = 8;
@@ -42,12 +43,11 @@ struct Report<'a> {
     levels: Vec<Deepening>,
 }
 
-pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) -> Result<()> {
+pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     console.start_progress(None, "step");
     let last = options.steps.unwrap_or(u32::MAX);
-    let steps =
-        compare::<D>(case, &options.preconditioners, options.max_iterations, last, |step| console.progress(step))?;
-    let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen::<D>(case)? } else { Vec::new() };
+    let steps = compare(case, &options.preconditioners, options.max_iterations, last, |step| console.progress(step))?;
+    let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen(case)? } else { Vec::new() };
     console.end_progress();
 
     let report = Report { format: FORMAT, title: &case.title, tolerance: case.solver.linear.tolerance, steps, levels };

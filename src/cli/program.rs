@@ -65,25 +65,12 @@ enum Command {
     },
 }
 
-type Study<O> = fn(&O, &Case, &Console) -> Result<()>;
-
 fn study(common: &Common, run: impl FnOnce(&Case, &Console) -> Result<()> + Send) -> Result<()> {
     common.input.with_case(&Ranks::default(), |mut case, console| {
         console.warn(&case.warnings());
         // No memory need be set aside for frames.
         case.output.vtk = false;
         run(&case, console)
-    })
-}
-
-/// Runs the one of `by_dimension` that fits the case.
-fn study_blocks<O: Sync>(name: &str, options: &O, common: &Common, by_dimension: [Study<O>; 3]) -> Result<()> {
-    let message = format!("`{name}` studies the preconditioners on blocks, and does not support simplices");
-    let remedy =
-        "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number";
-    study(common, |case, console| match case.mesh.macro_mesh {
-        Some(_) => Err(Failure::Usage { message, remedy: remedy.into() }),
-        None => by_dimension[case.domain.dimension() - 1](options, case, console),
     })
 }
 
@@ -99,15 +86,8 @@ fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
         _ if !ranks.is_first() => Ok(()),
         Command::Init(options) => init::run(options, console),
         Command::Check(input) => input.with_case(alone, check::run),
-        Command::Compare(options) => {
-            study_blocks("compare", options, &options.common, [compare::run::<1>, compare::run::<2>, compare::run::<3>])
-        }
-        Command::Spectrum(options) => study_blocks(
-            "spectrum",
-            options,
-            &options.common,
-            [spectrum::run::<1>, spectrum::run::<2>, spectrum::run::<3>],
-        ),
+        Command::Compare(options) => study(&options.common, |case, console| compare::run(options, case, console)),
+        Command::Spectrum(options) => study(&options.common, |case, console| spectrum::run(options, case, console)),
         Command::Converge(options) => study(&options.common, |case, console| converge::run(options, case, console)),
         Command::Solve(options) => options.manner.install(alone, |console| solve::run(options, console)),
         Command::Schema => console.print(&format!("{:#}\n", schema())),

@@ -11,11 +11,12 @@ use super::common::Common;
 use super::console::{Console, ROUNDING_FLOOR, milliseconds};
 use super::signals::Signals;
 use crate::case::{Case, short};
+use crate::discretisation::Exported;
 use crate::formats::text::{Keyword, printable};
 use crate::output::{Folder, Recorder, Start, Summary, names};
 use crate::settings::Preconditioner;
-use crate::simulation::{Balance, Failure, Model, Step, timed};
-use crate::sparse::{Matrix, market};
+use crate::simulation::{Balance, Failure, Simulation, Step, timed};
+use crate::sparse::market;
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
 const MOST_ROWS: u32 = 50;
@@ -44,7 +45,7 @@ struct Run<'a> {
     case: &'a Case,
     options: &'a Options,
     console: &'a Console,
-    model: Box<dyn Model>,
+    simulation: Simulation,
     recorder: Recorder,
     /// Every warning so far, for the report.
     warnings: Vec<String>,
@@ -54,16 +55,16 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     let (signals, case) = (Signals::watch(console.clone()), Arc::new(case));
     let start = Start { resume: options.resume, force: options.force, exports: options.export.is_some() };
     let admit =
-        |model: &dyn Model| check_export(options, model.status().steps_planned.filter(|_| !case.is_nonlinear()));
+        |simulation: &Simulation| check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()));
     let warnings = [case.warnings(), gathering(&case).into_iter().collect()].concat();
     console.warn(&warnings);
-    let (recorder, model) =
+    let (recorder, simulation) =
         Recorder::open(&options.common.folder(), &case, start, &|kind, text| console.alert(kind, text), &admit)?;
-    let mut run = Run { case: &case, options, console, model, recorder, warnings };
+    let mut run = Run { case: &case, options, console, simulation, recorder, warnings };
 
     let stepped = run.step_to_end(&signals);
     console.end_progress();
-    let (summary, outcome) = run.recorder.close(&mut *run.model, stepped, &run.warnings);
+    let (summary, outcome) = run.recorder.close(&mut run.simulation, stepped, &run.warnings);
     if let (Err(_), Some(step)) = (&outcome, run.recorder.saved) {
         let checkpoint = run.recorder.folder.path.join(names::CHECKPOINT);
         console.alert("note", &format!("{} holds step {step}, for --resume", checkpoint.display()));
@@ -116,23 +117,23 @@ fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
 
 impl Run<'_> {
     fn step_to_end(&mut self, signals: &Signals) -> Result<()> {
-        let status = self.model.status();
+        let (taken, time) = (self.simulation.steps_taken(), self.simulation.time());
         self.console.say(&printable(&self.case.title));
         if self.recorder.saved.is_some() {
-            self.console.say(&format!("Resuming after step {}, at t = {}.", status.steps_taken, short(status.time)));
+            self.console.say(&format!("Resuming after step {}, at t = {}.", taken, short(time)));
         }
-        if let Some(step) = self.options.export.filter(|&step| step <= status.steps_taken) {
+        if let Some(step) = self.options.export.filter(|&step| step <= taken) {
             self.warn(format!("--export {step}: the checkpoint is past that step, so nothing new is exported"));
         }
         self.console.say(&(row(HEADINGS.map(String::from)) + &self.of_ranks(RANK_HEADINGS.map(String::from))));
-        self.console.start_progress(status.steps_planned, "step");
-        self.console.skip_to(status.steps_taken);
-        self.recorder.observe(&mut *self.model)?;
+        self.console.start_progress(self.simulation.steps_planned(), "step");
+        self.console.skip_to(taken);
+        self.recorder.observe(&mut self.simulation)?;
         while !self.case.ranks.any(signals.ask_to_stop()) {
-            let rang = self.model.status().rings;
+            let rang = self.simulation.rings();
             let Some(step) = self.step()? else { return Ok(()) };
             self.show(&step);
-            if self.model.status().rings && !rang {
+            if self.simulation.rings() && !rang {
                 let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
                 self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
             }
@@ -144,28 +145,29 @@ impl Run<'_> {
                     format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
                 self.warn(format!("{reached}: {ROUNDING_FLOOR}"));
             }
-            self.recorder.record(&mut *self.model, step)?;
+            self.recorder.record(&mut self.simulation, step)?;
         }
         Err(Failure::Interrupted)
     }
 
     fn step(&mut self) -> Result<Option<Step>> {
-        if self.options.export != Some(self.model.status().steps_taken + 1) {
-            return self.model.step(None);
+        if self.options.export != Some(self.simulation.steps_taken() + 1) {
+            return self.simulation.step();
         }
-        let (folder, mut output_s) = (&self.recorder.folder, 0.0);
-        let write = |name: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
-            self.case.ranks.on_first(|| folder.write(name, content)).map(drop)
-        };
-        let write_vector = |name: &str, vector: &[f64]| write(name, &|out| market::write_vector(out, vector));
-        let mut export = |matrix: &Matrix<f64>, rhs: &[f64]| {
-            timed(&mut output_s, || {
-                write("A.mtx", &|out| market::write_matrix(out, matrix)).and(write_vector("b.mtx", rhs))
-            })
-        };
-        let Some(step) = self.model.step(Some(&mut export))? else { return Ok(None) };
-        timed(&mut output_s, || write_vector("x.mtx", &self.model.last_correction()))?;
-        Ok(Some(Step { output_s, ..step }))
+        self.simulation.engine.export().is_wanted = true;
+        let (step, mut output_s) = (self.simulation.step(), 0.0);
+        // The system of a step that failed is the more worth having.
+        if let Some(Exported { matrix, rhs, solution }) = std::mem::take(self.simulation.engine.export()).last {
+            let mut write = |name: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
+                timed(&mut output_s, || self.case.ranks.on_first(|| self.recorder.folder.write(name, content)))
+            };
+            write("A.mtx", &|out| market::write_matrix(out, &matrix))?;
+            write("b.mtx", &|out| market::write_vector(out, &rhs))?;
+            if step.is_ok() {
+                write("x.mtx", &|out| market::write_vector(out, &solution))?;
+            }
+        }
+        Ok(step?.map(|step| Step { output_s, ..step }))
     }
 
     fn warn(&mut self, warning: String) {
@@ -177,7 +179,7 @@ impl Run<'_> {
         self.console.progress(step.step);
         // If the number of steps is unknown, the rows thin out as the run goes on.
         let thinned = 1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2);
-        let every = self.model.status().steps_planned.map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
+        let every = self.simulation.steps_planned().map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
         let is_last = self.case.time.as_ref().is_some_and(|time| time.end == step.time);
         if step.step == 1 || step.step.is_multiple_of(every) || is_last {
             let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);

@@ -35,9 +35,9 @@ struct Report<'a> {
     found: &'a Spectra,
 }
 
-pub fn run<const D: usize>(options: &Options, case: &Case, console: &Console) -> Result<()> {
+pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     console.start_progress(Some(options.preconditioners.len() as u32), "spectrum");
-    let found = spectra::<D>(case, &options.preconditioners, options.step, options.max_cells as usize, |done| {
+    let found = spectra(case, &options.preconditioners, options.step, options.max_cells as usize, |done| {
         console.progress(done)
     })?;
     console.end_progress();

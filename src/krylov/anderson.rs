@@ -4,6 +4,7 @@
 //! with unlimited memory that is GMRES.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
@@ -14,12 +15,16 @@ const MEMORY: usize = 10;
 
 #[derive(Default)]
 pub struct Anderson {
+    /// The entries of x that this rank owns. The history holds only those, padded to a multiple of four.
+    entries: Vec<Range<usize>>,
     /// The last f, and x + f.
     last: Option<[Vec<f64>; 2]>,
     /// Their differences from one iteration to the next, scaled so that the first has unit norm.
     differences: VecDeque<[Vec<f64>; 2]>,
     /// The dot products of the differences of f, each with those before it and itself.
     products: VecDeque<VecDeque<f64>>,
+    /// The room of the last difference that was forgotten.
+    spare: [Vec<f64>; 2],
 }
 
 fn dot(ranks: &Ranks, a: &[f64], b: &[f64]) -> f64 {
@@ -31,25 +36,48 @@ fn dot(ranks: &Ranks, a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Anderson {
-    /// Moves `x` on, given f(x). Each of the `ranks` has a part of them, whose length is a multiple of four.
-    pub fn advance(&mut self, ranks: &Ranks, x: &mut [f64], f: Vec<f64>) {
-        x.iter_mut().zip(&f).for_each(|(x, f)| *x += f);
-        if let Some([last_f, last_x]) = self.last.replace([f.clone(), x.to_vec()]) {
-            self.remember(
-                ranks,
-                [(last_f, &f[..]), (last_x, x)]
-                    .map(|(last, now)| now.iter().zip(last).map(|(now, last)| now - last).collect()),
-            );
+    pub fn new(entries: impl Iterator<Item = Range<usize>>) -> Self {
+        let mut joined: Vec<Range<usize>> = Vec::new();
+        for next in entries {
+            match joined.last_mut() {
+                Some(last) if last.end == next.start => last.end = next.end,
+                _ => joined.push(next),
+            }
         }
+        Self { entries: joined, ..Self::default() }
+    }
+
+    /// Forgets the history.
+    pub fn restart(&mut self) {
+        *self = Self { entries: std::mem::take(&mut self.entries), ..Self::default() };
+    }
+
+    /// Moves `x` on, given f(x).
+    pub fn advance(&mut self, ranks: &Ranks, x: &mut [f64], f: &[f64]) {
+        self.entries.iter().cloned().flatten().for_each(|index| x[index] += f[index]);
+        let mut now = std::mem::take(&mut self.spare);
+        for (own, all) in now.iter_mut().zip([f, x]) {
+            own.clear();
+            self.entries.iter().for_each(|entries| own.extend_from_slice(&all[entries.clone()]));
+            own.resize(own.len().next_multiple_of(4), 0.0);
+        }
+        if let Some(mut last) = self.last.take() {
+            last.iter_mut().flatten().zip(now.iter().flatten()).for_each(|(last, now)| *last = now - *last);
+            self.remember(ranks, last);
+        }
+        let [f, _] = &*self.last.insert(now);
         let count = self.differences.len();
         if count == 0 {
             return;
         }
         let gram =
             Mat::from_fn(count, count, |i, j| self.products[i.max(j)][i.min(j)] + if i == j { 1e-10 } else { 0.0 });
-        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], &f)));
+        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], f)));
         for (weight, [_, moved]) in weights.iter().zip(&self.differences).filter(|_| weights.is_all_finite()) {
-            x.iter_mut().zip(moved).for_each(|(x, moved)| *x -= weight * moved);
+            let mut moved = moved.iter();
+            for entries in &self.entries {
+                x[entries.clone()].iter_mut().zip(&mut moved).for_each(|(x, moved)| *x -= weight * moved);
+            }
         }
     }
 
@@ -61,7 +89,7 @@ impl Anderson {
         let norm = largest * ranks.sum(difference[0].iter().map(|value| (value / largest).powi(2)).sum()).sqrt();
         difference.iter_mut().flatten().for_each(|value| *value /= norm);
         if self.differences.len() == MEMORY {
-            self.differences.pop_front();
+            self.spare = self.differences.pop_front().unwrap_or_default();
             self.products.pop_front();
             self.products.iter_mut().for_each(|row| _ = row.pop_front());
         }

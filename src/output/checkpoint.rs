@@ -10,14 +10,14 @@ use super::{Folder, Result};
 use crate::case::{Case, Fingerprint, short};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Ranks;
-use crate::simulation::{Failure, Model, model};
+use crate::simulation::{Failure, Simulation};
 
 /// Says something to the user: its kind, and the text.
 pub type Alert<'a> = &'a dyn Fn(&str, &str);
 
 pub struct Checkpoint<'a> {
     pub case: &'a Case,
-    pub model: &'a dyn Model,
+    pub simulation: &'a Simulation,
     pub history: &'a History,
     pub wall_s: f64,
     pub finished: bool,
@@ -30,7 +30,7 @@ impl Checkpoint<'_> {
         let encoded = Writer::write(&mut out, |writer| {
             writer.json("case", &self.case.fingerprint)?;
             writer.json("finished", &self.finished)?;
-            self.model.save(writer)?;
+            self.simulation.save(writer)?;
             self.history.save(writer, self.wall_s)
         });
         encoded.and(out.outcome)
@@ -130,7 +130,7 @@ pub fn resume(
     case: &Arc<Case>,
     force: bool,
     alert: Alert<'_>,
-) -> Result<Option<(Box<dyn Model>, History)>> {
+) -> Result<Option<(Simulation, History)>> {
     let mut faults: Vec<String> = Vec::new();
     for (name, reader) in candidates(folder, &case.ranks) {
         let path = folder.path.join(name);
@@ -163,7 +163,7 @@ pub fn resume(
     })
 }
 
-pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Box<dyn Model>, History)> {
+pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Simulation, History)> {
     let [problem, settings] = case.fingerprint.changes_since(&reader.json::<Fingerprint>("case")?);
     if !problem.is_empty() {
         let changes: Vec<_> = problem.iter().take(8).map(|change| format!("\n  {change}")).collect();
@@ -178,7 +178,7 @@ pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Res
     let moved = |name: &&mut String| settings.iter().any(|change| change.key.starts_with(&format!("output.{name}[")));
     history.names.iter_mut().filter(moved).for_each(String::clear);
     history.was_finished = reader.json("finished")?;
-    let model = model(case.clone(), Some(reader))?;
+    let simulation = Simulation::restore(case.clone(), reader)?;
     settings.iter().for_each(|change| alert("note", &change.to_string()));
-    Ok((model, history))
+    Ok((simulation, history))
 }

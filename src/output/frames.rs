@@ -117,8 +117,8 @@ impl Writer {
         let mut encoder = Encoder::default();
         let worked = jobs.iter().try_for_each(|job| match job {
             Job::Write(number, frame, piece) => {
-                let (time, model) = (frame.time.unwrap_or(frame.step.into()), vtu::model(&frame, piece));
-                self.write(&mut encoder, number, time, &model, piece)
+                let (time, simulation) = (frame.time.unwrap_or(frame.step.into()), vtu::simulation(&frame, piece));
+                self.write(&mut encoder, number, time, &simulation, piece)
             }
             Job::List => self.list_pieces(),
             Job::Secure => self.secure(),
@@ -135,16 +135,16 @@ impl Writer {
         encoder: &mut Encoder,
         number: usize,
         time: f64,
-        model: &UnstructuredGridPiece,
+        simulation: &UnstructuredGridPiece,
         piece: Option<Piece>,
     ) -> Result<()> {
         let name = piece.map_or(names::frame(number), |piece| piece_name(number, piece.rank));
-        self.folder.write(&name, |out| encoder.write(out, model))?;
+        self.folder.write(&name, |out| encoder.write(out, simulation))?;
         self.unsecured.push(name.clone());
         match (piece, &mut self.listing) {
             (Some(piece), Some(_)) => {
                 let sources = (0..piece.ranks).map(|rank| names::piece(number, rank));
-                self.unlisted = Some((number, time, pvtu::markup(model, sources)));
+                self.unlisted = Some((number, time, pvtu::markup(simulation, sources)));
                 Ok(())
             }
             (_, listing) => listing.as_mut().map_or(Ok(()), |listing| listing.add(name, time)),

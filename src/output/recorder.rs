@@ -13,7 +13,7 @@ use super::picture::draw_run;
 use super::report::Report;
 use super::{Folder, Result, Summary, listing};
 use crate::case::Case;
-use crate::simulation::{Failure, Model, Step, model, timed};
+use crate::simulation::{Failure, Simulation, Step, timed};
 
 /// The least time between checkpoints by the clock, and its least ratio to the time that the last one took to write.
 /// A crash then loses little, and writing takes at most 2% of a run.
@@ -46,31 +46,32 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// Takes hold of the folder, and makes the model: from a checkpoint there, or anew. Nothing is removed until
+    /// Takes hold of the folder, and makes the simulation: from a checkpoint there, or anew. Nothing is removed until
     /// that has succeeded, and `admit` has had its say.
     pub fn open(
         path: &Path,
         case: &Arc<Case>,
         start: Start,
         alert: Alert<'_>,
-        admit: &dyn Fn(&dyn Model) -> Result<()>,
-    ) -> Result<(Self, Box<dyn Model>)> {
+        admit: &dyn Fn(&Simulation) -> Result<()>,
+    ) -> Result<(Self, Simulation)> {
         let (began, ranks) = (Instant::now(), &case.ranks);
         // A case that is refused leaves nothing behind.
-        let mut fresh = (!ranks.any(start.resume && path.exists())).then(|| model(case.clone(), None)).transpose()?;
-        fresh.as_deref().map_or(Ok(()), admit)?;
+        let mut fresh =
+            (!ranks.any(start.resume && path.exists())).then(|| Simulation::new(case.clone())).transpose()?;
+        fresh.as_ref().map_or(Ok(()), admit)?;
         let folder = Folder::hold(path, ranks)?;
         let resumed = match start.resume {
             true => ranks.agree(checkpoint::resume(&folder, case, start.force, alert))?,
             false => ranks.on_first(|| checkpoint::give_up(&folder, start.force)).map(|_| None)?,
         };
-        let saved = resumed.as_ref().map(|(model, _)| model.status().steps_taken);
-        let (mut model, mut history) = match resumed {
+        let saved = resumed.as_ref().map(|(simulation, _)| simulation.steps_taken());
+        let (mut simulation, mut history) = match resumed {
             Some(resumed) => resumed,
-            None => (fresh.take().map_or_else(|| model(case.clone(), None), Ok)?, History::default()),
+            None => (fresh.take().map_or_else(|| Simulation::new(case.clone()), Ok)?, History::default()),
         };
-        admit(&*model)?;
-        history.rename(model.reading().columns().map(|(name, _)| name).collect());
+        admit(&simulation)?;
+        history.rename(simulation.reading().columns().map(|(name, _)| name).collect());
         ranks.on_first(|| tidy(&folder, case, start, saved.map(|_| history.frame_times.len())))?;
 
         let framing = case.output.vtk || !history.frame_times.is_empty();
@@ -87,10 +88,10 @@ impl Recorder {
         }
         let mut recorder = Self { case: case.clone(), folder, history, logs, frames, began, checkpoint_due, saved };
         // From here on the run is unfinished again, and a fresh one must not discard it.
-        if recorder.history.was_finished && case.time.as_ref().is_some_and(|time| time.end > model.status().time) {
-            recorder.checkpoint(&*model, false)?;
+        if recorder.history.was_finished && case.time.as_ref().is_some_and(|time| time.end > simulation.time()) {
+            recorder.checkpoint(&simulation, false)?;
         }
-        Ok((recorder, model))
+        Ok((recorder, simulation))
     }
 
     fn wall_s(&self) -> f64 {
@@ -98,30 +99,28 @@ impl Recorder {
     }
 
     /// Takes the frame and the snapshot that are due of the present state.
-    pub fn observe(&mut self, model: &mut dyn Model) -> Result<()> {
-        let status = model.status();
-        let shown = self.case.time.is_some() || status.steps_taken > 0;
-        if self.case.output.report && shown && self.history.wants_snapshot(status.steps_taken) {
-            self.history.snapshots.push(model.snapshot(SNAPSHOT_BLOCKS[0]));
+    pub fn observe(&mut self, simulation: &mut Simulation) -> Result<()> {
+        let shown = self.case.time.is_some() || simulation.steps_taken() > 0;
+        if self.case.output.report && shown && self.history.wants_snapshot(simulation.steps_taken()) {
+            self.history.snapshots.push(simulation.snapshot(SNAPSHOT_BLOCKS[0]));
         }
-        if status.frame_is_due { self.add_frame(model) } else { Ok(()) }
+        if simulation.frame_is_due() { self.add_frame(simulation) } else { Ok(()) }
     }
 
-    fn add_frame(&mut self, model: &mut dyn Model) -> Result<()> {
-        let status = model.status();
-        let time = if self.case.time.is_some() { status.time } else { status.steps_taken.into() };
+    fn add_frame(&mut self, simulation: &mut Simulation) -> Result<()> {
+        let time = if self.case.time.is_some() { simulation.time() } else { simulation.steps_taken().into() };
         match &mut self.frames {
             Some(frames) if self.case.output.vtk && self.history.frame_times.last() != Some(&time) => {
-                frames.add(model.frame()?).inspect(|()| self.history.frame_times.push(time))
+                frames.add(simulation.frame()?).inspect(|()| self.history.frame_times.push(time))
             }
             _ => Ok(()),
         }
     }
 
     /// Records a step that has just been taken.
-    pub fn record(&mut self, model: &mut dyn Model, mut step: Step) -> Result<()> {
-        let observed = timed(&mut step.output_s, || self.observe(model));
-        let readings: Vec<f64> = model.reading().columns().map(|(_, value)| value).collect();
+    pub fn record(&mut self, simulation: &mut Simulation, mut step: Step) -> Result<()> {
+        let observed = timed(&mut step.output_s, || self.observe(simulation));
+        let readings: Vec<f64> = simulation.reading().columns().map(|(_, value)| value).collect();
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
         let due = match self.case.output.checkpoint_every {
             Some(every) => step.step.is_multiple_of(every),
@@ -130,35 +129,42 @@ impl Recorder {
         self.history.steps.push(step);
         self.history.readings.extend(readings);
         observed.and(logged)?;
-        if due { self.checkpoint(model, false) } else { Ok(()) }
+        if due { self.checkpoint(simulation, false) } else { Ok(()) }
     }
 
-    fn checkpoint(&mut self, model: &dyn Model, finished: bool) -> Result<()> {
+    fn checkpoint(&mut self, simulation: &Simulation, finished: bool) -> Result<()> {
         let start = Instant::now();
         self.frames.as_mut().map_or(Ok(()), if finished { Frames::finish } else { Frames::secure })?;
-        Checkpoint { case: &self.case, model, history: &self.history, wall_s: self.wall_s(), finished }
+        Checkpoint { case: &self.case, simulation, history: &self.history, wall_s: self.wall_s(), finished }
             .write(&self.folder)?;
-        self.saved = Some(model.status().steps_taken);
+        self.saved = Some(simulation.steps_taken());
         self.checkpoint_due = Instant::now() + CHECKPOINT_PAUSE.0.max(CHECKPOINT_PAUSE.1 * start.elapsed());
         Ok(())
     }
 
     /// Whatever the `outcome`, keeps what was computed. Returns the summary, and the failure to report.
-    pub fn close(&mut self, model: &mut dyn Model, outcome: Result<()>, warnings: &[String]) -> (Summary, Result<()>) {
+    pub fn close(
+        &mut self,
+        simulation: &mut Simulation,
+        outcome: Result<()>,
+        warnings: &[String],
+    ) -> (Summary, Result<()>) {
         let outcome = match outcome {
-            Ok(()) => self.add_frame(model).and_then(|()| self.checkpoint(model, true)),
-            Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => self.checkpoint(model, false).and(Err(stop)),
+            Ok(()) => self.add_frame(simulation).and_then(|()| self.checkpoint(simulation, true)),
+            Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => {
+                self.checkpoint(simulation, false).and(Err(stop))
+            }
             Err(failure) => Err(failure),
         };
         // This frame comes after the checkpoint, so a resumed run drops it.
         let stepped = !self.history.steps.is_empty();
-        let framed = if stepped { self.add_frame(model) } else { Ok(()) };
+        let framed = if stepped { self.add_frame(simulation) } else { Ok(()) };
         let ranks = self.case.ranks.clone();
         let most_blocks = if ranks.is_alone() { usize::MAX } else { GATHERED_BLOCKS };
-        let snapshot = (self.case.output.plots && stepped).then(|| model.snapshot(most_blocks));
+        let snapshot = (self.case.output.plots && stepped).then(|| simulation.snapshot(most_blocks));
         let draw = |last| ranks.on_first(|| draw_run(&self.folder, &self.case, &last, &self.history)).map(drop);
         let drawn = snapshot.map_or(Ok(()), draw);
-        let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), model.measures());
+        let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), simulation.measures());
         let (measures, measured) =
             measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
         let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
@@ -167,7 +173,7 @@ impl Recorder {
         let summary = Summary::new(&self.case, steps, measures, outcome.as_ref().err(), self.wall_s());
         let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
-            let last = model.snapshot(SNAPSHOT_BLOCKS[1]);
+            let last = simulation.snapshot(SNAPSHOT_BLOCKS[1]);
             self.history.snapshots.retain(|snapshot| snapshot.step < last.step);
             self.history.snapshots.push(last);
             let report = || Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder);

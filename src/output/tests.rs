@@ -9,19 +9,19 @@ use super::history::History;
 use crate::case::Case;
 use crate::case::tests::case;
 use crate::formats::archive::{Reader, sealed};
-use crate::simulation::{Model, Step, model};
+use crate::simulation::{Simulation, Step};
 
-fn encode(case: &Case, model: &dyn Model, history: &History) -> Vec<u8> {
+fn encode(case: &Case, simulation: &Simulation, history: &History) -> Vec<u8> {
     let mut bytes = Vec::new();
-    Checkpoint { case, model, history, wall_s: 0.0, finished: false }.encode(&mut bytes).unwrap();
+    Checkpoint { case, simulation, history, wall_s: 0.0, finished: false }.encode(&mut bytes).unwrap();
     bytes
 }
 
 /// All that a step shows of itself and leaves behind, but for seconds and recomputed rows.
-fn trace(model: &mut dyn Model, step: Step) -> String {
+fn trace(simulation: &mut Simulation, step: Step) -> String {
     let [adapt_s, assemble_s, update_s, solve_s] = [0.0; 4];
     let step = Step { adapt_s, assemble_s, update_s, solve_s, rows_recomputed: 0, ..step };
-    format!("{step:?} {:?} {:?}", model.measures().unwrap(), model.frame().unwrap())
+    format!("{step:?} {:?} {:?}", simulation.measures().unwrap(), simulation.frame().unwrap())
 }
 
 const HISTORY_DEPENDENT: [&str; 12] = [
@@ -68,12 +68,12 @@ const ON_SIMPLICES: [&str; 5] = [
 fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
     for text in ON_SIMPLICES.into_iter().chain(HISTORY_DEPENDENT) {
         let case = Arc::new(case(text));
-        let [mut whole, mut broken] = [(); 2].map(|()| model(case.clone(), None).unwrap());
+        let [mut whole, mut broken] = [(); 2].map(|()| Simulation::new(case.clone()).unwrap());
         loop {
-            let reader = Reader::new(encode(&case, &*broken, &History::default())).unwrap();
+            let reader = Reader::new(encode(&case, &broken, &History::default())).unwrap();
             broken = decode(&reader, &case, &|_, note| panic!("{note}")).unwrap().0;
-            let [expected, found] =
-                [&mut whole, &mut broken].map(|model| model.step(None).unwrap().map(|step| trace(&mut **model, step)));
+            let [expected, found] = [&mut whole, &mut broken]
+                .map(|simulation| simulation.step().unwrap().map(|step| trace(simulation, step)));
             assert!(
                 expected == found,
                 "{text}\n{:.900}\n{:.900}",
@@ -84,7 +84,7 @@ fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
                 break;
             }
         }
-        assert!(whole.status().steps_taken > 1, "{text}");
+        assert!(whole.steps_taken() > 1, "{text}");
     }
 }
 
@@ -97,10 +97,10 @@ fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
 
 fn fuzz(text: &str, rounds: usize) {
     let case = Arc::new(case(text));
-    let mut running = model(case.clone(), None).unwrap();
-    let (steps, snapshots) = (vec![running.step(None).unwrap().unwrap()], vec![running.snapshot(9)]);
+    let mut running = Simulation::new(case.clone()).unwrap();
+    let (steps, snapshots) = (vec![running.step().unwrap().unwrap()], vec![running.snapshot(9)]);
     let history = History { steps, snapshots, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
-    let (whole, mut rng, mut restored) = (encode(&case, &*running, &history), Rng::with_seed(41), 0);
+    let (whole, mut rng, mut restored) = (encode(&case, &running, &history), Rng::with_seed(41), 0);
     for round in 0..rounds {
         let mut bytes = whole.clone();
         match round % 4 {
@@ -108,10 +108,10 @@ fn fuzz(text: &str, rounds: usize) {
             _ => bytes[rng.usize(..whole.len())] = rng.choice([0, 1, 0x40, 0x7f, 0xf0, 0xff]).unwrap(),
         }
         let state = Reader::new(sealed(bytes)).ok().and_then(|reader| decode(&reader, &case, &|_, _| ()).ok());
-        if let Some((mut model, mut history)) = state {
+        if let Some((mut simulation, mut history)) = state {
             history.rename(vec!["b".into(), "a".into()]);
             // Numbers that make no sense may fail the step, but not the program.
-            drop(model.step(None));
+            drop(simulation.step());
             restored += 1;
         }
     }
@@ -121,7 +121,7 @@ fn fuzz(text: &str, rounds: usize) {
 #[test]
 fn snapshots_stay_few_and_evenly_spread() {
     let (snapshot, mut history) =
-        (model(Arc::new(case("mesh.max_level = 1")), None).unwrap().snapshot(9), History::default());
+        (Simulation::new(Arc::new(case("mesh.max_level = 1"))).unwrap().snapshot(9), History::default());
     for step in 0..=1000 {
         if history.wants_snapshot(step) {
             history.snapshots.push(crate::simulation::Snapshot { step, ..snapshot.clone() });

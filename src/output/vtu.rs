@@ -35,7 +35,7 @@ impl Piece {
     }
 }
 
-pub fn model(frame: &Frame, part: Option<Piece>) -> UnstructuredGridPiece {
+pub fn simulation(frame: &Frame, part: Option<Piece>) -> UnstructuredGridPiece {
     let whole = &part.unwrap_or_else(|| Piece::new(frame, &Ranks::default()));
     let mut piece = match &frame.cells {
         simulation::Cells::Blocks(leaves) => blocks(leaves, whole),

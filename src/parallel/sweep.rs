@@ -4,7 +4,7 @@
 //! blocks own, and results are merged up the same tree. The tree depends on the list alone, so sums
 //! do not depend on the number of threads. Nothing is allocated.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -48,11 +48,17 @@ pub struct Window<'a, T> {
     items: &'a mut [T],
     first: usize,
     per_position: usize,
+    weight: usize,
 }
 
 impl<'a, T> Window<'a, T> {
     pub fn new(items: &'a mut [T], per_position: usize) -> Self {
-        Self { items, first: 0, per_position }
+        Self { items, first: 0, per_position, weight: per_position }
+    }
+
+    /// For items other than tiles: the tiles' worth of them at each position.
+    pub fn weighing(self, weight: usize) -> Self {
+        Self { weight, ..self }
     }
 
     #[inline(always)]
@@ -77,16 +83,32 @@ impl<T> IndexMut<usize> for Window<'_, T> {
     }
 }
 
+impl<T> Index<Range<usize>> for Window<'_, T> {
+    type Output = [T];
+
+    #[inline(always)]
+    fn index(&self, range: Range<usize>) -> &[T] {
+        &self.items[range.start - self.first..range.end - self.first]
+    }
+}
+
+impl<T> IndexMut<Range<usize>> for Window<'_, T> {
+    #[inline(always)]
+    fn index_mut(&mut self, range: Range<usize>) -> &mut [T] {
+        &mut self.items[range.start - self.first..range.end - self.first]
+    }
+}
+
 impl<T: Send> Split for Window<'_, T> {
     fn weight(&self) -> usize {
-        self.per_position
+        self.weight
     }
 
     fn split(self, position: usize) -> (Self, Self) {
-        let Self { items, first, per_position } = self;
+        let Self { items, first, per_position, weight } = self;
         let cut = position * per_position;
         let (before, after) = items.split_at_mut(cut - first);
-        (Self { items: before, first, per_position }, Self { items: after, first: cut, per_position })
+        (Self { items: before, first, per_position, weight }, Self { items: after, first: cut, per_position, weight })
     }
 }
 
@@ -172,6 +194,11 @@ impl Extent {
 
     pub fn magnitude(self) -> f64 {
         self.max.max(-self.min)
+    }
+
+    /// So many units in the last place of the largest number, and not less than what underflow spoils.
+    pub fn rounding(self, units: f64) -> f64 {
+        units * f64::EPSILON * self.magnitude() + 1e-280
     }
 }
 

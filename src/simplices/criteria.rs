@@ -2,18 +2,21 @@
 
 use rayon::prelude::*;
 
+use super::mesh::{Mesh, Node};
+use super::operator::{Ramp, corner_values, extent, rule};
 use crate::case::{Case, Criterion, Formula};
+use crate::discretisation::features::{self, Datum, KEPT_SHARE};
+use crate::discretisation::{Limit, OUTRUN, Result};
 use crate::expr::Points;
 use crate::geometry::simplex::{Simplex, length};
 use crate::geometry::{NONE, split_slot};
 use crate::parallel::{Extent, Merge};
-use crate::simplices::mesh::{Mesh, Node};
-use crate::simplices::operator::{Ramp, corner_values, extent, rule};
-use crate::simulation::Result;
-use crate::simulation::features::{self, Datum, OUTRUN};
 
 /// Once one element is over the limit, all above this share of it are refined, so that the mesh settles in few steps.
 const ALONGSIDE: f64 = 0.7;
+
+/// Units in the last place of u that rounding can leave in an indicator.
+const ROUNDING: f64 = 1024.0;
 
 /// Sites whose formulas are evaluated together.
 const BATCH: usize = 512;
@@ -52,10 +55,10 @@ impl Evidence<'_> {
             return Ok(None);
         }
         let mut verdict = match adapt.criterion {
-            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0, 0.25) },
+            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0) },
             Criterion::Error => {
                 let vertices = vertices();
-                self.with_data(self.by_indicator(|element| self.error(element, &vertices), 2.0, 0.1))
+                self.with_data(self.by_indicator(|element| self.error(element, &vertices), 2.0))
             }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
@@ -109,12 +112,11 @@ impl Evidence<'_> {
     }
 
     /// The indicator falls with this `order` of the edges' length.
-    fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64, hysteresis: f64) -> Verdict {
+    fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64) -> Verdict {
         let indicators: Vec<f64> =
             (0..self.mesh.elements()).into_par_iter().with_min_len(8192).map(indicator).collect();
         let range = Extent::of(self.state[..self.mesh.unknowns()].iter().copied());
-        let noise = self.noise + 1024.0 * f64::EPSILON * range.magnitude() + 1e-280;
-        let limit = (self.case.adapt.threshold * range.span()).max(noise);
+        let Limit { refine_above: limit, coarsen_up_to } = Limit::new(&self.case.adapt, range, self.noise, ROUNDING);
         let worst =
             indicators.iter().enumerate().filter(|&(k, _)| self.can_refine(k)).fold(0.0, |worst, (_, e)| e.max(worst));
         let (aim, dimension) = (if worst > limit { ALONGSIDE * limit } else { limit }, self.mesh.dimension() as f64);
@@ -122,7 +124,7 @@ impl Evidence<'_> {
             _ if value > aim => {
                 self.generation(element) + ((value / aim).log2() * dimension / order).ceil().clamp(1.0, dimension) as u8
             }
-            _ if value <= hysteresis * limit => self.coarser(element),
+            _ if value <= coarsen_up_to => self.coarser(element),
             _ => self.generation(element),
         };
         Verdict { wishes: indicators.iter().enumerate().map(wish).collect(), outran: worst > OUTRUN * limit }
@@ -142,7 +144,7 @@ impl Evidence<'_> {
             }
             let leaving = self.sites(datum, |element| wishes[element].max(least) < self.generation(element));
             let ancestors: Vec<_> = leaving.into_iter().filter_map(|site| self.ancestor(site, least)).collect();
-            for (element, _) in self.unresolved(datum, &ancestors, 0.5) {
+            for (element, _) in self.unresolved(datum, &ancestors, KEPT_SHARE) {
                 wishes[element] = self.generation(element);
             }
         }

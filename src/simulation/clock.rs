@@ -2,8 +2,8 @@
 
 use std::io;
 
-use super::Result;
 use crate::case::{Cadence, Time, short};
+use crate::discretisation::Result;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 
 /// A step that misses a stop by less than this share of itself lands on it.
@@ -130,6 +130,10 @@ impl Clock {
             None if self.step < self.time.step => self.set_step(self.time.step.min(2.0 * self.step)),
             _ => {}
         }
+    }
+
+    pub fn tolerance(&self) -> Option<f64> {
+        self.time.tolerance
     }
 
     pub fn is_at_a_stop(&self) -> bool {

@@ -2,10 +2,14 @@
 
 use serde::Serialize;
 
-use super::discretisation::{Discretisation, Equations, Values};
 use super::scheme::Budget;
-use super::{Frame, Result, Simulation};
-use crate::parallel::Ranks;
+use super::time_loop::Simulation;
+use crate::case::CaseError;
+use crate::discretisation::{Frame, Result, Snapshot};
+use crate::parallel::{Extent, sweep};
+
+/// By dimension, the axes of the planes of a snapshot.
+const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 2]]];
 
 #[derive(Clone, Debug)]
 pub struct Measures {
@@ -43,15 +47,16 @@ impl Reading {
     }
 }
 
-pub(super) fn integral(space: &impl Equations, u: &mut Values) -> f64 {
-    space.over_masses(u, |_, mass, u| mass * *u)
-}
+impl Simulation {
+    /// `point` lies in the domain.
+    pub fn value_at(&mut self, point: &[f64]) -> f64 {
+        self.engine.values_at(&mut self.u, &[point])[0]
+    }
 
-impl<S: Discretisation> Simulation<S> {
-    pub(super) fn take_reading(&mut self) -> Reading {
+    pub fn reading(&mut self) -> Reading {
         let probes = &self.case.output.probes;
         let points: Vec<_> = probes.iter().map(|(_, point)| &point[..]).collect();
-        let values = self.space.values_at(&mut self.u, &points);
+        let values = self.engine.values_at(&mut self.u, &points);
         Reading {
             probes: probes.iter().map(|(name, _)| name.clone()).zip(values).collect(),
             inflow: self.case.boundary.names.iter().cloned().zip(self.inflow.iter().copied()).collect(),
@@ -60,43 +65,88 @@ impl<S: Discretisation> Simulation<S> {
 
     /// Brings the operator back to u, from wherever a failed step or a remesh left it.
     fn settle(&mut self) -> Result<()> {
-        let time = self.time();
-        self.space.settle(time, &mut self.u, self.next.solves > 0)
+        self.engine.rewind(self.time(), &mut self.u, self.next.solves > 0)
     }
 
-    pub(super) fn measure(&mut self) -> Result<Measures> {
+    fn range(&self) -> Extent {
+        self.engine.layout().cells().extent(&self.u)
+    }
+
+    pub fn measures(&mut self) -> Result<Measures> {
         self.settle()?;
-        let integral = integral(&self.space, &mut self.u);
+        let (integral, range) = (self.engine.layout().content(&self.u), self.range());
         let (capacity, Budget { mut stored, inflow, sources }) = (&self.case.equation.capacity, self.budget);
         if self.clock.is_some() && !capacity.varies_with_u() && !capacity.varies_in_time() {
             stored = integral - self.initial_integral;
         }
-        let range = self.space.range(&self.u);
         Ok(Measures {
             u_min: range.min,
             u_max: range.max,
-            reading: self.take_reading(),
+            reading: self.reading(),
             integral,
             initial_integral: self.initial_integral,
             balance: Balance { stored, inflow, sources, defect: stored - inflow - sources },
-            error: self.space.error_norms(&self.u, self.time())?,
+            error: self.errors()?.map(|errors| self.norms(&errors)),
         })
     }
 
-    pub(super) fn take_frame(&mut self) -> Result<Frame> {
+    pub fn frame(&mut self) -> Result<Frame> {
         self.settle()?;
-        self.space.frame(&self.u, self.steps_taken(), self.clock.is_some().then(|| self.time()))
+        let (cells, mut u) = (self.engine.layout().cells(), Vec::new());
+        u.reserve_exact(cells.numbers.len() * cells.width);
+        cells.all().for_each(|entries| u.extend_from_slice(&self.u[entries]));
+        Ok(Frame {
+            step: self.steps_taken(),
+            time: self.clock.is_some().then(|| self.time()),
+            is_piece: !cells.ranks.is_alone(),
+            u,
+            error: self.errors()?,
+            ..self.engine.frame(&self.u)
+        })
     }
-}
 
-/// The volume means l1 and l2, and the maximum.
-pub fn norms(ranks: &Ranks, errors: &[f64], volumes: impl Iterator<Item = f64>) -> [f64; 3] {
-    let max = ranks.fold(errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max)), f64::max);
-    let (mut l1, mut l2, mut volume) = (0.0, 0.0, 0.0);
-    for (weight, error) in volumes.zip(errors) {
-        // Relative to the largest, so that no square leaves the range.
-        (l1, l2, volume) = (l1 + weight * error.abs() / max, l2 + weight * (error / max).powi(2), volume + weight);
+    /// With as many levels as `most_blocks` in a plane allow.
+    pub fn snapshot(&mut self, most_blocks: usize) -> Snapshot {
+        let (range, planes) = (self.range(), PLANES[self.case.domain.dimension() - 1]);
+        Snapshot {
+            step: self.steps_taken(),
+            time: self.time(),
+            cells: self.engine.cells(),
+            finest: self.engine.finest_level(),
+            min: range.min,
+            max: range.max,
+            planes: planes.iter().map(|axes| self.engine.plane(&mut self.u, range, axes, most_blocks)).collect(),
+        }
     }
-    let [l1, l2, volume] = ranks.sums([l1, l2, volume]);
-    [max * l1 / volume, max * (l2 / volume).sqrt(), if l1 > 0.0 { max } else { 0.0 }]
+
+    /// u minus the exact solution, if there is one, in this rank's cells.
+    fn errors(&self) -> Result<Option<Vec<f64>>> {
+        let Some(exact) = &self.case.equation.exact else { return Ok(None) };
+        let (layout, u, time) = (self.engine.layout(), &*self.u, self.time());
+        let cells = layout.cells();
+        let errors = sweep(cells.numbers, (), |runs, ()| {
+            let exact = exact.evaluate(&layout.geometry.centres(runs), time)?;
+            let pairs =
+                runs.iter().zip(exact.chunks(cells.stride)).flat_map(|(&run, exact)| cells.entries(run).zip(exact));
+            Ok::<Vec<_>, CaseError>(pairs.map(|(index, exact)| u[index] - exact).collect())
+        });
+        Ok(Some(cells.ranks.agree(errors)?))
+    }
+
+    /// The volume means l1 and l2, and the maximum.
+    fn norms(&self, errors: &[f64]) -> [f64; 3] {
+        let layout = self.engine.layout();
+        let max = layout.ranks.fold(errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max)), f64::max);
+        let ([mut l1, mut l2, mut volume], mut volumes) = ([0.0; 3], vec![0.0; layout.width]);
+        for (&run, errors) in layout.numbers.iter().zip(errors.chunks(layout.width)) {
+            layout.geometry.volumes(run, &mut volumes[..errors.len()]);
+            for (weight, error) in volumes.iter().zip(errors) {
+                // Relative to the largest, so that no square leaves the range.
+                (l1, l2) = (l1 + weight * error.abs() / max, l2 + weight * (error / max).powi(2));
+                volume += weight;
+            }
+        }
+        let [l1, l2, volume] = layout.ranks.sums([l1, l2, volume]);
+        [max * l1 / volume, max * (l2 / volume).sqrt(), if l1 > 0.0 { max } else { 0.0 }]
+    }
 }

@@ -1,11 +1,13 @@
+use std::sync::Arc;
+
 use super::clock::Clock;
 use super::*;
 use crate::case::Cadence;
 use crate::case::tests::case;
 
-fn run<const D: usize>(text: &str) -> (Vec<Step>, Measures) {
-    let mut simulation = Simulation::<Blocks<D>>::new(Arc::new(case(text))).unwrap();
-    let steps = std::iter::from_fn(|| simulation.advance(&mut |_, _| Ok(())).unwrap()).collect();
+fn run(text: &str) -> (Vec<Step>, Measures) {
+    let mut simulation = Simulation::new(Arc::new(case(text))).unwrap();
+    let steps = std::iter::from_fn(|| simulation.step().unwrap()).collect();
     (steps, simulation.measures().unwrap())
 }
 
@@ -32,7 +34,7 @@ fn steps_land_on_the_end_and_on_output_times() {
 #[test]
 fn a_step_on_an_unchanged_mesh_computes_no_row() {
     for scheme in ["sdirk2", "backward-euler", "crank-nicolson"] {
-        let (steps, _) = run::<2>(&format!(
+        let (steps, _) = run(&format!(
             "equation.source = 'sin(t)'\nboundary.xmin.value = 't'\nadapt = {{ criterion = 'none', keep = 'x < 0.2' }}
             mesh.max_level = 5\ntime = {{ end = 0.7, step = 0.1, scheme = '{scheme}' }}"
         ));
@@ -43,10 +45,8 @@ fn a_step_on_an_unchanged_mesh_computes_no_row() {
 
 #[test]
 fn a_coefficient_that_changes_in_one_corner_refreshes_few_rows() {
-    let (steps, _) = run::<2>(
-        "region = [{ box = [[0, 0], [0.1, 0.1]], diffusion = '1 + 9*t' }]\nboundary.xmin.value = 1
-        mesh = { min_level = 6, max_level = 6 }\ntime = { end = 0.3, step = 0.1, scheme = 'backward-euler' }",
-    );
+    let (steps, _) = run("region = [{ box = [[0, 0], [0.1, 0.1]], diffusion = '1 + 9*t' }]\nboundary.xmin.value = 1
+        mesh = { min_level = 6, max_level = 6 }\ntime = { end = 0.3, step = 0.1, scheme = 'backward-euler' }");
     assert!(steps[1..].iter().all(|step| (1..step.cells / 20).contains(&step.rows_recomputed)), "{steps:?}");
 }
 
@@ -61,7 +61,7 @@ fn each_scheme_keeps_its_order_when_the_coefficients_depend_on_time() {
                 xmax.flux = '0.01 * (1 + t) * exp(sin(3*t)/3 - 0.005*t^2)'\n[mesh]\nmax_level = 2
                 [time]\nend = 1\nstep = {step}\nscheme = '{scheme}'"
             );
-            run::<2>(&text).1.error.unwrap()[1]
+            run(&text).1.error.unwrap()[1]
         });
         assert!(((coarse / fine).log2() - order).abs() < 0.1, "{scheme}: {coarse} then {fine}");
     }
@@ -69,7 +69,7 @@ fn each_scheme_keeps_its_order_when_the_coefficients_depend_on_time() {
 
 #[test]
 fn all_of_a_region_s_source_and_a_wall_s_flux_arrive() {
-    let (steps, measures) = run::<2>(
+    let (steps, measures) = run(
         "domain = { lower = [-1, 2], upper = [2, 4] }\nregion = [{ box = [[0.01, 2.503], [0.02, 3.003]], source = 200 }]
         boundary.ymax.flux = 0.5\nmesh = { min_level = 2, max_level = 5 }\ntime = { end = 2, step = 0.1 }\nsolver.tolerance = 1e-12",
     );
@@ -79,13 +79,13 @@ fn all_of_a_region_s_source_and_a_wall_s_flux_arrive() {
 
 #[test]
 fn a_solution_that_is_flat_but_for_the_solver_s_error_refines_nothing() {
-    let (steps, measures) = run::<2>("boundary.default.value = 300");
+    let (steps, measures) = run("boundary.default.value = 300");
     assert!(steps.len() == 1 && (measures.u_min - 300.0).abs() < 1e-4);
 }
 
 #[test]
 fn kept_blocks_follow_their_condition() {
-    let (steps, _) = run::<2>(
+    let (steps, _) = run(
         "adapt = { criterion = 'none', keep = 't < 0.15 && x < 0.1' }\nmesh = { min_level = 3, max_level = 5 }\ntime = { end = 0.6, step = 0.1 }",
     );
     assert_eq!(steps.iter().map(|step| step.max_level).collect::<Vec<_>>(), [5, 5, 4, 3, 3, 3]);
@@ -93,7 +93,7 @@ fn kept_blocks_follow_their_condition() {
 
 #[test]
 fn a_steady_mesh_settles_around_a_boundary_layer() {
-    let (steps, measures) = run::<2>(
+    let (steps, measures) = run(
         "equation = { velocity = [30, 0], exact = '(exp(30*x) - 1) / (exp(30) - 1)' }\nboundary = { xmin.value = 0, xmax.value = 1 }
         mesh = { min_level = 2, max_level = 7 }
 adapt.threshold = 1e-3",

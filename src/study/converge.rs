@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::Result;
 use crate::case::{Case, Criterion, DEEPEST_LEVEL};
-use crate::simulation::{Failure, model};
+use crate::discretisation::Result;
+use crate::simulation::{Failure, Simulation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -69,8 +69,8 @@ pub fn converge(
     let cases = (0..count).map(|times| refined(case, refinement, times)).collect::<Result<Vec<_>>>()?;
     let (mut runs, mut results, mut size) = (Vec::new(), Vec::<Vec<(String, f64)>>::new(), 0.0);
     for case in cases {
-        let mut simulation = model(Arc::new(case), None)?;
-        while simulation.step(None)?.is_some() {}
+        let mut simulation = Simulation::new(Arc::new(case))?;
+        while simulation.step()?.is_some() {}
         let measures = simulation.measures()?;
         let errors = measures
             .error
@@ -81,7 +81,7 @@ pub fn converge(
         results.push(
             errors.chain(simulation.reading().columns()).chain([("integral".to_owned(), measures.integral)]).collect(),
         );
-        runs.push(Run { cells: simulation.status().cells, steps: simulation.status().steps_taken });
+        runs.push(Run { cells: simulation.engine.cells(), steps: simulation.steps_taken() });
         size = measures.u_max.abs().max(measures.u_min.abs());
         progress(runs.len() as u32);
     }

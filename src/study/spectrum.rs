@@ -5,15 +5,12 @@ use std::sync::Arc;
 use faer::Mat;
 use serde::Serialize;
 
-use super::{Result, driven, settings};
-use crate::blocks::Blocks;
-use crate::blocks::mesh::Shape;
-use crate::blocks::operator::System;
-use crate::blocks::solver::Solver;
+use super::trials::{driven, settings, trials};
 use crate::case::Case;
+use crate::discretisation::{Failure, Result};
 use crate::formats::text::Keyword;
 use crate::settings::Preconditioner;
-use crate::simulation::{Failure, Simulation};
+use crate::simulation::Simulation;
 
 #[derive(Debug, Serialize)]
 pub struct Spectrum {
@@ -46,28 +43,29 @@ fn lowered(case: &Case, by: u32) -> Case {
 }
 
 /// The spectra at `step`, or at the last before it, with the levels lowered until the mesh has at most `most_cells`.
-pub fn spectra<const D: usize>(
+pub fn spectra(
     case: &Case,
     preconditioners: &[Preconditioner],
     step: u32,
     most_cells: usize,
     mut progress: impl FnMut(u32),
 ) -> Result<Spectra> {
-    let roots = case.mesh.blocks.iter().product::<u32>() as usize * Shape::<D>::CELLS;
+    let roots = case.mesh.cells(1);
     for lowered_by in 0..case.mesh.max_level {
         let case = Arc::new(lowered(case, lowered_by));
-        if roots as f64 * f64::from(case.mesh.min_level - 1).exp2().powi(D as i32) > most_cells as f64 {
+        if case.mesh.macro_mesh.is_none() && case.mesh.cells(case.mesh.min_level) > most_cells as f64 {
             continue;
         }
-        let mut simulation = Simulation::<Blocks<D>>::new(case.clone())?;
-        while simulation.steps_taken() < step && simulation.advance(&mut |_, _| Ok(()))?.is_some() {}
-        let (step, cells) = (simulation.steps_taken(), simulation.forest().cells());
+        let mut simulation = Simulation::new(case.clone())?;
+        trials(&mut simulation)?;
+        while simulation.steps_taken() < step && simulation.step()?.is_some() {}
+        let (step, cells) = (simulation.steps_taken(), simulation.engine.cells());
         if cells > most_cells {
             continue;
         }
         let mut spectra = Vec::new();
         for &preconditioner in preconditioners {
-            spectra.push(spectrum(&simulation.last_system(), &case, preconditioner)?);
+            spectra.push(spectrum(&mut simulation, &case, preconditioner)?);
             progress(spectra.len() as u32);
         }
         return Ok(Spectra { step, cells, levels: [case.mesh.min_level, case.mesh.max_level], lowered_by, spectra });
@@ -78,21 +76,12 @@ pub fn spectra<const D: usize>(
     })
 }
 
-/// Of P A. With no preconditioner, of A with each row divided by its cell's volume, as finite differences have it.
-fn spectrum<const D: usize>(system: &System<'_, D>, case: &Case, preconditioner: Preconditioner) -> Result<Spectrum> {
-    let (forest, size) = (system.forest, system.forest.cells());
-    let mut solver = Solver::new(settings(case, preconditioner));
-    solver.update(system, None)?;
-    let volume = |row: usize| forest.grid.volume(forest.place(forest.leaves()[row / Shape::<D>::CELLS]).level);
-    let mut product = Mat::<f64>::zeros(size, size);
-    let columns = system.to_sparse(1.0).transposed();
-    for j in 0..size {
-        let mut dense = vec![0.0; size];
-        columns.row(j).for_each(|(i, entry)| dense[i as usize] = entry);
-        for (i, entry) in solver.precondition(system, &dense).into_iter().enumerate() {
-            product[(i, j)] = if preconditioner == Preconditioner::None { entry / volume(i) } else { entry };
-        }
-    }
+/// Of P A, for the last system that was solved.
+fn spectrum(simulation: &mut Simulation, case: &Case, preconditioner: Preconditioner) -> Result<Spectrum> {
+    let (shift, size, mut columns) = (simulation.shift(), simulation.engine.cells(), Vec::new());
+    let used =
+        trials(simulation)?.preconditioned(shift, settings(case, preconditioner), &mut |own| columns.extend(own))?;
+    let product = Mat::from_fn(size, size, |i, j| columns[j * size + i]);
     let eigenvalues =
         product.is_all_finite().then(|| product.eigenvalues().ok()).flatten().ok_or_else(|| Failure::Solver {
             message: format!("the eigenvalues under {} could not be computed", preconditioner.word()),
@@ -100,7 +89,7 @@ fn spectrum<const D: usize>(system: &System<'_, D>, case: &Case, preconditioner:
         })?;
     let moduli = crate::parallel::Extent::of(eigenvalues.iter().map(|value| value.re.hypot(value.im)));
     Ok(Spectrum {
-        preconditioner: solver.preconditioner().word(),
+        preconditioner: used.word(),
         smallest_modulus: moduli.min,
         largest_modulus: moduli.max,
         eigenvalues: eigenvalues.iter().map(|value| (value.re, value.im)).collect(),

@@ -4,6 +4,7 @@ mod acceptance;
 mod files;
 mod gallery;
 mod harness;
+mod imports;
 mod input;
 mod library;
 mod manual;

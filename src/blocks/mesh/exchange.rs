@@ -7,10 +7,11 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::block::Shape;
 use super::block_set::BlockSet;
-use super::field::Field;
+use super::forest::Field;
 use super::forest::Forest;
 use super::share::Share;
 use super::tiles::tiles;
+use crate::discretisation::Runs;
 use crate::parallel::{Merge, Real, Route, Tile};
 
 /// The most leaves in one message of `stream`.
@@ -43,9 +44,16 @@ impl<const D: usize> Forest<D> {
         self.share.as_ref().map(|share| &share.near)
     }
 
+    /// The entries of a flattened field that belong to this rank's leaves.
+    pub fn runs(&self) -> Runs<'_> {
+        let (stride, width, epoch) =
+            (Shape::<D>::STRIDE, Shape::<D>::CELLS, self.share.as_ref().map_or(0, |share| share.epoch));
+        Runs { numbers: self.leaves(), stride, width, end: self.len() * stride, ranks: &self.ranks, epoch }
+    }
+
     /// Makes `field` work space of this forest's size.
     pub fn fit<T: Real>(&self, field: &mut Field<T>) {
-        field.reuse_in(self.share.as_ref().map_or(0, |share| share.epoch), self.tiles());
+        field.reuse_in(self.runs().epoch, self.tiles());
     }
 
     /// Copies this rank's blocks.

@@ -8,12 +8,14 @@ use std::array;
 
 use super::block::{Cell, Place, Shape, Side, Sides};
 use super::block_set::BlockSet;
-use super::field::Field;
 use super::grid::Grid;
 use super::share::Share;
 use crate::parallel::{Ranks, Real, Tile};
 
 pub const NULL_BLOCK: u32 = 0;
+
+/// One number for each cell of each block of a forest, parents included. Those of the null block stay zero.
+pub type Field<T> = crate::parallel::Buffer<Tile<T>>;
 
 /// What a kernel needs to know of a block's surroundings.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,7 +3,7 @@
 use std::io;
 
 use super::block::Shape;
-use super::field::Field;
+use super::forest::Field;
 use super::forest::Forest;
 use super::grid::Grid;
 use crate::formats::archive::{Reader, Unreadable, Writer};

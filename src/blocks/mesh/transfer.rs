@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use super::adapt::Remesh;
 use super::block::{Cell, Shape, Side, Sides};
-use super::field::Field;
+use super::forest::Field;
 use super::forest::{Forest, NULL_BLOCK};
 use super::ghost::{Ghosts, WallValues, ghost_tile};
 use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile, tiles};

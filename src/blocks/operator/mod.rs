@@ -263,7 +263,7 @@ impl<const D: usize> Operator<D> {
         let mut load = forest.field();
         let supplied = self.rate(forest, &forest.field(), &mut load)?;
         let net = supplied + self.inflow(forest, |_| 0.0).iter().sum::<f64>();
-        self.case.boundary.check_balance(net, self.over_masses(forest, &mut load, |_, _, load| load.abs()))
+        self.case.boundary.check_balance(net, forest.ranks.sum(forest.flatten(&load).into_iter().map(f64::abs).sum()))
     }
 
     /// Of this rank's leaves and ghosts. Any other wall counts as insulated.

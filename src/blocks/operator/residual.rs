@@ -50,30 +50,14 @@ impl<const D: usize> Operator<D> {
         Ok(supplied)
     }
 
-    /// Calls `each` with each unknown's index in a flattened field, its V, and its place in `output`. Sums the results.
-    pub fn over_masses(
-        &self,
-        forest: &Forest<D>,
-        output: &mut [Tile<f64>],
-        each: impl Fn(usize, f64, &mut f64) -> f64 + Sync,
-    ) -> f64 {
+    /// The V of a leaf's cells.
+    pub fn masses(&self, forest: &Forest<D>, leaf: u32, masses: &mut [f64]) {
         let system = self.system(forest, 1.0);
-        let own = sweep(forest.leaves(), Window::new(output, Shape::<D>::TILES), |leaves, mut output| {
-            vectorized!(|isa| {
-                let mut sums = [0.0; LANES];
-                for &leaf in leaves {
-                    for z in 0..Shape::<D>::TILES {
-                        let at = At::new(forest.links(leaf), leaf, z);
-                        let (masses, output) = (system.shifted_mass(isa, at).tile(), &mut output[at.index]);
-                        for lane in 0..Shape::<D>::CELLS.min(LANES) {
-                            sums[lane] += each(at.index * LANES + lane, masses[lane], &mut output[lane]);
-                        }
-                    }
-                }
-                sums.iter().sum()
-            })
-        });
-        forest.ranks.sum(own)
+        masses.fill(system.shifted_volume(forest.links(leaf).level));
+        if let Some(densities) = system.masses {
+            let densities = densities[system.stiffness.index(leaf, 0)..].as_flattened();
+            masses.iter_mut().zip(densities).for_each(|(mass, density)| *mass *= density);
+        }
     }
 
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {

@@ -5,7 +5,6 @@
 //! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
 
 mod assembled;
-mod correction;
 mod cycle;
 mod problem;
 mod setup;
@@ -16,16 +15,16 @@ use std::io;
 use std::time::Instant;
 
 use assembled::{Assembled, ScaledMatrix};
-pub use correction::Correction;
 use cycle::Cycle;
 use problem::{BlockProblem, Progress, Working};
 use setup::Setup;
 
-use crate::blocks::mesh::{Field, Remesh, extent};
+use crate::blocks::mesh::{Field, Remesh};
 use crate::blocks::multigrid::Multigrid;
 use crate::blocks::operator::System;
 use crate::blocks::sai::RowCounts;
 use crate::case::{self, CaseError, Reference};
+use crate::discretisation::Correction;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, iterate};
 use crate::parallel::{Tile, reciprocal_power_of_two};
@@ -126,9 +125,10 @@ impl<const D: usize> Solver<D> {
         if settings.method == Method::Cg && !system.operator.is_symmetric() {
             return Err(self.given.refuse_cg());
         }
-        let (largest, mut solved) = (extent(system.forest, equation.rhs).magnitude(), Solved::default());
+        let (largest, mut solved) =
+            (system.forest.runs().extent(equation.rhs.as_flattened()).magnitude(), Solved::default());
         if largest < VANISHED * system.magnitude().max(1.0) && largest > 0.0 {
-            correction.scale(system.forest, 0.0);
+            correction.scale(&system.forest.runs(), 0.0);
         } else {
             let unit = reciprocal_power_of_two(largest);
             let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));

@@ -3,13 +3,14 @@
 
 use std::convert::identity;
 
+use super::Equation;
 use super::cycle::Cycle;
 use super::setup::Setup;
-use super::{Correction, Equation};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Field, Shape};
 use crate::blocks::operator::LOOKAHEAD;
 use crate::case::Reference;
+use crate::discretisation::Correction;
 use crate::krylov::{Problem, Residual};
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, total, vectorized};
 
@@ -126,7 +127,7 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
         let Equation { system, rhs, .. } = *self.equation;
         let (forest, started, unit) = (system.forest, !self.progress.correction.is_zero, self.progress.unit);
-        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values.0, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
             let [square, rounding] = sums;
             let mut keep = identity(#[inline(always)] |index: usize, product| {
                 isa.prefetch(rhs, index + LOOKAHEAD);
@@ -151,7 +152,7 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         }));
         let (square, rounding) = self.totals(sums);
         if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
-            self.progress.correction.scale(system.forest, 0.0);
+            self.progress.correction.scale(&system.forest.runs(), 0.0);
             return self.residual(r);
         }
         Residual { norm: square.sqrt(), floor: 2.0 * f64::EPSILON * rounding.sqrt() }
@@ -212,7 +213,7 @@ impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         self.progress.correction.is_zero = false;
         let length = alpha.into() * self.scale / self.progress.unit;
         let (forest, outputs) =
-            (self.equation.system.forest, (window::<_, D>(&mut self.progress.correction.values), window::<_, D>(r)));
+            (self.equation.system.forest, (window::<_, D>(&mut self.progress.correction.values.0), window::<_, D>(r)));
         let sums = over_leaves!(forest.leaves(), outputs, with [direction, image, w, alpha, length], |isa, (mut x, mut r), leaves, sums: T| {
             tiles::<D>(leaves, #[inline(always)] |index| {
                 x.prefetch(isa, index + LOOKAHEAD);

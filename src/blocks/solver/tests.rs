@@ -13,12 +13,12 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
     let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
     let (rhs, guess) = (forest.unflatten(&times(&exported(system), &expected)), forest.field());
     let (equation, mut solver, mut found) =
-        (Equation { system, rhs: &rhs, guess: &guess, rough: None }, Solver::new(settings), Correction::zero(forest));
+        (Equation { system, rhs: &rhs, guess: &guess, rough: None }, Solver::new(settings), zero(forest));
     solver.update(&system, None).unwrap();
     let solved = solver.solve(&equation, &mut found).unwrap();
-    found.scale(forest, 0.0);
+    found.scale(&forest.runs(), 0.0);
     let allocations = allocation_counter::measure(|| drop(solver.solve(&equation, &mut found))).count_total;
-    (solved, distance(&forest.flatten(&found.values), &expected), allocations)
+    (solved, distance(&forest.flatten(&found.values.0), &expected), allocations)
 }
 
 fn with<const D: usize>(operator: &Operator<D>, linear: Settings) -> case::Solver {
@@ -81,10 +81,13 @@ fn units_do_not_change_the_iteration() {
         let rhs = forest.unflatten(&times(&exported(system), &random(forest.cells())));
         let mut solver = Solver::new(case.solver.clone());
         solver.update(&system, None).unwrap();
-        let solved = solver
-            .solve(&Equation { system, rhs: &rhs, guess: &guess, rough: None }, &mut Correction::zero(&forest))
-            .unwrap();
+        let solved =
+            solver.solve(&Equation { system, rhs: &rhs, guess: &guess, rough: None }, &mut zero(&forest)).unwrap();
         (solved.outcome, solved.iterations, solved.residual)
     });
     assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");
+}
+
+fn zero<const D: usize>(forest: &Forest<D>) -> Correction {
+    Correction { values: crate::discretisation::Vector(forest.field()), is_zero: true }
 }

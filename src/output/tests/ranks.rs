@@ -8,7 +8,7 @@ use super::{HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, enco
 use crate::case::Case;
 use crate::parallel::Ranks;
 use crate::settings::Preconditioner;
-use crate::simulation::{Cells, Failure, Frame, Model, Step, model};
+use crate::simulation::{Cells, Failure, Frame, Simulation, Step};
 
 /// A source that crosses the domain, with a mesh that follows it.
 const MOVING: &str = "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.1 - t)^2 + (y - 0.1 - t/2)^2) / 0.003)' }
@@ -50,13 +50,13 @@ struct State {
     measures: Vec<f64>,
 }
 
-fn states(model: &mut dyn Model) -> Vec<State> {
+fn states(simulation: &mut Simulation) -> Vec<State> {
     let state = || {
-        let (step, found) = (model.step(None).unwrap()?, model.measures().unwrap());
+        let (step, found) = (simulation.step().unwrap()?, simulation.measures().unwrap());
         let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
         let readings = found.reading.columns().map(|(_, value)| value);
         let measures = readings.chain(wholes).chain(found.error.into_iter().flatten()).collect();
-        Some(State { step, leaves: leaves(&model.frame().unwrap()), measures })
+        Some(State { step, leaves: leaves(&simulation.frame().unwrap()), measures })
     };
     std::iter::from_fn(state).collect()
 }
@@ -74,7 +74,7 @@ fn joined(ranks: Vec<Vec<State>>) -> Vec<State> {
 }
 
 fn run(size: usize, text: &str) -> Vec<State> {
-    joined(Ranks::in_threads(size, |ranks| states(&mut *model(among(ranks, text), None).unwrap())))
+    joined(Ranks::in_threads(size, |ranks| states(&mut Simulation::new(among(ranks, text)).unwrap())))
 }
 
 fn assert_alike(alone: &[State], together: &[State], text: &str) {
@@ -138,11 +138,12 @@ fn subdomains_give_every_bit_of_one_process_on_any_number_of_ranks() {
     {
         let [alone, together] = [1, size].map(|size| {
             Ranks::in_threads(size, |ranks| {
-                let (mut model, mut traces, mut sent) = (model(among(ranks, text), None).unwrap(), Vec::new(), 0);
-                while let Some(step) = model.step(None).unwrap() {
+                let (mut simulation, mut traces, mut sent) =
+                    (Simulation::new(among(ranks, text)).unwrap(), Vec::new(), 0);
+                while let Some(step) = simulation.step().unwrap() {
                     sent += step.messages;
                     traces.push(trace(
-                        &mut *model,
+                        &mut simulation,
                         Step { bytes_sent: 0, messages: 0, collectives: 0, imbalance: 1.0, ..step },
                     ));
                 }
@@ -160,22 +161,22 @@ fn a_checkpoint_resumes_on_any_number_of_ranks_and_on_as_many_to_the_last_bit() 
         let reader = Reader::open(Cursor::new(bytes.to_vec()), ranks).unwrap().unwrap();
         decode(&reader, &among(ranks, text), &|_, note| panic!("{note}")).unwrap().0
     };
-    let next = |model: &mut dyn Model| {
-        let step = model.step(None).unwrap().unwrap();
-        trace(model, Step { bytes_sent: 0, messages: 0, collectives: 0, ..step })
+    let next = |simulation: &mut Simulation| {
+        let step = simulation.step().unwrap().unwrap();
+        trace(simulation, Step { bytes_sent: 0, messages: 0, collectives: 0, ..step })
     };
     let alone = run(1, text);
     for writers in [1, 3] {
         let written = Ranks::in_threads(writers, |ranks| {
             let case = among(ranks, text);
-            let mut model = model(case.clone(), None).unwrap();
-            (0..4).for_each(|_| drop(model.step(None).unwrap()));
-            (encode(&case, &*model, &History::default()), next(&mut *model))
+            let mut simulation = Simulation::new(case.clone()).unwrap();
+            (0..4).for_each(|_| drop(simulation.step().unwrap()));
+            (encode(&case, &simulation, &History::default()), next(&mut simulation))
         });
         let (bytes, traces): (Vec<_>, Vec<_>) = written.into_iter().unzip();
-        assert!(Ranks::in_threads(writers, |ranks| next(&mut *resumed(ranks, &bytes[0]))) == traces);
+        assert!(Ranks::in_threads(writers, |ranks| next(&mut resumed(ranks, &bytes[0]))) == traces);
         for readers in [1, 2, 4] {
-            let rest = Ranks::in_threads(readers, |ranks| states(&mut *resumed(ranks, &bytes[0])));
+            let rest = Ranks::in_threads(readers, |ranks| states(&mut resumed(ranks, &bytes[0])));
             assert_alike(&alone[4..], &joined(rest), text);
         }
     }
@@ -193,8 +194,8 @@ fn a_fault_in_one_corner_reaches_every_rank() {
     for fault in faults {
         let text = format!("{fault}\nmesh.max_level = 5\ntime = {{ end = 1, step = 0.1 }}");
         let messages = Ranks::in_threads(4, |ranks| {
-            let stepped = model(among(ranks, &text), None)
-                .and_then(|mut model| (0..9).try_for_each(|_| model.step(None).map(drop)));
+            let stepped = Simulation::new(among(ranks, &text))
+                .and_then(|mut simulation| (0..9).try_for_each(|_| simulation.step().map(drop)));
             let Err(Failure::Case(error)) = stepped else { panic!("{text}") };
             error.to_string()
         });
@@ -212,7 +213,7 @@ fn auto_solves_the_hard_cases_without_gathering_them() {
         let steps = Ranks::in_threads(4, |ranks| {
             let mut case = case(&text);
             case.ranks = ranks.clone();
-            model(Arc::new(case), None).unwrap().step(None).unwrap().unwrap()
+            Simulation::new(Arc::new(case)).unwrap().step().unwrap().unwrap()
         });
         let spans = matches!(steps[0].preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
         assert!(steps[0].iterations <= 30 && spans, "{name}: {:?}", steps[0]);

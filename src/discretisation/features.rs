@@ -7,11 +7,11 @@ use crate::case::{Case, Formula, Region};
 use crate::expr::Interval;
 use crate::parallel::Extent;
 
-/// A step is taken again if it leaves an error this many times the threshold.
-pub const OUTRUN: f64 = 4.0;
-
 /// The share of a formula's size that counts as a feature.
 const FEATURE: f64 = 0.02;
+
+/// An ancestor is kept while it bends by this share of a feature, lest it be refined again at once.
+pub const KEPT_SHARE: f64 = 0.5;
 
 /// Boxes that one search may look into.
 const SEARCH_BUDGET: usize = 150;

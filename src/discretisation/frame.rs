@@ -51,6 +51,13 @@ pub struct Leaf {
     pub at: [u32; 3],
 }
 
+impl Frame {
+    /// Of step 0, with no values in its cells yet.
+    pub fn new(cells: Cells, vertices: Vec<f64>, flux: Vec<[f64; 3]>) -> Self {
+        Self { step: 0, time: None, is_piece: false, cells, u: Vec::new(), vertices, flux, error: None }
+    }
+}
+
 impl Cells {
     /// A cell's centre, Cartesian volume and level.
     pub fn describe(&self, cell: usize) -> ([f64; 3], f64, u32) {

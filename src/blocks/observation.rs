@@ -1,47 +1,58 @@
-//! The blocks that a picture shows.
+//! Probes, frames and pictures on blocks.
 
-use crate::blocks::mesh::{Cell, Forest, extent, restrict_to_parents};
-use crate::parallel::Mail;
-use crate::simulation::discretisation::Values;
-use crate::simulation::snapshot::{PLANES, Plane, Snapshot, code};
+use super::engine::Blocks;
+use super::mesh::{Cell, Forest, interpolate, restrict_to_parents, vertex_values};
+use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, Plane, Vector, quantised};
+use crate::parallel::{Extent, Mail};
 
-/// Only the first rank gets the planes' contents.
-pub fn snapshot<const D: usize>(
-    forest: &Forest<D>,
-    u: &mut Values,
-    step: u32,
-    time: f64,
-    most_blocks: usize,
-) -> Snapshot {
-    restrict_to_parents(forest, u);
-    let (range, u) = (extent(forest, u), u.as_flattened());
-    let plane = |axes: &[usize]| {
+impl<const D: usize> Observation for Blocks<D> {
+    fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64> {
+        let (forest, walls) = (&self.mesh.forest, self.operator.wall_values());
+        if !points.is_empty() {
+            restrict_to_parents(forest, &mut u.0);
+        }
+        points.iter().map(|point| interpolate(forest, u, &walls, std::array::from_fn(|axis| point[axis]))).collect()
+    }
+
+    fn frame(&self, u: &Vector) -> Frame {
+        let (forest, grid) = (&self.mesh.forest, &self.mesh.forest.grid);
+        let leaf = |&leaf: &u32| {
+            let place = forest.place(leaf);
+            Leaf { level: place.level, at: std::array::from_fn(|axis| place.at.get(axis).copied().unwrap_or(0)) }
+        };
+        let cells = Cells::Blocks(Leaves {
+            lower: grid.lower.to_vec(),
+            upper: grid.upper.to_vec(),
+            roots: grid.roots.to_vec(),
+            leaves: forest.leaves().iter().map(leaf).collect(),
+        });
+        Frame::new(
+            cells,
+            vertex_values(forest, u, &self.operator.wall_values()),
+            self.operator.flux_vectors(forest, &u.0),
+        )
+    }
+
+    /// Only the first rank gets the plane's contents.
+    fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane {
+        let forest = &self.mesh.forest;
+        restrict_to_parents(forest, &mut u.0);
         let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
         let (mut mail, count) = (Mail::new(&forest.ranks), 1 << (2 * axes.len()));
         for &(block, first) in blocks.iter().filter(|(block, _)| forest.owns(*block)) {
             for k in 0..count {
                 let cell = (0..).zip(axes).fold(first, |cell, (turn, &axis)| cell.with(axis, Cell(k).along(turn)));
-                mail.to(0).put(code(u[cell.of::<D>(block)], range));
+                mail.to(0).put(quantised(u[cell.of::<D>(block)], range));
             }
         }
-        let mut arrived = mail.deliver_apart();
-        let mut plane =
-            Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), triangles: Vec::new(), values: Vec::new() };
+        let (mut arrived, mut plane) =
+            (mail.deliver_apart(), Plane { axes: axes.to_vec(), coarsened, ..Plane::default() });
         for (block, _) in blocks.into_iter().filter(|_| forest.ranks.is_first()) {
             let (place, parcel) = (forest.place(block), &mut arrived[forest.owner(block)]);
             plane.blocks.push([place.level, place.at[axes[0]], axes.get(1).map_or(0, |&axis| place.at[axis])]);
             plane.values.extend((0..count).map(|_| parcel.take::<u16>()));
         }
         plane
-    };
-    Snapshot {
-        step,
-        time,
-        cells: forest.cells(),
-        finest: forest.finest_level(),
-        min: range.min,
-        max: range.max,
-        planes: PLANES[D - 1].iter().copied().map(plane).collect(),
     }
 }
 

@@ -5,9 +5,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::parallel::Extent;
 
-/// By dimension, the axes of each.
-pub const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 2]]];
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Snapshot {
     pub step: u32,
@@ -19,7 +16,7 @@ pub struct Snapshot {
     pub planes: Vec<Plane>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Plane {
     /// One in 1D.
     pub axes: Vec<usize>,
@@ -52,7 +49,7 @@ impl Snapshot {
 }
 
 /// From 0 for the least of `range` to all ones for the greatest.
-pub fn code(value: f64, range: Extent) -> u16 {
+pub fn quantised(value: f64, range: Extent) -> u16 {
     ((value - range.min) / range.span() * f64::from(u16::MAX) + 0.5) as u16
 }
 

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::record::Step;
+use super::step::Step;
 use crate::case::{Advection, Case, CaseError, short};
 use crate::formats::archive::Unreadable;
 use crate::formats::matrix_market::MarketError;
@@ -13,6 +13,8 @@ use crate::parallel::Relay;
 use crate::settings::Method;
 use crate::settings::Preconditioner;
 use crate::sparse::Solved;
+
+pub type Result<T> = std::result::Result<T, Failure>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {

@@ -1,20 +1,47 @@
-//! The triangles that a picture shows: the elements in 2D, and their sections in 3D.
+//! Probes, frames and pictures on simplices. A picture shows the elements in 2D, and their sections in 3D.
 
-use crate::geometry::simplex::{Point, along, minus};
+use super::engine::Simplices;
+use super::mesh::SUBDOMAINS;
+use crate::discretisation::{Cells, Elements, Frame, Observation, Plane, Triangle, Vector, quantised};
+use crate::geometry::simplex::{Point, along, minus, padded};
 use crate::parallel::Extent;
-use crate::simplices::mesh::Mesh;
-use crate::simulation::snapshot::{PLANES, Plane, Snapshot, Triangle, code};
 
 /// As many triangles as this take the room of one block.
 const PER_BLOCK: usize = 3;
 
-pub fn snapshot(mesh: &Mesh, u: &[f64], step: u32, time: f64, most_blocks: usize) -> Snapshot {
-    let (range, [lower, upper]) = (Extent::of(u.iter().copied()), mesh.macro_mesh.bounds());
-    let plane = |axes: &[usize]| {
-        let place =
-            |point: Point| [0, 1].map(|k| code(point[axes[k]], Extent { min: lower[axes[k]], max: upper[axes[k]] }));
+impl Observation for Simplices {
+    fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64> {
+        points.iter().map(|point| self.operator.value_at(u, padded(point))).collect()
+    }
+
+    fn frame(&self, u: &Vector) -> Frame {
+        let (mesh, state) = (&self.operator.mesh, &**u);
+        let oriented = |element: usize| {
+            let mut vertices = mesh.node(element).vertices;
+            if mesh.simplex(element).signed_volume() < 0.0 {
+                vertices.swap(0, 1);
+            }
+            vertices
+        };
+        let mut flux = vec![[0.0; 3]; mesh.elements()];
+        mesh.element_subdomains.fill(&mut flux, |element, flux| *flux = self.operator.flux(state, element));
+        let cells = Cells::Simplices(Elements {
+            dimension: mesh.dimension(),
+            points: mesh.tree.points.clone(),
+            vertices: (0..mesh.elements()).map(oriented).collect(),
+            levels: (0..mesh.elements()).map(|element| mesh.level(element) as u8).collect(),
+            subdomains: (0..SUBDOMAINS).flat_map(|k| mesh.element_subdomains.rows(k).map(move |_| k as u8)).collect(),
+        });
+        Frame::new(cells, self.operator.vertex_values(state), flux)
+    }
+
+    fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane {
+        let (mesh, [lower, upper]) = (&self.operator.mesh, self.operator.mesh.macro_mesh.bounds());
+        let place = |point: Point| {
+            [axes[0], axes[1]].map(|axis| quantised(point[axis], Extent { min: lower[axis], max: upper[axis] }))
+        };
         let (normal, mut shown, mut outline) = (3 - axes[0] - axes[1], Vec::new(), Vec::new());
-        for (element, &value) in u.iter().enumerate() {
+        for (element, &value) in u[..mesh.elements()].iter().enumerate() {
             let simplex = mesh.simplex(element);
             outline.clear();
             match mesh.dimension() {
@@ -23,21 +50,12 @@ pub fn snapshot(mesh: &Mesh, u: &[f64], step: u32, time: f64, most_blocks: usize
             }
             for k in 2..outline.len() {
                 let corners = [outline[0], outline[k - 1], outline[k]].map(place);
-                shown.push((Triangle { corners, level: mesh.level(element) as u16 }, code(value, range)));
+                shown.push((Triangle { corners, level: mesh.level(element) as u16 }, quantised(value, range)));
             }
         }
         let coarsened = thin_out(&mut shown, most_blocks.saturating_mul(PER_BLOCK));
         let (triangles, values) = shown.into_iter().unzip();
         Plane { axes: axes.to_vec(), coarsened, blocks: Vec::new(), triangles, values }
-    };
-    Snapshot {
-        step,
-        time,
-        cells: mesh.elements(),
-        finest: mesh.finest_level,
-        min: range.min,
-        max: range.max,
-        planes: PLANES[mesh.dimension() - 1].iter().copied().map(plane).collect(),
     }
 }
 

@@ -58,7 +58,7 @@ pub struct Step {
 }
 
 impl Step {
-    pub(super) fn count_traffic(&mut self, ranks: &Ranks) {
+    pub fn count_traffic(&mut self, ranks: &Ranks) {
         let Traffic { messages, bytes, collectives } = ranks.take_traffic();
         (self.bytes_sent, self.messages, self.collectives) = (bytes, messages, collectives);
         self.blocks_moved = ranks.fold(self.blocks_moved, |a, b| a + b);

@@ -1,0 +1,123 @@
+//! The forest with its operator and its solver: how they start, follow the solution, and are saved.
+
+use std::io;
+use std::sync::Arc;
+
+use super::adapt::Adaptive;
+use super::mesh::{Mark, Remesh, restrict_to_parents};
+use super::operator::{Operator, Past};
+use super::solver::Solver;
+use super::trials::Rival;
+use crate::case::Case;
+use crate::discretisation::{Adaptation, Direction, Engine, Export, Moment, Persistence, Result, Step, Vector, timed};
+use crate::formats::archive::{Reader, Writer};
+
+pub struct Blocks<const D: usize> {
+    pub mesh: Adaptive<D>,
+    pub operator: Operator<D>,
+    pub solver: Solver<D>,
+    /// What the last step's result asks of the mesh.
+    marks: Option<Vec<Mark>>,
+    /// The last change of the mesh, until the preconditioner has been told of it.
+    pub remesh: Option<Remesh>,
+    pub export: Export,
+    pub rivals: Vec<Rival<D>>,
+}
+
+impl<const D: usize> Engine for Blocks<D> {}
+
+fn engine<const D: usize>(mesh: Adaptive<D>, operator: Operator<D>, solver: Solver<D>) -> Box<dyn Engine> {
+    Box::new(Blocks {
+        mesh,
+        operator,
+        solver,
+        marks: None,
+        remesh: None,
+        export: Export::default(),
+        rivals: Vec::new(),
+    })
+}
+
+pub fn start<const D: usize>(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
+    let (mesh, mut u) = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(case.clone()))?;
+    timed(&mut step.assemble_s, || {
+        let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, &u)?;
+        operator.refresh(&mesh.forest, 0.0, &mut u)?;
+        if case.time.is_none() {
+            operator.check_steady(&mesh.forest)?;
+        }
+        Ok((engine(mesh, operator, Solver::new(case.solver.clone())), Vector(u)))
+    })
+}
+
+/// If there was a solve, builds its preconditioner again, so that the next step only updates it.
+pub fn restore<const D: usize>(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<dyn Engine>, Vector)> {
+    let mesh = Adaptive::<D>::restore(case.clone(), reader)?;
+    let (forest, mut u) = (&mesh.forest, mesh.forest.restore_field(reader, "u")?);
+    restrict_to_parents(forest, &mut u);
+    let operator = Operator::resumed(case, forest, moment.time, &mut u, Past::restore(forest, reader)?)?;
+    let mut solver = Solver::restore(&operator.system(forest, moment.shift), reader)?;
+    if moment.solved {
+        solver.update(&operator.system(forest, moment.shift), None)?;
+    }
+    Ok((engine(mesh, operator, solver), Vector(u)))
+}
+
+impl<const D: usize> Adaptation for Blocks<D> {
+    fn cells(&self) -> usize {
+        self.mesh.forest.cells()
+    }
+
+    fn finest_level(&self) -> u32 {
+        self.mesh.forest.finest_level()
+    }
+
+    fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool> {
+        let verdict = self.mesh.judge(&mut u.0, Some(&self.operator.wall_values()), time, noise)?;
+        let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
+        self.marks = verdict.map(|verdict| verdict.marks);
+        Ok(outran)
+    }
+
+    fn adapt(&mut self, direction: Direction, u: &mut Vector, old_u: &mut Vector, step: &mut Step) -> Result<bool> {
+        let (Some(marks), Vector(u), Vector(old_u)) = (self.marks.take(), u, old_u) else { return Ok(false) };
+        self.remesh =
+            timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
+        if let Some(remesh) = &self.remesh {
+            step.blocks_moved += remesh.departed.len();
+            timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
+        }
+        Ok(self.remesh.is_some())
+    }
+
+    fn reset(&mut self, u: &mut Vector) -> Result<()> {
+        self.mesh.reset(&mut u.0)
+    }
+
+    fn rewind(&mut self, time: f64, Vector(u): &mut Vector, has_tried: bool) -> Result<()> {
+        if self.operator.time != time || self.remesh.is_some() || has_tried {
+            self.operator.refresh(&self.mesh.forest, time, u)?;
+        }
+        restrict_to_parents(&self.mesh.forest, u);
+        Ok(())
+    }
+}
+
+impl<const D: usize> Persistence for Blocks<D> {
+    /// Rows of A and M are not kept: an updated hierarchy equals a fresh one, so they are built again.
+    fn save(&self, u: &Vector, shift: f64, writer: &mut Writer<'_>) -> io::Result<()> {
+        let forest = &self.mesh.forest;
+        forest.save(writer)?;
+        self.save_vector("u", u, writer)?;
+        self.operator.save(forest, writer)?;
+        self.solver.save(&self.operator.system(forest, shift), writer)
+    }
+
+    fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()> {
+        self.mesh.forest.save_field(writer, name, &vector.0, |leaf| leaf)
+    }
+
+    fn restore_vector(&self, name: &str, reader: &Reader) -> Result<Vector> {
+        Ok(Vector(self.mesh.forest.restore_field(reader, name)?))
+    }
+}

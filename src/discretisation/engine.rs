@@ -1,0 +1,134 @@
+//! What the time loop and its observers ask of an engine, beyond its equations.
+
+use std::io;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::criteria::Direction;
+use super::equations::Equations;
+use super::failure::Result;
+use super::frame::Frame;
+use super::layout::Vector;
+use super::snapshot::Plane;
+use super::step::Step;
+use crate::case::Solver;
+use crate::formats::archive::{Reader, Writer};
+use crate::parallel::Extent;
+use crate::settings::Preconditioner;
+use crate::sparse::Matrix;
+
+/// A discretisation on one mesh. It holds no state u, and shares nothing with another, so several can serve one case.
+pub trait Engine: Equations + Adaptation + Observation + Persistence + Inspection + Send {}
+
+/// A mesh that follows the solution.
+pub trait Adaptation {
+    fn cells(&self) -> usize;
+
+    fn finest_level(&self) -> u32;
+
+    /// Notes what `u` asks of the mesh, but for differences below `noise`. Says whether the mesh was so coarse
+    /// for the last step that it should be taken again.
+    fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool>;
+
+    /// Acts on the last judgement, once, by at most one level, and carries `u` over. Says whether the mesh changed.
+    fn adapt(&mut self, direction: Direction, u: &mut Vector, spare: &mut Vector, step: &mut Step) -> Result<bool>;
+
+    /// Puts the initial state on the present mesh.
+    fn reset(&mut self, u: &mut Vector) -> Result<()>;
+
+    /// Brings the operator back to a state, as far as that is needed. `has_tried` says whether a step has left it.
+    fn rewind(&mut self, time: f64, u: &mut Vector, has_tried: bool) -> Result<()>;
+}
+
+/// What can be read between the cells' values, and drawn.
+pub trait Observation {
+    /// To second order. The points lie in the domain.
+    fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64>;
+
+    /// The cells, their vertices' values and their fluxes. The caller fills in the rest.
+    fn frame(&self, u: &Vector) -> Frame;
+
+    /// The section along `axes` through the centre, with as much detail as `most_blocks` would show.
+    fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane;
+}
+
+/// An engine's sections of a checkpoint.
+pub trait Persistence {
+    /// The mesh, u, the operator and the solver. `shift` is that of the last solve.
+    fn save(&self, u: &Vector, shift: f64, writer: &mut Writer<'_>) -> io::Result<()>;
+
+    fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()>;
+
+    fn restore_vector(&self, name: &str, reader: &Reader) -> Result<Vector>;
+}
+
+/// Where a checkpoint was written.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub time: f64,
+    /// That of the last solve, if there was one.
+    pub shift: f64,
+    pub solved: bool,
+}
+
+/// A view of the linear systems that an engine solves.
+pub trait Inspection {
+    fn export(&mut self) -> &mut Export;
+
+    /// `None` unless the engine can try other preconditioners.
+    fn trials(&mut self) -> Option<&mut dyn Trials> {
+        None
+    }
+}
+
+/// While it is wanted, each solve leaves a copy of its system here.
+#[derive(Default)]
+pub struct Export {
+    pub is_wanted: bool,
+    pub last: Option<Exported>,
+}
+
+/// A linear system, with its unknowns in the order of a frame's cells; on simplices, the system on faces.
+/// Only the first rank is sure to get more than an empty one.
+pub struct Exported {
+    pub matrix: Arc<Matrix<f64>>,
+    pub rhs: Vec<f64>,
+    pub solution: Vec<f64>,
+}
+
+pub trait Trials {
+    /// From now on, each system is also solved with each of these.
+    fn enter(&mut self, solvers: Vec<Solver>);
+
+    /// How each has done since the last call.
+    fn take_trials(&mut self) -> Vec<Trial>;
+
+    /// Hands `column` each column of P A, for the matrix with this `shift`. With no preconditioner, P divides each
+    /// row by its cell's volume, as finite differences have it. Returns what P was.
+    fn preconditioned(&self, shift: f64, solver: Solver, column: &mut dyn FnMut(Vec<f64>)) -> Result<Preconditioner>;
+}
+
+/// One preconditioner on one step.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Trial {
+    pub preconditioner: &'static str,
+    pub converged: bool,
+    pub iterations: u32,
+    pub residual: f64,
+    /// Bröker et al.'s q and ρ.
+    pub rate: f64,
+    pub density: f64,
+    pub solve_s: f64,
+    pub update_s: f64,
+    /// The time to build the same preconditioner from nothing.
+    pub rebuild_s: f64,
+    pub rows_updated: usize,
+    pub rows_rebuilt: usize,
+    pub flops_per_unknown: f64,
+    /// The memory traffic of a whole iteration; counted for `multigrid` only.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes_per_unknown: Option<f64>,
+    /// Of the preconditioner written as one matrix.
+    pub nonzeros_per_column: f64,
+}

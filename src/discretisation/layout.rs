@@ -1,0 +1,195 @@
+//! A vector of unknowns, and the arithmetic on it that needs no knowledge of the mesh.
+//!
+//! An engine keeps a vector in the order that suits its kernels, with gaps: for coarser levels, for other ranks, or
+//! for padding. It describes the entries in use as runs of equal length. A run says nothing of what its entries
+//! stand for, so they may be values in cells or on faces, of one unknown or of several.
+
+use std::ops::{Deref, DerefMut, Range};
+
+use crate::expr::Points;
+use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Tile, Window, sweep, vectorized};
+
+/// The most entries in a run.
+const LONGEST_RUN: usize = 64;
+
+/// It reads as a slice of numbers, and is aligned for vector lanes.
+#[derive(Default)]
+pub struct Vector(pub Buffer<Tile<f64>>);
+
+impl Deref for Vector {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        self.0.as_flattened()
+    }
+}
+
+impl DerefMut for Vector {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        self.0.as_flattened_mut()
+    }
+}
+
+/// The entries that this rank owns: run r has `width` of them from r · `stride` on, but none from `end` on.
+#[derive(Clone, Copy)]
+pub struct Runs<'a> {
+    /// In ascending order.
+    pub numbers: &'a [u32],
+    pub stride: usize,
+    pub width: usize,
+    pub end: usize,
+    /// Those among which a vector is divided. Sums and extents are over all of them.
+    pub ranks: &'a Ranks,
+    /// See [`Buffer::reuse_in`].
+    pub epoch: u32,
+}
+
+impl Runs<'_> {
+    #[inline(always)]
+    pub fn entries(&self, run: u32) -> Range<usize> {
+        let first = (run as usize * self.stride).min(self.end);
+        first..(first + self.width).min(self.end)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Range<usize>> {
+        self.numbers.iter().map(|&run| self.entries(run))
+    }
+
+    /// Makes `vector` work space for the present mesh.
+    pub fn fit(&self, vector: &mut Vector) {
+        vector.0.reuse_in(self.epoch, self.end.div_ceil(LANES));
+    }
+
+    /// Hands `each` the entries of each run and their place in `output`, on all threads. Merges this rank's results.
+    pub fn map<R: Merge>(&self, output: &mut [f64], each: impl Fn(&[u32], Window<'_, f64>) -> R + Sync) -> R {
+        sweep(self.numbers, Window::new(output, self.stride).weighing(self.stride / LANES), each)
+    }
+
+    /// Calls `each` with the index of each entry, and its place in `output`.
+    pub fn update(&self, output: &mut [f64], each: impl Fn(usize, &mut f64) + Sync) {
+        self.map(output, |runs, mut output| {
+            for entries in runs.iter().map(|&run| self.entries(run)) {
+                entries.clone().zip(&mut output[entries]).for_each(|(index, value)| each(index, value));
+            }
+        });
+    }
+
+    /// Fits `to`, and copies the entries into it.
+    pub fn copy(&self, from: &[f64], to: &mut Vector) {
+        self.fit(to);
+        self.update(to, |index, value| *value = from[index]);
+    }
+
+    /// With a factor of zero the entries may hold anything before.
+    pub fn scale(&self, vector: &mut [f64], factor: f64) {
+        self.map(vector, |runs, mut vector| {
+            vectorized!(|_isa| for &run in runs {
+                for value in &mut vector[self.entries(run)] {
+                    *value = if factor == 0.0 { 0.0 } else { *value * factor };
+                }
+            })
+        });
+    }
+
+    pub fn extent(&self, vector: &[f64]) -> Extent {
+        self.ranks.extent(sweep(self.numbers, (), |runs, ()| self.scan(runs, vector, None)))
+    }
+
+    /// Adds `change` to `sum`, and returns the extent of the change.
+    pub fn add_to(&self, change: &[f64], sum: &mut [f64]) -> Extent {
+        self.ranks.extent(self.map(sum, |runs, sum| self.scan(runs, change, Some(sum))))
+    }
+
+    fn scan(&self, runs: &[u32], vector: &[f64], mut sum: Option<Window<'_, f64>>) -> Extent {
+        vectorized!(|isa| {
+            let (mut min, mut max, mut rest) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY), Extent::EMPTY);
+            for &run in runs {
+                let (tiles, left) = vector[self.entries(run)].as_chunks::<LANES>();
+                for tile in tiles {
+                    (min, max) = (min.min(isa.load(tile)), max.max(isa.load(tile)));
+                }
+                rest = left.iter().fold(rest, |rest, &value| rest.merge(Extent { min: value, max: value }));
+                if let Some(sum) = &mut sum {
+                    let (sums, rest) = sum[self.entries(run)].as_chunks_mut::<LANES>();
+                    for (sum, tile) in sums.iter_mut().zip(tiles) {
+                        *sum = (isa.load(sum) + isa.load(tile)).tile();
+                    }
+                    rest.iter_mut().zip(left).for_each(|(sum, value)| *sum += value);
+                }
+            }
+            rest.merge(Extent { min: Extent::of(min.tile()).min, max: Extent::of(max.tile()).max })
+        })
+    }
+}
+
+/// What the entries of a run stand for.
+pub trait Geometry: Sync {
+    /// V: capacity times volume. It is zero for an entry that holds nothing, such as the value on a face.
+    fn masses(&self, run: u32, masses: &mut [f64]);
+
+    /// Of cells. In axisymmetric geometry a cell is a whole ring.
+    fn volumes(&self, run: u32, volumes: &mut [f64]);
+
+    /// Of the cells of some runs, one run to a stride.
+    fn centres(&self, runs: &[u32]) -> Points;
+}
+
+/// The unknowns on one mesh.
+#[derive(Clone, Copy)]
+pub struct Layout<'a> {
+    pub runs: Runs<'a>,
+    /// The entries before this index belong to cells.
+    pub cells_end: usize,
+    pub geometry: &'a dyn Geometry,
+}
+
+impl<'a> Deref for Layout<'a> {
+    type Target = Runs<'a>;
+
+    fn deref(&self) -> &Runs<'a> {
+        &self.runs
+    }
+}
+
+impl<'a> Layout<'a> {
+    /// The runs of cells alone.
+    pub fn cells(&self) -> Runs<'a> {
+        let count = self.numbers.partition_point(|&run| (run as usize) * self.stride < self.cells_end);
+        Runs { numbers: &self.numbers[..count], end: self.cells_end, ..self.runs }
+    }
+
+    /// Like `update`, with the V of each entry.
+    pub fn with_masses(&self, output: &mut [f64], each: impl Fn(usize, f64, &mut f64) + Sync) {
+        self.map(output, |runs, mut output| {
+            self.visit(runs, |entries, masses| {
+                let outputs = &mut output[entries.clone()];
+                entries.zip(masses).zip(outputs).for_each(|((index, &mass), value)| each(index, mass, value));
+            });
+        });
+    }
+
+    /// The sum of a term for each entry, which is given its index and its V.
+    pub fn sum(&self, term: impl Fn(usize, f64) -> f64 + Sync) -> f64 {
+        self.ranks.sum(sweep(self.numbers, (), |runs, ()| {
+            let mut sums = [0.0; LANES];
+            self.visit(runs, |entries, masses| {
+                entries.zip(masses).for_each(|(index, &mass)| sums[index % LANES] += term(index, mass));
+            });
+            sums.iter().sum()
+        }))
+    }
+
+    /// Σ V u.
+    pub fn content(&self, u: &[f64]) -> f64 {
+        self.sum(|index, mass| mass * u[index])
+    }
+
+    fn visit(&self, runs: &[u32], mut each: impl FnMut(Range<usize>, &[f64])) {
+        let mut masses = [0.0; LONGEST_RUN];
+        for &run in runs {
+            let entries = self.entries(run);
+            self.geometry.masses(run, &mut masses[..entries.len()]);
+            each(entries, &masses);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Whether there is room for a mesh.
+
+use super::failure::{Failure, Result};
+use crate::case::{Case, Origin, short};
+use crate::parallel::memory::{MAPPED, RESIDENT, in_units};
+
+/// The remedy for a mesh that refinement would make too large.
+pub const OUTGROWN: &str = "lower this level, or raise adapt.threshold, or find more memory";
+
+/// The bytes that the program writes, and those that it maps, before it has a mesh.
+const PROGRAM: [f64; 2] = [25e6, 10e6];
+
+/// The thread for frames reserves this much for its heap, if it can.
+const HEAP: f64 = 65e5;
+
+/// A mesh that needs less is not worth refusing.
+const NEGLIGIBLE: f64 = 8e6;
+
+/// What an engine needs on one rank for each cell of the whole mesh, in bytes.
+pub struct Footprint {
+    pub written: f64,
+    pub mapped: f64,
+    /// As many as it can index.
+    pub most_cells: f64,
+}
+
+impl Footprint {
+    /// An estimate of the peak, in bytes.
+    pub fn peak(&self, cells: f64) -> f64 {
+        PROGRAM[0] + cells * self.written
+    }
+
+    /// Refuses a mesh that cannot fit, and blames the key at `origin`.
+    pub fn admit(&self, case: &Case, cells: f64, origin: &Origin, remedy: &str) -> Result<()> {
+        let lighter = if case.output.vtk { "; output.vtk = false also saves memory" } else { "" };
+        case.ranks.agree(self.shortage(case, cells).map_or(Ok(()), |reason| {
+            let message = format!("the mesh would have {} cells, which {reason}", short(cells));
+            Err(Failure::Outgrown(origin.error(message, format!("{remedy}{lighter}"))))
+        }))
+    }
+
+    fn shortage(&self, case: &Case, cells: f64) -> Option<String> {
+        let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
+        let rooms = [(self.peak(cells), *RESIDENT), (PROGRAM[1] + heap + cells * self.mapped, *MAPPED)];
+        let mut rooms = rooms.into_iter().filter(|_| cells * self.written > NEGLIGIBLE);
+        match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {
+            Some((needed, room)) => {
+                Some(format!("need about {} of memory, and {} {}", in_units(needed), in_units(room.bytes), room.cause))
+            }
+            None => (cells > self.most_cells).then(|| format!("are more than the limit of {}", short(self.most_cells))),
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! What the time loop asks of an engine, and what the engines share.
+
+mod criteria;
+mod engine;
+mod equations;
+mod failure;
+pub mod features;
+mod frame;
+mod layout;
+mod memory;
+mod snapshot;
+mod step;
+
+pub use criteria::{Direction, Limit, OUTRUN};
+pub use engine::{Adaptation, Engine, Export, Exported, Inspection, Moment, Observation, Persistence, Trial, Trials};
+pub use equations::{Correction, Equations, Flows, Linear};
+pub use failure::{Failure, Result};
+pub use frame::{Cells, Elements, Frame, Leaf, Leaves};
+pub use layout::{Geometry, Layout, Runs, Vector};
+pub use memory::{Footprint, OUTGROWN};
+pub use snapshot::{Plane, Snapshot, Triangle, quantised};
+pub use step::{Step, timed};

@@ -1,0 +1,193 @@
+//! The mesh with its operator and its solver: how they start, follow the solution, and are saved.
+
+use std::io;
+use std::sync::Arc;
+
+use super::criteria::Evidence;
+use super::memory::footprint;
+use super::mesh::{Mesh, Tree};
+use super::operator::{Operator, fill_initial, vertex_means};
+use super::solver::Solver;
+use crate::case::{Case, DEEPEST_LEVEL};
+use crate::discretisation::{
+    Adaptation, Direction, Engine, Export, Moment, OUTGROWN, Persistence, Result, Step, Vector, timed,
+};
+use crate::formats::archive::{Reader, Unreadable, Writer};
+use crate::geometry::MacroMesh;
+use crate::parallel::{Buffer, LANES, Ranks};
+
+pub struct Simplices {
+    pub operator: Operator,
+    pub solver: Solver,
+    /// The generation that the last step's result asks of each element.
+    wishes: Option<Vec<u8>>,
+    /// Whether the faces' values are only a guess, since no solve has followed the last change of the mesh.
+    pub is_remeshed: bool,
+    /// 0, 1, 2 and so on, for each run of a vector.
+    pub runs: Vec<u32>,
+    /// Every rank holds the whole state; they share only the solves.
+    pub alone: Ranks,
+    pub export: Export,
+}
+
+impl Engine for Simplices {}
+
+fn engine(operator: Operator, solver: Solver, is_remeshed: bool) -> Box<dyn Engine> {
+    let runs = runs(&operator.mesh);
+    Box::new(Simplices {
+        operator,
+        solver,
+        wishes: None,
+        is_remeshed,
+        runs,
+        alone: Ranks::default(),
+        export: Export::default(),
+    })
+}
+
+fn runs(mesh: &Mesh) -> Vec<u32> {
+    (0..mesh.unknowns().div_ceil(LANES) as u32).collect()
+}
+
+fn zeros(mesh: &Mesh) -> Vector {
+    Vector(Buffer::zeroed(mesh.unknowns().div_ceil(LANES)))
+}
+
+fn macro_mesh(case: &Case) -> &Arc<MacroMesh> {
+    case.mesh.macro_mesh.as_ref().expect("a case on simplices has a macro mesh")
+}
+
+pub fn start(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
+    let (mesh, mut u) = timed(&mut step.adapt_s, || fitted(&case))?;
+    let operator = timed(&mut step.assemble_s, || Operator::new(case.clone(), mesh, 0.0, &mut u))?;
+    if case.time.is_none() {
+        operator.check_steady()?;
+    }
+    Ok((engine(operator, Solver::new(case.solver.clone()), true), u))
+}
+
+/// The initial state, on a mesh refined to fit it.
+fn fitted(case: &Case) -> Result<(Mesh, Vector)> {
+    let level = case.mesh.initial_level;
+    footprint(case).admit(case, macro_mesh(case).count(level), &case.mesh.initial_origin, "lower this level")?;
+    let mut mesh = Mesh::uniform(macro_mesh(case).clone(), level);
+    loop {
+        let mut u = zeros(&mesh);
+        fill_initial(case, &mesh, &mut u)?;
+        let evidence = Evidence { case, mesh: &mesh, state: &u, time: 0.0, noise: 0.0, is_initial: true };
+        let Some(verdict) = evidence.judge(|| vertex_means(&mesh, &u))? else { return Ok((mesh, u)) };
+        let Some(finer) = remeshed(case, &mesh, &verdict.wishes, Direction::Refine)? else { return Ok((mesh, u)) };
+        mesh = finer;
+    }
+}
+
+pub fn restore(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<dyn Engine>, Vector)> {
+    let pattern: Vec<bool> = reader.bytes("bisections")?.iter().map(|&byte| byte == 1).collect();
+    footprint(&case).admit(&case, pattern.len() as f64 / 2.0, &case.mesh.max_origin, "find more memory")?;
+    let (deepest, mut splits) = (macro_mesh(&case).generation(DEEPEST_LEVEL), pattern.iter());
+    let tree =
+        Tree::grown(macro_mesh(&case), |node| splits.next() == Some(&true) && u32::from(node.generation) < deepest);
+    if tree.pattern() != pattern || !tree.is_conforming() {
+        return Err(Unreadable::section("bisections").into());
+    }
+    let mesh = Mesh::new(tree, macro_mesh(&case).clone());
+    case.mesh.admit_checkpoint(mesh.finest_level)?;
+    let mut u = restore_vector(&mesh, "u", reader)?;
+    let mut operator = Operator::new(case.clone(), mesh, moment.time, &mut u)?;
+    if operator.carries_masses() {
+        let masses = reader.exactly("masses", operator.bulk.len())?;
+        operator.bulk.iter_mut().zip(masses).for_each(|(bulk, mass)| bulk.mass = mass);
+    }
+    let (solver, [is_remeshed]) = (Solver::restore(case.solver.clone(), reader)?, reader.array("remeshed")?);
+    Ok((engine(operator, solver, is_remeshed == 1.0), u))
+}
+
+fn restore_vector(mesh: &Mesh, name: &str, reader: &Reader) -> Result<Vector> {
+    let mut vector = zeros(mesh);
+    vector[..mesh.unknowns()].copy_from_slice(&reader.exactly(name, mesh.unknowns())?);
+    Ok(vector)
+}
+
+/// The mesh that the elements wish for, unless that is the same.
+fn remeshed(case: &Case, mesh: &Mesh, wishes: &[u8], direction: Direction) -> Result<Option<Mesh>> {
+    let generation = |element: usize| mesh.node(element).generation;
+    let wish =
+        |element: usize| wishes[element].max(if direction == Direction::Refine { generation(element) } else { 0 });
+    if (0..mesh.elements()).all(|element| wish(element) == generation(element)) {
+        return Ok(None);
+    }
+    let pattern = mesh.tree.wished((0..mesh.elements()).map(|element| (mesh.nodes[element], wish(element))));
+    let admit = |nodes: usize| match (nodes + mesh.macro_mesh.elements.len()) / 2 {
+        cells if cells > mesh.elements() => footprint(case).admit(case, cells as f64, &case.mesh.max_origin, OUTGROWN),
+        _ => Ok(()),
+    };
+    admit(pattern.len())?;
+    let tree = Tree::conforming(&mesh.macro_mesh, &pattern);
+    admit(tree.nodes.len())?;
+    Ok((tree.pattern() != mesh.tree.pattern()).then(|| Mesh::new(tree, mesh.macro_mesh.clone())))
+}
+
+impl Adaptation for Simplices {
+    fn cells(&self) -> usize {
+        self.operator.mesh.elements()
+    }
+
+    fn finest_level(&self) -> u32 {
+        self.operator.mesh.finest_level
+    }
+
+    fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool> {
+        let Operator { case, mesh, .. } = &self.operator;
+        let evidence = Evidence { case, mesh, state: u, time, noise, is_initial: false };
+        let verdict = evidence.judge(|| self.operator.vertex_values(u))?;
+        let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
+        self.wishes = verdict.map(|verdict| verdict.wishes);
+        Ok(outran)
+    }
+
+    fn adapt(&mut self, direction: Direction, u: &mut Vector, _: &mut Vector, step: &mut Step) -> Result<bool> {
+        let (Some(wishes), old) = (self.wishes.take(), &self.operator) else { return Ok(false) };
+        let Some(mesh) = timed(&mut step.adapt_s, || remeshed(&old.case, &old.mesh, &wishes, direction))? else {
+            return Ok(false);
+        };
+        self.solver.forget_mesh();
+        let mut carried = zeros(&mesh);
+        timed(&mut step.adapt_s, || old.interpolate(u, &mesh, &mut carried));
+        let mut operator =
+            timed(&mut step.assemble_s, || Operator::new(old.case.clone(), mesh, old.time, &mut carried))?;
+        timed(&mut step.adapt_s, || operator.inherit(old, u, &mut carried));
+        (self.runs, self.operator, *u, self.is_remeshed) = (runs(&operator.mesh), operator, carried, true);
+        Ok(true)
+    }
+
+    fn reset(&mut self, u: &mut Vector) -> Result<()> {
+        fill_initial(&self.operator.case, &self.operator.mesh, u)?;
+        self.is_remeshed = true;
+        self.rewind(0.0, u, true)
+    }
+
+    fn rewind(&mut self, time: f64, u: &mut Vector, has_tried: bool) -> Result<()> {
+        if self.operator.time != time || has_tried { Ok(self.operator.refresh(time, u)?) } else { Ok(()) }
+    }
+}
+
+impl Persistence for Simplices {
+    fn save(&self, u: &Vector, _: f64, writer: &mut Writer<'_>) -> io::Result<()> {
+        let Operator { mesh, bulk, .. } = &self.operator;
+        writer.bytes("bisections", &mesh.tree.pattern().into_iter().map(u8::from).collect::<Vec<_>>())?;
+        writer.numbers("remeshed", &[self.is_remeshed.into()])?;
+        self.save_vector("u", u, writer)?;
+        if self.operator.carries_masses() {
+            writer.numbers("masses", &bulk.iter().map(|bulk| bulk.mass).collect::<Vec<_>>())?;
+        }
+        self.solver.save(writer)
+    }
+
+    fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()> {
+        writer.numbers(name, &vector[..self.operator.mesh.unknowns()])
+    }
+
+    fn restore_vector(&self, name: &str, reader: &Reader) -> Result<Vector> {
+        restore_vector(&self.operator.mesh, name, reader)
+    }
+}

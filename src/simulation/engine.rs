@@ -1,0 +1,33 @@
+//! The one place that picks an engine for a case.
+
+use std::sync::Arc;
+
+use crate::case::Case;
+use crate::discretisation::{Engine, Moment, Result, Step, Vector};
+use crate::formats::archive::Reader;
+use crate::{blocks, simplices};
+
+/// With the initial state, on a mesh refined to fit it.
+pub fn start(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
+    match case.domain.dimension() {
+        _ if case.mesh.macro_mesh.is_some() => simplices::start(case, step),
+        1 => blocks::start::<1>(case, step),
+        2 => blocks::start::<2>(case, step),
+        _ => blocks::start::<3>(case, step),
+    }
+}
+
+/// With the state of a checkpoint.
+pub fn restore(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<dyn Engine>, Vector)> {
+    match case.domain.dimension() {
+        _ if case.mesh.macro_mesh.is_some() => simplices::restore(case, moment, reader),
+        1 => blocks::restore::<1>(case, moment, reader),
+        2 => blocks::restore::<2>(case, moment, reader),
+        _ => blocks::restore::<3>(case, moment, reader),
+    }
+}
+
+/// An estimate of the peak, in bytes.
+pub fn memory_needed(case: &Case, cells: f64) -> f64 {
+    if case.mesh.macro_mesh.is_some() { simplices::footprint(case) } else { blocks::footprint(case) }.peak(cells)
+}

@@ -1,0 +1,33 @@
+//! What the studies of preconditioners share.
+
+use crate::case::{self, Case};
+use crate::discretisation::{Failure, Result, Trials};
+use crate::settings::{Method, Preconditioner};
+use crate::simulation::Simulation;
+
+/// The case's solver, with another preconditioner. All use BiCGStab, so that iterations compare; but for GMSLR, which
+/// varies from one application to the next.
+pub fn settings(case: &Case, preconditioner: Preconditioner) -> case::Solver {
+    let mut solver = case.solver.clone();
+    let method = if preconditioner == Preconditioner::Gmslr { Method::Fgmres } else { Method::Bicgstab };
+    (solver.linear.preconditioner, solver.linear.method) = (preconditioner, method);
+    solver
+}
+
+/// The case, driven by a preconditioner that is likely to get through it.
+pub fn driven(case: &Case) -> Case {
+    let mut case = case.clone();
+    (case.solver.linear.preconditioner, case.solver.linear.max_iterations) =
+        (Preconditioner::Auto, case.solver.linear.max_iterations.max(1000));
+    case.solver.linear.method = Method::Auto;
+    case
+}
+
+pub fn trials(simulation: &mut Simulation) -> Result<&mut dyn Trials> {
+    simulation.engine.trials().ok_or_else(|| Failure::Usage {
+        message: "this command studies the preconditioners on blocks, and does not support simplices".into(),
+        remedy:
+            "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number"
+                .into(),
+    })
+}
