@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::choices::Plain;
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
@@ -10,10 +11,7 @@ use super::sides::Sides;
 use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::{Points, Scope};
-use crate::formats::text::keywords;
 use crate::geometry::{NONE, SIDE_NAMES};
-
-keywords!(Plain { Insulated = "insulated", Outflow = "outflow", Periodic = "periodic" });
 
 #[derive(Clone, Debug)]
 pub enum Condition {
@@ -38,6 +36,30 @@ impl Condition {
             Self::Transfer { transfer, ambient } => [Some(transfer), Some(ambient)],
         };
         formulas.into_iter().flatten()
+    }
+
+    pub fn varies_with_u(&self) -> bool {
+        self.formulas().any(Formula::varies_with_u)
+    }
+
+    /// At each point the flux, the transfer and the ambient value, such that flux + transfer · (ambient − u) enters
+    /// through each unit of area. It is empty for a wall with a value.
+    pub fn exchange(&self, points: &Points, time: f64) -> Result<Vec<[f64; 3]>> {
+        Ok(match self {
+            Self::Value(_) => Vec::new(),
+            Self::Flux(flux) => flux.evaluate(points, time)?.into_iter().map(|flux| [flux, 0.0, 0.0]).collect(),
+            Self::Transfer { transfer, ambient } => {
+                let pairs = transfer.evaluate(points, time)?.into_iter().zip(ambient.evaluate(points, time)?);
+                pairs.map(|(transfer, ambient)| [0.0, transfer, ambient]).collect()
+            }
+            Self::Insulated | Self::Periodic => vec![[0.0; 3]; points.len()],
+        })
+    }
+
+    /// What enters through each unit of area, where the wall has the u of `points`.
+    pub fn inflows(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
+        let terms = self.exchange(points, time)?.into_iter().zip(&points.u);
+        Ok(terms.map(|([flux, transfer, ambient], u)| flux + transfer * (ambient - u)).collect())
     }
 }
 

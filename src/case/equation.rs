@@ -4,6 +4,7 @@
 //! capacity ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction u + source
 //! ```
 
+use super::choices::{Advection, Form};
 use super::coefficient::Coefficient;
 use super::document::{Node, Value};
 use super::error::{CaseError, Origin};
@@ -13,22 +14,6 @@ use super::region::Region;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
-use crate::formats::text::keywords;
-
-keywords!(Form {
-    /// −velocity·∇u
-    Advective = "advective",
-    /// −∇·(velocity u)
-    Conservative = "conservative",
-});
-
-keywords!(Advection {
-    /// Central wherever that is bounded, and limited elsewhere.
-    Auto = "auto",
-    Central = "central",
-    Upwind = "upwind",
-    Limited = "limited",
-});
 
 #[derive(Clone, Debug)]
 pub struct Equation {

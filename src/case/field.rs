@@ -3,22 +3,21 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::choices::Decimal;
 use super::document::Node;
 use super::error::CaseError;
 use super::reader::Table;
 use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Gridded, Interval, Scope, is_reserved};
+use crate::formats::text::Keyword;
 use crate::formats::text::{Dialect, TextError, decode, read_at_most, read_grid};
-use crate::formats::text::{Keyword, keywords};
 use crate::parallel::memory::{in_units, shortage};
 
 const LARGEST_FILE: u64 = 4_000_000_000;
 
 /// The memory that reading takes for each byte of a file, at worst: the bytes, their text, and the numbers.
 const EXPANSION: f64 = 12.0;
-
-keywords!(Decimal { Point = ".", Comma = "," });
 
 struct Data {
     /// With x last.

@@ -1,11 +1,9 @@
 //! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
 
-use super::boundary::Plain;
-use super::equation::{Advection, Form};
-use super::field::Decimal;
-use super::settings::{Reference, Scheme};
-use super::shape::Elements;
-use super::space::{Criterion, DEEPEST_LEVEL, Geometry, InterfaceScheme, MOST_ROOTS};
+use super::choices::{
+    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, Geometry, InterfaceScheme, MOST_ROOTS, Plain,
+    Reference, Scheme,
+};
 use crate::formats::text::Keyword;
 use crate::settings::Method;
 use crate::settings::{Cycle, Preconditioner, Smoother};

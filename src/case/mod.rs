@@ -1,6 +1,7 @@
 //! Text in, a checked problem out. Of a mesh it knows only the part that simplices start from.
 
 mod boundary;
+mod choices;
 mod coefficient;
 mod constants;
 mod document;
@@ -10,14 +11,15 @@ mod field;
 mod fingerprint;
 mod formula;
 mod keys;
+mod mesh_file;
 mod reader;
 mod region;
 mod review;
 mod schema;
 mod settings;
-mod shape;
 mod sides;
 mod space;
+mod support;
 #[cfg(test)]
 pub mod tests;
 
@@ -26,16 +28,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use boundary::{Boundary, Condition};
+pub use choices::{Advection, Criterion, DEEPEST_LEVEL, Form, InterfaceScheme, Reference, Scheme};
 pub use coefficient::Coefficient;
-pub use equation::{Advection, Equation, Form};
+pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
 pub use reader::short;
 pub use region::Region;
 pub use schema::schema;
-pub use settings::{Cadence, MOST_STEPS, Output, Reference, Scheme, Solver, Time};
-pub use space::{Adapt, Criterion, DEEPEST_LEVEL, Domain, InterfaceScheme, Mesh};
+pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
+pub use space::{Adapt, Domain, Mesh};
 
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
@@ -95,7 +98,7 @@ impl Case {
 
         let constants = constants::read(root.get("constants"))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let domain = Domain::read(&root, &constants, shape::read_file(&root, folder)?)?;
+        let domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder)?)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
         let mut scope = Scope {

@@ -1,20 +1,18 @@
 //! `[time]`, `[solver]` and `[output]`: how a case is run.
 
+use super::choices::{Reference, Scheme};
 use super::document::{Entry, Node};
 use super::error::{CaseError, Origin};
 use super::reader::{Table, short};
 use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::Scope;
-use crate::formats::text::keywords;
 use crate::settings::Settings;
 
 pub const MOST_STEPS: u32 = 100_000_000;
 
 /// Above it the filter takes couplings that the level matrices cannot spare.
 const LARGEST_THRESHOLD: f64 = 0.1;
-
-keywords!(Scheme { Sdirk2 = "sdirk2", BackwardEuler = "backward-euler", CrankNicolson = "crank-nicolson" });
 
 #[derive(Clone, Debug)]
 pub struct Time {
@@ -56,11 +54,6 @@ fn spacing(node: &Node, scope: &Scope, end: f64) -> Result<f64> {
     }
     Ok(length)
 }
-
-keywords!(
-    /// What the tolerance is relative to.
-    Reference { Initial = "initial", Rhs = "rhs" }
-);
 
 #[derive(Clone, Debug)]
 pub struct Solver {

@@ -2,7 +2,7 @@
 
 use super::Result;
 use super::document::Entry;
-use super::shape::{choose_among, find};
+use super::mesh_file::{choose_among, find};
 use crate::formats::text::printable;
 use crate::geometry::{Group, MacroMesh, NONE};
 

@@ -3,23 +3,17 @@
 use std::sync::Arc;
 
 use super::Result;
+use super::choices::{Criterion, DEEPEST_LEVEL, Elements, Geometry, InterfaceScheme, MOST_ROOTS};
 use super::document::Node;
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
 use super::reader::{Table, short};
-use super::shape::Elements;
 use crate::expr::Scope;
-use crate::formats::text::keywords;
 use crate::geometry::MacroMesh;
 use crate::geometry::simplex::{length, minus, padded};
 
-pub const DEEPEST_LEVEL: u32 = 24;
-pub(super) const MOST_ROOTS: u32 = 1 << 14;
-
 /// By default a mesh from a file may grow to this many elements.
 const ELEMENTS_BY_DEFAULT: f64 = 5e5;
-
-keywords!(Geometry { Cartesian = "cartesian", Axisymmetric = "axisymmetric" });
 
 #[derive(Clone, Debug)]
 pub struct Domain {
@@ -114,16 +108,6 @@ impl Domain {
         wanted([1.0].into_iter().find(nearly_square).unwrap_or(2.0)).map(|blocks| blocks.round() as u32).collect()
     }
 }
-
-keywords!(
-    /// How a fine block meets a coarse one.
-    InterfaceScheme {
-        /// One flux serves both sides; second order.
-        Conservative = "conservative",
-        /// The ghost cells of Wang & de Sturler: bilinear one way, averaged the other.
-        Interpolated = "interpolated",
-    }
-);
 
 #[derive(Clone, Debug)]
 pub struct Mesh {
@@ -236,8 +220,6 @@ impl Mesh {
         Err(self.max_origin.error(format!("the checkpoint's mesh already has level {finest}"), remedy))
     }
 }
-
-keywords!(Criterion { Error = "error", Gradient = "gradient", None = "none" });
 
 #[derive(Clone, Debug)]
 pub struct Adapt {

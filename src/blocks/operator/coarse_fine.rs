@@ -10,12 +10,12 @@
 //!
 //! Either way the result is a short list of couplings, which kernels add to the rows at an interface.
 
-use super::Result;
 use super::advection::central_share;
 use super::couplings::Couplings;
 use super::medium::{Half, Medium};
 use super::visit::BlockRows;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
+use crate::case::Result;
 use crate::case::{Case, Form, InterfaceScheme};
 use crate::expr::Points;
 

@@ -10,18 +10,13 @@
 
 use std::array;
 
+use super::Operator;
+use super::medium::BATCH;
 use super::medium::Medium;
-use super::{BATCH, Operator, Result};
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, Side, surroundings};
+use crate::case::Result;
 use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
-
-/// For each axis, where the case needs them.
-#[derive(Default)]
-pub struct Deferred {
-    slopes: Vec<Field<f64>>,
-    tilts: Vec<Field<f64>>,
-}
 
 impl<const D: usize> Operator<D> {
     pub fn defers(&self) -> bool {
@@ -30,20 +25,20 @@ impl<const D: usize> Operator<D> {
 
     /// Finds the slopes and tilts of `u`, whose parents hold the means of their children.
     pub(super) fn defer(&mut self, forest: &Forest<D>, u: &[Tile<f64>]) -> Result<()> {
-        let mut deferred = std::mem::take(&mut self.deferred);
-        deferred.slopes.resize_with(if self.sharpens { D } else { 0 }, Field::default);
-        deferred.tilts.resize_with(if self.conductances.is_some() { D } else { 0 }, Field::default);
-        for (axis, slopes) in deferred.slopes.iter_mut().enumerate().filter(|_| !self.holds_slopes) {
+        let (mut slopes, mut tilts) = (std::mem::take(&mut self.slopes), std::mem::take(&mut self.tilts));
+        slopes.resize_with(if self.sharpens { D } else { 0 }, Field::default);
+        tilts.resize_with(if self.conductances.is_some() { D } else { 0 }, Field::default);
+        for (axis, slopes) in slopes.iter_mut().enumerate().filter(|_| !self.holds_slopes) {
             forest.fit(slopes);
             self.find_slopes(forest, u, axis, slopes);
             forest.fetch_ghosts(slopes);
         }
-        for (axis, tilts) in deferred.tilts.iter_mut().enumerate() {
+        for (axis, tilts) in tilts.iter_mut().enumerate() {
             forest.fit(tilts);
             forest.ranks.agree(find_tilts(&Medium::new(&self.case, forest, self.time, u), u, axis, tilts))?;
             forest.fetch_ghosts(tilts);
         }
-        self.deferred = deferred;
+        (self.slopes, self.tilts) = (slopes, tilts);
         Ok(())
     }
 
@@ -79,7 +74,7 @@ impl<const D: usize> Operator<D> {
         if let Some(excesses) = self.excesses.as_ref().filter(|_| self.sharpens) {
             let excesses = excesses.reader().read::<f64, I>(isa, index);
             for_sides!(D, |side| {
-                let slopes = around(isa, &self.deferred.slopes[side.axis], links, leaf, z);
+                let slopes = around(isa, &self.slopes[side.axis], links, leaf, z);
                 let excess = excesses.sides[side.axis][side.end];
                 let outflow = excess.max(zero) * slopes.centre - excess.min(zero) * slopes.sides[side.axis][side.end];
                 let outflow = if interfaces.has(side) { along_edge(outflow, zero, side, z) } else { outflow };
@@ -89,7 +84,7 @@ impl<const D: usize> Operator<D> {
         if let Some(conductances) = &self.conductances {
             let conductances = conductances.reader().read::<f64, I>(isa, index);
             for_sides!(D, |side| {
-                let tilts = around(isa, &self.deferred.tilts[side.axis], links, leaf, z);
+                let tilts = around(isa, &self.tilts[side.axis], links, leaf, z);
                 let mut both = tilts.centre + tilts.sides[side.axis][side.end];
                 if interfaces.has(side) {
                     both = along_edge(both, if estimate { tilts.centre + tilts.centre } else { zero }, side, z);
@@ -121,7 +116,7 @@ impl<const D: usize> Operator<D> {
     }
 
     pub(super) fn tilt(&self, side: Side, cell: usize) -> f64 {
-        self.deferred.tilts.get(side.axis).map_or(0.0, |tilts| tilts.as_flattened()[cell])
+        self.tilts.get(side.axis).map_or(0.0, |tilts| tilts.as_flattened()[cell])
     }
 }
 

@@ -2,12 +2,15 @@
 
 use std::array;
 
-use super::Result;
 use super::lattice::{Block, cell_centres};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
+use crate::case::Result;
 use crate::case::{Case, Coefficient};
 use crate::expr::{Interval, Points};
 use crate::parallel::Tile;
+
+/// Blocks whose coefficients are evaluated together: enough to fill the vector lanes, and few enough for the cache.
+pub const BATCH: usize = 32;
 
 /// The contrast at which one material counts as an insulator beside another.
 const INSULATING: f64 = 300.0;

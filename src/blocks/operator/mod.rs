@@ -34,8 +34,8 @@ use std::sync::Arc;
 
 pub use advection::bounded;
 pub use coarse_fine::Interfaces;
-use deferred::Deferred;
 pub use lattice::{Block, cell_centres};
+use medium::BATCH;
 pub use medium::Medium;
 pub use product::{Joints, View};
 pub use residual::{System, narrow};
@@ -46,14 +46,9 @@ pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Cell, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
-use crate::case::{Case, CaseError, Form};
+use crate::blocks::mesh::{Cell, Field, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
+use crate::case::{Case, Form, Result};
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
-
-type Result<T> = std::result::Result<T, CaseError>;
-
-/// Blocks whose coefficients are evaluated together.
-const BATCH: usize = 32;
 
 pub struct Operator<const D: usize> {
     pub case: Arc<Case>,
@@ -71,7 +66,9 @@ pub struct Operator<const D: usize> {
     /// Keeps the limited slopes as they are, on the same mesh, when u changes.
     pub holds_slopes: bool,
     conductances: Option<RowStore<f64, D>>,
-    deferred: Deferred,
+    /// For each axis, where the case needs them; see `deferred`.
+    slopes: Vec<Field<f64>>,
+    tilts: Vec<Field<f64>>,
     /// Capacity for each unit of Cartesian volume, unless that is one number.
     masses: Option<Buffer<Tile<f64>>>,
     pub interfaces: Interfaces,
@@ -103,7 +100,8 @@ impl<const D: usize> Operator<D> {
             sharpens: false,
             holds_slopes: false,
             conductances: (!equation.cross.is_empty()).then(RowStore::default),
-            deferred: Deferred::default(),
+            slopes: Vec::new(),
+            tilts: Vec::new(),
             masses: (curved || equation.capacity.constant().is_none()).then(Buffer::default),
             interfaces: Interfaces::default(),
             walls: Walls::default(),

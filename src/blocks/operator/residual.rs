@@ -1,10 +1,12 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
+use super::medium::BATCH;
 use super::medium::Medium;
 use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
-use super::{BATCH, Block, Operator, Result, assemble};
+use super::{Block, Operator, assemble};
 use crate::blocks::mesh::{Forest, Shape};
+use crate::case::Result;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {

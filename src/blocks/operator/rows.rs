@@ -7,9 +7,10 @@ use std::array;
 
 use super::lattice::{Block, centres_with_halos, face_centres};
 use super::medium::{Half, Medium};
-use super::{Result, advection, walls};
+use super::{advection, walls};
 use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Shape, Side};
+use crate::case::Result;
 use crate::case::{Coefficient, Form};
 use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
 

@@ -3,10 +3,11 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{Operator, Result};
+use super::Operator;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Field, Forest, Shape, Slots};
 use crate::case::Case;
+use crate::case::Result;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::{Extent, Tile};
 

@@ -9,11 +9,11 @@
 //! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
 //! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
 
-use super::Result;
 use super::advection::central_share;
 use super::lattice::Block;
 use super::medium::{Half, Medium};
 use crate::blocks::mesh::{Cell, Side};
+use crate::case::Result;
 use crate::case::{Advection, Condition};
 use crate::expr::Points;
 
@@ -146,32 +146,12 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
 
 /// Applies a `flux` or `transfer` condition. The u of `points` starts as that of the cells.
 fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [Face]) -> Result<()> {
-    let terms = |points: &Points| -> Result<Vec<[f64; 3]>> {
-        Ok(match condition {
-            Condition::Flux(flux) => flux.evaluate(points, time)?.into_iter().map(|flux| [flux, 0.0, 0.0]).collect(),
-            Condition::Transfer { transfer, ambient } => transfer
-                .evaluate(points, time)?
-                .into_iter()
-                .zip(ambient.evaluate(points, time)?)
-                .map(|(h, ambient)| [0.0, h, ambient])
-                .collect(),
-            _ => Vec::new(),
-        })
-    };
-    if matches!(condition, Condition::Value(_)) || !condition.formulas().any(|formula| formula.varies_with_u()) {
-        faces
-            .iter_mut()
-            .zip(terms(&points)?)
-            .for_each(|(face, [flux, transfer, datum])| face.exchange(flux, transfer, datum));
+    if matches!(condition, Condition::Value(_)) || !condition.varies_with_u() {
+        let terms = faces.iter_mut().zip(condition.exchange(&points, time)?);
+        terms.for_each(|(face, [flux, transfer, ambient])| face.exchange(flux, transfer, ambient));
         return Ok(());
     }
-    let fluxes = |points: &Points| -> Result<Vec<f64>> {
-        Ok(terms(points)?
-            .into_iter()
-            .zip(&points.u)
-            .map(|([flux, transfer, datum], u)| flux + transfer * (datum - u))
-            .collect())
-    };
+    let fluxes = |points: &Points| condition.inflows(points, time);
     let inside = points.u.clone();
     let nudge = |u: f64| 1e-7 * if u == 0.0 { 1.0 } else { u.abs() };
     for _ in 0..NEWTON_STEPS {

@@ -12,11 +12,10 @@ use std::sync::Arc;
 
 use super::quadrature::{Quadrature, regions};
 use super::raviart_thomas::{Element, Tensor};
-use super::walls::{self, Law, Wall};
+use super::walls::{self, Law, Wall, slopes};
 use crate::case::Result;
 use crate::case::{Case, Coefficient};
 use crate::expr::Points;
-use crate::parallel::Extent;
 use crate::simplices::mesh::Mesh;
 use crate::simplices::mesh::SUBDOMAINS;
 
@@ -255,18 +254,6 @@ fn diffusion(case: &Case, quadrature: &Quadrature) -> Result<Vec<[Tensor; 2]>> {
         mean.map_or(Ok([tensors[first], inverse]), |mean| Ok([invert(&mean, first)?, mean]))
     };
     quadrature.elements().map(|mut own| mean(&mut own)).collect()
-}
-
-/// The derivatives by u of a function that has `values` at `points`. One that is positive counts as zero, which keeps
-/// the system definite and leaves that growth to the iteration.
-pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Result<Vec<f64>>) -> Vec<f64> {
-    let size = Some(Extent::of(points.u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
-    let steps = [1e-7 * size, -1e-7 * size].into_iter();
-    let mut differences = steps.filter_map(|step| {
-        let moved = function(&Points { u: points.u.iter().map(|u| u + step).collect(), ..points.clone() }).ok()?;
-        Some(moved.iter().zip(values).map(|(moved, value)| ((moved - value) / step).min(0.0)).collect())
-    });
-    differences.next().unwrap_or_else(|| vec![0.0; values.len()])
 }
 
 /// The initial state: on each element its mean, weighted by the capacity, and on each face its value at the centroid.

@@ -1,11 +1,11 @@
 //! The faces on the walls, with their conditions at the faces' centroids.
 
-use super::assembly::slopes;
 use crate::case::Result;
 use crate::case::{Case, Condition};
 use crate::expr::Points;
 use crate::geometry::simplex::length;
 use crate::geometry::split_slot;
+use crate::parallel::Extent;
 use crate::simplices::mesh::Mesh;
 
 #[derive(Clone, Copy)]
@@ -87,24 +87,24 @@ pub fn evaluate(walls: &mut [Wall], case: &Case, mesh: &Mesh, time: f64, traces:
 
 /// For each unit of area.
 fn flows(condition: &Condition, points: &Points, time: f64) -> Result<Vec<Law>> {
-    let laws = |points: &Points| -> Result<Vec<[f64; 3]>> {
-        Ok(match condition {
-            Condition::Flux(flux) => flux.evaluate(points, time)?.into_iter().map(|load| [load, 0.0, 0.0]).collect(),
-            Condition::Transfer { transfer, ambient } => {
-                let pairs = transfer.evaluate(points, time)?.into_iter().zip(ambient.evaluate(points, time)?);
-                pairs.map(|(hold, level)| [0.0, hold, level]).collect()
-            }
-            _ => vec![[0.0; 3]; points.len()],
-        })
-    };
-    if !condition.formulas().any(|formula| formula.varies_with_u()) {
-        return Ok(laws(points)?.into_iter().map(|[load, hold, level]| Law::Flow { load, hold, level }).collect());
+    if !condition.varies_with_u() {
+        let terms = condition.exchange(points, time)?.into_iter();
+        return Ok(terms.map(|[load, hold, level]| Law::Flow { load, hold, level }).collect());
     }
-    let inflows = |points: &Points| {
-        let laws = laws(points)?.into_iter().zip(&points.u);
-        Ok(laws.map(|([load, hold, level], u)| load + hold * (level - u)).collect())
-    };
+    let inflows = |points: &Points| condition.inflows(points, time);
     let loads: Vec<f64> = inflows(points)?;
     let tangents = slopes(points, &loads, inflows).into_iter().zip(&loads).zip(&points.u);
     Ok(tangents.map(|((slope, &load), &level)| Law::Flow { load, hold: -slope, level }).collect())
+}
+
+/// The derivatives by u of a function that has `values` at `points`. One that is positive counts as zero, which keeps
+/// the system definite and leaves that growth to the iteration.
+pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Result<Vec<f64>>) -> Vec<f64> {
+    let size = Some(Extent::of(points.u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
+    let steps = [1e-7 * size, -1e-7 * size].into_iter();
+    let mut differences = steps.filter_map(|step| {
+        let moved = function(&Points { u: points.u.iter().map(|u| u + step).collect(), ..points.clone() }).ok()?;
+        Some(moved.iter().zip(values).map(|(moved, value)| ((moved - value) / step).min(0.0)).collect())
+    });
+    differences.next().unwrap_or_else(|| vec![0.0; values.len()])
 }
