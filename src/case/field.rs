@@ -3,28 +3,31 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use ndarray::{Array3, ArrayD, Axis};
+
 use super::choices::Decimal;
 use super::document::Node;
 use super::error::CaseError;
 use super::reader::Table;
 use super::space::Domain;
 use super::{Result, keys};
-use crate::expr::{Gridded, Interval, Scope, is_reserved};
-use crate::formats::text::Keyword;
-use crate::formats::text::{Dialect, TextError, decode, read_at_most, read_grid};
+use crate::expr::{Gridded, Scope, is_reserved};
+use crate::formats::npy;
+use crate::formats::text::{Dialect, Keyword, TextError, decode, read_at_most, read_grid};
+use crate::parallel::Extent;
 use crate::parallel::memory::{in_units, shortage};
 
+/// In bytes. Data beyond this would be finer than any mesh that fits in memory beside them.
 const LARGEST_FILE: u64 = 4_000_000_000;
 
 /// The memory that reading takes for each byte of a file, at worst: the bytes, their text, and the numbers.
 const EXPANSION: f64 = 12.0;
 
-struct Data {
-    /// With x last.
-    shape: Vec<usize>,
-    values: Vec<f64>,
-    warning: Option<TextError>,
-}
+/// The same for a `.npy` file of single-precision numbers, which has no text.
+const NPY_EXPANSION: f64 = 3.0;
+
+/// The values, with x last, and a warning about how they were read.
+type Data = (ArrayD<f64>, Option<TextError>);
 
 /// Adds the fields to `scope`. Returns warnings.
 pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Scope) -> Result<Vec<CaseError>> {
@@ -44,12 +47,12 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
         let path = locate(folder, file.text()?);
         let placed =
             |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
-        let Data { shape, values, warning } =
-            load(&path, dialect).and_then(|data| fit(data, domain)).map_err(placed)?;
+        let (values, warning) = load(&path, dialect).map_err(placed)?;
+        let values = fit(values, domain.dimension()).map_err(placed)?;
         warnings.extend(warning.map(placed));
-        let along = |axis: usize| Interval { low: domain.lower[axis], high: domain.upper[axis] };
-        let axes = shape.into_iter().rev().enumerate().map(|(axis, count)| (along(axis), count)).collect();
-        Arc::make_mut(&mut scope.fields).insert(entry.name.clone(), Arc::new(Gridded { axes, values }));
+        let extent = (0..domain.dimension()).map(|axis| Extent { min: domain.lower[axis], max: domain.upper[axis] });
+        Arc::make_mut(&mut scope.fields)
+            .insert(entry.name.clone(), Arc::new(Gridded { extent: extent.collect(), values }));
     }
     Ok(warnings)
 }
@@ -79,60 +82,34 @@ pub(super) fn read_data(
 }
 
 fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
-    let expansion = if path.extension().is_some_and(|name| name == "npy") { 3.0 } else { EXPANSION };
+    let expansion = if path.extension().is_some_and(|name| name == "npy") { NPY_EXPANSION } else { EXPANSION };
     let bytes = read_data(path, expansion, "a CSV or .npy file", "coarsen the data")?;
-    if bytes.starts_with(b"\x93NUMPY") {
-        return npy(&bytes).map_err(|cause| TextError::new(cause, "save an array of finite numbers with numpy.save"));
+    if bytes.starts_with(npy::MAGIC) {
+        let values = npy::read(&bytes);
+        return Ok((
+            values.map_err(|cause| TextError::new(cause, "save an array of finite numbers with numpy.save"))?,
+            None,
+        ));
     }
     let grid = read_grid(&decode(&bytes)?, dialect)?;
-    Ok(Data {
-        shape: vec![grid.values.len() / grid.columns.max(1), grid.columns],
-        values: grid.values,
-        warning: grid.warning,
-    })
+    let shape = vec![grid.values.len() / grid.columns.max(1), grid.columns];
+    Ok((ArrayD::from_shape_vec(shape, grid.values).expect("all rows have one length"), grid.warning))
 }
 
-fn fit(mut data: Data, domain: &Domain) -> std::result::Result<Data, TextError> {
-    let dimension = domain.dimension();
-    if dimension == 1 && data.shape.len() == 2 && data.shape.contains(&1) {
-        data.shape = vec![data.values.len()];
+/// Indexes the values by z, y and x, whatever the `dimension`.
+fn fit(mut values: ArrayD<f64>, dimension: usize) -> std::result::Result<Array3<f64>, TextError> {
+    if let (1, 2, Some(axis)) = (dimension, values.ndim(), values.shape().iter().position(|&count| count == 1)) {
+        values.index_axis_inplace(Axis(axis), 0);
     }
-    if data.shape.len() != dimension || data.values.is_empty() {
+    if values.ndim() != dimension || values.is_empty() {
         let remedy = [
             "give one row or one column, with no coordinates; for a column with decimal commas, set decimal = \",\"",
             "give one number for each cell, with x along a row",
             "give a .npy file of shape (nz, ny, nx)",
         ];
-        let message = format!("data of shape {:?} do not fit a {dimension}D domain", data.shape);
+        let message = format!("data of shape {:?} do not fit a {dimension}D domain", values.shape());
         return Err(TextError::new(message, remedy[dimension - 1]));
     }
-    Ok(data)
-}
-
-fn npy(bytes: &[u8]) -> std::result::Result<Data, String> {
-    fn as_type<T: npyz::Deserialize>(bytes: &[u8], convert: fn(T) -> f64) -> Option<Vec<f64>> {
-        npyz::NpyFile::new(bytes).ok()?.data::<T>().ok()?.map(|value| value.ok().map(convert)).collect()
-    }
-    let file = npyz::NpyFile::new(bytes).map_err(|cause| cause.to_string())?;
-    let stored = as_type(bytes, |value: f64| value)
-        .or_else(|| as_type::<f32>(bytes, f64::from))
-        .or_else(|| as_type(bytes, |value: i64| value as f64))
-        .or_else(|| as_type::<i32>(bytes, f64::from))
-        .or_else(|| as_type::<u8>(bytes, f64::from))
-        .ok_or("the data are cut short, or not float64, float32, int64, int32 or uint8")?;
-    if let Some(bad) = stored.iter().position(|value| !value.is_finite()) {
-        return Err(format!("value {bad} is not finite"));
-    }
-    // Through the strides, since the file may be in Fortran's order.
-    let shape: Vec<usize> = file.shape().iter().map(|&count| count as usize).collect();
-    let place = |mut index: usize| {
-        let offsets = shape.iter().zip(file.strides()).rev().map(|(&count, &stride)| {
-            let along = index % count;
-            index /= count;
-            along * stride as usize
-        });
-        offsets.sum::<usize>()
-    };
-    let values = (0..stored.len()).map(|index| stored[place(index)]).collect();
-    Ok(Data { shape, values, warning: None })
+    (dimension..3).for_each(|_| values.insert_axis_inplace(Axis(0)));
+    Ok(values.into_dimensionality().expect("there are three axes"))
 }

@@ -7,6 +7,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::function::Function;
 use super::{Expr, Op, Variable};
+use crate::parallel::Extent;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
@@ -69,7 +70,11 @@ impl Expr {
                 Op::Variable(Variable::Time) => time,
                 Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
                 Op::Variable(Variable::Solution) => u,
-                Op::Field(number) => self.fields[number].bounds(coordinates),
+                Op::Field(number) => {
+                    let covered = coordinates.iter().map(|along| Extent { min: along.low, max: along.high });
+                    let Extent { min, max } = self.fields[number].bounds(covered);
+                    Interval { low: min, high: max }
+                }
                 Op::Call(function) => {
                     let mut arguments = [Interval::point(0.0); 3];
                     let first = stack.len() - function.arity();

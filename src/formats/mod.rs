@@ -3,4 +3,5 @@
 pub mod archive;
 pub mod gmsh;
 pub mod matrix_market;
+pub mod npy;
 pub mod text;

@@ -8,10 +8,15 @@ use std::ops::Range;
 
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
+use ndarray::{Array2, s};
 
 use crate::parallel::Ranks;
 
+/// Older iterates describe a nonlinear problem less well, and each costs two vectors.
 const MEMORY: usize = 10;
+
+/// This is added to the diagonal of the Gram matrix, which is singular once the differences become dependent.
+const REGULARISATION: f64 = 1e-10;
 
 #[derive(Default)]
 pub struct Anderson {
@@ -21,8 +26,8 @@ pub struct Anderson {
     last: Option<[Vec<f64>; 2]>,
     /// Their differences from one iteration to the next, scaled so that the first has unit norm.
     differences: VecDeque<[Vec<f64>; 2]>,
-    /// The dot products of the differences of f, each with those before it and itself.
-    products: VecDeque<VecDeque<f64>>,
+    /// The dot products of the differences of f with one another.
+    gram: Array2<f64>,
     /// The room of the last difference that was forgotten.
     spare: [Vec<f64>; 2],
 }
@@ -70,8 +75,7 @@ impl Anderson {
         if count == 0 {
             return;
         }
-        let gram =
-            Mat::from_fn(count, count, |i, j| self.products[i.max(j)][i.min(j)] + if i == j { 1e-10 } else { 0.0 });
+        let gram = Mat::from_fn(count, count, |i, j| self.gram[[i, j]]);
         let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], f)));
         for (weight, [_, moved]) in weights.iter().zip(&self.differences).filter(|_| weights.is_all_finite()) {
             let mut moved = moved.iter();
@@ -90,12 +94,16 @@ impl Anderson {
         difference.iter_mut().flatten().for_each(|value| *value /= norm);
         if self.differences.len() == MEMORY {
             self.spare = self.differences.pop_front().unwrap_or_default();
-            self.products.pop_front();
-            self.products.iter_mut().for_each(|row| _ = row.pop_front());
+            self.gram.slice_collapse(s![1.., 1..]);
         }
-        self.products.push_back(
-            self.differences.iter().map(|[earlier, _]| dot(ranks, earlier, &difference[0])).chain([1.0]).collect(),
-        );
+        let last = self.differences.len();
+        let mut gram = Array2::from_elem((last + 1, last + 1), 1.0 + REGULARISATION);
+        gram.slice_mut(s![..last, ..last]).assign(&self.gram);
+        for (k, [earlier, _]) in self.differences.iter().enumerate() {
+            let product = dot(ranks, earlier, &difference[0]);
+            (gram[[k, last]], gram[[last, k]]) = (product, product);
+        }
+        self.gram = gram;
         self.differences.push_back(difference);
     }
 }

@@ -4,83 +4,16 @@ mod anderson;
 mod bicgstab;
 mod cg;
 mod fgmres;
+mod iterate;
 mod monitor;
+mod problem;
 mod richardson;
 mod scalar;
 #[cfg(test)]
 mod tests;
 
 pub use anderson::Anderson;
+pub use iterate::iterate;
 pub use monitor::{Monitor, Outcome, Pace};
+pub use problem::{Problem, Residual, TRUSTED_IN_DOUBLE};
 pub use scalar::{Complex64, Scalar};
-
-use crate::settings::Method;
-
-/// Improves the problem's solution. `vectors` is work space, which grows as needed; only FGMRES allocates besides.
-pub fn iterate<P: Problem>(
-    method: Method,
-    restart: u32,
-    problem: &mut P,
-    vectors: &mut Vec<P::Vector>,
-    monitor: &mut Monitor,
-) -> Outcome {
-    fn some<'a, P: Problem, const N: usize>(problem: &P, vectors: &'a mut Vec<P::Vector>) -> &'a mut [P::Vector; N] {
-        vectors.resize_with(vectors.len().max(N), || problem.vector());
-        &mut vectors.as_chunks_mut().0[0]
-    }
-    match method {
-        Method::Auto | Method::Bicgstab => bicgstab::bicgstab(problem, some(problem, vectors), monitor),
-        Method::Cg => cg::cg(problem, some(problem, vectors), monitor),
-        Method::Richardson => richardson::richardson(problem, some(problem, vectors), monitor),
-        Method::Fgmres => {
-            some::<P, 3>(problem, vectors);
-            fgmres::fgmres(problem, restart as usize, vectors, monitor)
-        }
-    }
-}
-
-/// A linear system with its preconditioner and its solution so far.
-///
-/// In a dot product the second vector is conjugated. The solution stays inside,
-/// so that it can be held more precisely than the vectors of the iteration.
-pub trait Problem {
-    type Scalar: Scalar;
-    type Vector;
-
-    /// How far the norm of an updated residual can fall before rounding parts it from the true one.
-    const TRUSTED_REDUCTION: f64;
-
-    /// A new vector, for work space.
-    fn vector(&self) -> Self::Vector;
-
-    /// Computes r = b − A x in full precision.
-    fn residual(&mut self, r: &mut Self::Vector) -> Residual;
-
-    /// z ← P r, with `r` unchanged and `spare` as work space.
-    fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector, spare: &mut Self::Vector);
-
-    /// y ← A x, which may fetch the ghosts of `x`. Returns y · w, or y · x without `w`, and y · y.
-    fn apply(&self, x: &mut Self::Vector, y: &mut Self::Vector, w: Option<&Self::Vector>) -> (Self::Scalar, f64);
-
-    /// x · y and x · w.
-    fn dots(&self, x: &Self::Vector, y: &Self::Vector, w: &Self::Vector) -> (Self::Scalar, Self::Scalar);
-
-    /// y ← β y + Σ α x, where β = 0 discards whatever `y` held.
-    fn combine<const N: usize>(
-        &self,
-        beta: Self::Scalar,
-        y: &mut Self::Vector,
-        terms: [(Self::Scalar, &Self::Vector); N],
-    );
-
-    /// With `vectors` a direction, its image and w, moves the solution by α times the first and r by −α
-    /// times the second. Returns ‖r‖ and r · w.
-    fn step(&mut self, alpha: Self::Scalar, vectors: [&Self::Vector; 3], r: &mut Self::Vector) -> (f64, Self::Scalar);
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Residual {
-    pub norm: f64,
-    /// The norm that merely rounding the solution can leave.
-    pub floor: f64,
-}

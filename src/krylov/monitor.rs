@@ -37,6 +37,15 @@ pub(super) enum Next {
     Stop(Outcome),
 }
 
+/// A true residual shows progress if it is below this share of the best so far, which rounding alone seldom gives.
+const PROGRESS: f64 = 0.5;
+
+/// The same after a restart that was planned, since restarted GMRES may converge in very small steps.
+const SLOW_PROGRESS: f64 = 0.99;
+
+/// A recurrence may go on while the true residual is within this factor of its own.
+const DRIFT: f64 = 2.0;
+
 /// Restarts in a row without progress before a solve is given up.
 const PATIENCE: u32 = 4;
 
@@ -107,6 +116,11 @@ impl Monitor {
         (self.iterations - self.started.0, (self.started.1 / self.lowest).log10())
     }
 
+    pub fn digits_per_iteration(&self) -> f64 {
+        let (iterations, digits) = self.progress();
+        digits / f64::from(iterations.max(1))
+    }
+
     fn note(&mut self, norm: f64) {
         self.lowest = self.lowest.min(norm);
         let relative = norm / self.reference();
@@ -174,17 +188,17 @@ impl Monitor {
 
     /// Judges the updated residual `r` of norm `norm`, and replaces it by the true one when that is due.
     pub(super) fn judge<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
-        if self.is_due::<P>(norm) { self.verify(problem, r, norm, 0.5) } else { Next::Continue }
+        if self.is_due::<P>(norm) { self.verify(problem, r, norm, PROGRESS) } else { Next::Continue }
     }
 
     /// For a recurrence that has broken down.
     pub(super) fn recover<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Next {
-        self.verify(problem, r, 0.0, 0.5)
+        self.verify(problem, r, 0.0, PROGRESS)
     }
 
     /// For a method that restarts as a matter of course, and may then gain little each time.
     pub(super) fn restart<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
-        let progress = if self.is_due::<P>(norm) { 0.5 } else { 0.99 };
+        let progress = if self.is_due::<P>(norm) { PROGRESS } else { SLOW_PROGRESS };
         self.verify(problem, r, 0.0, progress)
     }
 
@@ -202,7 +216,7 @@ impl Monitor {
             Next::Stop(Outcome::AtFloor)
         } else if !norm.is_finite() || self.setbacks > PATIENCE {
             Next::Stop(Outcome::Stalled)
-        } else if norm < 2.0 * expected {
+        } else if norm < DRIFT * expected {
             Next::Continue
         } else {
             Next::Restart

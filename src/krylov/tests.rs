@@ -2,6 +2,7 @@ use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 
 use super::*;
+use crate::settings::Method;
 
 struct Dense {
     matrix: Mat<f64>,
@@ -14,8 +15,6 @@ struct Dense {
 impl Problem for Dense {
     type Scalar = f64;
     type Vector = Col<f64>;
-
-    const TRUSTED_REDUCTION: f64 = 1e-14;
 
     fn vector(&self) -> Col<f64> {
         self.solution.clone()

@@ -7,9 +7,8 @@ use std::fs::File;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 
-use vtkio::model::UnstructuredGridPiece;
-
 use super::appended::Encoder;
+use super::grid::Grid;
 use super::listing::Listing;
 use super::vtu::{self, Piece};
 use super::{Folder, Result, names, pvtu};
@@ -117,8 +116,8 @@ impl Writer {
         let mut encoder = Encoder::default();
         let worked = jobs.iter().try_for_each(|job| match job {
             Job::Write(number, frame, piece) => {
-                let (time, simulation) = (frame.time.unwrap_or(frame.step.into()), vtu::simulation(&frame, piece));
-                self.write(&mut encoder, number, time, &simulation, piece)
+                let (time, model) = (frame.time.unwrap_or(frame.step.into()), vtu::model(&frame, piece));
+                self.write(&mut encoder, number, time, &model, piece)
             }
             Job::List => self.list_pieces(),
             Job::Secure => self.secure(),
@@ -135,16 +134,16 @@ impl Writer {
         encoder: &mut Encoder,
         number: usize,
         time: f64,
-        simulation: &UnstructuredGridPiece,
+        model: &Grid,
         piece: Option<Piece>,
     ) -> Result<()> {
         let name = piece.map_or(names::frame(number), |piece| piece_name(number, piece.rank));
-        self.folder.write(&name, |out| encoder.write(out, simulation))?;
+        self.folder.write(&name, |out| encoder.write(out, model))?;
         self.unsecured.push(name.clone());
         match (piece, &mut self.listing) {
             (Some(piece), Some(_)) => {
                 let sources = (0..piece.ranks).map(|rank| names::piece(number, rank));
-                self.unlisted = Some((number, time, pvtu::markup(simulation, sources)));
+                self.unlisted = Some((number, time, pvtu::markup(model, sources)));
                 Ok(())
             }
             (_, listing) => listing.as_mut().map_or(Ok(()), |listing| listing.add(name, time)),

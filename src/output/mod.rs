@@ -6,6 +6,7 @@ pub mod chart;
 mod checkpoint;
 mod folder;
 mod frames;
+mod grid;
 mod history;
 mod ledger;
 mod listing;

@@ -1,20 +1,29 @@
-//! The instruction set, chosen at run time, and the number types that kernels are generic over.
+//! The instruction sets and the number types that kernels are generic over.
 
 use std::fmt::Debug;
 use std::ops::{AddAssign, Sub};
-use std::sync::OnceLock;
 
-use bytemuck::{Pod, cast};
+use bytemuck::Pod;
 
-use super::lanes::{Bf16, LANES, Lanes, Pack, Tile};
+use super::lanes::{Bf16, LANES, Lanes, Tile};
 
 /// A token that proves that the processor has an instruction set.
 pub trait Isa: Copy {
     type F32: Lanes<f32>;
     type F64: Lanes<f64>;
 
+    /// Whether a longer kernel is worth its time to compile, if it runs faster.
+    const UNROLLS: bool = true;
+
     /// Runs `kernel`, compiled for this instruction set. All that it calls must be `#[inline(always)]`.
     fn run<R>(self, kernel: impl FnOnce() -> R) -> R;
+
+    /// Runs code that many kernels have in common. It is inlined, except where there are no vector registers to keep
+    /// its results in, and one copy can serve them all.
+    #[inline(always)]
+    fn common<R>(self, code: impl FnOnce() -> R) -> R {
+        code()
+    }
 
     fn single(self, tile: Tile<f32>) -> Self::F32;
     fn double(self, tile: Tile<f64>) -> Self::F64;
@@ -62,107 +71,6 @@ fn convert<A: Copy, B: Pod>(tile: Tile<A>, each: impl Fn(A) -> B) -> Tile<B> {
     }
     converted
 }
-
-/// Ordinary arithmetic, for any processor.
-#[derive(Clone, Copy, Debug)]
-pub struct Plain;
-
-impl Isa for Plain {
-    type F32 = Pack<Tile<f32>, 1>;
-    type F64 = Pack<Tile<f64>, 1>;
-
-    /// Cold, so that it is compiled for size. For speed it would take longer than all other paths together.
-    #[cold]
-    #[inline(never)]
-    fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        kernel()
-    }
-
-    #[inline(always)]
-    fn single(self, tile: Tile<f32>) -> Self::F32 {
-        Pack(cast(tile))
-    }
-
-    #[inline(always)]
-    fn double(self, tile: Tile<f64>) -> Self::F64 {
-        Pack(cast(tile))
-    }
-}
-
-/// One of the instruction sets that this processor has.
-#[derive(Clone, Copy, Debug)]
-pub enum Simd {
-    #[cfg(target_arch = "x86_64")]
-    Avx512(super::x86::Avx512),
-    #[cfg(target_arch = "x86_64")]
-    Avx2(super::x86::Avx2),
-    #[cfg(target_arch = "aarch64")]
-    Neon(super::arm::Neon),
-    Plain(Plain),
-}
-
-static CHOSEN: OnceLock<Simd> = OnceLock::new();
-
-impl Simd {
-    /// The widest first.
-    pub fn available() -> Vec<Self> {
-        let found = [
-            #[cfg(target_arch = "x86_64")]
-            super::x86::Avx512::detect().map(Self::Avx512),
-            #[cfg(target_arch = "x86_64")]
-            super::x86::Avx2::detect().map(Self::Avx2),
-            #[cfg(target_arch = "aarch64")]
-            super::arm::Neon::detect().map(Self::Neon),
-            Some(Self::Plain(Plain)),
-        ];
-        found.into_iter().flatten().collect()
-    }
-
-    /// What every kernel runs on: the widest, unless another was chosen first.
-    #[inline]
-    pub fn current() -> Self {
-        *CHOSEN.get_or_init(|| Self::available()[0])
-    }
-
-    /// Takes effect only before the first kernel has run.
-    pub fn choose(self) {
-        CHOSEN.get_or_init(|| self);
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(_) => "avx512",
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(_) => "avx2",
-            #[cfg(target_arch = "aarch64")]
-            Self::Neon(_) => "neon",
-            Self::Plain(_) => "plain",
-        }
-    }
-}
-
-/// `vectorized!(|isa| body)` compiles `body` once for each instruction set and runs the current one.
-macro_rules! vectorized {
-    (|$isa:ident| $body:expr) => {
-        $crate::parallel::vectorized!($crate::parallel::Simd::current(), |$isa| $body)
-    };
-    ($simd:expr, |$isa:ident| $body:expr) => {
-        match $simd {
-            #[cfg(target_arch = "x86_64")]
-            $crate::parallel::Simd::Avx512($isa) => $crate::parallel::vectorized!(@run $isa $body),
-            #[cfg(target_arch = "x86_64")]
-            $crate::parallel::Simd::Avx2($isa) => $crate::parallel::vectorized!(@run $isa $body),
-            #[cfg(target_arch = "aarch64")]
-            $crate::parallel::Simd::Neon($isa) => $crate::parallel::vectorized!(@run $isa $body),
-            $crate::parallel::Simd::Plain($isa) => $crate::parallel::vectorized!(@run $isa $body),
-        }
-    };
-    (@run $isa:ident $body:expr) => {
-        $crate::parallel::Isa::run($isa, #[inline(always)] || $body)
-    };
-}
-pub(crate) use vectorized;
 
 /// A type in which coefficients are kept.
 pub trait Stored: Pod + Send + Sync {

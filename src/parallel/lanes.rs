@@ -63,15 +63,14 @@ pub trait Register: Pod {
     fn max(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
 
-    /// With constant `picks` the compiler turns this loop into shuffles.
+    /// With constant `picks` the compiler turns this into shuffles, and does so much sooner without a loop to unroll.
     #[inline(always)]
     fn pick<const N: usize>(first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
-        let sources: [Tile<Self::Scalar>; 2] = [cast(first), cast(second)];
-        let mut picked = sources[0];
-        for (lane, &source) in picked.iter_mut().zip(picks) {
-            *lane = sources[usize::from(source) / LANES % 2][usize::from(source) % LANES];
+        let sources: [Self::Scalar; 2 * LANES] = cast([first, second]);
+        macro_rules! lanes {
+            ($($lane:literal)+) => { [$(sources[picks[$lane] as usize % (2 * LANES)]),+] };
         }
-        cast(picked)
+        cast(lanes!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15))
     }
 }
 
@@ -131,28 +130,3 @@ macro_rules! register {
     };
 }
 pub(super) use register;
-
-/// Implements [`Register`] for a whole tile, in ordinary loops.
-macro_rules! plain_register {
-    ($($scalar:ty),+) => {$(
-        register!(Tile<$scalar>, $scalar, |a, b| {
-            add: each(a, b, |a, b| a + b),
-            sub: each(a, b, |a, b| a - b),
-            mul: each(a, b, |a, b| a * b),
-            div: each(a, b, |a, b| a / b),
-            max: each(a, b, |a, b| if a > b { a } else { b }),
-            min: each(a, b, |a, b| if a < b { a } else { b }),
-        } #[inline(never)]
-        fn pick<const N: usize>(first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
-            [picks.map(|source| [&first, &second][usize::from(source) / LANES % 2][0][usize::from(source) % LANES]); N]
-        });
-    )+};
-}
-
-/// Not inlined: sixteen scalar copies of every kernel would double the time of a build.
-#[inline(never)]
-fn each<T: Copy>(a: Tile<T>, b: Tile<T>, operation: impl Fn(T, T) -> T) -> Tile<T> {
-    std::array::from_fn(|lane| operation(a[lane], b[lane]))
-}
-
-plain_register!(f32, f64);

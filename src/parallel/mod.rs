@@ -7,10 +7,12 @@
 #[allow(unsafe_code)]
 mod arm;
 mod buffer;
+mod dispatch;
 mod isa;
 mod lanes;
 pub mod memory;
 mod pages;
+mod plain;
 pub mod ranks;
 #[allow(unsafe_code)]
 mod stencil;
@@ -23,10 +25,11 @@ mod tests;
 mod x86;
 
 pub use buffer::Buffer;
-pub(crate) use isa::vectorized;
-pub use isa::{Isa, Real, Simd, Stored};
+pub use dispatch::Simd;
+pub(crate) use dispatch::vectorized;
+pub use isa::{Isa, Real, Stored};
 pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total};
 pub use ranks::{Mail, Parcel, Ranks, Relay, Route};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows, identical};
-pub use sweep::{Extent, Merge, Window, sweep};
+pub use sweep::{Extent, Merge, Window, join, sweep};

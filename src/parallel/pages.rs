@@ -13,8 +13,11 @@ use memmap2::{MmapMut, MmapOptions};
 
 use super::memory::is_mapping_limited;
 
+/// Bytes in a cache line.
 const LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
+
+/// The pool holds all the fields of a small problem, and no one array may take more than a quarter of it.
 const POOL: usize = 8 * HUGE_PAGE;
 const LARGEST_POOLED: usize = POOL / 4;
 

@@ -139,17 +139,23 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
                 None => S::read::<T, I>(isa, tile),
             },
         );
-        let mut rows = Stencil::filled(if varies(shared.centre) { load(centre) } else { spread(shared.centre) });
-        if varies(shared.sides[0][0]) {
-            for axis in 0..D {
-                rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
-            }
-        } else {
-            for (axis, [lower, upper]) in shared.sides.into_iter().enumerate() {
-                rows.sides[axis] = [spread(lower), spread(upper)];
-            }
-        }
-        rows
+        isa.common(
+            #[inline(always)]
+            || {
+                let mut rows =
+                    Stencil::filled(if varies(shared.centre) { load(centre) } else { spread(shared.centre) });
+                if varies(shared.sides[0][0]) {
+                    for axis in 0..D {
+                        rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
+                    }
+                } else {
+                    for axis in 0..D {
+                        rows.sides[axis] = [spread(shared.sides[axis][0]), spread(shared.sides[axis][1])];
+                    }
+                }
+                rows
+            },
+        )
     }
 
     /// Asks for what `prefetch` has to read.

@@ -10,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::isa::Isa;
 
-/// Blocks in the longest piece that one call of a kernel gets.
+/// Blocks in the longest piece that one call of a kernel gets: enough to hide the cost of the call.
 const PIECE: usize = 256;
 
 /// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches.
@@ -222,6 +222,26 @@ fn halve<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, share: bool, kernel:
     let (before, after) = output.split(second[0].position());
     let first = || halve(first, before, share, kernel);
     let second = || halve(second, after, share, kernel);
-    let (a, b) = if share { rayon::join(first, second) } else { (first(), second()) };
+    let (a, b) = join(share, first, second);
     a.merge(b)
+}
+
+/// Runs two tasks, on two threads if they are to `share` the work.
+pub fn join<A: Send, B: Send>(
+    share: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    /// Rayon's `join` is long, so it is compiled once, for tasks of any type.
+    #[inline(never)]
+    fn run(share: bool, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+        if share {
+            rayon::join(first, second)
+        } else {
+            (first(), second())
+        };
+    }
+    let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
+    run(share, &mut || a = first.take().map(|task| task()), &mut || b = second.take().map(|task| task()));
+    a.zip(b).expect("both tasks have run")
 }

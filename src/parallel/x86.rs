@@ -73,9 +73,9 @@ macro_rules! token {
 
             #[inline(always)]
             fn prefetch<T>(self, items: &[T], index: usize) {
-                for offset in (0..size_of::<T>()).step_by(64) {
+                for line in 0..size_of::<T>().div_ceil(64) {
                     // SAFETY: a prefetch is only a hint, and never faults.
-                    unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast::<i8>().wrapping_add(offset)) }
+                    unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(index).cast::<i8>().wrapping_add(64 * line)) }
                 }
             }
 

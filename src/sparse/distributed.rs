@@ -2,11 +2,8 @@
 
 use std::sync::Arc;
 
-use super::coarsening::Coarsening;
 use super::matrix::Matrix;
-use super::{Inverse, build, spanning};
 use crate::parallel::{Ranks, Route};
-use crate::settings::Settings;
 
 #[derive(Clone)]
 pub struct DistributedMatrix {
@@ -21,7 +18,7 @@ pub struct DistributedMatrix {
 
 /// The couplings between ranks. Its positions count the border, and then the ghosts.
 pub(super) struct Outer {
-    /// Rim by ghosts.
+    /// It has a row for each point of the border, and a column for each ghost.
     pub matrix: Matrix<f64>,
     /// The unknown of each ghost.
     pub ghosts: Vec<u32>,
@@ -50,14 +47,9 @@ impl DistributedMatrix {
                 if unknowns.get(near) == Some(&column) { Some(near) } else { unknowns.binary_search(&column).ok() }
             };
             foreign.extend(rows.triplets().filter(|&(row, column, _)| find(row, column as u32).is_none()));
-            Matrix::from_rows(
-                (rows.rows(), rows.rows()),
-                || (),
-                |(), row, entries| {
-                    entries
-                        .extend(rows.row(row).filter_map(|(column, value)| Some((find(row, column)? as u32, value))));
-                },
-            )
+            Matrix::from_fn((rows.rows(), rows.rows()), |row, entries| {
+                entries.extend(rows.row(row).filter_map(|(column, value)| Some((find(row, column)? as u32, value))));
+            })
         };
         let distinct = |mut items: Vec<u32>| {
             items.sort_unstable();
@@ -77,14 +69,6 @@ impl DistributedMatrix {
         });
         let outer = Outer { matrix: Matrix::from_triplets((border.len(), ghosts.len()), entries), ghosts, route };
         Self { inner: Arc::new(inner), ranks: ranks.clone(), unknowns, border, outer: Arc::new(outer) }
-    }
-
-    /// The preconditioner that the settings name. `geometry` is that of the whole matrix.
-    pub fn inverse(&self, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Box<dyn Inverse<f64>> {
-        match self.ranks.is_alone() {
-            true => build(&self.inner, &geometry(), settings),
-            false => Box::new(spanning::Spanning::new(self.clone(), geometry, settings)),
-        }
     }
 
     /// The whole matrix on the first rank, with the unknowns of its rows; an empty one on the others.

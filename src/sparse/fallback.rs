@@ -1,11 +1,14 @@
-//! `auto`: preconditioners from the cheapest up. Each has a pace to keep, or the next that suits the matrix takes over.
+//! The preconditioner `auto` tries candidates in order of cost. Each has a pace to keep, and if it falls behind, the
+//! next that suits the matrix takes over.
+
+use std::io;
 
 use super::matrix::Matrix;
+use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, Scalar};
 use crate::parallel::Ranks;
 use crate::parallel::memory::shortage;
-use crate::settings::Method;
-use crate::settings::{Preconditioner, Settings, Smoother};
+use crate::settings::{Method, Preconditioner, Settings, Smoother};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Character {
@@ -37,6 +40,10 @@ const fn candidate(
     Candidate { preconditioner, sturdy, suits, pace: Pace { digits, grace } }
 }
 
+/// The name of the state in checkpoints of format 1.
+const SECTION: &str = "ladder";
+
+/// FGMRES must not restart before it has found every mode that multigrid misses on an indefinite system.
 const LONG_RESTART: u32 = 240;
 
 /// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
@@ -53,6 +60,12 @@ const CANDIDATES: [Candidate; 7] = [
 
 /// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
 const LARGEST_FACTORED: f64 = 3e7;
+
+/// A matrix with no more rows than this is factored whatever its fill, since even dense factors take only a few GB.
+const ALWAYS_FACTORED: f64 = 20_000.0;
+
+/// The bytes for each row that the assembled matrix and the vectors of the iteration take.
+const MATRIX_BYTES: f64 = 200.0;
 
 /// What a solve needs at its peak beyond the kernels on the tree, roughly, for a matrix of seven entries a row.
 pub fn bytes_per_row(settings: &Settings) -> f64 {
@@ -85,17 +98,17 @@ impl Fallback {
         let (position, rates) = ((given.preconditioner == Preconditioner::Auto).then_some(0), [-1.0; CANDIDATES.len()]);
         let mut fallback =
             Self { given: given.clone(), has_mesh: true, position, rates, exhausted: false, settings: given.clone() };
-        fallback.stand_on(position);
+        fallback.select(position);
         fallback
     }
 
     pub fn for_matrix<T: Scalar>(given: &Settings, a: &Matrix<T>) -> Self {
         let mut fallback = Self { has_mesh: false, ..Self::on_mesh(given) };
-        fallback.stand_on(fallback.position.map(|_| fallback.above(&Ranks::default(), a).unwrap_or(1)));
+        fallback.select(fallback.position.map(|_| fallback.next_suitable(&Ranks::default(), a).unwrap_or(1)));
         fallback
     }
 
-    fn settings_on(&self, candidate: &Candidate) -> Settings {
+    fn settings_of(&self, candidate: &Candidate) -> Settings {
         let mut settings = Settings { preconditioner: candidate.preconditioner, ..self.given.clone() };
         match candidate.preconditioner {
             _ if !candidate.sturdy => {}
@@ -108,9 +121,9 @@ impl Fallback {
         settings
     }
 
-    fn stand_on(&mut self, position: Option<usize>) {
+    fn select(&mut self, position: Option<usize>) {
         self.position = position;
-        self.settings = position.map_or(self.given.clone(), |position| self.settings_on(&CANDIDATES[position]));
+        self.settings = position.map_or(self.given.clone(), |position| self.settings_of(&CANDIDATES[position]));
         self.settings.method = self.settings.chosen_method();
     }
 
@@ -120,7 +133,7 @@ impl Fallback {
     }
 
     /// Whether this is `auto` on its first candidate.
-    pub fn is_at_the_first(&self) -> bool {
+    pub fn is_on_first_candidate(&self) -> bool {
         self.position == Some(0) && !self.exhausted
     }
 
@@ -136,7 +149,7 @@ impl Fallback {
             .map(|pace| if is_divided { Pace { digits: pace.digits / 2.0, grace: pace.grace + 2 } } else { pace })
     }
 
-    fn above<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
+    fn next_suitable<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
         let character = character(ranks, a);
         let [rows, entries] =
             ranks.sums([a.rows(), a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))].map(|n| n as f64));
@@ -144,12 +157,14 @@ impl Fallback {
             let candidate = &CANDIDATES[position];
             let possible = match candidate.preconditioner {
                 Preconditioner::Multigrid => self.has_mesh,
-                Preconditioner::Lu => rows <= 20_000.0 || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED,
+                Preconditioner::Lu => {
+                    rows <= ALWAYS_FACTORED || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED
+                }
                 _ => true,
             };
-            let settings = self.settings_on(candidate);
+            let settings = self.settings_of(candidate);
             let sharing = if settings.spans_ranks() { ranks.size() as f64 } else { 1.0 };
-            let bytes = (200.0 + bytes_per_row(&settings)) * rows.max(entries / 7.0) / sharing;
+            let bytes = (MATRIX_BYTES + bytes_per_row(&settings)) * rows.max(entries / 7.0) / sharing;
             possible && candidate.suits.contains(&character) && !ranks.any(shortage(bytes).is_some())
         })
     }
@@ -160,42 +175,63 @@ impl Fallback {
         failed && self.pace().is_some() && monitor.initial.is_finite() && monitor.iterations < monitor.limit
     }
 
-    /// Moves up, or at the top to the one that did best. False if even a complete factorisation has failed.
-    pub fn switch<T: Scalar>(&mut self, a: &Matrix<T>, monitor: &Monitor) -> bool {
-        self.switch_among(&Ranks::default(), a, monitor)
-    }
-
-    /// The same on all ranks, each with the couplings `a` among its own unknowns.
-    pub fn switch_among<T: Scalar>(&mut self, ranks: &Ranks, a: &Matrix<T>, monitor: &Monitor) -> bool {
+    /// Moves to the next candidate, or after the last to the one that did best. Each rank gives the couplings `a` among
+    /// its own unknowns. Returns false if even a complete factorisation has failed.
+    pub fn switch<T: Scalar>(&mut self, ranks: &Ranks, a: &Matrix<T>, monitor: &Monitor) -> bool {
         let Some(position) = self.position.filter(|_| self.settings.preconditioner != Preconditioner::Lu) else {
             return false;
         };
-        let (iterations, digits) = monitor.progress();
-        self.rates[position] = (digits / f64::from(iterations.max(1))).max(0.0);
-        let above = self.above(ranks, a);
-        self.exhausted = above.is_none();
-        self.stand_on(above.or((0..CANDIDATES.len()).max_by(|&a, &b| self.rates[a].total_cmp(&self.rates[b]))));
+        self.rates[position] = monitor.digits_per_iteration().max(0.0);
+        let next = self.next_suitable(ranks, a);
+        self.exhausted = next.is_none();
+        self.select(next.or((0..CANDIDATES.len()).max_by(|&a, &b| self.rates[a].total_cmp(&self.rates[b]))));
         true
     }
 
-    /// For a checkpoint.
-    pub fn state(&self) -> Vec<f64> {
+    /// The same where every rank has all of `a`. The choice depends on the memory that is free, so the first rank's
+    /// holds for all.
+    pub fn switch_alike(&mut self, ranks: &Ranks, a: &Matrix<f64>, monitor: &Monitor) -> bool {
+        let has_switched = self.switch(&Ranks::default(), a, monitor);
+        self.resume(&ranks.joined(if ranks.is_first() { self.state() } else { Vec::new() }));
+        has_switched
+    }
+
+    pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        writer.numbers(SECTION, &self.state())
+    }
+
+    pub fn restore(&mut self, reader: &Reader) -> Result<(), Unreadable> {
+        reader.numbers(SECTION).map(|state| self.resume(&state))
+    }
+
+    fn state(&self) -> Vec<f64> {
         self.position
             .into_iter()
             .flat_map(|position| [position as f64, self.exhausted.into()].into_iter().chain(self.rates))
             .collect()
     }
 
-    pub fn resume(&mut self, state: &[f64]) {
+    fn resume(&mut self, state: &[f64]) {
         if let ([position, exhausted, rates @ ..], Some(_)) = (state, self.position) {
             self.rates.iter_mut().zip(rates).for_each(|(rate, saved)| *rate = *saved);
             self.exhausted = *exhausted == 1.0;
-            self.stand_on(Some((*position as usize).min(CANDIDATES.len() - 1)));
+            self.select(Some((*position as usize).min(CANDIDATES.len() - 1)));
         }
     }
 }
 
 fn character<T: Scalar>(ranks: &Ranks, a: &Matrix<T>) -> Character {
+    // Diffusion has no couplings along its diagonal's sign, and those against it add up to the diagonal. A row is
+    // disorderly if the first kind matter, both beside the second and beside the diagonal, or the second far outweigh it.
+    const ALONG_OVER_AGAINST: f64 = 0.5;
+    const NEGLIGIBLE_ALONG: f64 = 0.1;
+    const MOST_AGAINST: f64 = 4.0;
+    // A row sum of zero must not seem negative through rounding.
+    const ROUNDING: f64 = 1e-10;
+    // One row in so many may be an exception, as at walls. Fewer may fall short, since each can add a negative mode.
+    const DISORDERLY_ONE_IN: f64 = 5.0;
+    const SHORT_ONE_IN: f64 = 20.0;
+
     if ranks.any((0..a.rows()).any(|row| a.diagonal(row) == T::ZERO)) {
         return General;
     }
@@ -206,13 +242,14 @@ fn character<T: Scalar>(ranks: &Ranks, a: &Matrix<T>) -> Character {
         let shares = a.row(row).map(|(_, value)| (value * reciprocal).re());
         let (along, against) =
             shares.fold((-1.0, 0.0), |(along, against), share| (along + share.max(0.0), against - share.min(0.0)));
-        disorderly += usize::from(along > 0.5 * against && along > 0.1 || against > 4.0);
-        short += usize::from(against > 1.0 + along + 1e-10);
+        disorderly +=
+            usize::from(along > ALONG_OVER_AGAINST * against && along > NEGLIGIBLE_ALONG || against > MOST_AGAINST);
+        short += usize::from(against > 1.0 + along + ROUNDING);
     }
     let [disorderly, short, sampled] = ranks.sums([disorderly, short, a.sample_rows().len()].map(|rows| rows as f64));
     match () {
-        () if 5.0 * disorderly > sampled => General,
-        () if 20.0 * short > sampled => Indefinite,
+        () if DISORDERLY_ONE_IN * disorderly > sampled => General,
+        () if SHORT_ONE_IN * short > sampled => Indefinite,
         () => Diffusive,
     }
 }

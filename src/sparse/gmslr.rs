@@ -13,15 +13,19 @@
 
 use rayon::prelude::*;
 
-use super::Inverse;
 use super::ilut::{DROP_TOLERANCE, Ilut};
+use super::inverse::Inverse;
 use super::low_rank::LowRank;
 use super::matrix::Matrix;
 use super::problem::{Operator, Plain};
 use super::vector::{PIECE, add};
 use crate::krylov::{Monitor, Scalar, iterate};
+use crate::parallel::join;
 use crate::settings::Method;
 use crate::settings::Settings;
+
+/// A triangular solve does many operations for each unknown, so it repays a second thread sooner than a sweep does.
+const WORTH_SHARING: usize = PIECE / 8;
 
 /// The share of its residual that the inner solve may leave.
 const INNER_TOLERANCE: f64 = 1e-2;
@@ -49,12 +53,11 @@ impl<T: Scalar> Blocks<T> {
     fn solve(&self, x: &mut [T]) {
         fn halve<T: Scalar>(blocks: &[Ilut<T>], x: &mut [T]) {
             let (first, second) = blocks.split_at(blocks.len() / 2);
-            let shared = x.len() > PIECE / 8;
+            let shared = x.len() > WORTH_SHARING;
             let (before, after) = x.split_at_mut(first.iter().map(Ilut::size).sum());
             match blocks {
                 [block] => block.solve(after),
-                _ if shared => _ = rayon::join(|| halve(first, before), || halve(second, after)),
-                _ => _ = (halve(first, before), halve(second, after)),
+                _ => _ = join(shared, || halve(first, before), || halve(second, after)),
             }
         }
         halve(&self.0, x);

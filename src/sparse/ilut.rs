@@ -7,7 +7,11 @@ use super::matrix::{Entries, Gather, Matrix};
 use super::rows::Rows;
 use crate::krylov::Scalar;
 
-/// By default, unless it is for a smoother.
+/// Over the size of its row, a pivot below the first is only rounding, and is replaced by the second, as in Saad's code.
+const VANISHED_PIVOT: f64 = 1e-14;
+const SUBSTITUTE_PIVOT: f64 = 1e-4;
+
+/// The default is tight, because `auto` turns to ILUT only for matrices on which multigrid has failed.
 pub const DROP_TOLERANCE: f64 = 1e-4;
 
 /// A row of L or U keeps at most this many entries more than A's has.
@@ -73,10 +77,10 @@ impl<T: Scalar> Ilut<T> {
             );
             keep(&mut factors.upper, &mut kept, length + MOST_FILL);
             // A pivot that has vanished gives way to a small one, for the iteration to make up for.
-            let pivot = Some(work[0].1).filter(|pivot| pivot.modulus() > 1e-14 * size);
+            let pivot = Some(work[0].1).filter(|pivot| pivot.modulus() > VANISHED_PIVOT * size);
             factors
                 .reciprocals
-                .push(T::ONE / pivot.unwrap_or(((1e-4 + tolerance) * size).max(f64::MIN_POSITIVE).into()));
+                .push(T::ONE / pivot.unwrap_or(((SUBSTITUTE_PIVOT + tolerance) * size).max(f64::MIN_POSITIVE).into()));
         }
         factors
     }

@@ -3,11 +3,14 @@
 //! All of Arnoldi's vectors are kept, as in the experiments of Dillon et al. A Schur form of H would then only turn
 //! the basis, so none is needed, and a real matrix stays real.
 
-use super::Inverse;
+use super::inverse::Inverse;
 use super::lu::Lu;
 use super::matrix::Matrix;
 use super::vector::{add, dot, for_each, norm, random};
 use crate::krylov::Scalar;
+
+/// A vector adds to the basis if Gram-Schmidt leaves more than this share of it. Less would be mostly rounding.
+const INDEPENDENT: f64 = 1e-12;
 
 /// Both by columns.
 #[derive(Default)]
@@ -66,7 +69,7 @@ fn extend<T: Scalar>(basis: &mut Vec<Vec<T>>, mut vector: Vec<T>) -> Vec<T> {
         coordinates[k] += along;
     }
     let length = norm(&vector);
-    if length > 1e-12 * whole && length.is_normal() {
+    if length > INDEPENDENT * whole && length.is_normal() {
         for_each(&mut vector, |_, entry| *entry = *entry * (1.0 / length));
         basis.push(vector);
         coordinates.push(length.into());

@@ -6,7 +6,7 @@ use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu, factorize_symbolic_
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Conj, MatMut, Par};
 
-use super::Inverse;
+use super::inverse::Inverse;
 use super::matrix::Matrix;
 use crate::krylov::Scalar;
 

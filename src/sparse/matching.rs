@@ -7,6 +7,9 @@ use std::collections::BinaryHeap;
 use super::matrix::Matrix;
 use crate::krylov::Scalar;
 
+/// A diagonal is fair if scaling it to 1 leaves no entry this large, which is the usual threshold of partial pivoting.
+const FAIR: f64 = 10.0;
+
 const FREE: u32 = u32::MAX;
 
 pub struct Matching {
@@ -21,7 +24,7 @@ impl Matching {
     /// no choice of the others leaves a column for, which makes the matrix singular.
     pub fn new<T: Scalar>(a: &Matrix<T>) -> Result<Self, usize> {
         let scales: Vec<f64> = (0..a.rows()).map(|row| 1.0 / a.diagonal(row).modulus().sqrt()).collect();
-        let is_fair = |(row, column, value): (usize, usize, T)| value.modulus() * scales[row] * scales[column] < 10.0;
+        let is_fair = |(row, column, value): (usize, usize, T)| value.modulus() * scales[row] * scales[column] < FAIR;
         if scales.iter().all(|scale| scale.is_finite()) && a.triplets().all(is_fair) {
             return Ok(Self {
                 rows: (0..a.rows() as u32).collect(),

@@ -8,6 +8,12 @@ use super::rows::{Rows, Sum};
 use super::vector::in_pieces;
 use crate::krylov::Scalar;
 
+/// So many rows tell the share of rows of some kind to a few per cent.
+const SAMPLED_ROWS: usize = 400;
+
+/// An entry may differ from its mirror image by this share, as it can after rounding in another program's assembly.
+const ASYMMETRY: f64 = 1e-12;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Matrix<T> {
     stored: CsMatI<T, u32, u32>,
@@ -24,14 +30,15 @@ impl<T: Scalar> Matrix<T> {
         let mut all = sprs::TriMatI::<T, u32>::new(shape);
         triplets.into_iter().for_each(|(row, column, value)| all.add_triplet(row, column, value));
         let summed = Self::of_stored(all.to_csr());
-        Self::from_rows(
-            shape,
-            || (),
-            |(), row, entries| entries.extend(summed.row(row).filter(|entry| entry.1 != T::ZERO)),
-        )
+        Self::from_fn(shape, |row, entries| entries.extend(summed.row(row).filter(|entry| entry.1 != T::ZERO)))
     }
 
-    /// Builds rows in parallel. Each thread has a `workspace` of its own, which must not change what `fill` gives.
+    /// Builds rows in parallel.
+    pub fn from_fn(shape: (usize, usize), fill: impl Fn(usize, &mut Entries<T>) + Sync) -> Self {
+        Self::from_rows(shape, || (), |(), row, entries| fill(row, entries))
+    }
+
+    /// The same, where each thread has a `workspace` of its own. It must not change what `fill` gives.
     pub fn from_rows<W>(
         shape: (usize, usize),
         workspace: impl Fn() -> W + Sync,
@@ -39,7 +46,7 @@ impl<T: Scalar> Matrix<T> {
     ) -> Self {
         Self::of_sorted(
             shape,
-            Rows::build(shape.0, 5 * shape.0, |range, rows| {
+            Rows::build(shape.0, 5 * shape.0, &|range, rows| {
                 let (mut workspace, mut entries) = (workspace(), Vec::new());
                 for row in range {
                     entries.clear();
@@ -97,9 +104,9 @@ impl<T: Scalar> Matrix<T> {
         self.stored.indices()[span.clone()].iter().copied().zip(self.stored.data()[span].iter().copied())
     }
 
-    /// A few hundred, evenly spread. An odd stride does not fall in step with the blocks of a mesh.
+    /// They are evenly spread. An odd stride does not fall in step with the blocks of a mesh.
     pub fn sample_rows(&self) -> impl ExactSizeIterator<Item = usize> {
-        (0..self.rows()).step_by((self.rows() / 400) | 1)
+        (0..self.rows()).step_by((self.rows() / SAMPLED_ROWS) | 1)
     }
 
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, T)> {
@@ -161,60 +168,50 @@ impl<T: Scalar> Matrix<T> {
 
     /// With each row and each column multiplied by its factor.
     pub fn scaled(&self, rows: &[f64], columns: &[f64]) -> Self {
-        Self::from_rows(
-            self.stored.shape(),
-            || (),
-            |(), row, entries| {
-                entries
-                    .extend(self.row(row).map(|(column, value)| (column, value * rows[row] * columns[column as usize])))
-            },
-        )
+        Self::from_fn(self.stored.shape(), |row, entries| {
+            entries.extend(self.row(row).map(|(column, value)| (column, value * rows[row] * columns[column as usize])))
+        })
     }
 
     /// R A P, with this for A.
     pub fn galerkin(&self, restriction: &Self, prolongation: &Self) -> Self {
         let size = prolongation.columns();
-        Self::of_sorted(
-            (size, size),
-            Rows::build(size, 2 * self.nonzeros(), |range, rows| {
-                let (mut half, mut sum) = (Sum::new(self.columns()), Sum::new(size));
-                for row in range {
-                    half.set(restriction.row(row), self);
-                    sum.set(half.entries(), prolongation);
-                    rows.push_sorted(sum.entries());
-                }
-            }),
-        )
+        let rows = Rows::build(size, 2 * self.nonzeros(), &|range, rows| {
+            let (mut half, mut sum) = (Sum::new(self.columns()), Sum::new(size));
+            for row in range {
+                half.set(restriction.row(row), self);
+                sum.set(half.entries(), prolongation);
+                rows.push_sorted(sum.entries());
+            }
+        });
+        Self::of_sorted((size, size), rows)
     }
 
     /// The part in these rows and columns, each counted from its first.
     pub fn block(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
-        Self::from_rows(
-            (rows.len(), columns.len()),
-            || (),
-            |(), row, entries| {
-                let inside = self.row(rows.start + row).filter(|entry| columns.contains(&(entry.0 as usize)));
-                entries.extend(inside.map(|(column, value)| (column - columns.start as u32, value)));
-            },
-        )
+        Self::from_fn((rows.len(), columns.len()), |row, entries| {
+            let inside = self.row(rows.start + row).filter(|entry| columns.contains(&(entry.0 as usize)));
+            entries.extend(inside.map(|(column, value)| (column - columns.start as u32, value)));
+        })
     }
 
     /// Row and column k of the result are row and column `order[k]`.
     pub fn permuted(&self, order: &[u32]) -> Self {
         let position = inverse_of(order);
-        Self::from_rows(
-            self.stored.shape(),
-            || (),
-            |(), row, entries| {
-                entries.extend(self.row(order[row] as usize).map(|(column, value)| (position[column as usize], value)));
-            },
-        )
+        Self::from_fn(self.stored.shape(), |row, entries| {
+            entries.extend(self.row(order[row] as usize).map(|(column, value)| (position[column as usize], value)));
+        })
     }
 
-    /// To within `1e-12` of each entry.
+    /// With its first entry doubled. That ties the first unknown down, where nothing else fixes the level of the
+    /// solution. Any level will do for a correction.
+    pub fn tied_down(&self) -> Self {
+        Self::from_triplets((self.rows(), self.columns()), self.triplets().chain(self.triplets().take(1)))
+    }
+
     pub fn is_hermitian(&self) -> bool {
         let transposed = self.transposed();
-        let mirrored = |(a, b): (&T, &T)| (*a - b.conj()).modulus() <= 1e-12 * a.modulus();
+        let mirrored = |(a, b): (&T, &T)| (*a - b.conj()).modulus() <= ASYMMETRY * a.modulus();
         self.stored.indices() == transposed.stored.indices()
             && self.stored.data().iter().zip(transposed.stored.data()).all(mirrored)
     }

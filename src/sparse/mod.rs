@@ -14,6 +14,7 @@ mod matching;
 mod matrix;
 mod multigrid;
 mod ordering;
+mod preconditioner;
 mod problem;
 mod rows;
 mod session;
@@ -30,27 +31,13 @@ mod vector;
 pub use coarsening::Coarsening;
 pub use distributed::DistributedMatrix;
 pub use fallback::{Fallback, bytes_per_row};
-pub use inverse::build;
+pub use inverse::Inverse;
 pub use lu::Lu;
 pub use matrix::Matrix;
+pub use preconditioner::build;
 pub use rows::Rows;
 pub use smoother::Relaxation;
 pub use solve::{Report, solve};
 pub use solved::{Solved, VANISHED};
+pub use spanning::spanning;
 pub use vector::{add, dot};
-
-/// What stands in for the inverse of a matrix.
-pub trait Inverse<T>: Send + Sync {
-    /// z ← P r.
-    fn apply(&mut self, r: &[T], z: &mut [T]);
-
-    /// The entries that it stores, for each of the matrix's.
-    fn density(&self) -> f64 {
-        0.0
-    }
-
-    /// Operations in one application, at two for each entry that it reads.
-    fn flops(&self) -> usize {
-        0
-    }
-}

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::Inverse;
 use super::coarsening::Coarsening;
+use super::inverse::Inverse;
 use super::lu::Lu;
 use super::matrix::Matrix;
 use super::smoother::{Relaxation, Sweep, less, suiting};
 use super::vector::in_pieces;
 use crate::krylov::Scalar;
-use crate::settings::{Cycle, Settings, Smoother};
+use crate::settings::{Cycle, Settings};
 
 /// A coarsest level up to this size is factored. A larger one has resisted coarsening, and is smoothed.
 const LARGEST_FACTORED: usize = 1000;
@@ -32,16 +32,17 @@ pub struct Multigrid<T> {
     counts: [u32; 3],
 }
 
+pub fn counts(settings: &Settings) -> [u32; 3] {
+    [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }]
+}
+
 impl<T: Scalar> Multigrid<T> {
     pub fn new(mut a: Arc<Matrix<T>>, coarsening: &Coarsening, settings: &Settings) -> Self {
-        let (mut levels, kind) =
-            (Vec::new(), if settings.smoother == Smoother::Auto { suiting(&a) } else { settings.smoother });
+        let (mut levels, kind) = (Vec::new(), suiting(&a, settings.smoother));
         loop {
             let prolongation = coarsening.prolongation(&a, levels.len(), settings.aggressive);
             if prolongation.is_none() && a.rows() <= LARGEST_FACTORED {
-                let counts =
-                    [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }];
-                return Self { levels, coarsest: Lu::new(&a), counts };
+                return Self { levels, coarsest: Lu::new(&a), counts: counts(settings) };
             }
             let prolongation = prolongation.unwrap_or_else(|| Matrix::from_triplets((a.rows(), 0), []));
             let restriction = prolongation.transposed();

@@ -38,8 +38,6 @@ impl<T: Scalar> Problem for Plain<'_, T> {
     type Scalar = T;
     type Vector = Vec<T>;
 
-    const TRUSTED_REDUCTION: f64 = 1e-14;
-
     fn vector(&self) -> Vec<T> {
         vec![T::ZERO; self.rhs.len()]
     }

@@ -29,7 +29,7 @@ impl<T: Copy + Send> Rows<T> {
     }
 
     /// Each thread fills a range of the `count` rows, which have about `entries` in all.
-    pub fn build(count: usize, entries: usize, fill: impl Fn(Range<usize>, &mut Self) + Sync) -> Self {
+    pub fn build(count: usize, entries: usize, fill: &(dyn Fn(Range<usize>, &mut Self) + Sync)) -> Self {
         let share = count.div_ceil(rayon::current_num_threads()).max(PIECE / 4);
         let parts = (0..count.div_ceil(share).max(1)).into_par_iter().map(|part| {
             let mut rows = if part == 0 {

@@ -5,11 +5,13 @@ use std::time::Instant;
 
 use super::coarsening::Coarsening;
 use super::fallback::Fallback;
+use super::inverse::Inverse;
 use super::matrix::Matrix;
+use super::preconditioner::build;
 use super::problem::Plain;
 use super::vector::for_each;
-use super::{Inverse, build};
 use crate::krylov::{Monitor, Outcome, Scalar, iterate};
+use crate::parallel::Ranks;
 use crate::settings::{Preconditioner, Settings};
 
 pub struct Session<'a, T> {
@@ -63,7 +65,8 @@ impl<'a, T: Scalar> Session<'a, T> {
             let mut problem = Plain { operator, inverse: &mut inverse, rhs, solution };
             let outcome = iterate(settings.method, settings.restart, &mut problem, &mut Vec::new(), monitor);
             let left = (settings.preconditioner, monitor.progress().0);
-            if !self.fallback.may_switch(outcome, monitor) || !self.fallback.switch(self.a, monitor) {
+            if !self.fallback.may_switch(outcome, monitor) || !self.fallback.switch(&Ranks::default(), self.a, monitor)
+            {
                 return outcome;
             }
             if monitor.residual > monitor.initial || monitor.residual.is_nan() {

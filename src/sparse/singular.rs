@@ -14,6 +14,7 @@ use crate::settings::{Preconditioner, Settings};
 /// Over √n: the residual at which a random right-hand side counts as solved, and the same if rounding stops it.
 const PROBED: [f64; 2] = [1e-6, 1e-3];
 
+/// Below this condition number a solution keeps several digits, so the matrix is plainly not singular.
 const ILL_CONDITIONED: f64 = 1e9;
 
 pub const SINGULAR: &str = "the matrix is singular, or too near it for double precision";

@@ -7,6 +7,17 @@ use super::vector::{add, for_each};
 use crate::krylov::Scalar;
 use crate::settings::{Settings, Smoother};
 
+/// Over the diagonal, the most that a row may differ from its column, and the most that it may weigh, for SPAI-0 to
+/// smooth it well. Diffusion alone gives 0 and 2.
+const MOST_SKEW: f64 = 0.1;
+const HEAVIEST_ROW: f64 = 2.5;
+
+/// One row in so many may exceed those, as the rows at walls and coarse-fine faces do.
+const ONE_IN: usize = 5;
+
+/// ILUT as a smoother need only damp the rough modes, so it drops far more than it does alone.
+const DROP_TOLERANCE: f64 = 1e-2;
+
 pub enum Relaxation<T> {
     Diagonal(Vec<T>),
     Explicit(Matrix<T>),
@@ -23,9 +34,9 @@ pub enum Sweep {
     Backward,
 }
 
-/// SPAI-0 is the quicker, and runs in parallel. Gauss-Seidel takes half the iterations under a strong flow, and is safe
-/// where the diagonal does not dominate.
-pub fn suiting<T: Scalar>(a: &Matrix<T>) -> Smoother {
+/// Resolves `auto`. SPAI-0 is the quicker, and runs in parallel. Gauss-Seidel takes half the iterations under a strong
+/// flow, and is safe where the diagonal does not dominate.
+pub fn suiting<T: Scalar>(a: &Matrix<T>, given: Smoother) -> Smoother {
     let is_awkward = |&row: &usize| {
         let mirrored =
             |column: u32| a.row(column as usize).find(|entry| entry.0 as usize == row).map_or(T::ZERO, |entry| entry.1);
@@ -33,12 +44,14 @@ pub fn suiting<T: Scalar>(a: &Matrix<T>) -> Smoother {
             (skew + (value - mirrored(column).conj()).modulus(), whole + value.modulus())
         });
         let diagonal = a.diagonal(row).modulus();
-        skew > 0.1 * diagonal || whole > 2.5 * diagonal
+        skew > MOST_SKEW * diagonal || whole > HEAVIEST_ROW * diagonal
     };
-    if 5 * a.sample_rows().filter(is_awkward).count() > a.sample_rows().len() {
-        Smoother::GaussSeidel
-    } else {
-        Smoother::Spai0
+    match given {
+        Smoother::Auto if ONE_IN * a.sample_rows().filter(is_awkward).count() > a.sample_rows().len() => {
+            Smoother::GaussSeidel
+        }
+        Smoother::Auto => Smoother::Spai0,
+        given => given,
     }
 }
 
@@ -54,7 +67,7 @@ impl<T: Scalar> Relaxation<T> {
             Smoother::Spai => Self::Explicit(spai::adaptive(a, settings.epsilon)),
             Smoother::Jacobi => Self::Diagonal(reciprocals(settings.damping)),
             Smoother::Auto | Smoother::GaussSeidel => Self::GaussSeidel(reciprocals(1.0)),
-            Smoother::Ilut => Self::Factored(Ilut::new(a, settings.drop_tolerance.unwrap_or(1e-2))),
+            Smoother::Ilut => Self::Factored(Ilut::new(a, settings.drop_tolerance.unwrap_or(DROP_TOLERANCE))),
         }
     }
 

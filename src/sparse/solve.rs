@@ -1,5 +1,6 @@
 //! Solves one assembled system from beginning to end.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,8 +15,10 @@ use super::vector::{for_each, norm};
 use crate::formats::text::{Keyword, TextError};
 use crate::krylov::{Monitor, Outcome, Scalar};
 use crate::parallel::{Extent, reciprocal_power_of_two};
-use crate::settings::Method;
-use crate::settings::{Preconditioner, Settings};
+use crate::settings::{Method, Preconditioner, Settings};
+
+/// A matrix of such a size is not copied to scale it, since products of a few entries stay far within range.
+const SAFE_SCALES: Range<f64> = 1e-30..1e30;
 
 /// Rows whose sizes differ by more than this are weighed alike.
 const UNEVEN: f64 = 100.0;
@@ -54,7 +57,7 @@ pub fn solve<T: Scalar>(
     admit(a, b, geometry, settings)?;
     let (start, mut report) = (Instant::now(), Report { residual: 1.0, ..Report::default() });
     // Powers of two keep squares within range, and round nothing.
-    let scale = Some(unit(a.triplets().map(|entry| entry.2))).filter(|scale| !(1e-30..1e30).contains(scale));
+    let scale = Some(unit(a.triplets().map(|entry| entry.2))).filter(|scale| !SAFE_SCALES.contains(scale));
     let (a, unit) = (scale.map_or(a.clone(), |scale| Arc::new(a.map(|value| value * scale))), unit(b.iter().copied()));
     let matching = match Matching::new(&a) {
         Ok(matching) => matching,

@@ -1,8 +1,7 @@
 //! How the solve for a step's correction went.
 
-use crate::krylov::Outcome;
-use crate::settings::Method;
-use crate::settings::Preconditioner;
+use crate::krylov::{Monitor, Outcome};
+use crate::settings::{Method, Preconditioner};
 
 /// A correction below this is too near the end of the range to be computed. A solution that has decayed so far stays.
 pub const VANISHED: f64 = 1e-290;
@@ -29,6 +28,19 @@ pub struct Solved {
 }
 
 impl Solved {
+    /// Takes the figures of a solve that has ended. It may have aimed below the case's own `tolerance`.
+    pub fn conclude(&mut self, monitor: &Monitor, tolerance: f64) {
+        (self.iterations, self.residual, self.rate) = (monitor.iterations, monitor.relative_residual(), monitor.rate());
+        if self.outcome == Outcome::AtFloor && self.residual <= tolerance {
+            self.outcome = Outcome::Converged;
+        }
+    }
+
+    /// Whether `auto` changed the preconditioner to no avail. A shorter step then starts from the cheapest again.
+    pub fn switched_in_vain(&self) -> bool {
+        !self.succeeded() && !self.abandoned.is_empty()
+    }
+
     /// For a solve that is only a means to a step's result, so that its residual is not that of the step.
     pub fn uncounted(&self) -> Self {
         Self { residual: 0.0, outcome: Outcome::Converged, ..self.clone() }

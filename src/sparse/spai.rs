@@ -12,6 +12,15 @@ use crate::krylov::Scalar;
 const STEP: usize = 5;
 const LONGEST: usize = 64;
 
+/// A gain within this share of the mean counts as reaching it, so that rounding does not part equal candidates.
+const TIE: f64 = 1e-9;
+
+/// A smaller gain is only rounding, since the squared residual starts at 1.
+const LEAST_GAIN: f64 = 1e-12;
+
+/// A row is dependent on those before it if Gram-Schmidt leaves no more than this share of its squared norm.
+const DEPENDENT: f64 = 1e-20;
+
 pub fn diagonal<T: Scalar>(a: &Matrix<T>) -> Vec<T> {
     let entry = |row| a.diagonal(row).conj() * (1.0 / square(a, row).max(f64::MIN_POSITIVE));
     (0..a.rows()).map(entry).collect()
@@ -56,7 +65,7 @@ pub fn adaptive<T: Scalar>(a: &Matrix<T>, epsilon: f64) -> Matrix<T> {
                 let mut gains: Vec<_> =
                     untried.map(|(other, along)| (along.square() / squares[other as usize], other)).collect();
                 let mean = gains.iter().map(|gain| gain.0).sum::<f64>() / gains.len() as f64;
-                gains.retain(|gain| gain.0 >= (1.0 - 1e-9) * mean && gain.0 > 1e-12);
+                gains.retain(|gain| gain.0 >= (1.0 - TIE) * mean && gain.0 > LEAST_GAIN);
                 gains.sort_by(|a, b| b.0.total_cmp(&a.0));
                 if gains.is_empty() {
                     break;
@@ -121,7 +130,7 @@ impl<'a, T: Scalar> Fit<'a, T> {
             self.factor.push(along);
         }
         let left = dot(new, new).re();
-        if left <= 1e-20 * whole || !left.is_normal() {
+        if left <= DEPENDENT * whole || !left.is_normal() {
             self.basis.truncate(start);
             return self.factor.truncate(self.factor.len() - self.pattern.len());
         }

@@ -2,22 +2,39 @@
 //!
 //! For `amg`, each rank coarsens its own rows, and keeps every point of its border on every level. So P has no entry
 //! between ranks, and the couplings between them are the same on all levels: Pᵀ A P = Pᵀ A_inner P + A_outer. When
-//! little but the rims is left, the first rank gathers that level and goes on alone. Any other preconditioner
+//! little but the borders is left, the first rank gathers that level and goes on alone. Any other preconditioner
 //! is gathered at once.
 
 use std::sync::Arc;
 
+use super::amg;
 use super::coarsening::Coarsening;
 use super::distributed::{DistributedMatrix, position};
+use super::inverse::Inverse;
 use super::matrix::Matrix;
+use super::multigrid::counts;
+use super::preconditioner::build;
 use super::smoother::{Relaxation, Sweep, suiting};
-use super::{Inverse, amg, build};
 use crate::parallel::Route;
-use crate::settings::{Cycle, Settings, Smoother};
+use crate::settings::Settings;
 
-/// A level is gathered if it has no more rows than this, or if the next would keep more than this share of them.
+/// A level with no more rows than this is gathered, since its messages would take longer than its arithmetic.
 const SMALL: f64 = 500.0;
+
+/// So is a level whose next would keep more than this share of its rows, since little but the borders is left.
 const LEAST_GAIN: f64 = 0.8;
+
+/// The preconditioner that the settings name, on any number of ranks. `geometry` is that of the whole matrix.
+pub fn spanning(
+    matrix: &DistributedMatrix,
+    geometry: impl FnOnce() -> Coarsening,
+    settings: &Settings,
+) -> Box<dyn Inverse<f64>> {
+    match matrix.ranks.is_alone() {
+        true => build(&matrix.inner, &geometry(), settings),
+        false => Box::new(Spanning::new(matrix.clone(), geometry, settings)),
+    }
+}
 
 struct Level {
     distributed: DistributedMatrix,
@@ -42,7 +59,7 @@ struct Gathered {
     whole: [Vec<f64>; 2],
 }
 
-pub struct Spanning {
+struct Spanning {
     levels: Vec<Level>,
     gathered: Gathered,
     /// Smoothing steps before and after the coarse correction, and visits to the next level.
@@ -51,9 +68,9 @@ pub struct Spanning {
 }
 
 impl Spanning {
-    pub fn new(mut distributed: DistributedMatrix, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
+    fn new(mut distributed: DistributedMatrix, geometry: impl FnOnce() -> Coarsening, settings: &Settings) -> Self {
         let (ranks, mut levels) = (distributed.ranks.clone(), Vec::new());
-        let kind = if settings.smoother == Smoother::Auto { suiting(&distributed.inner) } else { settings.smoother };
+        let kind = suiting(&distributed.inner, settings.smoother);
         while settings.spans_ranks() {
             let (prolongation, points) = amg::keeping(&distributed.inner, &distributed.border);
             let [fine, coarse] = ranks.sums([distributed.inner.rows() as f64, points.len() as f64]);
@@ -90,7 +107,7 @@ impl Spanning {
             distributed.inner.nonzeros() as f64,
             gathered.inverse.as_ref().map_or(0.0, |inverse| inverse.density()),
         ]);
-        let counts = [settings.pre_smoothing, settings.post_smoothing, if settings.cycle == Cycle::W { 2 } else { 1 }];
+        let counts = counts(settings);
         Self { levels, gathered, counts, density: (stored + last_density * last) / (entries + last).max(1.0) }
     }
 }

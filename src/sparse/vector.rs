@@ -1,10 +1,9 @@
 //! Sweeps over plain vectors. Sums go piece by piece in a fixed order, so they do not depend on the threads.
 
-use rayon::prelude::*;
-
 use crate::krylov::Scalar;
+use crate::parallel::join;
 
-/// Entries in one piece.
+/// Entries in one piece. A sweep over them takes a few times as long as handing them to another thread.
 pub const PIECE: usize = 1 << 14;
 
 fn is_worth_sharing(length: usize) -> bool {
@@ -15,10 +14,19 @@ fn is_worth_sharing(length: usize) -> bool {
 #[inline(always)]
 pub fn in_pieces<T: Send>(vector: &mut [T], each: impl Fn(usize, &mut [T]) + Sync) {
     if is_worth_sharing(vector.len()) {
-        vector.par_chunks_mut(PIECE).enumerate().for_each(|(number, piece)| each(number * PIECE, piece));
+        share(0, vector, &each);
     } else {
         each(0, vector);
     }
+}
+
+fn share<T: Send>(first: usize, vector: &mut [T], each: &(dyn Fn(usize, &mut [T]) + Sync)) {
+    if vector.len() <= PIECE {
+        return each(first, vector);
+    }
+    let middle = vector.len().div_ceil(PIECE) / 2 * PIECE;
+    let (before, after) = vector.split_at_mut(middle);
+    join(true, || share(first, before, each), || share(first + middle, after, each));
 }
 
 /// Calls `each` with every entry and its index.
@@ -31,9 +39,7 @@ pub fn for_each<T: Send>(vector: &mut [T], each: impl Fn(usize, &mut T) + Sync) 
 pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
     if x.len() > PIECE {
         let ((x, x_rest), (y, y_rest)) = (x.split_at(x.len() / 2), y.split_at(x.len() / 2));
-        let (first, second) = (|| dot(x, y), || dot(x_rest, y_rest));
-        let (first, second) =
-            if is_worth_sharing(2 * x.len()) { rayon::join(first, second) } else { (first(), second()) };
+        let (first, second) = join(is_worth_sharing(2 * x.len()), || dot(x, y), || dot(x_rest, y_rest));
         return first + second;
     }
     let (mut sums, (x, x_rest), (y, y_rest)) = ([T::ZERO; 8], x.as_chunks::<8>(), y.as_chunks::<8>());
@@ -49,12 +55,7 @@ pub fn norm<T: Scalar>(x: &[T]) -> f64 {
 
 /// y ← y + α x.
 pub fn add<T: Scalar>(y: &mut [T], alpha: T, x: &[T]) {
-    let piece = |(y, x): (&mut [T], &[T])| y.iter_mut().zip(x).for_each(|(y, &x)| *y += alpha * x);
-    if is_worth_sharing(y.len()) {
-        y.par_chunks_mut(PIECE).zip(x.par_chunks(PIECE)).for_each(piece)
-    } else {
-        piece((y, x))
-    }
+    in_pieces(y, |first, y| y.iter_mut().zip(&x[first..]).for_each(|(y, &x)| *y += alpha * x));
 }
 
 /// Seeded, and evenly spread between −1 and 1.

@@ -58,7 +58,7 @@ macro_rules! for_sides {
         $crate::blocks::mesh::tiles::for_sides!(@each $dimensions, $side, $body, 0 1 2 3 4 5)
     };
     (@each $dimensions:expr, $side:ident, $body:expr, $($index:literal)+) => {{$(
-        if $index < 2 * $dimensions {
+        if const { $index < 2 * $dimensions } {
             let $side = $crate::blocks::mesh::Side { axis: $index / 2, end: $index % 2 };
             $body;
         }
@@ -109,14 +109,19 @@ pub fn around<I: Isa, T: Real, const D: usize>(
     block: u32,
     z: usize,
 ) -> Stencil<T::Lanes<I>, D> {
-    let mut values = Stencil::filled(isa.load(&field[tile::<D>(block as usize, z)]));
-    for_sides!(D, |side| {
-        let (leaves_block, z) = step(side, z);
-        let owner = if leaves_block { links.beyond(side) } else { block };
-        let beyond = isa.load(&field[tile::<D>(owner as usize, z)]);
-        values.sides[side.axis][side.end] = shift(values.centre, beyond, side);
-    });
-    values
+    isa.common(
+        #[inline(always)]
+        || {
+            let mut values = Stencil::filled(isa.load(&field[tile::<D>(block as usize, z)]));
+            for_sides!(D, |side| {
+                let (leaves_block, z) = step(side, z);
+                let owner = if leaves_block { links.beyond(side) } else { block };
+                let beyond = isa.load(&field[tile::<D>(owner as usize, z)]);
+                values.sides[side.axis][side.end] = shift(values.centre, beyond, side);
+            });
+            values
+        },
+    )
 }
 
 /// The sum over the fine cells within each cell of a parent's plane `z`; with `only`, over those on that

@@ -55,21 +55,26 @@ impl Joints<'_> {
         mut values: Stencil<T::Lanes<I>, D>,
         x: &[Tile<T>],
     ) -> T::Lanes<I> {
-        let mut sum = rows.centre * values.centre;
-        let (At { block, z, .. }, finer) = (at, self.view.finer(at));
-        let interfaces = at.coarser.union(finer);
-        if interfaces.any() {
-            for_sides!(D, |side| if interfaces.has(side) {
-                let beyond = &mut values.sides[side.axis][side.end];
-                *beyond = along_edge(*beyond, values.centre, side, z);
-            });
-            sum = sum + isa.load(&self.through_interfaces::<T, D>(x.as_flattened(), block, z, finer.any()));
-        }
-        for axis in 0..D {
-            let lower = rows.sides[axis][0] * (values.centre - values.sides[axis][0]);
-            sum = sum + (lower + rows.sides[axis][1] * (values.centre - values.sides[axis][1]));
-        }
-        sum
+        isa.common(
+            #[inline(always)]
+            || {
+                let mut sum = rows.centre * values.centre;
+                let (At { block, z, .. }, finer) = (at, self.view.finer(at));
+                let interfaces = at.coarser.union(finer);
+                if interfaces.any() {
+                    for_sides!(D, |side| if interfaces.has(side) {
+                        let beyond = &mut values.sides[side.axis][side.end];
+                        *beyond = along_edge(*beyond, values.centre, side, z);
+                    });
+                    sum = sum + isa.load(&self.through_interfaces::<T, D>(x.as_flattened(), block, z, finer.any()));
+                }
+                for axis in 0..D {
+                    let lower = rows.sides[axis][0] * (values.centre - values.sides[axis][0]);
+                    sum = sum + (lower + rows.sides[axis][1] * (values.centre - values.sides[axis][1]));
+                }
+                sum
+            },
+        )
     }
 
     #[inline(always)]

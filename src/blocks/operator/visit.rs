@@ -96,7 +96,7 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         let cached = x.len() < CACHED_TILES;
         while let Some(&block) = blocks.first() {
             let (first, links) = (block as usize, &self.links[block as usize]);
-            let together = D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));
+            let together = I::UNROLLS && D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));
             let ahead = first + LOOKAHEAD / Shape::<D>::TILES;
             if !cached && ahead + 4 <= count {
                 if together {
@@ -119,7 +119,8 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
                     }
                 }
             }
-            if !together {
+            // The constant spares the compiler the rest of the loop.
+            if const { D != 2 || !I::UNROLLS } || !together {
                 for z in 0..Shape::<D>::TILES {
                     // SAFETY: every slot is below `Slots::len`, which the assertion above ties to the store.
                     let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, self.index(block, z), scale) };

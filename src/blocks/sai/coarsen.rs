@@ -14,6 +14,9 @@ use crate::parallel::{Isa, LANES, Lanes, RowReader, Stencil, Tile, identical};
 /// an outlet would be singular.
 const LEAST_CONDUCTANCE: f32 = 0.53;
 
+/// A face that does not conduct is taken to conduct this much, so that its weight is no 0 / 0.
+const LEAST_DIVISOR: f32 = 1e-36;
+
 /// Adding and subtracting this rounds a weight to 64ths, so that smooth coefficients give one stencil.
 const TO_64THS: f32 = (1 << 17) as f32;
 
@@ -148,7 +151,7 @@ pub fn coarsen<I: Isa, const D: usize>(
             outer = outer.max(zero);
             inner = inner + sum(flows, Some(side), Some(side.opposite()), z) * half;
         }
-        let weight = (outer * isa.splat(0.25f32) / inner.max(isa.splat(1e-36f32))).min(half);
+        let weight = (outer * isa.splat(0.25f32) / inner.max(isa.splat(LEAST_DIVISOR))).min(half);
         weights.sides[side.axis][side.end] = weight + isa.splat(TO_64THS) - isa.splat(TO_64THS);
     });
     (parent, weights)

@@ -4,6 +4,8 @@
 //! read A and M rounded to 8 significant bits. That halves their memory traffic, and it stops changes too
 //! small to matter from spreading.
 
+use std::ops::Range;
+
 use super::coarsen::{Level, coarsen};
 use super::inverse::{Leeway, invert, round};
 use super::worklist::{Change, Changes, Worklist};
@@ -12,6 +14,9 @@ use crate::blocks::mesh::{Forest, Remesh, Shape, Slots};
 use crate::blocks::operator::{BlockRows, System};
 use crate::case::CaseError;
 use crate::parallel::{Bf16, Isa, Lanes, RowStore, RowWriter, Stencil, reciprocal_power_of_two, sweep, vectorized};
+
+/// A new scale changes every row, so the old one is kept while products of entries stay well within single precision.
+const SCALED_MAGNITUDES: Range<f64> = 1e-6..1e6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RowCounts {
@@ -82,7 +87,7 @@ impl<const D: usize> Hierarchy<D> {
         self.altered.resize(self.slots.len(), false);
 
         let magnitude = system.magnitude();
-        let rescale = !(1e-6..1e6).contains(&(self.scale * magnitude));
+        let rescale = !SCALED_MAGNITUDES.contains(&(self.scale * magnitude));
         if rescale {
             self.scale = reciprocal_power_of_two(magnitude);
         }

@@ -23,7 +23,11 @@ pub enum Leeway {
     Smoother,
 }
 
+/// An error of this share in M is small beside the spread of the eigenvalues of M A over the rough modes.
 pub const SMOOTHER_LEEWAY: f32 = 0.05;
+
+/// Absent blocks are assembled so many at a time, so that their rows in double precision stay in the cache.
+const BATCH: usize = 32;
 
 /// Computes the rows of M for each `(slot, block)`.
 pub fn invert<const D: usize>(
@@ -155,7 +159,7 @@ fn absent_neighbours<const D: usize>(
     let linear = jobs.iter().filter(|_| !system.operator.case.is_nonlinear());
     let absent: Vec<_> = linear.flat_map(|&(_, block)| beyond(block)).map(|place| (NULL_BLOCK, place)).collect();
     let mut rounded = Vec::with_capacity(absent.len() * Shape::<D>::TILES);
-    for absent in absent.chunks(32) {
+    for absent in absent.chunks(BATCH) {
         let assembled = system.absent_rows(absent)?;
         vectorized!(|isa| for rows in &assembled {
             rounded.push(round(isa, &narrow::<_, f32, D>(isa, &rows.map(|tile| isa.load(tile)), scale)));

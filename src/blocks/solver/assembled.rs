@@ -3,6 +3,7 @@
 //! The iteration still multiplies by the operator's own rows, so a kept one can cost iterations but never accuracy.
 
 use std::io;
+use std::ops::Range;
 
 use crate::blocks::mesh::{Cell, Forest, Shape, coarser_cells};
 use crate::blocks::operator::System;
@@ -10,10 +11,20 @@ use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Pace};
 use crate::parallel::{Real, Tile, reciprocal_power_of_two};
 use crate::settings::{Preconditioner, Settings, Smoother};
-use crate::sparse::{Coarsening, DistributedMatrix, Inverse, Matrix};
+use crate::sparse::{Coarsening, DistributedMatrix, Inverse, Matrix, spanning};
 
 /// On a matrix that has changed, it must keep this share of the rate that it had on its own.
 const WEAR: f64 = 0.6;
+
+/// The first iterations of a solve are too uneven to be judged by their rate.
+const GRACE: u32 = 2;
+
+/// The digits for each iteration that are believed. A solve that gained none, or was exact, says little of the next.
+const RATES: Range<f64> = 0.01..10.0;
+
+/// It is not even tried once the shift has changed by this factor, or the scaled matrix has left these magnitudes.
+const SHIFT_DRIFT: f64 = 2.0;
+const MAGNITUDES: Range<f64> = 1e-3..1e3;
 
 /// A system's matrix, scaled to entries of about 1.
 pub struct ScaledMatrix {
@@ -28,9 +39,7 @@ impl ScaledMatrix {
         let scale = reciprocal_power_of_two(system.magnitude());
         let mut matrix = system.to_sparse(scale);
         if system.shift == 0.0 && system.operator.floats() && system.forest.owns(system.forest.all().leaves()[0]) {
-            // Any level will do for a correction, so tie the first cell down.
-            let doubled = matrix.triplets().chain(matrix.triplets().take(1));
-            matrix = Matrix::from_triplets((matrix.rows(), matrix.columns()), doubled);
+            matrix = matrix.tied_down();
         }
         Self { distributed: system.to_distributed(matrix), scale, of: (system.operator.revision, system.shift) }
     }
@@ -53,11 +62,10 @@ impl Assembled {
         let inverse = match settings.preconditioner {
             Preconditioner::Multigrid => {
                 let smoother = if settings.smoother == Smoother::Auto { Smoother::Spai1 } else { settings.smoother };
-                scaled
-                    .distributed
-                    .inverse(|| Coarsening::Cells(coarser_cells(forest)), &Settings { smoother, ..settings.clone() })
+                let geometry = || Coarsening::Cells(coarser_cells(forest));
+                spanning(&scaled.distributed, geometry, &Settings { smoother, ..settings.clone() })
             }
-            _ => scaled.distributed.inverse(Coarsening::default, settings),
+            _ => spanning(&scaled.distributed, Coarsening::default, settings),
         };
         Self { flat: [(); 2].map(|()| vec![0.0; scaled.distributed.inner.rows()]), scaled, inverse, rate: 0.0 }
     }
@@ -65,17 +73,17 @@ impl Assembled {
     /// On the same mesh.
     pub fn may_serve<const D: usize>(&self, system: &System<'_, D>) -> bool {
         let (shift, scale) = (self.scaled.of.1, self.scaled.scale);
-        (0.5 * shift..=2.0 * shift).contains(&system.shift) && (1e-3..1e3).contains(&(scale * system.magnitude()))
+        (shift / SHIFT_DRIFT..=SHIFT_DRIFT * shift).contains(&system.shift)
+            && MAGNITUDES.contains(&(scale * system.magnitude()))
     }
 
     /// What it must keep to on `system`, if that is not its own.
     pub fn pace<const D: usize>(&self, system: &System<'_, D>) -> Option<Pace> {
-        (!self.scaled.is_of(system)).then_some(Pace { digits: WEAR * self.rate, grace: 2 })
+        (!self.scaled.is_of(system)).then_some(Pace { digits: WEAR * self.rate, grace: GRACE })
     }
 
     pub fn note_rate(&mut self, monitor: &Monitor) {
-        let (iterations, digits) = monitor.progress();
-        self.rate = (digits / f64::from(iterations.max(1))).clamp(0.01, 10.0);
+        self.rate = monitor.digits_per_iteration().clamp(RATES.start, RATES.end);
     }
 
     pub fn apply<T: Real, const D: usize>(&mut self, forest: &Forest<D>, r: &[Tile<T>], z: &mut [Tile<T>]) {

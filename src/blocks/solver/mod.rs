@@ -16,6 +16,7 @@ use std::time::Instant;
 
 use assembled::{Assembled, ScaledMatrix};
 use cycle::Cycle;
+pub use problem::Equation;
 use problem::{BlockProblem, Progress, Working};
 use setup::Setup;
 
@@ -27,26 +28,15 @@ use crate::case::{self, CaseError, Reference};
 use crate::discretisation::Correction;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, iterate};
-use crate::parallel::{Tile, reciprocal_power_of_two};
-use crate::settings::Method;
-use crate::settings::{Preconditioner, Settings};
+use crate::parallel::reciprocal_power_of_two;
+use crate::settings::{Method, Preconditioner, Settings};
 use crate::sparse::{Fallback, Solved, VANISHED};
 
-/// Single precision gets this many iterations to converge.
+/// Single precision gets this many iterations, which is several times what a healthy solve takes.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
 
 /// From this ratio a point smoother needs more than 30 iterations, so `auto` does not wait to see it.
 const HOPELESS_ANISOTROPY: f64 = 500.0;
-
-/// The equation A δ = rhs for the correction to `guess`.
-#[derive(Clone, Copy)]
-pub struct Equation<'a, const D: usize> {
-    pub system: System<'a, D>,
-    pub rhs: &'a [Tile<f64>],
-    pub guess: &'a [Tile<f64>],
-    /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
-    pub rough: Option<f64>,
-}
 
 #[derive(Default)]
 struct Workspace<T: Working> {
@@ -83,14 +73,14 @@ impl<const D: usize> Solver<D> {
     pub fn save(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
         let left_single = self.single.is_none() && is_tree_multigrid(&self.fallback.settings);
         writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])?;
-        writer.numbers("ladder", &self.fallback.state())?;
+        self.fallback.save(writer)?;
         self.setup.assembled.as_ref().map_or(Ok(()), |assembled| assembled.save(system, writer))
     }
 
     pub fn restore(system: &System<'_, D>, reader: &Reader) -> Result<Self, Unreadable> {
         let ([left_single, scale], mut solver) =
             (reader.array("solver")?, Self::new(system.operator.case.solver.clone()));
-        solver.fallback.resume(&reader.numbers("ladder")?);
+        solver.fallback.restore(reader)?;
         let settings = &solver.fallback.settings;
         solver.single.take_if(|_| left_single == 1.0 || !is_tree_multigrid(settings));
         solver.setup.hierarchy.scale = scale;
@@ -116,7 +106,7 @@ impl<const D: usize> Solver<D> {
 
     /// Whether `auto` will leave multigrid untried.
     fn is_hopeless(&self, system: &System<'_, D>) -> bool {
-        self.fallback.is_at_the_first() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY)
+        self.fallback.is_on_first_candidate() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY)
     }
 
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
@@ -138,23 +128,18 @@ impl<const D: usize> Solver<D> {
                 equation.rough.unwrap_or(self.tightening * settings.tolerance),
                 settings.max_iterations,
             );
-            solved.outcome = self.switch(
+            solved.outcome = self.attempts(
                 equation,
                 &mut Progress { correction, unit, to_beat: from_zero },
                 &mut monitor,
                 &mut solved,
             )?;
-            (solved.iterations, solved.residual, solved.rate) =
-                (monitor.iterations, monitor.relative_residual(), monitor.rate());
-        }
-        if solved.outcome == Outcome::AtFloor && solved.residual <= self.given.linear.tolerance {
-            solved.outcome = Outcome::Converged;
+            solved.conclude(&monitor, self.given.linear.tolerance);
         }
         let settings = &self.fallback.settings;
         (solved.method, solved.preconditioner, solved.density) =
             (settings.method, settings.preconditioner, self.setup.density(settings));
-        if !solved.succeeded() && !solved.abandoned.is_empty() {
-            // Nothing served, so a shorter step starts from the cheapest again.
+        if solved.switched_in_vain() {
             *self = Self::new(self.given.clone());
         }
         Ok(solved)
@@ -175,7 +160,7 @@ impl<const D: usize> Solver<D> {
     }
 
     /// Iterates, and replaces a preconditioner that is worn or too weak, until the solve ends one way or the other.
-    fn switch(
+    fn attempts(
         &mut self,
         equation: &Equation<'_, D>,
         progress: &mut Progress<'_>,
@@ -201,7 +186,7 @@ impl<const D: usize> Solver<D> {
             let scaled = own.unwrap_or_else(|| ScaledMatrix::new(system));
             if !worn {
                 solved.abandoned.push(left);
-                if !self.fallback.switch_among(&system.forest.ranks, &scaled.distributed.inner, monitor) {
+                if !self.fallback.switch(&system.forest.ranks, &scaled.distributed.inner, monitor) {
                     return Ok(outcome);
                 }
             }

@@ -3,16 +3,25 @@
 
 use std::convert::identity;
 
-use super::Equation;
 use super::cycle::Cycle;
 use super::setup::Setup;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Field, Shape};
-use crate::blocks::operator::LOOKAHEAD;
+use crate::blocks::operator::{LOOKAHEAD, System};
 use crate::case::Reference;
 use crate::discretisation::Correction;
-use crate::krylov::{Problem, Residual};
+use crate::krylov::{Problem, Residual, TRUSTED_IN_DOUBLE};
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, total, vectorized};
+
+/// The equation A δ = rhs for the correction to `guess`.
+#[derive(Clone, Copy)]
+pub struct Equation<'a, const D: usize> {
+    pub system: System<'a, D>,
+    pub rhs: &'a [Tile<f64>],
+    pub guess: &'a [Tile<f64>],
+    /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
+    pub rough: Option<f64>,
+}
 
 /// A precision in which the iteration can run.
 pub trait Working: Real {
@@ -20,11 +29,12 @@ pub trait Working: Real {
 }
 
 impl Working for f32 {
+    /// As in double precision, rounding spoils about two digits.
     const TRUSTED_REDUCTION: f64 = 2e-5;
 }
 
 impl Working for f64 {
-    const TRUSTED_REDUCTION: f64 = 1e-14;
+    const TRUSTED_REDUCTION: f64 = TRUSTED_IN_DOUBLE;
 }
 
 /// Runs `body` with each piece of some leaves, and returns the totals of two sums that it keeps in the

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::de::DeserializeOwned;
 
-use super::{FORMAT, MAGIC, Summed, Unreadable};
+use super::container::{FORMAT, MAGIC, Summed, Unreadable};
 use crate::parallel::Ranks;
 
 const NUMBER: usize = size_of::<f64>();

@@ -9,6 +9,7 @@ use num_complex::Complex64;
 use crate::formats::text::{Keyword, TextError, decode, keywords, number, printable};
 use crate::parallel::memory::{in_units, shortage};
 
+/// In bytes. A file without line ends is refused before it can fill the memory.
 const LONGEST_LINE: u64 = 1 << 20;
 
 /// Rows and columns are numbered in 32 bits, as METIS's are with a sign.

@@ -1,10 +1,15 @@
 //! Signs that a grid of good numbers is not what its owner meant. They can be chance, so they are only warnings.
 
 use super::TextError;
-use super::table::{Grid, Line};
 
-pub fn of_rows(grid: &Grid, rows: &[Line<'_>]) -> Option<TextError> {
-    let (&(first, text), (head, rest)) = (rows.first()?, grid.values.split_at(grid.columns));
+/// Coordinates that are written with seven digits have steps that agree to this share.
+const EVEN: f64 = 1e-6;
+
+/// A line that is not blank, with its number.
+pub type Line<'a> = (usize, &'a str);
+
+pub fn of_rows(values: &[f64], columns: usize, rows: &[Line<'_>]) -> Option<TextError> {
+    let (&(first, text), (head, rest)) = (rows.first()?, values.split_at(columns));
     let counts = (head[0] == 0.0 || head[0] == 1.0 && head.len() > 2) && step(head) == Some(1.0) || head == [0.0];
     let sizes = head.len() <= 2
         && head.contains(&(rows.len() as f64 - 1.0))
@@ -19,18 +24,18 @@ pub fn of_rows(grid: &Grid, rows: &[Line<'_>]) -> Option<TextError> {
             format!("set skip_rows = {first} if so, or skip_rows = {} if it is data", first - 1),
         ));
     }
-    let gap = rows.windows(2).find(|pair| pair[1].0 > pair[0].0 + 1).filter(|_| grid.columns == 1)?[0].0 + 1;
+    let gap = rows.windows(2).find(|pair| pair[1].0 > pair[0].0 + 1).filter(|_| columns == 1)?[0].0 + 1;
     let remedy =
         format!("fill it in if a value is missing there; otherwise remove it, or set skip_rows = {}", first - 1);
     Some(TextError::new(format!("line {gap} has no value, and is skipped"), remedy))
 }
 
-pub fn of_columns(grid: &Grid) -> Option<TextError> {
-    let column = |k: usize| grid.values.iter().skip(k).step_by(grid.columns).copied().collect::<Vec<_>>();
+pub fn of_columns(values: &[f64], columns: usize) -> Option<TextError> {
+    let column = |k: usize| values.iter().skip(k).step_by(columns).copied().collect::<Vec<_>>();
     let distinct = |k: usize| column(k).into_iter().map(f64::to_bits).collect::<std::collections::BTreeSet<_>>().len();
-    let (first, last) = (column(0), column(grid.columns - 1));
+    let (first, last) = (column(0), column(columns - 1));
     let counts = first.len() > 2 && step(&first).is_some_and(|step| step != 0.0) && step(&last).is_none();
-    let lists = grid.columns == 3 && distinct(0).min(distinct(1)) > 1 && distinct(0) * distinct(1) == first.len();
+    let lists = columns == 3 && distinct(0).min(distinct(1)) > 1 && distinct(0) * distinct(1) == first.len();
     (counts || lists).then(|| {
         TextError::new(
             "the first column is read as data, but seems to be a coordinate or an index",
@@ -42,5 +47,5 @@ pub fn of_columns(grid: &Grid) -> Option<TextError> {
 /// The difference from each value to the next, if it is always the same.
 fn step(values: &[f64]) -> Option<f64> {
     let first = values.get(1)? - values[0];
-    values.windows(2).all(|pair| (pair[1] - pair[0] - first).abs() <= 1e-6 * first.abs()).then_some(first)
+    values.windows(2).all(|pair| (pair[1] - pair[0] - first).abs() <= EVEN * first.abs()).then_some(first)
 }

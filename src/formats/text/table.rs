@@ -1,8 +1,7 @@
 //! A grid of numbers in CSV or its relatives. What can be read in two ways is refused, never guessed.
 
-use super::{TextError, number, plausibility};
-
-type Result<T> = std::result::Result<T, TextError>;
+use super::plausibility::{self, Line};
+use super::{Result, TextError, number};
 
 /// What a user has said about a file. The rest is worked out.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,9 +19,6 @@ pub struct Grid {
     /// What was read in the likelier of two ways.
     pub warning: Option<TextError>,
 }
-
-/// A line that is not blank, with its number.
-pub(super) type Line<'a> = (usize, &'a str);
 
 pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
     let is_remark = |line: &str| line.trim_start().starts_with(['#', '%']) && !is_missing(first_word(line));
@@ -47,9 +43,9 @@ pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
     if grid.values.is_empty() {
         return Err(no_numbers());
     }
-    grid.warning = plausibility::of_rows(&grid, rows)
+    grid.warning = plausibility::of_rows(&grid.values, grid.columns, rows)
         .filter(|_| dialect.skip_rows.is_none())
-        .or_else(|| plausibility::of_columns(&grid));
+        .or_else(|| plausibility::of_columns(&grid.values, grid.columns));
     Ok(grid)
 }
 

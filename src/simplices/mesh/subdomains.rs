@@ -57,6 +57,9 @@ fn principal_axis(points: &[Point]) -> Point {
         .map_or([1.0, 0.0, 0.0], |eigen| [0, 1, 2].map(|i| rounded(eigen.U()[(i, 2)])))
 }
 
+/// Work on one subdomain. It is a trait object so that rayon's long code is not compiled again for each kernel.
+type Kernel<'a, T, I, R> = dyn Fn(Range<usize>, &mut [T], I) -> R + Sync + 'a;
+
 /// Where each subdomain starts among the unknowns of one level, and where the last ends.
 #[derive(Clone)]
 pub struct Subdomains(pub [usize; SUBDOMAINS + 1]);
@@ -78,7 +81,7 @@ impl Subdomains {
         kernel: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
     ) -> Vec<R> {
         let output = &mut output[self.0[subdomains.start]..self.0[subdomains.end]];
-        self.zip(subdomains, output, std::iter::repeat(()), |rows, macro_mesh, ()| kernel(rows, macro_mesh))
+        self.zip(subdomains, output, std::iter::repeat(()), &|rows, entries, ()| kernel(rows, entries))
     }
 
     /// The same with an item for each subdomain, and an `output` that starts with the first subdomain.
@@ -87,25 +90,23 @@ impl Subdomains {
         subdomains: Range<usize>,
         mut output: &mut [T],
         items: impl Iterator<Item = I>,
-        kernel: impl Fn(Range<usize>, &mut [T], I) -> R + Sync,
+        kernel: &Kernel<'_, T, I, R>,
     ) -> Vec<R> {
         let is_shared = output.len() >= WORTH_SHARING && rayon::current_num_threads() > 1;
-        let macro_mesh = |rows: Range<usize>| (output.split_off_mut(..rows.len()).unwrap_or_default(), rows);
-        let jobs = subdomains.map(|subdomain| self.rows(subdomain)).map(macro_mesh).zip(items);
+        let cut = |rows: Range<usize>| (output.split_off_mut(..rows.len()).unwrap_or_default(), rows);
+        let jobs = subdomains.map(|subdomain| self.rows(subdomain)).map(cut).zip(items);
         match is_shared {
             true => jobs
                 .collect::<Vec<_>>()
                 .into_par_iter()
-                .map(|((macro_mesh, rows), item)| kernel(rows, macro_mesh, item))
+                .map(|((entries, rows), item)| kernel(rows, entries, item))
                 .collect(),
-            false => jobs.map(|((macro_mesh, rows), item)| kernel(rows, macro_mesh, item)).collect(),
+            false => jobs.map(|((entries, rows), item)| kernel(rows, entries, item)).collect(),
         }
     }
 
     /// Sets every entry of `output`, on every rank.
     pub fn fill<T: Send>(&self, output: &mut [T], each: impl Fn(usize, &mut T) + Sync) {
-        self.map(0..SUBDOMAINS, output, |rows, macro_mesh| {
-            rows.zip(macro_mesh).for_each(|(row, entry)| each(row, entry))
-        });
+        self.map(0..SUBDOMAINS, output, |rows, entries| rows.zip(entries).for_each(|(row, entry)| each(row, entry)));
     }
 }

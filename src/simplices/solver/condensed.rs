@@ -9,10 +9,14 @@
 //! An infinite shift holds u still.
 
 use crate::case::Result;
-use crate::simplices::operator::Element;
-use crate::simplices::operator::Operator;
-use crate::simplices::operator::{Law, Wall};
+use crate::simplices::operator::{Element, Law, Operator, Wall};
 use crate::sparse::{Matrix, Rows};
+
+/// An m below this share of a is lost when the two are added and rounded.
+const LOST_STORAGE: f64 = 1e-14;
+
+/// −m may be at most this share of a, since the elimination divides by a + m.
+const STRONGEST_GROWTH: f64 = 0.9;
 
 #[derive(Clone, Copy)]
 pub struct Condensed<'a> {
@@ -40,7 +44,7 @@ impl Condensed<'_> {
 
     /// Whether nothing ties the solution to a level, or so little that rounding the diagonal loses it.
     pub fn is_singular(&self) -> bool {
-        let is_lost = |(k, element): (usize, &Element)| self.storage(k).abs() <= 1e-14 * element.link;
+        let is_lost = |(k, element): (usize, &Element)| self.storage(k).abs() <= LOST_STORAGE * element.link;
         !self.operator.walls.iter().any(Wall::holds) && self.operator.elements.iter().enumerate().all(is_lost)
     }
 
@@ -52,13 +56,16 @@ impl Condensed<'_> {
     /// Refuses growth so strong that it outweighs the diffusion within one element.
     pub fn check(&self) -> Result<()> {
         let Operator { case, mesh, elements, .. } = self.operator;
-        (0..mesh.elements()).find(|&k| self.storage(k) < -0.9 * elements[k].link).map_or(Ok(()), |element| {
-            let place = mesh.macro_mesh.place(mesh.simplex(element).centroid());
-            Err(case.equation.reaction.base.origin.error(
-                format!("the reaction at {place} is too strong for an element of level {}", mesh.level(element)),
-                "raise mesh.min_level, or take a shorter time.step",
-            ))
-        })
+        (0..mesh.elements()).find(|&k| self.storage(k) < -STRONGEST_GROWTH * elements[k].link).map_or(
+            Ok(()),
+            |element| {
+                let place = mesh.macro_mesh.place(mesh.simplex(element).centroid());
+                Err(case.equation.reaction.base.origin.error(
+                    format!("the reaction at {place} is too strong for an element of level {}", mesh.level(element)),
+                    "raise mesh.min_level, or take a shorter time.step",
+                ))
+            },
+        )
     }
 
     /// The row of a face whose value is given keeps only its diagonal, and so does its column.
@@ -71,7 +78,7 @@ impl Condensed<'_> {
                 holds[wall.face] = hold;
             }
         }
-        let rows = Rows::build(size, (2 * corners - 1) * size, |faces, rows| {
+        let rows = Rows::build(size, (2 * corners - 1) * size, &|faces, rows| {
             for face in faces {
                 let (mut entries, mut count) = ([(face as u32, holds[face]); 7], 1);
                 for (element, corner) in mesh.faces.sides(face) {

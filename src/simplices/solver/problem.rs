@@ -51,8 +51,6 @@ impl Problem for FaceProblem<'_> {
     type Scalar = f64;
     type Vector = Vec<f64>;
 
-    const TRUSTED_REDUCTION: f64 = 1e-14;
-
     fn vector(&self) -> Vec<f64> {
         vec![0.0; self.rhs.len()]
     }

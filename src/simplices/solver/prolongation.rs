@@ -15,10 +15,10 @@ use crate::simplices::mesh::{Node, Tree};
 use crate::simplices::mesh::{SUBDOMAINS, Subdomains};
 use crate::sparse::{Matrix, Rows};
 
-/// The continuous functions are not coarsened below this many unknowns.
+/// The continuous functions are not coarsened below this many unknowns, where a direct solve costs next to nothing.
 const FEW_VERTICES: usize = 200;
 
-/// A coarsest level with more rows is not factored.
+/// A coarsest level with more rows would take too long to factor, and is left to AMG.
 pub const LARGEST_FACTORED: usize = 1500;
 
 /// A row in the making: each column once.

@@ -62,13 +62,13 @@ impl Share {
         let parts = own
             .clone()
             .map(|subdomain| second.split_off_mut(..self.subdomains.rows(subdomain).len()).unwrap_or_default());
-        self.subdomains.zip(own, first, parts, |rows, first, second| kernel(rows, first, second));
+        self.subdomains.zip(own, first, parts, &|rows, first, second| kernel(rows, first, second));
     }
 
     /// Sets this rank's entries of `output`.
     #[inline(always)]
     pub fn update(&self, output: &mut [f64], each: impl Fn(usize, &mut f64) + Sync) {
-        self.map(output, |rows, macro_mesh| rows.zip(macro_mesh).for_each(|(row, entry)| each(row, entry)));
+        self.map(output, |rows, entries| rows.zip(entries).for_each(|(row, entry)| each(row, entry)));
     }
 
     /// `map`, with the results of all ranks' subdomains added up in their order.

@@ -11,14 +11,12 @@ use super::problem::{FaceProblem, Lanczos};
 use super::prolongation::{Transfer, transfers};
 use super::share::{Product, Share};
 use super::v_cycle::Cycle;
-use crate::case::Result;
-use crate::case::{self, Reference};
+use crate::case::{self, Reference, Result};
 use crate::formats::archive::{Reader, Unreadable, Writer};
-use crate::krylov::{Monitor, Outcome, Pace, iterate};
-use crate::parallel::{Extent, Ranks, reciprocal_power_of_two};
-use crate::settings::Method;
-use crate::settings::{Preconditioner, Settings, Smoother};
-use crate::sparse::{Fallback, Matrix, Solved, VANISHED, dot};
+use crate::krylov::{Monitor, Pace, iterate};
+use crate::parallel::{Extent, reciprocal_power_of_two};
+use crate::settings::{Method, Preconditioner, Settings, Smoother};
+use crate::sparse::{Fallback, Solved, VANISHED, dot};
 
 /// What `auto` expects of a multigrid. The others cost far more to set up, and seldom do better on this matrix.
 const PACE: Pace = Pace { digits: 0.05, grace: 40 };
@@ -55,12 +53,12 @@ impl Solver {
     }
 
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        writer.numbers("ladder", &self.fallback.state())
+        self.fallback.save(writer)
     }
 
     pub fn restore(given: case::Solver, reader: &Reader) -> std::result::Result<Self, Unreadable> {
         let mut solver = Self::new(given);
-        solver.fallback.resume(&reader.numbers("ladder")?);
+        solver.fallback.restore(reader)?;
         Ok(solver)
     }
 
@@ -68,7 +66,7 @@ impl Solver {
         (self.system, self.transfers) = (None, None);
     }
 
-    /// The fallback's, with what its words mean here.
+    /// The settings of the present candidate, with `auto` resolved as suits the system on faces.
     fn settings(&self, is_definite: bool) -> Settings {
         let (mut settings, given) = (self.fallback.settings.clone(), &self.given.linear);
         if (given.preconditioner, settings.preconditioner) == (Preconditioner::Auto, Preconditioner::Multigrid)
@@ -102,9 +100,7 @@ impl Solver {
     fn build(&mut self, condensed: Condensed<'_>, system: &System, settings: &Settings) -> Cycle {
         let (operator, share, mut matrix) = (condensed.operator, &system.matrix.rows, system.matrix.matrix.clone());
         if condensed.is_singular() {
-            // Any level will do for a correction, so tie the first face down.
-            let tied = matrix.triplets().chain([(0, 0, matrix.diagonal(0))]);
-            matrix = Arc::new(Matrix::from_triplets((share.len(), share.len()), tied));
+            matrix = Arc::new(matrix.tied_down());
         }
         if !settings.is_geometric() {
             return Cycle::algebraic(&matrix, share, settings);
@@ -127,13 +123,6 @@ impl Solver {
             settings,
             self.given.threshold,
         )
-    }
-
-    /// The choice depends on the memory that is free, so the first rank's holds for all.
-    fn switch(&mut self, ranks: &Ranks, matrix: &Matrix<f64>, monitor: &Monitor) -> bool {
-        let has_switched = self.fallback.switch(matrix, monitor);
-        self.fallback.resume(&ranks.joined(if ranks.is_first() { self.fallback.state() } else { Vec::new() }));
-        has_switched
     }
 
     /// Improves `x` from its first guess to the solution for the matrix of the last `assemble`. A guess that is worse
@@ -183,7 +172,7 @@ impl Solver {
             (solved.density, solved.entries) = (cycle.density, cycle.entries);
             let left = (settings.preconditioner, monitor.progress().0);
             if !self.fallback.may_switch(solved.outcome, &monitor)
-                || !self.switch(&condensed.operator.case.ranks, &matrix, &monitor)
+                || !self.fallback.switch_alike(&condensed.operator.case.ranks, &matrix, &monitor)
             {
                 system.cycle = Some(cycle);
                 break;
@@ -195,14 +184,9 @@ impl Solver {
         }
         system.matrix.rows.gather(x);
         x.iter_mut().for_each(|x| *x /= stretch);
-        (solved.iterations, solved.residual, solved.rate) =
-            (monitor.iterations, monitor.relative_residual(), monitor.rate());
-        if solved.outcome == Outcome::AtFloor && solved.residual <= self.given.linear.tolerance {
-            solved.outcome = Outcome::Converged;
-        }
+        solved.conclude(&monitor, self.given.linear.tolerance);
         self.system = Some(system);
-        if !solved.succeeded() && !solved.abandoned.is_empty() {
-            // Nothing served, so a shorter step starts from the cheapest again.
+        if solved.switched_in_vain() {
             *self = Self::new(self.given.clone());
         }
         solved

@@ -111,7 +111,7 @@ fn descend(levels: &mut [Level], coarsest: &mut Whole, b: &mut [f64], x: &mut [f
 /// The paper takes each row's own diagonal, which would not keep the symmetry.
 pub fn filtered(matrix: &Matrix<f64>, roots: &[[u32; 2]], threshold: f64) -> Matrix<f64> {
     let diagonal: Vec<f64> = (0..matrix.rows()).map(|row| matrix.diagonal(row)).collect();
-    let fill = |(): &mut (), row: usize, entries: &mut Vec<(u32, f64)>| {
+    let fill = |row: usize, entries: &mut Vec<(u32, f64)>| {
         entries.push((row as u32, 0.0));
         for (column, value) in matrix.row(row) {
             let (own, other) = (diagonal[row], diagonal[column as usize]);
@@ -124,5 +124,5 @@ pub fn filtered(matrix: &Matrix<f64>, roots: &[[u32; 2]], threshold: f64) -> Mat
             }
         }
     };
-    Matrix::from_rows((matrix.rows(), matrix.rows()), || (), fill)
+    Matrix::from_fn((matrix.rows(), matrix.rows()), fill)
 }

@@ -44,15 +44,11 @@ pub fn in_passes<T: Scalar>(a: &Matrix<T>, strong: &Lists, Coarse { numbers, cou
             false
         });
     }
-    Matrix::from_rows(
-        (a.rows(), *count),
-        || (),
-        |(), point, entries| {
-            if places[point] != FINE {
-                entries.extend(rows.row(places[point] as usize).map(|(column, weight)| (column, T::from(weight))));
-            }
-        },
-    )
+    Matrix::from_fn((a.rows(), *count), |point, entries| {
+        if places[point] != FINE {
+            entries.extend(rows.row(places[point] as usize).map(|(column, weight)| (column, T::from(weight))));
+        }
+    })
 }
 
 /// The extended+i interpolation of De Sterck, Falgout, Nolting and Yang.

@@ -1,0 +1,52 @@
+//! What an iteration asks of a linear system.
+
+use super::scalar::Scalar;
+
+/// Updating a residual in double precision keeps all but about two of its sixteen digits.
+pub const TRUSTED_IN_DOUBLE: f64 = 1e-14;
+
+/// A linear system with its preconditioner and its solution so far.
+///
+/// In a dot product the second vector is conjugated. The solution stays inside,
+/// so that it can be held more precisely than the vectors of the iteration.
+pub trait Problem {
+    type Scalar: Scalar;
+    type Vector;
+
+    /// How far the norm of an updated residual can fall before rounding parts it from the true one.
+    const TRUSTED_REDUCTION: f64 = TRUSTED_IN_DOUBLE;
+
+    /// A new vector, for work space.
+    fn vector(&self) -> Self::Vector;
+
+    /// Computes r = b − A x in full precision.
+    fn residual(&mut self, r: &mut Self::Vector) -> Residual;
+
+    /// z ← P r, with `r` unchanged and `spare` as work space.
+    fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector, spare: &mut Self::Vector);
+
+    /// y ← A x, which may fetch the ghosts of `x`. Returns y · w, or y · x without `w`, and y · y.
+    fn apply(&self, x: &mut Self::Vector, y: &mut Self::Vector, w: Option<&Self::Vector>) -> (Self::Scalar, f64);
+
+    /// x · y and x · w.
+    fn dots(&self, x: &Self::Vector, y: &Self::Vector, w: &Self::Vector) -> (Self::Scalar, Self::Scalar);
+
+    /// y ← β y + Σ α x, where β = 0 discards whatever `y` held.
+    fn combine<const N: usize>(
+        &self,
+        beta: Self::Scalar,
+        y: &mut Self::Vector,
+        terms: [(Self::Scalar, &Self::Vector); N],
+    );
+
+    /// With `vectors` a direction, its image and w, moves the solution by α times the first and r by −α
+    /// times the second. Returns ‖r‖ and r · w.
+    fn step(&mut self, alpha: Self::Scalar, vectors: [&Self::Vector; 3], r: &mut Self::Vector) -> (f64, Self::Scalar);
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Residual {
+    pub norm: f64,
+    /// The norm that merely rounding the solution can leave.
+    pub floor: f64,
+}
