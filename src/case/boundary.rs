@@ -13,6 +13,9 @@ use super::{Result, keys};
 use crate::expr::{Points, Scope};
 use crate::geometry::{NONE, SIDE_NAMES};
 
+/// A net source below this share of the gross is taken for the error of sampling it.
+const UNBALANCED: f64 = 0.01;
+
 #[derive(Clone, Debug)]
 pub enum Condition {
     /// No diffusive flux: `insulated` or `outflow`.
@@ -151,10 +154,10 @@ impl Boundary {
         self.slots.get(slot as usize).filter(|&&side| side != NONE).map(|&side| side as usize)
     }
 
-    /// Refuses a steady case that nothing ties to a level, unless the `net` of its sources and fluxes is less than a
-    /// hundredth of their `gross`: that much is taken for the error of sampling them.
+    /// Refuses a steady case that nothing ties to a level, unless the `net` of its sources and fluxes is negligible
+    /// beside their `gross`.
     pub fn check_balance(&self, net: f64, gross: f64) -> Result<()> {
-        if net.abs() > 0.01 * gross {
+        if net.abs() > UNBALANCED * gross {
             let message = format!("with no wall value, a net source of {} has no steady state", short(net));
             return Err(self
                 .origin

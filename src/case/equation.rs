@@ -33,6 +33,9 @@ pub struct Equation {
     pub(super) regions: Vec<(Region, Origin)>,
 }
 
+/// What rounding may leave between entries of a tensor that are meant to be equal, or in a minor that should vanish.
+const ROUNDING: f64 = 1e-12;
+
 const MOST_REGIONS: usize = 100_000;
 
 impl Equation {
@@ -103,7 +106,7 @@ impl Equation {
                 *cosine = values[point] / diagonal[*a][point].sqrt() / diagonal[*b][point].sqrt();
             }
             let [a, b, c] = cosines;
-            if a.abs().max(b.abs()).max(c.abs()) > 1.0 + 1e-12 || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -1e-12
+            if a.abs().max(b.abs()).max(c.abs()) > 1.0 + ROUNDING || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -ROUNDING
             {
                 let origin = self.cross[0].1.origin_at(&points.select(&[point]), time);
                 let message = format!("the tensor has a negative eigenvalue at {:?}", points.get(point));
@@ -168,7 +171,7 @@ fn tensor_entry(node: &Node, scope: &Scope, dimension: usize, [a, b]: [usize; 2]
     }
     let entry = |a: usize, b: usize| read(&rows[a].by_axis(dimension, |entry| Ok(entry.clone()))?[b]);
     let (upper, lower) = (entry(a, b)?, entry(b, a)?);
-    let alike = |(a, b): (f64, f64)| (a - b).abs() <= 1e-12 * a.abs();
+    let alike = |(a, b): (f64, f64)| (a - b).abs() <= ROUNDING * a.abs();
     if upper.expr != lower.expr && !upper.constant().zip(lower.constant()).is_some_and(alike) {
         return Err(lower.origin.error("the tensor is not symmetric", "write the same on both sides of the diagonal"));
     }

@@ -3,7 +3,11 @@
 use super::{Expr, Op, Variable};
 use crate::parallel::vectorized;
 
+/// Enough points to hide the cost of interpreting, and few enough that the stack stays in the nearest cache.
 const BATCH: usize = 128;
+
+/// The relative step of a difference for a derivative. Near the root of the precision, its two errors are least.
+pub const NUDGE: f64 = 1e-7;
 
 /// Positions, stored by coordinate. Those beyond the dimension stay empty.
 #[derive(Clone, Debug, Default)]

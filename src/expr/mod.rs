@@ -14,7 +14,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use bounds::Interval;
-pub use evaluate::Points;
+pub use evaluate::{NUDGE, Points};
 use function::Function;
 pub use gridded::Gridded;
 pub use parser::{Scope, is_reserved};

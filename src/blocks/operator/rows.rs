@@ -12,6 +12,7 @@ use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Shape, Side};
 use crate::case::Result;
 use crate::case::{Coefficient, Form};
+use crate::expr::NUDGE;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
 
 const NO_ROWS: Tile<f64> = [0.0; LANES];
@@ -160,7 +161,7 @@ impl<const D: usize> Assembled<D> {
     fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], source: &Coefficient) -> Result<()> {
         let u = medium.centres(blocks).u;
         let nudge =
-            1e-7 * Some(Extent::of(u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
+            NUDGE * Some(Extent::of(u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
         self.sources = medium.densities(source, blocks, 0.0)?;
         let nudged = medium.densities(source, blocks, nudge).unwrap_or(self.sources.clone());
         let slopes: Vec<f64> = nudged.iter().zip(&self.sources).map(|(nudged, at)| (nudged - at) / nudge).collect();

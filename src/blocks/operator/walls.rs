@@ -15,9 +15,14 @@ use super::medium::{Half, Medium};
 use crate::blocks::mesh::{Cell, Side};
 use crate::case::Result;
 use crate::case::{Advection, Condition};
-use crate::expr::Points;
+use crate::expr::{NUDGE, Points};
 
+/// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
+const SETTLED: f64 = 1e-13;
 const NEWTON_STEPS: usize = 60;
+
+/// A flow through a wall below this share of its conductance is the rounding of a zero.
+const NO_FLOW: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Face {
@@ -153,7 +158,7 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
     }
     let fluxes = |points: &Points| condition.inflows(points, time);
     let inside = points.u.clone();
-    let nudge = |u: f64| 1e-7 * if u == 0.0 { 1.0 } else { u.abs() };
+    let nudge = |u: f64| NUDGE * if u == 0.0 { 1.0 } else { u.abs() };
     for _ in 0..NEWTON_STEPS {
         let at = fluxes(&points)?;
         let nudged = fluxes(&Points { u: points.u.iter().map(|&u| u + nudge(u)).collect(), ..points.clone() })
@@ -162,7 +167,7 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
         for (k, (face, wall)) in faces.iter_mut().zip(&mut points.u).enumerate() {
             face.exchange(at[k], ((at[k] - nudged[k]) / nudge(*wall)).max(0.0), *wall);
             let next = face.value(inside[k]);
-            settled &= (next - *wall).abs() <= 1e-13 * next.abs();
+            settled &= (next - *wall).abs() <= SETTLED * next.abs();
             *wall = next;
         }
         if settled {
@@ -195,7 +200,7 @@ impl Walls {
         Ok(Self {
             ghosts: of(&forest.ghost_leaves())?,
             hold_a_value: faces.iter().any(|face| face.coefficient() != 0.0),
-            are_crossed: faces.iter().any(|face| face.flow.abs() > 1e-12 * face.conductance),
+            are_crossed: faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance),
             faces,
         })
     }

@@ -13,6 +13,9 @@ use std::array::from_fn;
 
 use crate::geometry::simplex::{Point, Simplex, along, dot, minus};
 
+/// With a unit diagonal, a smaller determinant is lost in rounding.
+const SINGULAR: f64 = 1e-14;
+
 /// A symmetric tensor. In 2D its last row and column are those of the identity.
 #[derive(Clone, Copy)]
 pub struct Tensor(pub [Point; 3]);
@@ -42,7 +45,7 @@ impl Tensor {
             [a * c - b, a * b - c, 1.0 - a * a],
         ];
         let determinant = dot([1.0, a, b], adjugate[0]);
-        (a.abs() < 1.0 && determinant > 1e-14)
+        (a.abs() < 1.0 && determinant > SINGULAR)
             .then(|| Self(from_fn(|i| from_fn(|j| adjugate[i][j] / determinant * (scale[i] * scale[j])))))
     }
 

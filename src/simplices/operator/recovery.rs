@@ -5,6 +5,7 @@
 
 use super::assembly::{Bulk, Operator};
 use super::walls::Law;
+use crate::geometry::SLACK;
 use crate::geometry::simplex::{Point, along, dot, minus};
 use crate::simplices::mesh::Mesh;
 
@@ -85,7 +86,7 @@ impl Operator {
         }
         for wall in self.walls.iter().filter(|wall| elements.contains(&wall.element)) {
             let Law::Value { mut corners, trace } = wall.law else { continue };
-            if mesh.simplex(wall.element).barycentric(point)[wall.corner] < 1e-9 {
+            if mesh.simplex(wall.element).barycentric(point)[wall.corner] < SLACK {
                 corners[wall.corner] = trace;
                 include(&mut given, Ramp::through(mesh, wall.element, corners).at(point));
             }

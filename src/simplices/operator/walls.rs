@@ -2,7 +2,7 @@
 
 use crate::case::Result;
 use crate::case::{Case, Condition};
-use crate::expr::Points;
+use crate::expr::{NUDGE, Points};
 use crate::geometry::simplex::length;
 use crate::geometry::split_slot;
 use crate::parallel::Extent;
@@ -101,7 +101,7 @@ fn flows(condition: &Condition, points: &Points, time: f64) -> Result<Vec<Law>> 
 /// the system definite and leaves that growth to the iteration.
 pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Result<Vec<f64>>) -> Vec<f64> {
     let size = Some(Extent::of(points.u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
-    let steps = [1e-7 * size, -1e-7 * size].into_iter();
+    let steps = [NUDGE * size, -NUDGE * size].into_iter();
     let mut differences = steps.filter_map(|step| {
         let moved = function(&Points { u: points.u.iter().map(|u| u + step).collect(), ..points.clone() }).ok()?;
         Some(moved.iter().zip(values).map(|(moved, value)| ((moved - value) / step).min(0.0)).collect())
