@@ -7,8 +7,7 @@ use std::sync::Arc;
 use super::Error;
 use crate::formats::matrix_market;
 use crate::krylov::{Complex64, Scalar};
-use crate::settings::Method;
-use crate::settings::{Preconditioner, Settings};
+use crate::settings::{Method, Preconditioner, Settings};
 use crate::simulation::Failure;
 use crate::sparse::{self, Coarsening, market};
 

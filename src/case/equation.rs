@@ -106,7 +106,8 @@ impl Equation {
                 *cosine = values[point] / diagonal[*a][point].sqrt() / diagonal[*b][point].sqrt();
             }
             let [a, b, c] = cosines;
-            if a.abs().max(b.abs()).max(c.abs()) > 1.0 + ROUNDING || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -ROUNDING
+            if a.abs().max(b.abs()).max(c.abs()) > 1.0 + ROUNDING
+                || 1.0 + 2.0 * a * b * c - a * a - b * b - c * c < -ROUNDING
             {
                 let origin = self.cross[0].1.origin_at(&points.select(&[point]), time);
                 let message = format!("the tensor has a negative eigenvalue at {:?}", points.get(point));

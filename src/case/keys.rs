@@ -5,8 +5,7 @@ use super::choices::{
     Reference, Scheme,
 };
 use crate::formats::text::Keyword;
-use crate::settings::Method;
-use crate::settings::{Cycle, Preconditioner, Smoother};
+use crate::settings::{Cycle, Method, Preconditioner, Smoother};
 
 pub struct Key {
     pub name: &'static str,

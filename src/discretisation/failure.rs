@@ -10,8 +10,7 @@ use crate::formats::matrix_market::MarketError;
 use crate::formats::text::{Keyword, TextError};
 use crate::krylov::Outcome;
 use crate::parallel::Relay;
-use crate::settings::Method;
-use crate::settings::Preconditioner;
+use crate::settings::{Method, Preconditioner};
 use crate::sparse::Solved;
 
 pub type Result<T> = std::result::Result<T, Failure>;

@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::formats::text::Keyword;
 use crate::krylov::Outcome;
 use crate::parallel::ranks::{Ranks, Traffic};
-use crate::settings::Method;
-use crate::settings::Preconditioner;
+use crate::settings::{Method, Preconditioner};
 use crate::sparse::Solved;
 
 /// The names are part of the summary's format.

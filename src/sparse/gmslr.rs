@@ -21,8 +21,7 @@ use super::problem::{Operator, Plain};
 use super::vector::{PIECE, add};
 use crate::krylov::{Monitor, Scalar, iterate};
 use crate::parallel::join;
-use crate::settings::Method;
-use crate::settings::Settings;
+use crate::settings::{Method, Settings};
 
 /// A triangular solve does many operations for each unknown, so it repays a second thread sooner than a sweep does.
 const WORTH_SHARING: usize = PIECE / 8;

@@ -9,8 +9,7 @@ use super::vector::random;
 use super::*;
 use crate::formats::text::Keyword;
 use crate::krylov::{Complex64, Scalar};
-use crate::settings::Method;
-use crate::settings::{Cycle, Preconditioner, Settings, Smoother};
+use crate::settings::{Cycle, Method, Preconditioner, Settings, Smoother};
 
 /// Five points on `side`² unknowns, with random conductances, a flow, and `diagonal` added.
 fn lattice<T: Scalar>(side: usize, flow: f64, diagonal: T) -> Matrix<T> {

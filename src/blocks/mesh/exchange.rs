@@ -7,8 +7,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::block::Shape;
 use super::block_set::BlockSet;
-use super::forest::Field;
-use super::forest::Forest;
+use super::forest::{Field, Forest};
 use super::share::Share;
 use super::tiles::tiles;
 use crate::discretisation::Runs;

@@ -3,8 +3,7 @@
 use std::io;
 
 use super::block::Shape;
-use super::forest::Field;
-use super::forest::Forest;
+use super::forest::{Field, Forest};
 use super::grid::Grid;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::{Ranks, Tile};

@@ -8,8 +8,7 @@ use std::collections::HashMap;
 
 use super::adapt::Remesh;
 use super::block::{Cell, Shape, Side, Sides};
-use super::forest::Field;
-use super::forest::{Forest, NULL_BLOCK};
+use super::forest::{Field, Forest, NULL_BLOCK};
 use super::ghost::{Ghosts, WallValues, ghost_tile};
 use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile, tiles};
 use crate::parallel::{Isa, Lanes, Mail, Real, Stencil, Tile, Window, sweep, vectorized};

@@ -7,8 +7,7 @@ use super::roots::RootSolver;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Forest, Shape};
 use crate::blocks::operator::{BlockRows, System, View};
-use crate::blocks::sai::{Hierarchy, family_slot};
-use crate::blocks::sai::{Passes, Write};
+use crate::blocks::sai::{Hierarchy, Passes, Write, family_slot};
 use crate::parallel::{Real, Tile};
 
 /// On the Laplacian, M A takes the rough modes to between 0.68 and 1.15; this centres them better on 1.

@@ -15,8 +15,7 @@ use super::couplings::Couplings;
 use super::medium::{Half, Medium};
 use super::visit::BlockRows;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
-use crate::case::Result;
-use crate::case::{Case, Form, InterfaceScheme};
+use crate::case::{Case, Form, InterfaceScheme, Result};
 use crate::expr::Points;
 
 /// One side of a fine leaf.

@@ -11,8 +11,7 @@
 use std::array;
 
 use super::Operator;
-use super::medium::BATCH;
-use super::medium::Medium;
+use super::medium::{BATCH, Medium};
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, Side, surroundings};
 use crate::case::Result;

@@ -4,8 +4,7 @@ use std::array;
 
 use super::lattice::{Block, cell_centres};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
-use crate::case::Result;
-use crate::case::{Case, Coefficient};
+use crate::case::{Case, Coefficient, Result};
 use crate::expr::{Interval, Points};
 use crate::parallel::Tile;
 

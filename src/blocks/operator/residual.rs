@@ -1,7 +1,6 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
-use super::medium::BATCH;
-use super::medium::Medium;
+use super::medium::{BATCH, Medium};
 use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};

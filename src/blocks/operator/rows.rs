@@ -10,8 +10,7 @@ use super::medium::{Half, Medium};
 use super::{advection, walls};
 use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Shape, Side};
-use crate::case::Result;
-use crate::case::{Coefficient, Form};
+use crate::case::{Coefficient, Form, Result};
 use crate::expr::NUDGE;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
 

@@ -1,12 +1,10 @@
 //! Fills fields with the cell values of a coefficient.
 
 use super::lattice::Block;
-use super::medium::BATCH;
-use super::medium::Medium;
+use super::medium::{BATCH, Medium};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Shape};
-use crate::case::Case;
-use crate::case::Result;
+use crate::case::{Case, Result};
 use crate::parallel::{Tile, Window, sweep};
 
 /// Writes the `values` of the block of each `(position, block)` at its position.

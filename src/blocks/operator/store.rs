@@ -6,8 +6,7 @@ use std::sync::Arc;
 use super::Operator;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Field, Forest, Shape, Slots};
-use crate::case::Case;
-use crate::case::Result;
+use crate::case::{Case, Result};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::{Extent, Tile};
 

@@ -13,8 +13,7 @@ use super::advection::central_share;
 use super::lattice::Block;
 use super::medium::{Half, Medium};
 use crate::blocks::mesh::{Cell, Side};
-use crate::case::Result;
-use crate::case::{Advection, Condition};
+use crate::case::{Advection, Condition, Result};
 use crate::expr::{NUDGE, Points};
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.

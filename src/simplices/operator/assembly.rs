@@ -13,11 +13,9 @@ use std::sync::Arc;
 use super::quadrature::{Quadrature, regions};
 use super::raviart_thomas::{Element, Tensor};
 use super::walls::{self, Law, Wall, slopes};
-use crate::case::Result;
-use crate::case::{Case, Coefficient};
+use crate::case::{Case, Coefficient, Result};
 use crate::expr::Points;
-use crate::simplices::mesh::Mesh;
-use crate::simplices::mesh::SUBDOMAINS;
+use crate::simplices::mesh::{Mesh, SUBDOMAINS};
 
 /// Elements whose coefficients are evaluated together.
 const BATCH: usize = 256;

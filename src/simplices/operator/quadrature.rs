@@ -5,8 +5,7 @@
 
 use std::ops::Range;
 
-use crate::case::Result;
-use crate::case::{Coefficient, Region};
+use crate::case::{Coefficient, Region, Result};
 use crate::expr::{Interval, Points};
 use crate::geometry::simplex::{Point, Simplex, along, bounds, midpoint, minus};
 use crate::simplices::mesh::Mesh;

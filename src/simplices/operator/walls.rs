@@ -1,7 +1,6 @@
 //! The faces on the walls, with their conditions at the faces' centroids.
 
-use crate::case::Result;
-use crate::case::{Case, Condition};
+use crate::case::{Case, Condition, Result};
 use crate::expr::{NUDGE, Points};
 use crate::geometry::simplex::length;
 use crate::geometry::split_slot;

@@ -10,9 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::geometry::{Faces, NONE, split_slot};
-use crate::simplices::mesh::Mesh;
-use crate::simplices::mesh::{Node, Tree};
-use crate::simplices::mesh::{SUBDOMAINS, Subdomains};
+use crate::simplices::mesh::{Mesh, Node, SUBDOMAINS, Subdomains, Tree};
 use crate::sparse::{Matrix, Rows};
 
 /// The continuous functions are not coarsened below this many unknowns, where a direct solve costs next to nothing.
