@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::parallel::Relay;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 pub type Result<T> = std::result::Result<T, CaseError>;
 
@@ -70,13 +70,15 @@ pub struct CaseError(std::result::Result<Box<Fault>, Box<str>>);
 
 impl std::error::Error for CaseError {}
 
-impl Relay for CaseError {
-    fn to_words(&self) -> Vec<String> {
-        vec![self.to_string()]
+impl Serialize for CaseError {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
+}
 
-    fn from_words(words: Vec<String>) -> Self {
-        Self(Err(words.concat().into()))
+impl<'de> Deserialize<'de> for CaseError {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer).map(|text| Self(Err(text)))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The ways in which a run can fail.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::step::Step;
 use crate::case::{Advection, Case, CaseError, short};
@@ -9,13 +9,12 @@ use crate::formats::archive::Unreadable;
 use crate::formats::matrix_market::MarketError;
 use crate::formats::text::{Keyword, TextError};
 use crate::krylov::Outcome;
-use crate::parallel::Relay;
 use crate::settings::{Method, Preconditioner};
 use crate::sparse::Solved;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug, serde::Serialize, serde::Deserialize, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
     Case(#[from] CaseError),
@@ -29,46 +28,15 @@ pub enum Failure {
     /// A command line that does not fit the case.
     #[error("{message}\n  help: {remedy}")]
     Usage { message: String, remedy: String },
-    #[error("cannot {action} {}: {cause}", path.display())]
-    Io { action: String, path: PathBuf, cause: io::Error },
+    #[error("cannot {action} {path}: {cause}")]
+    Io { action: String, path: String, cause: String },
     #[error("{message}\n  help: {remedy}")]
     Solver { message: String, remedy: String },
 }
 
-impl Relay for Failure {
-    fn to_words(&self) -> Vec<String> {
-        let (kind, words) = match self {
-            Self::Case(error) => ("case", error.to_words()),
-            Self::Outgrown(error) => ("outgrown", error.to_words()),
-            Self::Checkpoint(fault) => ("checkpoint", fault.to_words()),
-            Self::Interrupted => ("interrupted", Vec::new()),
-            Self::Usage { message, remedy } => ("usage", vec![message.clone(), remedy.clone()]),
-            Self::Io { action, path, cause } => {
-                ("io", vec![action.clone(), path.display().to_string(), cause.to_string()])
-            }
-            Self::Solver { message, remedy } => ("solver", vec![message.clone(), remedy.clone()]),
-        };
-        [words, vec![kind.into()]].concat()
-    }
-
-    fn from_words(mut words: Vec<String>) -> Self {
-        let kind = words.pop().unwrap_or_default();
-        let word = |k: usize| words.get(k).cloned().unwrap_or_default();
-        match kind.as_str() {
-            "case" => Self::Case(CaseError::from_words(words)),
-            "outgrown" => Self::Outgrown(CaseError::from_words(words)),
-            "checkpoint" => Self::Checkpoint(Unreadable::from_words(words)),
-            "usage" => Self::Usage { message: word(0), remedy: word(1) },
-            "io" => Self::Io { action: word(0), path: word(1).into(), cause: io::Error::other(word(2)) },
-            "solver" => Self::Solver { message: word(0), remedy: word(1) },
-            _ => Self::Interrupted,
-        }
-    }
-}
-
 impl Failure {
     pub fn io(action: &'static str, path: &Path) -> impl FnOnce(io::Error) -> Self {
-        move |cause| Self::Io { action: action.into(), path: path.to_owned(), cause }
+        move |cause| Self::Io { action: action.into(), path: path.display().to_string(), cause: cause.to_string() }
     }
 
     pub fn in_file(path: &Path) -> impl FnOnce(TextError) -> Self {

@@ -2,12 +2,12 @@
 
 use std::io::{self, Write};
 
-use crate::parallel::Relay;
+use serde::{Deserialize, Serialize};
 
 pub const MAGIC: &[u8; 8] = b"SAIMCKPT";
 pub const FORMAT: u32 = 1;
 
-#[derive(Debug, PartialEq, thiserror::Error)]
+#[derive(Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
 pub enum Unreadable {
     #[error("{0}")]
     Damaged(String),
@@ -18,19 +18,6 @@ pub enum Unreadable {
 impl Unreadable {
     pub fn section(name: &str) -> Self {
         Self::Damaged(format!("its section `{name}` is missing or makes no sense"))
-    }
-}
-
-impl Relay for Unreadable {
-    fn to_words(&self) -> Vec<String> {
-        match self {
-            Self::Damaged(cause) => vec![cause.clone()],
-            Self::Newer(format) => vec![format.to_string()],
-        }
-    }
-
-    fn from_words(words: Vec<String>) -> Self {
-        words.concat().parse().map_or_else(|_| Self::Damaged(words.concat()), Self::Newer)
     }
 }
 

@@ -22,6 +22,8 @@ use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut};
 pub use launch::{launch, launched_as};
 pub use mail::{Mail, Parcel};
 pub use route::Route;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::sweep::{Extent, Merge};
 
@@ -58,10 +60,8 @@ pub struct Traffic {
 }
 
 /// A failure that another rank can be told of.
-pub trait Relay {
-    fn to_words(&self) -> Vec<String>;
-    fn from_words(words: Vec<String>) -> Self;
-}
+pub trait Relay: Serialize + DeserializeOwned {}
+impl<E: Serialize + DeserializeOwned> Relay for E {}
 
 impl fmt::Debug for Ranks {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -152,9 +152,9 @@ impl Ranks {
             return result;
         }
         let own = result.err().filter(|_| failed == self.rank());
-        let words = own.iter().flat_map(|failure| serde_json::to_vec(&failure.to_words()).unwrap_or_default());
-        let words = self.joined(words.collect());
-        Err(own.unwrap_or_else(|| E::from_words(serde_json::from_slice(&words).unwrap_or_default())))
+        let told =
+            self.joined(own.iter().flat_map(|failure| serde_json::to_vec(failure).unwrap_or_default()).collect());
+        Err(own.unwrap_or_else(|| serde_json::from_slice(&told).expect("all ranks are one program")))
     }
 
     /// Does `work` on the first rank, and tells all if it fails.

@@ -1,15 +1,5 @@
 use super::*;
 
-impl Relay for String {
-    fn to_words(&self) -> Vec<String> {
-        vec![self.clone()]
-    }
-
-    fn from_words(words: Vec<String>) -> Self {
-        words.concat()
-    }
-}
-
 #[test]
 fn every_rank_gets_the_sum_in_the_order_of_the_ranks() {
     let terms = [1e16, 1.0, -1e16, 3.0];
