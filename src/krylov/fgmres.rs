@@ -1,36 +1,28 @@
 //! Saad's flexible GMRES, restarted. It keeps each preconditioned vector, so the preconditioner may vary.
 
-use super::monitor::{Monitor, Next, Outcome};
+use std::ops::ControlFlow::Break;
+
+use num_complex::ComplexFloat;
+
+use super::monitor::{Ended, Flow, Monitor, Outcome};
 use super::{Problem, Scalar};
 
-pub fn fgmres<P: Problem>(
-    problem: &mut P,
-    restart: usize,
-    vectors: &mut Vec<P::Vector>,
-    monitor: &mut Monitor,
-) -> Outcome {
-    let mut outcome = monitor.start(problem, &mut vectors[0]);
+pub fn fgmres<P: Problem>(problem: &mut P, length: u32, vectors: &mut Vec<P::Vector>, monitor: &mut Monitor) -> Ended {
+    monitor.start(problem, &mut vectors[0])?;
     loop {
-        match outcome {
-            Some(outcome) => return outcome,
-            None => outcome = until_restart(problem, restart, vectors, monitor),
-        }
+        cycle(problem, length as usize, vectors, monitor)?;
     }
 }
 
-/// `vectors` holds r and a spare, and then in turn each basis vector v and its preconditioned z.
-fn until_restart<P: Problem>(
-    problem: &mut P,
-    restart: usize,
-    vectors: &mut Vec<P::Vector>,
-    monitor: &mut Monitor,
-) -> Option<Outcome> {
+/// Up to `length` iterations, from one restart to the next. `vectors` holds r and a spare, and then in turn each basis
+/// vector v and its preconditioned z.
+fn cycle<P: Problem>(problem: &mut P, length: usize, vectors: &mut Vec<P::Vector>, monitor: &mut Monitor) -> Flow {
     let (mut least_squares, mut norm) = (Hessenberg::new(monitor.residual), monitor.residual);
     if let [r, _, v, ..] = &mut vectors[..] {
         problem.combine(P::Scalar::ZERO, v, [((1.0 / norm).into(), r)]);
     }
     let mut refused = None;
-    for j in 0..restart {
+    for j in 0..length {
         refused = monitor.count();
         if refused.is_some() {
             break;
@@ -56,7 +48,7 @@ fn until_restart<P: Problem>(
         problem.combine((1.0 / square.sqrt()).into(), next, []);
     }
 
-    let [r, direction, basis @ ..] = &mut vectors[..] else { return Some(Outcome::Stalled) };
+    let [r, direction, basis @ ..] = &mut vectors[..] else { return Break(Outcome::Stalled) };
     for (j, weight) in least_squares.solve().into_iter().enumerate().rev() {
         let kept = if j + 1 == least_squares.columns.len() { P::Scalar::ZERO } else { P::Scalar::ONE };
         problem.combine(kept, direction, [(weight, &basis[2 * j + 1])]);
@@ -66,11 +58,8 @@ fn until_restart<P: Problem>(
         problem.step(P::Scalar::ONE, [direction; 3], r);
     }
     match refused {
-        Some(outcome) => Some(monitor.end(problem, r, outcome)),
-        None => match monitor.restart(problem, r, norm) {
-            Next::Stop(outcome) => Some(outcome),
-            _ => None,
-        },
+        Some(outcome) => Break(monitor.end(problem, r, outcome)),
+        None => monitor.restart(problem, r, norm),
     }
 }
 

@@ -1,5 +1,7 @@
 //! Runs the method that is asked for.
 
+use std::ops::ControlFlow::Break;
+
 use super::monitor::{Monitor, Outcome};
 use super::problem::Problem;
 use super::{bicgstab, cg, fgmres, richardson};
@@ -17,13 +19,14 @@ pub fn iterate<P: Problem>(
         vectors.resize_with(vectors.len().max(N), || problem.vector());
         &mut vectors.as_chunks_mut().0[0]
     }
-    match method {
+    let Break(outcome) = match method {
         Method::Auto | Method::Bicgstab => bicgstab::bicgstab(problem, some(problem, vectors), monitor),
         Method::Cg => cg::cg(problem, some(problem, vectors), monitor),
         Method::Richardson => richardson::richardson(problem, some(problem, vectors), monitor),
         Method::Fgmres => {
             some::<P, 3>(problem, vectors);
-            fgmres::fgmres(problem, restart as usize, vectors, monitor)
+            fgmres::fgmres(problem, restart, vectors, monitor)
         }
-    }
+    };
+    outcome
 }

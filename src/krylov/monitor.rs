@@ -1,6 +1,8 @@
 //! Decides when a solve has ended. Only a true residual can end one well.
 
-use super::{Problem, Residual};
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::{Problem, Residual, Scalar};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Outcome {
@@ -29,13 +31,11 @@ pub struct Pace {
     pub grace: u32,
 }
 
-/// What the solver does after a step.
-pub(super) enum Next {
-    Continue,
-    /// Forgets its directions, and goes on from the true residual that `r` now holds.
-    Restart,
-    Stop(Outcome),
-}
+/// A solver goes on until its monitor breaks off with an outcome.
+pub(super) type Flow<T = ()> = ControlFlow<Outcome, T>;
+
+/// What a solver returns, since it has no other way to end.
+pub(super) type Ended = Flow<std::convert::Infallible>;
 
 /// A true residual shows progress if it is below this share of the best so far, which rounding alone seldom gives.
 const PROGRESS: f64 = 0.5;
@@ -130,8 +130,8 @@ impl Monitor {
         }
     }
 
-    /// Fills `r` for a solver that is starting. `Some` if there is nothing to be done.
-    pub(super) fn start<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Option<Outcome> {
+    /// Fills `r` for a solver that is starting, and ends it if there is nothing to be done.
+    pub(super) fn start<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Flow {
         self.residual = problem.residual(r).norm;
         (self.best, self.peak, self.setbacks) = (self.residual, self.residual, 0);
         if self.iterations == 0 {
@@ -139,10 +139,10 @@ impl Monitor {
         }
         (self.started, self.lowest) = ((self.iterations, self.residual), self.residual);
         self.note(self.residual);
-        if self.residual.is_finite() {
-            (self.residual <= self.target()).then_some(Outcome::Converged)
-        } else {
-            Some(Outcome::Stalled)
+        match self.residual {
+            norm if !norm.is_finite() => Break(Outcome::Stalled),
+            norm if norm <= self.target() => Break(Outcome::Converged),
+            _ => Continue(()),
         }
     }
 
@@ -174,9 +174,9 @@ impl Monitor {
         norm <= floor.min(HIGHEST_FLOOR * self.reference())
     }
 
-    /// Counts an iteration. `Some` if there is to be none.
-    pub(super) fn begin<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Option<Outcome> {
-        self.count().map(|outcome| self.end(problem, r, outcome))
+    /// Counts an iteration, or ends the solve if there is to be none.
+    pub(super) fn begin<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Flow {
+        self.count().map_or(Continue(()), |outcome| Break(self.end(problem, r, outcome)))
     }
 
     /// Takes the norm of an updated residual, and says whether the true one is due.
@@ -186,40 +186,49 @@ impl Monitor {
         !(norm.is_finite() && norm > self.target().max(P::TRUSTED_REDUCTION * self.peak))
     }
 
-    /// Judges the updated residual `r` of norm `norm`, and replaces it by the true one when that is due.
-    pub(super) fn judge<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
-        if self.is_due::<P>(norm) { self.verify(problem, r, norm, PROGRESS) } else { Next::Continue }
+    /// Judges the updated residual `r` of norm `norm`, and replaces it by the true one when that is due. Says whether
+    /// the recurrence may go on.
+    pub(super) fn judge<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Flow<bool> {
+        if self.is_due::<P>(norm) { self.verify(problem, r, norm, PROGRESS) } else { Continue(true) }
     }
 
-    /// For a recurrence that has broken down.
-    pub(super) fn recover<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Next {
-        self.verify(problem, r, 0.0, PROGRESS)
+    /// Takes a step and judges it, unless its length shows a breakdown. Returns its dot product, or `None` if the
+    /// solver is to forget its directions, and go on from the true residual that `r` now holds.
+    pub(super) fn advance<P: Problem>(
+        &mut self,
+        problem: &mut P,
+        length: P::Scalar,
+        vectors: [&P::Vector; 3],
+        r: &mut P::Vector,
+    ) -> Flow<Option<P::Scalar>> {
+        if !length.modulus().is_normal() {
+            return self.verify(problem, r, 0.0, PROGRESS).map_continue(|_| None);
+        }
+        let (norm, dot) = problem.step(length, vectors, r);
+        Continue(self.judge(problem, r, norm)?.then_some(dot))
     }
 
     /// For a method that restarts as a matter of course, and may then gain little each time.
-    pub(super) fn restart<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Next {
+    pub(super) fn restart<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, norm: f64) -> Flow {
         let progress = if self.is_due::<P>(norm) { PROGRESS } else { SLOW_PROGRESS };
-        self.verify(problem, r, 0.0, progress)
+        self.verify(problem, r, 0.0, progress).map_continue(drop)
     }
 
-    /// `progress` is the share of the best norm so far that counts as such.
-    fn verify<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, expected: f64, progress: f64) -> Next {
-        let true_residual = problem.residual(r);
-        let norm = true_residual.norm;
+    /// `progress` is the share of the best norm so far that counts as such. Says whether the recurrence may go on.
+    fn verify<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, expected: f64, progress: f64) -> Flow<bool> {
+        let Residual { norm, floor } = problem.residual(r);
         let progressed = norm < progress * self.best;
         self.note(norm);
         (self.residual, self.peak, self.best) = (norm, norm, self.best.min(norm));
         self.setbacks = if progressed { 0 } else { self.setbacks + 1 };
         if norm <= self.target() {
-            Next::Stop(Outcome::Converged)
-        } else if !progressed && self.is_at_floor(norm, true_residual.floor) {
-            Next::Stop(Outcome::AtFloor)
+            Break(Outcome::Converged)
+        } else if !progressed && self.is_at_floor(norm, floor) {
+            Break(Outcome::AtFloor)
         } else if !norm.is_finite() || self.setbacks > PATIENCE {
-            Next::Stop(Outcome::Stalled)
-        } else if norm < DRIFT * expected {
-            Next::Continue
+            Break(Outcome::Stalled)
         } else {
-            Next::Restart
+            Continue(norm < DRIFT * expected)
         }
     }
 }

@@ -2,26 +2,21 @@
 
 use std::fmt::Debug;
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
+use std::ops::{AddAssign, Mul, MulAssign, SubAssign};
 
 pub use num_complex::Complex64;
+use num_complex::ComplexFloat;
 
 pub trait Scalar:
-    Copy
+    ComplexFloat<Real = f64>
     + Debug
     + Default
-    + PartialEq
     + Send
     + Sync
     + 'static
     + From<f64>
     + Sum
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
     + Mul<f64, Output = Self>
-    + Div<Output = Self>
-    + Neg<Output = Self>
     + AddAssign
     + SubAssign
     + MulAssign
@@ -32,12 +27,6 @@ pub trait Scalar:
 
     /// A real number drops `im`.
     fn from_parts(re: f64, im: f64) -> Self;
-
-    fn re(self) -> f64;
-
-    fn im(self) -> f64;
-
-    fn conj(self) -> Self;
 
     fn modulus(self) -> f64;
 
@@ -52,18 +41,6 @@ impl Scalar for f64 {
 
     fn from_parts(re: f64, _: f64) -> Self {
         re
-    }
-
-    fn re(self) -> f64 {
-        self
-    }
-
-    fn im(self) -> f64 {
-        0.0
-    }
-
-    fn conj(self) -> Self {
-        self
     }
 
     fn modulus(self) -> f64 {
@@ -82,18 +59,6 @@ impl Scalar for Complex64 {
 
     fn from_parts(re: f64, im: f64) -> Self {
         Self::new(re, im)
-    }
-
-    fn re(self) -> f64 {
-        self.re
-    }
-
-    fn im(self) -> f64 {
-        self.im
-    }
-
-    fn conj(self) -> Self {
-        Self::new(self.re, -self.im)
     }
 
     fn modulus(self) -> f64 {

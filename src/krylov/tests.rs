@@ -54,12 +54,8 @@ impl Problem for Dense {
 
 fn tridiagonal(size: usize, [below, diagonal, above]: [f64; 3]) -> Dense {
     let entry = |i: usize, j: usize| [below, diagonal, above].get((j + 1).wrapping_sub(i)).copied().unwrap_or(0.0);
-    Dense {
-        matrix: Mat::from_fn(size, size, entry),
-        rhs: Col::from_fn(size, |i| (i as f64).cos()),
-        solution: Col::zeros(size),
-        noise: 0.0,
-    }
+    let rhs = Col::from_fn(size, |i| (i as f64).cos());
+    Dense { matrix: Mat::from_fn(size, size, entry), rhs, solution: Col::zeros(size), noise: 0.0 }
 }
 
 fn solve(method: Method, problem: &mut Dense, limit: u32) -> (Outcome, Monitor) {
@@ -96,14 +92,10 @@ fn bicgstab_restarts_after_a_breakdown() {
 
 #[test]
 fn a_system_with_no_solution_is_never_called_solved() {
-    let singular = || {
-        let mut problem = tridiagonal(10, [-1.0, 2.0, -1.0]);
-        (problem.matrix[(0, 0)], problem.matrix[(9, 9)]) = (1.0, 1.0);
-        problem
-    };
-    for (outcome, monitor) in [Method::Cg, Method::Bicgstab, Method::Fgmres, Method::Richardson]
-        .map(|method| solve(method, &mut singular(), 500))
-    {
+    for method in [Method::Cg, Method::Bicgstab, Method::Fgmres, Method::Richardson] {
+        let mut singular = tridiagonal(10, [-1.0, 2.0, -1.0]);
+        (singular.matrix[(0, 0)], singular.matrix[(9, 9)]) = (1.0, 1.0);
+        let (outcome, monitor) = solve(method, &mut singular, 500);
         assert!(matches!(outcome, Outcome::Stalled | Outcome::OutOfIterations), "{monitor:?}");
     }
 }

@@ -40,19 +40,15 @@ impl<T: Pod> Buffer<T> {
         self.len = len;
     }
 
-    /// Like `resize`, for work space: only the items that were never written are sure to be zero.
-    pub fn reuse(&mut self, len: usize) {
-        self.len = 0;
-        self.resize(len);
-    }
-
-    /// Like `reuse`, but gives its memory back if `epoch` has changed. The part that a rank writes wanders as the
-    /// mesh changes, and would leave ever more pages in use.
+    /// Like `resize`, for work space: only the items that were never written are sure to be zero. It gives its memory
+    /// back if `epoch` has changed. The part that a rank writes wanders as the mesh changes, and would leave ever more
+    /// pages in use.
     pub fn reuse_in(&mut self, epoch: u32, len: usize) {
         if std::mem::replace(&mut self.epoch, epoch) != epoch {
             self.pages = Some(Pages::roomy(len * size_of::<T>()));
         }
-        self.reuse(len);
+        self.len = 0;
+        self.resize(len);
     }
 }
 

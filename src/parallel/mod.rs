@@ -29,7 +29,7 @@ pub use dispatch::Simd;
 pub(crate) use dispatch::vectorized;
 pub use isa::{Isa, Real, Stored};
 pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total};
-pub use ranks::{Mail, Parcel, Ranks, Route};
+pub use ranks::{Mail, Parcel, Ranks, Route, distinct};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows, identical};
 pub use sweep::{Extent, Merge, Window, join, sweep};

@@ -256,11 +256,7 @@ impl<S: Stored, const D: usize> Split for RowWriter<'_, S, D> {
     }
 
     fn split(self, position: usize) -> (Self, Self) {
-        let (shared, centres, sides) =
-            (self.shared.split(position), self.centres.split(position), self.sides.split(position));
-        (
-            Self { shared: shared.0, centres: centres.0, sides: sides.0 },
-            Self { shared: shared.1, centres: centres.1, sides: sides.1 },
-        )
+        let (first, second) = (self.shared, (self.centres, self.sides)).split(position);
+        [first, second].map(|(shared, (centres, sides))| Self { shared, centres, sides }).into()
     }
 }

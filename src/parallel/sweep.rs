@@ -16,6 +16,9 @@ const PIECE: usize = 256;
 /// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches.
 const WORTH_SHARING: usize = 6000;
 
+/// Differences below this are too near underflow to keep their digits.
+const UNDERFLOW: f64 = 1e-280;
+
 /// An entry of the list. Positions ascend, and say which part of the output the entry owns.
 pub trait Job: Sync {
     fn position(&self) -> usize;
@@ -198,7 +201,7 @@ impl Extent {
 
     /// So many units in the last place of the largest number, and not less than what underflow spoils.
     pub fn rounding(self, units: f64) -> f64 {
-        units * f64::EPSILON * self.magnitude() + 1e-280
+        units * f64::EPSILON * self.magnitude() + UNDERFLOW
     }
 }
 

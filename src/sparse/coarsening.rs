@@ -31,7 +31,7 @@ impl Coarsening {
             Self::Algebraic if a.rows() <= SMALL => None,
             Self::Algebraic => Some(amg::prolongation(a, aggressive && depth == 0))
                 .filter(|p| p.columns() as f64 <= LEAST_GAIN * a.rows() as f64),
-            Self::Given(all) => Some(all.get(depth)?.map(T::from)),
+            Self::Given(all) => Some(all.get(depth)?.map(Into::into)),
             Self::Cells(all) => Some(from_cells(a, all.get(depth)?)),
         }
     }
@@ -40,23 +40,20 @@ impl Coarsening {
 fn from_cells<T: Scalar>(a: &Matrix<T>, parents: &[u32]) -> Matrix<T> {
     let mut sizes = vec![0; parents.iter().max().map_or(0, |&last| last as usize + 1)];
     parents.iter().for_each(|&parent| sizes[parent as usize] += 1);
-    Matrix::from_rows(
-        (a.rows(), sizes.len()),
-        || Gather::new(sizes.len()),
-        |gather, row, entries| {
-            let own = parents[row];
-            if sizes[own as usize] == 1 {
-                return entries.push((own, T::ONE));
-            }
-            let pulls =
-                a.row(row).map(|(column, value)| (parents[column as usize], -value.re())).filter(|pull| pull.1 > 0.0);
-            let (total, greatest) =
-                pulls.clone().fold((0.0, 0.0), |(total, greatest), (_, pull)| (total + pull, pull.max(greatest)));
-            let step = DAMPING / a.diagonal(row).re().max(total);
-            gather.add(entries, own, (1.0 - DAMPING).into());
-            pulls.for_each(|(parent, pull)| {
-                gather.add(entries, if pull < WEAK * greatest { own } else { parent }, (step * pull).into())
-            });
-        },
-    )
+    let workspace = || Gather::new(sizes.len());
+    Matrix::from_rows((a.rows(), sizes.len()), workspace, |gather, row, entries| {
+        let own = parents[row];
+        if sizes[own as usize] == 1 {
+            return entries.push((own, T::ONE));
+        }
+        let pulls =
+            a.row(row).map(|(column, value)| (parents[column as usize], -value.re())).filter(|pull| pull.1 > 0.0);
+        let (total, greatest) =
+            pulls.clone().fold((0.0, 0.0), |(total, greatest), (_, pull)| (total + pull, pull.max(greatest)));
+        let step = DAMPING / a.diagonal(row).re().max(total);
+        gather.add(entries, own, (1.0 - DAMPING).into());
+        pulls.for_each(|(parent, pull)| {
+            gather.add(entries, if pull < WEAK * greatest { own } else { parent }, (step * pull).into())
+        });
+    })
 }

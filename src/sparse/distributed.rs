@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::matrix::Matrix;
-use crate::parallel::{Ranks, Route};
+use crate::parallel::{Ranks, Route, distinct};
 
 #[derive(Clone)]
 pub struct DistributedMatrix {
@@ -51,15 +51,10 @@ impl DistributedMatrix {
                 entries.extend(rows.row(row).filter_map(|(column, value)| Some((find(row, column)? as u32, value))));
             })
         };
-        let distinct = |mut items: Vec<u32>| {
-            items.sort_unstable();
-            items.dedup();
-            items
-        };
-        let ghosts = distinct(foreign.iter().map(|entry| entry.1 as u32).collect());
+        let ghosts = distinct(foreign.iter().map(|entry| entry.1 as u32));
         let route = Route::asking(ranks, ghosts.clone(), owner);
         let read = route.sent().map(|(_, unknown)| position(&unknowns, unknown));
-        let border = distinct(foreign.iter().map(|entry| entry.0 as u32).chain(read).collect());
+        let border = distinct(foreign.iter().map(|entry| entry.0 as u32).chain(read));
         let route = route.renumbered(|unknown| match ghosts.binary_search(&unknown) {
             Ok(ghost) => (border.len() + ghost) as u32,
             Err(_) => position(&border, position(&unknowns, unknown)),

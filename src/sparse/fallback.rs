@@ -8,6 +8,7 @@ use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, Scalar};
 use crate::parallel::Ranks;
 use crate::parallel::memory::shortage;
+use crate::settings::Preconditioner::{Amg, Gmslr, Ilut, Lu, Multigrid};
 use crate::settings::{Method, Preconditioner, Settings, Smoother};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,14 +31,8 @@ struct Candidate {
     pace: Pace,
 }
 
-const fn candidate(
-    preconditioner: Preconditioner,
-    sturdy: bool,
-    suits: &'static [Character],
-    digits: f64,
-    grace: u32,
-) -> Candidate {
-    Candidate { preconditioner, sturdy, suits, pace: Pace { digits, grace } }
+const fn pace(digits: f64, grace: u32) -> Pace {
+    Pace { digits, grace }
 }
 
 /// The name of the state in checkpoints of format 1.
@@ -49,13 +44,13 @@ const LONG_RESTART: u32 = 240;
 /// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
 /// a solve with GMSLR a thousand, which is why an indefinite system gives multigrid a second, longer turn.
 const CANDIDATES: [Candidate; 7] = [
-    candidate(Preconditioner::Multigrid, false, &[], 0.4, 4),
-    candidate(Preconditioner::Amg, false, &[Diffusive, Indefinite], 0.5, 4),
-    candidate(Preconditioner::Multigrid, true, &[Indefinite], 0.2, LONG_RESTART - 40),
-    candidate(Preconditioner::Amg, true, &[Diffusive], 0.2, 5),
-    candidate(Preconditioner::Ilut, false, &[Diffusive, General], 0.1, 15),
-    candidate(Preconditioner::Gmslr, false, &[Diffusive, Indefinite, General], 0.08, 10),
-    candidate(Preconditioner::Lu, false, &[Diffusive, Indefinite, General], 0.5, 5),
+    Candidate { preconditioner: Multigrid, sturdy: false, suits: &[], pace: pace(0.4, 4) },
+    Candidate { preconditioner: Amg, sturdy: false, suits: &[Diffusive, Indefinite], pace: pace(0.5, 4) },
+    Candidate { preconditioner: Multigrid, sturdy: true, suits: &[Indefinite], pace: pace(0.2, LONG_RESTART - 40) },
+    Candidate { preconditioner: Amg, sturdy: true, suits: &[Diffusive], pace: pace(0.2, 5) },
+    Candidate { preconditioner: Ilut, sturdy: false, suits: &[Diffusive, General], pace: pace(0.1, 15) },
+    Candidate { preconditioner: Gmslr, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.08, 10) },
+    Candidate { preconditioner: Lu, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.5, 5) },
 ];
 
 /// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
@@ -70,14 +65,14 @@ const MATRIX_BYTES: f64 = 200.0;
 /// What a solve needs at its peak beyond the kernels on the tree, roughly, for a matrix of seven entries a row.
 pub fn bytes_per_row(settings: &Settings) -> f64 {
     let basis = if settings.chosen_method() == Method::Fgmres { 16.0 * f64::from(settings.restart) } else { 0.0 };
-    basis
-        + match settings.preconditioner {
-            _ if !settings.needs_matrix() => 0.0,
-            Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
-            Preconditioner::Ilut => 1500.0,
-            _ if settings.smoother == Smoother::Ilut => 1200.0,
-            _ => 500.0,
-        }
+    let preconditioner = match settings.preconditioner {
+        _ if !settings.needs_matrix() => 0.0,
+        Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
+        Preconditioner::Ilut => 1500.0,
+        _ if settings.smoother == Smoother::Ilut => 1200.0,
+        _ => 500.0,
+    };
+    basis + preconditioner
 }
 
 pub struct Fallback {
@@ -145,8 +140,7 @@ impl Fallback {
     /// Divided among ranks, AMG can take half as many iterations again, and what could take over costs far more.
     pub fn pace_among(&self, ranks: &Ranks) -> Option<Pace> {
         let is_divided = !ranks.is_alone() && self.settings.preconditioner == Preconditioner::Amg;
-        self.pace()
-            .map(|pace| if is_divided { Pace { digits: pace.digits / 2.0, grace: pace.grace + 2 } } else { pace })
+        self.pace().map(|own| if is_divided { pace(own.digits / 2.0, own.grace + 2) } else { own })
     }
 
     fn next_suitable<T: Scalar>(&self, ranks: &Ranks, a: &Matrix<T>) -> Option<usize> {
@@ -205,10 +199,8 @@ impl Fallback {
     }
 
     fn state(&self) -> Vec<f64> {
-        self.position
-            .into_iter()
-            .flat_map(|position| [position as f64, self.exhausted.into()].into_iter().chain(self.rates))
-            .collect()
+        let Some(position) = self.position else { return Vec::new() };
+        [position as f64, self.exhausted.into()].into_iter().chain(self.rates).collect()
     }
 
     fn resume(&mut self, state: &[f64]) {

@@ -35,18 +35,12 @@ struct Blocks<T>(Vec<Ilut<T>>);
 impl<T: Scalar> Blocks<T> {
     /// The diagonal is first raised by `shift` · i times its mean size.
     fn new(b: &Matrix<T>, sizes: &[usize], tolerance: f64, shift: f64) -> Self {
-        let shift = T::from_parts(
-            0.0,
-            shift * (0..b.rows()).map(|row| b.diagonal(row).modulus()).sum::<f64>() / b.rows() as f64,
-        );
+        let diagonal: f64 = (0..b.rows()).map(|row| b.diagonal(row).modulus()).sum();
+        let shift = T::from_parts(0.0, shift * diagonal / b.rows() as f64);
         let ranges: Vec<_> =
             sizes.iter().scan(0, |start, size| Some(std::mem::replace(start, *start + size)..*start)).collect();
-        Self(
-            ranges
-                .into_par_iter()
-                .map(|range| Ilut::shifted(&b.block(range.clone(), range), tolerance, shift))
-                .collect(),
-        )
+        let blocks = ranges.into_par_iter().map(|range| b.block(range.clone(), range));
+        Self(blocks.map(|block| Ilut::shifted(&block, tolerance, shift)).collect())
     }
 
     fn solve(&self, x: &mut [T]) {
@@ -140,15 +134,11 @@ impl<T: Scalar> Gmslr<T> {
         // The shift must add to the damping that the matrix has, whose sign is a matter of convention.
         let damping: f64 = (0..size).map(|row| a.diagonal(row).im()).sum();
         let shift = if damping < 0.0 { -settings.shift } else { settings.shift };
+        let tolerance = settings.drop_tolerance.unwrap_or(DROP_TOLERANCE);
         for sizes in sizes.iter().rev() {
             let own = end - sizes.iter().sum::<usize>()..end;
             let mut level = Level {
-                b: Blocks::new(
-                    &a.block(own.clone(), own.clone()),
-                    sizes,
-                    settings.drop_tolerance.unwrap_or(DROP_TOLERANCE),
-                    shift,
-                ),
+                b: Blocks::new(&a.block(own.clone(), own.clone()), sizes, tolerance, shift),
                 e: a.block(end..size, own.clone()),
                 f: a.block(own.clone(), end..size),
                 low_rank: LowRank::default(),

@@ -57,30 +57,25 @@ impl<T: Scalar> Ilut<T> {
             a.row(row).for_each(|(column, value)| gather.add(&mut work, column, value));
             let mut queued = 0;
             loop {
-                pending.extend(
-                    (queued..work.len()).filter(|&at| work[at].0 < diagonal).map(|at| Reverse((work[at].0, at as u32))),
-                );
+                let below = (queued..work.len()).filter(|&at| work[at].0 < diagonal);
+                pending.extend(below.map(|at| Reverse((work[at].0, at as u32))));
                 queued = work.len();
                 let Some(Reverse((pivot, at))) = pending.pop() else { break };
                 let multiplier = work[at as usize].1 * factors.reciprocals[pivot as usize];
                 if multiplier.square() > tolerance * tolerance {
                     kept.push((pivot, multiplier));
-                    factors
-                        .upper
-                        .row(pivot as usize)
-                        .for_each(|(column, value)| gather.add(&mut work, column, -multiplier * value));
+                    let pivot_row = factors.upper.row(pivot as usize);
+                    pivot_row.for_each(|(column, value)| gather.add(&mut work, column, -multiplier * value));
                 }
             }
             keep(&mut factors.lower, &mut kept, length + MOST_FILL);
-            kept.extend(
-                work.iter().filter(|entry| entry.0 > diagonal && entry.1.square() > (tolerance * size).powi(2)),
-            );
+            let least = (tolerance * size).powi(2);
+            kept.extend(work.iter().filter(|entry| entry.0 > diagonal && entry.1.square() > least));
             keep(&mut factors.upper, &mut kept, length + MOST_FILL);
             // A pivot that has vanished gives way to a small one, for the iteration to make up for.
-            let pivot = Some(work[0].1).filter(|pivot| pivot.modulus() > VANISHED_PIVOT * size);
-            factors
-                .reciprocals
-                .push(T::ONE / pivot.unwrap_or(((SUBSTITUTE_PIVOT + tolerance) * size).max(f64::MIN_POSITIVE).into()));
+            let substitute = ((SUBSTITUTE_PIVOT + tolerance) * size).max(f64::MIN_POSITIVE);
+            let pivot = if work[0].1.modulus() > VANISHED_PIVOT * size { work[0].1 } else { substitute.into() };
+            factors.reciprocals.push(T::ONE / pivot);
         }
         factors
     }

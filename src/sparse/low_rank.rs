@@ -32,8 +32,8 @@ impl<T: Scalar> LowRank<T> {
             let Some(mut next) = basis.get(j).cloned() else { break };
             apply(&mut next);
             entries.push((j, j, T::ONE));
-            entries
-                .extend(extend(&mut basis, next).into_iter().take(rank).enumerate().map(|(i, along)| (i, j, -along)));
+            let coordinates = extend(&mut basis, next);
+            entries.extend(coordinates.into_iter().take(rank).enumerate().map(|(i, along)| (i, j, -along)));
         }
         basis.truncate(rank);
         let rank = basis.len();

@@ -24,12 +24,9 @@ impl Lu {
         for (row, column, value) in a.triplets() {
             entries.push(Triplet::new(row, column, value.re()));
             if T::IS_COMPLEX {
-                let others = [
-                    (row, size + column, -value.im()),
-                    (size + row, column, value.im()),
-                    (size + row, size + column, value.re()),
-                ];
-                entries.extend(others.map(|(row, column, value)| Triplet::new(row, column, value)));
+                entries.push(Triplet::new(row, size + column, -value.im()));
+                entries.push(Triplet::new(size + row, column, value.im()));
+                entries.push(Triplet::new(size + row, size + column, value.re()));
             }
         }
         Self::of_entries(size << usize::from(T::IS_COMPLEX), &entries)
@@ -39,17 +36,10 @@ impl Lu {
         let matrix = SparseColMat::try_new_from_triplets(size, size, entries).ok().filter(|_| size > 0)?;
         let symbolic = factorize_symbolic_lu(matrix.symbolic(), Default::default()).ok()?;
         let mut numeric = NumericLu::new();
-        let mut scratch =
-            MemBuffer::try_new(symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default())).ok()?;
-        symbolic
-            .factorize_numeric_lu(
-                &mut numeric,
-                matrix.as_ref(),
-                Par::Seq,
-                MemStack::new(&mut scratch),
-                Default::default(),
-            )
-            .ok()?;
+        let needed = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
+        let mut scratch = MemBuffer::try_new(needed).ok()?;
+        let stack = MemStack::new(&mut scratch);
+        symbolic.factorize_numeric_lu(&mut numeric, matrix.as_ref(), Par::Seq, stack, Default::default()).ok()?;
         let scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         Some(Self { symbolic, numeric, scratch, values: vec![0.0; size] })
     }

@@ -26,11 +26,8 @@ impl Matching {
         let scales: Vec<f64> = (0..a.rows()).map(|row| 1.0 / a.diagonal(row).modulus().sqrt()).collect();
         let is_fair = |(row, column, value): (usize, usize, T)| value.modulus() * scales[row] * scales[column] < FAIR;
         if scales.iter().all(|scale| scale.is_finite()) && a.triplets().all(is_fair) {
-            return Ok(Self {
-                rows: (0..a.rows() as u32).collect(),
-                row_scales: scales.clone(),
-                column_scales: scales,
-            });
+            let rows = (0..a.rows() as u32).collect();
+            return Ok(Self { rows, row_scales: scales.clone(), column_scales: scales });
         }
         let mut search = Search::new(a.map(|value| -value.modulus().max(f64::MIN_POSITIVE).ln()));
         (0..a.rows()).try_for_each(|row| search.augment(row).ok_or(row))?;

@@ -44,17 +44,15 @@ impl<T: Scalar> Matrix<T> {
         workspace: impl Fn() -> W + Sync,
         fill: impl Fn(&mut W, usize, &mut Entries<T>) + Sync,
     ) -> Self {
-        Self::of_sorted(
-            shape,
-            Rows::build(shape.0, 5 * shape.0, &|range, rows| {
-                let (mut workspace, mut entries) = (workspace(), Vec::new());
-                for row in range {
-                    entries.clear();
-                    fill(&mut workspace, row, &mut entries);
-                    rows.push_sorted(entries.iter().copied());
-                }
-            }),
-        )
+        let rows = Rows::build(shape.0, 5 * shape.0, &|range, rows| {
+            let (mut workspace, mut entries) = (workspace(), Vec::new());
+            for row in range {
+                entries.clear();
+                fill(&mut workspace, row, &mut entries);
+                rows.push_sorted(entries.iter().copied());
+            }
+        });
+        Self::of_sorted(shape, rows)
     }
 
     pub fn of_sorted(shape: (usize, usize), Rows { ends, columns, values }: Rows<T>) -> Self {

@@ -48,14 +48,10 @@ impl<T: Scalar> Multigrid<T> {
             let restriction = prolongation.transposed();
             let coarse = Arc::new(a.galerkin(&restriction, &prolongation));
             let smoother = Relaxation::new(kind, &a, settings);
-            levels.push(Level {
-                restriction: (!matches!(smoother, Relaxation::GaussSeidel(_)))
-                    .then(|| (restriction, vec![T::ZERO; a.rows()])),
-                smoother,
-                prolongation,
-                coarse: [(); 2].map(|()| vec![T::ZERO; coarse.rows()]),
-                a,
-            });
+            let is_serial = matches!(smoother, Relaxation::GaussSeidel(_));
+            let restriction = (!is_serial).then(|| (restriction, vec![T::ZERO; a.rows()]));
+            let vectors = [(); 2].map(|()| vec![T::ZERO; coarse.rows()]);
+            levels.push(Level { a, smoother, prolongation, restriction, coarse: vectors });
             a = coarse;
         }
     }
@@ -100,11 +96,8 @@ fn cycle<T: Scalar>(
         (&*smoother, &mut *restriction, counts)
     {
         in_pieces(smoothed, |first, piece| {
-            piece
-                .iter_mut()
-                .zip(&weights[first..])
-                .zip(&b[first..])
-                .for_each(|((entry, &weight), &b)| *entry = weight * b)
+            let terms = weights[first..].iter().zip(&b[first..]);
+            piece.iter_mut().zip(terms).for_each(|(entry, (&weight, &b))| *entry = weight * b)
         });
         a.defect(b, smoothed, x);
         restriction.multiply(x, rhs);

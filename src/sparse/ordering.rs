@@ -56,13 +56,8 @@ impl Graph {
         let pattern = SymbolicSparseColMatRef::new_unsorted_checked(size, size, &self.ends, None, &self.neighbours);
         let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<u32>(size, self.neighbours.len()));
         let (mut order, mut inverse) = (vec![0; size], vec![0; size]);
-        match amd::order_maybe_unsorted(
-            &mut order,
-            &mut inverse,
-            pattern,
-            Default::default(),
-            MemStack::new(&mut scratch),
-        ) {
+        let stack = MemStack::new(&mut scratch);
+        match amd::order_maybe_unsorted(&mut order, &mut inverse, pattern, Default::default(), stack) {
             Ok(_) => order.into_iter().map(|vertex| self.unknowns[vertex as usize]).collect(),
             Err(_) => self.unknowns.clone(),
         }
@@ -72,22 +67,16 @@ impl Graph {
     fn bisect(&self) -> Option<[Self; 3]> {
         // METIS keeps its random numbers in a global, so two calls at once would not be repeatable.
         static METIS: Mutex<()> = Mutex::new(());
-        let [ends, neighbours] = [&self.ends, &self.neighbours]
-            .map(|list| list.iter().map(|&entry| entry as metis::Idx).collect::<Vec<_>>());
+        let indices = |list: &[u32]| list.iter().map(|&entry| entry as metis::Idx).collect::<Vec<_>>();
+        let (ends, neighbours) = (indices(&self.ends), indices(&self.neighbours));
         let mut sides = vec![0; self.unknowns.len()];
         let turn = METIS.lock().unwrap_or_else(PoisonError::into_inner);
-        metis::Graph::new(1, 2, &ends, &neighbours)
-            .ok()?
-            .set_option(metis::option::Seed(1))
-            .part_recursive(&mut sides)
-            .ok()?;
+        let graph = metis::Graph::new(1, 2, &ends, &neighbours).ok()?;
+        graph.set_option(metis::option::Seed(1)).part_recursive(&mut sides).ok()?;
         drop(turn);
-        let border = |side| {
-            (0..sides.len())
-                .filter(|&vertex| sides[vertex] == side && self.around(vertex).any(|other| sides[other] != side))
-                .collect::<Vec<_>>()
-        };
-        std::cmp::min_by_key(border(0), border(1), Vec::len).into_iter().for_each(|vertex| sides[vertex] = 2);
+        let is_cut = |&vertex: &usize| self.around(vertex).any(|other| sides[other] != sides[vertex]);
+        let (first, second): (Vec<_>, _) = (0..sides.len()).filter(is_cut).partition(|&vertex| sides[vertex] == 0);
+        std::cmp::min_by_key(first, second, Vec::len).into_iter().for_each(|vertex| sides[vertex] = 2);
         Some([0, 1, 2].map(|side| self.part(|vertex| sides[vertex] == side)))
     }
 }

@@ -22,45 +22,37 @@ const MOST_BLOCKS: usize = 16;
 
 /// `geometry` serves `multigrid`. What needs a mesh, and what fails on a singular matrix, is the identity.
 pub fn build<T: Scalar>(a: &Arc<Matrix<T>>, geometry: &Coarsening, settings: &Settings) -> Box<dyn Inverse<T>> {
-    let alone = |kind| -> Option<Box<dyn Inverse<T>>> {
-        Some(Box::new(Alone { relaxation: Relaxation::new(kind, a, settings), a: a.clone() }))
-    };
-    let built = match settings.preconditioner {
-        Preconditioner::Auto
-        | Preconditioner::None
-        | Preconditioner::Sai2
-        | Preconditioner::SaiMc
-        | Preconditioner::VertexMultigrid => None,
+    use Preconditioner::{Auto, Sai2, SaiMc, VertexMultigrid};
+    let alone = |kind| Box::new(Alone { relaxation: Relaxation::new(kind, a, settings), a: a.clone() });
+    match settings.preconditioner {
+        Auto | Preconditioner::None | Sai2 | SaiMc | VertexMultigrid => Box::new(Identity),
         Preconditioner::Spai0 => alone(Smoother::Spai0),
         Preconditioner::Sai | Preconditioner::Spai1 => alone(Smoother::Spai1),
         Preconditioner::Spai => alone(Smoother::Spai),
         Preconditioner::Jacobi => alone(Smoother::Jacobi),
         Preconditioner::GaussSeidel => alone(Smoother::GaussSeidel),
-        Preconditioner::Multigrid => Some(Box::new(Multigrid::new(a.clone(), geometry, settings)) as _),
-        Preconditioner::Amg => Some(Box::new(Multigrid::new(a.clone(), &Coarsening::Algebraic, settings)) as _),
+        Preconditioner::Multigrid => Box::new(Multigrid::new(a.clone(), geometry, settings)),
+        Preconditioner::Amg => Box::new(Multigrid::new(a.clone(), &Coarsening::Algebraic, settings)),
         Preconditioner::Gmslr if settings.shift != 0.0 && !T::IS_COMPLEX => {
-            let complex = build(&Arc::new(a.map(|value| Complex64::from(value.re()))), geometry, settings);
-            Some(Box::new(RealPart(complex)) as _)
+            Box::new(RealPart(build(&Arc::new(a.map(|value| Complex64::from(value.re()))), geometry, settings)))
         }
-        Preconditioner::Ilut | Preconditioner::Gmslr | Preconditioner::Lu => factored(a, settings),
-    };
-    built.unwrap_or(Box::new(Identity))
+        Preconditioner::Ilut | Preconditioner::Gmslr | Preconditioner::Lu => {
+            factored(a, settings).unwrap_or(Box::new(Identity))
+        }
+    }
 }
 
 fn factored<T: Scalar>(a: &Matrix<T>, settings: &Settings) -> Option<Box<dyn Inverse<T>>> {
     let (matching, size) = (Matching::new(a).ok()?, a.rows());
     let scaled = Matrix::from_fn((size, size), |column, entries| {
-        let (row, scales) = (matching.rows[column] as usize, &matching.column_scales);
-        entries.extend(
-            a.row(row).map(|(column, value)| (column, value * (matching.row_scales[row] * scales[column as usize]))),
-        );
+        let row = matching.rows[column] as usize;
+        let scale = |column: u32| matching.row_scales[row] * matching.column_scales[column as usize];
+        entries.extend(a.row(row).map(|(column, value)| (column, value * scale(column))));
     });
     let (order, inner): (_, Box<dyn Inverse<T>>) = match settings.preconditioner {
         Preconditioner::Gmslr => {
-            let levels = ordering::interfaces(
-                &scaled,
-                settings.levels.unwrap_or(1 + (size / INTERIOR).clamp(2, MOST_BLOCKS).ilog2()),
-            );
+            let depth = settings.levels.unwrap_or(1 + (size / INTERIOR).clamp(2, MOST_BLOCKS).ilog2());
+            let levels = ordering::interfaces(&scaled, depth);
             let sizes: Vec<Vec<_>> = levels.iter().map(|blocks| blocks.iter().map(Vec::len).collect()).collect();
             let order = levels.concat().concat();
             let inner = Gmslr::new(&scaled.permuted(&order), &sizes, settings);
@@ -107,10 +99,9 @@ impl<T: Scalar> Inverse<T> for Alone<T> {
     }
 
     fn flops(&self) -> usize {
-        if let Relaxation::GaussSeidel(_) = self.relaxation {
-            3 * self.a.nonzeros()
-        } else {
-            2 * self.relaxation.nonzeros()
+        match self.relaxation {
+            Relaxation::GaussSeidel(_) => 3 * self.a.nonzeros(),
+            _ => 2 * self.relaxation.nonzeros(),
         }
     }
 }

@@ -32,11 +32,9 @@ impl<T: Copy + Send> Rows<T> {
     pub fn build(count: usize, entries: usize, fill: &(dyn Fn(Range<usize>, &mut Self) + Sync)) -> Self {
         let share = count.div_ceil(rayon::current_num_threads()).max(PIECE / 4);
         let parts = (0..count.div_ceil(share).max(1)).into_par_iter().map(|part| {
-            let mut rows = if part == 0 {
-                Self::with_capacity(count, entries)
-            } else {
-                Self::with_capacity(share, entries / count * share)
-            };
+            // The first has room to take in the others.
+            let (length, room) = if part == 0 { (count, entries) } else { (share, entries / count * share) };
+            let mut rows = Self::with_capacity(length, room);
             fill(part * share..count.min((part + 1) * share), &mut rows);
             rows
         });

@@ -46,10 +46,8 @@ pub fn warning<T: Scalar>(mut session: Session<'_, T>, matching: Matching) -> Op
 /// An estimate of the condition number. `None` if a random right-hand side has no solution that can be found.
 fn probe<T: Scalar>(session: &mut Session<'_, T>, form: Option<&Scaled<T>>) -> Option<f64> {
     let (size, mut condition) = (session.a.rows(), None);
-    let largest = form
-        .map_or(&**session.a, |form| &form.matrix)
-        .triplets()
-        .fold(0.0, |largest, entry| entry.2.modulus().max(largest));
+    let matrix = form.map_or(&**session.a, |form| &form.matrix);
+    let largest = matrix.triplets().fold(0.0, |largest, entry| entry.2.modulus().max(largest));
     let [solved, at_floor] = PROBED.map(|level| level / (size as f64).sqrt());
     // At the floor the evidence is weaker, so it is sought twice.
     for rhs in random::<T>(2 * size).chunks(size) {

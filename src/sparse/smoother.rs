@@ -57,16 +57,16 @@ pub fn suiting<T: Scalar>(a: &Matrix<T>, given: Smoother) -> Smoother {
 
 impl<T: Scalar> Relaxation<T> {
     pub fn new(kind: Smoother, a: &Matrix<T>, settings: &Settings) -> Self {
-        let reciprocals = |weight: f64| {
+        let reciprocals = |weight: T| {
             let diagonal = (0..a.rows()).map(|row| a.diagonal(row));
-            diagonal.map(|entry| if entry == T::ZERO { T::ZERO } else { T::from(weight) / entry }).collect()
+            diagonal.map(|entry| if entry == T::ZERO { T::ZERO } else { weight / entry }).collect()
         };
         match kind {
             Smoother::Spai0 => Self::Diagonal(spai::diagonal(a)),
             Smoother::Spai1 => Self::Explicit(spai::on_pattern(a)),
             Smoother::Spai => Self::Explicit(spai::adaptive(a, settings.epsilon)),
-            Smoother::Jacobi => Self::Diagonal(reciprocals(settings.damping)),
-            Smoother::Auto | Smoother::GaussSeidel => Self::GaussSeidel(reciprocals(1.0)),
+            Smoother::Jacobi => Self::Diagonal(reciprocals(settings.damping.into())),
+            Smoother::Auto | Smoother::GaussSeidel => Self::GaussSeidel(reciprocals(T::ONE)),
             Smoother::Ilut => Self::Factored(Ilut::new(a, settings.drop_tolerance.unwrap_or(DROP_TOLERANCE))),
         }
     }

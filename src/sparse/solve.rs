@@ -23,6 +23,9 @@ const SAFE_SCALES: Range<f64> = 1e-30..1e30;
 /// Rows whose sizes differ by more than this are weighed alike.
 const UNEVEN: f64 = 100.0;
 
+/// A solve that has to go on aims at this share of what is needed, so that one more round is usually enough.
+const OVERSHOOT: f64 = 0.5;
+
 /// The names are part of the format of `solve --json`.
 #[derive(Debug, Default, Serialize)]
 pub struct Report {
@@ -63,10 +66,8 @@ pub fn solve<T: Scalar>(
         Ok(matching) => matching,
         Err(row) => {
             let cause = format!("the matrix is singular whatever its values: no column is left for row {}", row + 1);
-            return Ok((
-                Vec::new(),
-                Report { failure: Some(TextError::new(cause, "look for an empty row or column")), ..report },
-            ));
+            report.failure = Some(TextError::new(cause, "look for an empty row or column"));
+            return Ok((Vec::new(), report));
         }
     };
     report.check_s = start.elapsed().as_secs_f64();
@@ -107,20 +108,17 @@ fn reduce<T: Scalar>(
 ) -> (Vec<T>, Outcome) {
     let (a, size) = (session.a, b.len());
     let even: Vec<f64> = (0..size).map(|row| unit(a.row(row).map(|entry| entry.1))).collect();
-    let form =
-        Some(Extent::of(even.iter().copied())).filter(|spread| spread.max > UNEVEN * spread.min).map(
-            |_| match settings.method {
-                Method::Cg => {
-                    let root: Vec<f64> = even.iter().map(|factor| factor.sqrt()).collect();
-                    Scaled::new(a, root.clone(), root)
-                }
-                _ => Scaled::new(a, even.clone(), vec![1.0; size]),
-            },
-        );
+    let spread = Extent::of(even.iter().copied());
+    let form = (spread.max > UNEVEN * spread.min).then(|| match settings.method {
+        Method::Cg => {
+            let root: Vec<f64> = even.iter().map(|factor| factor.sqrt()).collect();
+            Scaled::new(a, root.clone(), root)
+        }
+        _ => Scaled::new(a, even.clone(), vec![1.0; size]),
+    });
     let times = |vector: &[T], factors: Option<&Vec<f64>>| -> Vec<T> {
-        (0..size)
-            .map(|k| vector.get(k).map_or(T::ZERO, |&entry| entry * factors.map_or(1.0, |factors| factors[k])))
-            .collect()
+        let factor = |k: usize| factors.map_or(1.0, |factors| factors[k]);
+        (0..size).map(|k| vector.get(k).map_or(T::ZERO, |&entry| entry * factor(k))).collect()
     };
     let share = |r: &[T], factors| {
         Some(norm(&times(r, factors))).filter(|&left| left != 0.0).map_or(0.0, |left| left / norm(&times(b, factors)))
@@ -136,7 +134,7 @@ fn reduce<T: Scalar>(
         let (plain, weighed) = (share(&r, None), form.as_ref().map_or(0.0, |_| share(&r, Some(&even))));
         let excess = plain.max(weighed) / settings.tolerance;
         if outcome == Outcome::Converged && excess > 1.0 && monitor.residual > 0.0 {
-            monitor.tolerance = 0.5 * monitor.relative_residual() / excess;
+            monitor.tolerance = OVERSHOOT * monitor.relative_residual() / excess;
             continue;
         }
         // CG cannot weigh the rows fully, and its floor may come before the small ones are solved.
@@ -151,6 +149,7 @@ fn reduce<T: Scalar>(
 }
 
 fn admit<T: Scalar>(a: &Matrix<T>, b: &[T], geometry: &Coarsening, settings: &Settings) -> Result<(), TextError> {
+    use Preconditioner::{Multigrid, Sai2, SaiMc, VertexMultigrid};
     let refuse = |message: String, remedy: &str| Err(TextError::new(message, remedy));
     if let Err((key, wanted)) = settings.check() {
         return refuse(format!("{key} is out of range"), &format!("give {wanted}"));
@@ -165,11 +164,8 @@ fn admit<T: Scalar>(a: &Matrix<T>, b: &[T], geometry: &Coarsening, settings: &Se
         _ if settings.method == Method::Cg && !a.is_hermitian() => {
             refuse("cg needs a symmetric or Hermitian matrix".into(), "use bicgstab, fgmres or auto")
         }
-        Preconditioner::Multigrid if !matches!(geometry, Coarsening::Algebraic) => Ok(()),
-        needy @ (Preconditioner::Multigrid
-        | Preconditioner::Sai2
-        | Preconditioner::SaiMc
-        | Preconditioner::VertexMultigrid) => {
+        Multigrid if !matches!(geometry, Coarsening::Algebraic) => Ok(()),
+        needy @ (Multigrid | Sai2 | SaiMc | VertexMultigrid) => {
             refuse(format!("{} needs a mesh, and a matrix has none", needy.word()), "use amg or auto")
         }
         _ => Ok(()),
@@ -181,17 +177,17 @@ fn unsolved(report: &Report, outcome: Outcome, settings: &Settings) -> TextError
     let solver = format!("{} with {}", report.method.word(), report.preconditioner.word());
     let message =
         format!("{solver} {how} at a residual of {:.2e} after {} iterations", report.residual, report.iterations);
-    match (report.preconditioner, settings.preconditioner) {
+    let remedy = match (report.preconditioner, settings.preconditioner) {
         _ if settings.method == Method::Cg => {
-            TextError::new(message, "cg needs a positive definite matrix with rows of like size; try the method auto")
+            "cg needs a positive definite matrix with rows of like size; try the method auto"
         }
         (Preconditioner::Lu, _) if outcome != Outcome::OutOfIterations => {
-            TextError::new(format!("{SINGULAR}: {message}"), TIE_DOWN)
+            return TextError::new(format!("{SINGULAR}: {message}"), TIE_DOWN);
         }
-        (_, Preconditioner::Auto) => TextError::new(
-            message,
-            "allow more iterations, or try gmslr with a higher rank or a shift; the matrix may also be singular",
-        ),
-        _ => TextError::new(message, "try the preconditioner auto, or allow more iterations"),
-    }
+        (_, Preconditioner::Auto) => {
+            "allow more iterations, or try gmslr with a higher rank or a shift; the matrix may also be singular"
+        }
+        _ => "try the preconditioner auto, or allow more iterations",
+    };
+    TextError::new(message, remedy)
 }

@@ -27,54 +27,44 @@ pub fn diagonal<T: Scalar>(a: &Matrix<T>) -> Vec<T> {
 }
 
 pub fn on_pattern<T: Scalar>(a: &Matrix<T>) -> Matrix<T> {
-    Matrix::from_rows(
-        (a.rows(), a.rows()),
-        || Fit::new(a),
-        |fit, row, entries| {
-            // A dense row would cost the cube of its length, so it keeps its largest entries.
-            entries.extend(a.row(row));
-            if entries.len() > LONGEST {
-                entries.sort_by(|a, b| b.1.square().total_cmp(&a.1.square()));
-            }
-            fit.start(row);
-            entries
-                .drain(..)
-                .take(LONGEST)
-                .filter(|entry| entry.0 as usize != row)
-                .for_each(|(column, _)| fit.take(column));
-            fit.solve(entries);
-        },
-    )
+    let workspace = || Fit::new(a);
+    Matrix::from_rows((a.rows(), a.rows()), workspace, |fit, row, entries| {
+        // A dense row would cost the cube of its length, so it keeps its largest entries.
+        entries.extend(a.row(row));
+        if entries.len() > LONGEST {
+            entries.sort_by(|a, b| b.1.square().total_cmp(&a.1.square()));
+        }
+        fit.start(row);
+        let others = entries.drain(..).take(LONGEST).filter(|entry| entry.0 as usize != row);
+        others.for_each(|(column, _)| fit.take(column));
+        fit.solve(entries);
+    })
 }
 
 pub fn adaptive<T: Scalar>(a: &Matrix<T>, epsilon: f64) -> Matrix<T> {
     let (transposed, squares) = (a.transposed(), (0..a.rows()).map(|row| square(a, row)).collect::<Vec<_>>());
-    Matrix::from_rows(
-        (a.rows(), a.rows()),
-        || (Fit::new(a), Gather::new(a.rows())),
-        |(fit, gather), row, entries| {
-            fit.start(row);
-            while fit.square() >= epsilon * epsilon && fit.pattern.len() < LONGEST {
-                // Row j alone would take |r · aⱼ|² / ‖aⱼ‖² off ‖r‖².
-                for &(column, residual) in &fit.residual {
-                    transposed
-                        .row(column as usize)
-                        .for_each(|(other, value)| gather.add(entries, other, residual * value.conj()));
-                }
-                let untried = entries.drain(..).filter(|(other, _)| !fit.tried.contains(other));
-                let mut gains: Vec<_> =
-                    untried.map(|(other, along)| (along.square() / squares[other as usize], other)).collect();
-                let mean = gains.iter().map(|gain| gain.0).sum::<f64>() / gains.len() as f64;
-                gains.retain(|gain| gain.0 >= (1.0 - TIE) * mean && gain.0 > LEAST_GAIN);
-                gains.sort_by(|a, b| b.0.total_cmp(&a.0));
-                if gains.is_empty() {
-                    break;
-                }
-                gains.into_iter().take(STEP).for_each(|(_, other)| fit.take(other));
+    let workspace = || (Fit::new(a), Gather::new(a.rows()));
+    Matrix::from_rows((a.rows(), a.rows()), workspace, |(fit, gather), row, entries| {
+        fit.start(row);
+        while fit.square() >= epsilon * epsilon && fit.pattern.len() < LONGEST {
+            // Row j alone would take |r · aⱼ|² / ‖aⱼ‖² off ‖r‖².
+            for &(column, residual) in &fit.residual {
+                let others = transposed.row(column as usize);
+                others.for_each(|(other, value)| gather.add(entries, other, residual * value.conj()));
             }
-            fit.solve(entries);
-        },
-    )
+            let untried = entries.drain(..).filter(|(other, _)| !fit.tried.contains(other));
+            let mut gains: Vec<_> =
+                untried.map(|(other, along)| (along.square() / squares[other as usize], other)).collect();
+            let mean = gains.iter().map(|gain| gain.0).sum::<f64>() / gains.len() as f64;
+            gains.retain(|gain| gain.0 >= (1.0 - TIE) * mean && gain.0 > LEAST_GAIN);
+            gains.sort_by(|a, b| b.0.total_cmp(&a.0));
+            if gains.is_empty() {
+                break;
+            }
+            gains.into_iter().take(STEP).for_each(|(_, other)| fit.take(other));
+        }
+        fit.solve(entries);
+    })
 }
 
 fn square<T: Scalar>(a: &Matrix<T>, row: usize) -> f64 {

@@ -95,11 +95,8 @@ impl Spanning {
                 distributed: std::mem::replace(&mut distributed, next),
             });
         }
-        let gathered = Gathered::new(
-            &distributed,
-            geometry,
-            &Settings { aggressive: settings.aggressive && levels.is_empty(), ..settings.clone() },
-        );
+        let aggressive = settings.aggressive && levels.is_empty();
+        let gathered = Gathered::new(&distributed, geometry, &Settings { aggressive, ..settings.clone() });
         let total = |count: fn(&Level) -> usize| levels.iter().map(count).sum::<usize>() as f64;
         let [stored, entries, last, last_density] = ranks.sums([
             total(|level| level.smoother.nonzeros()),

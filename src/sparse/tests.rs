@@ -16,15 +16,12 @@ fn lattice<T: Scalar>(side: usize, flow: f64, diagonal: T) -> Matrix<T> {
     let (mut rng, mut triplets) = (Rng::with_seed(61), Vec::new());
     for point in 0..side * side {
         triplets.push((point, point, diagonal));
-        for next in [(point % side + 1 < side).then_some(point + 1), (point / side + 1 < side).then_some(point + side)]
-            .into_iter()
-            .flatten()
-        {
-            let [there, back] = [0.5 + rng.f64(); 2];
-            triplets.extend(
-                [(point, point, there), (point, next, -there), (next, next, back + flow), (next, point, -back - flow)]
-                    .map(|(i, j, value)| (i, j, value.into())),
-            );
+        let right = (point % side + 1 < side).then_some(point + 1);
+        let above = (point / side + 1 < side).then_some(point + side);
+        for next in right.into_iter().chain(above) {
+            let conductance = 0.5 + rng.f64();
+            let [there, back]: [T; 2] = [conductance, conductance + flow].map(Into::into);
+            triplets.extend([(point, point, there), (point, next, -there), (next, next, back), (next, point, -back)]);
         }
     }
     Matrix::from_triplets((side * side, side * side), triplets)
@@ -98,7 +95,7 @@ fn a_cycle_has_the_error_propagation_of_its_formula() {
         let smoothed = (0..pre).fold(correction, |product, _| product * step(&|i, j| j <= i));
         (0..post).fold(smoothed, |product, _| step(&|i, j| j >= i) * product)
     };
-    for (smoother, cycle, counts) in [
+    for (smoother, cycle, counts @ [pre_smoothing, post_smoothing]) in [
         (Smoother::Jacobi, Cycle::V, [1, 1]),
         (Smoother::Jacobi, Cycle::W, [2, 1]),
         (Smoother::GaussSeidel, Cycle::V, [1, 1]),
@@ -108,15 +105,9 @@ fn a_cycle_has_the_error_propagation_of_its_formula() {
         let middle = propagation(&(p.transpose() * &fine * &p), &q, &Mat::zeros(4, 4), smoother, counts);
         let expected =
             propagation(&fine, &p, &if cycle == Cycle::W { &middle * &middle } else { middle }, smoother, counts);
-        let settings = Settings {
-            smoother,
-            cycle,
-            pre_smoothing: counts[0],
-            post_smoothing: counts[1],
-            ..with(Preconditioner::Multigrid)
-        };
-        let found = Mat::<f64>::identity(16, 16)
-            - unfolded(&a, &Coarsening::Given(vec![pairs(16), pairs(8)]), &settings) * &fine;
+        let settings = Settings { smoother, cycle, pre_smoothing, post_smoothing, ..with(Preconditioner::Multigrid) };
+        let inverse = unfolded(&a, &Coarsening::Given(vec![pairs(16), pairs(8)]), &settings);
+        let found = Mat::<f64>::identity(16, 16) - inverse * &fine;
         assert!((found - expected).norm_max() < 1e-12, "{smoother:?} {cycle:?}");
     }
 }
@@ -124,16 +115,11 @@ fn a_cycle_has_the_error_propagation_of_its_formula() {
 #[test]
 fn with_nothing_dropped_and_full_rank_ilut_and_gmslr_are_the_inverse() {
     let a = lattice(9, 0.5, -0.7);
+    let exact = Settings { drop_tolerance: Some(0.0), rank: 81, inner_iterations: 1, ..Settings::default() };
     for (preconditioner, levels) in
         [(Preconditioner::Ilut, 1), (Preconditioner::Lu, 1), (Preconditioner::Gmslr, 2), (Preconditioner::Gmslr, 4)]
     {
-        let settings = Settings {
-            drop_tolerance: Some(0.0),
-            levels: Some(levels),
-            rank: 81,
-            inner_iterations: 1,
-            ..with(preconditioner)
-        };
+        let settings = Settings { preconditioner, levels: Some(levels), ..exact.clone() };
         let product = unfolded(&a, &Coarsening::Algebraic, &settings) * dense(&a);
         assert!((product - Mat::<f64>::identity(81, 81)).norm_max() < 1e-7, "{preconditioner:?} {levels}");
     }
@@ -173,11 +159,8 @@ fn the_matching_has_the_greatest_product_and_scales_it_to_one() {
         let product =
             |a: &Mat<f64>| (0..6).map(|column| a[(matching.rows[column] as usize, column)].abs()).product::<f64>();
         let scaled = dense(&a.scaled(&matching.row_scales, &matching.column_scales));
-        assert!(
-            (product(&dense(&a)) / greatest - 1.0).abs() < 1e-12
-                && (product(&scaled) - 1.0).abs() < 1e-12
-                && scaled.norm_max() < 1.0 + 1e-12
-        );
+        assert!((product(&dense(&a)) / greatest - 1.0).abs() < 1e-12);
+        assert!((product(&scaled) - 1.0).abs() < 1e-12 && scaled.norm_max() < 1.0 + 1e-12);
     }
     assert!((30..270).contains(&singular));
 }
@@ -185,16 +168,12 @@ fn the_matching_has_the_greatest_product_and_scales_it_to_one() {
 fn all_find_the_solution<T: Scalar>(unsymmetric: Matrix<T>, hermitian: Matrix<T>) {
     let needs_mesh =
         [Preconditioner::Sai2, Preconditioner::SaiMc, Preconditioner::Multigrid, Preconditioner::VertexMultigrid];
-    let preconditioners = Preconditioner::WORDS
-        .iter()
-        .map(|&(_, word)| with(word))
-        .filter(|settings| !needs_mesh.contains(&settings.preconditioner));
+    let preconditioners = Preconditioner::WORDS.iter().map(|&(_, word)| with(word));
+    let preconditioners = preconditioners.filter(|settings| !needs_mesh.contains(&settings.preconditioner));
     let smoothers = Smoother::WORDS.iter().map(|&(_, smoother)| Settings { smoother, ..with(Preconditioner::Amg) });
     for settings in preconditioners.chain(smoothers).chain([Settings { shift: 0.05, ..with(Preconditioner::Gmslr) }]) {
-        for &(_, method) in Method::WORDS
-            .iter()
-            .filter(|&&(_, method)| method != Method::Richardson || settings.preconditioner == Preconditioner::Amg)
-        {
+        let suits = |method| method != Method::Richardson || settings.preconditioner == Preconditioner::Amg;
+        for &(_, method) in Method::WORDS.iter().filter(|word| suits(word.1)) {
             let a = if method == Method::Cg { &hermitian } else { &unsymmetric };
             let (report, error) = recover(a.clone(), &Settings { method, tolerance: 1e-11, ..settings.clone() });
             assert!(report.failure.is_none() && error < 1e-8, "{settings:?} {report:?} {error}");
@@ -205,29 +184,22 @@ fn all_find_the_solution<T: Scalar>(unsymmetric: Matrix<T>, hermitian: Matrix<T>
 #[test]
 fn every_method_preconditioner_and_smoother_finds_the_solution_in_real_and_complex_numbers() {
     all_find_the_solution(lattice(16, 0.5, 0.2), lattice(16, 0.0, 0.2));
-    let turned = lattice(16, 0.0, 0.2)
-        .triplets()
-        .map(|(i, j, value)| (i, j, Complex64::from_polar(value, 0.01 * (i as f64 - j as f64))))
-        .collect::<Vec<_>>();
-    all_find_the_solution(lattice(16, 0.5, Complex64::new(0.2, 0.3)), Matrix::from_triplets((256, 256), turned));
+    let turn = |(i, j, value)| (i, j, Complex64::from_polar(value, 0.01 * (i as f64 - j as f64)));
+    let turned = Matrix::from_triplets((256, 256), lattice(16, 0.0, 0.2).triplets().map(turn));
+    all_find_the_solution(lattice(16, 0.5, Complex64::new(0.2, 0.3)), turned);
 }
 
 #[test]
 fn amg_takes_as_many_iterations_at_any_size_on_any_threads() {
     let run = |side, threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let report = pool
-            .install(|| {
-                recover(lattice(side, 0.0, 1e-4), &Settings { assume_nonsingular: true, ..Settings::default() })
-            })
-            .0;
+        let settings = Settings { assume_nonsingular: true, ..Settings::default() };
+        let (report, _) = pool.install(|| recover(lattice(side, 0.0, 1e-4), &settings));
         (report.preconditioner, report.iterations, report.residual)
     };
     let (small, large) = (run(32, 1), run(256, 1));
-    assert!(
-        large.0 == Preconditioner::Amg && large.1 <= small.1 + 2 && large.1 <= 10 && large == run(256, 3),
-        "{small:?} {large:?}"
-    );
+    assert!(large.0 == Preconditioner::Amg && large.1 <= small.1 + 2 && large.1 <= 10, "{small:?} {large:?}");
+    assert_eq!(large, run(256, 3));
 }
 
 #[test]
@@ -250,30 +222,17 @@ fn auto_solves_matrices_with_no_diagonal_and_wild_scales() {
 fn large_rows_do_not_hide_small_ones() {
     // −u″ = 0 between 1 and 0, with the ends held by a penalty, or by rows far smaller than the rest.
     for (end, inner, method) in [(1e30, 1.0, Method::Auto), (1e8, 1.0, Method::Cg), (1.0, 2e14, Method::Auto)] {
-        let stencil = |k: usize| {
-            if k.is_multiple_of(299) {
-                vec![(k, k, end)]
-            } else {
-                vec![(k, k - 1, -inner), (k, k, 2.0 * inner), (k, k + 1, -inner)]
-            }
+        let stencil = |k: usize| match k {
+            0 | 299 => vec![(k, k, end)],
+            _ => vec![(k, k - 1, -inner), (k, k, 2.0 * inner), (k, k + 1, -inner)],
         };
         let coupled = [(0, 1, -1.0), (299, 298, -1.0)].into_iter().filter(|_| inner == 1.0);
-        let (a, b) = (
-            Matrix::from_triplets((300, 300), (0..300).flat_map(stencil).chain(coupled)),
-            (0..300).map(|k| f64::from(k == 0) * end),
-        );
+        let a = Arc::new(Matrix::from_triplets((300, 300), (0..300).flat_map(stencil).chain(coupled)));
+        let b: Vec<_> = (0..300).map(|k| f64::from(k == 0) * end).collect();
         let preconditioner = if method == Method::Cg { Preconditioner::Jacobi } else { Preconditioner::Auto };
-        let (x, report) = solve(
-            &Arc::new(a),
-            &b.collect::<Vec<_>>(),
-            &Coarsening::Algebraic,
-            &Settings { method, ..with(preconditioner) },
-        )
-        .unwrap();
-        assert!(
-            report.failure.is_none() && (0..300).all(|k| (x[k] - 1.0 + k as f64 / 299.0).abs() < 1e-5),
-            "{end}: {report:?}"
-        );
+        let (x, report) = solve(&a, &b, &Coarsening::Algebraic, &Settings { method, ..with(preconditioner) }).unwrap();
+        let is_linear = (0..300).all(|k| (x[k] - 1.0 + k as f64 / 299.0).abs() < 1e-5);
+        assert!(report.failure.is_none() && is_linear, "{end}: {report:?}");
     }
 }
 

@@ -61,23 +61,19 @@ impl<'a> Mail<'a> {
         let lengths: Vec<_> = self.parcels.iter().map(|parcel| parcel.bytes.len() as u64).collect();
         let lengths = group.link.all_to_all(&lengths).into_iter();
         let mut received: Vec<_> = lengths.map(|length| Parcel { bytes: vec![0; length as usize], taken: 0 }).collect();
-        let sends = self.parcels.iter().map(|parcel| &parcel.bytes[..]).enumerate();
+        let sends = self.parcels.iter().map(|parcel| &parcel.bytes[..]).enumerate().filter(|send| !send.1.is_empty());
         let receives = received.iter_mut().map(|parcel| &mut parcel.bytes[..]).enumerate();
-        self.ranks.exchange(
-            &sends.filter(|send| !send.1.is_empty()).collect::<Vec<_>>(),
-            &mut receives.filter(|receive| !receive.1.is_empty()).collect::<Vec<_>>(),
-            &mut || (),
-        );
+        let mut receives: Vec<_> = receives.filter(|receive| !receive.1.is_empty()).collect();
+        self.ranks.exchange(&sends.collect::<Vec<_>>(), &mut receives, &mut || ());
         received[group.rank] = own;
         received
     }
 
     /// The same as one parcel, in the order of the ranks.
     pub fn deliver(self) -> Parcel {
-        let joined = self.deliver_apart().into_iter().reduce(|mut all, next| {
-            all.put_all(&next.bytes);
-            all
-        });
-        joined.unwrap_or_default()
+        let mut parcels = self.deliver_apart().into_iter();
+        let mut all = parcels.next().unwrap_or_default();
+        parcels.for_each(|next| all.bytes.extend(next.bytes));
+        all
     }
 }

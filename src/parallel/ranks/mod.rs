@@ -21,7 +21,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut};
 pub use launch::{launch, launched_as};
 pub use mail::{Mail, Parcel};
-pub use route::Route;
+pub use route::{Route, distinct};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

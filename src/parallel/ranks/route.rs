@@ -18,11 +18,9 @@ pub struct Route {
 
 impl Route {
     /// Brings this rank those of the `wanted` positions that another is the `owner` of.
-    pub fn asking(ranks: &Ranks, mut wanted: Vec<u32>, owner: impl Fn(u32) -> usize) -> Self {
-        wanted.sort_unstable();
-        wanted.dedup();
+    pub fn asking(ranks: &Ranks, wanted: Vec<u32>, owner: impl Fn(u32) -> usize) -> Self {
         let (mut mail, mut receives) = (Mail::new(ranks), vec![Vec::new(); ranks.size()]);
-        wanted.into_iter().for_each(|position| receives[owner(position)].push(position));
+        distinct(wanted).into_iter().for_each(|position| receives[owner(position)].push(position));
         receives[ranks.rank()].clear();
         receives.iter().enumerate().for_each(|(rank, positions)| _ = mail.to(rank).put_all(positions));
         let sends = mail.deliver_apart().into_iter().map(|parcel| parcel.rest()).collect();
@@ -78,6 +76,14 @@ impl Route {
             items[span(position)].copy_from_slice(arrived);
         }
     }
+}
+
+/// Each of `items` once, in ascending order.
+pub fn distinct(items: impl IntoIterator<Item = u32>) -> Vec<u32> {
+    let mut items = Vec::from_iter(items);
+    items.sort_unstable();
+    items.dedup();
+    items
 }
 
 fn parts<'a>(lists: &'a Lists, within: &'a Option<Range<u32>>) -> impl Iterator<Item = (usize, &'a [u32])> + Clone {

@@ -9,6 +9,9 @@ use crate::sparse::rows::{Rows, Sum};
 /// The weights that a fine point keeps.
 const MOST_WEIGHTS: usize = 4;
 
+/// Those are not scaled up by this much, since they then mostly cancel one another.
+const LARGEST_RESCALING: f64 = 4.0;
+
 /// Stüben's interpolation in passes: a fine point takes the rows of those strong neighbours that have theirs.
 pub fn in_passes<T: Scalar>(a: &Matrix<T>, strong: &Lists, Coarse { numbers, count }: &Coarse) -> Matrix<T> {
     // For each point, the place of its row among those that are done.
@@ -46,7 +49,7 @@ pub fn in_passes<T: Scalar>(a: &Matrix<T>, strong: &Lists, Coarse { numbers, cou
     }
     Matrix::from_fn((a.rows(), *count), |point, entries| {
         if places[point] != FINE {
-            entries.extend(rows.row(places[point] as usize).map(|(column, weight)| (column, T::from(weight))));
+            entries.extend(rows.row(places[point] as usize).map(|(column, weight)| (column, weight.into())));
         }
     })
 }
@@ -54,26 +57,18 @@ pub fn in_passes<T: Scalar>(a: &Matrix<T>, strong: &Lists, Coarse { numbers, cou
 /// The extended+i interpolation of De Sterck, Falgout, Nolting and Yang.
 pub fn extended<T: Scalar>(a: &Matrix<T>, strong: &Lists, Coarse { numbers, count }: &Coarse) -> Matrix<T> {
     let is_coarse = |&other: &u32| (other, numbers[other as usize] != FINE);
-    let interpolation = Interpolation {
-        a,
-        strong,
-        coarse: &select(a.rows(), strong.columns.len(), |row| strong.columns(row).iter().map(is_coarse)),
-    };
-    Matrix::from_rows(
-        (a.rows(), *count),
-        || Sum::new(a.rows()),
-        |sum, row, weights: &mut Entries<T>| {
-            if numbers[row] != FINE {
-                return weights.push((numbers[row], T::ONE));
-            }
-            interpolation.weigh(row, sum);
-            let factor = Some(-1.0 / *sum.at(row as u32)).filter(|factor| factor.is_finite()).unwrap_or(0.0);
-            weights.extend(
-                sum.entries().skip(1).map(|(point, coupling)| (numbers[point as usize], (factor * coupling).into())),
-            );
-            truncate(weights);
-        },
-    )
+    let coarse = select(a.rows(), strong.columns.len(), |row| strong.columns(row).iter().map(is_coarse));
+    let (interpolation, workspace) = (Interpolation { a, strong, coarse: &coarse }, || Sum::new(a.rows()));
+    Matrix::from_rows((a.rows(), *count), workspace, |sum, row, weights: &mut Entries<T>| {
+        if numbers[row] != FINE {
+            return weights.push((numbers[row], T::ONE));
+        }
+        interpolation.weigh(row, sum);
+        let factor = Some(-1.0 / *sum.at(row as u32)).filter(|factor| factor.is_finite()).unwrap_or(0.0);
+        let couplings = sum.entries().skip(1);
+        weights.extend(couplings.map(|(point, coupling)| (numbers[point as usize], (factor * coupling).into())));
+        truncate(weights);
+    })
 }
 
 struct Interpolation<'a, T> {
@@ -93,10 +88,8 @@ impl<T: Scalar> Interpolation<'_, T> {
         sum.add([(own, 0.0)].into_iter().chain(unweighted(own)));
         if strong.len() > self.coarse.columns(row).len() {
             let mut coarse = self.coarse.columns(row).iter().peekable();
-            strong
-                .iter()
-                .filter(|&near| coarse.next_if_eq(&near).is_none())
-                .for_each(|&near| sum.add(unweighted(near)));
+            let fine = strong.iter().filter(|&near| coarse.next_if_eq(&near).is_none());
+            fine.for_each(|&near| sum.add(unweighted(near)));
         }
         let mut next = 0;
         for (near, value) in self.a.row(row) {
@@ -134,7 +127,7 @@ fn truncate<T: Scalar>(weights: &mut Entries<T>) {
             weights.swap(kept, largest.unwrap_or(kept));
         }
         weights.truncate(MOST_WEIGHTS);
-        let factor = Some(whole / sum(weights)).filter(|factor| (0.0..4.0).contains(factor)).unwrap_or(1.0);
-        weights.iter_mut().for_each(|weight| weight.1 = weight.1 * factor);
+        let factor = Some(whole / sum(weights)).filter(|factor| (0.0..LARGEST_RESCALING).contains(factor));
+        weights.iter_mut().for_each(|weight| weight.1 = weight.1 * factor.unwrap_or(1.0));
     }
 }

@@ -29,9 +29,8 @@ pub fn split(strong: &Lists, kept: &[u32]) -> Coarse {
         let reaches = |&other: &u32| {
             is_coarse[other as usize] || strong.columns(other as usize).iter().any(|&next| is_coarse[next as usize])
         };
-        if dependants.columns(point).is_empty()
-            && (strong.columns(point).is_empty() || strong.columns(point).iter().any(reaches))
-        {
+        let needed = strong.columns(point);
+        if dependants.columns(point).is_empty() && (needed.is_empty() || needed.iter().any(reaches)) {
             continue;
         }
         is_coarse[point] = true;
@@ -40,7 +39,7 @@ pub fn split(strong: &Lists, kept: &[u32]) -> Coarse {
                 strong.columns(fine as usize).iter().for_each(|&other| queue.change(other, 1));
             }
         }
-        strong.columns(point).iter().for_each(|&other| queue.change(other, -1));
+        needed.iter().for_each(|&other| queue.change(other, -1));
     }
     let (mut numbers, mut count) = (vec![FINE; size], 0);
     for (number, _) in numbers.iter_mut().zip(is_coarse).filter(|(_, is_coarse)| *is_coarse) {
@@ -62,13 +61,10 @@ pub fn thin(strong: &Lists, Coarse { mut numbers, count }: Coarse) -> Coarse {
     }
     let mut kept = split(&paths, &[]);
     // One with no such neighbour has nothing else to stand for it.
-    for (_, number) in kept
-        .numbers
-        .iter_mut()
-        .enumerate()
-        .filter(|(point, number)| **number == FINE && paths.columns(*point).is_empty())
-    {
-        (*number, kept.count) = (kept.count as u32, kept.count + 1);
+    for point in (0..count).filter(|&point| paths.columns(point).is_empty()) {
+        if kept.numbers[point] == FINE {
+            (kept.numbers[point], kept.count) = (kept.count as u32, kept.count + 1);
+        }
     }
     numbers.iter_mut().filter(|number| **number != FINE).for_each(|number| *number = kept.numbers[*number as usize]);
     Coarse { numbers, count: kept.count }

@@ -45,9 +45,8 @@ fn every_form_reads_right_however_it_was_saved() {
             (0..real.len()).map(|k| Complex64::new(real[k], *imaginary.get(k).unwrap_or(&0.0))).collect();
         let windows = format!("\u{feff}{}\r\n", text.replace('\n', "\r\n"));
         let wide = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for bytes in
-            [gzipped(text.as_bytes()), text.replace('\n', "\r").into(), text.clone().into(), windows.into(), wide]
-        {
+        let macintosh = text.replace('\n', "\r").into();
+        for bytes in [gzipped(text.as_bytes()), macintosh, text.clone().into(), windows.into(), wide] {
             assert_eq!(dense(&bytes), expected, "{text}");
         }
     }
