@@ -175,22 +175,14 @@ impl Settings {
         let steps = "a whole number up to 100, and some smoothing before or after";
         let rules = [
             ("tolerance", is_fraction(self.tolerance), fraction),
-            (
-                "max_iterations",
-                (1..=1_000_000_000).contains(&self.max_iterations),
-                "a whole number from 1 to 1000000000",
-            ),
+            ("max_iterations", matches!(self.max_iterations, 1..=1_000_000_000), "a whole number from 1 to 1000000000"),
             ("restart", is_count(self.restart), count),
             ("pre_smoothing", self.pre_smoothing <= 100, steps),
             ("post_smoothing", self.post_smoothing <= 100 && self.pre_smoothing.max(self.post_smoothing) > 0, steps),
             ("epsilon", is_fraction(self.epsilon), fraction),
             ("damping", is_fraction(self.damping / 2.0), "a number above 0 and below 2"),
-            (
-                "drop_tolerance",
-                self.drop_tolerance.is_none_or(|share| (0.0..1.0).contains(&share)),
-                "a number from 0 to below 1",
-            ),
-            ("levels", self.levels.is_none_or(|levels| (1..=20).contains(&levels)), "a whole number from 1 to 20"),
+            ("drop_tolerance", matches!(self.drop_tolerance, None | Some(0.0..1.0)), "a number from 0 to below 1"),
+            ("levels", matches!(self.levels, None | Some(1..=20)), "a whole number from 1 to 20"),
             ("rank", self.rank <= 1000, "a whole number up to 1000"),
             ("shift", (0.0..=1.0).contains(&self.shift), "a number from 0 to 1"),
             ("inner_iterations", is_count(self.inner_iterations), count),
@@ -212,10 +204,8 @@ impl Settings {
 
     /// Whether it is one of the cycles over a mesh's own levels, or starts with one.
     pub(crate) fn is_geometric(&self) -> bool {
-        matches!(
-            self.preconditioner,
-            Preconditioner::Auto | Preconditioner::Multigrid | Preconditioner::VertexMultigrid
-        )
+        use Preconditioner::{Auto, Multigrid, VertexMultigrid};
+        matches!(self.preconditioner, Auto | Multigrid | VertexMultigrid)
     }
 
     /// Otherwise the first rank gathers the whole matrix, and applies the preconditioner alone.

@@ -1,6 +1,5 @@
 //! Solving a sparse system.
 
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -18,10 +17,12 @@ pub struct Matrix {
     geometry: Coarsening,
 }
 
+type Shared<T> = Arc<sparse::Matrix<T>>;
+
 #[derive(Clone, Debug)]
 enum Entries {
-    Real(Arc<sparse::Matrix<f64>>),
-    Complex(Arc<sparse::Matrix<Complex64>>),
+    Real(Shared<f64>),
+    Complex(Shared<Complex64>),
 }
 
 /// The result of a solve that succeeded.
@@ -44,20 +45,17 @@ pub struct Solution<T> {
     pub density: f64,
 }
 
-fn checked<T: Scalar>(shape: (usize, usize), triplets: &[(usize, usize, T)]) -> Result<Arc<sparse::Matrix<T>>, Error> {
+fn checked<T: Scalar>(shape: (usize, usize), triplets: &[(usize, usize, T)]) -> Result<Shared<T>, Error> {
     if shape.0.max(shape.1) > i32::MAX as usize {
         return Err(Error::input(format!("the shape {shape:?} is too large"), "keep both sides below 2³¹"));
     }
-    match triplets
-        .iter()
-        .find(|(row, column, value)| *row >= shape.0 || *column >= shape.1 || !value.modulus().is_finite())
-    {
-        Some(entry) => Err(Error::input(
-            format!("the entry {entry:?} does not fit"),
-            format!("give a finite value, and indices from 0 within {shape:?}"),
-        )),
-        None => Ok(Arc::new(sparse::Matrix::from_triplets(shape, triplets.iter().copied()))),
+    let fits =
+        |&(row, column, value): &(usize, usize, T)| row < shape.0 && column < shape.1 && value.modulus().is_finite();
+    if let Some(entry) = triplets.iter().find(|entry| !fits(entry)) {
+        let remedy = format!("give a finite value, and indices from 0 within {shape:?}");
+        return Err(Error::input(format!("the entry {entry:?} does not fit"), remedy));
     }
+    Ok(Arc::new(sparse::Matrix::from_triplets(shape, triplets.iter().copied())))
 }
 
 impl Matrix {
@@ -77,17 +75,13 @@ impl Matrix {
 
     /// Reads a Matrix Market file, plain or gzipped.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::read(path.as_ref()).map_err(Error)
-    }
-
-    fn read(path: &Path) -> Result<Self, Failure> {
-        let content =
-            matrix_market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
+        let path = path.as_ref();
+        let content = matrix_market::load(path).map_err(Failure::market(path)).map_err(Error)?;
         let entries = match content.is_complex {
             true => market::matrix(content).map(Arc::new).map(Entries::Complex),
             false => market::matrix(content).map(Arc::new).map(Entries::Real),
         };
-        entries.map(Self::new).map_err(Failure::in_file(path))
+        entries.map(Self::new).map_err(Failure::in_file(path)).map_err(Error)
     }
 
     /// Its rows and columns.
@@ -102,12 +96,10 @@ impl Matrix {
     /// The restrictions are their transposes, and the coarse matrices the Galerkin products.
     pub fn with_prolongations(self, prolongations: &[Self]) -> Result<Self, Error> {
         let mut size = self.shape().0;
+        let remedy = "give a real one with a row for each unknown of its level";
         let levels = prolongations.iter().enumerate().map(|(number, prolongation)| match &prolongation.entries {
             Entries::Real(p) if p.rows() == std::mem::replace(&mut size, p.columns()) => Ok((**p).clone()),
-            _ => Err(Error::input(
-                format!("prolongation {number} does not fit"),
-                "give a real one with a row for each unknown of its level",
-            )),
+            _ => Err(Error::input(format!("prolongation {number} does not fit"), remedy)),
         });
         Ok(Self { geometry: Coarsening::Given(levels.collect::<Result<_, _>>()?), ..self })
     }
@@ -115,7 +107,7 @@ impl Matrix {
     /// Solves A x = b. A singular matrix is an error, even if there is a solution.
     pub fn solve(&self, b: &[f64], settings: &Settings) -> Result<Solution<f64>, Error> {
         match &self.entries {
-            Entries::Real(a) => self.solve_with(a, b, settings),
+            Entries::Real(a) => solve(a, b, &self.geometry, settings),
             Entries::Complex(_) => Err(Error::input("the matrix is complex".into(), "call solve_complex")),
         }
     }
@@ -123,22 +115,16 @@ impl Matrix {
     /// As [`Matrix::solve`], in complex arithmetic.
     pub fn solve_complex(&self, b: &[Complex64], settings: &Settings) -> Result<Solution<Complex64>, Error> {
         match &self.entries {
-            Entries::Real(a) => self.solve_with(&Arc::new(a.map(Complex64::from)), b, settings),
-            Entries::Complex(a) => self.solve_with(a, b, settings),
+            Entries::Real(a) => solve(&Arc::new(a.map(Complex64::from)), b, &self.geometry, settings),
+            Entries::Complex(a) => solve(a, b, &self.geometry, settings),
         }
     }
+}
 
-    fn solve_with<T: Scalar>(
-        &self,
-        a: &Arc<sparse::Matrix<T>>,
-        b: &[T],
-        settings: &Settings,
-    ) -> Result<Solution<T>, Error> {
-        let (x, report) =
-            sparse::solve(a, b, &self.geometry, settings).map_err(|fault| Error::input(fault.message, fault.remedy))?;
-        let sparse::Report { method, preconditioner, iterations, residual, rate, density, failure, .. } = report;
-        failure.map_or(Ok(Solution { x, method, preconditioner, iterations, residual, rate, density }), |fault| {
-            Err(Error(Failure::unsolvable(fault)))
-        })
-    }
+fn solve<T: Scalar>(a: &Shared<T>, b: &[T], geometry: &Coarsening, settings: &Settings) -> Result<Solution<T>, Error> {
+    let (x, report) =
+        sparse::solve(a, b, geometry, settings).map_err(|fault| Error::input(fault.message, fault.remedy))?;
+    let sparse::Report { method, preconditioner, iterations, residual, rate, density, failure, .. } = report;
+    let solution = Solution { x, method, preconditioner, iterations, residual, rate, density };
+    failure.map_or(Ok(solution), |fault| Err(Error(Failure::unsolvable(fault))))
 }

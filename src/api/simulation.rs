@@ -5,8 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Case, Error};
-use crate::case;
-use crate::simulation::{self};
+use crate::{case, simulation};
 
 /// A case on its way from the initial state to the end.
 pub struct Simulation {
@@ -116,22 +115,15 @@ impl Simulation {
     /// The solution at a point of the domain, to second order.
     pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
         let domain = &self.case.domain;
-        let inside = domain
-            .admit(point)
-            .ok_or_else(|| Error::input(format!("{point:?} is outside the domain"), domain.advice()))?;
-        Ok(self.model.value_at(&inside))
+        let outside = || Error::input(format!("{point:?} is outside the domain"), domain.advice());
+        Ok(self.model.value_at(&domain.admit(point).ok_or_else(outside)?))
     }
 
     /// The range, the integral, the probes and the inflows.
     pub fn state(&mut self) -> Result<State, Error> {
         let simulation::Measures { u_min, u_max, integral, reading, .. } = self.model.measures().map_err(Error)?;
-        Ok(State {
-            u_min,
-            u_max,
-            integral,
-            probes: reading.probes.into_iter().collect(),
-            inflow: reading.inflow.into_iter().collect(),
-        })
+        let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
+        Ok(State { u_min, u_max, integral, probes, inflow })
     }
 
     /// A copy of every cell, in the order of a frame.
@@ -148,9 +140,7 @@ impl Simulation {
 
 impl fmt::Debug for Simulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Simulation")
-            .field("title", &self.case.title)
-            .field("time", &self.time())
-            .finish_non_exhaustive()
+        let (title, time) = (&self.case.title, &self.time());
+        f.debug_struct("Simulation").field("title", title).field("time", time).finish_non_exhaustive()
     }
 }

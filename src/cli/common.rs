@@ -82,10 +82,8 @@ impl<K: Keyword + Send + Sync> TypedValueParser for Words<K> {
 fn lanes(name: &str) -> Result<Simd, String> {
     let available = Simd::available();
     let names: Vec<_> = available.iter().map(|simd| simd.name()).collect();
-    available
-        .into_iter()
-        .find(|simd| simd.name().eq_ignore_ascii_case(name))
-        .ok_or(format!("this processor has {}", names.join(", ")))
+    let position = names.iter().position(|known| known.eq_ignore_ascii_case(name));
+    position.map(|k| available[k]).ok_or(format!("this processor has {}", names.join(", ")))
 }
 
 impl Manner {

@@ -1,7 +1,7 @@
 //! `saimc compare`.
 
 use clap::Args;
-use serde::Serialize;
+use serde_json::json;
 
 use super::Result;
 use super::common::{Common, keyword};
@@ -34,15 +34,6 @@ pub struct Options {
     max_iterations: u32,
 }
 
-#[derive(Serialize)]
-struct Report<'a> {
-    format: u32,
-    title: &'a str,
-    tolerance: f64,
-    steps: Vec<Comparison>,
-    levels: Vec<Deepening>,
-}
-
 pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     console.start_progress(None, "step");
     let last = options.steps.unwrap_or(u32::MAX);
@@ -50,9 +41,11 @@ pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     let levels = if options.preconditioners.contains(&Preconditioner::SaiMc) { deepen(case)? } else { Vec::new() };
     console.end_progress();
 
-    let report = Report { format: FORMAT, title: &case.title, tolerance: case.solver.linear.tolerance, steps, levels };
-    print(console, &report);
-    options.common.publish(console, "compare", &report, 3, &charts(&report.steps))
+    let (title, tolerance) = (&case.title, case.solver.linear.tolerance);
+    console.say(&format!("{}: BiCGStab to {tolerance:e}, or for gmslr FGMRES", printable(title)));
+    print(console, &steps, &levels);
+    let found = json!({ "format": FORMAT, "title": title, "tolerance": tolerance, "steps": steps, "levels": levels });
+    options.common.publish(console, "compare", &found, 3, &charts(&steps))
 }
 
 fn iterations(count: u32, converged: bool) -> String {
@@ -62,15 +55,12 @@ fn iterations(count: u32, converged: bool) -> String {
 /// The position of the last preconditioner that has rows to update.
 fn updated(steps: &[Comparison]) -> Option<usize> {
     let trials = &steps.first()?.trials;
-    trials
-        .iter()
-        .position(|trial| trial.preconditioner == "sai-mc")
-        .or(trials.iter().rposition(|trial| trial.rows_rebuilt > 0))
+    let multilevel = trials.iter().position(|trial| trial.preconditioner == "sai-mc");
+    multilevel.or(trials.iter().rposition(|trial| trial.rows_rebuilt > 0))
 }
 
-fn print(console: &Console, report: &Report<'_>) {
-    console.say(&format!("{}: BiCGStab to {:e}, or for gmslr FGMRES", printable(report.title), report.tolerance));
-    for steps in report.steps.chunks(COLUMNS) {
+fn print(console: &Console, steps: &[Comparison], levels: &[Deepening]) {
+    for steps in steps.chunks(COLUMNS) {
         let row = |name: &str, cell: &dyn Fn(&Comparison) -> String| {
             [name.to_owned()].into_iter().chain(steps.iter().map(cell)).collect()
         };
@@ -101,14 +91,13 @@ fn print(console: &Console, report: &Report<'_>) {
         }
         console.table("Each step's system, solved with each preconditioner", &rows);
     }
-    if report.levels.len() > 1 {
-        let heading = ["max_level", "cells", "iterations", "solve, ms"].map(String::from).to_vec();
-        let rows = report.levels.iter().map(|row| {
+    if levels.len() > 1 {
+        let mut rows = vec![["max_level", "cells", "iterations", "solve, ms"].map(String::from).to_vec()];
+        for row in levels {
             let iterations = iterations(row.iterations, row.converged);
-            vec![row.max_level.to_string(), row.cells.to_string(), iterations, milliseconds(row.solve_s)]
-        });
-        console
-            .table("sai-mc on one step, as the mesh deepens", &[heading].into_iter().chain(rows).collect::<Vec<_>>());
+            rows.push(vec![row.max_level.to_string(), row.cells.to_string(), iterations, milliseconds(row.solve_s)]);
+        }
+        console.table("sai-mc on one step, as the mesh deepens", &rows);
     }
 }
 

@@ -115,10 +115,8 @@ impl Console {
 fn deliver(content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let mut out = BufWriter::new(stdout());
     match content(&mut out).and_then(|()| out.flush()) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
-            Err(Failure::io("write to", Path::new("standard output"))(cause))
-        }
-        _ => Ok(()),
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.map_err(Failure::io("write to", Path::new("standard output"))),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use serde::Serialize;
+use serde_json::json;
 
 use super::Result;
 use super::common::Common;
@@ -10,7 +10,7 @@ use super::console::Console;
 use crate::case::{Case, short};
 use crate::output::FORMAT;
 use crate::output::chart::{Chart, Kind};
-use crate::study::{Quantity, Refinement, Run, converge};
+use crate::study::{Quantity, Refinement, converge};
 
 #[derive(Args)]
 pub struct Options {
@@ -27,15 +27,6 @@ pub struct Options {
 fn refinements() -> impl TypedValueParser<Value = Refinement> {
     PossibleValuesParser::new(["space", "time"])
         .map(|word| if word == "space" { Refinement::Space } else { Refinement::Time })
-}
-
-#[derive(Serialize)]
-struct Report<'a> {
-    format: u32,
-    title: &'a str,
-    refined: Refinement,
-    runs: Vec<Run>,
-    quantities: Vec<Quantity>,
 }
 
 pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
@@ -61,8 +52,9 @@ pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     let halved = if options.refinement == Refinement::Space { "cells" } else { "steps" };
     console.table(&format!("{}: the {halved} are halved from run to run", case.title), &rows);
 
-    let report = Report { format: FORMAT, title: &case.title, refined: options.refinement, runs, quantities };
+    let (title, refined) = (&case.title, options.refinement);
+    let found = json!({ "format": FORMAT, "title": title, "refined": refined, "runs": runs, "quantities": quantities });
     let labels = ["halvings", "error, or change from the run before"];
     let chart = Chart::new(Kind::Logarithmic, &format!("Halving the {halved}"), labels, series);
-    options.common.publish(console, "converge", &report, 1, &[chart])
+    options.common.publish(console, "converge", &found, 1, &[chart])
 }

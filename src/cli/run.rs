@@ -106,13 +106,9 @@ fn fallback(case: &Case, step: &Step) -> String {
 }
 
 fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
-    match options.export.zip(steps) {
-        Some((step, last)) if step > last => Err(Failure::Usage {
-            message: format!("--export {step}: the run ends with step {last}"),
-            remedy: format!("choose a step from 1 to {last}"),
-        }),
-        _ => Ok(()),
-    }
+    let Some((step, last)) = options.export.zip(steps).filter(|(step, last)| step > last) else { return Ok(()) };
+    let message = format!("--export {step}: the run ends with step {last}");
+    Err(Failure::Usage { message, remedy: format!("choose a step from 1 to {last}") })
 }
 
 impl Run<'_> {
@@ -184,21 +180,20 @@ impl Run<'_> {
         if step.step == 1 || step.step.is_multiple_of(every) || is_last {
             let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);
             let traffic = self.of_ranks([format!("{:.2}", step.imbalance), step.blocks_moved.to_string(), sent]);
-            self.console.say(
-                &(row([
-                    step.step.to_string(),
-                    if step.dt > 0.0 { short(step.time) } else { "steady".into() },
-                    step.cells.to_string(),
-                    step.max_level.to_string(),
-                    step.iterations.to_string(),
-                    format!("{:.1e}", step.residual),
-                    step.rows_added.to_string(),
-                    step.rows_dropped.to_string(),
-                    step.rows_recomputed.to_string(),
-                    milliseconds(step.update_s),
-                    milliseconds(step.solve_s),
-                ]) + &traffic),
-            );
+            let figures = row([
+                step.step.to_string(),
+                if step.dt > 0.0 { short(step.time) } else { "steady".into() },
+                step.cells.to_string(),
+                step.max_level.to_string(),
+                step.iterations.to_string(),
+                format!("{:.1e}", step.residual),
+                step.rows_added.to_string(),
+                step.rows_dropped.to_string(),
+                step.rows_recomputed.to_string(),
+                milliseconds(step.update_s),
+                milliseconds(step.solve_s),
+            ]);
+            self.console.say(&(figures + &traffic));
         }
     }
 
@@ -232,11 +227,8 @@ fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) 
         console.say(&format!("{solver}: updates {updates} ms, solves {solves} ms, the whole run {all} ms"));
     }
     console.say(&format!("The results are in {}.", folder.path.display()));
-    for (written, name, viewer) in
-        [(case.output.report, names::REPORT, "a browser"), (case.output.vtk, names::LISTING, "ParaView")]
-    {
-        if written {
-            console.say(&format!("Open {} in {viewer}.", folder.path.join(name).display()));
-        }
+    let files = [(case.output.report, names::REPORT, "a browser"), (case.output.vtk, names::LISTING, "ParaView")];
+    for (_, name, viewer) in files.into_iter().filter(|&(is_written, ..)| is_written) {
+        console.say(&format!("Open {} in {viewer}.", folder.path.join(name).display()));
     }
 }

@@ -1,6 +1,5 @@
 //! `saimc solve`.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -144,10 +143,8 @@ impl Options {
 
 pub fn run(options: &Options, console: &Console) -> Result<()> {
     if let Err((key, wanted)) = options.settings().check() {
-        return Err(Failure::Usage {
-            message: format!("--{} is out of range", key.replace('_', "-")),
-            remedy: format!("give {wanted}"),
-        });
+        let message = format!("--{} is out of range", key.replace('_', "-"));
+        return Err(Failure::Usage { message, remedy: format!("give {wanted}") });
     }
     let inputs: Vec<_> =
         [&options.matrix].into_iter().chain(&options.rhs).filter_map(|path| path.canonicalize().ok()).collect();
@@ -157,8 +154,7 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
         return Err(Failure::Usage { message, remedy: "name another file to write".into() });
     }
     let read = |path: &Path| {
-        let content =
-            matrix_market::read(File::open(path).map_err(Failure::io("read", path))?).map_err(Failure::market(path))?;
+        let content = matrix_market::load(path).map_err(Failure::market(path))?;
         content.warning.iter().for_each(|warning| console.alert("warning", &format!("{}: {warning}", path.display())));
         Ok::<_, Failure>(content)
     };

@@ -37,14 +37,13 @@ struct Report<'a> {
 
 pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
     console.start_progress(Some(options.preconditioners.len() as u32), "spectrum");
-    let found = spectra(case, &options.preconditioners, options.step, options.max_cells as usize, |done| {
-        console.progress(done)
-    })?;
+    let progress = |done| console.progress(done);
+    let found = spectra(case, &options.preconditioners, options.step, options.max_cells as usize, progress)?;
     console.end_progress();
     if found.lowered_by > 0 {
         let ([min, max], by, cells) = (found.levels, found.lowered_by, options.max_cells);
-        console
-            .alert("note", &format!("the levels were lowered by {by}, to {min} to {max}, to fit --max-cells {cells}"));
+        let note = format!("the levels were lowered by {by}, to {min} to {max}, to fit --max-cells {cells}");
+        console.alert("note", &note);
     }
 
     let mut rows = vec![["preconditioner", "smallest |λ|", "largest |λ|", "ratio"].map(String::from).to_vec()];

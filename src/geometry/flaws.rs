@@ -11,6 +11,9 @@ use crate::formats::text::{Result, TextError};
 /// The least height of an element, as a share of its longest edge.
 const FLAT: f64 = 1e-10;
 
+/// And as a share of its distance from the origin, since rounding its corners can give a flat one that much.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
 /// How far beyond a wall there must be no element, as a share of the smaller of its element's height and its own width.
 const CLEARANCE: f64 = 1e-4;
 
@@ -42,10 +45,8 @@ pub fn check(macro_mesh: &MacroMesh, tag: &dyn Fn(usize) -> u64) -> Result<()> {
         };
         if let Some(neighbour) = neighbour {
             let [first, second] = [element, neighbour].map(tag);
-            let message = format!(
-                "the mesh is not conforming: elements {first} and {second} {fault} at {}",
-                macro_mesh.place(centre)
-            );
+            let place = macro_mesh.place(centre);
+            let message = format!("the mesh is not conforming: elements {first} and {second} {fault} at {place}");
             return Err(TextError::new(message, remedy));
         }
     }
@@ -57,5 +58,5 @@ fn is_flat(macro_mesh: &MacroMesh, element: usize) -> bool {
     let [a, b] = simplex.longest_edge().map(|corner| simplex.points[corner]);
     let largest_face = simplex.normals().into_iter().map(length).fold(0.0, f64::max);
     let height = macro_mesh.dimension as f64 * simplex.volume() / largest_face;
-    height.is_nan() || height <= FLAT * length(minus(a, b)) + 64.0 * f64::EPSILON * length(a)
+    height.is_nan() || height <= FLAT * length(minus(a, b)) + ROUNDING * length(a)
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::faces::{Faces, NONE, face_key, split_slot};
 use super::search::{Search, compact_order};
 use super::simplex::{Point, Simplex};
+use crate::parallel::distinct;
 
 /// By axis, lower end first.
 pub const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"];
@@ -160,10 +161,7 @@ impl MacroMesh {
 }
 
 pub(super) fn group(name: String, members: impl Iterator<Item = u32>, is_buried: bool) -> Group {
-    let mut members: Vec<_> = members.collect();
-    members.sort_unstable();
-    members.dedup();
-    Group { name, members: members.into(), is_buried }
+    Group { name, members: distinct(members).into(), is_buried }
 }
 
 impl fmt::Debug for MacroMesh {

@@ -44,16 +44,9 @@ fn all_four_formats_of_gmsh_give_the_geometry_that_was_drawn() {
             let bodies = [("copper", 1.0), ("Steel, <mild>", 1.0), ("all", 2.0)];
             let walls = [("left", 1.0), ("right end", 1.0), ("joint", 0.0), ("outside", outside)];
             assert_eq!(sizes(&macro_mesh), [&bodies[..], &walls].concat());
-            assert_eq!(
-                macro_mesh.walls.iter().map(|wall| wall.is_buried).collect::<Vec<_>>(),
-                [false, false, true, false]
-            );
-            assert!(
-                macro_mesh.bodies[0]
-                    .members
-                    .iter()
-                    .all(|&element| macro_mesh.simplex(element as usize).centroid()[0] < 1.0)
-            );
+            assert!(macro_mesh.walls.iter().map(|wall| wall.is_buried).eq([false, false, true, false]));
+            let copper = &macro_mesh.bodies[0].members;
+            assert!(copper.iter().all(|&element| macro_mesh.simplex(element as usize).centroid()[0] < 1.0));
         }
     }
 }
@@ -159,10 +152,8 @@ fn the_search_finds_the_elements_that_a_scan_finds() {
             let mut found: Vec<_> = macro_mesh.holding(point).collect();
             found.sort_unstable();
             assert_eq!(found, all().filter(|&k| macro_mesh.simplex(k).depth(point) >= -SLACK).collect::<Vec<_>>());
-            assert_eq!(
-                found.is_empty(),
-                point.iter().zip([2.0, 1.0, 1.0]).any(|(at, end)| !(-1e-12..end + 1e-12).contains(at))
-            );
+            let is_inside = point.iter().zip([2.0, 1.0, 1.0]).all(|(at, end)| (-1e-12..end + 1e-12).contains(at));
+            assert_eq!(found.is_empty(), !is_inside);
         }
     }
 }

@@ -33,9 +33,7 @@ impl Encoder {
         self.blocks.resize_with(arrays.clone().count(), Vec::new);
         let encoded = arrays.zip(&mut self.blocks).map(|((section, array), blocks)| encode(section, array, blocks));
         let encoded = encoded.collect::<Result<Vec<_>>>()?;
-        let sizes = encoded
-            .iter()
-            .map(|(header, blocks)| 8 * header.len() + header[3..3 + blocks.len()].iter().sum::<u64>() as usize);
+        let sizes = encoded.iter().map(|(header, _)| 8 * header.len() + header[3..].iter().sum::<u64>() as usize);
         write_markup(out, grid, &sizes.collect::<Vec<_>>())?;
         // Last array first. meshio rewrites offsets while it searches for them, which is safe only in this order.
         for (header, blocks) in encoded.into_iter().rev() {

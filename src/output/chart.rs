@@ -148,11 +148,8 @@ impl Chart {
         }
         if (1..=MOST_INSIDE).contains(&self.names()) {
             let mut legend = chart.configure_series_labels();
-            legend
-                .position(SeriesLabelPosition::UpperLeft)
-                .label_font(LABEL)
-                .background_style(WHITE.mix(0.85))
-                .draw()?;
+            legend.position(SeriesLabelPosition::UpperLeft).label_font(LABEL);
+            legend.background_style(WHITE.mix(0.85)).draw()?;
         }
         Ok(())
     }

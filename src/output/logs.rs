@@ -16,7 +16,7 @@ impl Logs {
     /// Writes both anew, as far as `history` goes.
     pub fn start(folder: &Folder, history: &History) -> Result<Self> {
         // A name begins with `probes.` or `inflow.`, so no spreadsheet takes it for a formula.
-        let header: Vec<_> = ["step", "time"].into_iter().chain(history.names.iter().map(String::as_str)).collect();
+        let header = [&["step".to_owned(), "time".to_owned()], &history.names[..]].concat();
         let steps = Log::start(folder, names::STEPS, &step_header(), &history.steps)?;
         let readings =
             Log::start(folder, names::READINGS, &header, history.rows().map(|(step, row)| reading(step, row)))?;
@@ -37,7 +37,7 @@ fn reading(step: &Step, row: &[f64]) -> impl Serialize + use<> {
     (step.step, step.time, row.iter().map(|&value| Some(value).filter(|value| !value.is_nan())).collect::<Vec<_>>())
 }
 
-fn write_rows(out: impl Write, rows: impl IntoIterator<Item = impl Serialize>) -> io::Result<()> {
+fn write_rows(out: impl Write, rows: impl IntoIterator<Item: Serialize>) -> io::Result<()> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(out);
     rows.into_iter().try_for_each(|row| writer.serialize(row))?;
     writer.flush()
@@ -49,12 +49,7 @@ struct Log {
 }
 
 impl Log {
-    fn start(
-        folder: &Folder,
-        name: &str,
-        header: &impl Serialize,
-        rows: impl IntoIterator<Item = impl Serialize>,
-    ) -> Result<Self> {
+    fn start(folder: &Folder, name: &str, header: &[String], rows: impl IntoIterator<Item: Serialize>) -> Result<Self> {
         folder.write(name, |out| write_rows(&mut *out, [header]).and_then(|()| write_rows(out, rows)))?;
         let path = folder.path.join(name);
         Ok(Self { file: File::options().append(true).open(&path).map_err(Failure::io("write", &path))?, path })
@@ -62,10 +57,8 @@ impl Log {
 
     /// A line that a full disk cuts short is taken back, lest it be read as other numbers.
     fn append(&mut self, row: impl Serialize) -> Result<()> {
-        let appended = self
-            .file
-            .metadata()
-            .and_then(|before| write_rows(&self.file, [row]).inspect_err(|_| drop(self.file.set_len(before.len()))));
+        let length = self.file.metadata().map_err(Failure::io("write", &self.path))?.len();
+        let appended = write_rows(&self.file, [row]).inspect_err(|_| drop(self.file.set_len(length)));
         appended.map_err(Failure::io("write", &self.path))
     }
 }

@@ -29,6 +29,9 @@ const OUTLINE: f64 = 0.6;
 const NARROWEST_OUTLINED: i32 = 4;
 const FADING: [f64; 2] = [2.0, 14.0];
 
+/// In pixels. A centre that lies on an edge must not be lost to both triangles by rounding.
+const ON_EDGE: f64 = 1e-9;
+
 pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, snapshot: &Snapshot) -> Result<()> {
     let planes: Vec<_> = snapshot.planes.iter().map(|plane| [plane.axes[0], plane.axes[1]]).collect();
     let long_side = LONG_SIDE[usize::from(planes.len() > 1)];
@@ -121,7 +124,7 @@ fn paint_triangle(area: &Area<'_>, triangle: &Triangle, value: f64, values: Exte
         for column in columns.min as i32..columns.max.ceil() as i32 {
             let centre = [column, row].map(|at| f64::from(at) + 0.5);
             let inside = Extent::of([0, 1, 2].map(|k| turn(edges[k], centre) / lengths[k])).min;
-            if inside >= -1e-9 {
+            if inside >= -ON_EDGE {
                 area.draw_pixel((column, row), &colour(value, values))?;
                 area.draw_pixel((column, row), &WHITE.mix(OUTLINE * boldness * (1.0 - inside).max(0.0)))?;
             }

@@ -45,10 +45,8 @@ fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()
     };
     let mut leaves: Vec<_> = line.blocks.iter().map(place).zip(line.values.chunks(4)).collect();
     leaves.sort_by(|((a, _), _), ((b, _), _)| a[0].total_cmp(&b[0]));
-    let values = leaves
-        .iter()
-        .flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, snapshot.value(u[k]))))
-        .collect();
+    let cells = leaves.iter().flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, u[k])));
+    let values = cells.map(|(centre, u)| (centre, snapshot.value(u))).collect();
     let levels = leaves.iter().flat_map(|&((x, level), _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
     let chart = |title, label, points| Chart::new(Kind::Lines, title, ["x", label], vec![(String::new(), points)]);
     draw_charts(folder, "solution.png", 1, &[chart(&title, "u", values), chart(&caption, "level", levels)])

@@ -74,12 +74,8 @@ fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
             broken = decode(&reader, &case, &|_, note| panic!("{note}")).unwrap().0;
             let [expected, found] = [&mut whole, &mut broken]
                 .map(|simulation| simulation.step().unwrap().map(|step| trace(simulation, step)));
-            assert!(
-                expected == found,
-                "{text}\n{:.900}\n{:.900}",
-                expected.unwrap_or_default(),
-                found.unwrap_or_default()
-            );
+            let [one, other] = [&expected, &found].map(|trace| trace.as_deref().unwrap_or_default());
+            assert!(expected == found, "{text}\n{one:.900}\n{other:.900}");
             if expected.is_none() {
                 break;
             }

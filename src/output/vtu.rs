@@ -106,10 +106,9 @@ fn points(frame: &Leaves, finest: u32) -> Array {
         let farthest = frame.lower[axis].abs().max(frame.upper[axis].abs());
         farthest * f64::from(f32::EPSILON) / 2.0 < INVISIBLE * width && SINGLE_COORDINATES.contains(&farthest)
     });
-    if single_serves {
-        Array::new("Points", 3, &coordinates(frame, |value| value as f32))
-    } else {
-        Array::new("Points", 3, &coordinates(frame, |value| value))
+    match single_serves {
+        true => Array::new("Points", 3, &coordinates(frame, |value| value as f32)),
+        false => Array::new("Points", 3, &coordinates(frame, |value| value)),
     }
 }
 

@@ -8,6 +8,9 @@ use crate::case::{Case, Criterion, DEEPEST_LEVEL};
 use crate::discretisation::Result;
 use crate::simulation::{Failure, Simulation};
 
+/// A relative deviation within this many times the solver's tolerance may be the solver's own.
+const NOISE: f64 = 10.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Refinement {
@@ -47,10 +50,8 @@ fn refined(case: &Case, refinement: Refinement, times: u32) -> Result<Case> {
             [mesh.min_level, mesh.initial_level, mesh.max_level] =
                 [mesh.min_level, mesh.initial_level, mesh.max_level].map(|level| level + times);
             if mesh.max_level > DEEPEST_LEVEL {
-                return refuse(
-                    "the finest run would be deeper than the limit on levels",
-                    "lower --runs or mesh.max_level",
-                );
+                let message = "the finest run would be deeper than the limit on levels";
+                return refuse(message, "lower --runs or mesh.max_level");
             }
             mesh.check_finest_cells(&case.domain)?;
             // So that the mesh keeps its pattern.
@@ -72,15 +73,10 @@ pub fn converge(
         let mut simulation = Simulation::new(Arc::new(case))?;
         while simulation.step()?.is_some() {}
         let measures = simulation.measures()?;
-        let errors = measures
-            .error
-            .into_iter()
-            .flatten()
-            .zip(["error.l1", "error.l2", "error.max"])
-            .map(|(value, name)| (name.to_owned(), value));
-        results.push(
-            errors.chain(simulation.reading().columns()).chain([("integral".to_owned(), measures.integral)]).collect(),
-        );
+        let names = ["error.l1", "error.l2", "error.max"].map(String::from);
+        let errors = names.into_iter().zip(measures.error.into_iter().flatten());
+        let integral = ("integral".to_owned(), measures.integral);
+        results.push(errors.chain(simulation.reading().columns()).chain([integral]).collect());
         runs.push(Run { cells: simulation.engine.cells(), steps: simulation.steps_taken() });
         size = measures.u_max.abs().max(measures.u_min.abs());
         progress(runs.len() as u32);
@@ -88,22 +84,13 @@ pub fn converge(
     let quantity = |(k, (name, _)): (usize, &(String, f64))| {
         let (values, is_error): (Vec<f64>, _) =
             (results.iter().map(|result| result[k].1).collect(), name.starts_with("error."));
-        let deviation = |run: usize| {
-            if is_error {
-                Some(values[run])
-            } else {
-                run.checked_sub(1).map(|before| (values[run] - values[before]).abs())
-            }
-        };
-        let noise = 10.0 * case.solver.linear.tolerance * if is_error { size } else { values[0].abs() };
+        let change = |run: usize| run.checked_sub(1).map(|before| (values[run] - values[before]).abs());
+        let deviation = |run: usize| if is_error { Some(values[run]) } else { change(run) };
+        let noise = NOISE * case.solver.linear.tolerance * if is_error { size } else { values[0].abs() };
         let clear = |run: usize| deviation(run).filter(|&deviation| deviation > noise);
         let orders = (0..values.len()).map(|run| Some((clear(run.checked_sub(1)?)? / clear(run)?).log2())).collect();
         Quantity { name: name.clone(), deviations: (0..values.len()).map(deviation).collect(), orders, values }
     };
-    let quantities = results[0]
-        .iter()
-        .enumerate()
-        .map(quantity)
-        .filter(|quantity| quantity.values.iter().any(|&value| value != 0.0));
-    Ok((runs, quantities.collect()))
+    let quantities = results[0].iter().enumerate().map(quantity);
+    Ok((runs, quantities.filter(|quantity| quantity.values.iter().any(|&value| value != 0.0)).collect()))
 }

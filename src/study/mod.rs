@@ -6,5 +6,5 @@ mod spectrum;
 mod trials;
 
 pub use compare::{Comparison, Deepening, compare, deepen};
-pub use converge::{Quantity, Refinement, Run, converge};
+pub use converge::{Quantity, Refinement, converge};
 pub use spectrum::{Spectra, spectra};

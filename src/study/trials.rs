@@ -2,7 +2,7 @@
 
 use crate::case::{self, Case};
 use crate::discretisation::{Failure, Result, Trials};
-use crate::settings::{Method, Preconditioner};
+use crate::settings::{Method, Preconditioner, Settings};
 use crate::simulation::Simulation;
 
 /// The case's solver, with another preconditioner. All use BiCGStab, so that iterations compare; but for GMSLR, which
@@ -17,17 +17,15 @@ pub fn settings(case: &Case, preconditioner: Preconditioner) -> case::Solver {
 /// The case, driven by a preconditioner that is likely to get through it.
 pub fn driven(case: &Case) -> Case {
     let mut case = case.clone();
-    (case.solver.linear.preconditioner, case.solver.linear.max_iterations) =
-        (Preconditioner::Auto, case.solver.linear.max_iterations.max(1000));
-    case.solver.linear.method = Method::Auto;
+    let linear = &mut case.solver.linear;
+    (linear.preconditioner, linear.method) = (Preconditioner::Auto, Method::Auto);
+    linear.max_iterations = linear.max_iterations.max(Settings::default().max_iterations);
     case
 }
 
 pub fn trials(simulation: &mut Simulation) -> Result<&mut dyn Trials> {
-    simulation.engine.trials().ok_or_else(|| Failure::Usage {
-        message: "this command studies the preconditioners on blocks, and does not support simplices".into(),
-        remedy:
-            "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number"
-                .into(),
-    })
+    let message = "this command studies the preconditioners on blocks, and does not support simplices";
+    let remedy =
+        "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number";
+    simulation.engine.trials().ok_or_else(|| Failure::Usage { message: message.into(), remedy: remedy.into() })
 }

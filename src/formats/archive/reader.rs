@@ -63,10 +63,9 @@ impl Reader {
             sections.insert(name, start..at);
         }
         if at > end {
-            damaged("a section is cut short")
-        } else {
-            Ok(Ok(Self { source: RefCell::new(Box::new(source)), sections, ranks: ranks.clone() }))
+            return damaged("a section is cut short");
         }
+        Ok(Ok(Self { source: RefCell::new(Box::new(source)), sections, ranks: ranks.clone() }))
     }
 
     #[cfg(test)]
@@ -87,9 +86,8 @@ impl Reader {
     fn part(&self, name: &str, span: Range<usize>) -> Result<Vec<u8>, Unreadable> {
         let (mut source, mut bytes) = (self.source.borrow_mut(), vec![0; span.len()]);
         let sought = source.seek(SeekFrom::Start(self.sections[name.as_bytes()].start + span.start as u64));
-        let read = sought.and_then(|_| source.read_exact(&mut bytes));
-        read.map(|()| bytes)
-            .map_err(|cause| Unreadable::Damaged(format!("its section `{name}` cannot be read: {cause}")))
+        let unread = |cause| Unreadable::Damaged(format!("its section `{name}` cannot be read: {cause}"));
+        sought.and_then(|_| source.read_exact(&mut bytes)).map(|()| bytes).map_err(unread)
     }
 
     pub fn bytes(&self, name: &str) -> Result<Vec<u8>, Unreadable> {

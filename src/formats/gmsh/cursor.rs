@@ -106,7 +106,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Refuses a count of items, of so many `numbers` each, that the rest of the file cannot hold.
-    pub fn backed(&self, count: u64, numbers: usize) -> Result<usize> {
+    fn backed(&self, count: u64, numbers: usize) -> Result<usize> {
         let most = (self.bytes.len() - self.at) / (2 * numbers);
         let count = usize::try_from(count).unwrap_or(usize::MAX);
         if count > most {

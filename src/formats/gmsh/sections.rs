@@ -11,6 +11,9 @@ pub const NONE: u32 = u32::MAX;
 /// Each group lists its elements, so this bounds the memory that a small file can ask for.
 const MOST_GROUPS_OF_AN_ENTITY: usize = 64;
 
+/// Below this, products of several coordinates, such as the square of an area, stay within range.
+const FARTHEST: f64 = 1e60;
+
 /// Both the physical groups and the entities go by their dimension and their tag.
 type Name = (usize, u32);
 
@@ -131,8 +134,8 @@ impl Sections {
 
     fn node(&mut self, tag: u64, cursor: &mut Cursor<'_>) -> Result<()> {
         let point = [cursor.real()?, cursor.real()?, cursor.real()?];
-        if !point.iter().all(|coordinate| coordinate.abs() < 1e60) {
-            return Err(cursor.fault(&format!("node {tag} has a coordinate that is not a number below 1e60")));
+        if !point.iter().all(|coordinate| coordinate.abs() < FARTHEST) {
+            return Err(cursor.fault(&format!("node {tag} has a coordinate that is not a number below {FARTHEST:e}")));
         }
         if self.nodes.insert(tag, self.points.len() as u32).is_some() {
             return Err(cursor.fault(&format!("node {tag} is listed twice")));

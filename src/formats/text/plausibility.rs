@@ -15,14 +15,9 @@ pub fn of_rows(values: &[f64], columns: usize, rows: &[Line<'_>]) -> Option<Text
         && head.contains(&(rows.len() as f64 - 1.0))
         && head.iter().product::<f64>() == rest.len() as f64;
     if (counts || sizes) && !text.contains('.') && rest.iter().any(|value| value.fract() != 0.0) {
-        let message = format!(
-            "line {first} is read as data, but seems to {}",
-            if counts { "number the columns" } else { "give the size" }
-        );
-        return Some(TextError::new(
-            message,
-            format!("set skip_rows = {first} if so, or skip_rows = {} if it is data", first - 1),
-        ));
+        let purpose = if counts { "number the columns" } else { "give the size" };
+        let remedy = format!("set skip_rows = {first} if so, or skip_rows = {} if it is data", first - 1);
+        return Some(TextError::new(format!("line {first} is read as data, but seems to {purpose}"), remedy));
     }
     let gap = rows.windows(2).find(|pair| pair[1].0 > pair[0].0 + 1).filter(|_| columns == 1)?[0].0 + 1;
     let remedy =
@@ -36,12 +31,8 @@ pub fn of_columns(values: &[f64], columns: usize) -> Option<TextError> {
     let (first, last) = (column(0), column(columns - 1));
     let counts = first.len() > 2 && step(&first).is_some_and(|step| step != 0.0) && step(&last).is_none();
     let lists = columns == 3 && distinct(0).min(distinct(1)) > 1 && distinct(0) * distinct(1) == first.len();
-    (counts || lists).then(|| {
-        TextError::new(
-            "the first column is read as data, but seems to be a coordinate or an index",
-            "if so, save the values alone, as a grid with x along a row",
-        )
-    })
+    let message = "the first column is read as data, but seems to be a coordinate or an index";
+    (counts || lists).then(|| TextError::new(message, "if so, save the values alone, as a grid with x along a row"))
 }
 
 /// The difference from each value to the next, if it is always the same.

@@ -126,17 +126,13 @@ fn is_title(cells: &[&str], width: usize) -> bool {
 
 /// Refuses a table whose first lines show that its numbers are not just the values.
 fn check_head(titles: &[Line<'_>], rows: &[Line<'_>], delimiter: Option<char>, width: usize) -> Result<()> {
-    if let Some((line, _)) = titles
-        .iter()
-        .chain(rows.first())
-        .find(|(_, text)| text.trim_end().ends_with(" *") && looks_numeric(first_word(text)))
-    {
-        return Err(TextError::new(
-            format!("line {line} is a factor on all the values"),
-            "save the values themselves, as MATLAB's writematrix does",
-        ));
+    let is_factor = |text: &str| text.trim_end().ends_with(" *") && looks_numeric(first_word(text));
+    if let Some((line, _)) = titles.iter().chain(rows.first()).find(|(_, text)| is_factor(text)) {
+        let remedy = "save the values themselves, as MATLAB's writematrix does";
+        return Err(TextError::new(format!("line {line} is a factor on all the values"), remedy));
     }
     let unnamed = rows.first().filter(|(_, text)| width > 2 && cells(text, delimiter).starts_with(&["", "0", "1"]));
+    let is_quoted_first = rows.first().is_some_and(|(_, row)| row.starts_with('"') && !row.trim_end().ends_with('"'));
     let indexed = titles.last().filter(|(_, text)| {
         let names: Vec<_> = cells(text, delimiter).into_iter().map(|name| first_word(name).to_lowercase()).collect();
         let named = names.iter().filter(|name| !name.is_empty()).count();
@@ -144,21 +140,15 @@ fn check_head(titles: &[Line<'_>], rows: &[Line<'_>], delimiter: Option<char>, w
             "" => named + 1 == width && names.len() == width,
             "x" | "y" | "z" | "depth" | "index" | "id" | "row" | "unnamed:" | "points:0" => named == width,
             // R gives its column of row names no header.
-            _ => {
-                named + 1 == width
-                    && rows.first().is_some_and(|(_, row)| row.starts_with('"') && !row.trim_end().ends_with('"'))
-            }
+            _ => named + 1 == width && is_quoted_first,
         }
     });
-    match indexed.filter(|_| width > 1).or(unnamed) {
-        Some((line, _)) => Err(TextError::new(
-            format!("by the header on line {line}, the first column is a coordinate or an index"),
-            format!(
-                "save the values alone, as pandas does with index=False, header=False; if these are all values, set skip_rows = {line}"
-            ),
-        )),
-        None => Ok(()),
-    }
+    let Some((line, _)) = indexed.filter(|_| width > 1).or(unnamed) else { return Ok(()) };
+    let remedy = "save the values alone, as pandas does with index=False, header=False";
+    Err(TextError::new(
+        format!("by the header on line {line}, the first column is a coordinate or an index"),
+        format!("{remedy}; if these are all values, set skip_rows = {line}"),
+    ))
 }
 
 /// As `1,234` may be a thousand and more.

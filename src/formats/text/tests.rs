@@ -110,9 +110,8 @@ fn a_warning_is_told_and_the_user_s_word_settles_it() {
 fn random_table(rng: &mut Rng) -> (String, Grid) {
     let (rows, columns) = (rng.usize(1..5), rng.usize(2..6));
     let values: Vec<f64> = (0..rows * columns).map(|_| (rng.f64() - 0.5) * 10f64.powi(rng.i32(-20..20))).collect();
-    let (delimiter, decimal) = rng
-        .choice([(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), ("  ", ","), (" ", ".")])
-        .unwrap();
+    let dialects = [(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), ("  ", ","), (" ", ".")];
+    let (delimiter, decimal) = rng.choice(dialects).unwrap();
     let exponent = rng.choice(["e", "E", "D", "d"]).unwrap();
     let mut text = rng.choice(["", "A title\n", "Run 7 of the survey\n\n", "# remark\n"]).unwrap().to_owned();
     for row in values.chunks(columns) {

@@ -102,11 +102,9 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
             let together = run(size, &text);
             assert_alike(&alone, &together, &text);
             assert!(together.iter().map(|state| state.step.blocks_moved).sum::<usize>() > 100);
+            let rows = |step: &Step| [step.rows_added, step.rows_dropped, step.rows_recomputed];
             for (State { step: a, .. }, State { step: b, .. }) in alone.iter().zip(&together) {
-                assert_eq!(
-                    [a.rows_added, a.rows_dropped, a.rows_recomputed],
-                    [b.rows_added, b.rows_dropped, b.rows_recomputed]
-                );
+                assert_eq!(rows(a), rows(b));
                 assert!(preconditioner == "sai2" || a.iterations.abs_diff(b.iterations) <= 1, "{a:?}\n{b:?}");
                 assert!(b.imbalance < 1.0 + 0.1 * size as f64 && b.bytes_sent > 0 && a.bytes_sent == 0, "{b:?}");
             }
@@ -133,23 +131,18 @@ fn subdomains_give_every_bit_of_one_process_on_any_number_of_ranks() {
         "method = 'fgmres'",
     ];
     let texts = solvers.map(|solver| format!("{flat}\nsolver = {{ {solver} }}"));
-    for (size, text) in
-        [3, 2, 5, 7].into_iter().cycle().zip(texts.iter().map(String::as_str).chain([solid, ON_SIMPLICES[3]]))
-    {
-        let [alone, together] = [1, size].map(|size| {
-            Ranks::in_threads(size, |ranks| {
-                let (mut simulation, mut traces, mut sent) =
-                    (Simulation::new(among(ranks, text)).unwrap(), Vec::new(), 0);
-                while let Some(step) = simulation.step().unwrap() {
-                    sent += step.messages;
-                    traces.push(trace(
-                        &mut simulation,
-                        Step { bytes_sent: 0, messages: 0, collectives: 0, imbalance: 1.0, ..step },
-                    ));
-                }
-                (traces, sent)
-            })
-        });
+    let texts = texts.iter().map(String::as_str).chain([solid, ON_SIMPLICES[3]]);
+    for (size, text) in [3, 2, 5, 7].into_iter().cycle().zip(texts) {
+        let traced = |ranks: &Ranks| {
+            let (mut simulation, mut traces, mut sent) = (Simulation::new(among(ranks, text)).unwrap(), vec![], 0);
+            while let Some(step) = simulation.step().unwrap() {
+                sent += step.messages;
+                let step = Step { bytes_sent: 0, messages: 0, collectives: 0, imbalance: 1.0, ..step };
+                traces.push(trace(&mut simulation, step));
+            }
+            (traces, sent)
+        };
+        let [alone, together] = [1, size].map(|size| Ranks::in_threads(size, traced));
         assert!(together.iter().all(|(traces, sent)| *traces == alone[0].0 && *sent > 0), "{text}");
     }
 }
@@ -199,10 +192,8 @@ fn a_fault_in_one_corner_reaches_every_rank() {
             let Err(Failure::Case(error)) = stepped else { panic!("{text}") };
             error.to_string()
         });
-        assert!(
-            messages.iter().all(|message| *message == messages[0] && message.starts_with(&fault[..9])),
-            "{messages:?}"
-        );
+        let is_alike = messages.iter().all(|message| *message == messages[0]);
+        assert!(is_alike && messages[0].starts_with(&fault[..9]), "{messages:?}");
     }
 }
 

@@ -1,9 +1,11 @@
-//! Reads every form of the format, plain or gzipped. Memory follows what a file holds, never what it claims.
+//! The Matrix Market format. Every form of it is read, plain or gzipped, and memory follows what a file holds, never
+//! what it claims. Numbers are written with every digit that they need to read back the same.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read, Write};
+use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
-
 use num_complex::Complex64;
 
 use crate::formats::text::{Keyword, TextError, decode, keywords, number, printable};
@@ -21,6 +23,9 @@ const UNBACKED: usize = 1 << 20;
 /// From reading an entry to having it in a matrix.
 const BYTES_PER_ENTRY: f64 = 90.0;
 
+/// The memory is checked after every so many entries, which take only a few megabytes.
+const UNCHECKED: usize = 1 << 16;
+
 keywords!(Object { Matrix = "matrix", Vector = "vector" });
 keywords!(Format { Coordinate = "coordinate", Array = "array" });
 keywords!(Field { Real = "real", Double = "double", Integer = "integer", Complex = "complex", Pattern = "pattern" });
@@ -32,7 +37,11 @@ pub enum MarketError {
     Malformed(TextError),
 }
 
-type Result<T> = std::result::Result<T, MarketError>;
+type Result<T, E = MarketError> = std::result::Result<T, E>;
+
+fn malformed(message: impl Into<String>, remedy: impl Into<String>) -> MarketError {
+    MarketError::Malformed(TextError::new(message, remedy))
+}
 
 /// A matrix as its file lists it, with both triangles. A vector is one column.
 #[derive(Debug, PartialEq)]
@@ -48,7 +57,7 @@ pub struct Content {
 
 impl Content {
     /// The row, column and value of each entry; a repeated one adds up.
-    pub fn triplets(&self) -> std::result::Result<&[(u32, u32, Complex64)], TextError> {
+    pub fn triplets(&self) -> Result<&[(u32, u32, Complex64)], TextError> {
         let ((rows, columns), count) = (self.shape, self.entries.len());
         if rows.max(columns) > count + UNBACKED {
             let message = format!("line {}: {count} entries cannot back a size of {rows} × {columns}", self.size_line);
@@ -58,7 +67,7 @@ impl Content {
     }
 
     /// One column, or one row.
-    pub fn into_vector(self, length: usize) -> std::result::Result<Vec<Complex64>, TextError> {
+    pub fn into_vector(self, length: usize) -> Result<Vec<Complex64>, TextError> {
         if ![(length, 1), (1, length)].contains(&self.shape) {
             let message = format!("line {}: the size is {} × {}", self.size_line, self.shape.0, self.shape.1);
             return Err(TextError::new(message, format!("give one column of {length}, to match the matrix")));
@@ -69,17 +78,15 @@ impl Content {
     }
 }
 
+pub fn load(path: &Path) -> Result<Content> {
+    read(File::open(path).map_err(MarketError::Io)?)
+}
+
 pub fn read(source: impl Read) -> Result<Content> {
     let mut lines = Lines { source: unpacked(source)?, bytes: Vec::new(), number: 0 };
     let (object, format, field, symmetry) = lines.banner()?;
     let (shape, count) = lines.size(object, format, symmetry)?;
-    let mut content = Content {
-        shape,
-        is_complex: field == Field::Complex,
-        entries: Vec::new(),
-        size_line: lines.number,
-        warning: None,
-    };
+    let (size_line, mut entries, mut warning) = (lines.number, Vec::new(), None);
     // An array lists its columns in turn; with a symmetry, each from the diagonal down.
     let top = |column: usize| match symmetry {
         Symmetry::General => 0,
@@ -87,12 +94,11 @@ pub fn read(source: impl Read) -> Result<Content> {
         _ => column,
     };
     let mut places = (0..shape.1).flat_map(|column| (top(column)..shape.0).map(move |row| (row, column)));
-    let (mut triangle, indices) =
-        (None, if format == Format::Array { 0 } else { 2 - usize::from(object == Object::Vector) });
+    let indices = if format == Format::Array { 0 } else { 2 - usize::from(object == Object::Vector) };
+    let (mut triangle, kind) = (None, symmetry.word());
     for done in 0..count {
         if !lines.advance()? {
-            let cause =
-                format!("the file ends after {done} of the {count} entries that line {} promises", content.size_line);
+            let cause = format!("the file ends after {done} of the {count} entries that line {size_line} promises");
             return Err(lines.fault(cause, "it is cut short, or its size is wrong"));
         }
         let (given, value) = lines.entry(&[shape.0, shape.1][..indices], field)?;
@@ -104,36 +110,29 @@ pub fn read(source: impl Read) -> Result<Content> {
             Symmetry::Hermitian => Some(value.conj()),
         };
         if mirrored.is_some() && row != column && *triangle.get_or_insert(row > column) != (row > column) {
-            return Err(lines.fault(
-                format!("a {} matrix has entries in both triangles", symmetry.word()),
-                "list one triangle, or call the matrix general",
-            ));
+            let cause = format!("a {kind} matrix has entries in both triangles");
+            return Err(lines.fault(cause, "list one triangle, or call the matrix general"));
         }
-        if row == column && mirrored.is_some_and(|mirrored| mirrored != value) && content.warning.is_none() {
-            content.warning = Some(format!(
-                "line {}: this diagonal entry is not {}, and is read as it stands",
-                lines.number,
-                symmetry.word()
-            ));
+        if row == column && mirrored.is_some_and(|mirrored| mirrored != value) && warning.is_none() {
+            let line = lines.number;
+            warning = Some(format!("line {line}: this diagonal entry is not {kind}, and is read as it stands"));
         }
         if value != Complex64::ZERO {
-            content.entries.push((row as u32, column as u32, value));
-            content.entries.extend(mirrored.filter(|_| row != column).map(|value| (column as u32, row as u32, value)));
+            entries.push((row as u32, column as u32, value));
+            entries.extend(mirrored.filter(|_| row != column).map(|value| (column as u32, row as u32, value)));
         }
-        let needed = BYTES_PER_ENTRY * content.entries.len() as f64;
-        if let Some(room) = (done % 65_536 == 65_535).then(|| shortage(needed)).flatten() {
+        let needed = BYTES_PER_ENTRY * entries.len() as f64;
+        if let Some(room) = (done + 1).is_multiple_of(UNCHECKED).then(|| shortage(needed)).flatten() {
             let cause =
                 format!("the entries so far need {}, and {} {}", in_units(needed), in_units(room.bytes), room.cause);
             return Err(lines.fault(cause, "find more memory"));
         }
     }
     if lines.advance()? {
-        return Err(lines.fault(
-            format!("there are more than the {count} entries that line {} promises", content.size_line),
-            "correct the size",
-        ));
+        let cause = format!("there are more than the {count} entries that line {size_line} promises");
+        return Err(lines.fault(cause, "correct the size"));
     }
-    Ok(content)
+    Ok(Content { shape, is_complex: field == Field::Complex, entries, size_line, warning })
 }
 
 fn unpacked<'a>(source: impl Read + 'a) -> Result<Box<dyn BufRead + 'a>> {
@@ -147,10 +146,7 @@ fn unpacked<'a>(source: impl Read + 'a) -> Result<Box<dyn BufRead + 'a>> {
         let mut bytes = Vec::new();
         source.take(64 * LONGEST_LINE).read_to_end(&mut bytes).map_err(|cause| unreadable(cause, 1))?;
         if bytes.len() as u64 == 64 * LONGEST_LINE {
-            return Err(MarketError::Malformed(TextError::new(
-                "line 1 is not plain text",
-                "save the file in ASCII or UTF-8",
-            )));
+            return Err(malformed("line 1 is not plain text", "save the file in ASCII or UTF-8"));
         }
         source = Box::new(Cursor::new(decode(&bytes).map_err(MarketError::Malformed)?));
     }
@@ -160,10 +156,7 @@ fn unpacked<'a>(source: impl Read + 'a) -> Result<Box<dyn BufRead + 'a>> {
 fn unreadable(cause: io::Error, line: usize) -> MarketError {
     match cause.raw_os_error() {
         Some(_) => MarketError::Io(cause),
-        None => MarketError::Malformed(TextError::new(
-            format!("line {line}: the gzip data are damaged: {cause}"),
-            "fetch or pack the file again",
-        )),
+        None => malformed(format!("line {line}: the gzip data are damaged: {cause}"), "fetch or pack the file again"),
     }
 }
 
@@ -175,10 +168,7 @@ struct Lines<'a> {
 
 impl Lines<'_> {
     fn fault(&self, cause: impl AsRef<str>, remedy: impl Into<String>) -> MarketError {
-        MarketError::Malformed(TextError::new(
-            format!("line {}: {}", self.number.max(1), printable(cause.as_ref())),
-            remedy,
-        ))
+        malformed(format!("line {}: {}", self.number.max(1), printable(cause.as_ref())), remedy)
     }
 
     /// To the next line that is not blank. False at the end.
@@ -191,10 +181,8 @@ impl Lines<'_> {
             }
             self.number += 1;
             if self.bytes.len() as u64 == LONGEST_LINE {
-                return Err(self.fault(
-                    format!("it is longer than the limit of {LONGEST_LINE} bytes"),
-                    "write one entry on each line",
-                ));
+                let cause = format!("it is longer than the limit of {LONGEST_LINE} bytes");
+                return Err(self.fault(cause, "write one entry on each line"));
             }
             if !matches!(self.bytes.trim_ascii(), [] | [0x1a]) {
                 return Ok(true);
@@ -240,12 +228,9 @@ impl Lines<'_> {
 
     /// The shape, and the number of entries that follow.
     fn size(&mut self, object: Object, format: Format, symmetry: Symmetry) -> Result<((usize, usize), usize)> {
-        let form = ["rows", "columns", "entries"];
-        let form: Vec<_> = form
-            .into_iter()
-            .zip([true, object == Object::Matrix, format == Format::Coordinate])
-            .filter_map(|(name, wanted)| wanted.then_some(name))
-            .collect();
+        let mut form = vec!["rows"];
+        form.extend((object == Object::Matrix).then_some("columns"));
+        form.extend((format == Format::Coordinate).then_some("entries"));
         let remedy = format!("after the banner and any comments, give whole numbers: {}", form.join(", "));
         if !self.advance()? {
             return Err(self.fault("the file ends before its size", remedy));
@@ -257,14 +242,12 @@ impl Lines<'_> {
         };
         let (rows, columns) = (numbers[0], if object == Object::Matrix { numbers[1] } else { 1 });
         if rows.max(columns) > LARGEST_SIDE {
-            return Err(self
-                .fault(format!("the size is above the limit of {LARGEST_SIDE} rows or columns"), "correct the size"));
+            let cause = format!("the size is above the limit of {LARGEST_SIDE} rows or columns");
+            return Err(self.fault(cause, "correct the size"));
         }
         if symmetry != Symmetry::General && rows != columns {
-            return Err(self.fault(
-                format!("a {} matrix must be square", symmetry.word()),
-                "correct the size, or call the matrix general",
-            ));
+            let cause = format!("a {} matrix must be square", symmetry.word());
+            return Err(self.fault(cause, "correct the size, or call the matrix general"));
         }
         let count = match (format, symmetry) {
             (Format::Coordinate, _) => numbers[form.len() - 1],
@@ -285,21 +268,16 @@ impl Lines<'_> {
         };
         let (mut words, mut indices, mut value) = (text.split_ascii_whitespace(), [0; 2], [1.0, 0.0]);
         let ill_formed = || {
-            let form = [&["row", "column"][..sides.len()], &["value", "imaginary part"][..parts]].concat();
-            self.fault(
-                format!("`{:.60}` is not an entry", text.trim()),
-                format!("give on each line: {}", form.join(", ")),
-            )
+            let form = [&["row", "column"][..sides.len()], &["value", "imaginary part"][..parts]].concat().join(", ");
+            self.fault(format!("`{:.60}` is not an entry", text.trim()), format!("give on each line: {form}"))
         };
         for (index, &side) in indices.iter_mut().zip(sides) {
             let word = words.next().ok_or_else(ill_formed)?;
-            let found = word.parse().ok().filter(|index: &usize| (1..=side).contains(index));
-            *index = found.ok_or_else(|| {
-                self.fault(
-                    format!("`{word:.30}` is not an index from 1 to {side}"),
-                    "indices count from 1, up to the size",
-                )
-            })? - 1;
+            let Some(found) = word.parse().ok().filter(|found: &usize| (1..=side).contains(found)) else {
+                let cause = format!("`{word:.30}` is not an index from 1 to {side}");
+                return Err(self.fault(cause, "indices count from 1, up to the size"));
+            };
+            *index = found - 1;
         }
         for part in &mut value[..parts] {
             let word = words.next().ok_or_else(ill_formed)?;
@@ -311,4 +289,26 @@ impl Lines<'_> {
             _ => Ok((indices.into(), Complex64::new(value[0], value[1]))),
         }
     }
+}
+
+/// `size` counts the rows, the columns and the entries.
+pub fn write_matrix(
+    out: &mut dyn Write,
+    size: [usize; 3],
+    mut entries: impl Iterator<Item = (usize, usize, f64)>,
+) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix coordinate real general")?;
+    writeln!(out, "{} {} {}", size[0], size[1], size[2])?;
+    entries.try_for_each(|(row, column, value)| writeln!(out, "{} {} {value:e}", row + 1, column + 1))
+}
+
+/// The entries are real and imaginary parts.
+pub fn write_vector(
+    out: &mut dyn Write,
+    is_complex: bool,
+    mut entries: impl ExactSizeIterator<Item = [f64; 2]>,
+) -> io::Result<()> {
+    writeln!(out, "%%MatrixMarket matrix array {} general", if is_complex { "complex" } else { "real" })?;
+    writeln!(out, "{} 1", entries.len())?;
+    entries.try_for_each(|[re, im]| if is_complex { writeln!(out, "{re:e} {im:e}") } else { writeln!(out, "{re:e}") })
 }
