@@ -26,11 +26,8 @@ impl<const D: usize> Observation for Blocks<D> {
             roots: grid.roots.to_vec(),
             leaves: forest.leaves().iter().map(leaf).collect(),
         });
-        Frame::new(
-            cells,
-            vertex_values(forest, u, &self.operator.wall_values()),
-            self.operator.flux_vectors(forest, &u.0),
-        )
+        let vertices = vertex_values(forest, u, &self.operator.wall_values());
+        Frame::new(cells, vertices, self.operator.flux_vectors(forest, &u.0))
     }
 
     /// Only the first rank gets the plane's contents.

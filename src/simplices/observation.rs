@@ -63,9 +63,8 @@ impl Observation for Simplices {
 fn section(corners: &[Point; 4], normal: usize, at: f64, outline: &mut Vec<Point>) {
     let side = |is_above: bool| corners.iter().filter(move |corner| (corner[normal] > at) == is_above);
     for &low in side(false) {
-        outline.extend(
-            side(true).map(|&high| along(low, (at - low[normal]) / (high[normal] - low[normal]), minus(high, low))),
-        );
+        let crossing = |&high: &Point| along(low, (at - low[normal]) / (high[normal] - low[normal]), minus(high, low));
+        outline.extend(side(true).map(crossing));
     }
     if outline.len() == 4 {
         outline.swap(2, 3);

@@ -13,27 +13,24 @@ use crate::geometry::simplex::{Point, Simplex, along, dot, length, minus};
 use crate::geometry::tests::{BAR, STRIP};
 use crate::geometry::{MacroMesh, split_slot};
 use crate::settings::{Preconditioner, Settings, Smoother};
-use crate::simplices::operator::{Element, Tensor};
 use crate::simplices::solver::prolongation::transfers;
 use crate::simplices::solver::v_cycle::{Cycle, filtered};
-use crate::sparse::Matrix;
+use crate::sparse::{Inverse, Lu, Matrix};
 
 /// Each fills [0, 2] × [0, 1], or [0, 2] × [0, 1]². The last of each dimension has its inner vertices moved at random.
 fn parts(rng: &mut Rng) -> Vec<Arc<MacroMesh>> {
     let of_box = |blocks: &[u32]| MacroMesh::from_box(&[0.0; 3], &[2.0, 1.0, 1.0], blocks);
     let mut shaken = |mut macro_mesh: MacroMesh| {
         let dimension = macro_mesh.dimension;
-        for point in
-            macro_mesh.points.iter_mut().filter(|at| (0..dimension).all(|k| 0.0 < at[k] && at[k] < [2.0, 1.0, 1.0][k]))
-        {
+        let is_inner = |at: &Point| (0..dimension).all(|k| 0.0 < at[k] && at[k] < [2.0, 1.0, 1.0][k]);
+        for point in macro_mesh.points.iter_mut().filter(|at| is_inner(at)) {
             point[..dimension].iter_mut().for_each(|at| *at += 0.14 * (rng.f64() - 0.5));
         }
         macro_mesh
     };
-    let [subdomain, bar] = [STRIP[2], BAR[2]].map(|bytes| MacroMesh::from_gmsh(bytes).unwrap());
-    [of_box(&[2, 1]), subdomain, shaken(of_box(&[6, 3])), of_box(&[2, 1, 1]), bar, shaken(of_box(&[4, 3, 3]))]
-        .map(Arc::new)
-        .to_vec()
+    let [strip, bar] = [STRIP[2], BAR[2]].map(|bytes| MacroMesh::from_gmsh(bytes).unwrap());
+    let all = [of_box(&[2, 1]), strip, shaken(of_box(&[6, 3])), of_box(&[2, 1, 1]), bar, shaken(of_box(&[4, 3, 3]))];
+    all.map(Arc::new).to_vec()
 }
 
 fn remeshed(mesh: &Mesh, mut wish: impl FnMut(usize, u8) -> u8) -> Mesh {
@@ -62,9 +59,8 @@ fn assert_conforming(mesh: &Mesh) {
     assert!((surface - [6.0, 10.0][mesh.dimension() - 2]).abs() < 1e-10 && (volume - 2.0).abs() < 1e-10, "{surface}");
     for (element, corner) in slots() {
         let (root, face) = split_slot(mesh.node(element).origin(corner).unwrap());
-        assert!(
-            mesh.macro_mesh.simplex(root).barycentric(mesh.simplex(element).face_centroid(corner))[face].abs() < 1e-12
-        );
+        let centroid = mesh.simplex(element).face_centroid(corner);
+        assert!(mesh.macro_mesh.simplex(root).barycentric(centroid)[face].abs() < 1e-12);
     }
 }
 
@@ -106,10 +102,8 @@ fn a_level_halves_every_edge_and_shapes_do_not_decay() {
         let pairs = |own: &[u32]| own.iter().flat_map(|&a| own.iter().map(move |&b| (a, b))).collect::<Vec<_>>();
         let edges: BTreeSet<_> =
             (0..coarse.elements()).flat_map(|k| pairs(coarse.vertices(k))).filter(|(a, b)| a < b).collect();
-        assert_eq!(
-            (fine.elements(), fine.tree.points.len()),
-            (coarse.elements() << dimension, macro_mesh.points.len() + edges.len())
-        );
+        assert_eq!(fine.elements(), coarse.elements() << dimension);
+        assert_eq!(fine.tree.points.len(), macro_mesh.points.len() + edges.len());
 
         let mut mesh = remeshed(&fine, |_, _| 2 * dimension);
         let bound = mesh.tree.nodes.iter().map(|node| flatness(mesh.tree.simplex(node))).fold(0.0, f64::max);
@@ -127,10 +121,9 @@ fn subdomains_are_equal_slices_across_the_long_axis() {
     let points: Vec<Point> =
         (0..5000).map(|_| along([rng.f64(), rng.f64(), rng.f64()], 300.0 * rng.f64(), [0.6, 0.0, -0.8])).collect();
     let mut slices: Vec<Vec<f64>> = vec![Vec::new(); SUBDOMAINS];
-    super::mesh::subdomains::divide(&points)
-        .into_iter()
-        .zip(&points)
-        .for_each(|(subdomain, &at)| slices[subdomain as usize].push(dot(at, [0.6, 0.0, -0.8])));
+    for (subdomain, &at) in subdomains::divide(&points).into_iter().zip(&points) {
+        slices[subdomain as usize].push(dot(at, [0.6, 0.0, -0.8]));
+    }
     let extents = slices.iter().map(|slice| crate::parallel::Extent::of(slice.iter().copied()));
     assert!(slices.iter().all(|slice| (104..=105).contains(&slice.len())));
     assert!(extents.map(|extent| extent.span()).sum::<f64>() < 302.0);
@@ -162,9 +155,7 @@ fn the_element_is_the_inverse_of_the_raviart_thomas_mass_matrix() {
 #[test]
 fn every_transfer_keeps_linear_functions() {
     let mut rng = Rng::with_seed(5);
-    for (macro_mesh, on_faces) in
-        parts(&mut rng).iter().flat_map(|macro_mesh| [(macro_mesh, true), (macro_mesh, false)])
-    {
+    for (macro_mesh, on_faces) in parts(&mut rng).iter().flat_map(|part| [(part, true), (part, false)]) {
         let mesh = random_mesh(macro_mesh, &mut rng, 1500);
         let centroid = |face: usize| {
             mesh.faces.sides(face).map(|(k, corner)| mesh.simplex(k).face_centroid(corner)).next().unwrap()
@@ -180,7 +171,7 @@ fn every_transfer_keeps_linear_functions() {
             let (mut projected, mut coarse, mut left) =
                 (vec![0.0; normal.rows()], vec![0.0; normal.rows()], values.clone());
             transfer.restriction.multiply(&values, &mut projected);
-            crate::sparse::Inverse::apply(&mut crate::sparse::Lu::new(&normal).unwrap(), &projected, &mut coarse);
+            Lu::new(&normal).unwrap().apply(&projected, &mut coarse);
             transfer.prolongation.defect(&values, &coarse, &mut left);
             assert!(left.iter().all(|left| left.abs() < 1e-11) && coarse.len() < values.len());
             values = coarse;
@@ -262,19 +253,12 @@ fn the_cycle_is_symmetric_and_cg_finds_its_condition_number() {
         let settings = Settings { preconditioner, smoother, damping: 0.5, tolerance: 1e-13, ..Settings::default() };
         let (matrix, transfers) =
             (Arc::new(condensed.matrix(1.0)), transfers(mesh, &operator.is_fixed, preconditioner == Multigrid));
-        let mut cycle = Cycle::new(
-            matrix.clone(),
-            &Share::new(&mesh.face_subdomains, &operator.case.ranks),
-            &transfers,
-            &operator.case.ranks,
-            &settings,
-            0.0,
-        );
+        let (ranks, subdomains) = (&operator.case.ranks, &mesh.face_subdomains);
+        let mut cycle = Cycle::new(matrix.clone(), &Share::new(subdomains, ranks), &transfers, ranks, &settings, 0.0);
         let (inverse, matrix) =
             (dense(matrix.rows(), |b, x| cycle.apply(b, x)), dense(matrix.rows(), |x, y| matrix.multiply(x, y)));
-        assert!(
-            (&inverse - inverse.transpose()).norm_max() < 1e-12 * inverse.norm_max() && matrix == matrix.transpose()
-        );
+        assert!((&inverse - inverse.transpose()).norm_max() < 1e-12 * inverse.norm_max());
+        assert!(matrix == matrix.transpose());
         let factor = matrix.llt(Side::Lower).unwrap();
         let values = (factor.L().transpose() * inverse * factor.L()).self_adjoint_eigenvalues(Side::Lower).unwrap();
         let (condition, estimate) =
@@ -298,10 +282,8 @@ fn the_filter_keeps_row_sums_symmetry_and_all_couplings_between_roots() {
         assert!((sum(&whole) - sum(&thin)).abs() < 1e-13 * whole.diagonal(row));
     }
     for (row, column, value) in whole.triplets().filter(|&(row, column, _)| !has(row, column)) {
-        assert!(
-            value.abs() < 0.05 * whole.diagonal(row).max(whole.diagonal(column))
-                && roots[row].iter().any(|root| roots[column].contains(root))
-        );
+        assert!(value.abs() < 0.05 * whole.diagonal(row).max(whole.diagonal(column)));
+        assert!(roots[row].iter().any(|root| roots[column].contains(root)));
     }
 }
 
@@ -312,10 +294,8 @@ fn a_remesh_keeps_the_content_and_a_constant() {
         let (old, mut state) = operator(dimension, 500);
         constant.inspect(|&value| state.fill(value));
         let old = Operator { walls: Vec::new(), ..old };
-        let mesh = remeshed(
-            &old.mesh,
-            |_, generation| if rng.u8(..9) == 0 { generation + 2 } else { generation.saturating_sub(3) },
-        );
+        let wish = |_, generation: u8| if rng.u8(..9) == 0 { generation + 2 } else { generation.saturating_sub(3) };
+        let mesh = remeshed(&old.mesh, wish);
         let mut carried = vec![0.0; mesh.unknowns()];
         old.interpolate(&state, &mesh, &mut carried);
         let mut new = Operator::new(old.case.clone(), mesh, 0.0, &mut carried).unwrap();

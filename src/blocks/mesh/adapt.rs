@@ -87,9 +87,8 @@ impl<const D: usize> Forest<D> {
         remesh.owned = self.share.as_ref().map(|share| share.ranges.clone());
         for (level, old) in next.levels().zip(remesh.owned.iter().flatten()) {
             let blocks = next.all().blocks_of(level).iter().copied();
-            remesh
-                .departed
-                .extend(blocks.filter(|&block| old.contains(&remesh.origin[block as usize]) && !next.owns(block)));
+            let was_own = blocks.filter(|&block| old.contains(&remesh.origin[block as usize]));
+            remesh.departed.extend(was_own.filter(|&block| !next.owns(block)));
         }
         Some(remesh)
     }

@@ -11,7 +11,7 @@ use super::forest::{Field, Forest};
 use super::share::Share;
 use super::tiles::tiles;
 use crate::discretisation::Runs;
-use crate::parallel::{Merge, Real, Route, Tile};
+use crate::parallel::{Merge, Real, Route, Tile, distinct};
 
 /// The most leaves in one message of `stream`.
 const STREAMED: usize = 4096;
@@ -33,9 +33,7 @@ impl<const D: usize> Forest<D> {
     /// The leaves that `fetch_ghosts` brings.
     pub fn ghost_leaves(&self) -> Vec<u32> {
         let ghosts = self.share.iter().flat_map(|share| share.wide.received());
-        let mut leaves: Vec<_> = ghosts.filter(|&block| self.is_leaf(block)).collect();
-        leaves.sort_unstable();
-        leaves
+        distinct(ghosts.filter(|&block| self.is_leaf(block)))
     }
 
     /// The route of the ghosts that a product reads.
@@ -102,10 +100,8 @@ impl<const D: usize> Forest<D> {
         work: &mut dyn FnMut(&BlockSet, &[Tile<T>]) -> R,
     ) -> R {
         let Some(share) = &self.share else { return work(self.all(), x) };
-        let mut inner = None;
-        share
-            .near
-            .carry_during(self.numbers(levels), Shape::<D>::TILES, x, &mut |x| inner = Some(work(&share.inner, x)));
+        let (numbers, mut inner) = (self.numbers(levels), None);
+        share.near.carry_during(numbers, Shape::<D>::TILES, x, &mut |x| inner = Some(work(&share.inner, x)));
         let border = work(&share.border, x);
         inner.into_iter().fold(border, |border, inner| inner.merge(border))
     }

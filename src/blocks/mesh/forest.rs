@@ -64,41 +64,23 @@ pub struct Forest<const D: usize> {
 
 impl<const D: usize> Forest<D> {
     pub fn uniform(grid: Grid<D>, level: u32) -> Self {
-        let mut forest = Self {
-            grid,
-            places: Vec::new(),
-            links: Vec::new(),
-            parent: Vec::new(),
-            first_child: Vec::new(),
-            all: BlockSet::default(),
-            ranks: Ranks::default(),
-            share: None,
-        };
-        forest.plant();
-        forest.grow(|_, place| place.level < level);
-        forest
-    }
-
-    /// Lays down the null block and the roots.
-    fn plant(&mut self) {
-        let roots = self.grid.roots;
+        let roots = grid.roots;
         let mut places: Vec<_> = (0..roots.iter().product())
             .map(|k: u32| array::from_fn(|axis| k / roots[..axis].iter().product::<u32>() % roots[axis]))
             .map(|at| Place { level: 1, at })
             .collect();
         places.sort_by_cached_key(|place| morton(place.at));
-        self.links.push(Links::NONE);
+        let mut links = vec![Links::NONE];
         for &place in &places {
-            let mut links = Links { walls: self.grid.walls(place), level: 1, ..Links::NONE };
-            for side in Side::all::<D>() {
-                let beyond = self.grid.beyond(place, side);
-                links.neighbours[side.axis][side.end] = beyond.map_or(NULL_BLOCK, |root| find_root(&places, root.at));
-            }
-            self.links.push(links);
+            let beyond = |side| grid.beyond(place, side).map_or(NULL_BLOCK, |root| find_root(&places, root.at));
+            let neighbours = array::from_fn(|axis| [0, 1].map(|end| beyond(Side { axis, end })));
+            links.push(Links { neighbours, walls: grid.walls(place), level: 1, ..Links::NONE });
         }
-        self.places.push(Place { level: 0, at: [0; D] });
-        self.places.extend(places);
-        self.parent.resize(self.places.len(), NULL_BLOCK);
+        places.insert(0, Place { level: 0, at: [0; D] });
+        let (parent, (first_child, all, ranks)) = (vec![NULL_BLOCK; places.len()], Default::default());
+        let mut forest = Self { grid, places, links, parent, first_child, all, ranks, share: None };
+        forest.grow(|_, place| place.level < level);
+        forest
     }
 
     /// Builds the tree anew from its roots. `splits` is asked about each block in the order of their new

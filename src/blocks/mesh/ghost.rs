@@ -103,60 +103,57 @@ pub fn interpolate<const D: usize>(forest: &Forest<D>, u: &[f64], walls: &impl W
     let at = array::from_fn(|axis| (position(finest)[axis] as u32 / 4).min(grid.blocks(finest, axis) - 1));
     let level = forest.place(forest.find(Place { level: finest, at })).level;
     // It is linear in the cells and the walls, so each rank gives the terms of its own.
-    forest.ranks.sum(between_centres(forest, u, walls, level, position(level)))
+    forest.ranks.sum(Cells { forest, u, walls }.between_centres(level, position(level)))
 }
 
-/// Interpolates on the uniform mesh at `level`, at a position counted in its cells.
-fn between_centres<const D: usize>(
-    forest: &Forest<D>,
-    u: &[f64],
-    walls: &impl WallValues,
-    level: u32,
-    position: [f64; D],
-) -> f64 {
-    let position = position.map(|position| position - 0.5);
-    let corners = (0..1 << D).map(|corner: usize| {
-        let index = array::from_fn(|axis| position[axis].floor() as i64 + (corner >> axis & 1) as i64);
-        let weight: f64 = (0..D).map(|axis| 1.0 - (position[axis] - index[axis] as f64).abs()).product();
-        weight * cell_value(forest, u, walls, level, index)
-    });
-    corners.sum()
+/// A field with its values on the walls.
+pub(super) struct Cells<'a, const D: usize> {
+    pub forest: &'a Forest<D>,
+    pub u: &'a [f64],
+    pub walls: &'a dyn WallValues,
 }
 
-/// The value of a cell of the uniform mesh at `level`, or of the layer just outside it.
-fn cell_value<const D: usize>(
-    forest: &Forest<D>,
-    u: &[f64],
-    walls: &impl WallValues,
-    level: u32,
-    index: [i64; D],
-) -> f64 {
-    let count = |axis: usize| 4 * i64::from(forest.grid.blocks(level, axis));
-    let index: [i64; D] =
-        array::from_fn(
-            |axis| if forest.grid.periodic[axis] { index[axis].rem_euclid(count(axis)) } else { index[axis] },
-        );
-    let inside: [i64; D] = array::from_fn(|axis| index[axis].clamp(0, count(axis) - 1));
-    let place = Place { level, at: inside.map(|index| index as u32 / 4) };
-    let cell = (0..D).fold(Cell(0), |cell, axis| cell.with(axis, inside[axis] as usize % 4));
-    let block = forest.find(place);
-    let held = forest.place(block).level == level;
+impl<const D: usize> Cells<'_, D> {
+    /// Interpolates on the uniform mesh at `level`, at a position counted in its cells.
+    fn between_centres(&self, level: u32, position: [f64; D]) -> f64 {
+        let position = position.map(|position| position - 0.5);
+        let corners = (0..1 << D).map(|corner: usize| {
+            let index = array::from_fn(|axis| position[axis].floor() as i64 + (corner >> axis & 1) as i64);
+            let weight: f64 = (0..D).map(|axis| 1.0 - (position[axis] - index[axis] as f64).abs()).product();
+            weight * self.value(level, index)
+        });
+        corners.sum()
+    }
 
-    let shifted = |axis: usize, by: i64| {
-        let mut index = index;
-        index[axis] += by * (inside[axis] - index[axis]);
-        cell_value(forest, u, walls, level, index)
-    };
-    let mut outside = (0..D).filter(|&axis| index[axis] != inside[axis]);
-    match (outside.next(), outside.next()) {
-        (None, _) if held && !forest.owns(block) => 0.0,
-        (Some(_), None) if held && forest.is_leaf(block) && !forest.owns(block) => 0.0,
-        (None, _) if held => u[cell.of::<D>(block)],
-        (None, _) => between_centres(forest, u, walls, level - 1, index.map(|index| (index as f64 + 0.5) / 2.0)),
-        (Some(axis), None) if held && forest.is_leaf(block) => {
-            let (side, value) = (Side { axis, end: usize::from(index[axis] > 0) }, u[cell.of::<D>(block)]);
-            2.0 * walls(block, cell, side, value) - value
+    /// The value of a cell of the uniform mesh at `level`, or of the layer just outside it.
+    fn value(&self, level: u32, mut index: [i64; D]) -> f64 {
+        let Self { forest, u, walls } = *self;
+        let count = |axis: usize| 4 * i64::from(forest.grid.blocks(level, axis));
+        for axis in (0..D).filter(|&axis| forest.grid.periodic[axis]) {
+            index[axis] = index[axis].rem_euclid(count(axis));
         }
-        (Some(axis), _) => 2.0 * shifted(axis, 1) - shifted(axis, 2),
+        let inside: [i64; D] = array::from_fn(|axis| index[axis].clamp(0, count(axis) - 1));
+        let place = Place { level, at: inside.map(|index| index as u32 / 4) };
+        let cell = (0..D).fold(Cell(0), |cell, axis| cell.with(axis, inside[axis] as usize % 4));
+        let block = forest.find(place);
+        let held = forest.place(block).level == level;
+
+        let shifted = |axis: usize, by: i64| {
+            let mut index = index;
+            index[axis] += by * (inside[axis] - index[axis]);
+            self.value(level, index)
+        };
+        let mut outside = (0..D).filter(|&axis| index[axis] != inside[axis]);
+        match (outside.next(), outside.next()) {
+            (None, _) if held && !forest.owns(block) => 0.0,
+            (Some(_), None) if held && forest.is_leaf(block) && !forest.owns(block) => 0.0,
+            (None, _) if held => u[cell.of::<D>(block)],
+            (None, _) => self.between_centres(level - 1, index.map(|index| (index as f64 + 0.5) / 2.0)),
+            (Some(axis), None) if held && forest.is_leaf(block) => {
+                let (side, value) = (Side { axis, end: usize::from(index[axis] > 0) }, u[cell.of::<D>(block)]);
+                2.0 * walls(block, cell, side, value) - value
+            }
+            (Some(axis), _) => 2.0 * shifted(axis, 1) - shifted(axis, 2),
+        }
     }
 }

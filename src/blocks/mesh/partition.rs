@@ -10,6 +10,12 @@ use super::forest::{Forest, NULL_BLOCK, morton};
 use super::share::Share;
 use crate::parallel::{Ranks, Route};
 
+/// An epoch ends when one in so many of a rank's blocks has left its ranges, and with it the pages that those hold.
+const DRIFT_ONE_IN: usize = 4;
+
+/// A rank with fewer blocks counts as having so many, since it has little memory to give back.
+const FEW_BLOCKS: usize = 4096;
+
 impl<const D: usize> Forest<D> {
     /// Divided evenly, or by the `firsts` of a checkpoint as far as those fit.
     pub fn spread(mut self, ranks: &Ranks, firsts: &[f64]) -> Self {
@@ -31,19 +37,18 @@ impl<const D: usize> Forest<D> {
         let Some(before) = &old.share else { return };
         let same_place = |level: u32, first: u32| {
             let (start, blocks) = (self.first_of(level), self.all().blocks_of(level));
+            let precedes = |&at: &u32| morton(self.place(at).at) < morton(old.place(first).at);
             match first {
                 _ if first == old.first_of(level) => start,
                 _ if first == old.first_of(level + 1) => self.first_of(level + 1),
-                _ => {
-                    start + blocks.partition_point(|&at| morton(self.place(at).at) < morton(old.place(first).at)) as u32
-                }
+                _ => start + blocks.partition_point(precedes) as u32,
             }
         };
         let mut share =
             self.divided(|level| Some(before.cuts.of_level(level)?.iter().map(|&at| same_place(level, at)).collect()));
         let shift = |(a, b): (&Range<u32>, &Range<u32>)| b.start.saturating_sub(a.start) + a.end.saturating_sub(b.end);
         let drift = before.drift + before.ranges.iter().zip(&share.ranges).map(shift).sum::<u32>() as usize;
-        let is_stale = 4 * drift > share.own.blocks().len().max(4096);
+        let is_stale = DRIFT_ONE_IN * drift > share.own.blocks().len().max(FEW_BLOCKS);
         (share.epoch, share.drift) = (before.epoch + u32::from(is_stale), if is_stale { 0 } else { drift });
         self.share = Some(Box::new(share));
     }

@@ -37,10 +37,8 @@ fn oblong<const D: usize>() -> Grid<D> {
 }
 
 pub fn sampled<const D: usize>(forest: &Forest<D>, value: impl Fn([f64; D]) -> f64) -> Field<f64> {
-    let centres = forest
-        .leaves()
-        .iter()
-        .flat_map(|&leaf| Cell::all::<D>().map(move |cell| forest.grid.centre(forest.place(leaf), cell)));
+    let places = forest.leaves().iter().map(|&leaf| forest.place(leaf));
+    let centres = places.flat_map(|place| Cell::all::<D>().map(move |cell| forest.grid.centre(place, cell)));
     let mut field = forest.unflatten(&centres.map(value).collect::<Vec<_>>());
     restrict_to_parents(forest, &mut field);
     field
@@ -69,10 +67,8 @@ fn stays_sound<const D: usize>(deepest: u32) {
                 assert_eq!(links.beyond(side), neighbour.unwrap_or(NULL_BLOCK));
                 assert_eq!(links.walls.has(side), beyond.is_none());
                 assert_eq!(links.coarser.has(side), beyond.is_some() && neighbour.is_none());
-                assert_eq!(
-                    links.finer.has(side),
-                    forest.is_leaf(block) && neighbour.is_some_and(|n| !forest.is_leaf(n))
-                );
+                let meets_parent = neighbour.is_some_and(|neighbour| !forest.is_leaf(neighbour));
+                assert_eq!(links.finer.has(side), forest.is_leaf(block) && meets_parent);
                 // The 2:1 balance, seen from the parents: each has all its neighbours.
                 assert!(forest.is_leaf(block) || !links.coarser.has(side));
             }
@@ -157,9 +153,8 @@ fn sees_a_plane<const D: usize>(deepest: u32) {
         let point = array::from_fn(|a| {
             grid.lower[a] + (grid.upper[a] - grid.lower[a]) * (1.5 * rng.f64() - 0.25).clamp(0.0, 1.0)
         });
-        assert!(
-            (interpolate(&forest, u.as_flattened(), &exact_walls(&forest, plane), point) - plane(point)).abs() < 1e-12
-        );
+        let found = interpolate(&forest, u.as_flattened(), &exact_walls(&forest, plane), point);
+        assert!((found - plane(point)).abs() < 1e-12);
     }
     let steepness = steepness(&forest, &u);
     for &leaf in forest.leaves() {
@@ -181,11 +176,9 @@ fn vertices<const D: usize>(forest: &Forest<D>, value: impl Fn([f64; D]) -> f64 
     let walls = |leaf: u32, cell: Cell, side: Side, _| value(forest.grid.face(forest.place(leaf), cell, side));
     let positions = forest.leaves().iter().flat_map(|&leaf| {
         let place = forest.place(leaf);
-        (0..5u32.pow(D as u32)).map(move |k| {
-            array::from_fn(|axis| {
-                forest.grid.plane(place.level, axis, 4 * place.at[axis] + k / 5u32.pow(axis as u32) % 5)
-            })
-        })
+        let index = move |k: u32, axis: usize| 4 * place.at[axis] + k / 5u32.pow(axis as u32) % 5;
+        let vertex = move |k| array::from_fn(|axis| forest.grid.plane(place.level, axis, index(k, axis)));
+        (0..5u32.pow(D as u32)).map(vertex)
     });
     positions.zip(vertex_values(forest, sampled(forest, &value).as_flattened(), &walls)).collect()
 }

@@ -10,27 +10,28 @@ use rayon::prelude::*;
 
 use super::block::{Cell, Side};
 use super::forest::{Forest, NULL_BLOCK};
-use super::ghost::WallValues;
+use super::ghost::{Cells, WallValues};
 
 /// A block's cells and the layer around them, 6 along each axis; then its vertices, in the first 5.
 type Lattice = [f64; 216];
 
 const STRIDES: [usize; 3] = [1, 6, 36];
 
+/// Fewer leaves do not repay another thread.
+const WORTH_SHARING: usize = 4096;
+
 /// Leaf by leaf, 5 along each axis with x fastest. Parents must hold the means of their children.
 pub fn vertex_values<const D: usize>(forest: &Forest<D>, u: &[f64], walls: &dyn WallValues) -> Vec<f64> {
     let (count, cells) = (5usize.pow(D as u32), Cells { forest, u, walls });
     let mut values = vec![0.0; count * forest.leaves().len()];
-    let leaves = values.par_chunks_mut(count).zip(forest.leaves()).with_min_len(4096);
-    leaves.for_each_init(
-        || [0.0; 216],
-        |lattice, (values, &leaf)| {
-            cells.find_vertices(leaf, lattice);
-            for (vertex, value) in values.iter_mut().enumerate() {
-                *value = lattice[position(digits::<D>(vertex, 5))];
-            }
-        },
-    );
+    let leaves = values.par_chunks_mut(count).zip(forest.leaves()).with_min_len(WORTH_SHARING);
+    let workspace = || [0.0; 216];
+    leaves.for_each_init(workspace, |lattice, (values, &leaf)| {
+        cells.find_vertices(leaf, lattice);
+        for (vertex, value) in values.iter_mut().enumerate() {
+            *value = lattice[position(digits::<D>(vertex, 5))];
+        }
+    });
     values
 }
 
@@ -47,12 +48,6 @@ fn position<const D: usize>(digits: [usize; D]) -> usize {
 #[inline(always)]
 fn mean(a: f64, b: f64) -> f64 {
     0.5 * a + 0.5 * b
-}
-
-struct Cells<'a, const D: usize> {
-    forest: &'a Forest<D>,
-    u: &'a [f64],
-    walls: &'a dyn WallValues,
 }
 
 impl<const D: usize> Cells<'_, D> {

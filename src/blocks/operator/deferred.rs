@@ -129,11 +129,8 @@ fn find_tilts<const D: usize>(
     let (forest, ghosts) = (medium.forest, Ghosts { walls: None, interpolates: true });
     sweep(forest.leaves(), Window::new(tilts, Shape::<D>::TILES), |leaves, mut tilts| {
         for batch in leaves.chunks(BATCH) {
-            let ratios = medium.case.equation.cross_ratios(
-                axis,
-                &medium.centres(&medium.blocks(batch.iter().copied())),
-                medium.time,
-            )?;
+            let centres = medium.centres(&medium.blocks(batch.iter().copied()));
+            let ratios = medium.case.equation.cross_ratios(axis, &centres, medium.time)?;
             vectorized!(|isa| for (k, &leaf) in batch.iter().enumerate() {
                 let widths = forest.grid.widths(forest.place(leaf).level);
                 for z in 0..Shape::<D>::TILES {

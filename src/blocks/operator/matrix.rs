@@ -19,10 +19,8 @@ impl<const D: usize> System<'_, D> {
         for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
             let (links, tile) =
                 (forest.links(leaf), vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile())));
-            let (on_interfaces, couplings) = (
-                links.coarser.union(links.finer),
-                [&interfaces.of_fine, &interfaces.of_coarse].map(|all| all.of(leaf..leaf + 1)),
-            );
+            let on_interfaces = links.coarser.union(links.finer);
+            let couplings = [&interfaces.of_fine, &interfaces.of_coarse].map(|all| all.of(leaf..leaf + 1));
             for cell in Cell::all::<D>().filter(|cell| cell.tile() == z) {
                 entries.clear();
                 entries.push((first[leaf as usize] + cell.0 as u32, scale * tile.centre[cell.lane()]));

@@ -8,6 +8,9 @@ use crate::blocks::mesh::{Forest, Shape};
 use crate::case::Result;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
+/// So many leaves are enough to tell what holds in most.
+const SAMPLED_LEAVES: usize = 16;
+
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
@@ -62,16 +65,10 @@ impl<const D: usize> Operator<D> {
     }
 
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
-        System {
-            forest,
-            operator: self,
-            shift,
-            root_mass: shift
-                * forest.grid.volume(1)
-                * self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0),
-            masses: self.masses.as_deref(),
-            stiffness: BlockRows::new(forest, &self.slots, &self.rows),
-        }
+        let capacity = self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0);
+        let (root_mass, masses) = (shift * forest.grid.volume(1) * capacity, self.masses.as_deref());
+        let stiffness = BlockRows::new(forest, &self.slots, &self.rows);
+        System { forest, operator: self, shift, root_mass, masses, stiffness }
     }
 }
 
@@ -160,7 +157,7 @@ impl<const D: usize> System<'_, D> {
     /// Whether in most of some sample cells one axis conducts `ratio` times more than another and the cell's own term.
     pub fn is_mostly_anisotropic(&self, ratio: f64) -> bool {
         let (leaves, lane) = (self.forest.all().leaves(), 5);
-        let samples = leaves.iter().step_by(leaves.len() / 16 + 1);
+        let samples = leaves.iter().step_by(leaves.len() / SAMPLED_LEAVES + 1);
         let is_anisotropic = |&&leaf: &&u32| {
             let rows = vectorized!(|isa| self.rows(isa, leaf, D / 3).map(|lanes| lanes.tile()[lane]));
             let along = Extent::of(rows.sides.map(|[lower, upper]| lower.min(upper)));

@@ -7,8 +7,8 @@ use fastrand::Rng;
 use sprs::{CsMat, TriMat};
 
 use super::*;
-use crate::blocks::mesh::Grid;
 use crate::blocks::mesh::tests::{sampled, uneven};
+use crate::blocks::mesh::{Grid, Mark};
 use crate::case::tests::case;
 use crate::parallel::{Lanes, vectorized};
 
@@ -219,13 +219,7 @@ fn the_block_operator_equals_an_independent_matrix() {
 #[test]
 fn interpolated_interfaces_are_the_ghost_cells_of_the_paper() {
     let mut forest = Forest::<2>::uniform(grid(), 1);
-    forest
-        .clone()
-        .adapt(
-            &[crate::blocks::mesh::Mark::Stay, crate::blocks::mesh::Mark::Refine, crate::blocks::mesh::Mark::Stay],
-            &mut forest,
-        )
-        .unwrap();
+    forest.clone().adapt(&[Mark::Stay, Mark::Refine, Mark::Stay], &mut forest).unwrap();
     let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
     let (matrix, numbers) =
         (exported(operator.system(&forest, 0.0)), Builder::new(&spots(&forest, forest.leaves())).numbers);
@@ -245,18 +239,13 @@ fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
     for interface in ["conservative", "interpolated"] {
         let text = "equation = { diffusion = [3, 5], velocity = [2, -1], source = 0, advection = 'central' }
             boundary = { default.value = 'x + 2*y', xmax.flux = 3, ymin = [{ where = 'x < 0.5', flux = -10 }] }";
-        let operator =
-            Operator::new(Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'"))), &forest, 0.0, &[])
-                .unwrap();
+        let case = Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'")));
+        let operator = Operator::new(case, &forest, 0.0, &[]).unwrap();
         let (u, mut rate) = (sampled(&forest, |[x, y]| x + 2.0 * y), forest.field());
         operator.rate(&forest, &u, &mut rate).unwrap();
         assert!(Extent::of(forest.flatten(&rate)).magnitude() < 1e-13, "{interface}");
-        assert!(
-            distance(
-                &operator.inflow(&forest, |cell| u.as_flattened()[cell]),
-                &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]
-            ) < 1e-13
-        );
+        let inflow = operator.inflow(&forest, |cell| u.as_flattened()[cell]);
+        assert!(distance(&inflow, &[-3.0 + 2.0, 3.0 - 4.0, -10.0 - 0.5, 10.0 + 2.5]) < 1e-13);
     }
 }
 

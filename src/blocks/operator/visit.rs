@@ -25,14 +25,8 @@ pub struct At {
 impl At {
     #[inline(always)]
     pub fn new<const D: usize>(links: &Links<D>, block: u32, z: usize) -> Self {
-        Self {
-            block,
-            z,
-            index: tile::<D>(block as usize, z),
-            level: links.level,
-            coarser: links.coarser,
-            finer: links.finer,
-        }
+        let Links { level, coarser, finer, .. } = *links;
+        Self { block, z, index: tile::<D>(block as usize, z), level, coarser, finer }
     }
 }
 
@@ -47,12 +41,8 @@ pub struct BlockRows<'a, S: Stored, const D: usize> {
 
 impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
     pub fn new(forest: &'a Forest<D>, slots: &'a Slots, store: &'a RowStore<S, D>) -> Self {
-        Self {
-            links: forest.all_links(),
-            slots: slots.all(),
-            tiles_in_use: tile::<D>(slots.len(), 0),
-            rows: store.reader(),
-        }
+        let tiles_in_use = tile::<D>(slots.len(), 0);
+        Self { links: forest.all_links(), slots: slots.all(), tiles_in_use, rows: store.reader() }
     }
 
     /// Where plane `z` of a block is in `rows`.

@@ -18,6 +18,9 @@ use crate::parallel::{Bf16, Isa, Lanes, RowStore, RowWriter, Stencil, reciprocal
 /// A new scale changes every row, so the old one is kept while products of entries stay well within single precision.
 const SCALED_MAGNITUDES: Range<f64> = 1e-6..1e6;
 
+/// Rows are asked for so many families ahead, which gives them time to arrive from memory.
+const FAMILIES_AHEAD: usize = 3;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RowCounts {
     pub added: usize,
@@ -76,10 +79,9 @@ impl<const D: usize> Hierarchy<D> {
             self.slots.align(Shape::<D>::CHILDREN);
             self.give_slots(forest, others.iter().copied());
             roots.iter().for_each(|&root| worklist.add(root..root + 1));
-            others
-                .iter()
-                .step_by(Shape::<D>::CHILDREN)
-                .for_each(|&first| worklist.add(first..first + Shape::<D>::CHILDREN as u32));
+            for &first in others.iter().step_by(Shape::<D>::CHILDREN) {
+                worklist.add(first..first + Shape::<D>::CHILDREN as u32);
+            }
         } else if let Some(remesh) = remesh {
             self.follow(system, remesh, &mut worklist);
             dropped = remesh.dropped.len();
@@ -94,16 +96,10 @@ impl<const D: usize> Hierarchy<D> {
         if self.built_for.is_some() && (rescale || self.built_for != wanted) {
             forest.all().blocks().iter().for_each(|&block| worklist.revise(block));
             // The rows of absent blocks are not kept, so there is no telling whether those changed.
-            remesh
-                .into_iter()
-                .flat_map(|remesh| remesh.added(forest))
-                .for_each(|block| worklist.with_rim(block, Worklist::invert));
-            forest
-                .all()
-                .leaves()
-                .iter()
-                .filter(|&&leaf| forest.links(leaf).coarser.any())
-                .for_each(|&leaf| worklist.invert(leaf));
+            let added = remesh.into_iter().flat_map(|remesh| remesh.added(forest));
+            added.for_each(|block| worklist.with_rim(block, Worklist::invert));
+            let on_interfaces = forest.all().leaves().iter().filter(|&&leaf| forest.links(leaf).coarser.any());
+            on_interfaces.for_each(|&leaf| worklist.invert(leaf));
         }
         self.built_for = wanted;
 
@@ -116,12 +112,9 @@ impl<const D: usize> Hierarchy<D> {
         let jobs = self.slots.jobs(worklist.inverses.iter().copied().filter(|&block| forest.owns(block)));
         let rounded = BlockRows::new(forest, &self.slots, &self.rounded);
         forest.ranks.agree(invert(system, self.scale, self.leeway, rounded, &jobs, inverse))?;
-        let rows = |blocks: usize| blocks * Shape::<D>::CELLS;
-        Ok(RowCounts {
-            added: rows(worklist.added),
-            dropped: rows(dropped),
-            recomputed: rows(worklist.inverses.len() - worklist.added),
-        })
+        let blocks = [worklist.added, dropped, worklist.inverses.len() - worklist.added];
+        let [added, dropped, recomputed] = blocks.map(|blocks| blocks * Shape::<D>::CELLS);
+        Ok(RowCounts { added, dropped, recomputed })
     }
 
     fn follow(&mut self, system: &System<'_, D>, remesh: &Remesh, worklist: &mut Worklist<'_, D>) {
@@ -175,7 +168,7 @@ impl<const D: usize> Hierarchy<D> {
                     }
                 }
                 for (job, &(slot, parent)) in jobs.iter().enumerate() {
-                    if let Some(&(slot, later)) = jobs.get(job + 3) {
+                    if let Some(&(slot, later)) = jobs.get(job + FAMILIES_AHEAD) {
                         if !worklist.is_new(forest.first_child(later)) {
                             rows.prefetch(isa, tile::<D>(slot as usize, 0));
                         }

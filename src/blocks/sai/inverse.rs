@@ -29,6 +29,9 @@ pub const SMOOTHER_LEEWAY: f32 = 0.05;
 /// Absent blocks are assembled so many at a time, so that their rows in double precision stay in the cache.
 const BATCH: usize = 32;
 
+/// Rows are asked for so many blocks ahead, which gives them time to arrive from memory.
+const BLOCKS_AHEAD: usize = 4;
+
 /// Computes the rows of M for each `(slot, block)`.
 pub fn invert<const D: usize>(
     system: &System<'_, D>,
@@ -50,7 +53,7 @@ pub fn invert<const D: usize>(
         // Some recent common stencils, with their rows of M.
         let mut known = [None::<(Stencil<f32, D>, Rows<Bf16, D>)>; 3];
         vectorized!(|isa| for (job, &(slot, block)) in jobs.iter().enumerate() {
-            if let Some(&(_, later)) = jobs.get(job + 4) {
+            if let Some(&(_, later)) = jobs.get(job + BLOCKS_AHEAD) {
                 for &near in system.forest.links(later).neighbours.as_flattened() {
                     rounded.prefetch(isa, near);
                 }

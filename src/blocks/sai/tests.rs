@@ -8,8 +8,8 @@ use super::*;
 use crate::blocks::mesh::tests::{shake, uneven};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Mark, Shape};
-use crate::blocks::operator::Operator;
 use crate::blocks::operator::tests::{Spot, distance, grid, materials, random, spots, times};
+use crate::blocks::operator::{BlockRows, Operator};
 use crate::case::Case;
 use crate::case::tests::case;
 use crate::parallel::{Bf16, Extent, RowStore};
@@ -36,33 +36,18 @@ impl<const D: usize> Built<D> {
         Self { forest, operator, hierarchy }
     }
 
-    /// Each cell's row in a store, times the hierarchy's scale to the power `undo`.
-    fn read(
-        &self,
-        store: &RowStore<Bf16, D>,
-        undo: i32,
-        blocks: &[u32],
-        slot: impl Fn(u32) -> usize,
-    ) -> HashMap<Spot<D>, Row<D>> {
-        let rows = blocks.iter().map(|&block| slot(block)).flat_map(|slot| {
-            Cell::all::<D>().map(move |cell| {
-                let row = store.reader().cell(tile::<D>(slot, cell.tile()), cell.lane());
-                row.map(|entry| f64::from(*entry) * self.hierarchy.scale.powi(undo))
-            })
-        });
-        spots(&self.forest, blocks).into_iter().zip(rows).collect()
-    }
-
-    /// The rows of A, of M and of the prolongation.
+    /// The rows of A, of M and of the prolongation, without the hierarchy's scale.
     fn stored(&self) -> [HashMap<Spot<D>, Row<D>>; 3] {
-        let (blocks, hierarchy) = (self.forest.blocks(), &self.hierarchy);
-        let parents: Vec<u32> = blocks.iter().copied().filter(|&block| !self.forest.is_leaf(block)).collect();
+        let (forest, Hierarchy { slots, scale, rounded, inverse, weights, .. }) = (&self.forest, &self.hierarchy);
+        let read = |store: &RowStore<Bf16, D>, factor: f64, blocks: &[u32], slot: &dyn Fn(u32) -> usize| {
+            let cells = blocks.iter().flat_map(|&block| Cell::all::<D>().map(move |cell| (slot(block), cell)));
+            let rows = cells.map(|(slot, cell)| store.reader().cell(tile::<D>(slot, cell.tile()), cell.lane()));
+            spots(forest, blocks).into_iter().zip(rows.map(|row| row.map(|&entry| f64::from(entry) * factor))).collect()
+        };
         [
-            self.read(&hierarchy.rounded, -1, blocks, |block| hierarchy.slots.of(block)),
-            self.read(&hierarchy.inverse, 1, blocks, |block| hierarchy.slots.of(block)),
-            self.read(&hierarchy.weights, 0, &parents, |parent| {
-                super::hierarchy::family_slot(&self.forest, &hierarchy.slots, parent)
-            }),
+            read(rounded, scale.recip(), forest.blocks(), &|block| slots.of(block)),
+            read(inverse, *scale, forest.blocks(), &|block| slots.of(block)),
+            read(weights, 1.0, forest.all().parents(), &|parent| family_slot(forest, slots, parent)),
         ]
     }
 }
@@ -82,13 +67,10 @@ fn rows_are_right<const D: usize>(deepest: u32) {
     let built = Built::<D>::new(materials::<D>(false, ""), uneven(grid(), deepest, 14), 0.0);
     let (tree, [operator, inverse, weights]) = (Tree::new(&built.forest, SHIFT), built.stored());
     let absent = |cell| tree.operator_row(cell).map(|&entry| f64::from(Bf16::round(entry as f32).value()));
+    let operator_row = |cell| operator.get(&cell).copied().unwrap_or_else(|| absent(cell));
     for (&cell, stored) in &operator {
         assert_rounds_to(&tree.operator_row(cell), stored, 0.0);
-        assert_rounds_to(
-            &least_squares(cell, |cell| operator.get(&cell).copied().unwrap_or_else(|| absent(cell))),
-            &inverse[&cell],
-            1e-4,
-        );
+        assert_rounds_to(&least_squares(cell, operator_row), &inverse[&cell], 1e-4);
         if tree.is_parent(cell) {
             let mut pairs = entries(&tree.prolongation_row(cell)).into_iter().zip(entries(&weights[&cell]));
             assert!(pairs.all(|(exact, stored)| (exact - stored).abs() < 1.0 / 128.0 + 1e-6));
@@ -121,9 +103,8 @@ fn a_smoother_shares_most_rows_and_each_is_near_its_least_squares_solution() {
     for (cell, row) in &built.stored()[1] {
         assert_rounds_to(&exact[cell], row, super::inverse::SMOOTHER_LEEWAY.into());
     }
-    let bytes =
-        crate::blocks::operator::BlockRows::new(&built.forest, &built.hierarchy.slots, &built.hierarchy.inverse)
-            .bytes(built.forest.leaves());
+    let Built { forest, hierarchy, .. } = &built;
+    let bytes = BlockRows::new(forest, &hierarchy.slots, &hierarchy.inverse).bytes(forest.leaves());
     assert!(bytes < built.forest.cells() * 8, "{bytes}");
 }
 
@@ -198,12 +179,8 @@ fn updated_equals_fresh<const D: usize>(leeway: Leeway, case: &Arc<Case>, deepes
 fn an_updated_hierarchy_equals_a_fresh_one() {
     let moving = "region = [{ where = 'hypot(x - 0.1*t, y - 0.4) < 0.3', diffusion = 1e4 }]\nboundary.xmin = [{ where = 'y < 0.2*t', value = 0 }]\ntime = { end = 1, step = 1 }";
     updated_equals_fresh::<2>(Leeway::None, &Arc::new(case(moving)), 5, 30);
-    updated_equals_fresh::<2>(
-        Leeway::Smoother,
-        &Arc::new(case(&format!("equation.diffusion = '1 + x*y/4'\n{moving}"))),
-        6,
-        30,
-    );
+    let smooth = Arc::new(case(&format!("equation.diffusion = '1 + x*y/4'\n{moving}")));
+    updated_equals_fresh::<2>(Leeway::Smoother, &smooth, 6, 30);
     for flow in [false, true] {
         updated_equals_fresh::<1>(Leeway::None, &materials::<1>(flow, ""), 8, 40);
         updated_equals_fresh::<2>(Leeway::None, &materials::<2>(flow, "form = 'conservative'"), 5, 40);
@@ -221,8 +198,7 @@ fn refining_one_block_computes_its_children_s_rows_and_no_others() {
         built.operator.follow(&built.forest, &remesh, &[], &mut []).unwrap();
         let counts = built.hierarchy.update(&built.operator.system(&built.forest, SHIFT), Some(&remesh)).unwrap();
         assert_eq!(counts, RowCounts { added, dropped, recomputed: 0 });
-        marks = (0..built.forest.len() as u32)
-            .map(|block| if built.forest.place(block).level == 5 { Mark::Coarsen } else { Mark::Stay })
-            .collect();
+        let mark = |block| if built.forest.place(block).level == 5 { Mark::Coarsen } else { Mark::Stay };
+        marks = (0..built.forest.len() as u32).map(mark).collect();
     }
 }

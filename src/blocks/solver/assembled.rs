@@ -44,7 +44,7 @@ impl ScaledMatrix {
         Self { distributed: system.to_distributed(matrix), scale, of: (system.operator.revision, system.shift) }
     }
 
-    pub fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
+    fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
         self.of == (system.operator.revision, system.shift)
     }
 }
@@ -59,14 +59,12 @@ pub struct Assembled {
 
 impl Assembled {
     pub fn new<const D: usize>(forest: &Forest<D>, scaled: ScaledMatrix, settings: &Settings) -> Self {
-        let inverse = match settings.preconditioner {
-            Preconditioner::Multigrid => {
-                let smoother = if settings.smoother == Smoother::Auto { Smoother::Spai1 } else { settings.smoother };
-                let geometry = || Coarsening::Cells(coarser_cells(forest));
-                spanning(&scaled.distributed, geometry, &Settings { smoother, ..settings.clone() })
-            }
-            _ => spanning(&scaled.distributed, Coarsening::default, settings),
-        };
+        let (is_geometric, mut settings) = (settings.preconditioner == Preconditioner::Multigrid, settings.clone());
+        if is_geometric && settings.smoother == Smoother::Auto {
+            settings.smoother = Smoother::Spai1;
+        }
+        let geometry = || if is_geometric { Coarsening::Cells(coarser_cells(forest)) } else { Coarsening::Algebraic };
+        let inverse = spanning(&scaled.distributed, geometry, &settings);
         Self { flat: [(); 2].map(|()| vec![0.0; scaled.distributed.inner.rows()]), scaled, inverse, rate: 0.0 }
     }
 
@@ -108,13 +106,8 @@ impl Assembled {
         }
         writer.numbers("assembled", &[self.rate, *scale, *shift])?;
         if !self.scaled.is_of(system) {
-            writer.numbers(
-                "kept matrix",
-                &matrix
-                    .triplets()
-                    .flat_map(|(row, column, value)| [row as f64, column as f64, value])
-                    .collect::<Vec<_>>(),
-            )?;
+            let numbers = matrix.triplets().flat_map(|(row, column, value)| [row as f64, column as f64, value]);
+            writer.numbers("kept matrix", &numbers.collect::<Vec<_>>())?;
         }
         Ok(())
     }
@@ -133,11 +126,8 @@ impl Assembled {
             if !triplets.clone().all(|(row, column, value)| row.max(column) < size && value.is_finite()) {
                 return Err(Unreadable::section("kept matrix"));
             }
-            scaled = ScaledMatrix {
-                distributed: system.to_distributed(Matrix::from_triplets((size, size), triplets)),
-                scale,
-                of: (u64::MAX, shift),
-            };
+            let distributed = system.to_distributed(Matrix::from_triplets((size, size), triplets));
+            scaled = ScaledMatrix { distributed, scale, of: (u64::MAX, shift) };
         }
         Ok(Self { rate, ..Self::new(system.forest, scaled, settings) })
     }

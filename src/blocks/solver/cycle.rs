@@ -1,13 +1,12 @@
 //! The preconditioner that a case names, with its work space.
 
 use super::setup::Setup;
-use crate::settings::{Preconditioner, Settings};
-
 use crate::blocks::mesh::Forest;
 use crate::blocks::multigrid::Multigrid;
 use crate::blocks::operator::System;
 use crate::blocks::sai::SaiMc;
 use crate::parallel::{Real, Tile};
+use crate::settings::{Preconditioner, Settings};
 
 /// The settings, and the last mesh that the paper's preconditioners visit.
 pub type Choice<'a> = (&'a Settings, Option<u32>);
@@ -25,9 +24,7 @@ pub enum Cycle<T: Real> {
 fn levels((settings, coarsest): Choice<'_>, min_level: u32, finest: u32) -> Vec<u32> {
     match settings.preconditioner {
         Preconditioner::SaiMc => (coarsest.unwrap_or(1).min(finest)..=finest).rev().collect(),
-        Preconditioner::Sai2 if finest > 1 => {
-            vec![finest, coarsest.unwrap_or(min_level).min(finest - 1)]
-        }
+        Preconditioner::Sai2 if finest > 1 => vec![finest, coarsest.unwrap_or(min_level).min(finest - 1)],
         _ => vec![finest],
     }
 }

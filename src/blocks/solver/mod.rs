@@ -17,7 +17,7 @@ use std::time::Instant;
 use assembled::{Assembled, ScaledMatrix};
 use cycle::Cycle;
 pub use problem::Equation;
-use problem::{BlockProblem, Progress, Working};
+use problem::{BlockProblem, Progress};
 use setup::Setup;
 
 use crate::blocks::mesh::{Field, Remesh};
@@ -28,7 +28,7 @@ use crate::case::{self, CaseError, Reference};
 use crate::discretisation::Correction;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, iterate};
-use crate::parallel::reciprocal_power_of_two;
+use crate::parallel::{Real, reciprocal_power_of_two};
 use crate::settings::{Method, Preconditioner, Settings};
 use crate::sparse::{Fallback, Solved, VANISHED};
 
@@ -39,7 +39,7 @@ const SINGLE_PRECISION_TRIAL: u32 = 40;
 const HOPELESS_ANISOTROPY: f64 = 500.0;
 
 #[derive(Default)]
-struct Workspace<T: Working> {
+struct Workspace<T: Real> {
     vectors: Vec<Field<T>>,
     cycle: Cycle<T>,
 }
@@ -59,14 +59,8 @@ impl<const D: usize> Solver<D> {
     pub fn new(given: case::Solver) -> Self {
         let fallback = Fallback::on_mesh(&given.linear);
         let single = is_tree_multigrid(&fallback.settings).then(Workspace::default);
-        Self {
-            setup: Setup::new(&fallback.settings),
-            given,
-            tightening: 1.0,
-            fallback,
-            single,
-            double: Workspace::default(),
-        }
+        let setup = Setup::new(&fallback.settings);
+        Self { given, tightening: 1.0, fallback, setup, single, double: Workspace::default() }
     }
 
     /// `system` is that of the last solve.
@@ -123,17 +117,10 @@ impl<const D: usize> Solver<D> {
             let unit = reciprocal_power_of_two(largest);
             let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
             let reference = self.reference(equation, unit).or(from_zero);
-            let mut monitor = Monitor::new(
-                reference,
-                equation.rough.unwrap_or(self.tightening * settings.tolerance),
-                settings.max_iterations,
-            );
-            solved.outcome = self.attempts(
-                equation,
-                &mut Progress { correction, unit, to_beat: from_zero },
-                &mut monitor,
-                &mut solved,
-            )?;
+            let tolerance = equation.rough.unwrap_or(self.tightening * settings.tolerance);
+            let mut monitor = Monitor::new(reference, tolerance, settings.max_iterations);
+            let mut progress = Progress { correction, unit, to_beat: from_zero };
+            solved.outcome = self.attempts(equation, &mut progress, &mut monitor, &mut solved)?;
             solved.conclude(&monitor, self.given.linear.tolerance);
         }
         let settings = &self.fallback.settings;
@@ -236,10 +223,8 @@ impl<const D: usize> Solver<D> {
     /// Operations in one application of the preconditioner.
     pub fn flops(&mut self, system: &System<'_, D>) -> usize {
         self.double.cycle.prepare(system, (&self.fallback.settings, self.given.coarsest_level));
-        self.setup
-            .assembled
-            .as_ref()
-            .map_or(self.double.cycle.flops(system.forest), |assembled| assembled.inverse.flops())
+        let on_tree = self.double.cycle.flops(system.forest);
+        self.setup.assembled.as_ref().map_or(on_tree, |assembled| assembled.inverse.flops())
     }
 }
 
@@ -247,7 +232,7 @@ fn is_tree_multigrid(settings: &Settings) -> bool {
     settings.preconditioner == Preconditioner::Multigrid && !settings.needs_matrix()
 }
 
-impl<T: Working> Workspace<T> {
+impl<T: Real> Workspace<T> {
     fn iterate<const D: usize>(
         &mut self,
         equation: &Equation<'_, D>,

@@ -23,19 +23,8 @@ pub struct Equation<'a, const D: usize> {
     pub rough: Option<f64>,
 }
 
-/// A precision in which the iteration can run.
-pub trait Working: Real {
-    const TRUSTED_REDUCTION: f64;
-}
-
-impl Working for f32 {
-    /// As in double precision, rounding spoils about two digits.
-    const TRUSTED_REDUCTION: f64 = 2e-5;
-}
-
-impl Working for f64 {
-    const TRUSTED_REDUCTION: f64 = TRUSTED_IN_DOUBLE;
-}
+/// As in double precision, rounding spoils about two digits.
+const TRUSTED_IN_SINGLE: f64 = 2e-5;
 
 /// Runs `body` with each piece of some leaves, and returns the totals of two sums that it keeps in the
 /// precision given. What is listed `with` is copied first, so that it can stay in registers.
@@ -124,11 +113,12 @@ impl<T: Real, const D: usize> BlockProblem<'_, '_, T, D> {
     }
 }
 
-impl<T: Working, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
+impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
     type Scalar = f64;
     type Vector = Field<T>;
 
-    const TRUSTED_REDUCTION: f64 = T::TRUSTED_REDUCTION;
+    const TRUSTED_REDUCTION: f64 =
+        if size_of::<T>() < size_of::<f64>() { TRUSTED_IN_SINGLE } else { TRUSTED_IN_DOUBLE };
 
     fn vector(&self) -> Field<T> {
         self.equation.system.forest.field()

@@ -1,19 +1,21 @@
 use std::sync::Arc;
 
 use super::*;
-use crate::blocks::mesh::Forest;
 use crate::blocks::mesh::tests::uneven;
 use crate::blocks::operator::Operator;
 use crate::blocks::operator::tests::{distance, exported, grid, materials, random, times};
 use crate::case::tests::case;
+use crate::discretisation::Vector;
 use crate::formats::text::Keyword;
 
 /// Solves for a known δ. Returns how that went, the error, and the allocations of a second solve.
-fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: case::Solver) -> (Solved, f64, u64) {
-    let (system, expected) = (operator.system(forest, 7.0), random(forest.cells()));
+fn solve<const D: usize>(system: System<'_, D>, linear: Settings) -> (Solved, f64, u64) {
+    let (forest, mut settings) = (system.forest, system.operator.case.solver.clone());
+    settings.linear = linear;
+    let (mut solver, expected) = (Solver::new(settings), random(forest.cells()));
     let (rhs, guess) = (forest.unflatten(&times(&exported(system), &expected)), forest.field());
-    let (equation, mut solver, mut found) =
-        (Equation { system, rhs: &rhs, guess: &guess, rough: None }, Solver::new(settings), zero(forest));
+    let equation = Equation { system, rhs: &rhs, guess: &guess, rough: None };
+    let mut found = Correction { values: Vector(forest.field()), is_zero: true };
     solver.update(&system, None).unwrap();
     let solved = solver.solve(&equation, &mut found).unwrap();
     found.scale(&forest.runs(), 0.0);
@@ -21,32 +23,20 @@ fn solve<const D: usize>(operator: &Operator<D>, forest: &Forest<D>, settings: c
     (solved, distance(&forest.flatten(&found.values.0), &expected), allocations)
 }
 
-fn with<const D: usize>(operator: &Operator<D>, linear: Settings) -> case::Solver {
-    let mut solver = operator.case.solver.clone();
-    solver.linear = linear;
-    solver
-}
-
 fn all_find_the_solution<const D: usize>(deepest: u32) {
     let forest = uneven::<D>(grid(), deepest, 17);
-    for (flow, method) in [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto), (true, Method::Fgmres)]
-    {
+    let methods = [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto), (true, Method::Fgmres)];
+    for (flow, method) in methods {
         let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
         for &(word, preconditioner) in Preconditioner::WORDS.iter().filter(|(word, _)| *word != "vertex-multigrid") {
-            let is_weak = ["none", "jacobi", "gauss-seidel"].contains(&word)
-                || word.starts_with("spai")
-                || word.starts_with("sai");
-            if is_weak
-                && (method == Method::Fgmres
-                    || method == Method::Cg && !["none", "jacobi", "gauss-seidel"].contains(&word))
-            {
+            let is_simple = ["none", "jacobi", "gauss-seidel"].contains(&word);
+            let is_sai = word.starts_with("spai") || word.starts_with("sai");
+            if method == Method::Fgmres && (is_simple || is_sai) || method == Method::Cg && is_sai {
                 continue;
             }
-            let settings = with(
-                &operator,
-                Settings { method, preconditioner, tolerance: 1e-13, max_iterations: 9000, ..Settings::default() },
-            );
-            let (solved, error, _) = solve(&operator, &forest, settings);
+            let linear =
+                Settings { method, preconditioner, tolerance: 1e-13, max_iterations: 9000, ..Settings::default() };
+            let (solved, error, _) = solve(operator.system(&forest, 7.0), linear);
             assert!(solved.outcome == Outcome::Converged && error < 1e-8, "{D}D, {word}: {solved:?}, {error}");
         }
     }
@@ -64,9 +54,9 @@ fn an_iteration_allocates_nothing() {
     let forest = uneven::<2>(grid(), 5, 18);
     let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0, &[]).unwrap();
     for &(word, preconditioner) in &Preconditioner::WORDS[..7] {
-        let [(short, _, few), (long, _, many)] = [1e-1, 1e-10].map(|tolerance| {
-            solve(&operator, &forest, with(&operator, Settings { preconditioner, tolerance, ..Settings::default() }))
-        });
+        let to = |tolerance| Settings { preconditioner, tolerance, ..Settings::default() };
+        let [(short, _, few), (long, _, many)] =
+            [1e-1, 1e-10].map(|goal| solve(operator.system(&forest, 7.0), to(goal)));
         assert!(long.iterations > short.iterations + 2 && few == many, "{word}: {few} and {many}");
     }
 }
@@ -77,17 +67,8 @@ fn units_do_not_change_the_iteration() {
     let iterations = ["2^-300", "1", "2^300"].map(|unit| {
         let case = Arc::new(case(&format!("equation = {{ diffusion = '{unit} * (1 + x)' }}\nboundary.xmin.value = 0")));
         let operator = Operator::new(case.clone(), &forest, 0.0, &[]).unwrap();
-        let (system, guess) = (operator.system(&forest, 0.0), forest.field());
-        let rhs = forest.unflatten(&times(&exported(system), &random(forest.cells())));
-        let mut solver = Solver::new(case.solver.clone());
-        solver.update(&system, None).unwrap();
-        let solved =
-            solver.solve(&Equation { system, rhs: &rhs, guess: &guess, rough: None }, &mut zero(&forest)).unwrap();
+        let (solved, ..) = solve(operator.system(&forest, 0.0), case.solver.linear.clone());
         (solved.outcome, solved.iterations, solved.residual)
     });
     assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");
-}
-
-fn zero<const D: usize>(forest: &Forest<D>) -> Correction {
-    Correction { values: crate::discretisation::Vector(forest.field()), is_zero: true }
 }

@@ -237,11 +237,10 @@ impl Tree {
         }
         self.walk(0..self.roots(), |number, node| {
             let depth = deepest[number as usize].saturating_sub(node.generation);
-            if node.is_leaf() {
-                uniform(&mut pattern, depth)
-            } else {
-                pattern.push(depth > 0)
-            };
+            match node.is_leaf() {
+                true => uniform(&mut pattern, depth),
+                false => pattern.push(depth > 0),
+            }
             depth > 0
         });
         pattern

@@ -8,6 +8,9 @@ use crate::expr::Points;
 use crate::geometry::simplex::{Point, Simplex};
 use crate::geometry::{Faces, MacroMesh, SLACK};
 
+/// A barycentric coordinate in a root is good to this, so a point on a face is followed into both sides.
+const ROUNDING: f64 = 1e-3 * SLACK;
+
 pub struct Mesh {
     pub macro_mesh: Arc<MacroMesh>,
     pub tree: Tree,
@@ -44,16 +47,9 @@ impl Mesh {
         let elements = nodes.iter().map(|&node| tree.nodes[node as usize].vertices);
         let faces = Faces::new(tree.dimension, tree.points.len(), elements);
         let first_face = |element: usize| faces.slots.partition_point(|slots| (slots[0] as usize) < 4 * element);
-        Self {
-            face_subdomains: Subdomains(element_subdomains.0.map(first_face)),
-            finest_level: macro_mesh.level(leaves().map(|leaf| leaf.generation).max().unwrap_or(0).into()),
-            macro_mesh,
-            tree,
-            nodes,
-            element_of,
-            faces,
-            element_subdomains,
-        }
+        let face_subdomains = Subdomains(element_subdomains.0.map(first_face));
+        let finest_level = macro_mesh.level(leaves().map(|leaf| leaf.generation).max().unwrap_or(0).into());
+        Self { macro_mesh, tree, nodes, element_of, faces, element_subdomains, face_subdomains, finest_level }
     }
 
     #[inline]
@@ -114,7 +110,7 @@ impl Mesh {
         let mut found = Vec::new();
         for root in self.macro_mesh.holding(point) {
             // Each generation at most doubles a barycentric coordinate, and with it the margin.
-            let margin = (-self.macro_mesh.simplex(root).depth(point)).max(0.0) + 1e-3 * SLACK;
+            let margin = (-self.macro_mesh.simplex(root).depth(point)).max(0.0) + ROUNDING;
             self.tree.walk([root as u32].into_iter(), |number, node| {
                 let depth = self.tree.simplex(node).depth(point);
                 found.extend(node.is_leaf().then_some((depth, self.element_of[number as usize] as usize)));

@@ -18,6 +18,12 @@ pub const SUBDOMAINS: usize = 48;
 /// Fewer rows gain less from a second thread than it costs to wake it.
 const WORTH_SHARING: usize = 20_000;
 
+/// Among equal axes, as in a square, this slight bias picks one of the coordinates.
+const BIAS: f64 = 1e-6;
+
+/// The axis is rounded to so many steps, so that the processor's own last bits in it cannot reorder the mesh.
+const AXIS_STEPS: f64 = 1024.0;
+
 /// The subdomain of each point. They differ in size by at most one.
 pub fn divide(points: &[Point]) -> Vec<u8> {
     fn cut(keys: &mut [(f64, u32)], first: usize, subdomains: Range<usize>, subdomain_of: &mut [u8]) {
@@ -48,13 +54,9 @@ fn principal_axis(points: &[Point]) -> Point {
     for offset in points.iter().map(|&point| along([0.0; 3], 1.0 / size, minus(point, mean))) {
         covariance = std::array::from_fn(|row| along(covariance[row], offset[row], offset));
     }
-    // Among equal axes, as in a square, a slight bias picks one of the coordinates.
-    let biased = Mat::from_fn(3, 3, |i, j| covariance[i][j] * if i == j { 1.0 + 1e-6 * i as f64 } else { 1.0 });
-    // Rounded, so that the processor's own last bits in it cannot reorder the mesh.
-    let rounded = |component: f64| (1024.0 * component).round();
-    biased
-        .self_adjoint_eigen(Side::Lower)
-        .map_or([1.0, 0.0, 0.0], |eigen| [0, 1, 2].map(|i| rounded(eigen.U()[(i, 2)])))
+    let biased = Mat::from_fn(3, 3, |i, j| covariance[i][j] * if i == j { 1.0 + BIAS * i as f64 } else { 1.0 });
+    let Ok(eigen) = biased.self_adjoint_eigen(Side::Lower) else { return [1.0, 0.0, 0.0] };
+    [0, 1, 2].map(|i| (AXIS_STEPS * eigen.U()[(i, 2)]).round())
 }
 
 /// Work on one subdomain. It is a trait object so that rayon's long code is not compiled again for each kernel.
@@ -95,14 +97,8 @@ impl Subdomains {
         let is_shared = output.len() >= WORTH_SHARING && rayon::current_num_threads() > 1;
         let cut = |rows: Range<usize>| (output.split_off_mut(..rows.len()).unwrap_or_default(), rows);
         let jobs = subdomains.map(|subdomain| self.rows(subdomain)).map(cut).zip(items);
-        match is_shared {
-            true => jobs
-                .collect::<Vec<_>>()
-                .into_par_iter()
-                .map(|((entries, rows), item)| kernel(rows, entries, item))
-                .collect(),
-            false => jobs.map(|((entries, rows), item)| kernel(rows, entries, item)).collect(),
-        }
+        let run = |((entries, rows), item)| kernel(rows, entries, item);
+        if is_shared { jobs.collect::<Vec<_>>().into_par_iter().map(run).collect() } else { jobs.map(run).collect() }
     }
 
     /// Sets every entry of `output`, on every rank.

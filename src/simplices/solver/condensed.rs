@@ -56,16 +56,11 @@ impl Condensed<'_> {
     /// Refuses growth so strong that it outweighs the diffusion within one element.
     pub fn check(&self) -> Result<()> {
         let Operator { case, mesh, elements, .. } = self.operator;
-        (0..mesh.elements()).find(|&k| self.storage(k) < -STRONGEST_GROWTH * elements[k].link).map_or(
-            Ok(()),
-            |element| {
-                let place = mesh.macro_mesh.place(mesh.simplex(element).centroid());
-                Err(case.equation.reaction.base.origin.error(
-                    format!("the reaction at {place} is too strong for an element of level {}", mesh.level(element)),
-                    "raise mesh.min_level, or take a shorter time.step",
-                ))
-            },
-        )
+        let is_too_strong = |&k: &usize| self.storage(k) < -STRONGEST_GROWTH * elements[k].link;
+        let Some(element) = (0..mesh.elements()).find(is_too_strong) else { return Ok(()) };
+        let (place, level) = (mesh.macro_mesh.place(mesh.simplex(element).centroid()), mesh.level(element));
+        let message = format!("the reaction at {place} is too strong for an element of level {level}");
+        Err(case.equation.reaction.base.origin.error(message, "raise mesh.min_level, or take a shorter time.step"))
     }
 
     /// The row of a face whose value is given keeps only its diagonal, and so does its column.
@@ -107,11 +102,8 @@ impl Condensed<'_> {
         let mut rhs = vec![0.0; mesh.faces.len()];
         mesh.face_subdomains.fill(&mut rhs, |face, rhs| {
             let shares: f64 = mesh.faces.sides(face).map(|(element, _)| share(element)).sum();
-            *rhs = if is_fixed[face] {
-                0.0
-            } else {
-                whole[mesh.elements() + face] + shares / (mesh.dimension() + 1) as f64
-            };
+            let gained = shares / (mesh.dimension() + 1) as f64;
+            *rhs = if is_fixed[face] { 0.0 } else { whole[mesh.elements() + face] + gained };
         });
         rhs
     }

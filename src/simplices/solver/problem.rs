@@ -60,10 +60,8 @@ impl Problem for FaceProblem<'_> {
         let (rhs, matrix) = (self.rhs, &self.matrix.matrix);
         self.matrix.apply(self.solution, r, |row, product, _, r| *r = rhs[row] - product);
         let x = &*self.solution;
-        let [square, rounding] = self
-            .matrix
-            .rows
-            .sum(r, |rows, r| [dot(r, r), rows.map(|row| (matrix.diagonal(row) * x[row]).powi(2)).sum()]);
+        let rounding = |rows: Range<usize>| rows.map(|row| (matrix.diagonal(row) * x[row]).powi(2)).sum();
+        let [square, rounding] = self.matrix.rows.sum(r, |rows, r| [dot(r, r), rounding(rows)]);
         Residual { norm: square.sqrt(), floor: 4.0 * f64::EPSILON * rounding.sqrt() }
     }
 
@@ -73,11 +71,11 @@ impl Problem for FaceProblem<'_> {
 
     fn apply(&self, x: &mut Vec<f64>, y: &mut Vec<f64>, w: Option<&Vec<f64>>) -> (f64, f64) {
         self.matrix.apply(x, y, |_, product, _, y| *y = product);
-        self.dots_of(y, w.unwrap_or(x), y)
+        self.matrix.rows.dots(y, [w.unwrap_or(x), y])
     }
 
     fn dots(&self, x: &Vec<f64>, y: &Vec<f64>, w: &Vec<f64>) -> (f64, f64) {
-        let dots = self.dots_of(x, y, w);
+        let dots = self.matrix.rows.dots(x, [y, w]);
         self.lanczos.descent.set(dots.0);
         dots
     }
@@ -99,12 +97,5 @@ impl Problem for FaceProblem<'_> {
             [dot(r, r), dot(r, &w[rows])]
         });
         (square.sqrt(), product)
-    }
-}
-
-impl FaceProblem<'_> {
-    fn dots_of(&self, x: &[f64], y: &[f64], w: &[f64]) -> (f64, f64) {
-        let each = |rows: Range<usize>, _: &mut [()]| [y, w].map(|other| dot(&x[rows.clone()], &other[rows.clone()]));
-        self.matrix.rows.sum(&mut vec![(); x.len()], each).into()
     }
 }

@@ -10,8 +10,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::geometry::{Faces, NONE, split_slot};
-use crate::simplices::mesh::{Mesh, Node, SUBDOMAINS, Subdomains, Tree};
-use crate::sparse::{Matrix, Rows};
+use crate::simplices::mesh::{Mesh, SUBDOMAINS, Subdomains, Tree};
+use crate::sparse::{Entries, Matrix, Rows};
 
 /// The continuous functions are not coarsened below this many unknowns, where a direct solve costs next to nothing.
 const FEW_VERTICES: usize = 200;
@@ -19,10 +19,7 @@ const FEW_VERTICES: usize = 200;
 /// A coarsest level with more rows would take too long to factor, and is left to AMG.
 pub const LARGEST_FACTORED: usize = 1500;
 
-/// A row in the making: each column once.
-type Entries = Vec<(u32, f64)>;
-
-fn add(entries: &mut Entries, column: u32, weight: f64) {
+fn add(entries: &mut Entries<f64>, column: u32, weight: f64) {
     match entries.iter_mut().find(|entry| entry.0 == column) {
         Some(entry) => entry.1 += weight,
         None => entries.push((column, weight)),
@@ -42,7 +39,7 @@ pub struct Transfer {
 impl Transfer {
     /// `fill` names each column as it likes, below `names`. They are numbered as the rows first meet them, which puts
     /// each in a subdomain. Also returns the name of each.
-    pub fn new(fine: &Subdomains, names: usize, mut fill: impl FnMut(usize, &mut Entries)) -> (Self, Vec<u32>) {
+    pub fn new(fine: &Subdomains, names: usize, mut fill: impl FnMut(usize, &mut Entries<f64>)) -> (Self, Vec<u32>) {
         let (mut number_of, mut named, mut entries) = (vec![NONE; names], Vec::new(), Vec::new());
         let (mut rows, mut subdomains) =
             (Rows::with_capacity(fine.len(), 3 * fine.len()), Subdomains([0; SUBDOMAINS + 1]));
@@ -83,14 +80,8 @@ struct Level<'a> {
 pub fn transfers(mesh: &Mesh, is_fixed: &[bool], on_faces: bool) -> Vec<Transfer> {
     let (births, unknowns) = (mesh.tree.births(), (0..mesh.faces.len() as u32).collect::<Vec<_>>());
     let last = births.iter().copied().max().unwrap_or(0);
-    let finest = Level {
-        tree: &mesh.tree,
-        nodes: &mesh.nodes,
-        faces: &mesh.faces,
-        is_fixed,
-        unknowns: &unknowns,
-        subdomains: &mesh.face_subdomains,
-    };
+    let Mesh { tree, nodes, faces, face_subdomains: subdomains, .. } = mesh;
+    let finest = Level { tree, nodes, faces, is_fixed, unknowns: &unknowns, subdomains };
     let mut transfers = Vec::new();
     if on_faces {
         finest.descend(&births, 0..last, &mut transfers);
@@ -104,10 +95,6 @@ pub fn transfers(mesh: &Mesh, is_fixed: &[bool], on_faces: bool) -> Vec<Transfer
 }
 
 impl Level<'_> {
-    fn node(&self, element: usize) -> &Node {
-        &self.tree.nodes[self.nodes[element] as usize]
-    }
-
     /// Formula 12, through the meshes `below` this one.
     fn descend(&self, births: &[u8], mut below: Range<u8>, transfers: &mut Vec<Transfer>) {
         let (tree, dimension) = (self.tree, self.tree.dimension);
@@ -137,16 +124,13 @@ impl Level<'_> {
         // Each face of the holder, with its basis function at the centroid of a fine face.
         let basis = |(element, corner): (usize, usize)| {
             let weights = weights(tree, self.nodes[element], corner, nodes[holders[element]]);
-            faces.of[4 * holders[element]..][..=dimension]
-                .iter()
-                .zip(weights)
-                .map(|(&face, weight)| (face, 1.0 - weight))
+            let own = &faces.of[4 * holders[element]..][..=dimension];
+            own.iter().zip(weights).map(|(&face, weight)| (face, 1.0 - weight))
         };
         let mut is_fixed: Vec<bool> = faces.slots.iter().map(|slots| slots[1] == NONE).collect();
         for (_, slot) in self.faces.walls().filter(|&(face, _)| !self.is_fixed[face as usize]) {
-            basis(split_slot(slot))
-                .filter(|(_, value)| *value == 1.0)
-                .for_each(|(face, _)| is_fixed[face as usize] = false);
+            let holding = basis(split_slot(slot)).filter(|(_, value)| *value == 1.0);
+            holding.for_each(|(face, _)| is_fixed[face as usize] = false);
         }
         let (mut transfer, unknowns) = Transfer::new(self.subdomains, faces.len(), |row, entries| {
             let face = self.unknowns[row] as usize;
@@ -174,7 +158,7 @@ impl Level<'_> {
         let (tree, dimension) = (self.tree, self.tree.dimension);
         let vertices = |face: u32| {
             let (element, corner) = split_slot(self.faces.slots[face as usize][0]);
-            let vertices = self.node(element).vertices;
+            let vertices = tree.nodes[self.nodes[element] as usize].vertices;
             (0..=dimension).filter(move |&k| k != corner).map(move |k| vertices[k])
         };
         let mut is_fixed = vec![false; tree.points.len()];
@@ -215,7 +199,7 @@ fn weights(tree: &Tree, mut node: u32, corner: usize, ancestor: u32) -> [f64; 4]
 }
 
 /// Adds a vertex's weight to the coarse vertices that it is a mean of.
-fn spread(tree: &Tree, is_coarse: &impl Fn(u32) -> bool, vertex: u32, weight: f64, entries: &mut Entries) {
+fn spread(tree: &Tree, is_coarse: &impl Fn(u32) -> bool, vertex: u32, weight: f64, entries: &mut Entries<f64>) {
     if is_coarse(vertex) {
         return add(entries, vertex, weight);
     }

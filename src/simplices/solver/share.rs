@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::parallel::{Ranks, Route};
 use crate::simplices::mesh::{SUBDOMAINS, Subdomains};
-use crate::sparse::Matrix;
+use crate::sparse::{Matrix, dot};
 
 /// A level with fewer unknowns costs less than its messages would, so every rank does all of it.
 const WORTH_SPREADING: usize = 2000;
@@ -59,9 +59,8 @@ impl Share {
     pub fn map_pair(&self, outputs: [&mut [f64]; 2], kernel: impl Fn(Range<usize>, &mut [f64], &mut [f64]) + Sync) {
         let [first, mut second] = outputs.map(|output| &mut output[self.rows()]);
         let own = self.subdomains_of(self.ranks.rank());
-        let parts = own
-            .clone()
-            .map(|subdomain| second.split_off_mut(..self.subdomains.rows(subdomain).len()).unwrap_or_default());
+        let lengths = own.clone().map(|subdomain| self.subdomains.rows(subdomain).len());
+        let parts = lengths.map(|length| second.split_off_mut(..length).unwrap_or_default());
         self.subdomains.zip(own, first, parts, &|rows, first, second| kernel(rows, first, second));
     }
 
@@ -78,6 +77,11 @@ impl Share {
         kernel: impl Fn(Range<usize>, &mut [T]) -> [f64; 2] + Sync,
     ) -> [f64; 2] {
         self.ranks.joined(self.map(output, kernel)).into_iter().fold([0.0; 2], |[a, b], [c, d]| [a + c, b + d])
+    }
+
+    /// The dot products of `x` with two others.
+    pub fn dots(&self, x: &[f64], others: [&[f64]; 2]) -> (f64, f64) {
+        self.sum(&mut vec![(); x.len()], |rows, _| others.map(|y| dot(&x[rows.clone()], &y[rows.clone()]))).into()
     }
 
     /// Gives every rank the others' entries.

@@ -9,25 +9,15 @@ use std::sync::Arc;
 use super::share::{Product, Share};
 use crate::settings::{Settings, Smoother};
 use crate::simplices::mesh::SUBDOMAINS;
-use crate::sparse::{Matrix, Relaxation, Rows};
+use crate::sparse::{Matrix, Relaxation, Rows, less};
 
 pub enum Smoothing {
-    Diagonal {
-        matrix: Product,
-        inverse: Vec<f64>,
-    },
-    /// R and its transpose.
-    Explicit {
-        matrix: Product,
-        inverses: Box<[Product; 2]>,
-        defect: Vec<f64>,
-    },
+    /// M, and R.
+    Diagonal { matrix: Product, inverse: Vec<f64> },
+    /// M, and R with its transpose.
+    Explicit { matrix: Product, inverses: Box<[Product; 2]>, defect: Vec<f64> },
     /// O; L, with its columns counted from their subdomain's first; and D⁻¹.
-    GaussSeidel {
-        outer: Product,
-        lower: Rows<f64>,
-        reciprocals: Vec<f64>,
-    },
+    GaussSeidel { outer: Product, lower: Rows<f64>, reciprocals: Vec<f64> },
 }
 
 impl Smoothing {
@@ -40,11 +30,8 @@ impl Smoothing {
             Some(Relaxation::Diagonal(inverse)) => Self::Diagonal { matrix: square(matrix), inverse },
             Some(Relaxation::Explicit(inverse)) => {
                 let (transposed, defect) = (inverse.transposed(), vec![0.0; share.len()]);
-                Self::Explicit {
-                    matrix: square(matrix),
-                    inverses: Box::new([inverse, transposed].map(Arc::new).map(square)),
-                    defect,
-                }
+                let inverses = Box::new([inverse, transposed].map(Arc::new).map(square));
+                Self::Explicit { matrix: square(matrix), inverses, defect }
             }
             _ => Self::gauss_seidel(&matrix, share),
         };
@@ -83,11 +70,8 @@ impl Smoothing {
                 outer.end_row();
             }
         }
-        Self::GaussSeidel {
-            outer: Product::new(Arc::new(Matrix::of_sorted((size, size), outer)), share, share),
-            lower,
-            reciprocals,
-        }
+        let outer = Product::new(Arc::new(Matrix::of_sorted((size, size), outer)), share, share);
+        Self::GaussSeidel { outer, lower, reciprocals }
     }
 
     /// y ← R b, and defect ← b − M y.
@@ -104,11 +88,9 @@ impl Smoothing {
             // The sweep solves (D + L) y = b, which leaves −Lᵀ y − O y.
             Self::GaussSeidel { outer, lower, reciprocals } => {
                 outer.rows.map_pair([y, defect], |rows, y, defect| {
-                    for (k, ((row, &b), reciprocal)) in
-                        rows.clone().zip(&b[rows.clone()]).zip(&reciprocals[rows]).enumerate()
-                    {
-                        let value = lower.row(row).fold(b, |rest, (column, entry)| rest - entry * y[column as usize])
-                            * reciprocal;
+                    let terms = b[rows.clone()].iter().zip(&reciprocals[rows.clone()]);
+                    for (k, (row, (&b, reciprocal))) in rows.zip(terms).enumerate() {
+                        let value = less(b, lower.row(row), y) * reciprocal;
                         (y[k], defect[k]) = (value, 0.0);
                         lower.row(row).for_each(|(column, entry)| defect[column as usize] -= entry * value);
                     }

@@ -115,14 +115,8 @@ impl Solver {
         };
         let settings = &Settings { smoother, ..settings.clone() };
         let fresh = || (operator.is_fixed.clone(), transfers(&operator.mesh, &operator.is_fixed, on_faces));
-        Cycle::new(
-            matrix,
-            share,
-            &self.transfers.get_or_insert_with(fresh).1,
-            &operator.case.ranks,
-            settings,
-            self.given.threshold,
-        )
+        let (_, transfers) = self.transfers.get_or_insert_with(fresh);
+        Cycle::new(matrix, share, transfers, &operator.case.ranks, settings, self.given.threshold)
     }
 
     /// Improves `x` from its first guess to the solution for the matrix of the last `assemble`. A guess that is worse
@@ -147,10 +141,8 @@ impl Solver {
         for (x, &is_fixed) in x.iter_mut().zip(&condensed.operator.is_fixed) {
             *x = if is_kept && !is_fixed { stretch * *x } else { 0.0 };
         }
-        let whole = goal
-            .traces
-            .filter(|_| self.given.relative_to == Reference::Rhs)
-            .map(|traces| residual(&rhs, -stretch, traces));
+        let traces = goal.traces.filter(|_| self.given.relative_to == Reference::Rhs);
+        let whole = traces.map(|traces| residual(&rhs, -stretch, traces));
         let mut monitor = Monitor::new(whole.or(Some(from_zero)), goal.tolerance, self.given.linear.max_iterations);
 
         loop {
@@ -158,13 +150,9 @@ impl Solver {
             let mut cycle = system.cycle.take().unwrap_or_else(|| self.build(condensed, &system, &settings));
             solved.update_s += start.elapsed().as_secs_f64();
             monitor.pace = self.fallback.pace().map(|pace| if is_symmetric(&settings) { PACE } else { pace });
-            let mut problem = FaceProblem {
-                matrix: &system.matrix,
-                cycle: &mut cycle,
-                rhs: &rhs,
-                solution: x,
-                lanczos: Lanczos::default(),
-            };
+            let lanczos = Lanczos::default();
+            let mut problem =
+                FaceProblem { matrix: &system.matrix, cycle: &mut cycle, rhs: &rhs, solution: x, lanczos };
             solved.outcome = iterate(settings.method, settings.restart, &mut problem, &mut Vec::new(), &mut monitor);
             solved.condition =
                 (settings.method == Method::Cg).then(|| problem.lanczos.condition()).flatten().unwrap_or(0.0);
