@@ -24,7 +24,24 @@ macro_rules! intrinsics {
     };
 }
 
-intrinsics!(__m256, f32: _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_div_ps _mm256_max_ps _mm256_min_ps);
+intrinsics!(__m256, f32: _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_div_ps _mm256_max_ps _mm256_min_ps
+    /// Each half of the result takes lanes from all four registers, and blends them by the high bits of its picks.
+    /// With constant picks the compiler keeps only the shuffles that are needed.
+    #[inline(always)]
+    fn pick<const N: usize>(first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
+        let (mut picked, halves) = (first, cast::<_, [i64; 2]>(*picks));
+        for (picked, half) in picked.iter_mut().zip(halves) {
+            unsafe {
+                let lanes = _mm256_cvtepu8_epi32(cast([half, 0]));
+                let (is_upper, is_second) = (cast(_mm256_slli_epi32::<28>(lanes)), cast(_mm256_slli_epi32::<27>(lanes)));
+                let (a, b) = (_mm256_permutevar8x32_ps(first[0], lanes), _mm256_permutevar8x32_ps(first[1], lanes));
+                let (c, d) = (_mm256_permutevar8x32_ps(second[0], lanes), _mm256_permutevar8x32_ps(second[1], lanes));
+                *picked = _mm256_blendv_ps(_mm256_blendv_ps(a, b, is_upper), _mm256_blendv_ps(c, d, is_upper), is_second);
+            }
+        }
+        picked
+    }
+);
 intrinsics!(__m256d, f64: _mm256_add_pd _mm256_sub_pd _mm256_mul_pd _mm256_div_pd _mm256_max_pd _mm256_min_pd);
 intrinsics!(__m512d, f64: _mm512_add_pd _mm512_sub_pd _mm512_mul_pd _mm512_div_pd _mm512_max_pd _mm512_min_pd);
 intrinsics!(__m512, f32: _mm512_add_ps _mm512_sub_ps _mm512_mul_ps _mm512_div_ps _mm512_max_ps _mm512_min_ps
