@@ -168,6 +168,9 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The defaults of `drop_tolerance`: for ILUT alone or in GMSLR, and for ILUT as a smoother.
+    pub(crate) const DROP_TOLERANCES: [f64; 2] = [1e-4, 1e-2];
+
     /// The first key that is out of range, and what it may be.
     pub(crate) fn check(&self) -> Result<(), (&'static str, &'static str)> {
         let (fraction, is_fraction) = ("a number above 0 and below 1", |value: f64| 0.0 < value && value < 1.0);

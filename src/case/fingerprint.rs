@@ -1,10 +1,11 @@
 //! A case as a flat list of keys and values, with no trace of how it was laid out or spelt, so that a resumed run
 //! can tell what has changed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::defaults::{Entries, Meshing, without_defaults};
 use super::document::{Node, Value};
 use super::space::Mesh;
 use crate::expr::{Expr, Scope};
@@ -13,12 +14,14 @@ use crate::formats::text::Keyword;
 /// The tables that state the problem.
 const PROBLEM: [&str; 4] = ["domain", "equation", "region", "boundary"];
 
+const SIMPLICES: &str = "the mesh of simplices";
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Fingerprint {
     /// What a run cannot change on its way.
-    fixed: BTreeMap<String, String>,
+    fixed: Entries,
     /// How it is solved.
-    settings: BTreeMap<String, String>,
+    settings: Entries,
 }
 
 pub struct Change {
@@ -65,18 +68,20 @@ impl Fingerprint {
             ("time", if transient { "transient" } else { "steady" }.to_owned()),
         ];
         print.fixed.extend(resolved.map(|(key, value)| (key.to_owned(), value)));
-        print.fixed.extend(
-            mesh.macro_mesh.as_ref().map(|macro_mesh| ("the mesh of simplices".to_owned(), macro_mesh.digest())),
-        );
+        print.fixed.extend(mesh.macro_mesh.as_ref().map(|macro_mesh| (SIMPLICES.to_owned(), macro_mesh.digest())));
         print.settings.insert("mesh.max_level".to_owned(), mesh.max_level.to_string());
         print
     }
 
-    /// The changes to the problem, and those to how it is solved.
+    /// The changes to the problem, and those to how it is solved. To write a default or to leave it out is no change.
     pub fn changes_since(&self, earlier: &Self) -> [Vec<Change>; 2] {
+        let meshing =
+            Meshing { on_simplices: self.fixed.contains_key(SIMPLICES), min_level: &self.fixed["mesh.min_level"] };
         [(&earlier.fixed, &self.fixed), (&earlier.settings, &self.settings)].map(|(before, now)| {
-            let keys: BTreeSet<_> = before.keys().chain(now.keys()).collect();
-            let changed = keys.into_iter().filter(|&key| before.get(key) != now.get(key));
+            let [old, new] = [before, now].map(|entries| without_defaults(entries, meshing));
+            let keys: BTreeSet<_> = old.keys().chain(new.keys()).collect();
+            let changed =
+                keys.into_iter().filter(|&key| old.get(key) != new.get(key) && before.get(key) != now.get(key));
             changed
                 .map(|key| Change { key: key.clone(), before: before.get(key).cloned(), now: now.get(key).cloned() })
                 .collect()

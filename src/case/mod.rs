@@ -4,6 +4,7 @@ mod boundary;
 mod choices;
 mod coefficient;
 mod constants;
+mod defaults;
 mod document;
 mod equation;
 mod error;

@@ -83,7 +83,7 @@ impl Solver {
             post_smoothing: count("post_smoothing")?.unwrap_or(default.post_smoothing),
             aggressive: table.read("aggressive", Node::flag)?.unwrap_or(default.aggressive),
             epsilon: number("epsilon")?.unwrap_or(default.epsilon),
-            damping: number("damping")?.unwrap_or(if mesh.macro_mesh.is_some() { 0.5 } else { default.damping }),
+            damping: number("damping")?.unwrap_or(default_damping(mesh.macro_mesh.is_some())),
             drop_tolerance: number("drop_tolerance")?,
             levels: count("levels")?,
             rank: count("rank")?.unwrap_or(default.rank),
@@ -113,6 +113,10 @@ impl Solver {
    "cg needs a symmetric matrix, which a velocity rules out, and at a change of level so do strong anisotropy and an interpolated interface",
    "use \"bicgstab\" or \"auto\"")
     }
+}
+
+pub(super) fn default_damping(on_simplices: bool) -> f64 {
+    if on_simplices { 0.5 } else { Settings::default().damping }
 }
 
 /// When frames are written.

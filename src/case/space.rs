@@ -221,6 +221,12 @@ impl Mesh {
     }
 }
 
+impl Criterion {
+    pub(super) fn default_threshold(self) -> f64 {
+        if self == Self::Error { 5e-5 } else { 0.02 }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Adapt {
     pub criterion: Criterion,
@@ -234,9 +240,7 @@ impl Adapt {
         let criterion = table.keyword("criterion", Criterion::Error)?;
         Ok(Self {
             criterion,
-            threshold: table
-                .read("threshold", |node| node.fraction(scope))?
-                .unwrap_or(if criterion == Criterion::Error { 5e-5 } else { 0.02 }),
+            threshold: table.read("threshold", |node| node.fraction(scope))?.unwrap_or(criterion.default_threshold()),
             keep: table.read("keep", |node| Formula::read(node, scope, Allowed::Finite))?,
         })
     }

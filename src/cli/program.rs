@@ -9,7 +9,7 @@ use super::common::{Common, Input};
 use super::console::Console;
 use super::{Result, check, compare, converge, init, run, solve, spectrum};
 use crate::case::{Case, schema};
-use crate::parallel::ranks::{Ranks, launch, launched_as};
+use crate::parallel::ranks::{Launch, Ranks, Unfit, launch};
 use crate::simulation::Failure;
 
 const GETTING_STARTED: &str = "\
@@ -101,7 +101,14 @@ fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
 
 /// The `saimc` program: reads the process's arguments, does what they say, and returns the exit code.
 pub fn command_line() -> ExitCode {
-    launch(among)
+    #[cfg(unix)]
+    super::signals::reserve_sigterm();
+    launch(among).unwrap_or_else(|Unfit { message, remedy, speaks }| {
+        if speaks {
+            Console::new(false, false).alert("error", &Failure::Usage { message, remedy: remedy.into() }.to_string());
+        }
+        ExitCode::from(2)
+    })
 }
 
 fn among(ranks: &Ranks) -> ExitCode {
@@ -113,7 +120,7 @@ fn among(ranks: &Ranks) -> ExitCode {
             return ExitCode::from(answer.exit_code() as u8);
         }
     };
-    if cfg!(not(feature = "mpi")) && launched_as() == Some(1) {
+    if cfg!(not(feature = "mpi")) && Launch::of_process().is_some_and(|launch| launch.rank == 1) {
         let help = "build it with `--features mpi`";
         console.alert("warning", &format!("this saimc has no MPI, so each process works alone\n  help: {help}"));
     }

@@ -1,7 +1,7 @@
 //! Ctrl-C, SIGTERM, SIGUSR1 and a closed terminal ask a run to stop after its present step.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
@@ -14,7 +14,36 @@ use super::console::Console;
 const PATIENCE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(50);
 
+/// For the threads that only wait.
+const SMALL_STACK: usize = 1 << 16;
+
+/// The flag that SIGTERM raises once a run watches for it. Until then the signal ends the process.
+static STOP: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+
 pub struct Signals(Arc<AtomicBool>);
+
+/// Blocks SIGTERM, and starts a thread that waits for it. This must come before any other thread is started, since
+/// each inherits the mask.
+///
+/// No handler can serve for this signal. While METIS runs it installs its own, which jumps into the stack of the thread
+/// that called METIS, whichever thread it strikes. A signal that is blocked everywhere never reaches a handler.
+#[cfg(unix)]
+pub fn reserve_sigterm() {
+    use nix::sys::signal::{SigSet, Signal};
+
+    let sigterm = SigSet::from(Signal::SIGTERM);
+    let wait = move || {
+        while sigterm.wait().is_ok() {
+            match STOP.get() {
+                Some(stop) => stop.store(true, Ordering::Relaxed),
+                None => drop(signal_hook::low_level::emulate_default_handler(SIGTERM)),
+            }
+        }
+    };
+    if sigterm.thread_block().is_ok() && thread::Builder::new().stack_size(SMALL_STACK).spawn(wait).is_err() {
+        _ = sigterm.thread_unblock();
+    }
+}
 
 /// Whether SIGHUP is known not to be ignored, as `nohup` has it.
 #[cfg(unix)]
@@ -27,7 +56,8 @@ fn hangs_up() -> bool {
 impl Signals {
     /// A signal that cannot be caught ends the process as before, which loses only the steps since a checkpoint.
     pub fn watch(console: Console) -> Self {
-        let [stop, pressed] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+        let (stop, pressed) = (STOP.get_or_init(Arc::default).clone(), Arc::new(AtomicBool::new(false)));
+        // The handler of SIGTERM serves only where the signal could not be reserved.
         for (signal, raised) in [(SIGINT, &stop), (SIGTERM, &stop), (SIGINT, &pressed)] {
             drop(flag::register(signal, raised.clone()));
         }
@@ -48,7 +78,7 @@ impl Signals {
             }
             pressed.clone()
         };
-        drop(thread::Builder::new().stack_size(1 << 16).spawn(move || {
+        drop(thread::Builder::new().stack_size(SMALL_STACK).spawn(move || {
             let pressed = wait();
             thread::sleep(PATIENCE);
             pressed.store(false, Ordering::Relaxed);

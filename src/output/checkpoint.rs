@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use super::history::History;
+use super::ledger::Ledger;
 use super::names::{CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::{Folder, Result};
 use crate::case::{Case, Fingerprint, short};
@@ -45,25 +46,19 @@ impl Checkpoint<'_> {
         ranks.agree(stored)
     }
 
-    /// The last one steps back only when the new one is whole. A finished run, like any program, does not wait for the
-    /// disk.
+    /// The last one steps back only when the new one is whole, and on the disk.
     fn store(&self, folder: &Folder, encoded: &mut bool) -> Result<()> {
-        folder.with_ledger(|ledger| ledger.claim(PREVIOUS_CHECKPOINT))?;
+        folder.with_ledger(|ledger| ledger.claim(PREVIOUS_CHECKPOINT).and_then(|()| ledger.claim(CHECKPOINT)))?;
+        folder.with_ledger(Ledger::secure)?;
         folder.write(CHECKPOINT, |out| {
             *encoded = true;
             self.encode(out)?;
             out.flush()?;
-            if !self.finished {
-                out.get_ref().sync_data()?;
-            }
+            out.get_ref().sync_data()?;
             let last = folder.path.join(CHECKPOINT);
             if last.exists() { fs::rename(last, folder.path.join(PREVIOUS_CHECKPOINT)) } else { Ok(()) }
         })?;
-        // Not every system can sync a folder; the names then reach the disk a moment later.
-        if !self.finished {
-            drop(File::open(&folder.path).and_then(|folder| folder.sync_all()));
-        }
-        Ok(())
+        folder.secure(".")
     }
 }
 

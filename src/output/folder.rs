@@ -36,7 +36,13 @@ impl Folder {
     /// For a run: no other can have the folder, and no file is replaced that a run did not write.
     /// The first rank holds it for all.
     pub fn hold(path: &Path, ranks: &Ranks) -> Result<Self> {
-        let ledger = ranks.on_first(|| Self::create(path).and_then(|_| Ledger::lock(path)))?;
+        let ledger = ranks.on_first(|| {
+            let made = path.ancestors().take_while(|folder| !folder.exists()).count();
+            let folder = Self::create(path)?;
+            // The name of each new folder is in the one above it.
+            (1..=made).try_for_each(|depth| folder.secure(&"../".repeat(depth)))?;
+            Ledger::lock(path)
+        })?;
         Ok(Self { path: path.to_owned(), ledger: ledger.map(|ledger| Arc::new(Mutex::new(ledger))) })
     }
 
@@ -54,6 +60,18 @@ impl Folder {
             fs::rename(&partial, &path)
         });
         written.inspect_err(|_| drop(fs::remove_file(&partial))).map_err(Failure::io("write", &path))
+    }
+
+    /// Waits until the file or folder `name` is on the disk. What its owner has moved away needs no securing.
+    pub(super) fn secure(&self, name: &str) -> Result<()> {
+        let path = self.path.join(name);
+        if path.is_dir() {
+            // Not every system can sync a folder; the names then reach the disk a moment later.
+            drop(File::open(&path).and_then(|folder| folder.sync_all()));
+            return Ok(());
+        }
+        let file = File::options().append(true).open(&path);
+        file.map_or(Ok(()), |file| file.sync_data()).map_err(Failure::io("write", &path))
     }
 
     pub fn write_json(&self, name: &str, value: &impl Serialize) -> Result<()> {

@@ -3,7 +3,6 @@
 //! Each rank writes its piece. That thread cannot speak to other ranks, so a divided frame is listed when the next
 //! is taken or a checkpoint is due: all have then said that their pieces are whole.
 
-use std::fs::File;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 
@@ -19,7 +18,7 @@ enum Job {
     Write(usize, Box<Frame>, Option<Piece>),
     /// Lists the frame of the last piece.
     List,
-    /// Makes what is written safe from a loss of power, and lists it.
+    /// Lists what is written, and makes it safe from a loss of power.
     Secure,
     /// Answers when the jobs before it are done.
     Answer(SyncSender<()>),
@@ -160,12 +159,11 @@ impl Writer {
     }
 
     fn secure(&mut self) -> Result<()> {
-        for name in self.unsecured.drain(..) {
-            // A frame that its owner has moved away needs no securing.
-            let path = self.folder.path.join(name);
-            let file = File::options().append(true).open(&path);
-            file.map_or(Ok(()), |file| file.sync_data()).map_err(Failure::io("write", &path))?;
+        if let Some(listing) = &self.listing {
+            listing.write()?;
+            self.unsecured.push(names::LISTING.to_owned());
         }
-        self.listing.as_ref().map_or(Ok(()), Listing::write)
+        self.unsecured.drain(..).try_for_each(|name| self.folder.secure(&name))?;
+        self.folder.secure("frames")
     }
 }

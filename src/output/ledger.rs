@@ -1,6 +1,8 @@
 //! A run's hold on its folder: one locked file, which lists the files that runs have written there.
 //!
 //! A name is listed before its file is made, so the list is whole whenever the process dies. The lock dies with it.
+//! The list is synced at the start and with each checkpoint, so a loss of power can cut off only the names of the
+//! frames that came after.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
@@ -45,8 +47,32 @@ impl Ledger {
         let mut ledger = Self { folder: folder.to_owned(), file, names };
         if listed.is_empty() && ledger.shows_a_run() {
             ledger.present().iter().try_for_each(|name| ledger.adopt(name))?;
+        } else if ledger.names.contains(names::LISTING) && !folder.join(names::SUMMARY).exists() {
+            ledger.recover()?;
         }
         Ok(ledger)
+    }
+
+    /// After a run that died, lists again what it may have written since its last checkpoint: the frames that follow
+    /// the listed ones without a gap.
+    fn recover(&mut self) -> Result<()> {
+        let number = |name: &String| names::frame_number(name);
+        let mut next = self.names.iter().filter_map(number).max().map_or(0, |last| last + 1);
+        let mut present = self.present();
+        present.sort_by_key(number);
+        for name in present {
+            // The pieces of a frame share its number.
+            if let Some(number) = number(&name).filter(|&number| number == next || number + 1 == next) {
+                next = number + 1;
+                self.adopt(&name)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits until the list is on the disk.
+    pub fn secure(&mut self) -> Result<()> {
+        self.file.sync_data().map_err(Failure::io("write in", &self.folder))
     }
 
     /// For a folder that has no list: it was copied without it, or comes from a version that kept none.

@@ -24,6 +24,7 @@ impl Listing {
     /// Of those of the frames at `times` that are still there.
     pub fn new(folder: &Folder, times: &[f64]) -> Result<Self> {
         Folder::create(&folder.path.join("frames"))?;
+        folder.with_ledger(|ledger| ledger.claim(names::LISTING))?;
         let listed = times.iter().enumerate().filter_map(|(number, &time)| Some((find(folder, number)?, time)));
         let listing = Self { folder: folder.clone(), listed: listed.collect(), written: None };
         listing.write().map(|()| listing)

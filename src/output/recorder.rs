@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use super::checkpoint::{self, Alert, Checkpoint};
 use super::frames::Frames;
 use super::history::History;
+use super::ledger::Ledger;
 use super::logs::Logs;
 use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::picture::draw_run;
@@ -77,6 +78,7 @@ impl Recorder {
         let framing = case.output.vtk || !history.frame_times.is_empty();
         let frames = framing.then(|| Frames::start(&folder, ranks, &history.frame_times)).transpose()?;
         let (logs, checkpoint_due) = (ranks.on_first(|| Logs::start(&folder, &history))?, began + CHECKPOINT_PAUSE.0);
+        ranks.agree(folder.with_ledger(Ledger::secure))?;
         let missing = (0..history.frame_times.len())
             .filter(|&number| ranks.is_first() && listing::find(&folder, number).is_none())
             .map(names::frame);
@@ -134,7 +136,7 @@ impl Recorder {
 
     fn checkpoint(&mut self, simulation: &Simulation, finished: bool) -> Result<()> {
         let start = Instant::now();
-        self.frames.as_mut().map_or(Ok(()), if finished { Frames::finish } else { Frames::secure })?;
+        self.frames.as_mut().map_or(Ok(()), Frames::secure)?;
         Checkpoint { case: &self.case, simulation, history: &self.history, wall_s: self.wall_s(), finished }
             .write(&self.folder)?;
         self.saved = Some(simulation.steps_taken());
@@ -179,7 +181,8 @@ impl Recorder {
             let report = || Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder);
             written = written.and(ranks.on_first(report).map(drop));
         }
-        (summary, outcome.and(written))
+        let secured = ranks.agree(self.folder.with_ledger(Ledger::secure));
+        (summary, outcome.and(written).and(secured))
     }
 }
 

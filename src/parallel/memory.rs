@@ -4,6 +4,8 @@ use std::fs::read_to_string;
 use std::path::Path;
 use std::sync::{LazyLock, OnceLock};
 
+use super::control_group;
+
 /// A bound on the process, as it stood when first asked for.
 #[derive(Clone, Copy, Debug)]
 pub struct Room {
@@ -18,7 +20,11 @@ pub static SHARED_BY: OnceLock<usize> = OnceLock::new();
 /// For the pages that are written.
 pub static RESIDENT: LazyLock<Option<Room>> = LazyLock::new(|| {
     let free = first_number("/proc/meminfo", "MemAvailable:").map(|free| 1024.0 * free + resident_bytes());
-    let rooms = [(free, "is free on this machine"), (control_group(), "is the limit of this job or container")];
+    let [groups, mounts] =
+        ["cgroup", "mountinfo"].map(|file| read_to_string(format!("/proc/self/{file}")).unwrap_or_default());
+    let own = 1024.0 * first_number("/proc/self/status", "RssAnon:").unwrap_or(0.0);
+    let left = control_group::room(&groups, &mounts, own);
+    let rooms = [(free, "is free on this machine"), (left, "is left under the limit of this job or container")];
     let shared = |room: Room| Room {
         bytes: room.bytes / *SHARED_BY.get().unwrap_or(&1) as f64,
         cause: "is this rank's share of its machine",
@@ -58,17 +64,6 @@ fn least(rooms: [(Option<f64>, &'static str); 2]) -> Option<Room> {
 fn first_number(file: impl AsRef<Path>, key: &str) -> Option<f64> {
     let text = read_to_string(file).ok()?;
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
-}
-
-/// The least limit of the process's control groups and their ancestors, in version 1 or 2.
-fn control_group() -> Option<f64> {
-    let groups = read_to_string("/proc/self/cgroup").ok()?;
-    let paths = groups.lines().filter_map(|line| line.split_once("::/").or(line.split_once(":memory:/")));
-    let files = paths.flat_map(|(_, path)| Path::new(path).ancestors()).flat_map(|group| {
-        [("", "memory.max"), ("memory", "memory.limit_in_bytes")]
-            .map(|(tree, file)| Path::new("/sys/fs/cgroup").join(tree).join(group).join(file))
-    });
-    files.filter_map(|file| first_number(file, "")).min_by(f64::total_cmp)
 }
 
 fn resident_bytes() -> f64 {

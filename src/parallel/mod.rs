@@ -7,6 +7,7 @@
 #[allow(unsafe_code)]
 mod arm;
 mod buffer;
+mod control_group;
 mod dispatch;
 mod isa;
 mod lanes;

@@ -6,13 +6,14 @@ use std::collections::BinaryHeap;
 use super::matrix::{Entries, Gather, Matrix};
 use super::rows::Rows;
 use crate::krylov::Scalar;
+use crate::settings::Settings;
 
 /// Over the size of its row, a pivot below the first is only rounding, and is replaced by the second, as in Saad's code.
 const VANISHED_PIVOT: f64 = 1e-14;
 const SUBSTITUTE_PIVOT: f64 = 1e-4;
 
 /// The default is tight, because `auto` turns to ILUT only for matrices on which multigrid has failed.
-pub const DROP_TOLERANCE: f64 = 1e-4;
+pub const DROP_TOLERANCE: f64 = Settings::DROP_TOLERANCES[0];
 
 /// A row of L or U keeps at most this many entries more than A's has.
 const MOST_FILL: usize = 1000;

@@ -65,7 +65,8 @@ impl Graph {
 
     /// Two halves that are not coupled, and the separator: the smaller border of METIS's cut.
     fn bisect(&self) -> Option<[Self; 3]> {
-        // METIS keeps its random numbers in a global, so two calls at once would not be repeatable.
+        // METIS keeps its random numbers in a global, so two calls at once would not be repeatable. It also
+        // takes over SIGTERM while it runs, which is why the program blocks that signal and waits for it.
         static METIS: Mutex<()> = Mutex::new(());
         let indices = |list: &[u32]| list.iter().map(|&entry| entry as metis::Idx).collect::<Vec<_>>();
         let (ends, neighbours) = (indices(&self.ends), indices(&self.neighbours));

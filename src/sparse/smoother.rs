@@ -16,7 +16,7 @@ const HEAVIEST_ROW: f64 = 2.5;
 const ONE_IN: usize = 5;
 
 /// ILUT as a smoother need only damp the rough modes, so it drops far more than it does alone.
-const DROP_TOLERANCE: f64 = 1e-2;
+const DROP_TOLERANCE: f64 = Settings::DROP_TOLERANCES[1];
 
 pub enum Relaxation<T> {
     Diagonal(Vec<T>),

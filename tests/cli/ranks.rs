@@ -133,6 +133,14 @@ fn a_preconditioner_that_cannot_span_ranks_says_so_and_still_solves() {
 }
 
 #[test]
+fn a_launcher_that_mpi_does_not_understand_is_refused() {
+    let folder = TempDir::new().unwrap();
+    let mut saimc = saimc("run", RESTART, folder.path(), &[]);
+    let output = saimc.envs(LOOPBACK).envs([("PMI_RANK", "0"), ("PMI_SIZE", "2")]).output().unwrap();
+    Run { output, folder }.assert_fails(2, "started 2 processes");
+}
+
+#[test]
 fn another_command_is_done_once() {
     let folder = TempDir::new().unwrap();
     let output = mpirun(2, "converge", "tests/cases/manufactured.toml", folder.path(), &["--json"]).output().unwrap();

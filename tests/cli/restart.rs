@@ -96,6 +96,68 @@ fn a_signal_leaves_a_checkpoint_that_only_force_discards() {
     }
 }
 
+/// Sends SIGTERM twice while METIS orders the unknowns. It is the only code in the process that catches SIGABRT.
+#[cfg(target_os = "linux")]
+fn terminated_in_the_ordering(command: &str, arguments: &[&str]) -> Run {
+    use nix::sys::signal::{Signal, kill};
+    let (folder, mesh) = (TempDir::new().unwrap(), "mesh={min_level=7, max_level=7}");
+    let mut saimc = saimc(command, CASE, folder.path(), &[&[mesh, "solver.preconditioner=gmslr"], arguments].concat());
+    let mut child = saimc.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let process = nix::unistd::Pid::from_raw(child.id() as i32);
+    let is_ordering = || {
+        let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+        let caught = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigCgt:")?.trim(), 16).ok());
+        caught.unwrap() >> (Signal::SIGABRT as u32 - 1) & 1 == 1
+    };
+    while !is_ordering() {
+        assert!(child.try_wait().unwrap().is_none(), "the ordering never came");
+        sleep(Duration::from_micros(200));
+    }
+    for pause in [0, 100] {
+        sleep(Duration::from_millis(pause));
+        kill(process, Signal::SIGTERM).unwrap();
+    }
+    Run { output: child.wait_with_output().unwrap(), folder }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn sigterm_during_the_ordering_of_gmslr_acts_as_at_any_other_time() {
+    use std::os::unix::process::ExitStatusExt;
+    terminated_in_the_ordering("run", &["output={vtk=false, plots=false}"]).assert_fails(130, "holds step 1");
+    assert_eq!(terminated_in_the_ordering("converge", &[]).output.status.signal(), Some(15));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn all_that_a_checkpoint_counts_is_on_the_disk_before_it() {
+    let (folder, mut strace) = (TempDir::new().unwrap(), Command::new("strace"));
+    let run = saimc("run", CASE, &folder.path().join("out"), &["time={end=0.3, step=0.1}", "output={plots=false}"]);
+    strace.args(["-fy", "-e", "trace=/sync|rename"]).arg(run.get_program()).args(run.get_args());
+    let trace = String::from_utf8(strace.output().expect("strace is installed").stderr).unwrap();
+    let (before, after) = trace.split_once("/checkpoint.saimc\"").expect(&trace);
+    for name in
+        ["frame_00000.vtu", "frame_00003.vtu", "frames", "solution.pvd", ".saimc-files", ".checkpoint.saimc.partial"]
+    {
+        // Only a sync shows a file's name in angle brackets.
+        let last = before.rfind(&format!("/{name}>"));
+        assert!(last.is_some() && last > before.rfind(&format!("/{name}\")")), "{name}: {trace}");
+    }
+    assert!(after.contains("/out>"), "{trace}");
+}
+
+#[test]
+fn frames_whose_names_a_power_cut_took_from_the_list_are_still_known() {
+    let sets = ["output={plots=false}", "time={end=0.5, step=0.1}"];
+    let run = launch("run", CASE, &sets);
+    let (expected, listed) = (results(&run), run.text(".saimc-files"));
+    fs::write(run.file(".saimc-files"), listed.split("frames/frame_00002").next().unwrap()).unwrap();
+    ["summary.json", "report.html", "checkpoint.saimc"]
+        .iter()
+        .for_each(|name| fs::remove_file(run.file(name)).unwrap());
+    assert!(results(&resume(run, &sets)) == expected);
+}
+
 #[test]
 fn a_finished_run_is_extended_but_not_to_another_problem() {
     let whole = launch("run", CASE, &["time={end=1, step=0.0625}"]);
@@ -159,7 +221,9 @@ fn a_damaged_checkpoint_gives_way_to_the_one_before() {
 fn a_checkpoint_of_format_1_goes_on_to_the_answer() {
     let (case, folder) = ("tests/fixtures/format-1.toml", TempDir::new().unwrap());
     fs::write(folder.path().join("checkpoint.saimc"), include_bytes!("../fixtures/format-1.saimc")).unwrap();
-    let resumed = launch_in(folder, "run", case, &["--resume", "time.end=1"]);
+    let defaults = ["equation.reaction=0", "boundary.xmin=insulated", "time.scheme=sdirk2", "domain.upper=[1,1]"];
+    let resumed = launch_in(folder, "run", case, &[&["--resume", "time.end=1"][..], &defaults].concat());
+    assert_eq!(resumed.errors(), "");
     assert!(String::from_utf8_lossy(&resumed.output.stdout).contains("Resuming after step 4"), "{}", resumed.errors());
     let [resumed, whole] = [resumed, launch("run", case, &["time.end=1"])].map(|run| run.json("summary.json"));
     assert_eq!(resumed.steps("cells"), whole.steps("cells"));

@@ -1,24 +1,16 @@
-//! Finds out whether a launcher such as `mpirun` or `srun` started this process, and joins the others if so.
+//! Joins the other ranks, if a launcher started this process.
 
 use std::fs::read_to_string;
 
-use super::Ranks;
-
-/// The variables for the rank, as Open MPI, MPICH and PMIx set them.
-const RANK_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"];
-
-/// This process's rank, if a launcher has given it one. A build without MPI can tell too.
-pub fn launched_as() -> Option<usize> {
-    RANK_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
-}
+use super::{Ranks, Unfit};
 
 /// Does `work` among the ranks that were launched together. Without a launcher MPI is not started at all.
-pub fn launch<R>(work: impl FnOnce(&Ranks) -> R) -> R {
+pub fn launch<R>(work: impl FnOnce(&Ranks) -> R) -> Result<R, Unfit> {
     #[cfg(feature = "mpi")]
-    if launched_as().is_some() {
-        return super::mpi::join(work);
+    if let Some(launch) = super::Launch::of_process() {
+        return super::mpi::join(launch, work);
     }
-    work(&Ranks::default())
+    Ok(work(&Ranks::default()))
 }
 
 impl Ranks {

@@ -5,6 +5,7 @@
 //! nothing.
 
 mod launch;
+mod launcher;
 mod mail;
 #[cfg(feature = "mpi")]
 mod mpi;
@@ -19,7 +20,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut};
-pub use launch::{launch, launched_as};
+pub use launch::launch;
+pub use launcher::{Launch, Unfit};
 pub use mail::{Mail, Parcel};
 pub use route::{Route, distinct};
 use serde::Serialize;

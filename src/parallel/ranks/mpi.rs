@@ -7,7 +7,7 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 
-use super::{Link, Ranks};
+use super::{Launch, Link, Ranks, Unfit};
 
 /// MPI counts in 32 bits, so a longer message goes in pieces.
 const LONGEST: usize = 1 << 30;
@@ -17,11 +17,12 @@ const PANICKED: i32 = 101;
 
 struct World;
 
-pub fn join<R>(work: impl FnOnce(&Ranks) -> R) -> R {
+pub fn join<R>(launch: Launch, work: impl FnOnce(&Ranks) -> R) -> Result<R, Unfit> {
     // Calls come from one thread at a time, which is one of the pool's and not the main one.
-    let Some((universe, _)) = mpi::initialize_with_threading(Threading::Serialized) else {
-        return work(&Ranks::default());
+    let Some((universe, granted)) = mpi::initialize_with_threading(Threading::Serialized) else {
+        return Ok(work(&Ranks::default()));
     };
+    launch.admit(universe.world().size() as usize, granted >= Threading::Serialized)?;
     let (world, universe) = (universe.world(), ManuallyDrop::new(universe));
     // The others would wait for ever for a rank that has panicked, on whichever thread.
     let report = std::panic::take_hook();
@@ -31,7 +32,7 @@ pub fn join<R>(work: impl FnOnce(&Ranks) -> R) -> R {
     }));
     let result = work(&Ranks::over(World, world.rank() as usize, world.size() as usize));
     drop(ManuallyDrop::into_inner(universe));
-    result
+    Ok(result)
 }
 
 impl Link for World {
