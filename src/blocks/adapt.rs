@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::criteria::{Evidence, Verdict};
 use super::memory::footprint;
-use super::mesh::{Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
-use super::operator::fill_initial;
+use super::mesh::{Cell, Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
+use super::operator::{Operator, fill_initial};
 use crate::case::{Case, DEEPEST_LEVEL};
-use crate::discretisation::{Direction, OUTGROWN, Result};
+use crate::discretisation::{Contents, Direction, OUTGROWN, Result};
 use crate::formats::archive::Reader;
 use crate::parallel::Tile;
 
@@ -63,15 +63,15 @@ impl<const D: usize> Adaptive<D> {
     pub fn judge(
         &self,
         u: &mut [Tile<f64>],
-        walls: Option<&dyn WallValues>,
+        operator: Option<&Operator<D>>,
         time: f64,
         noise: f64,
     ) -> Result<Option<Verdict>> {
-        if self.case.mesh.min_level == self.case.mesh.max_level {
+        if self.case.mesh.is_fixed() {
             return Ok(None);
         }
         restrict_to_parents(&self.forest, u);
-        Evidence { case: &self.case, forest: &self.forest, u, walls, time, noise }.judge().map(Some)
+        Evidence { case: &self.case, forest: &self.forest, u, operator, time, noise }.judge().map(Some)
     }
 
     /// Changes the mesh by at most one level, and carries over u, whose parents hold the means of their children.
@@ -90,6 +90,27 @@ impl<const D: usize> Adaptive<D> {
             transfer(&self.forest, remesh, old_u, walls, u);
         }
         Ok(remesh)
+    }
+
+    /// Carries amounts through the last `remesh`, as densities.
+    pub fn carry(&self, remesh: &Remesh, contents: &mut Contents) {
+        let (forest, mut old) = (&self.forest, std::mem::take(&mut contents.amounts));
+        let volume = |forest: &Forest<D>, cell: usize| forest.grid.volume(forest.level(Forest::<D>::locate(cell).0));
+        self.old_forest.runs().update(&mut old, |cell, amount| *amount /= volume(&self.old_forest, cell));
+        restrict_to_parents(&self.old_forest, &mut old.0);
+        transfer(forest, remesh, &old.0, &|_, _, _, inside| inside, &mut contents.amounts.0);
+        forest.runs().update(&mut contents.amounts, |cell, density| *density *= volume(forest, cell));
+
+        let parents = remesh.coarsened.iter().filter(|&&leaf| forest.owns(leaf));
+        contents.families =
+            parents.flat_map(|&leaf| Cell::all::<D>().map(move |cell| vec![cell.of::<D>(leaf)])).collect();
+        for &parent in remesh.refined.iter().filter(|&&parent| forest.owns(forest.first_child(parent))) {
+            let mut families = vec![Vec::new(); Shape::<D>::CELLS];
+            for (child, leaf) in forest.children(parent).enumerate() {
+                Cell::all::<D>().for_each(|cell| families[cell.in_parent::<D>(child).0].push(cell.of::<D>(leaf)));
+            }
+            contents.families.append(&mut families);
+        }
     }
 
     fn remesh(&mut self, mut marks: Vec<Mark>, direction: Direction) -> Result<Option<Remesh>> {

@@ -1,12 +1,13 @@
 //! Decides which leaves should refine or coarsen.
 
 use super::data::Data;
-use super::mesh::{Forest, Mark, Shape, WallValues, curvature, steepness};
-use super::operator::cell_centres;
+use super::memory::footprint;
+use super::mesh::{Forest, Mark, Shape, curvature, steepness};
+use super::operator::{Operator, cell_centres};
 use crate::case::{Case, CaseError, Criterion, Formula};
-use crate::discretisation::features::KEPT_SHARE;
-use crate::discretisation::{Limit, OUTRUN, Result};
-use crate::parallel::{Merge, Tile, sweep};
+use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
+use crate::discretisation::{Limit, OUTRUN, Rationing, Result};
+use crate::parallel::{Merge, Tile, Window, sweep};
 
 /// Units in the last place of u that rounding can leave in an indicator.
 const ROUNDING: f64 = 256.0;
@@ -17,7 +18,7 @@ pub struct Evidence<'a, const D: usize> {
     pub forest: &'a Forest<D>,
     pub u: &'a [Tile<f64>],
     /// `None` before the first step.
-    pub walls: Option<&'a dyn WallValues>,
+    pub operator: Option<&'a Operator<D>>,
     pub time: f64,
     /// Differences in u below this are the solver's doing, and no reason to refine.
     pub noise: f64,
@@ -34,8 +35,12 @@ impl<const D: usize> Evidence<'_, D> {
     pub fn judge(&self) -> Result<Verdict> {
         let (forest, Case { adapt, mesh, .. }) = (self.forest, self.case);
         let mut verdict = match adapt.criterion {
-            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(&steepness(forest, self.u)) },
-            Criterion::Error => self.with_data(self.by_indicator(&curvature(forest, self.u, self.walls))),
+            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u), None) },
+            Criterion::Error => {
+                let data = Data::new(self.case, forest, self.time, self.operator.is_none());
+                let walls = self.operator.map(Operator::wall_values);
+                self.by_indicator(curvature(forest, self.u, walls.as_ref().map(|walls| walls as _)), Some(&data))
+            }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
                 let mark =
@@ -46,13 +51,14 @@ impl<const D: usize> Evidence<'_, D> {
         if let Some(keep) = &adapt.keep {
             let [leaves, parents] =
                 [forest.leaves(), forest.own().parents()].map(|blocks| kept(keep, forest, blocks, self.time));
-            demand(forest, &forest.ranks.agree(parents.merge(leaves))?, &mut verdict.marks);
+            let kept = forest.ranks.agree(parents.merge(leaves))?.into_iter();
+            demand(forest, kept.filter(|&block| forest.level(block) < mesh.max_level), &mut verdict.marks);
         }
         forest.pool_marks(&mut verdict.marks);
         verdict.outran = forest.ranks.any(verdict.outran);
         for level in 1..=forest.finest_level() {
             let lowest = if level > mesh.min_level { Mark::Coarsen } else { Mark::Stay };
-            let highest = if level < mesh.max_level { Mark::Refine } else { Mark::Stay };
+            let highest = if level < mesh.deepest_level() { Mark::Refine } else { Mark::Stay };
             for mark in &mut verdict.marks[forest.first_of(level) as usize..forest.first_of(level + 1) as usize] {
                 *mark = (*mark).clamp(lowest, highest);
             }
@@ -60,47 +66,72 @@ impl<const D: usize> Evidence<'_, D> {
         Ok(verdict)
     }
 
-    fn can_refine(&self) -> &[u32] {
-        self.forest.leaves_above(self.case.mesh.max_level.min(self.forest.finest_level() + 1))
+    /// Keeps the budget from being spent on the kinks between materials.
+    fn forgive_kinks(&self, limit: &Limit, excesses: &mut [f64]) {
+        let (forest, Some((operator, budget))) = (self.forest, self.operator.zip(self.case.mesh.budget)) else {
+            return;
+        };
+        let fine = &forest.leaves()[forest.leaves_above(budget.free_level.min(forest.finest_level() + 1)).len()..];
+        sweep(fine, Window::new(excesses, 1), |leaves, mut excesses| {
+            for &leaf in leaves {
+                let excess = &mut excesses[leaf as usize];
+                if *excess > limit.coarsen_up_to
+                    && let Some(curvature) = operator.curvature_of_flows(forest, self.u.as_flattened(), leaf)
+                {
+                    *excess = excess.min(limit.excess(curvature));
+                }
+            }
+        });
     }
 
-    fn by_indicator(&self, indicator: &[f64]) -> Verdict {
-        let range = self.forest.runs().extent(self.u.as_flattened());
-        let limit = Limit::new(&self.case.adapt, range, self.noise, ROUNDING);
-        let mark = |&value: &f64| match value {
-            _ if value > limit.refine_above => Mark::Refine,
-            _ if value <= limit.coarsen_up_to => Mark::Coarsen,
-            _ => Mark::Stay,
-        };
-        Verdict {
-            marks: indicator.iter().map(mark).collect(),
-            outran: self.can_refine().iter().any(|&leaf| indicator[leaf as usize] > OUTRUN * limit.refine_above),
+    fn by_indicator(&self, mut excesses: Vec<f64>, data: Option<&Data<'_, D>>) -> Verdict {
+        let (case, forest) = (self.case, self.forest);
+        let limit = Limit::new(&case.adapt, forest.runs().extent(self.u.as_flattened()), self.noise, ROUNDING);
+        excesses.iter_mut().for_each(|indicator| *indicator = limit.excess(*indicator));
+        if data.is_some() {
+            self.forgive_kinks(&limit, &mut excesses);
         }
-    }
 
-    fn with_data(&self, Verdict { mut marks, outran }: Verdict) -> Verdict {
-        let (forest, data) = (self.forest, Data::new(self.case, self.forest, self.time, self.walls.is_none()));
-        let leaves = data.unresolved(self.can_refine(), 1.0);
-        demand(forest, &leaves, &mut marks);
-        let leaving = |&parent: &u32| {
-            forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::Coarsen)
-        };
-        let parents: Vec<u32> = (self.case.mesh.min_level..forest.finest_level())
-            .flat_map(|level| forest.parents_of(level))
-            .copied()
-            .filter(leaving)
-            .collect();
-        demand(forest, &data.unresolved(&parents, KEPT_SHARE), &mut marks);
-        let mut distinct = leaves;
-        distinct.sort_unstable();
-        distinct.dedup();
-        Verdict { marks, outran: outran || !data.unresolved(&distinct, OUTRUN).is_empty() }
+        // A leaf is ranked by the greater of what u and the formulas ask of it.
+        let can_refine = forest.leaves_above(case.mesh.deepest_level().min(forest.finest_level() + 1));
+        let unresolved = data.map_or(Vec::new(), |data| data.unresolved(can_refine, 1.0));
+        let mut outruns: Vec<_> = can_refine.iter().copied().filter(|&leaf| excesses[leaf as usize] > OUTRUN).collect();
+        for &(leaf, bend) in &unresolved {
+            excesses[leaf as usize] = excesses[leaf as usize].max(bend.min(HIDDEN));
+            outruns.extend((bend > OUTRUN).then_some(leaf));
+        }
+        let ranked = |leaf: u32| (f64::from(forest.level(leaf)), excesses[leaf as usize]);
+        let leaves = forest.leaves().iter().map(|&leaf| ranked(leaf));
+        let rationing =
+            Rationing::new(case, self.time, &forest.ranks, &footprint(case), Shape::<D>::CELLS as f64, leaves);
+        let afforded = |(level, excess): (f64, f64)| rationing.afforded(level, excess);
+
+        let mut marks = vec![Mark::Coarsen; forest.len()];
+        for &leaf in forest.leaves() {
+            marks[leaf as usize] = match ranked(leaf) {
+                own if afforded(own) > 1.0 => Mark::Refine,
+                (level, excess) if rationing.takes_back(level, excess, limit.coarsen_up_to) => Mark::Coarsen,
+                _ => Mark::Stay,
+            };
+        }
+        if let Some(data) = data {
+            let is_leaving = |&parent: &u32| {
+                forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::Coarsen)
+            };
+            let parents = (case.mesh.min_level..forest.finest_level()).flat_map(|level| forest.parents_of(level));
+            let needed = data.unresolved(&parents.copied().filter(is_leaving).collect::<Vec<_>>(), KEPT_SHARE);
+            let is_afforded = |&(parent, bend): &(u32, f64)| {
+                !rationing.takes_back(f64::from(forest.level(parent) + 1), bend.min(HIDDEN), 0.0)
+            };
+            demand(forest, needed.into_iter().filter(is_afforded).map(|(parent, _)| parent), &mut marks);
+        }
+        Verdict { marks, outran: outruns.into_iter().any(|leaf| afforded(ranked(leaf)) > OUTRUN) }
     }
 }
 
 /// Refines the leaves among `blocks`, and keeps the children of the parents, which would be refined again at once.
-fn demand<const D: usize>(forest: &Forest<D>, blocks: &[u32], marks: &mut [Mark]) {
-    for &block in blocks {
+fn demand<const D: usize>(forest: &Forest<D>, blocks: impl Iterator<Item = u32>, marks: &mut [Mark]) {
+    for block in blocks {
         let (marked, least) =
             if forest.is_leaf(block) { (block, Mark::Refine) } else { (forest.first_child(block), Mark::Stay) };
         marks[marked as usize] = marks[marked as usize].max(least);

@@ -3,9 +3,13 @@
 use super::mesh::{Cell, Forest, Shape, Side};
 use super::operator::{Block, Medium, cell_centres};
 use crate::case::Case;
-use crate::discretisation::features::{self, Datum};
+use crate::discretisation::OUTRUN;
+use crate::discretisation::features::{self, Datum, HIDDEN};
 use crate::expr::Interval;
 use crate::parallel::{Extent, Merge, sweep};
+
+/// The share of a formula's value that rounding may leave in a second difference.
+const ROUNDING: f64 = 1e-12;
 
 pub struct Data<'a, const D: usize> {
     medium: Medium<'a, D>,
@@ -15,7 +19,7 @@ pub struct Data<'a, const D: usize> {
 impl<'a, const D: usize> Data<'a, D> {
     pub fn new(case: &'a Case, forest: &'a Forest<D>, time: f64, with_initial: bool) -> Self {
         let mut found = Self { medium: Medium::new(case, forest, time, &[]), data: Vec::new() };
-        found.data = features::data(case, with_initial, |datum| {
+        found.data = features::data(case, time, with_initial, |datum| {
             forest.ranks.extent(sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1)))
         });
         found
@@ -41,19 +45,24 @@ impl<'a, const D: usize> Data<'a, D> {
         (blocks, values.into_iter().map(|value| if value.is_finite() { value } else { 0.0 }).collect())
     }
 
-    /// Those of `blocks` where some formula bends by more than `share` of a feature, or hides one.
-    pub fn unresolved(&self, blocks: &[u32], share: f64) -> Vec<u32> {
+    /// Those of `blocks` where some formula bends by more than `share` of a feature, and by how many features.
+    pub fn unresolved(&self, blocks: &[u32], share: f64) -> Vec<(u32, f64)> {
         let of_datum = |datum: &Datum<'_>| {
             sweep(blocks, (), |blocks, ()| {
                 let (blocks, values) = self.sample(datum, blocks);
-                let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter(|&(&block, values)| {
-                    let range = Extent::of(values.iter().copied());
-                    let feature = datum.feature(range);
-                    let margin = feature + range.span() / 2.0 + 1e-12 * range.magnitude();
-                    bend::<D>(values) > share * feature + 1e-12 * range.magnitude()
-                        || self.hides(datum, block, Extent { min: range.min - margin, max: range.max + margin })
+                let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter_map(|(&block, values)| {
+                    let (range, extent) = (Extent::of(values.iter().copied()), self.medium.extent(block.1, Cell(0), 4));
+                    let (feature, rounding) = (datum.feature(range), ROUNDING * range.magnitude());
+                    let (bend, margin) = (bend::<D>(values) - rounding, feature + range.span() / 2.0 + rounding);
+                    let seen = Extent { min: range.min - margin, max: range.max + margin };
+                    let is_hidden =
+                        || !datum.is_plain(&extent, 4) && !datum.is_cut(&extent) && self.hides(datum, block, seen);
+                    match () {
+                        () if bend <= OUTRUN * feature && is_hidden() => Some((block.0, HIDDEN)),
+                        () => (bend > share * feature && !datum.is_cut(&extent)).then(|| (block.0, bend / feature)),
+                    }
                 });
-                found.map(|(&(block, _), _)| block).collect::<Vec<_>>()
+                found.collect::<Vec<_>>()
             })
         };
         self.data.iter().map(of_datum).fold(Vec::new(), Merge::merge)
@@ -65,7 +74,7 @@ impl<'a, const D: usize> Data<'a, D> {
         if let Some(Side { axis, end }) = wall::<D>(datum) {
             whole[axis] = Interval::point([grid.lower, grid.upper][end][axis]);
         }
-        datum.hides(whole, self.medium.case.mesh.max_level + 2 - place.level, self.medium.time, seen)
+        datum.hides(whole, self.medium.case.mesh.deepest_level() + 2 - place.level, self.medium.time, seen)
     }
 }
 

@@ -9,7 +9,9 @@ use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
 use crate::case::Case;
-use crate::discretisation::{Adaptation, Direction, Engine, Export, Moment, Persistence, Result, Step, Vector, timed};
+use crate::discretisation::{
+    Adaptation, Carried, Direction, Engine, Export, Moment, Persistence, Result, Step, Vector, timed,
+};
 use crate::formats::archive::{Reader, Writer};
 
 pub struct Blocks<const D: usize> {
@@ -73,19 +75,21 @@ impl<const D: usize> Adaptation for Blocks<D> {
     }
 
     fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool> {
-        let verdict = self.mesh.judge(&mut u.0, Some(&self.operator.wall_values()), time, noise)?;
+        let verdict = self.mesh.judge(&mut u.0, Some(&self.operator), time, noise)?;
         let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
         self.marks = verdict.map(|verdict| verdict.marks);
         Ok(outran)
     }
 
-    fn adapt(&mut self, direction: Direction, u: &mut Vector, old_u: &mut Vector, step: &mut Step) -> Result<bool> {
-        let (Some(marks), Vector(u), Vector(old_u)) = (self.marks.take(), u, old_u) else { return Ok(false) };
+    fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool> {
+        let Carried { u: Vector(u), spare: Vector(old_u), contents } = state;
+        let Some(marks) = self.marks.take() else { return Ok(false) };
         self.remesh =
             timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
         if let Some(remesh) = &self.remesh {
             step.blocks_moved += remesh.departed.len();
             timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
+            contents.into_iter().for_each(|contents| timed(&mut step.adapt_s, || self.mesh.carry(remesh, contents)));
         }
         Ok(self.remesh.is_some())
     }

@@ -2,10 +2,10 @@
 
 use super::engine::Blocks;
 use super::mesh::Cell;
-use super::operator::cell_centres;
+use super::operator::{cell_centres, integrals};
 use super::solver::Equation;
 use super::trials::{Rival, preconditioned};
-use crate::case::Solver;
+use crate::case::{self, Coefficient, Solver};
 use crate::discretisation::{
     Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Step, Trial, Trials,
     Vector, timed,
@@ -29,6 +29,10 @@ impl<const D: usize> Geometry for Blocks<D> {
     fn centres(&self, leaves: &[u32]) -> Points {
         let forest = &self.mesh.forest;
         cell_centres(&forest.grid, &leaves.iter().map(|&leaf| (leaf, forest.place(leaf))).collect::<Vec<_>>())
+    }
+
+    fn integrals(&self, coefficient: &Coefficient, time: f64) -> case::Result<Vec<f64>> {
+        integrals(&self.operator.case, &self.mesh.forest, coefficient, time)
     }
 }
 
@@ -66,6 +70,10 @@ impl<const D: usize> Equations for Blocks<D> {
                 Some(Exported { matrix: system.to_distributed(system.to_sparse(1.0)).gathered().0, rhs, solution });
         }
         Ok(solved)
+    }
+
+    fn set_masses(&mut self, masses: &[f64]) {
+        self.operator.set_masses(&self.mesh.forest, masses);
     }
 
     fn floats(&self) -> bool {

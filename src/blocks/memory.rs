@@ -21,11 +21,12 @@ pub fn footprint(case: &Case) -> Footprint {
     let terms = [
         (true, [105.0, 220.0]),
         (varies, [50.0, 0.0]),
-        (case.mesh.min_level < case.mesh.max_level, [15.0, 70.0]),
+        (!case.mesh.is_fixed(), [15.0, 70.0]),
         (!matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid), [50.0, 100.0]),
         (equation.has_flow() || !equation.cross.is_empty(), [40.0, 120.0]),
         (true, [bytes_per_row(settings); 2]),
         (iterates, [130.0, 220.0]),
+        (equation.storage.is_some(), [250.0; 2]),
     ];
     // A 1D block fills a quarter of its tile, and has as many ancestors as there are leaves.
     let padding = [5.0, 1.0, 1.1][dimension - 1];

@@ -1,7 +1,7 @@
 //! Probes, frames and pictures on blocks.
 
 use super::engine::Blocks;
-use super::mesh::{Cell, Forest, interpolate, restrict_to_parents, vertex_values};
+use super::mesh::{Cell, Forest, interpolate, level_at, restrict_to_parents, vertex_values};
 use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, Plane, Vector, quantised};
 use crate::parallel::{Extent, Mail};
 
@@ -11,7 +11,11 @@ impl<const D: usize> Observation for Blocks<D> {
         if !points.is_empty() {
             restrict_to_parents(forest, &mut u.0);
         }
-        points.iter().map(|point| interpolate(forest, u, &walls, std::array::from_fn(|axis| point[axis]))).collect()
+        let value = |point: [f64; D]| {
+            let level = level_at(forest, point);
+            interpolate(forest, u, &walls, level, self.operator.by_resistance(forest, level, point))
+        };
+        points.iter().map(|point| value(std::array::from_fn(|axis| point[axis]))).collect()
     }
 
     fn frame(&self, u: &Vector) -> Frame {

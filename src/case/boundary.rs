@@ -1,75 +1,31 @@
 //! `[boundary]`: what holds on each wall, whole or in patches.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::choices::Plain;
+use super::condition::{Condition, Share};
 use super::document::{Node, Value};
+use super::domain::Domain;
 use super::error::Origin;
 use super::formula::{Allowed, Formula};
+use super::mesh::Mesh;
+use super::quadrature::{Profile, Rule, Sampling, Scale, Shape, Survey, Surveyor};
 use super::reader::{Table, short};
+use super::region::Region;
 use super::sides::Sides;
-use super::space::{Domain, Mesh};
 use super::{Result, keys};
-use crate::expr::{Points, Scope};
-use crate::geometry::{NONE, SIDE_NAMES};
+use crate::expr::{Expr, Interval, Points, Scope};
+use crate::geometry::simplex::{Simplex, bounds};
+use crate::geometry::{NONE, SIDE_NAMES, split_slot};
 
 /// A net source below this share of the gross is taken for the error of sampling it.
 const UNBALANCED: f64 = 0.01;
 
 #[derive(Clone, Debug)]
-pub enum Condition {
-    /// No diffusive flux: `insulated` or `outflow`.
-    Insulated,
-    Value(Formula),
-    /// The diffusive flux into the domain.
-    Flux(Formula),
-    /// The flux into the domain is transfer · (ambient − u).
-    Transfer {
-        transfer: Formula,
-        ambient: Formula,
-    },
-    Periodic,
-}
-
-impl Condition {
-    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        let formulas = match self {
-            Self::Insulated | Self::Periodic => [None, None],
-            Self::Value(datum) | Self::Flux(datum) => [Some(datum), None],
-            Self::Transfer { transfer, ambient } => [Some(transfer), Some(ambient)],
-        };
-        formulas.into_iter().flatten()
-    }
-
-    pub fn varies_with_u(&self) -> bool {
-        self.formulas().any(Formula::varies_with_u)
-    }
-
-    /// At each point the flux, the transfer and the ambient value, such that flux + transfer · (ambient − u) enters
-    /// through each unit of area. It is empty for a wall with a value.
-    pub fn exchange(&self, points: &Points, time: f64) -> Result<Vec<[f64; 3]>> {
-        Ok(match self {
-            Self::Value(_) => Vec::new(),
-            Self::Flux(flux) => flux.evaluate(points, time)?.into_iter().map(|flux| [flux, 0.0, 0.0]).collect(),
-            Self::Transfer { transfer, ambient } => {
-                let pairs = transfer.evaluate(points, time)?.into_iter().zip(ambient.evaluate(points, time)?);
-                pairs.map(|(transfer, ambient)| [0.0, transfer, ambient]).collect()
-            }
-            Self::Insulated | Self::Periodic => vec![[0.0; 3]; points.len()],
-        })
-    }
-
-    /// What enters through each unit of area, where the wall has the u of `points`.
-    pub fn inflows(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
-        let terms = self.exchange(points, time)?.into_iter().zip(&points.u);
-        Ok(terms.map(|([flux, transfer, ambient], u)| flux + transfer * (ambient - u)).collect())
-    }
-}
-
-#[derive(Clone, Debug)]
 pub(super) struct Patch {
     pub holds_where: Option<Formula>,
-    condition: Condition,
+    pub condition: Condition,
     /// Whether it is `insulated`, so that no flow is meant to cross.
     pub is_sealed: bool,
     pub origin: Origin,
@@ -83,6 +39,9 @@ pub struct Boundary {
     slots: Arc<[u32]>,
     /// For each side its patches, then those of the default. The last holds everywhere.
     sides: Vec<Vec<Patch>>,
+    /// For each side, those of its flux, its transfer and its ambient value, as far as it has them.
+    surveyors: Vec<Vec<Surveyor>>,
+    radial: bool,
     pub origin: Origin,
     /// The patches that the case gives with a condition, or after one that holds everywhere.
     pub(super) listed: Vec<Origin>,
@@ -122,7 +81,9 @@ impl Boundary {
             Ok(side)
         });
         let sides = sides.collect::<Result<_>>()?;
-        let boundary = Self { names, slots: of_slot.into(), sides, origin: table.origin.clone(), listed };
+        let (origin, radial) = (table.origin.clone(), domain.is_axisymmetric());
+        let mut boundary = Self { names, slots: of_slot.into(), sides, surveyors: Vec::new(), radial, origin, listed };
+        boundary.surveyors = (0..boundary.names.len()).map(|side| boundary.surveyors_of(side, domain)).collect();
         for (side, name) in of_box.iter().enumerate().filter(|_| mesh.macro_mesh.is_none()) {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
             let origin = table.origin_of(if table.get(name).is_some() { name } else { "default" });
@@ -137,6 +98,41 @@ impl Boundary {
             }
         }
         Ok(boundary)
+    }
+
+    fn surveyors_of(&self, side: usize, domain: &Domain) -> Vec<Surveyor> {
+        let (patches, zero) = (&self.sides[side], Expr::number(0.0));
+        let profile = |term: usize| {
+            let mut layers =
+                patches.iter().rev().map(|patch| (&patch.holds_where, patch.terms()[term].unwrap_or(&zero)));
+            let (_, base) = layers.next()?;
+            let overrides = layers.filter_map(|(test, expr)| Some((Region::Where(test.clone()?), expr)));
+            let is_given = domain.dimension() > 1 && patches.iter().any(|patch| patch.terms()[term].is_some());
+            is_given.then(|| Profile::new(Scale::Total, base, overrides)).filter(|profile| !profile.is_uniform())
+        };
+        (0..3)
+            .filter_map(profile)
+            .map(|profile| Surveyor::new(profile, &self.extent(side, domain), self.radial))
+            .collect()
+    }
+
+    /// Those of one side, if the mesh is from a file.
+    pub(super) fn faces(&self, side: usize, domain: &Domain) -> Option<impl Iterator<Item = Simplex>> {
+        let macro_mesh = domain.macro_mesh.as_ref()?;
+        let own = macro_mesh.faces.walls().filter(move |&(_, slot)| self.side_of(slot) == Some(side));
+        Some(own.map(|(_, slot)| split_slot(slot)).map(|(element, corner)| macro_mesh.simplex(element).facet(corner)))
+    }
+
+    /// The box around one side.
+    pub(super) fn extent(&self, side: usize, domain: &Domain) -> Vec<Interval> {
+        let mut extent = domain.extent();
+        match self.faces(side, domain).map(|faces| bounds(faces.flat_map(|face| face.points))) {
+            Some([lower, upper]) => {
+                (0..extent.len()).for_each(|k| extent[k] = Interval { low: lower[k], high: upper[k] })
+            }
+            None => extent[side / 2] = Interval::point([&domain.lower, &domain.upper][side % 2][side / 2]),
+        }
+        extent
     }
 
     pub(super) fn check_on_simplices(&self, on_blocks: &str) -> Result<()> {
@@ -166,6 +162,14 @@ impl Boundary {
         Ok(())
     }
 
+    /// The data to which the walls tie u: their values, and the ambient values of their transfers.
+    pub fn levels(&self) -> impl Iterator<Item = &Formula> {
+        self.sides.iter().flatten().filter_map(|patch| match &patch.condition {
+            Condition::Value(level) | Condition::Transfer { ambient: level, .. } => Some(level),
+            _ => None,
+        })
+    }
+
     pub fn is_periodic(&self, axis: usize) -> bool {
         self.sides[2 * axis..][..2].iter().all(|patches| matches!(patches[0].condition, Condition::Periodic))
     }
@@ -192,9 +196,41 @@ impl Boundary {
         self.formulas().any(|(_, formula)| formula.varies_in_time())
     }
 
-    /// Shares out `points` on a side: each condition, with the indices of those where it is the first to hold.
-    pub fn conditions(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Condition, Vec<usize>)>> {
-        Ok(self.shares(side, points, time)?.into_iter().map(|(patch, own)| (&patch.condition, own)).collect())
+    /// Shares out the faces of a side, which have these `centres`: each condition, with the indices of its faces.
+    /// A face has a value if its centre has one. Otherwise it gets the mean condition over its `shape`, unless that at
+    /// its centre will do.
+    pub fn conditions(
+        &self,
+        side: usize,
+        centres: &Points,
+        shape: impl Fn(usize) -> Shape,
+        time: f64,
+    ) -> Result<Vec<(Cow<'_, Condition>, Vec<usize>)>> {
+        let surveys: Vec<_> = self.surveyors[side].iter().filter_map(|surveyor| surveyor.at(time)).collect();
+        let (surveys, mut all): (Vec<&Survey>, _) = (surveys.iter().map(Arc::as_ref).collect(), Vec::new());
+        for (patch, own) in self.shares(side, centres, time)? {
+            let (plain, varied) = own.into_iter().partition::<Vec<_>, _>(|&face| {
+                matches!(patch.condition, Condition::Value(_))
+                    || surveys.iter().all(|survey| survey.sampling(&shape(face).extent(), 1) == Sampling::Centre)
+            });
+            all.push((Cow::Borrowed(&patch.condition), plain));
+            for face in varied {
+                let rule = Rule::new(&surveys, &shape(face), centres.get(face).len(), self.radial);
+                all.push((Cow::Owned(self.mean(side, &rule, time)?), vec![face]));
+            }
+        }
+        Ok(all)
+    }
+
+    fn mean(&self, side: usize, rule: &Rule, time: f64) -> Result<Condition> {
+        let share = |(patch, own): (&Patch, Vec<usize>)| Share {
+            condition: patch.condition.clone(),
+            points: rule.points.select(&own),
+            weights: own.iter().map(|&point| rule.weights[point]).collect(),
+        };
+        let shares = self.shares(side, &rule.points, time)?.into_iter();
+        let acting = shares.filter(|(patch, own)| !own.is_empty() && patch.terms() != [None; 3]);
+        Ok(Condition::Mean(acting.map(share).collect()))
     }
 
     pub(super) fn patches(&self, side: usize) -> &[Patch] {
@@ -217,6 +253,15 @@ impl Boundary {
 }
 
 impl Patch {
+    /// Its flux, its transfer and its ambient value.
+    fn terms(&self) -> [Option<&Expr>; 3] {
+        match &self.condition {
+            Condition::Flux(flux) => [Some(&flux.expr), None, None],
+            Condition::Transfer { transfer, ambient } => [None, Some(&transfer.expr), Some(&ambient.expr)],
+            _ => [None; 3],
+        }
+    }
+
     fn plain(word: Plain, origin: Origin) -> Self {
         let condition = if word == Plain::Periodic { Condition::Periodic } else { Condition::Insulated };
         Self { holds_where: None, condition, is_sealed: word == Plain::Insulated, origin }

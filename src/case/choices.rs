@@ -5,6 +5,9 @@ use crate::formats::text::keywords;
 /// Positions on it still fit in 32 bits.
 pub const DEEPEST_LEVEL: u32 = 24;
 
+/// As many as blocks can index.
+pub const MOST_CELLS: u32 = 2_000_000_000;
+
 /// Their system is solved by a factorisation.
 pub const MOST_ROOTS: u32 = 1 << 14;
 

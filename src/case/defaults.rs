@@ -4,8 +4,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::budget::Budget;
 use super::choices::Criterion;
-use super::settings::default_damping;
+use super::settings::{Time, default_damping};
 use crate::formats::text::Keyword;
 use crate::settings::Settings;
 
@@ -18,6 +19,7 @@ const INSULATED: &str = "insulated";
 #[derive(Clone, Copy, Default)]
 pub struct Meshing<'a> {
     pub on_simplices: bool,
+    pub transient: bool,
     pub min_level: &'a str,
 }
 
@@ -53,12 +55,14 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
         "domain.geometry" => &"cartesian",
         "equation.form" => &"advective",
         "equation.advection" => &"auto",
+        "mesh.max_cells" => &Budget::default_cells(meshing.on_simplices, meshing.transient),
         "adapt.criterion" => &"error",
         "adapt.threshold" => {
             &Criterion::from_word(word("adapt.criterion")).unwrap_or(Criterion::Error).default_threshold()
         }
         "adapt.keep" => &0,
         "time.scheme" => &"sdirk2",
+        "time.tolerance" if !entries.contains_key("time.step") => &Time::TOLERANCE,
         "solver.method" => &linear.method.word(),
         "solver.preconditioner" => &linear.preconditioner.word(),
         "solver.tolerance" => &linear.tolerance,
@@ -151,11 +155,9 @@ mod tests {
 
     fn changed(before: &str, now: &str) -> Vec<String> {
         let [before, now] = [before, now].map(|text| case(text).fingerprint);
-        let keys = |changes: [Vec<_>; 2]| -> Vec<String> {
-            changes.into_iter().flatten().map(|change: crate::case::fingerprint::Change| change.key).collect()
-        };
-        let forwards = keys(now.changes_since(&before));
-        assert_eq!(forwards, keys(before.changes_since(&now)));
+        let [forwards, backwards] = [now.changes_since(&before), before.changes_since(&now)]
+            .map(|changes| changes.into_iter().flatten().map(|change| change.key).collect::<Vec<_>>());
+        assert_eq!(forwards, backwards);
         forwards
     }
 
@@ -201,6 +203,7 @@ mod tests {
         let region = "equation.source = 'x'\n[[region]]\nwhere = 'y < 0.5'\nreaction = 1";
         for (before, now) in [
             (bare, written),
+            ("time.end = 1", "time = { end = 1, tolerance = 3e-4 }"),
             ("adapt.criterion = 'gradient'", "adapt = { criterion = 'gradient', threshold = 0.02 }"),
             ("mesh.elements = 'simplex'", "mesh.elements = 'simplex'\nsolver.damping = 0.5"),
             ("boundary.default.value = 2", "boundary = { default.value = 2, xmin.value = 2 }"),
@@ -222,6 +225,7 @@ mod tests {
             ("", "equation.capacity = 2", "equation.capacity"),
             ("", "equation.diffusion = [[1, 1], [1, 1]]", "equation.diffusion[0][1]"),
             ("", "adapt.threshold = 0.02", "adapt.threshold"),
+            ("time.end = 1\ntime.step = 0.1", "time.tolerance = 1e-4", "time.tolerance"),
             (fixed, "boundary.xmin = 'insulated'", "boundary.xmin"),
             (&format!("equation.diffusion = 2\n{region}"), "diffusion = [1, 1]", "region[0].diffusion[0]"),
             (&overlapping, "source = 0", "region[1].source"),

@@ -7,17 +7,21 @@
 use super::choices::{Advection, Form};
 use super::coefficient::Coefficient;
 use super::document::{Node, Value};
+use super::domain::Domain;
 use super::error::{CaseError, Origin};
 use super::formula::{Allowed, Formula};
+use super::quadrature::Scale;
 use super::reader::Table;
 use super::region::Region;
-use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
 
 #[derive(Clone, Debug)]
 pub struct Equation {
+    /// It is 1 where there is a `storage`.
     pub capacity: Coefficient,
+    /// If what a cell holds is not linear in u: each formula is a storage or a capacity, as its table gave it.
+    pub storage: Option<Coefficient>,
     /// By axis.
     pub diffusion: Vec<Coefficient>,
     /// The entries of a tensor above its diagonal, with their axes; empty if they are all zero.
@@ -59,7 +63,7 @@ impl Equation {
             let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(&table, key, default));
             let setting = regions.iter().filter_map(|(region, table)| Some((region, table.get(key)?)));
             let overrides = setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?;
-            Ok(Coefficient { base, overrides, radial: domain.is_axisymmetric() })
+            Ok(Coefficient::new(base, overrides, if key == "diffusion" { Scale::Local } else { Scale::Total }, domain))
         };
         let (plain, scope) = (scope, &scope.with_u());
         let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);
@@ -70,8 +74,23 @@ impl Equation {
             |axis: usize| coefficient("velocity", 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
         let pairs = (0..dimension).flat_map(|b| (0..b).map(move |a| [a, b]));
         let cross = pairs.map(|axes| Ok((axes, diffusion(axes)?))).collect::<Result<Vec<_>>>()?;
+        let own = |table: &Table<'_>| capacity_or_storage(table, scope);
+        let unit = Formula::default_for(&table, "capacity", 1.0);
+        let setting =
+            regions.iter().filter_map(|(region, table)| Some(own(table).transpose()?.map(|own| (region.clone(), own))));
+        let given = Coefficient::new(
+            own(&table)?.unwrap_or(unit.clone()),
+            setting.collect::<Result<_>>()?,
+            Scale::Total,
+            domain,
+        );
+        let (capacity, storage) = match given.varies_with_u() {
+            true => (Coefficient::new(unit, Vec::new(), Scale::Total, domain), Some(given)),
+            false => (given, None),
+        };
         Ok(Self {
-            capacity: coefficient("capacity", 1.0, &|node| Formula::read(node, scope, Allowed::Positive))?,
+            capacity,
+            storage,
             diffusion: (0..dimension).map(|axis| diffusion([axis; 2])).collect::<Result<_>>()?,
             cross: if cross.iter().all(|(_, entry)| entry.is_zero()) { Vec::new() } else { cross },
             velocity: (0..dimension).map(velocity).collect::<Result<_>>()?,
@@ -89,7 +108,8 @@ impl Equation {
     /// Those of the equation itself.
     pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
         let cross = self.cross.iter().map(|(_, entry)| entry);
-        self.diffusion.iter().chain(cross).chain(&self.velocity).chain([&self.capacity, &self.reaction, &self.source])
+        let scalars = [&self.capacity, &self.reaction, &self.source].into_iter().chain(&self.storage);
+        self.diffusion.iter().chain(cross).chain(&self.velocity).chain(scalars)
     }
 
     /// For each other axis b, k_ab / k_aa at `points`. Refuses a tensor that is not positive semidefinite there.
@@ -139,6 +159,11 @@ impl Equation {
         )
     }
 
+    /// Whether the source or the reaction depends on u.
+    pub fn has_kinetics(&self) -> bool {
+        self.source.varies_with_u() || self.reaction.varies_with_u()
+    }
+
     pub fn limits_advection(&self) -> bool {
         self.has_flow() && matches!(self.advection, Advection::Auto | Advection::Limited)
     }
@@ -158,6 +183,20 @@ impl Equation {
             .chain(&self.velocity)
             .chain([&self.reaction, &self.capacity])
             .any(Coefficient::varies_in_time)
+    }
+}
+
+fn capacity_or_storage(table: &Table<'_>, scope: &Scope) -> Result<Option<Formula>> {
+    let Some(node) = table.get("storage") else {
+        return table.read("capacity", |node| Formula::read(node, scope, Allowed::Positive));
+    };
+    let storage = Formula::read(node, scope, Allowed::Rising)?;
+    match table.get("capacity") {
+        Some(_) => Err(node.origin.error("`capacity` is set as well", "keep either `storage` or `capacity`")),
+        None if !storage.varies_with_u() => {
+            Err(node.origin.error("this does not depend on u", "give what is stored at each u, as in \"4.2e6 * u\""))
+        }
+        None => Ok(Some(storage)),
     }
 }
 

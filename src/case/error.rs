@@ -19,7 +19,7 @@ pub struct Source {
 /// A key, and the place of its value.
 #[derive(Clone, Debug)]
 pub struct Origin {
-    pub(super) key: String,
+    pub key: String,
     pub(super) source: Arc<Source>,
     /// `None` for a default, which stands nowhere.
     pub(super) span: Option<Range<usize>>,

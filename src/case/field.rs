@@ -7,14 +7,13 @@ use ndarray::{Array3, ArrayD, Axis};
 
 use super::choices::Decimal;
 use super::document::Node;
+use super::domain::Domain;
 use super::error::CaseError;
 use super::reader::Table;
-use super::space::Domain;
 use super::{Result, keys};
 use crate::expr::{Gridded, Scope, is_reserved};
 use crate::formats::npy;
 use crate::formats::text::{Dialect, Keyword, TextError, decode, read_at_most, read_grid};
-use crate::parallel::Extent;
 use crate::parallel::memory::{in_units, shortage};
 
 /// In bytes. Data beyond this would be finer than any mesh that fits in memory beside them.
@@ -50,9 +49,8 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
         let (values, warning) = load(&path, dialect).map_err(placed)?;
         let values = fit(values, domain.dimension()).map_err(placed)?;
         warnings.extend(warning.map(placed));
-        let extent = (0..domain.dimension()).map(|axis| Extent { min: domain.lower[axis], max: domain.upper[axis] });
         Arc::make_mut(&mut scope.fields)
-            .insert(entry.name.clone(), Arc::new(Gridded { extent: extent.collect(), values }));
+            .insert(entry.name.clone(), Arc::new(Gridded { extent: domain.extent(), values }));
     }
     Ok(warnings)
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::defaults::{Entries, Meshing, without_defaults};
 use super::document::{Node, Value};
-use super::space::Mesh;
+use super::mesh::Mesh;
 use crate::expr::{Expr, Scope};
 use crate::formats::text::Keyword;
 
@@ -22,6 +22,9 @@ pub struct Fingerprint {
     fixed: Entries,
     /// How it is solved.
     settings: Entries,
+    /// Older checkpoints have this default for the first levels even on a stretched domain, and their meshes can go on.
+    #[serde(skip)]
+    usual_min_level: Option<String>,
 }
 
 pub struct Change {
@@ -33,13 +36,15 @@ pub struct Change {
 
 impl Fingerprint {
     pub(super) fn new(document: &Node, scope: &Scope, mesh: &Mesh, transient: bool) -> Self {
-        let mut print = Self::default();
+        let mut print =
+            Self { usual_min_level: mesh.usual_min_level.map(|level| level.to_string()), ..Self::default() };
         for node in document.leaves() {
             let (key, mut text) = (node.origin.key.clone(), canonical(node));
             let table = key.split(['.', '[']).next().unwrap_or("");
             let entries = match table {
                 _ if PROBLEM.contains(&table) && key != "equation.exact" => &mut print.fixed,
                 "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
+                "mesh" if key == "mesh.max_cells" => &mut print.settings,
                 "output" if key.starts_with("output.probes.") => &mut print.settings,
                 _ => continue,
             };
@@ -75,13 +80,21 @@ impl Fingerprint {
 
     /// The changes to the problem, and those to how it is solved. To write a default or to leave it out is no change.
     pub fn changes_since(&self, earlier: &Self) -> [Vec<Change>; 2] {
-        let meshing =
-            Meshing { on_simplices: self.fixed.contains_key(SIMPLICES), min_level: &self.fixed["mesh.min_level"] };
+        let meshing = Meshing {
+            on_simplices: self.fixed.contains_key(SIMPLICES),
+            transient: self.fixed["time"] == "transient",
+            min_level: &self.fixed["mesh.min_level"],
+        };
         [(&earlier.fixed, &self.fixed), (&earlier.settings, &self.settings)].map(|(before, now)| {
             let [old, new] = [before, now].map(|entries| without_defaults(entries, meshing));
             let keys: BTreeSet<_> = old.keys().chain(new.keys()).collect();
-            let changed =
-                keys.into_iter().filter(|&key| old.get(key) != new.get(key) && before.get(key) != now.get(key));
+            let was_usual = |key: &str| {
+                matches!(key, "mesh.min_level" | "mesh.initial_level")
+                    && before.get(key) == self.usual_min_level.as_ref()
+            };
+            let changed = keys
+                .into_iter()
+                .filter(|&key| old.get(key) != new.get(key) && before.get(key) != now.get(key) && !was_usual(key));
             changed
                 .map(|key| Change { key: key.clone(), before: before.get(key).cloned(), now: now.get(key).cloned() })
                 .collect()

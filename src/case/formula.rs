@@ -12,13 +12,15 @@ pub enum Allowed {
     Finite,
     NotNegative,
     Positive,
+    /// A storage, which does not fall as u rises.
+    Rising,
 }
 
 impl Allowed {
     #[inline(always)]
-    fn admits(self, value: f64) -> bool {
+    pub(super) fn admits(self, value: f64) -> bool {
         let lowest = match self {
-            Self::Finite => f64::MIN,
+            Self::Finite | Self::Rising => f64::MIN,
             Self::NotNegative => 0.0,
             Self::Positive => f64::MIN_POSITIVE,
         };
@@ -30,12 +32,14 @@ impl Allowed {
 pub struct Formula {
     pub expr: Expr,
     pub origin: Origin,
-    allowed: Allowed,
+    pub(super) allowed: Allowed,
+    /// For a source, the range of u over which it drops at a switch in u. Otherwise zero.
+    pub(super) ramp: f64,
 }
 
 impl Formula {
     pub(super) fn read(node: &Node, scope: &Scope, allowed: Allowed) -> Result<Self> {
-        let formula = Self { expr: node.expression(scope)?, origin: node.origin.clone(), allowed };
+        let formula = Self { expr: node.expression(scope)?, origin: node.origin.clone(), allowed, ramp: 0.0 };
         match formula.constant() {
             Some(value) if !allowed.admits(value) => Err(formula.refuse(value, "")),
             _ => Ok(formula),
@@ -43,7 +47,7 @@ impl Formula {
     }
 
     pub(super) fn default_for(table: &Table<'_>, key: &str, value: f64) -> Self {
-        Self { expr: Expr::number(value), origin: table.origin_of(key), allowed: Allowed::Finite }
+        Self { expr: Expr::number(value), origin: table.origin_of(key), allowed: Allowed::Finite, ramp: 0.0 }
     }
 
     pub(super) fn replaced(self, expr: Expr) -> Self {
@@ -62,7 +66,19 @@ impl Formula {
         self.expr.uses(Variable::Solution)
     }
 
+    pub fn is_storage(&self) -> bool {
+        self.allowed == Allowed::Rising
+    }
+
     pub fn evaluate(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
+        let mut values = self.at_points(points, time)?;
+        if self.ramp > 0.0 {
+            self.ease(points, time, &mut values);
+        }
+        if points.across.is_empty() { Ok(values) } else { self.across_switches(points, time, values) }
+    }
+
+    pub(super) fn at_points(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
         let values = self.expr.evaluate(points, time);
         if vectorized!(|_isa| values.iter().fold(true, |all, &value| all & self.allowed.admits(value))) {
             return Ok(values);
@@ -78,7 +94,7 @@ impl Formula {
     fn refuse(&self, value: f64, place: &str) -> CaseError {
         let remedy = match self.allowed {
             _ if self.varies_with_u() => {
-                "an iteration can take u a little outside its true range; guard it, as in max(u, 0)"
+                "u reaches this value; check `initial` and the data, or extend the formula to it, as in max(u, 0)"
             }
             _ if !value.is_finite() => {
                 "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"

@@ -1,8 +1,8 @@
 //! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
 
 use super::choices::{
-    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, Geometry, InterfaceScheme, MOST_ROOTS, Plain,
-    Reference, Scheme,
+    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, Geometry, InterfaceScheme, MOST_CELLS, MOST_ROOTS,
+    Plain, Reference, Scheme,
 };
 use crate::formats::text::Keyword;
 use crate::settings::{Cycle, Method, Preconditioner, Smoother};
@@ -53,7 +53,7 @@ pub const CASE: &[Key] = &[
     key("boundary", Open(BOUNDARY, &SIDE), "The walls: by side, or by the physical names of mesh.file"),
     key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
     key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
-    key("time", Table(TIME, &["end", "step"]), "A case without this table is steady"),
+    key("time", Table(TIME, &["end"]), "A case without this table is steady"),
     key("solver", Table(SOLVER, &[]), "The linear solves"),
     key("output", Table(OUTPUT, &[]), "What a run writes"),
 ];
@@ -71,6 +71,8 @@ pub const FIELD: &[Key] = &[
 ];
 
 const CAPACITY: Key = key("capacity", Number, "Above 0; 1 by default");
+const STORAGE: Key =
+    key("storage", Number, "In place of capacity: what a unit of volume holds at u. It may jump, but not fall");
 const DIFFUSION: Key = key(
     "diffusion",
     Either(&[Number, POINT, List(&POINT)]),
@@ -83,6 +85,7 @@ const INITIAL: Key = key("initial", Number, "u at the start; in a steady case, t
 
 const EQUATION: &[Key] = &[
     CAPACITY,
+    STORAGE,
     DIFFUSION,
     VELOCITY,
     REACTION,
@@ -98,6 +101,7 @@ pub const REGION: &[Key] = &[
     key("where", Number, "A condition, in place of box"),
     key("group", Text, "A physical name of mesh.file, in place of box"),
     CAPACITY,
+    STORAGE,
     DIFFUSION,
     VELOCITY,
     REACTION,
@@ -126,9 +130,14 @@ pub const WALL: &[Key] = &[
 const MESH: &[Key] = &[
     key("elements", Word(Elements::words), "Blocks of cells by default, or triangles and tetrahedra"),
     key("file", Text, "A Gmsh mesh of triangles or tetrahedra, relative to the case; it is level 1"),
-    key("min_level", LEVEL, "The coarsest that a leaf may be; 4 by default"),
+    key("min_level", LEVEL, "The coarsest that a leaf may be; 4 by default, or less on a stretched domain"),
     key("initial_level", LEVEL, "The uniform mesh to start from; min_level by default"),
-    key("max_level", LEVEL, "The finest; by default 10 in 1D, 8 in 2D and 5 in 3D"),
+    key("max_level", LEVEL, "The finest. Without it, max_cells limits refinement"),
+    key(
+        "max_cells",
+        Integer(1, MOST_CELLS),
+        "A budget of cells; on blocks 1,200,000 by default, or 400,000 with [time]",
+    ),
     key("blocks", List(&Integer(1, MOST_ROOTS)), "Root blocks along each axis"),
     key("interface", Word(InterfaceScheme::words), "How a fine block meets a coarse one"),
 ];
@@ -141,9 +150,9 @@ const ADAPT: &[Key] = &[
 
 pub const TIME: &[Key] = &[
     key("end", Number, "The last time; a run starts at 0"),
-    key("step", Number, "With a tolerance, the first step"),
+    key("step", Number, "A fixed step; with a tolerance, the first. Without it steps are chosen"),
     key("scheme", Word(Scheme::words), "sdirk2 by default"),
-    key("tolerance", Number, "Turns on step-size control"),
+    key("tolerance", Number, "On the error of each chosen step, as a share of the range of u; 3e-4 by default"),
 ];
 
 const SOLVER: &[Key] = &[

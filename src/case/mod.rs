@@ -1,45 +1,58 @@
 //! Text in, a checked problem out. Of a mesh it knows only the part that simplices start from.
 
+mod along_u;
+mod barrier;
 mod boundary;
+mod budget;
 mod choices;
 mod coefficient;
+mod condition;
 mod constants;
 mod defaults;
 mod document;
+mod domain;
 mod equation;
 mod error;
 mod field;
 mod fingerprint;
 mod formula;
 mod keys;
+mod loads;
+mod mesh;
 mod mesh_file;
+mod quadrature;
 mod reader;
 mod region;
 mod review;
 mod schema;
 mod settings;
+mod shares;
 mod sides;
-mod space;
 mod support;
 #[cfg(test)]
 pub mod tests;
+mod thermostat;
 
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use boundary::{Boundary, Condition};
+pub use along_u::Site;
+pub use boundary::Boundary;
 pub use choices::{Advection, Criterion, DEEPEST_LEVEL, Form, InterfaceScheme, Reference, Scheme};
 pub use coefficient::Coefficient;
+pub use condition::Condition;
+pub use domain::Domain;
 pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
+pub use mesh::{Adapt, Mesh};
+pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
 pub use reader::short;
 pub use region::Region;
 pub use schema::schema;
 pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
-pub use space::{Adapt, Domain, Mesh};
 
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
@@ -107,9 +120,12 @@ impl Case {
             ..constants.clone()
         };
         let warnings = field::read(root.get("field"), folder, &domain, &mut scope)?;
-        let mesh = Mesh::read(&root, &constants, &domain)?;
-        let (equation, boundary) =
+        let adapt = Adapt::read(&root, &scope)?;
+        let mesh = Mesh::read(&root, &constants, &domain, &adapt, time.is_some())?;
+        let (mut equation, boundary) =
             (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain, &mesh)?);
+        let initial = equation.initial.parts().map(|(_, formula)| formula);
+        equation.source.ease_drops(&domain.extent(), initial.chain(boundary.levels()));
         let solver = Solver::read(&root, &constants, &mesh)?;
         if solver.linear.method == Method::Cg && equation.has_flow() {
             return Err(solver.refuse_cg());
@@ -129,7 +145,7 @@ impl Case {
                 || boundary.formulas().any(|(_, formula)| formula.varies_with_u()),
             equation,
             boundary,
-            adapt: Adapt::read(&root, &scope)?,
+            adapt,
             solver,
             output: Output::read(&root, &constants, &domain, time.as_ref())?,
             domain,
@@ -139,11 +155,14 @@ impl Case {
         case.check_support(&root).map(|()| case)
     }
 
+    /// Whether a source, a reaction or a wall depends on u. Only then can there be more than one steady state.
+    pub fn responds_to_u(&self) -> bool {
+        self.equation.has_kinetics() || self.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
+    }
+
     /// Whether a reaction, or a source or a wall that depends on u, may tie u to a level.
     pub fn may_react(&self) -> bool {
-        !self.equation.reaction.is_zero()
-            || self.equation.source.varies_with_u()
-            || self.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
+        !self.equation.reaction.is_zero() || self.responds_to_u()
     }
 
     /// Whether any coefficient or wall datum depends on u.

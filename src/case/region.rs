@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::Result;
 use super::document::Node;
+use super::domain::Domain;
 use super::formula::{Allowed, Formula};
 use super::mesh_file::{choose_among, find};
 use super::reader::Table;
-use super::space::Domain;
-use crate::expr::{Interval, Points, Scope};
+use crate::expr::{Expr, Interval, Points, Scope};
 use crate::formats::text::printable;
 
 #[derive(Clone, Debug)]
@@ -69,6 +69,18 @@ impl Region {
 
     pub fn varies_in_time(&self) -> bool {
         matches!(self, Self::Where(condition) if condition.varies_in_time())
+    }
+
+    pub(super) fn condition(&self) -> Option<&Expr> {
+        if let Self::Where(condition) = self { Some(&condition.expr) } else { None }
+    }
+
+    /// With its condition rewritten.
+    pub(super) fn with(&self, rewrite: impl Fn(&Expr) -> Expr) -> Self {
+        match self {
+            Self::Where(condition) => Self::Where(condition.clone().replaced(rewrite(&condition.expr))),
+            _ => self.clone(),
+        }
     }
 
     pub fn contains(&self, points: &Points, time: f64) -> Result<Vec<bool>> {

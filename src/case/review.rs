@@ -8,8 +8,6 @@ use super::reader::short;
 use super::region::Region;
 use super::{Advection, Case, Coefficient};
 use crate::expr::{Interval, Points};
-use crate::geometry::simplex::{Simplex, bounds};
-use crate::geometry::split_slot;
 use crate::parallel::Extent;
 
 /// Along each axis of a lattice of one, two and three dimensions, at most.
@@ -49,33 +47,31 @@ impl Case {
         Some(greatest)
     }
 
+    /// The least time in which the flow can cross the domain, up to the time `end`. `None` if nothing flows.
+    pub fn crossing_time(&self, end: f64) -> Option<f64> {
+        let (extent, times) = (self.domain.extent(), Interval { low: 0.0, high: end });
+        let along = |(axis, velocity): (usize, &Coefficient)| {
+            let speeds = velocity
+                .parts()
+                .map(|(_, formula)| formula.expr.bounds_over(&extent, times, Interval::ANYTHING).size());
+            self.domain.length(axis) / speeds.fold(0.0, f64::max)
+        };
+        self.equation.velocity.iter().enumerate().map(along).reduce(f64::min).filter(|time| time.is_finite())
+    }
+
     fn times(&self, varying: bool) -> Vec<f64> {
         let end = self.time.as_ref().filter(|_| varying).map(|time| time.end);
         end.map_or(vec![0.0], |end| (0..=13).map(|k| end * f64::from(k) / 13.0).collect())
     }
 
-    /// Those of one side, if the mesh is from a file.
-    fn faces(&self, side: Option<usize>) -> Option<impl Iterator<Item = Simplex>> {
-        let macro_mesh = self.domain.macro_mesh.as_ref().filter(|_| side.is_some())?;
-        let own = macro_mesh.faces.walls().filter(move |&(_, slot)| self.boundary.side_of(slot) == side);
-        Some(own.map(|(_, slot)| split_slot(slot)).map(|(element, corner)| macro_mesh.simplex(element).facet(corner)))
-    }
-
     /// The box around the domain, or around one side of it.
-    fn extent(&self, side: Option<usize>) -> Vec<Interval> {
-        if let Some([lower, upper]) = self.faces(side).map(|faces| bounds(faces.flat_map(|face| face.points))) {
-            return (0..self.domain.dimension()).map(|axis| Interval { low: lower[axis], high: upper[axis] }).collect();
-        }
-        let along = |axis: usize| match side.filter(|side| side / 2 == axis) {
-            Some(side) => Interval::point([&self.domain.lower, &self.domain.upper][side % 2][axis]),
-            None => Interval { low: self.domain.lower[axis], high: self.domain.upper[axis] },
-        };
-        (0..self.domain.dimension()).map(along).collect()
+    pub fn extent(&self, side: Option<usize>) -> Vec<Interval> {
+        side.map_or_else(|| self.domain.extent(), |side| self.boundary.extent(side, &self.domain))
     }
 
     /// Cell centres in the domain, or face centres on one side of it, with the initial u.
     fn lattice(&self, side: Option<usize>) -> Points {
-        if let Some(faces) = self.faces(side) {
+        if let Some(faces) = side.and_then(|side| self.boundary.faces(side, &self.domain)) {
             return faces.map(|face| face.centroid()[..self.domain.dimension()].to_vec()).collect();
         }
         let most = SAMPLES[(self.domain.dimension() - usize::from(side.is_some())).max(1) - 1];

@@ -2,9 +2,10 @@
 
 use super::choices::{Reference, Scheme};
 use super::document::{Entry, Node};
+use super::domain::Domain;
 use super::error::{CaseError, Origin};
+use super::mesh::Mesh;
 use super::reader::{Table, short};
-use super::space::{Domain, Mesh};
 use super::{Result, keys};
 use crate::expr::Scope;
 use crate::settings::Settings;
@@ -18,22 +19,40 @@ const LARGEST_THRESHOLD: f64 = 0.1;
 pub struct Time {
     pub end: f64,
     pub end_origin: Origin,
-    pub step: f64,
+    /// With a tolerance, only the first.
+    pub step: Option<f64>,
     pub scheme: Scheme,
-    /// Turns on step-size control.
+    /// `Some` if steps are chosen.
     pub tolerance: Option<f64>,
 }
 
 impl Time {
+    /// The default, for a case that gives no step. The estimate is of first order, so SDIRK2 then gives about four
+    /// digits.
+    pub(super) const TOLERANCE: f64 = 3e-4;
+
+    /// Chosen steps crowd into the start of a run, whose errors soon fade. So their weight starts at the first of
+    /// these, and is whole from the second share of the run on.
+    const EARLY: (f64, f64) = (0.15, 0.25);
+
+    /// The share of the full effort that the mesh is worth at a time.
+    pub fn weight(&self, time: f64) -> f64 {
+        self.tolerance.map_or(1.0, |_| (time / self.end / Self::EARLY.1).clamp(Self::EARLY.0, 1.0))
+    }
+
+    pub fn fixed_step(&self) -> Option<f64> {
+        self.step.filter(|_| self.tolerance.is_none())
+    }
+
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
         root.read("time", |node| {
             let table = Table::new(node, keys::TIME)?;
-            let remedy = "[time] needs both `end` and `step`; a steady case has no [time] table";
-            let end = table.require("end", remedy)?.positive(scope)?;
-            let step = table.require("step", remedy)?;
-            let step =
-                if table.get("tolerance").is_some() { step.positive(scope)? } else { spacing(step, scope, end)? };
+            let end = table.require("end", "give the last time; a steady case has no [time] table")?.positive(scope)?;
             let tolerance = table.read("tolerance", |node| node.fraction(scope))?;
+            let step = table.read("step", |step| {
+                if tolerance.is_some() { step.positive(scope) } else { spacing(step, scope, end) }
+            })?;
+            let tolerance = tolerance.or(step.is_none().then_some(Self::TOLERANCE));
             Ok(Self {
                 end,
                 end_origin: table.origin_of("end"),
@@ -104,7 +123,7 @@ impl Solver {
             threshold,
             method_origin: table.origin_of("method"),
             relative_to: table.keyword("relative_to", Reference::Initial)?,
-            coarsest_level: table.read("coarsest_level", |node| node.integer(scope, 1..=mesh.max_level))?,
+            coarsest_level: table.read("coarsest_level", |node| node.integer(scope, 1..=mesh.deepest_level()))?,
         })
     }
 

@@ -52,7 +52,7 @@ fn each_kind_of_bad_input_is_named() {
         ("mesh = { min_level = 5, max_level = 3 }", "mesh.max_level", "min_level ≤"),
         ("mesh.min_level = 2.5", "mesh.min_level", "whole number"),
         ("mesh.blocks = [1000, 1000]", "mesh.blocks", "halve"),
-        ("time.end = 1", "time.step", "both"),
+        ("time.step = 1", "time.end", "last time"),
         ("time = { end = 1, step = 0 }", "time.step", "above 0"),
         ("time = { end = 1, step = 1e-30 }", "time.step", "lengthen"),
         ("solver.tolerance = 2", "solver.tolerance", "below 1"),
@@ -124,18 +124,20 @@ fn a_formula_is_judged_only_where_it_applies() {
 
 #[test]
 fn regions_count_by_their_shares_and_later_ones_win() {
-    let square = [Interval { low: 0.0, high: 1.0 }; 2];
+    let mean = |case: &Case| {
+        let (source, square) = (&case.equation.source, Shape::of_box(&[Interval { low: 0.0, high: 1.0 }; 2]));
+        let rule = Rule::new(&[&source.survey(0.0).unwrap()], &square, 2, false);
+        rule.mean(&source.at(&rule.points, 0.0).unwrap())
+    };
     let boxes = case(
         "region = [{ box = [[0.1, 0.2], [0.5, 2]], source = 10 }, { box = [[0.4, 0.1], [0.7, 0.3]], source = 100 }]",
     );
     let expected = 10.0 * (0.4 * 0.8 - 0.1 * 0.1) + 100.0 * 0.3 * 0.2;
-    assert!((boxes.equation.source.mean(square, None, 0.0, 0.0).unwrap() - expected).abs() < 1e-13);
+    assert!((mean(&boxes) - expected).abs() < 1e-13);
 
     // The disc holds no corner and no centre of the square.
     let disc = case("region = [{ where = 'hypot(x - 0.27, y - 0.71) < 0.2', source = 1 }]");
-    assert!(
-        (disc.equation.source.mean(square, None, 0.0, 0.0).unwrap() / (0.04 * std::f64::consts::PI) - 1.0).abs() < 0.02
-    );
+    assert!((mean(&disc) / (0.04 * std::f64::consts::PI) - 1.0).abs() < 1e-4);
 }
 
 #[test]

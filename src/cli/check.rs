@@ -28,7 +28,7 @@ struct Outlook<'a> {
     /// `None` where it is not known beforehand.
     steps: Option<u32>,
     frames: Option<f64>,
-    /// The cells of the first mesh, and of a uniform one at `max_level`.
+    /// The cells of the first mesh, and the most that a mesh can have.
     cells: usize,
     most_cells: f64,
     memory_bytes: f64,
@@ -44,7 +44,7 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
     let mut warnings = case.warnings();
     console.warn(&warnings);
     let (first, dimension) = (Simulation::new(case.clone())?, case.domain.dimension());
-    let most_cells = case.mesh.cells(case.mesh.max_level);
+    let most_cells = case.mesh.most_cells();
     let frames = match (case.output.cadence, &case.time) {
         _ if !case.output.vtk => Some(0.0),
         (Cadence::Interval(interval), Some(time)) => Some(1.0 + (time.end / interval - 1e-7).ceil()),
@@ -91,7 +91,10 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     line("time", time.unwrap_or("steady".to_owned()));
     let (first, most, max_level) = (outlook.cells, outlook.most_cells, case.mesh.max_level);
     let cells = case.mesh.macro_mesh.as_ref().map_or("cells", |_| ["triangles", "tetrahedra"][outlook.dimension - 2]);
-    let limit = format!("at most {most}, if all is refined to level {max_level}");
+    let limit = match case.mesh.budget {
+        Some(_) => format!("at most about {most}, by mesh.max_cells"),
+        None => format!("at most {most}, if all is refined to level {max_level}"),
+    };
     line("mesh", format!("{first} {cells} at first, to level {finest}; {limit}"));
     if let Some(macro_mesh) = &case.domain.macro_mesh {
         let groups: Vec<_> = macro_mesh.bodies.iter().map(|group| &*group.name).collect();
@@ -103,7 +106,7 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     let [first, most] = [outlook.memory_bytes, outlook.most_memory_bytes].map(in_units);
     line("memory", format!("about {first} at first; at most {most}{short_of}"));
     if let Some((coarse, fine)) = outlook.peclet.map(short).zip(outlook.finest_peclet.map(short)) {
-        line("flow", format!("cell Péclet number up to {coarse} at min_level, and {fine} at max_level"));
+        line("flow", format!("cell Péclet number up to {coarse} at min_level, and {fine} at level {max_level}"));
     }
     line("frames", outlook.frames.map_or("as many as the steps turn out to give".to_owned(), short));
     console.say(&match outlook.warnings.len() {

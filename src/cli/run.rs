@@ -14,8 +14,9 @@ use crate::case::{Case, short};
 use crate::discretisation::Exported;
 use crate::formats::text::{Keyword, printable};
 use crate::output::{Folder, Recorder, Start, Summary, names};
+use crate::parallel::memory::{in_units, shortage};
 use crate::settings::Preconditioner;
-use crate::simulation::{Balance, Failure, Simulation, Step, timed};
+use crate::simulation::{Balance, Failure, Simulation, Step, memory_needed, timed};
 use crate::sparse::market;
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
@@ -141,6 +142,12 @@ impl Run<'_> {
                     format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
                 self.warn(format!("{reached}: {ROUNDING_FLOOR}"));
             }
+            let crowded = |step: &Step| crowding(self.case, step.cells);
+            if let Some(warning) =
+                crowded(&step).filter(|_| self.recorder.history.steps.iter().all(|step| crowded(step).is_none()))
+            {
+                self.warn(warning);
+            }
             self.recorder.record(&mut self.simulation, step)?;
         }
         Err(Failure::Interrupted)
@@ -231,4 +238,14 @@ fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) 
     for (_, name, viewer) in files.into_iter().filter(|&(is_written, ..)| is_written) {
         console.say(&format!("Open {} in {viewer}.", folder.path.join(name).display()));
     }
+}
+
+/// A warning if memory, and not `mesh.max_cells`, is about to limit a mesh of so many `cells`.
+fn crowding(case: &Case, cells: usize) -> Option<String> {
+    let room = case.mesh.budget.and(shortage(memory_needed(case, case.mesh.most_cells().min(2.0 * cells as f64))))?;
+    Some(format!(
+        "only {} {}, so the mesh may stay coarser than mesh.max_cells allows\n  help: find more memory, or set output.vtk = false",
+        in_units(room.bytes),
+        room.cause
+    ))
 }

@@ -13,7 +13,8 @@ pub enum Direction {
 }
 
 pub struct Limit {
-    pub refine_above: f64,
+    refine_above: f64,
+    /// An excess.
     pub coarsen_up_to: f64,
 }
 
@@ -24,6 +25,11 @@ impl Limit {
         let refine_above = (adapt.threshold * range.span()).max(noise + range.rounding(rounding));
         // Coarsening doubles a difference and quadruples a second one; both shares leave a margin of two or more.
         let hysteresis = if adapt.criterion == Criterion::Gradient { 0.25 } else { 0.1 };
-        Self { refine_above, coarsen_up_to: hysteresis * refine_above }
+        Self { refine_above, coarsen_up_to: hysteresis }
+    }
+
+    /// An indicator over the limit.
+    pub fn excess(&self, indicator: f64) -> f64 {
+        if indicator > 0.0 { indicator / self.refine_above } else { 0.0 }
     }
 }

@@ -31,14 +31,32 @@ pub trait Adaptation {
     /// for the last step that it should be taken again.
     fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool>;
 
-    /// Acts on the last judgement, once, by at most one level, and carries `u` over. Says whether the mesh changed.
-    fn adapt(&mut self, direction: Direction, u: &mut Vector, spare: &mut Vector, step: &mut Step) -> Result<bool>;
+    /// Acts on the last judgement, once, by at most one level, and carries the state over. Says whether the mesh
+    /// changed.
+    fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool>;
 
     /// Puts the initial state on the present mesh.
     fn reset(&mut self, u: &mut Vector) -> Result<()>;
 
     /// Brings the operator back to a state, as far as that is needed. `has_tried` says whether a step has left it.
     fn rewind(&mut self, time: f64, u: &mut Vector, has_tried: bool) -> Result<()>;
+}
+
+/// What goes from one mesh to the next.
+pub struct Carried<'a> {
+    pub u: &'a mut Vector,
+    /// Work space.
+    pub spare: &'a mut Vector,
+    pub contents: Option<&'a mut Contents>,
+}
+
+/// What each cell holds, where that is not V u.
+#[derive(Default)]
+pub struct Contents {
+    pub amounts: Vector,
+    /// After a remesh, the new cells of this rank, in groups that each took the place of some old ones. A group has
+    /// the amount that those had, but it is divided anyhow.
+    pub families: Vec<Vec<usize>>,
 }
 
 /// What can be read between the cells' values, and drawn.

@@ -61,6 +61,14 @@ pub trait Equations {
     /// Improves `correction` from its first guess to δ. Adds times and rows to `step`.
     fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction, step: &mut Step) -> Result<Solved>;
 
+    /// Replaces V by the entries of `masses`, in a case with a storage law.
+    fn set_masses(&mut self, masses: &[f64]);
+
+    /// Gives `value` to each unknown, but zero to one that a wall prescribes.
+    fn fill_free(&self, value: f64, vector: &mut [f64]) {
+        self.layout().update(vector, |_, entry| *entry = value);
+    }
+
     /// Whether K is singular because nothing ties u to a level.
     fn floats(&self) -> bool;
 

@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use super::step::Step;
-use crate::case::{Advection, Case, CaseError, short};
+use crate::case::{Advection, Case, CaseError};
 use crate::formats::archive::Unreadable;
 use crate::formats::matrix_market::MarketError;
 use crate::formats::text::{Keyword, TextError};
@@ -55,11 +55,7 @@ impl Failure {
     }
 
     pub fn unsolved(case: &Case, step: &Step, solved: &Solved) -> Self {
-        let when = if case.time.is_some() {
-            format!("step {} (t = {})", step.step, short(step.time))
-        } else {
-            format!("step {}", step.step)
-        };
+        let when = step.name(case);
         let solver = format!("{} with {}", solved.method.word(), step.preconditioner.word());
         let how = if solved.outcome == Outcome::OutOfIterations { "ran out of iterations" } else { "stalled" };
         let message = match solved.residual {
@@ -74,7 +70,6 @@ impl Failure {
         let chosen = case.solver.linear.preconditioner != Preconditioner::Auto;
         let central = case.equation.has_flow() && case.equation.advection == Advection::Central;
         let options = [
-            (case.is_nonlinear() && case.time.is_none(), "an equation.initial nearer to the answer"),
             (chosen, "solver.preconditioner = \"auto\""),
             (case.solver.linear.method != Method::Auto, "solver.method = \"auto\""),
             (solved.outcome == Outcome::OutOfIterations, "a larger solver.max_iterations"),

@@ -3,7 +3,9 @@
 //! A formula is unresolved where its samples bend sharply, or where it leaves their range between them.
 //! Interval bounds show where it could, and a search inside those finds a point where it does.
 
-use crate::case::{Case, Formula, Region};
+use std::sync::Arc;
+
+use crate::case::{Case, Formula, Region, Sampling, Survey};
 use crate::expr::Interval;
 use crate::parallel::Extent;
 
@@ -13,6 +15,12 @@ const FEATURE: f64 = 0.02;
 /// An ancestor is kept while it bends by this share of a feature, lest it be refined again at once.
 pub const KEPT_SHARE: f64 = 0.5;
 
+/// A formula that varies by less than this share of its value is as good as constant.
+const FAINTEST: f64 = 1e-9;
+
+/// The bend of a formula that hides a feature, in features: as much as its whole size.
+pub const HIDDEN: f64 = 1.0 / FEATURE;
+
 /// Boxes that one search may look into.
 const SEARCH_BUDGET: usize = 150;
 
@@ -21,22 +29,37 @@ pub struct Datum<'a> {
     pub region: Option<&'a Region>,
     /// The side that it belongs to, if it is a wall's.
     pub wall: Option<usize>,
+    /// That of its coefficient, unless it is a wall's.
+    survey: Option<Arc<Survey>>,
     /// Diffusion and capacity matter in proportion to their local value; the others to their largest.
     local: bool,
     size: f64,
 }
 
 /// The formulas that vary in space or time. `extent` samples one over the mesh.
-pub fn data<'a>(case: &'a Case, with_initial: bool, extent: impl Fn(&Datum<'a>) -> Extent) -> Vec<Datum<'a>> {
+pub fn data<'a>(
+    case: &'a Case,
+    time: f64,
+    with_initial: bool,
+    extent: impl Fn(&Datum<'a>) -> Extent,
+) -> Vec<Datum<'a>> {
     let equation = &case.equation;
     let is_local = |coefficient| {
         equation.diffusion.iter().chain([&equation.capacity]).any(|other| std::ptr::eq(other, coefficient))
     };
     let inside = equation.coefficients().chain(with_initial.then_some(&equation.initial)).flat_map(|coefficient| {
-        let local = is_local(coefficient);
-        coefficient.parts().map(move |(region, formula)| Datum { formula, region, wall: None, local, size: 0.0 })
+        let (local, survey) = (is_local(coefficient), coefficient.survey(time));
+        coefficient.parts().map(move |(region, formula)| Datum {
+            formula,
+            region,
+            wall: None,
+            survey: survey.clone(),
+            local,
+            size: 0.0,
+        })
     });
-    let on_wall = |(side, formula)| Datum { formula, region: None, wall: Some(side), local: false, size: 0.0 };
+    let on_wall =
+        |(side, formula)| Datum { formula, region: None, wall: Some(side), survey: None, local: false, size: 0.0 };
     let mut found: Vec<Datum<'a>> = Vec::new();
     for mut datum in inside.chain(case.boundary.formulas().map(on_wall)) {
         let covers = |known: &Datum<'_>| {
@@ -47,7 +70,7 @@ pub fn data<'a>(case: &'a Case, with_initial: bool, extent: impl Fn(&Datum<'a>) 
         }
         if !datum.local {
             let extent = extent(&datum);
-            datum.size = extent.span().max(0.0).max(1e-9 * extent.magnitude());
+            datum.size = extent.span().max(0.0).max(FAINTEST * extent.magnitude());
         }
         found.push(datum);
     }
@@ -55,6 +78,17 @@ pub fn data<'a>(case: &'a Case, with_initial: bool, extent: impl Fn(&Datum<'a>) 
 }
 
 impl Datum<'_> {
+    /// Whether a jump or a kink may cross a box. Quadrature finds those, and as with a region only u then refines the
+    /// mesh.
+    pub fn is_cut(&self, extent: &[Interval]) -> bool {
+        self.survey.as_ref().is_some_and(|survey| survey.is_cut(extent))
+    }
+
+    /// Whether it is known to be smooth between the centres of a box's `cells` along a side.
+    pub fn is_plain(&self, extent: &[Interval], cells: u32) -> bool {
+        self.survey.as_ref().is_some_and(|survey| survey.sampling(extent, cells) != Sampling::Pieces)
+    }
+
     /// The least change that counts, among samples of this `range`.
     pub fn feature(&self, range: Extent) -> f64 {
         FEATURE * if self.local { range.min.abs().min(range.max.abs()) } else { self.size }

@@ -6,6 +6,7 @@
 
 use std::ops::{Deref, DerefMut, Range};
 
+use crate::case::{Coefficient, Result};
 use crate::expr::Points;
 use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Tile, Window, sweep, vectorized};
 
@@ -132,6 +133,9 @@ pub trait Geometry: Sync {
 
     /// Of the cells of some runs, one run to a stride.
     fn centres(&self, runs: &[u32]) -> Points;
+
+    /// The integral over each cell of this rank, with no gaps between them, of a coefficient that is free of u.
+    fn integrals(&self, coefficient: &Coefficient, time: f64) -> Result<Vec<f64>>;
 }
 
 /// The unknowns on one mesh.
@@ -170,13 +174,30 @@ impl<'a> Layout<'a> {
 
     /// The sum of a term for each entry, which is given its index and its V.
     pub fn sum(&self, term: impl Fn(usize, f64) -> f64 + Sync) -> f64 {
-        self.ranks.sum(sweep(self.numbers, (), |runs, ()| {
-            let mut sums = [0.0; LANES];
+        self.sum_and_gross(term)[0]
+    }
+
+    /// Also the sum of the terms' magnitudes.
+    pub fn sum_and_gross(&self, term: impl Fn(usize, f64) -> f64 + Sync) -> [f64; 2] {
+        let own: (f64, f64) = sweep(self.numbers, (), |runs, ()| {
+            let (mut sums, mut gross) = ([0.0; LANES], [0.0; LANES]);
             self.visit(runs, |entries, masses| {
-                entries.zip(masses).for_each(|(index, &mass)| sums[index % LANES] += term(index, mass));
+                for (index, &mass) in entries.zip(masses) {
+                    let term = term(index, mass);
+                    sums[index % LANES] += term;
+                    gross[index % LANES] += term.abs();
+                }
             });
-            sums.iter().sum()
-        }))
+            (sums.iter().sum(), gross.iter().sum())
+        });
+        self.ranks.sums(own.into())
+    }
+
+    /// The Euclidean norm of some terms, none of which is far beyond `size`.
+    pub fn norm(&self, size: f64, term: impl Fn(usize, f64) -> f64 + Sync) -> f64 {
+        // Relative to that, no square leaves the range.
+        let size = size.max(f64::MIN_POSITIVE);
+        size * self.sum(|index, mass| (term(index, mass) / size).powi(2)).sqrt()
     }
 
     /// Σ V u.

@@ -5,7 +5,7 @@ use crate::case::{Case, Origin, short};
 use crate::parallel::memory::{MAPPED, RESIDENT, in_units};
 
 /// The remedy for a mesh that refinement would make too large.
-pub const OUTGROWN: &str = "lower this level, or raise adapt.threshold, or find more memory";
+pub const OUTGROWN: &str = "lower this, or raise adapt.threshold, or find more memory";
 
 /// The bytes that the program writes, and those that it maps, before it has a mesh.
 const PROGRAM: [f64; 2] = [25e6, 10e6];
@@ -39,9 +39,15 @@ impl Footprint {
         }))
     }
 
+    /// The most cells that fit.
+    pub fn room(&self, case: &Case) -> f64 {
+        let written = RESIDENT.map(|room| (room.bytes - PROGRAM[0]) / self.written);
+        let mapped = MAPPED.map(|room| (room.bytes - PROGRAM[1] - heap(case)) / self.mapped);
+        written.into_iter().chain(mapped).fold(self.most_cells, f64::min)
+    }
+
     fn shortage(&self, case: &Case, cells: f64) -> Option<String> {
-        let heap = if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 };
-        let rooms = [(self.peak(cells), *RESIDENT), (PROGRAM[1] + heap + cells * self.mapped, *MAPPED)];
+        let rooms = [(self.peak(cells), *RESIDENT), (PROGRAM[1] + heap(case) + cells * self.mapped, *MAPPED)];
         let mut rooms = rooms.into_iter().filter(|_| cells * self.written > NEGLIGIBLE);
         match rooms.find_map(|(needed, room)| Some(needed).zip(room.filter(|room| needed > room.bytes))) {
             Some((needed, room)) => {
@@ -50,4 +56,8 @@ impl Footprint {
             None => (cells > self.most_cells).then(|| format!("are more than the limit of {}", short(self.most_cells))),
         }
     }
+}
+
+fn heap(case: &Case) -> f64 {
+    if case.output.vtk && MAPPED.is_some_and(|room| room.bytes > HEAP) { HEAP } else { 0.0 }
 }

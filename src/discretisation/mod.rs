@@ -8,15 +8,22 @@ pub mod features;
 mod frame;
 mod layout;
 mod memory;
+mod rationing;
 mod snapshot;
 mod step;
+mod tangent;
 
 pub use criteria::{Direction, Limit, OUTRUN};
-pub use engine::{Adaptation, Engine, Export, Exported, Inspection, Moment, Observation, Persistence, Trial, Trials};
+pub use engine::{
+    Adaptation, Carried, Contents, Engine, Export, Exported, Inspection, Moment, Observation, Persistence, Trial,
+    Trials,
+};
 pub use equations::{Correction, Equations, Flows, Linear};
 pub use failure::{Failure, Result};
 pub use frame::{Cells, Elements, Frame, Leaf, Leaves};
 pub use layout::{Geometry, Layout, Runs, Vector};
 pub use memory::{Footprint, OUTGROWN};
+pub use rationing::Rationing;
 pub use snapshot::{Plane, Snapshot, Triangle, quantised};
 pub use step::{Step, timed};
+pub use tangent::Tangent;

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::{Case, short};
 use crate::formats::text::Keyword;
 use crate::krylov::Outcome;
 use crate::parallel::ranks::{Ranks, Traffic};
@@ -57,6 +58,12 @@ pub struct Step {
 }
 
 impl Step {
+    /// For messages.
+    pub fn name(&self, case: &Case) -> String {
+        let time = if case.time.is_some() { format!(" (t = {})", short(self.time)) } else { String::new() };
+        format!("step {}{time}", self.step)
+    }
+
     pub fn count_traffic(&mut self, ranks: &Ranks) {
         let Traffic { messages, bytes, collectives } = ranks.take_traffic();
         (self.bytes_sent, self.messages, self.collectives) = (bytes, messages, collectives);

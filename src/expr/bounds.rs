@@ -6,55 +6,8 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::function::Function;
+use super::interval::Interval;
 use super::{Expr, Op, Variable};
-use crate::parallel::Extent;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    pub low: f64,
-    pub high: f64,
-}
-
-impl Interval {
-    pub const ANYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
-
-    pub fn point(value: f64) -> Self {
-        Self { low: value, high: value }
-    }
-
-    fn spanning<const N: usize>(values: [f64; N]) -> Self {
-        if values.iter().any(|value| value.is_nan()) {
-            return Self::ANYTHING;
-        }
-        Self {
-            low: values.into_iter().fold(f64::INFINITY, f64::min),
-            high: values.into_iter().fold(f64::NEG_INFINITY, f64::max),
-        }
-    }
-
-    fn contains(self, value: f64) -> bool {
-        self.low <= value && value <= self.high
-    }
-
-    fn magnitude(self) -> Self {
-        let ends = Self::spanning([self.low.abs(), self.high.abs()]);
-        Self { low: if self.contains(0.0) { 0.0 } else { ends.low }, ..ends }
-    }
-
-    /// Whether it holds `phase` plus a multiple of `period`.
-    fn meets(self, phase: f64, period: f64) -> bool {
-        ((self.low - phase) / period).ceil() <= (self.high - phase) / period
-    }
-
-    /// As a condition: true throughout, false throughout, or `None` if it may be either.
-    pub fn truth(self) -> Option<bool> {
-        if self == Self::point(0.0) { Some(false) } else { (!self.contains(0.0)).then_some(true) }
-    }
-
-    fn of_truth(truth: Option<bool>) -> Self {
-        truth.map_or(Self { low: 0.0, high: 1.0 }, |holds| Self::point(f64::from(holds)))
-    }
-}
 
 impl Expr {
     /// Over a box in space, at one time and for any u.
@@ -63,38 +16,26 @@ impl Expr {
     }
 
     pub fn bounds_over(&self, coordinates: &[Interval], time: Interval, u: Interval) -> Interval {
-        let mut stack: Vec<Interval> = Vec::with_capacity(self.ops.len());
-        for &op in &self.ops {
-            let next = match op {
-                Op::Number(value) => Interval::spanning([value]),
-                Op::Variable(Variable::Time) => time,
-                Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
-                Op::Variable(Variable::Solution) => u,
-                Op::Field(number) => {
-                    let covered = coordinates.iter().map(|along| Extent { min: along.low, max: along.high });
-                    let Extent { min, max } = self.fields[number].bounds(covered);
-                    Interval { low: min, high: max }
-                }
-                Op::Call(function) => {
-                    let mut arguments = [Interval::point(0.0); 3];
-                    let first = stack.len() - function.arity();
-                    arguments[..function.arity()].copy_from_slice(&stack[first..]);
-                    stack.truncate(first);
-                    enclose(function, arguments)
-                }
-            };
-            stack.push(next);
-        }
-        stack[0]
+        self.run(Interval::point(0.0), |op, arguments| match op {
+            Op::Number(value) => Interval::spanning([value]),
+            Op::Variable(Variable::Time) => time,
+            Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
+            Op::Variable(Variable::Solution) => u,
+            Op::Field(number) => self.fields[number].bounds(coordinates),
+            Op::Call(function) => enclose(function, arguments),
+        })
     }
 }
 
-fn enclose(function: Function, [a, b, c]: [Interval; 3]) -> Interval {
+pub(super) fn enclose(function: Function, [a, b, c]: [Interval; 3]) -> Interval {
     use Function::*;
     // Right wherever the function is monotonic in each argument.
     let corners = |a: Interval, b: Interval| {
-        let pairs = [[a.low, b.low], [a.low, b.high], [a.high, b.low], [a.high, b.high]];
-        Interval::spanning(pairs.map(|[a, b]| function.apply([a, b, 0.0])))
+        let at = |a: f64, b: f64| function.apply([a, b, 0.0]);
+        match function.arity() {
+            1 => Interval::spanning([at(a.low, 0.0), at(a.high, 0.0)]),
+            _ => Interval::spanning([at(a.low, b.low), at(a.low, b.high), at(a.high, b.low), at(a.high, b.high)]),
+        }
     };
     let wave = |crest: f64| Interval {
         low: if a.meets(crest + PI, TAU) { -1.0 } else { corners(a, b).low },

@@ -6,8 +6,32 @@ use crate::parallel::vectorized;
 /// Enough points to hide the cost of interpreting, and few enough that the stack stays in the nearest cache.
 const BATCH: usize = 128;
 
-/// The relative step of a difference for a derivative. Near the root of the precision, its two errors are least.
-pub const NUDGE: f64 = 1e-7;
+/// A small change of u, for a derivative by a difference.
+#[derive(Clone, Copy)]
+pub struct Nudge {
+    share: f64,
+    least: f64,
+}
+
+impl Nudge {
+    pub const NONE: Self = Self { share: 0.0, least: 0.0 };
+
+    /// Of u. Near the root of the precision, rounding and curvature spoil the difference alike.
+    const SHARE: f64 = 1e-7;
+
+    /// A u near zero counts as this share of the largest, which leaves four digits of the difference.
+    const LEAST: f64 = 1e-5;
+
+    /// For values of u up to this `size`.
+    pub fn both_ways(size: f64) -> [Self; 2] {
+        let least = if size.is_normal() { Self::LEAST * size } else { 1.0 };
+        [Self::SHARE, -Self::SHARE].map(|share| Self { share, least })
+    }
+
+    pub fn of(self, u: f64) -> f64 {
+        u + self.share * u.abs().max(self.least)
+    }
+}
 
 /// Positions, stored by coordinate. Those beyond the dimension stay empty.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +39,8 @@ pub struct Points {
     pub coordinates: [Vec<f64>; 3],
     /// Empty unless an expression needs it.
     pub u: Vec<f64>,
+    /// For a diffusion: the values of u between which each point conducts. Empty if they are not known.
+    pub across: Vec<[f64; 2]>,
     /// On simplices, the element of the part that holds each.
     pub roots: Vec<u32>,
 }
@@ -35,12 +61,21 @@ impl Points {
         self.coordinates.iter().filter_map(|all| all.get(index).copied()).collect()
     }
 
+    pub fn nudged(&self, nudge: Nudge) -> Self {
+        Self { u: self.u.iter().map(|&u| nudge.of(u)).collect(), ..self.clone() }
+    }
+
     pub fn select(&self, indices: &[usize]) -> Self {
         fn select<T: Copy>(all: &[T], indices: &[usize]) -> Vec<T> {
             indices.iter().filter_map(|&index| all.get(index).copied()).collect()
         }
         let coordinates = self.coordinates.each_ref().map(|all| select(all, indices));
-        Self { coordinates, u: select(&self.u, indices), roots: select(&self.roots, indices) }
+        Self {
+            coordinates,
+            u: select(&self.u, indices),
+            across: select(&self.across, indices),
+            roots: select(&self.roots, indices),
+        }
     }
 }
 

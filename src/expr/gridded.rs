@@ -2,12 +2,12 @@
 
 use ndarray::{Array3, Axis, Slice};
 
-use crate::parallel::{Extent, Merge};
+use super::interval::Interval;
 
 #[derive(Debug, PartialEq)]
 pub struct Gridded {
     /// The domain along each of its axes.
-    pub extent: Vec<Extent>,
+    pub extent: Vec<Interval>,
     /// By z, y and x. An axis that the domain lacks has one cell.
     pub values: Array3<f64>,
 }
@@ -26,8 +26,8 @@ impl Gridded {
     }
 
     fn cell(&self, axis: usize, coordinate: f64) -> usize {
-        let (Extent { min, max }, count) = (self.extent[axis], self.count(axis));
-        (((coordinate - min) / (max - min) * count as f64) as usize).min(count - 1)
+        let (Interval { low, high }, count) = (self.extent[axis], self.count(axis));
+        (((coordinate - low) / (high - low) * count as f64) as usize).min(count - 1)
     }
 
     pub(super) fn at(&self, coordinate: impl Fn(usize) -> f64) -> f64 {
@@ -35,12 +35,21 @@ impl Gridded {
         self.values[[cell(2), cell(1), cell(0)]]
     }
 
-    pub(super) fn bounds(&self, extent: impl Iterator<Item = Extent>) -> Extent {
+    /// A plane between the data that divides a box about evenly, as its axis and position.
+    pub(super) fn plane(&self, extent: &[Interval]) -> Option<(usize, f64)> {
+        let ends = |axis: usize| [extent[axis].low, extent[axis].high].map(|end| self.cell(axis, end));
+        let axis = (0..self.extent.len()).max_by_key(|&axis| ends(axis)[1] - ends(axis)[0])?;
+        let ([first, last], along) = (ends(axis), self.extent[axis]);
+        let share = (first + last).div_ceil(2) as f64 / self.count(axis) as f64;
+        (first < last).then(|| (axis, along.low + share * along.width()))
+    }
+
+    pub(super) fn bounds(&self, extent: &[Interval]) -> Interval {
         let mut covered = self.values.view();
-        for (axis, along) in extent.enumerate() {
-            let cells = self.cell(axis, along.min)..=self.cell(axis, along.max);
+        for (axis, along) in extent.iter().enumerate().take(self.extent.len()) {
+            let cells = self.cell(axis, along.low)..=self.cell(axis, along.high);
             covered.slice_axis_inplace(Axis(2 - axis), Slice::from(cells));
         }
-        covered.fold(Extent::EMPTY, |all, &value| all.merge(Extent { min: value, max: value }))
+        covered.fold(Interval::EMPTY, |all, &value| all.hull(Interval::point(value)))
     }
 }

@@ -1,23 +1,38 @@
 //! Arithmetic expressions of position and time: parsed once, evaluated many points at a time.
 
 mod bounds;
+mod branches;
 mod evaluate;
 mod exponential;
 mod function;
 mod gridded;
+mod interval;
 mod lexer;
 mod parser;
+mod signal;
+mod slope;
+mod switch;
 #[cfg(test)]
 mod tests;
+mod variation;
+mod waveform;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use bounds::Interval;
-pub use evaluate::{NUDGE, Points};
+pub use branches::Branches;
+pub use evaluate::{Nudge, Points};
 use function::Function;
 pub use gridded::Gridded;
+pub use interval::Interval;
 pub use parser::{Scope, is_reserved};
+pub use signal::{Component, Signal};
+pub use switch::Resolution;
+pub use variation::{Edge, EdgeForm, Variation};
+pub use waveform::Waveform;
+
+/// A stack no deeper than this needs no allocation.
+const SHORT: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Variable {
@@ -75,6 +90,27 @@ impl Expr {
             fixed.push(if op == Op::Variable(Variable::Time) { Op::Number(time) } else { op });
         }
         fixed
+    }
+
+    /// Runs the program on values of any kind. `each` is given an operation and its arguments, with `blank` for the
+    /// rest.
+    #[inline(always)]
+    fn run<T: Copy>(&self, blank: T, mut each: impl FnMut(Op, [T; 3]) -> T) -> T {
+        let (mut short, mut top) = ([blank; SHORT], 0);
+        let mut long: Vec<T>;
+        let mut stack = &mut short[..];
+        for &op in &self.ops {
+            if top == stack.len() {
+                long = [&*stack, &vec![blank; self.ops.len()]].concat();
+                stack = &mut long;
+            }
+            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            top -= arity;
+            let argument = |k: usize| if k < arity { stack[top + k] } else { blank };
+            stack[top] = each(op, [argument(0), argument(1), argument(2)]);
+            top += 1;
+        }
+        stack[0]
     }
 
     fn push(&mut self, op: Op) {

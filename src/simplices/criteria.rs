@@ -2,15 +2,16 @@
 
 use rayon::prelude::*;
 
+use super::memory::footprint;
 use super::mesh::{Mesh, Node};
 use super::operator::{Ramp, corner_values, extent, rule};
 use crate::case::{Case, Criterion, Formula};
-use crate::discretisation::features::{self, Datum, KEPT_SHARE};
-use crate::discretisation::{Limit, OUTRUN, Result};
+use crate::discretisation::features::{self, Datum, HIDDEN, KEPT_SHARE};
+use crate::discretisation::{Limit, OUTRUN, Rationing, Result};
 use crate::expr::Points;
 use crate::geometry::simplex::{Simplex, length};
 use crate::geometry::{NONE, split_slot};
-use crate::parallel::{Extent, Merge};
+use crate::parallel::{Extent, Merge, Ranks};
 
 /// Once one element is over the limit, all above this share of it are refined, so that the mesh settles in few steps.
 const ALONGSIDE: f64 = 0.7;
@@ -20,6 +21,9 @@ const ROUNDING: f64 = 1024.0;
 
 /// Sites whose formulas are evaluated together.
 const BATCH: usize = 512;
+
+/// Elements that are worth a task of their own.
+const GRAIN: usize = 8192;
 
 /// What the criteria look at.
 pub struct Evidence<'a> {
@@ -51,14 +55,14 @@ impl Evidence<'_> {
     /// `None` if the mesh is fixed. `vertices` gives the continuous u.
     pub fn judge(&self, vertices: impl FnOnce() -> Vec<f64>) -> Result<Option<Verdict>> {
         let (mesh, Case { adapt, mesh: levels, .. }) = (self.mesh, self.case);
-        if levels.min_level == levels.max_level {
+        if levels.is_fixed() {
             return Ok(None);
         }
         let mut verdict = match adapt.criterion {
-            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0) },
+            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0, &[]) },
             Criterion::Error => {
                 let vertices = vertices();
-                self.with_data(self.by_indicator(|element| self.error(element, &vertices), 2.0))
+                self.by_indicator(|element| self.error(element, &vertices), 2.0, &self.data())
             }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
@@ -67,9 +71,12 @@ impl Evidence<'_> {
             }
         };
         if let Some(keep) = &adapt.keep {
-            self.kept(keep)?.into_iter().for_each(|element| verdict.wishes[element] = self.finer(element));
+            for element in self.kept(keep)? {
+                let kept = self.finer(element).min(self.generation_of(levels.max_level));
+                verdict.wishes[element] = verdict.wishes[element].max(kept);
+            }
         }
-        let [least, most] = [levels.min_level, levels.max_level].map(|level| self.generation_of(level));
+        let [least, most] = [levels.min_level, levels.deepest_level()].map(|level| self.generation_of(level));
         verdict.wishes.iter_mut().for_each(|wish| *wish = (*wish).clamp(least, most));
         Ok(Some(verdict))
     }
@@ -92,7 +99,7 @@ impl Evidence<'_> {
     }
 
     fn can_refine(&self, element: usize) -> bool {
-        self.generation(element) < self.generation_of(self.case.mesh.max_level)
+        self.generation(element) < self.generation_of(self.case.mesh.deepest_level())
     }
 
     /// The change of u over the side of a square or cube that would hold 4 such triangles, or 6 such tetrahedra.
@@ -112,43 +119,57 @@ impl Evidence<'_> {
     }
 
     /// The indicator falls with this `order` of the edges' length.
-    fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64) -> Verdict {
-        let indicators: Vec<f64> =
-            (0..self.mesh.elements()).into_par_iter().with_min_len(8192).map(indicator).collect();
+    fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64, data: &[Datum<'_>]) -> Verdict {
+        let (case, elements, dimension) = (self.case, 0..self.mesh.elements(), self.mesh.dimension() as f64);
         let range = Extent::of(self.state[..self.mesh.unknowns()].iter().copied());
-        let Limit { refine_above: limit, coarsen_up_to } = Limit::new(&self.case.adapt, range, self.noise, ROUNDING);
-        let worst =
-            indicators.iter().enumerate().filter(|&(k, _)| self.can_refine(k)).fold(0.0, |worst, (_, e)| e.max(worst));
-        let (aim, dimension) = (if worst > limit { ALONGSIDE * limit } else { limit }, self.mesh.dimension() as f64);
-        let wish = |(element, &value): (usize, &f64)| match value {
-            _ if value > aim => {
-                self.generation(element) + ((value / aim).log2() * dimension / order).ceil().clamp(1.0, dimension) as u8
+        let limit = Limit::new(&case.adapt, range, self.noise, ROUNDING);
+        let mut excesses: Vec<f64> =
+            elements.clone().into_par_iter().with_min_len(GRAIN).map(|k| limit.excess(indicator(k))).collect();
+
+        // An element is ranked by the greater of what u and the formulas ask of it.
+        let mut outruns: Vec<_> = elements.clone().filter(|&k| self.can_refine(k) && excesses[k] > OUTRUN).collect();
+        for datum in data {
+            for (element, bend) in self.unresolved(datum, &self.sites(datum, |k| self.can_refine(k)), 1.0) {
+                excesses[element] = excesses[element].max(bend.min(HIDDEN));
+                outruns.extend((bend > OUTRUN).then_some(element));
             }
-            _ if value <= coarsen_up_to => self.coarser(element),
+        }
+        let level = |element: usize| 1.0 + f64::from(self.generation(element) - self.generation_of(1)) / dimension;
+        let ranked = elements.clone().map(|element| (level(element), excesses[element]));
+        let rationing = Rationing::new(case, self.time, &Ranks::default(), &footprint(case), 1.0, ranked);
+        let afforded = |element: usize| rationing.afforded(level(element), excesses[element]);
+
+        let aim = if elements.clone().any(|k| self.can_refine(k) && afforded(k) > 1.0) { ALONGSIDE } else { 1.0 };
+        let wish = |element: usize| match (afforded(element), excesses[element]) {
+            (excess, _) if excess > aim => {
+                self.generation(element)
+                    + ((excess / aim).log2() * dimension / order).ceil().clamp(1.0, dimension) as u8
+            }
+            (_, excess) if rationing.takes_back(level(element), excess, limit.coarsen_up_to) => self.coarser(element),
             _ => self.generation(element),
         };
-        Verdict { wishes: indicators.iter().enumerate().map(wish).collect(), outran: worst > OUTRUN * limit }
+        let mut wishes: Vec<u8> = elements.map(wish).collect();
+
+        // An element stays if its ancestor would be refined again at once.
+        let least = self.generation_of(case.mesh.min_level);
+        for datum in data {
+            let leaving = self.sites(datum, |element| wishes[element].max(least) < self.generation(element));
+            let ancestors: Vec<_> = leaving.into_iter().filter_map(|site| self.ancestor(site, least)).collect();
+            for (element, bend) in self.unresolved(datum, &ancestors, KEPT_SHARE) {
+                if !rationing.takes_back(level(element), bend.min(HIDDEN), 0.0) {
+                    wishes[element] = self.generation(element);
+                }
+            }
+        }
+        Verdict { wishes, outran: outruns.into_iter().any(|element| afforded(element) > OUTRUN) }
     }
 
-    /// Refines where a formula is unresolved, and keeps the elements whose ancestors would be refined again at once.
-    fn with_data(&self, Verdict { mut wishes, mut outran }: Verdict) -> Verdict {
-        let range = |datum: &Datum<'_>| {
+    fn data(&self) -> Vec<Datum<'_>> {
+        features::data(self.case, self.time, self.is_initial, |datum| {
             let sites = self.sites(datum, |_| true);
             let extents = sites.par_chunks(BATCH).map(|sites| Extent::of(self.sample(datum, sites)));
             extents.reduce(|| Extent::EMPTY, Extent::merge)
-        };
-        let least = self.generation_of(self.case.mesh.min_level);
-        for datum in &features::data(self.case, self.is_initial, range) {
-            for (element, excess) in self.unresolved(datum, &self.sites(datum, |k| self.can_refine(k)), 1.0) {
-                (wishes[element], outran) = (self.finer(element), outran || excess > OUTRUN);
-            }
-            let leaving = self.sites(datum, |element| wishes[element].max(least) < self.generation(element));
-            let ancestors: Vec<_> = leaving.into_iter().filter_map(|site| self.ancestor(site, least)).collect();
-            for (element, _) in self.unresolved(datum, &ancestors, KEPT_SHARE) {
-                wishes[element] = self.generation(element);
-            }
-        }
-        Verdict { wishes, outran }
+        })
     }
 
     /// Where a datum may apply, among the `chosen` elements.
@@ -207,7 +228,7 @@ impl Evidence<'_> {
 
     /// The elements of the sites where a formula bends by more than `share` of a feature, and by how many features.
     fn unresolved(&self, datum: &Datum<'_>, sites: &[Site<'_>], share: f64) -> Vec<(usize, f64)> {
-        let (dimension, most) = (self.mesh.dimension(), self.generation_of(self.case.mesh.max_level));
+        let (dimension, most) = (self.mesh.dimension(), self.generation_of(self.case.mesh.deepest_level()));
         let count = dimension + 2 - usize::from(datum.wall.is_some());
         let judge = |(site, values): (&Site<'_>, &[f64])| {
             let range = Extent::of(values.iter().copied());
@@ -219,13 +240,14 @@ impl Evidence<'_> {
             let margin = feature + 5.0 * range.span();
             let seen = Extent { min: range.min - margin, max: range.max + margin };
             let halvings = u32::from(most.saturating_sub(site.node.generation)) / dimension as u32 + 1;
-            let hides = match extent(&self.shape(site)) {
+            let whole = extent(&self.shape(site));
+            let hides = || match whole {
                 [x, y, _] if dimension == 2 => datum.hides([x, y], halvings, self.time, seen),
-                whole => datum.hides(whole, halvings, self.time, seen),
+                _ => datum.hides(whole, halvings, self.time, seen),
             };
-            match hides {
-                true => Some((site.element, f64::INFINITY)),
-                false => (bend > share * feature).then_some((site.element, bend / feature)),
+            match () {
+                () if !datum.is_plain(&whole, 1) && !datum.is_cut(&whole) && hides() => Some((site.element, HIDDEN)),
+                () => (bend > share * feature && !datum.is_cut(&whole)).then(|| (site.element, bend / feature)),
             }
         };
         let found = sites.par_chunks(BATCH).map(|sites| {

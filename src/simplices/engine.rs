@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::criteria::Evidence;
 use super::memory::footprint;
 use super::mesh::{Mesh, Tree};
-use super::operator::{Operator, fill_initial, vertex_means};
+use super::operator::{Operator, families, fill_initial, vertex_means};
 use super::solver::Solver;
 use crate::case::{Case, DEEPEST_LEVEL};
 use crate::discretisation::{
-    Adaptation, Direction, Engine, Export, Moment, OUTGROWN, Persistence, Result, Step, Vector, timed,
+    Adaptation, Carried, Direction, Engine, Export, Moment, OUTGROWN, Persistence, Result, Step, Vector, timed,
 };
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::geometry::MacroMesh;
@@ -145,7 +145,12 @@ impl Adaptation for Simplices {
         Ok(outran)
     }
 
-    fn adapt(&mut self, direction: Direction, u: &mut Vector, _: &mut Vector, step: &mut Step) -> Result<bool> {
+    fn adapt(
+        &mut self,
+        direction: Direction,
+        Carried { u, contents, .. }: Carried<'_>,
+        step: &mut Step,
+    ) -> Result<bool> {
         let (Some(wishes), old) = (self.wishes.take(), &self.operator) else { return Ok(false) };
         let Some(mesh) = timed(&mut step.adapt_s, || remeshed(&old.case, &old.mesh, &wishes, direction))? else {
             return Ok(false);
@@ -156,6 +161,14 @@ impl Adaptation for Simplices {
         let mut operator =
             timed(&mut step.assemble_s, || Operator::new(old.case.clone(), mesh, old.time, &mut carried))?;
         timed(&mut step.adapt_s, || operator.inherit(old, u, &mut carried));
+        if let Some(contents) = contents {
+            let old_amounts = std::mem::replace(&mut contents.amounts, zeros(&operator.mesh));
+            contents.families.clear();
+            families(&old.mesh, &operator.mesh, |before, after| {
+                contents.amounts[after[0]] = before.iter().map(|&element| old_amounts[element]).sum();
+                contents.families.extend((before.len() != after.len()).then(|| after.to_vec()));
+            });
+        }
         (self.runs, self.operator, *u, self.is_remeshed) = (runs(&operator.mesh), operator, carried, true);
         Ok(true)
     }

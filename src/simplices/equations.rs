@@ -2,8 +2,9 @@
 //! which have no mass.
 
 use super::engine::Simplices;
-use super::operator::volume;
+use super::operator::{Operator, volume};
 use super::solver::{Condensed, Goal, Share};
+use crate::case::{self, Coefficient};
 use crate::discretisation::{
     Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Runs, Step, Vector,
     timed,
@@ -28,6 +29,10 @@ impl Geometry for Simplices {
     fn centres(&self, runs: &[u32]) -> Points {
         let cells = self.layout().cells();
         self.operator.mesh.centroids(runs.iter().flat_map(|&run| cells.entries(run)))
+    }
+
+    fn integrals(&self, coefficient: &Coefficient, time: f64) -> case::Result<Vec<f64>> {
+        self.operator.integrals(coefficient, time)
     }
 }
 
@@ -76,6 +81,17 @@ impl Equations for Simplices {
             self.export.last = Some(Exported { matrix, rhs, solution: change[faces].to_vec() });
         }
         Ok(solved)
+    }
+
+    fn set_masses(&mut self, masses: &[f64]) {
+        self.operator.bulk.iter_mut().zip(masses).for_each(|(bulk, &mass)| bulk.mass = mass);
+        self.operator.revision += 1;
+    }
+
+    fn fill_free(&self, value: f64, vector: &mut [f64]) {
+        let Operator { mesh, is_fixed, .. } = &self.operator;
+        let is_given = |index: usize| index.checked_sub(mesh.elements()).is_some_and(|face| is_fixed[face]);
+        self.layout().update(vector, |index, entry| *entry = if is_given(index) { 0.0 } else { value });
     }
 
     fn floats(&self) -> bool {

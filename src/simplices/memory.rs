@@ -15,8 +15,9 @@ pub fn footprint(case: &Case) -> Footprint {
         (true, [800.0, 1000.0]),
         (on_faces, [700.0, 2500.0]),
         (!settings.is_geometric(), [1.5, 2.0].map(|faces| faces * bytes_per_row(settings))),
-        (case.mesh.min_level < case.mesh.max_level, [200.0, 200.0]),
+        (!case.mesh.is_fixed(), [200.0, 200.0]),
         (case.is_nonlinear(), [500.0, 600.0]),
+        (case.equation.storage.is_some(), [250.0; 2]),
         (case.output.vtk, [200.0, 200.0]),
     ];
     let bytes = terms.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[dimension - 2]).sum();

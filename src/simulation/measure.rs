@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::scheme::Budget;
+use super::balance::Budget;
 use super::time_loop::Simulation;
 use crate::case::CaseError;
 use crate::discretisation::{Frame, Result, Snapshot};
@@ -65,7 +65,7 @@ impl Simulation {
 
     /// Brings the operator back to u, from wherever a failed step or a remesh left it.
     fn settle(&mut self) -> Result<()> {
-        self.engine.rewind(self.time(), &mut self.u, self.next.solves > 0)
+        self.engine.rewind(self.sampled(), &mut self.u, self.next.solves > 0)
     }
 
     fn range(&self) -> Extent {
@@ -74,11 +74,14 @@ impl Simulation {
 
     pub fn measures(&mut self) -> Result<Measures> {
         self.settle()?;
-        let (integral, range) = (self.engine.layout().content(&self.u), self.range());
-        let (capacity, Budget { mut stored, inflow, sources }) = (&self.case.equation.capacity, self.budget);
-        if self.clock.is_some() && !capacity.varies_with_u() && !capacity.varies_in_time() {
-            stored = integral - self.initial_integral;
-        }
+        let (integral, range) = (self.integral()?, self.range());
+        let Budget { stored, inflow, sources, .. } = self.budget;
+        let stored = match &self.stages.storage {
+            Some(storage) => storage.total(&self.engine.layout()) - storage.initial,
+            None if self.clock.is_none() => 0.0,
+            None if self.case.equation.capacity.varies_in_time() => stored,
+            None => integral - self.initial_integral,
+        };
         Ok(Measures {
             u_min: range.min,
             u_max: range.max,

@@ -1,13 +1,20 @@
 //! The time loop, with its schemes, its step control and its nonlinear iteration. It knows no kind of mesh.
 
+mod balance;
 mod checkpoint;
 mod clock;
 mod control;
+mod diagnosis;
 mod engine;
+mod limiter;
+mod loads;
 mod measure;
 mod nonlinear;
+mod range;
 mod scheme;
 mod stage;
+mod steady;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod time_loop;

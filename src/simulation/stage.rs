@@ -2,6 +2,7 @@
 //!
 //! This file has what every stage is made of, and the linear stage, which is one solve.
 
+use super::storage::Storage;
 use crate::case::Case;
 use crate::discretisation::{Correction, Equations, Failure, Layout, Linear, Result, Step, Vector, timed};
 
@@ -38,6 +39,8 @@ pub struct Stage {
     pub offset: bool,
     /// A factor on the case's tolerance.
     pub tightening: f64,
+    /// Whether an iteration starts where that of the stage before ended.
+    pub goes_on: bool,
 }
 
 /// The vectors of the stages, which are kept from step to step.
@@ -52,6 +55,9 @@ pub struct Stages {
     pub iterate: Vector,
     pub trial: Vector,
     pub has_iterated: bool,
+    /// The norm that an iteration's tolerance is a share of.
+    pub first_residual: f64,
+    pub storage: Option<Storage>,
     /// The time that the last stage spanned, if `correction` is its δ and so a good guess at the next.
     pub continued: Option<f64>,
     pub shift: f64,
@@ -66,6 +72,27 @@ impl Stages {
     /// δ of the last stage.
     pub fn change(&self) -> &Vector {
         if self.has_iterated { &self.iterate } else { &self.correction.values }
+    }
+
+    /// Lends δ out, so that it can be changed while the other vectors are read.
+    pub fn take_change(&mut self) -> Vector {
+        std::mem::take(if self.has_iterated { &mut self.iterate } else { &mut self.correction.values })
+    }
+
+    pub fn put_change(&mut self, change: Vector) {
+        *if self.has_iterated { &mut self.iterate } else { &mut self.correction.values } = change;
+    }
+
+    /// What δ has stored, less what g has if that is given: the sum over the cells, and that of the magnitudes.
+    pub fn stored(&self, layout: &Layout<'_>, offset: Option<&[f64]>) -> [f64; 2] {
+        let Some(storage) = &self.storage else {
+            let change = &**self.change();
+            return layout
+                .sum_and_gross(|index, mass| mass * (change[index] - offset.map_or(0.0, |offset| offset[index])));
+        };
+        let mut sums = [0.0; 2];
+        storage.visit(|_, gain, _| sums = [sums[0] + gain, sums[1] + gain.abs()]);
+        layout.ranks.sums(sums)
     }
 
     /// Finds δ, where `rhs` holds R(t, u). `last` is the time that `correction` spans, if it is a good guess.
@@ -100,10 +127,10 @@ impl Stages {
         work.solve(linear, &mut filtered).map(|()| filtered.values)
     }
 
-    /// Makes `u` meet the constraints on a new mesh, where no stage has yet.
+    /// Makes `u` meet the constraints on a new mesh or after a switch, where no stage has yet.
     pub fn constrain(&mut self, work: &mut Work<'_>, time: f64, u: &mut Vector) -> Result<()> {
         let layout = work.equations.layout();
-        if !work.equations.is_remeshed() || layout.cells_end == layout.end {
+        if layout.cells_end == layout.end {
             return Ok(());
         }
         rate(work, time, u, &mut self.rhs)?;

@@ -20,11 +20,13 @@ fn steps_land_on_the_end_and_on_output_times() {
         (1.25, 0.375, Cadence::Interval(0.5), &[0.375, 0.5, 0.875, 1.0, 1.25]),
     ];
     for (end, step, cadence, expected) in table {
-        let mut clock = Clock::new(&case(&format!("time = {{ end = {end}, step = {step} }}")).time.unwrap(), cadence);
-        assert_eq!(clock.steps_planned(), Some(expected.len() as u32));
+        let mut case = case(&format!("time = {{ end = {end}, step = {step} }}"));
+        case.output.cadence = cadence;
+        let mut clock = Clock::new(&case, case.time.as_ref().unwrap()).unwrap();
+        assert_eq!(clock.steps_planned(&case), Some(expected.len() as u32));
         for &time in expected {
             assert!(!clock.has_ended() && (clock.next_span().length - (time - clock.now)).abs() < 1e-15);
-            clock.tick(None);
+            clock.tick(None).unwrap();
             assert_eq!(clock.now, time);
         }
         assert!(clock.has_ended());

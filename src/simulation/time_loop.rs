@@ -2,21 +2,33 @@
 
 use std::sync::Arc;
 
-use super::clock::Clock;
+use super::balance::Budget;
+use super::clock::{Clock, Span};
 use super::control::{Control, Verdict};
 use super::engine;
-use super::scheme::{Attempt, Budget};
+use super::scheme::Attempt;
 use super::stage::{Stages, Work};
-use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference};
-use crate::discretisation::{Direction, Engine, Failure, Result, Step, Vector, timed};
+use super::storage::Storage;
+use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference, short};
+use crate::discretisation::{Carried, Direction, Engine, Failure, Result, Step, Vector, timed};
 use crate::parallel::Extent;
 
-/// A step whose nonlinear iteration fails is cut to this share of itself, at most so many times.
+/// A step whose nonlinear iteration fails is cut to this share of itself; a fixed one at most so many times.
 const CUT: f64 = 0.25;
 const MOST_CUTS: u32 = 12;
 
+/// Steps below this share of the pace so far would never reach the end.
+const CRAWL: f64 = 1e-5;
+
 /// The error that a solve leaves in u can be this many times its relative residual.
 const ERROR_OVER_RESIDUAL: f64 = 10.0;
+
+/// A step places a moving front no better than to a share of its travel. A kink that is this share of the change of u
+/// spans a twentieth of that, and is no reason to refine.
+const SMEARED: f64 = 0.005;
+
+/// A step that smears a front is repeated on a finer mesh only so often, since the mesh is not what limits it.
+const REPEATS_WHEN_SMEARED: u32 = 1;
 
 pub struct Simulation {
     pub(super) case: Arc<Case>,
@@ -42,16 +54,18 @@ impl Simulation {
     /// Fits the mesh to the initial state, and assembles the operator on it.
     pub fn new(case: Arc<Case>) -> Result<Self> {
         let mut next = Step { step: 1, ..Step::default() };
+        let clock = case.time.as_ref().map(|time| Clock::new(&case, time)).transpose()?;
         let (engine, u) = engine::start(case.clone(), &mut next)?;
-        Ok(Self { next, ..Self::starting(case, engine, u) })
+        let mut simulation = Self { next, ..Self::starting(case, engine, u, clock) };
+        simulation.take_stock().map(|()| simulation)
     }
 
-    pub(super) fn starting(case: Arc<Case>, engine: Box<dyn Engine>, u: Vector) -> Self {
+    pub(super) fn starting(case: Arc<Case>, engine: Box<dyn Engine>, u: Vector, clock: Option<Clock>) -> Self {
         Self {
-            initial_integral: engine.layout().content(&u),
+            initial_integral: 0.0,
             stages: Stages::default(),
-            clock: case.time.as_ref().map(|time| Clock::new(time, case.output.cadence)),
-            control: Control { range: Extent::EMPTY, rings: false },
+            clock,
+            control: Control::new(Extent::EMPTY, 0.0, false),
             inflow: engine.flows(&u, &[]).inflow,
             case,
             engine,
@@ -63,16 +77,39 @@ impl Simulation {
         }
     }
 
+    /// Notes what the initial state holds.
+    fn take_stock(&mut self) -> Result<()> {
+        if self.clock.is_some() {
+            self.stages.storage = Storage::new(&self.case, &self.engine.layout(), &self.u, 0.0, None)?;
+        }
+        self.integral().map(|integral| self.initial_integral = integral)
+    }
+
+    /// ∫ capacity · u, or ∫ storage.
+    pub(super) fn integral(&self) -> Result<f64> {
+        let layout = self.engine.layout();
+        match &self.stages.storage {
+            Some(storage) => storage.integral(&layout, &self.u),
+            // A steady case keeps no contents.
+            None => match Storage::new(&self.case, &layout, &self.u, 0.0, None)? {
+                Some(storage) => storage.integral(&layout, &self.u),
+                None => Ok(layout.content(&self.u)),
+            },
+        }
+    }
+
     /// Starts on the mesh that the first step's own result calls for, by taking that step until it settles.
     pub fn looking_ahead(case: Arc<Case>) -> Result<Self> {
         let mut simulation = Self::new(case)?;
         loop {
+            let clock = simulation.clock.clone();
             simulation.step()?;
             let changed = simulation.adapt(Direction::Refine)?;
             let Self { case, mut engine, mut u, .. } = simulation;
             engine.reset(&mut u)?;
             engine.rewind(0.0, &mut u, true)?;
-            simulation = Self::starting(case, engine, u);
+            simulation = Self::starting(case, engine, u, clock);
+            simulation.take_stock()?;
             if !changed {
                 return Ok(simulation);
             }
@@ -83,13 +120,18 @@ impl Simulation {
         self.clock.as_ref().map_or(0.0, |clock| clock.now)
     }
 
+    /// The time of the data that u has seen. At a switch it is just before the present.
+    pub(super) fn sampled(&self) -> f64 {
+        self.clock.as_ref().map_or(0.0, |clock| clock.sampled)
+    }
+
     pub fn steps_taken(&self) -> u32 {
         self.next.step - 1
     }
 
     /// `None` in a steady case, and under step-size control.
     pub fn steps_planned(&self) -> Option<u32> {
-        self.clock.as_ref().and_then(Clock::steps_planned)
+        self.clock.as_ref()?.steps_planned(&self.case)
     }
 
     /// Whether Crank-Nicolson has begun to ring.
@@ -121,18 +163,21 @@ impl Simulation {
             return Err(time.end_origin.error(message, "end sooner, or loosen time.tolerance").into());
         }
         // A steady mesh that may only grow is sure to settle.
-        let settling = self.clock.is_none() && self.steps_taken() > self.case.mesh.max_level - self.case.mesh.min_level;
+        let mesh = &self.case.mesh;
+        let levels = mesh.max_level.max(self.engine.finest_level()) - mesh.min_level;
+        let settling = self.clock.is_none() && self.steps_taken() > levels;
         let changed = self.adapt(if settling { Direction::Refine } else { Direction::Both })?;
         if self.clock.is_none() && self.steps_taken() > 0 && !changed {
             return Ok(None);
         }
+        self.control.begin_step();
         let (attempt, growth) = loop {
             if let Some(accepted) = self.try_step()? {
                 break accepted;
             }
         };
         match &mut self.clock {
-            Some(clock) => clock.tick(growth),
+            Some(clock) => clock.tick(growth)?,
             None => self.budget = Budget::default(),
         }
         self.budget.add(1.0, attempt.budget);
@@ -146,60 +191,114 @@ impl Simulation {
     fn try_step(&mut self) -> Result<Option<(Attempt, Option<f64>)>> {
         let (span, step) = (self.clock.as_ref().map(Clock::next_span), &mut self.next);
         let (engine, u) = (&mut *self.engine, &mut self.u);
-        (step.time, step.dt) = span.map_or((0.0, 0.0), |span| (span.end, span.length));
+        (step.time, step.dt) = span.map_or((0.0, 0.0), |span| (span.reached, span.length));
+        let sampled = span.map_or(0.0, |span| span.end);
         (step.cells, step.max_level, step.residual) = (engine.cells(), engine.finest_level(), 0.0);
         let mut work = Work { case: &self.case, equations: engine, step };
         let attempt = match (self.stages.attempt(&mut work, span, u), &mut self.clock) {
             (Ok(attempt), _) => attempt,
             (Err(failure @ (Failure::Solver { .. } | Failure::Case(_))), Some(clock)) if self.case.is_nonlinear() => {
                 step.cuts += 1;
-                return if step.cuts <= MOST_CUTS && clock.cut(CUT) { Ok(None) } else { Err(failure) };
+                let may_cut =
+                    (step.cuts <= MOST_CUTS || clock.tolerance().is_some()) && step.dt > CRAWL * clock.steady_pace(0.0);
+                return if may_cut && clock.cut(CUT) { Ok(None) } else { Err(failure) };
             }
             (Err(failure), _) => return Err(failure),
         };
 
         let (layout, change) = (engine.layout(), self.stages.change());
         let verdict = match self.clock.as_mut().filter(|_| attempt.error.is_some() || attempt.ringing > 0.0) {
-            Some(clock) => self.control.judge(&attempt, layout.extent(u), layout.extent(change), clock),
+            Some(clock) => self.control.judge(&attempt, step.dt, [layout.extent(u), layout.extent(change)], clock),
             None => Verdict::Accept(None),
         };
-        let Verdict::Accept(growth) = verdict else {
-            step.cuts += 1;
-            return Ok(None);
+        let growth = match verdict {
+            Verdict::Accept(growth) => growth,
+            Verdict::Reject => {
+                step.cuts += 1;
+                return Ok(None);
+            }
+            Verdict::LookAhead(span, farthest) => return self.look_ahead(span, farthest).map(|()| None),
+            Verdict::Stuck => return Err(self.stuck()),
         };
 
-        let may_repeat = span.is_some() && self.case.adapt.criterion == Criterion::Error;
+        let is_futile = attempt.is_smeared && self.case.mesh.budget.is_some() && step.repeats >= REPEATS_WHEN_SMEARED;
+        let may_repeat = self.case.adapt.criterion == Criterion::Error
+            && self.clock.as_ref().is_some_and(|clock| !is_futile || clock.is_at_a_switch());
         if may_repeat {
             layout.copy(u, &mut self.spare);
         }
         let change = timed(&mut step.solve_s, || layout.add_to(change, u));
+        if self.stages.storage.is_some() {
+            // A sum could miss a melting point by its last bit.
+            layout.update(u, |index, u| *u = self.stages.trial[index]);
+        }
         let size = if self.case.solver.relative_to == Reference::Rhs { layout.extent(u) } else { change };
-        let noise = ERROR_OVER_RESIDUAL * step.residual * size.magnitude();
-        let outran = timed(&mut step.adapt_s, || engine.judge(u, step.time, noise))? && may_repeat;
+        let run = self
+            .case
+            .time
+            .as_ref()
+            .filter(|_| (attempt.has_front || attempt.is_smeared) && self.case.mesh.budget.is_some());
+        let smeared = run.map_or(0.0, |run| SMEARED / run.weight(sampled));
+        let noise = (ERROR_OVER_RESIDUAL * step.residual * size.magnitude()).max(smeared * change.magnitude());
+        let outran = timed(&mut step.adapt_s, || engine.judge(u, sampled, noise))? && may_repeat;
         self.noise = Some(noise).filter(|_| !outran);
         if !outran {
+            self.stages.storage.iter_mut().try_for_each(|storage| storage.accept(&engine.layout(), u))?;
             return Ok(Some((attempt, growth)));
         }
         self.retreat()?;
         Ok(None)
     }
 
+    /// Shows control how far u moves over `span`. If that step fails, control has to do without.
+    fn look_ahead(&mut self, span: Span, farthest: f64) -> Result<()> {
+        let mut work = Work { case: &self.case, equations: &mut *self.engine, step: &mut self.next };
+        match self.stages.attempt(&mut work, Some(span), &mut self.u) {
+            Ok(_) => self.control.foresee(self.engine.layout().extent(self.stages.change()).magnitude().min(farthest)),
+            Err(Failure::Solver { .. } | Failure::Case(_)) => {}
+            Err(failure) => return Err(failure),
+        }
+        self.stages.forget_guess();
+        Ok(())
+    }
+
+    fn stuck(&self) -> Failure {
+        let (step, time) = (self.next.step, short(self.time()));
+        Failure::Solver {
+            message: format!(
+                "step {step} failed: at t = {time} no step that double precision can tell meets time.tolerance"
+            ),
+            remedy: "u may grow without bound there; if so, end before that time, and otherwise loosen the tolerance"
+                .into(),
+        }
+    }
+
     /// Takes back a step that outran its mesh, and refines where it did.
     fn retreat(&mut self) -> Result<()> {
         std::mem::swap(&mut self.u, &mut self.spare);
-        self.engine.rewind(self.time(), &mut self.u, true)?;
+        self.engine.rewind(self.sampled(), &mut self.u, true)?;
         self.stages.forget_guess();
         self.next.repeats += 1;
         self.adapt(Direction::Refine)?;
         if self.steps_taken() == 0 {
             self.engine.reset(&mut self.u)?;
-            self.initial_integral = self.engine.layout().content(&self.u);
+            self.take_stock()?;
         }
         Ok(())
     }
 
     /// Says whether the mesh changed.
     fn adapt(&mut self, direction: Direction) -> Result<bool> {
-        self.engine.adapt(direction, &mut self.u, &mut self.spare, &mut self.next)
+        let (time, storage) = (self.time(), &mut self.stages.storage);
+        let contents = storage.as_mut().map(|storage| &mut storage.contents);
+        let changed = self.engine.adapt(
+            direction,
+            Carried { u: &mut self.u, spare: &mut self.spare, contents },
+            &mut self.next,
+        )?;
+        if let Some(storage) = storage.as_mut().filter(|_| changed) {
+            timed(&mut self.next.adapt_s, || storage.follow(&self.engine.layout(), &mut self.u, time))?;
+        }
+        Ok(changed)
     }
 }

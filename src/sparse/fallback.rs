@@ -214,7 +214,8 @@ impl Fallback {
 
 fn character<T: Scalar>(ranks: &Ranks, a: &Matrix<T>) -> Character {
     // Diffusion has no couplings along its diagonal's sign, and those against it add up to the diagonal. A row is
-    // disorderly if the first kind matter, both beside the second and beside the diagonal, or the second far outweigh it.
+    // disorderly if the first kind matter, both beside the second and beside the diagonal, or the second far outweigh
+    // it.
     const ALONG_OVER_AGAINST: f64 = 0.5;
     const NEGLIGIBLE_ALONG: f64 = 0.1;
     const MOST_AGAINST: f64 = 4.0;

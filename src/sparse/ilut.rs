@@ -8,7 +8,8 @@ use super::rows::Rows;
 use crate::krylov::Scalar;
 use crate::settings::Settings;
 
-/// Over the size of its row, a pivot below the first is only rounding, and is replaced by the second, as in Saad's code.
+/// Over the size of its row, a pivot below the first is only rounding, and is replaced by the second, as in Saad's
+/// code.
 const VANISHED_PIVOT: f64 = 1e-14;
 const SUBSTITUTE_PIVOT: f64 = 1e-4;
 

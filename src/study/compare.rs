@@ -59,7 +59,7 @@ pub fn deepen(case: &Case) -> Result<Vec<Deepening>> {
     let mut rows: Vec<Deepening> = Vec::new();
     for max_level in case.mesh.initial_level..=case.mesh.max_level {
         let mut limited = driven(case);
-        limited.mesh.max_level = max_level;
+        (limited.mesh.max_level, limited.mesh.budget) = (max_level, None);
         let mut simulation = Simulation::looking_ahead(Arc::new(limited))?;
         if case.time.is_some() && simulation.steps_planned() != Some(1) {
             simulation.step()?;

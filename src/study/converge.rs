@@ -43,12 +43,11 @@ fn refined(case: &Case, refinement: Refinement, times: u32) -> Result<Case> {
         (Refinement::Time, None) => return refuse("a steady case has no time to refine", "use --in space"),
         (Refinement::Time, Some(time)) => {
             (time.step, time.tolerance) =
-                (time.step / factor, time.tolerance.map(|tolerance| tolerance / factor / factor))
+                (time.step.map(|step| step / factor), time.tolerance.map(|tolerance| tolerance / factor / factor))
         }
         (Refinement::Space, _) => {
             let mesh = &mut case.mesh;
-            [mesh.min_level, mesh.initial_level, mesh.max_level] =
-                [mesh.min_level, mesh.initial_level, mesh.max_level].map(|level| level + times);
+            mesh.deepen(&case.domain, times);
             if mesh.max_level > DEEPEST_LEVEL {
                 let message = "the finest run would be deeper than the limit on levels";
                 return refuse(message, "lower --runs or mesh.max_level");

@@ -35,6 +35,7 @@ pub struct Spectra {
 /// The case with every level lowered alike, so that the mesh keeps its pattern.
 fn lowered(case: &Case, by: u32) -> Case {
     let mut case = driven(case);
+    case.mesh.budget = None;
     let levels = [&mut case.mesh.min_level, &mut case.mesh.initial_level, &mut case.mesh.max_level];
     for level in levels.into_iter().chain(&mut case.solver.coarsest_level) {
         *level = level.saturating_sub(by).max(1);

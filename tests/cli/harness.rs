@@ -144,3 +144,13 @@ pub fn frame_times(run: &Run) -> Vec<f64> {
     assert_eq!(files.filter(|name| !name.to_string_lossy().starts_with("piece_")).count(), times.len());
     times
 }
+
+/// The summary of a case that is given as text.
+pub fn summary_of(text: &str) -> Json {
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("case.toml"), text).unwrap();
+    let quiet = ["--json", "output.vtk=false", "output.plots=false", "output.report=false"];
+    let run = launch("run", folder.path().join("case.toml").to_str().unwrap(), &quiet);
+    assert!(run.output.status.success(), "{text}\n{}", run.errors());
+    Json(serde_json::from_slice(&run.output.stdout).unwrap())
+}

@@ -49,7 +49,8 @@ fn workplace() -> TempDir {
 fn shell(folder: &Path, line: &str) -> String {
     let path = format!("{}:{}", Path::new(SAIMC).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("sh");
-    let line = line.replace("cargo run --release -- ", "saimc ").replace("srun --mpi=pmix", "mpirun -n 2");
+    let line =
+        line.replace("cargo run --release -- ", "saimc ").replace("srun --mpi=pmix --cpus-per-task=8", "mpirun -n 2");
     shell.args(["-c", &line]).env("PATH", path).env("HOME", folder).envs(LOOPBACK);
     let output = shell.current_dir(folder).output().unwrap();
     assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));

@@ -65,6 +65,19 @@ fn one_to_four_ranks_make_the_same_meshes_rows_and_answers() {
 }
 
 #[test]
+fn latent_heat_pulses_and_the_budget_give_the_answers_of_one_process() {
+    let plate =
+        ["domain.upper=[0.02, 0.02]", "output.probes.ice=[0.001, 0.01]", "boundary.ymin.flux=-1e5 * (t > 3 && t < 4)"];
+    let freezing = [&plate[..], &["mesh={min_level=2, max_level=4}", "time={end=10, step=5}"]].concat();
+    for (case, sets) in [("freezing", &freezing[..]), ("small-outfall", &["mesh.max_cells=30000"]), ("radiator", &[])] {
+        let (case, sets) = (format!("tests/cases/{case}.toml"), [sets, &["output.plots=false"]].concat());
+        let [together, alone] = [run(3, &case, &sets), launch("run", &case, &sets)].map(|run| results(&run));
+        assert_eq!(together.steps("cells"), alone.steps("cells"), "{case}");
+        assert_near(together.at("integral") / alone.at("integral"), 1.0, 1e-6);
+    }
+}
+
+#[test]
 fn a_cube_and_its_exported_system_are_those_of_one_process() {
     let arguments = ["--export", "1", "output.plots=false"];
     let runs = [run(3, "cases/cube-decay.toml", &arguments), launch("run", "cases/cube-decay.toml", &arguments)];

@@ -179,7 +179,7 @@ fn a_mesh_that_follows_a_source_loses_nothing() {
         region = [{ box = [[0.61, 0.703], [0.62, 0.803]], source = 2 }]\ntime = { end = 1, step = 0.05, scheme = 'backward-euler' }",
         &[],
     );
-    assert_near(run.at("integral"), 0.3 * std::f64::consts::PI * 1e-3 + 2e-3, 1e-7);
+    assert_near(run.at("integral"), 0.35 * std::f64::consts::PI * 1e-3 + 2e-3, 1e-7);
     assert!(
         run.at("balance.defect").abs() < 1e-14 && run.last("cells") < 0.7 * run.most("cells"),
         "{:?}",

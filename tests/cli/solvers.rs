@@ -41,7 +41,7 @@ fn auto_gets_through_hard_systems_in_few_iterations_and_says_how() {
             run.0["steps"]
         );
     }
-    let told = launch("run", "tests/cases/checkerboard.toml", &[]);
+    let told = launch("run", "tests/cases/floating-disc.toml", &[]);
     assert!(told.errors().contains("auto left multigrid after") && told.errors().contains("goes on with amg"));
     // Insulated along x, u is y − y²/2 however strongly x conducts.
     let sets = ["boundary={ymin.value=0}", "equation.exact=y - y^2/2"];

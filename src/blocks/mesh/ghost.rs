@@ -94,16 +94,23 @@ fn from_coarser<const D: usize>(forest: &Forest<D>, u: &[f64], coarse: u32, plac
     })
 }
 
-/// The value at a point of the domain, to second order: multilinear between the nearest cell centres and walls.
-pub fn interpolate<const D: usize>(forest: &Forest<D>, u: &[f64], walls: &impl WallValues, point: [f64; D]) -> f64 {
-    let grid = &forest.grid;
-    let position =
-        |level: u32| -> [f64; D] { array::from_fn(|axis| (point[axis] - grid.lower[axis]) / grid.widths(level)[axis]) };
-    let finest = forest.finest_level();
-    let at = array::from_fn(|axis| (position(finest)[axis] as u32 / 4).min(grid.blocks(finest, axis) - 1));
-    let level = forest.place(forest.find(Place { level: finest, at })).level;
+/// The level of the leaf that holds a point of the domain.
+pub fn level_at<const D: usize>(forest: &Forest<D>, point: [f64; D]) -> u32 {
+    let (grid, finest) = (&forest.grid, forest.finest_level());
+    let at = array::from_fn(|axis| (grid.position(finest, point)[axis] as u32 / 4).min(grid.blocks(finest, axis) - 1));
+    forest.place(forest.find(Place { level: finest, at })).level
+}
+
+/// The value at a point, to second order: multilinear between the nearest cell centres of `level`, and the walls.
+pub fn interpolate<const D: usize>(
+    forest: &Forest<D>,
+    u: &[f64],
+    walls: &impl WallValues,
+    level: u32,
+    point: [f64; D],
+) -> f64 {
     // It is linear in the cells and the walls, so each rank gives the terms of its own.
-    forest.ranks.sum(Cells { forest, u, walls }.between_centres(level, position(level)))
+    forest.ranks.sum(Cells { forest, u, walls }.between_centres(level, forest.grid.position(level, point)))
 }
 
 /// A field with its values on the walls.

@@ -49,6 +49,11 @@ impl<const D: usize> Grid<D> {
         array::from_fn(|axis| self.lower[axis] + (f64::from(index[axis]) + 0.5) * widths[axis])
     }
 
+    /// Of a point, counted in cells.
+    pub fn position(&self, level: u32, point: [f64; D]) -> [f64; D] {
+        array::from_fn(|axis| (point[axis] - self.lower[axis]) / self.widths(level)[axis])
+    }
+
     /// The centre of a cell's face; exactly on the wall if it is part of one. Periodic ends share theirs.
     #[inline]
     pub fn face(&self, place: Place<D>, cell: Cell, side: Side) -> [f64; D] {

@@ -25,7 +25,7 @@ pub use block::{Cell, Place, Shape, Side, Sides};
 pub use block_set::BlockSet;
 pub use coarser::coarser_cells;
 pub use forest::{Field, Forest, Links, NULL_BLOCK};
-pub use ghost::{Ghosts, WallValues, interpolate, surroundings};
+pub use ghost::{Ghosts, WallValues, interpolate, level_at, surroundings};
 pub use grid::Grid;
 pub use indicators::{curvature, steepness};
 pub use slots::Slots;

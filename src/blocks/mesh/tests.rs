@@ -153,7 +153,8 @@ fn sees_a_plane<const D: usize>(deepest: u32) {
         let point = array::from_fn(|a| {
             grid.lower[a] + (grid.upper[a] - grid.lower[a]) * (1.5 * rng.f64() - 0.25).clamp(0.0, 1.0)
         });
-        let found = interpolate(&forest, u.as_flattened(), &exact_walls(&forest, plane), point);
+        let found =
+            interpolate(&forest, u.as_flattened(), &exact_walls(&forest, plane), level_at(&forest, point), point);
         assert!((found - plane(point)).abs() < 1e-12);
     }
     let steepness = steepness(&forest, &u);

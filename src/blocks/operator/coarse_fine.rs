@@ -12,7 +12,8 @@
 
 use super::advection::central_share;
 use super::couplings::Couplings;
-use super::medium::{Half, Medium};
+use super::halves::Half;
+use super::medium::Medium;
 use super::visit::BlockRows;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
 use crate::case::{Case, Form, InterfaceScheme, Result};
@@ -119,13 +120,21 @@ impl Interfaces {
         let mut halves = Vec::new();
         for (_, interface) in normal.clone() {
             for (cell, across) in interface.side.cells::<D>().map(|cell| (cell, interface.across::<D>(cell))) {
-                let u = (2.0 * medium.u(interface.fine, cell) + medium.u(interface.coarse, across)) / 3.0;
-                halves.push(Half { place: forest.place(interface.fine), cell, end: interface.side.end, u });
+                let ends = [medium.u(interface.fine, cell), medium.u(interface.coarse, across)];
+                let u = (2.0 * ends[0] + ends[1]) / 3.0;
+                halves.push(Half {
+                    place: forest.place(interface.fine),
+                    cell,
+                    end: interface.side.end,
+                    u,
+                    across: ends,
+                });
                 halves.push(Half {
                     place: forest.place(interface.coarse),
                     cell: across,
                     end: 1 - interface.side.end,
                     u,
+                    across: ends,
                 });
             }
         }

@@ -22,7 +22,7 @@ impl<const D: usize> Operator<D> {
     /// ∫ reaction · u, with the slope of a source that depends on u, and in advective form ∫ u ∇·velocity.
     pub fn production(&self, forest: &Forest<D>, u: impl Fn(usize) -> f64 + Sync) -> f64 {
         let equation = &self.case.equation;
-        if equation.reaction.is_zero() && !equation.has_flow() && !equation.source.varies_with_u() {
+        if equation.reaction.is_zero() && !equation.has_flow() && !equation.has_kinetics() {
             return 0.0;
         }
         let inside: f64 = sweep(forest.leaves(), (), |leaves, ()| {

@@ -8,6 +8,16 @@ use crate::blocks::mesh::{Cell, Forest, Remesh, Shape};
 use crate::parallel::{Mail, Parcel, Tile};
 
 impl<const D: usize> Operator<D> {
+    /// Gives each cell the V that it has in a flattened field.
+    pub fn set_masses(&mut self, forest: &Forest<D>, masses: &[f64]) {
+        let densities = self.masses.as_deref_mut().unwrap_or_default().as_flattened_mut();
+        for &leaf in forest.leaves() {
+            let (slot, volume) = (self.slots.of(leaf) as u32, forest.grid.volume(forest.level(leaf)));
+            Cell::all::<D>().for_each(|cell| densities[cell.of::<D>(slot)] = masses[cell.of::<D>(leaf)] / volume);
+        }
+        self.revision += 1;
+    }
+
     /// For each cell: its capacity for each unit of Cartesian volume, and its u.
     fn contents(&self, block: u32, u: &[Tile<f64>]) -> Vec<[f64; 2]> {
         let masses = self.masses.as_deref().unwrap_or_default().as_flattened();

@@ -4,15 +4,12 @@ use std::array;
 
 use super::lattice::{Block, cell_centres};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
-use crate::case::{Case, Coefficient, Result};
-use crate::expr::{Interval, Points};
+use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
+use crate::expr::{Interval, Nudge, Points};
 use crate::parallel::Tile;
 
 /// Blocks whose coefficients are evaluated together: enough to fill the vector lanes, and few enough for the cache.
 pub const BATCH: usize = 32;
-
-/// The contrast at which one material counts as an insulator beside another.
-const INSULATING: f64 = 300.0;
 
 #[derive(Clone, Copy)]
 pub struct Medium<'a, const D: usize> {
@@ -21,16 +18,6 @@ pub struct Medium<'a, const D: usize> {
     pub time: f64,
     /// `None` unless something depends on it.
     u: Option<&'a [f64]>,
-}
-
-/// The half of a cell that lies on one of its sides.
-#[derive(Clone, Copy)]
-pub struct Half<const D: usize> {
-    pub place: Place<D>,
-    pub cell: Cell,
-    pub end: usize,
-    /// The value on its face. With the cell's own, a diffusion that vanishes with u would stop every front.
-    pub u: f64,
 }
 
 impl<'a, const D: usize> Medium<'a, D> {
@@ -47,15 +34,11 @@ impl<'a, const D: usize> Medium<'a, D> {
         self.u.map_or(0.0, |u| u[cell.of::<D>(block)])
     }
 
-    /// The mean of a leaf's cell and the next, or the cell's own value at an interface or wall.
-    pub fn face_u(&self, block: u32, cell: Cell, side: Side) -> f64 {
+    /// The u of a leaf's cell and of the next. At a coarse-fine interface or a wall both are the cell's own.
+    pub fn across(&self, block: u32, cell: Cell, side: Side) -> [f64; 2] {
         let next = if cell.touches(side) { self.forest.links(block).beyond(side) } else { block };
         let own = self.u(block, cell);
-        if next != NULL_BLOCK && self.forest.is_leaf(next) {
-            (own + self.u(next, cell.beyond(side))) / 2.0
-        } else {
-            own
-        }
+        [own, if next != NULL_BLOCK && self.forest.is_leaf(next) { self.u(next, cell.beyond(side)) } else { own }]
     }
 
     /// Gives `points` their values of u, if anything needs them.
@@ -89,14 +72,25 @@ impl<'a, const D: usize> Medium<'a, D> {
         })
     }
 
-    /// Whether a region's edge may pass through a block.
-    pub fn is_cut(&self, coefficient: &Coefficient, place: Place<D>) -> bool {
-        coefficient.has_regions() && !coefficient.is_whole(&self.extent(place, Cell(0), 4), self.time)
+    pub fn face(&self, place: Place<D>, cell: Cell, side: Side) -> case::Shape {
+        let mut extent = self.extent(place, cell, 1);
+        extent[side.axis] = Interval::point([extent[side.axis].low, extent[side.axis].high][side.end]);
+        case::Shape::of_box(&extent)
     }
 
-    /// The mean over each cell, with u raised by `nudge`: the value at the centre, with regions counted by their
-    /// shares. In axisymmetric geometry it is multiplied by 2πr, so that a Cartesian volume integrates it.
-    pub fn densities(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: f64) -> Result<Vec<f64>> {
+    /// What is enough for the cells of a block.
+    pub fn sampling(&self, survey: &Survey, place: Place<D>) -> Sampling {
+        survey.sampling(&self.extent(place, Cell(0), 4), 4)
+    }
+
+    /// A rule for one cell that suits all of `surveys`.
+    pub fn rule(&self, surveys: &[&Survey], place: Place<D>, cell: Cell) -> Rule {
+        Rule::new(surveys, &case::Shape::of_box(&self.extent(place, cell, 1)), D, self.case.domain.is_axisymmetric())
+    }
+
+    /// The mean over each cell, with u nudged. In axisymmetric geometry it is multiplied by 2πr, so that
+    /// a Cartesian volume integrates it.
+    pub fn densities(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
         let mut means = self.means(coefficient, blocks, nudge)?;
         if self.case.domain.is_axisymmetric() {
             let radii = &cell_centres(&self.forest.grid, blocks).coordinates[0];
@@ -105,67 +99,89 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
-    pub fn means(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: f64) -> Result<Vec<f64>> {
-        let mut means = match coefficient.constant() {
-            Some(value) => vec![value; blocks.len() * Shape::<D>::STRIDE],
-            None => {
-                let mut centres = self.centres(blocks);
-                centres.u.iter_mut().for_each(|u| *u += nudge);
-                coefficient.at(&centres, self.time)?
-            }
+    pub fn means(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
+        let at = |mut points: Points| {
+            points.u.iter_mut().for_each(|u| *u = nudge.of(*u));
+            coefficient.at(&points, self.time)
         };
-        for (&(block, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
-            means[Shape::<D>::CELLS..].fill(0.0);
-            if self.is_cut(coefficient, place) {
-                for cell in Cell::all::<D>() {
-                    let extent = self.extent(place, cell, 1);
-                    if !coefficient.is_whole(&extent, self.time) {
-                        means[cell.0] = coefficient.mean(extent, None, self.time, self.u(block, cell) + nudge)?;
-                    }
-                }
+        let mut means = match (coefficient.constant(), coefficient.survey(self.time)) {
+            (Some(value), _) => vec![value; blocks.len() * Shape::<D>::STRIDE],
+            (None, None) => at(self.centres(blocks))?,
+            (None, Some(survey)) => self.integrals(&survey, blocks, at)?,
+        };
+        means.chunks_exact_mut(Shape::<D>::STRIDE).for_each(|means| means[Shape::<D>::CELLS..].fill(0.0));
+        Ok(means)
+    }
+
+    /// The means of a function that `at` evaluates, each block by the cheapest sampling that is enough for it.
+    fn integrals(
+        &self,
+        survey: &Survey,
+        blocks: &[Block<D>],
+        at: impl Fn(Points) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let samplings: Vec<_> = blocks.iter().map(|&(_, place)| self.sampling(survey, place)).collect();
+        if samplings.iter().all(|&sampling| sampling == Sampling::Centre) {
+            return at(self.centres(blocks));
+        }
+        let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
+        for sampling in [Sampling::Centre, Sampling::Gauss, Sampling::Pieces] {
+            let own = (0..blocks.len()).filter(|&k| samplings[k] == sampling);
+            let chosen: Vec<_> = own.clone().map(|k| blocks[k]).collect();
+            let values = match sampling {
+                _ if chosen.is_empty() => continue,
+                Sampling::Centre => at(self.centres(&chosen))?,
+                Sampling::Gauss => self.by_gauss(&chosen, &at)?,
+                Sampling::Pieces => self.by_pieces(survey, &chosen, &at)?,
+            };
+            for (k, values) in own.zip(values.chunks_exact(Shape::<D>::STRIDE)) {
+                means[k * Shape::<D>::STRIDE..][..Shape::<D>::STRIDE].copy_from_slice(values);
             }
         }
         Ok(means)
     }
 
-    /// One over the diffusion along `axis` of each half cell. Where materials meet in the cell, they count in
-    /// series along the axis and in parallel across it.
-    pub fn resistivities(&self, axis: usize, halves: &[Half<D>]) -> Result<Vec<f64>> {
-        let diffusion = &self.case.equation.diffusion[axis];
-        let centres = halves.iter().map(|half| self.forest.grid.centre(half.place, half.cell)).collect();
-        let mut values = diffusion.at(&self.with_u(centres, halves.iter().map(|half| half.u)), self.time)?;
-        values.iter_mut().for_each(|value| *value = 1.0 / value.abs());
-        for (half, value) in halves.iter().zip(&mut values).filter(|_| diffusion.has_regions()) {
-            if !diffusion.is_whole(&self.extent(half.place, half.cell, 1), self.time) {
-                *value = self.cut_resistivity(axis, half, 1.0 / *value)?;
+    fn by_gauss(&self, blocks: &[Block<D>], at: impl Fn(Points) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let (centres, share) = (self.centres(blocks), 1.0 / Shape::<D>::CHILDREN as f64);
+        let mut means = vec![0.0; centres.len()];
+        for corner in 0..Shape::<D>::CHILDREN {
+            let mut points = centres.clone();
+            for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
+                for (own, (_, place)) in all.chunks_exact_mut(Shape::<D>::STRIDE).zip(blocks) {
+                    let offset = (GAUSS[1][corner >> axis & 1].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
+                    own.iter_mut().for_each(|coordinate| *coordinate += offset);
+                }
             }
+            let radii = self.case.domain.is_axisymmetric().then(|| points.coordinates[0].clone());
+            let mut values = at(points)?;
+            for (k, radius) in radii.into_iter().flatten().enumerate() {
+                values[k] *= radius / centres.coordinates[0][k];
+            }
+            means.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * value);
         }
-        Ok(values)
+        Ok(means)
     }
 
-    /// A cell with its centre in an insulator and a sliver of good conductor would be a wire, cut off from the body
-    /// that the sliver belongs to. Its value stands for the sliver instead, with all its resistance on the far side.
-    fn cut_resistivity(&self, axis: usize, half: &Half<D>, at_centre: f64) -> Result<f64> {
-        let (diffusion, cell) = (&self.case.equation.diffusion[axis], self.extent(half.place, half.cell, 1));
-        let mean = |end: usize, in_series: Option<usize>| {
-            let mut extent = cell;
-            let Interval { low, high } = &mut extent[axis];
-            let middle = (*low + *high) / 2.0;
-            *[high, low][end] = middle;
-            diffusion.mean(extent, in_series, self.time, half.u).map(f64::abs)
-        };
-        let (own, other) = (half.end, 1 - half.end);
-        let resistivity = 1.0 / mean(own, Some(axis))?;
-        if D == 1 || !diffusion.may_exceed(&cell, self.time, INSULATING * at_centre) {
-            return Ok(resistivity);
+    fn by_pieces(
+        &self,
+        survey: &Survey,
+        blocks: &[Block<D>],
+        at: impl Fn(Points) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
+        for (&(block, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
+            for cell in Cell::all::<D>() {
+                let layers = survey.mean_of_layers(&self.extent(place, cell, 1), 0, self.case.domain.is_axisymmetric());
+                if let Some([_, mean]) = layers {
+                    means[cell.0] = mean;
+                    continue;
+                }
+                let mut rule = self.rule(&[survey], place, cell).with_u(self.u(block, cell));
+                let values = at(std::mem::take(&mut rule.points))?;
+                means[cell.0] = rule.mean(&values);
+            }
         }
-        let [near, far] = [mean(own, None)?, mean(other, None)?];
-        Ok(match () {
-            () if near.max(far) <= INSULATING * at_centre => resistivity,
-            () if near > INSULATING * far => 1.0 / near,
-            () if far > INSULATING * near => resistivity + 1.0 / mean(other, Some(axis))? - 1.0 / far,
-            () => resistivity,
-        })
+        Ok(means)
     }
 
     /// The area of a cell's face.

@@ -15,6 +15,8 @@ mod coarse_fine;
 mod couplings;
 mod deferred;
 mod fluxes;
+mod halves;
+mod kinks;
 mod lattice;
 mod masses;
 mod matrix;
@@ -40,7 +42,7 @@ pub use medium::Medium;
 pub use product::{Joints, View};
 pub use residual::{System, narrow};
 pub use rows::assemble;
-pub use sample::fill_initial;
+pub use sample::{fill_initial, integrals};
 pub use store::Past;
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
@@ -48,6 +50,7 @@ use walls::Walls;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Field, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
 use crate::case::{Case, Form, Result};
+use crate::expr::Nudge;
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
 
 pub struct Operator<const D: usize> {
@@ -89,7 +92,7 @@ impl<const D: usize> Operator<D> {
     fn in_slots(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>], slots: Slots) -> Result<Self> {
         let (equation, curved) = (&case.equation, case.domain.is_axisymmetric());
         let source = &equation.source;
-        let keeps_sources = source.varies_with_u() || source.constant().is_none() && !source.varies_in_time();
+        let keeps_sources = equation.has_kinetics() || source.constant().is_none() && !source.varies_in_time();
         let mut operator = Self {
             time,
             revision: 0,
@@ -102,7 +105,8 @@ impl<const D: usize> Operator<D> {
             conductances: (!equation.cross.is_empty()).then(RowStore::default),
             slopes: Vec::new(),
             tilts: Vec::new(),
-            masses: (curved || equation.capacity.constant().is_none()).then(Buffer::default),
+            masses: (curved || equation.capacity.constant().is_none() || equation.storage.is_some())
+                .then(Buffer::default),
             interfaces: Interfaces::default(),
             walls: Walls::default(),
             sources: keeps_sources.then(Buffer::default),
@@ -179,15 +183,14 @@ impl<const D: usize> Operator<D> {
         let case = self.case.clone();
         let (medium, jobs) = (Medium::new(&case, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
         let (source, capacity) = (&case.equation.source, &case.equation.capacity);
-        let wanted =
-            [are_new && !source.varies_with_u(), are_new || capacity.varies_with_u() || capacity.varies_in_time()];
+        let wanted = [are_new && !case.equation.has_kinetics(), are_new || capacity.varies_in_time()];
         for ((store, coefficient), wanted) in
             [(&mut self.sources, source), (&mut self.masses, capacity)].into_iter().zip(wanted)
         {
             let Some(store) = store else { continue };
             store.resize(tile::<D>(self.slots.len(), 0));
             if wanted {
-                sample::store(&medium, &jobs, store, |blocks| medium.densities(coefficient, blocks, 0.0))?;
+                sample::store(&medium, &jobs, store, |blocks| medium.densities(coefficient, blocks, Nudge::NONE))?;
             }
         }
         self.assemble_rows(&medium, &jobs)?;

@@ -6,6 +6,7 @@ use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};
 use crate::blocks::mesh::{Forest, Shape};
 use crate::case::Result;
+use crate::expr::Nudge;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
 /// So many leaves are enough to tell what holds in most.
@@ -20,7 +21,11 @@ impl<const D: usize> Operator<D> {
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();
                 if self.sources.is_none() {
-                    fresh = medium.densities(&self.case.equation.source, &medium.blocks(batch.iter().copied()), 0.0)?;
+                    fresh = medium.densities(
+                        &self.case.equation.source,
+                        &medium.blocks(batch.iter().copied()),
+                        Nudge::NONE,
+                    )?;
                 }
                 let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
                 supplied += vectorized!(|isa| {
@@ -102,7 +107,8 @@ impl<const D: usize> System<'_, D> {
     pub fn absent_rows(&self, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
         let medium = Medium::new(&self.operator.case, self.forest, self.operator.time, &[]);
         let mut all = assemble(&medium, blocks)?.rows;
-        let masses = self.masses.map(|_| medium.densities(&medium.case.equation.capacity, blocks, 0.0)).transpose()?;
+        let masses =
+            self.masses.map(|_| medium.densities(&medium.case.equation.capacity, blocks, Nudge::NONE)).transpose()?;
         for (k, rows) in all.iter_mut().enumerate() {
             let uniform = self.shifted_volume(blocks[k / Shape::<D>::TILES].1.level as u8);
             for (lane, centre) in rows.centre.iter_mut().enumerate() {

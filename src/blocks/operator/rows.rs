@@ -5,13 +5,15 @@
 
 use std::array;
 
+use super::halves::Half;
 use super::lattice::{Block, centres_with_halos, face_centres};
-use super::medium::{Half, Medium};
+use super::medium::Medium;
 use super::{advection, walls};
 use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Shape, Side};
-use crate::case::{Coefficient, Form, Result};
-use crate::expr::NUDGE;
+use crate::case::{Coefficient, Form, Result, Sampling};
+use crate::discretisation::Tangent;
+use crate::expr::Nudge;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
 
 const NO_ROWS: Tile<f64> = [0.0; LANES];
@@ -26,7 +28,7 @@ pub struct Assembled<const D: usize> {
     pub excesses: Vec<Rows<f64, D>>,
     /// G; empty unless diffusion has cross terms.
     pub conductances: Vec<Rows<f64, D>>,
-    /// For a source that depends on u, the part of its tangent that does not; the rest is in the rows.
+    /// With kinetics, the part of their tangent that does not depend on u; the rest is in the rows.
     pub sources: Vec<f64>,
 }
 
@@ -36,11 +38,10 @@ pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     if !equation.cross.is_empty() {
         assembled.conductances = assembled.rows.clone();
     }
-    if !equation.reaction.is_zero() {
-        assembled.add_reaction(medium, blocks, &medium.densities(&equation.reaction, blocks, 0.0)?);
-    }
-    if equation.source.varies_with_u() {
-        assembled.add_tangent(medium, blocks, &equation.source)?;
+    if equation.has_kinetics() {
+        assembled.add_tangent(medium, blocks)?;
+    } else if !equation.reaction.is_zero() {
+        assembled.add_reaction(medium, blocks, &medium.densities(&equation.reaction, blocks, Nudge::NONE)?);
     }
     if equation.has_flow() {
         assembled.add_advection(medium, blocks)?;
@@ -67,23 +68,49 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     } else {
         from_centres(medium, blocks)?
     };
-    for (&(block, place), rows) in
-        blocks.iter().zip(all.chunks_exact_mut(Shape::<D>::TILES)).filter(|_| nonlinear || diffusion[0].has_regions())
-    {
-        let near = Side::all::<D>().filter_map(|side| grid.beyond(place, side)).chain([place]);
-        if !nonlinear && !near.into_iter().any(|place| medium.is_cut(&diffusion[0], place)) {
-            continue;
-        }
-        for side in Side::all::<D>() {
-            let halves = Cell::all::<D>().flat_map(|cell| {
-                let own = Half { place, cell, end: side.end, u: medium.face_u(block, cell, side) };
+    let distinct = &diffusion[..if medium.case.equation.is_isotropic() { 1 } else { D }];
+    let surveys: Vec<_> =
+        distinct.iter().filter_map(|along| along.survey(medium.time)).filter(|survey| !survey.is_smooth()).collect();
+    let layers = medium.case.equation.source.layers();
+    let is_cut = |place| {
+        surveys.iter().any(|survey| medium.sampling(survey, place) == Sampling::Pieces)
+            || layers.as_ref().is_some_and(|layers| layers.plane_through(&medium.extent(place, Cell(0), 4)).is_some())
+    };
+    let is_near_a_cut = |place| Side::all::<D>().filter_map(|side| grid.beyond(place, side)).chain([place]).any(is_cut);
+    let by_halves = (0..blocks.len())
+        .filter(|&k| nonlinear || (!surveys.is_empty() || layers.is_some()) && is_near_a_cut(blocks[k].1));
+    let cells: Vec<_> = by_halves.flat_map(|k| Cell::all::<D>().map(move |cell| (k, cell))).collect();
+    // A diffusion of u alone is the same in both halves.
+    let count =
+        if layers.is_none() && distinct.iter().all(|along| along.survey(medium.time).is_none()) { 1 } else { 2 };
+    let mut halves = Vec::with_capacity(count * cells.len());
+    for axis in (0..D).filter(|_| !cells.is_empty()) {
+        // Each face once: the upper one of every cell, and the lower ones of the block.
+        let [lower, upper] = [0, 1].map(|end| Side { axis, end });
+        let sides = |&(k, cell): &(usize, Cell)| {
+            cell.touches(lower).then_some((k, cell, lower)).into_iter().chain([(k, cell, upper)])
+        };
+        let faces: Vec<_> = cells.iter().flat_map(sides).collect();
+        halves.clear();
+        for &(k, cell, side) in &faces {
+            let (block, place) = blocks[k];
+            let own = Half::between(place, cell, side.end, medium.across(block, cell, side));
+            halves.push(own);
+            if count == 2 {
                 let next = if cell.touches(side) { grid.beyond(place, side) } else { Some(place) };
-                [own, next.map_or(own, |place| Half { place, cell: cell.beyond(side), end: 1 - side.end, ..own })]
-            });
-            let resistivities = medium.resistivities(side.axis, &halves.collect::<Vec<_>>())?;
-            for (cell, [own, next]) in Cell::all::<D>().zip(resistivities.as_chunks().0) {
-                rows[cell.tile()].sides[side.axis][side.end][cell.lane()] =
-                    shape(medium, place.level, side) / (own + next);
+                halves.push(next.map_or(own, |place| Half {
+                    place,
+                    cell: cell.beyond(side),
+                    end: 1 - side.end,
+                    ..own
+                }));
+            }
+        }
+        for (&(k, cell, side), pair) in faces.iter().zip(medium.resistivities(axis, &halves)?.chunks_exact(count)) {
+            let conductance = shape(medium, blocks[k].1.level, side) / (pair[0] + pair[count - 1]);
+            let next = (!cell.touches(side)).then(|| (cell.beyond(side), 0));
+            for (cell, end) in next.into_iter().chain([(cell, side.end)]) {
+                all[tile::<D>(k, cell.tile())].sides[axis][end][cell.lane()] = conductance;
             }
         }
     }
@@ -156,15 +183,18 @@ impl<const D: usize> Assembled<D> {
         }
     }
 
-    /// Newton's linearisation, by a difference. The slope only steers the iteration, so it need not be exact.
-    fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], source: &Coefficient) -> Result<()> {
-        let u = medium.centres(blocks).u;
-        let nudge =
-            NUDGE * Some(Extent::of(u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
-        self.sources = medium.densities(source, blocks, 0.0)?;
-        let nudged = medium.densities(source, blocks, nudge).unwrap_or(self.sources.clone());
-        let slopes: Vec<f64> = nudged.iter().zip(&self.sources).map(|(nudged, at)| (nudged - at) / nudge).collect();
-        self.sources.iter_mut().zip(slopes.iter().zip(u)).for_each(|(source, (slope, u))| *source -= slope * u);
+    /// The source and the reaction together, as their tangent at u.
+    fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
+        let (equation, u) = (&medium.case.equation, medium.centres(blocks).u);
+        let Tangent { values, slopes } = Tangent::new(&u, equation.source.has_ramps(), |nudge| {
+            let mut made = medium.densities(&equation.source, blocks, nudge)?;
+            if !equation.reaction.is_zero() {
+                let reactions = medium.densities(&equation.reaction, blocks, nudge)?.into_iter().zip(&u);
+                made.iter_mut().zip(reactions).for_each(|(made, (reaction, u))| *made += reaction * nudge.of(*u));
+            }
+            Ok(made)
+        })?;
+        self.sources = values.iter().zip(&slopes).zip(u).map(|((value, slope), u)| value - slope * u).collect();
         self.add_reaction(medium, blocks, &slopes);
         Ok(())
     }
@@ -176,8 +206,8 @@ impl<const D: usize> Assembled<D> {
             self.excesses = self.flows.clone();
         }
         for side in Side::all::<D>() {
-            let on_faces = Medium::lanes(blocks).map(|(block, cell)| medium.face_u(block, cell, side));
-            let faces = medium.with_u(face_centres(grid, blocks, side), on_faces);
+            let on_faces = Medium::lanes(blocks).map(|(block, cell)| medium.across(block, cell, side));
+            let faces = medium.with_u(face_centres(grid, blocks, side), on_faces.map(|[own, next]| (own + next) / 2.0));
             let mut velocity = equation.velocity[side.axis].at(&faces, medium.time)?;
             velocity
                 .iter_mut()

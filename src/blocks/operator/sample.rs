@@ -4,7 +4,8 @@ use super::lattice::Block;
 use super::medium::{BATCH, Medium};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Shape};
-use crate::case::{Case, Result};
+use crate::case::{Case, Coefficient, Result, Sampling};
+use crate::expr::Nudge;
 use crate::parallel::{Tile, Window, sweep};
 
 /// Writes the `values` of the block of each `(position, block)` at its position.
@@ -27,20 +28,44 @@ pub(super) fn store<const D: usize>(
     })
 }
 
+/// Over each cell of this rank's leaves.
+pub fn integrals<const D: usize>(
+    case: &Case,
+    forest: &Forest<D>,
+    coefficient: &Coefficient,
+    time: f64,
+) -> Result<Vec<f64>> {
+    let medium = Medium::new(case, forest, time, &[]);
+    forest.ranks.agree(sweep(forest.leaves(), (), |leaves, ()| {
+        let blocks = medium.blocks(leaves.iter().copied());
+        let densities = medium.densities(coefficient, &blocks, Nudge::NONE)?;
+        let leaves = blocks.iter().zip(densities.chunks(Shape::<D>::STRIDE));
+        Ok(leaves
+            .flat_map(|((_, place), own)| {
+                own[..Shape::<D>::CELLS].iter().map(|own| own * forest.grid.volume(place.level))
+            })
+            .collect())
+    }))
+}
+
 /// Gives the leaves of `u` the cell means of the initial state, and fetches the ghosts.
 pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Tile<f64>]) -> Result<()> {
     let jobs: Vec<_> = forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
     let medium = Medium::new(case, forest, 0.0, &[]);
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
+    let surveys = initial.survey(0.0).zip(capacity.survey(0.0)).filter(|_| !capacity.varies_with_u());
     let filled = store(&medium, &jobs, u, |blocks| {
-        let mut means = medium.means(initial, blocks, 0.0)?;
-        // Where capacities meet in a cell, it is the content that must be right.
+        let mut means = medium.means(initial, blocks, Nudge::NONE)?;
+        let Some((of_initial, of_capacity)) = &surveys else { return Ok(means) };
+        // Where both vary in a cell, it is the content that must be right.
         for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
-            for cell in Cell::all::<D>().filter(|_| capacity.has_regions() && !capacity.varies_with_u()) {
-                let extent = medium.extent(place, cell, 1);
-                if !capacity.is_whole(&extent, 0.0) {
-                    means[cell.0] = initial.weighted_mean(capacity, extent, 0.0)?;
-                }
+            if [of_initial, of_capacity].iter().all(|survey| medium.sampling(survey, place) == Sampling::Centre) {
+                continue;
+            }
+            for cell in Cell::all::<D>() {
+                let rule = medium.rule(&[of_initial, of_capacity], place, cell);
+                let (values, weights) = (initial.at(&rule.points, 0.0)?, capacity.at(&rule.points, 0.0)?);
+                means[cell.0] = rule.weighted(&weights).mean(&values);
             }
         }
         Ok(means)

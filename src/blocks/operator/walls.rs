@@ -10,11 +10,13 @@
 //! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
 
 use super::advection::central_share;
+use super::halves::Half;
 use super::lattice::Block;
-use super::medium::{Half, Medium};
+use super::medium::Medium;
 use crate::blocks::mesh::{Cell, Side};
 use crate::case::{Advection, Condition, Result};
-use crate::expr::{NUDGE, Points};
+use crate::discretisation::Tangent;
+use crate::expr::Points;
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
 const SETTLED: f64 = 1e-13;
@@ -30,7 +32,7 @@ pub struct Face {
     pub cell: Cell,
     pub side: Side,
     area: f64,
-    conductance: f64,
+    pub conductance: f64,
     /// Outward.
     pub flow: f64,
     reach: f64,
@@ -90,7 +92,8 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
             cells.iter().map(|&(k, cell)| grid.face(blocks[k].1, cell, side)).collect(),
             inside.iter().copied(),
         );
-        let conditions = case.boundary.conditions(side.index(), &on_wall, time)?;
+        let shape = |face: usize| medium.face(blocks[cells[face].0].1, cells[face].1, side);
+        let conditions = case.boundary.conditions(side.index(), &on_wall, shape, time)?;
         let blank = |&(k, cell): &(usize, Cell)| {
             let area = medium.area(blocks[k].1, cell, side);
             Face {
@@ -108,17 +111,14 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
         };
         let mut faces: Vec<Face> = cells.iter().map(blank).collect();
         for (condition, own) in &conditions {
-            let Condition::Value(formula) = condition else { continue };
+            let Condition::Value(formula) = &**condition else { continue };
             for (&k, value) in own.iter().zip(formula.evaluate(&on_wall.select(own), time)?) {
                 (faces[k].hold, faces[k].datum) = (1.0, value);
             }
         }
 
-        let half = |(face, &u): (&Face, &f64)| Half {
-            place: blocks[face.block as usize].1,
-            cell: face.cell,
-            end: side.end,
-            u: (u + face.value(u)) / 2.0,
+        let half = |(face, &u): (&Face, &f64)| {
+            Half::between(blocks[face.block as usize].1, face.cell, side.end, [u, face.value(u)])
         };
         let halves: Vec<_> = faces.iter().zip(&inside).map(half).collect();
         on_wall = medium.with_u(on_wall, faces.iter().zip(&inside).map(|(face, &u)| face.value(u)));
@@ -155,16 +155,13 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
         terms.for_each(|(face, [flux, transfer, ambient])| face.exchange(flux, transfer, ambient));
         return Ok(());
     }
-    let fluxes = |points: &Points| condition.inflows(points, time);
     let inside = points.u.clone();
-    let nudge = |u: f64| NUDGE * if u == 0.0 { 1.0 } else { u.abs() };
     for _ in 0..NEWTON_STEPS {
-        let at = fluxes(&points)?;
-        let nudged = fluxes(&Points { u: points.u.iter().map(|&u| u + nudge(u)).collect(), ..points.clone() })
-            .unwrap_or(at.clone());
+        let Tangent { values, slopes } =
+            Tangent::new(&points.u, false, |nudge| condition.inflows(&points.nudged(nudge), time))?;
         let mut settled = true;
         for (k, (face, wall)) in faces.iter_mut().zip(&mut points.u).enumerate() {
-            face.exchange(at[k], ((at[k] - nudged[k]) / nudge(*wall)).max(0.0), *wall);
+            face.exchange(values[k], -slopes[k], *wall);
             let next = face.value(inside[k]);
             settled &= (next - *wall).abs() <= SETTLED * next.abs();
             *wall = next;
@@ -198,7 +195,10 @@ impl Walls {
         let faces = of(forest.leaves())?;
         Ok(Self {
             ghosts: of(&forest.ghost_leaves())?,
-            hold_a_value: faces.iter().any(|face| face.coefficient() != 0.0),
+            // A diffusion that vanishes at this u need not at the next.
+            hold_a_value: faces
+                .iter()
+                .any(|face| face.coefficient() != 0.0 || face.hold > 0.0 && medium.case.is_nonlinear()),
             are_crossed: faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance),
             faces,
         })

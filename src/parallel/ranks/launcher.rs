@@ -45,7 +45,8 @@ impl Launch {
     pub(super) fn admit(self, world: usize, is_serialized: bool) -> Result<(), Unfit> {
         let launched = self.size.unwrap_or(self.rank + 1);
         if world < launched {
-            // An MPI that does not understand its launcher makes a world of each process, and all would write one folder.
+            // An MPI that does not understand its launcher makes a world of each process, and all would write one
+            // folder.
             let least = if self.size.is_some() { "" } else { "at least " };
             return Err(Unfit {
                 message: format!("the launcher started {least}{launched} processes, but MPI has joined only {world}"),

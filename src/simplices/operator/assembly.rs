@@ -10,15 +10,20 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::quadrature::{Quadrature, regions};
+use super::quadrature::Quadrature;
 use super::raviart_thomas::{Element, Tensor};
-use super::walls::{self, Law, Wall, slopes};
+use super::walls::{self, Law, Wall};
 use crate::case::{Case, Coefficient, Result};
+use crate::discretisation::Tangent;
 use crate::expr::Points;
+use crate::parallel::Extent;
 use crate::simplices::mesh::{Mesh, SUBDOMAINS};
 
 /// Elements whose coefficients are evaluated together.
 const BATCH: usize = 256;
+
+/// A diffusion that depends on u is kept above this share of its greatest value, which is too little to conduct.
+const VANISHED: f64 = 1e-12;
 
 /// What an element's volume holds and makes.
 #[derive(Clone, Copy, Default)]
@@ -55,9 +60,9 @@ impl Operator {
             case,
             mesh,
         };
+        operator.assemble_walls(state)?;
         operator.assemble_elements(state)?;
         operator.assemble_bulk(state, true)?;
-        operator.assemble_walls(state)?;
         Ok(operator)
     }
 
@@ -69,46 +74,83 @@ impl Operator {
         let conducts = equation.diffusion.iter().chain(equation.cross.iter().map(|(_, entry)| entry)).any(changes);
         let is_new = conducts || changes(&equation.capacity) || changes(&equation.reaction);
         self.revision += u64::from(is_new || case.is_nonlinear() || later && case.boundary.operator_varies_in_time());
+        self.assemble_walls(state)?;
         if conducts {
             self.assemble_elements(state)?;
         }
         if [&equation.capacity, &equation.reaction, &equation.source].into_iter().any(changes) {
             self.assemble_bulk(state, changes(&equation.capacity))?;
         }
-        self.assemble_walls(state)
+        Ok(())
+    }
+
+    /// Over each element, of a coefficient that is free of u.
+    pub fn integrals(&self, coefficient: &Coefficient, time: f64) -> Result<Vec<f64>> {
+        let (case, mesh, mut integrals) = (&*self.case, &self.mesh, vec![0.0; self.mesh.elements()]);
+        in_batches(case, &[coefficient], mesh, time, &[], &mut integrals, |range, quadrature, integrals| {
+            let means = range.zip(quadrature.mean(coefficient)?);
+            integrals.iter_mut().zip(means).for_each(|(integral, (k, mean))| *integral = mean * volume(case, mesh, k));
+            Ok(())
+        })
+        .map(|()| integrals)
     }
 
     fn assemble_elements(&mut self, state: &[f64]) -> Result<()> {
         let (case, mesh) = (&*self.case, &self.mesh);
-        // All entries of the tensor have the same regions.
-        in_batches(
-            case,
-            &[&case.equation.diffusion[0]],
-            mesh,
-            self.time,
-            state,
-            &mut self.elements,
-            |range, quadrature, elements| {
-                for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature)?) {
-                    let simplex = mesh.simplex(number);
-                    *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
-                }
-                Ok(())
-            },
-        )
+        let given =
+            self.walls.iter().filter(|wall| self.is_fixed[wall.face]).map(|wall| state[mesh.elements() + wall.face]);
+        let reach = Extent::of(state[..mesh.elements()].iter().copied().chain(given));
+        let least = case.equation.diffusion.iter().any(Coefficient::varies_with_u).then(|| self.least_diffusion(reach));
+        let (equation, distinct) = (&case.equation, if case.equation.is_isotropic() { 1 } else { mesh.dimension() });
+        let cross = equation.cross.iter().map(|(_, entry)| entry);
+        let entries: Vec<_> = equation.diffusion[..distinct].iter().chain(cross).collect();
+        in_batches(case, &entries, mesh, self.time, state, &mut self.elements, |range, quadrature, elements| {
+            if least.is_some() {
+                quadrature.spread_u(range.clone().map(|element| spread(mesh, element, state, reach)));
+            }
+            for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature, least)?) {
+                let simplex = mesh.simplex(number);
+                *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
+            }
+            Ok(())
+        })
+    }
+
+    /// An element needs some diffusion, even where that vanishes with u.
+    fn least_diffusion(&self, range: Extent) -> f64 {
+        let centre = self.mesh.simplex(0).centroid();
+        let formulas = self
+            .case
+            .equation
+            .diffusion
+            .iter()
+            .flat_map(Coefficient::parts)
+            .filter(|(_, formula)| formula.varies_with_u());
+        let values = formulas
+            .flat_map(|(_, formula)| [range.min, range.max].map(|u| formula.expr.with_slope(&centre, self.time, u)[0]));
+        (VANISHED * values.filter(|value| value.is_finite()).fold(0.0, f64::max)).max(1e-100)
     }
 
     fn assemble_bulk(&mut self, state: &[f64], with_masses: bool) -> Result<()> {
         let (case, mesh, time, equation) = (&*self.case, &self.mesh, self.time, &self.case.equation);
         let coefficients = [&equation.capacity, &equation.reaction, &equation.source];
         in_batches(case, &coefficients, mesh, time, state, &mut self.bulk, |range, quadrature, bulk| {
-            let (capacities, reactions) = (quadrature.mean(&equation.capacity)?, quadrature.mean(&equation.reaction)?);
-            let (points, source) = (&quadrature.points, |points: &Points| equation.source.at(points, time));
-            let sources = source(points)?;
-            let tangents = equation.source.varies_with_u().then(|| quadrature.means(&slopes(points, &sources, source)));
-            for (k, ((number, bulk), source)) in range.zip(bulk).zip(quadrature.means(&sources)).enumerate() {
-                let (volume, slope) = (volume(case, mesh, number), tangents.as_ref().map_or(0.0, |slopes| slopes[k]));
-                (bulk.gain, bulk.load) = (volume * (reactions[k] + slope), volume * (source - slope * state[number]));
+            let (capacities, points) = (quadrature.mean(&equation.capacity)?, &quadrature.points);
+            let (loads, gains) = if equation.has_kinetics() {
+                let Tangent { values, slopes } = Tangent::new(&points.u, equation.source.has_ramps(), |nudge| {
+                    let points = points.nudged(nudge);
+                    let terms =
+                        equation.source.at(&points, time)?.into_iter().zip(equation.reaction.at(&points, time)?);
+                    Ok(terms.zip(points.u).map(|((source, reaction), u)| source + reaction * u).collect())
+                })?;
+                let (made, gains) = (quadrature.means(&values), quadrature.means(&slopes));
+                (range.clone().zip(made).zip(&gains).map(|((k, made), gain)| made - gain * state[k]).collect(), gains)
+            } else {
+                (quadrature.mean(&equation.source)?, quadrature.mean(&equation.reaction)?)
+            };
+            for (k, (number, bulk)) in range.zip(bulk).enumerate() {
+                let volume = volume(case, mesh, number);
+                (bulk.gain, bulk.load) = (volume * gains[k], volume * loads[k]);
                 if with_masses {
                     bulk.mass = volume * capacities[k];
                 }
@@ -218,25 +260,35 @@ fn in_batches<T: Send>(
     time: f64,
     state: &[f64],
     output: &mut [T],
-    each: impl Fn(Range<usize>, &Quadrature, &mut [T]) -> Result<()> + Sync,
+    each: impl Fn(Range<usize>, &mut Quadrature, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    let (u, regions) = (if case.is_nonlinear() { state } else { &[] }, regions(coefficients));
+    let u = if case.is_nonlinear() { state } else { &[] };
     let subdomains = mesh.element_subdomains.map(0..SUBDOMAINS, output, |rows, output| {
         rows.step_by(BATCH).zip(output.chunks_mut(BATCH)).try_for_each(|(first, output)| {
             let range = first..first + output.len();
-            each(range.clone(), &Quadrature::new(&regions, mesh, range, time, u), output)
+            each(range.clone(), &mut Quadrature::new(case, coefficients, mesh, range, time, u), output)
         })
     });
     subdomains.into_iter().collect()
 }
 
+/// The u at which an element conducts, and the range that it conducts across. The mean on its faces lets a front
+/// enter an element whose own u gives no diffusion. Faces can overshoot, so they are held within `reach`.
+fn spread(mesh: &Mesh, element: usize, state: &[f64], reach: Extent) -> (f64, [f64; 2]) {
+    let traces =
+        mesh.faces_of(element).iter().map(|&face| state[mesh.elements() + face as usize].max(reach.min).min(reach.max));
+    let Extent { min, max } = Extent::of(traces.clone());
+    (traces.sum::<f64>() / (mesh.dimension() + 1) as f64, [min, max])
+}
+
 /// For each element, the harmonic mean of the tensor, and its inverse.
-fn diffusion(case: &Case, quadrature: &Quadrature) -> Result<Vec<[Tensor; 2]>> {
+fn diffusion(case: &Case, quadrature: &Quadrature, least: Option<f64>) -> Result<Vec<[Tensor; 2]>> {
     let (equation, points, time) = (&case.equation, &quadrature.points, quadrature.time);
     let diagonal = equation.diffusion.iter().enumerate().map(|(axis, entry)| ([axis; 2], entry));
     let mut tensors = vec![Tensor::IDENTITY; points.len()];
     for ([a, b], entry) in diagonal.chain(equation.cross.iter().map(|(axes, entry)| (*axes, entry))) {
         for (tensor, value) in tensors.iter_mut().zip(entry.at(points, time)?) {
+            let value = least.filter(|_| a == b).map_or(value, |least| value.max(least));
             (tensor.0[a][b], tensor.0[b][a]) = (value, value);
         }
     }
@@ -260,7 +312,7 @@ pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
     let (u, traces) = state.split_at_mut(mesh.elements());
     in_batches(case, &[initial, capacity], mesh, 0.0, &[], u, |_, quadrature, u| {
         u.copy_from_slice(&quadrature.mean(initial)?);
-        if initial.constant().is_none() && capacity.constant().is_none() && !capacity.varies_with_u() {
+        if initial.constant().is_none() && capacity.constant().is_none() {
             let (values, weights) = (initial.at(&quadrature.points, 0.0)?, capacity.at(&quadrature.points, 0.0)?);
             let contents: Vec<_> = values.iter().zip(&weights).map(|(value, weight)| value * weight).collect();
             let means = quadrature.means(&contents).into_iter().zip(quadrature.means(&weights));
@@ -270,10 +322,15 @@ pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
     })?;
     let subdomains = mesh.face_subdomains.map(0..SUBDOMAINS, &mut traces[..mesh.faces.len()], |faces, traces| {
         let mut points = Points::default();
-        for (element, corner) in faces.filter_map(|face| mesh.faces.sides(face).next()) {
+        let sides: Vec<_> = faces.filter_map(|face| mesh.faces.sides(face).next()).collect();
+        for &(element, corner) in &sides {
             mesh.sample(&mut points, mesh.node(element), mesh.simplex(element).face_centroid(corner));
         }
-        initial.at(&points, 0.0).map(|values| traces.copy_from_slice(&values))
+        // The state may be singular on a face.
+        let values =
+            initial.at(&points, 0.0).unwrap_or_else(|_| sides.iter().map(|&(element, _)| u[element]).collect());
+        traces.copy_from_slice(&values);
+        Ok(())
     });
     subdomains.into_iter().collect()
 }

@@ -1,17 +1,14 @@
 //! Means of coefficients over elements.
 //!
-//! The rule has D + 1 points and is exact for quadratics. An element that the edge of a region crosses is first cut
-//! into pieces: exactly along the planes of a `box`, and by halving for a `where`.
+//! The rule has D + 1 points and is exact for quadratics. An element is first cut at each jump that is a plane along
+//! the axes. A piece on which that rule is not enough gets one of its own.
 
 use std::ops::Range;
 
-use crate::case::{Coefficient, Region, Result};
+use crate::case::{Case, Coefficient, Region, Result, Rule, Sampling, Shape, Survey};
 use crate::expr::{Interval, Points};
-use crate::geometry::simplex::{Point, Simplex, along, bounds, midpoint, minus};
+use crate::geometry::simplex::{Point, Simplex, along, minus};
 use crate::simplices::mesh::Mesh;
-
-/// How often a piece is bisected to find its share of a `where` region, in 2D and in 3D.
-const BISECTIONS: [u32; 2] = [12, 9];
 
 /// The rule's points, which have equal weights.
 pub fn rule(simplex: &Simplex) -> impl Iterator<Item = Point> {
@@ -20,14 +17,7 @@ pub fn rule(simplex: &Simplex) -> impl Iterator<Item = Point> {
 }
 
 pub fn extent(simplex: &Simplex) -> [Interval; 3] {
-    let [lower, upper] = bounds(simplex.points);
-    std::array::from_fn(|axis| Interval { low: lower[axis], high: upper[axis] })
-}
-
-/// Those whose edges matter to some coefficients. A group's are edges of the mesh.
-pub fn regions<'a>(coefficients: &[&'a Coefficient]) -> Vec<&'a Region> {
-    let all = coefficients.iter().flat_map(|coefficient| coefficient.parts()).filter_map(|(region, _)| region);
-    all.filter(|region| !matches!(region, Region::Group(_))).collect()
+    Shape::Simplex(*simplex).extent()
 }
 
 pub struct Quadrature {
@@ -40,28 +30,61 @@ pub struct Quadrature {
 
 impl Quadrature {
     /// `u` has a value for each element, or is empty.
-    pub fn new(regions: &[&Region], mesh: &Mesh, elements: Range<usize>, time: f64, u: &[f64]) -> Self {
+    pub fn new(
+        case: &Case,
+        coefficients: &[&Coefficient],
+        mesh: &Mesh,
+        elements: Range<usize>,
+        time: f64,
+        u: &[f64],
+    ) -> Self {
         let mut all = Self { points: Points::default(), weights: Vec::new(), starts: vec![0], time };
-        let (dimension, mut pieces) = (mesh.dimension(), Vec::new());
+        let (dimension, radial, mut pieces) = (mesh.dimension(), case.domain.is_axisymmetric(), Vec::new());
+        let regions = coefficients.iter().flat_map(|coefficient| coefficient.parts()).filter_map(|(region, _)| region);
+        let boxes: Vec<_> = regions.filter(|region| matches!(region, Region::Box(_))).collect();
+        let surveys: Vec<_> = coefficients.iter().filter_map(|coefficient| coefficient.survey(time)).collect();
+        let surveys: Vec<&Survey> = surveys.iter().map(|survey| &**survey).collect();
         for element in elements {
-            pieces.push((mesh.simplex(element), 1.0, BISECTIONS[dimension - 2]));
-            while let Some((piece, weight, bisections)) = pieces.pop() {
-                let Some(([a, b], share, point, left)) = cut(regions, &piece, time, bisections) else {
-                    rule(&piece).for_each(|point| mesh.sample(&mut all.points, mesh.node(element), point));
-                    all.weights.resize(all.points.len(), weight / (dimension + 1) as f64);
-                    continue;
-                };
-                for (replaced, share) in [(b, share), (a, 1.0 - share)] {
-                    let mut half = piece;
-                    half.points[replaced] = point;
-                    half.points[3] = half.points[dimension];
-                    pieces.push((half, weight * share, left));
+            let whole = mesh.simplex(element);
+            let widening = |point: Point| if radial { point[0] / whole.centroid()[0] } else { 1.0 };
+            pieces.push((whole, 1.0));
+            while let Some((piece, weight)) = pieces.pop() {
+                if let Some(([a, b], share, point)) = cut(&boxes, &surveys, &piece) {
+                    for (replaced, share) in [(b, share), (a, 1.0 - share)] {
+                        let mut half = piece;
+                        half.points[replaced] = point;
+                        half.points[3] = half.points[dimension];
+                        pieces.push((half, weight * share));
+                    }
+                } else if surveys.iter().any(|survey| survey.sampling(&extent(&piece), 1) == Sampling::Pieces) {
+                    let own = Rule::new(&surveys, &Shape::Simplex(piece), dimension, radial);
+                    all.points
+                        .coordinates
+                        .iter_mut()
+                        .zip(own.points.coordinates)
+                        .for_each(|(all, own)| all.extend(own));
+                    all.points.roots.resize(all.points.len(), mesh.node(element).root);
+                    all.weights.extend(own.weights.iter().map(|own| own * weight * widening(piece.centroid())));
+                } else {
+                    for point in rule(&piece) {
+                        mesh.sample(&mut all.points, mesh.node(element), point);
+                        all.weights.push(weight * widening(point) / (dimension + 1) as f64);
+                    }
                 }
             }
             u.get(element).inspect(|&&value| all.points.u.resize(all.weights.len(), value));
             all.starts.push(all.weights.len());
         }
         all
+    }
+
+    /// Gives the points of each element in turn a u, and the range of u across it.
+    pub fn spread_u(&mut self, spreads: impl Iterator<Item = (f64, [f64; 2])>) {
+        self.points.u.clear();
+        for (&end, (u, across)) in self.starts[1..].iter().zip(spreads) {
+            self.points.u.resize(end, u);
+            self.points.across.resize(end, across);
+        }
     }
 
     /// For each element, its points with their weights.
@@ -84,22 +107,13 @@ impl Quadrature {
     }
 }
 
-/// The edge at which to split a piece, the share of it before the cut, the point there, and the bisections then left.
-fn cut(regions: &[&Region], piece: &Simplex, time: f64, bisections: u32) -> Option<([usize; 2], f64, Point, u32)> {
-    let extent = &(!regions.is_empty()).then(|| extent(piece))?[..piece.dimension];
-    let crossing = regions.iter().filter(|region| region.covers(extent, time).is_none());
-    let (axis, plane) = match crossing.map(|region| region.cut(extent)).max_by_key(Option::is_some)? {
-        Some(plane) => plane,
-        None => {
-            let edge = piece.longest_edge();
-            return Some((
-                edge,
-                0.5,
-                midpoint(piece.points[edge[0]], piece.points[edge[1]]),
-                bisections.checked_sub(1)?,
-            ));
-        }
-    };
+/// The edge at which a plane of a box or of a jump splits a piece, the share of it before the cut, and the point there.
+fn cut(boxes: &[&Region], surveys: &[&Survey], piece: &Simplex) -> Option<([usize; 2], f64, Point)> {
+    let extent = &(!surveys.iter().all(|survey| survey.is_smooth())).then(|| extent(piece))?[..piece.dimension];
+    let mut crossing = boxes.iter().filter(|region| region.covers(extent, 0.0).is_none());
+    let (axis, plane) = crossing
+        .find_map(|region| region.cut(extent))
+        .or_else(|| surveys.iter().find_map(|survey| survey.plane_through(extent)))?;
     let corner = |at: f64| piece.points.iter().position(|point| point[axis] == at);
     let edge = [corner(extent[axis].low)?, corner(extent[axis].high)?];
     let [a, b] = edge.map(|corner| piece.points[corner]);
@@ -108,5 +122,5 @@ fn cut(regions: &[&Region], piece: &Simplex, time: f64, bisections: u32) -> Opti
     let mut point = along(a, share, minus(b, a));
     (0..3).for_each(|axis| point[axis] = point[axis].clamp(a[axis].min(b[axis]), a[axis].max(b[axis])));
     point[axis] = plane;
-    Some((edge, share, point, bisections))
+    Some((edge, share, point))
 }

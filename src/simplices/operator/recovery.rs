@@ -7,6 +7,7 @@ use super::assembly::{Bulk, Operator};
 use super::walls::Law;
 use crate::geometry::SLACK;
 use crate::geometry::simplex::{Point, along, dot, minus};
+use crate::parallel::Extent;
 use crate::simplices::mesh::Mesh;
 
 /// The linear function at an element's corners.
@@ -130,18 +131,25 @@ impl Operator {
     }
 
     /// Gives the elements that take each other's place one capacity and one content. So ∫ capacity · u is kept, and
-    /// so is a constant u.
+    /// so are a constant u and the range of u.
     pub fn inherit(&mut self, old: &Self, state: &[f64], carried: &mut [f64]) {
         let totals = |bulk: &[Bulk], u: &[f64], elements: &[usize]| {
             let (mass, first) = (elements.iter().map(|&k| bulk[k].mass).sum::<f64>(), u[elements[0]]);
             (mass, first + elements.iter().map(|&k| bulk[k].mass / mass * (u[k] - first)).sum::<f64>())
         };
-        let carries_masses = self.carries_masses();
+        let (carries_masses, range) = (self.carries_masses(), Extent::of(state[..old.mesh.unknowns()].iter().copied()));
+        let traces = &mut carried[self.mesh.elements()..self.mesh.unknowns()];
+        for (trace, _) in traces.iter_mut().zip(&self.is_fixed).filter(|(_, is_fixed)| !**is_fixed) {
+            *trace = trace.max(range.min).min(range.max);
+        }
         families(&old.mesh, &self.mesh, |before, after| {
             let ((mass, mean), (sampled, found)) =
                 (totals(&old.bulk, state, before), totals(&self.bulk, carried, after));
+            // The slope is lessened until no element leaves the range.
+            let room = |rise: f64| (if rise > 0.0 { range.max - mean } else { range.min - mean } / rise).abs();
+            let share = after.iter().map(|&element| room(carried[element] - found)).fold(1.0, f64::min);
             for &element in after {
-                carried[element] = mean + (carried[element] - found);
+                carried[element] = mean + share * (carried[element] - found);
                 if carries_masses {
                     self.bulk[element].mass = mass * (self.bulk[element].mass / sampled);
                 }
@@ -152,12 +160,12 @@ impl Operator {
     /// Whether V comes down from the meshes before, and so belongs in a checkpoint.
     pub fn carries_masses(&self) -> bool {
         let capacity = &self.case.equation.capacity;
-        capacity.constant().is_none() && !capacity.varies_with_u() && !capacity.varies_in_time()
+        capacity.constant().is_none() && !capacity.varies_in_time()
     }
 }
 
 /// Calls `each` with the elements of both meshes that fill the same space. One of the two lists has one element.
-fn families(old: &Mesh, new: &Mesh, mut each: impl FnMut(&[usize], &[usize])) {
+pub fn families(old: &Mesh, new: &Mesh, mut each: impl FnMut(&[usize], &[usize])) {
     let (meshes, mut next, mut lists) = ([old, new], [0; 2], [Vec::new(), Vec::new()]);
     while next[0] < old.elements() {
         let generation =

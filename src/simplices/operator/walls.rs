@@ -1,10 +1,10 @@
-//! The faces on the walls, with their conditions at the faces' centroids.
+//! The faces on the walls, with their conditions.
 
-use crate::case::{Case, Condition, Result};
-use crate::expr::{NUDGE, Points};
+use crate::case::{Case, Condition, Result, Shape};
+use crate::discretisation::Tangent;
+use crate::expr::Points;
 use crate::geometry::simplex::length;
 use crate::geometry::split_slot;
-use crate::parallel::Extent;
 use crate::simplices::mesh::Mesh;
 
 #[derive(Clone, Copy)]
@@ -50,9 +50,10 @@ pub fn evaluate(walls: &mut [Wall], case: &Case, mesh: &Mesh, time: f64, traces:
             mesh.sample(&mut all, mesh.node(wall.element), mesh.simplex(wall.element).face_centroid(wall.corner));
             all.u.push(traces[wall.face]);
         }
-        for (condition, own) in case.boundary.conditions(walls[0].side, &all, time)? {
+        let shape = |k: usize| Shape::Simplex(mesh.simplex(walls[k].element).facet(walls[k].corner));
+        for (condition, own) in case.boundary.conditions(walls[0].side, &all, shape, time)? {
             let points = all.select(&own);
-            let laws = match condition {
+            let laws = match &*condition {
                 Condition::Value(formula) => {
                     let mut corners = Points::default();
                     for wall in own.iter().map(|&k| &walls[k]) {
@@ -69,7 +70,7 @@ pub fn evaluate(walls: &mut [Wall], case: &Case, mesh: &Mesh, time: f64, traces:
                     };
                     traces.into_iter().zip(corners.as_chunks().0).map(law).collect()
                 }
-                _ => flows(condition, &points, time)?,
+                _ => flows(&condition, &points, time)?,
             };
             for (&k, law) in own.iter().zip(laws) {
                 let (wall, x) = (&mut walls[k], all.coordinates[0][k]);
@@ -90,20 +91,8 @@ fn flows(condition: &Condition, points: &Points, time: f64) -> Result<Vec<Law>> 
         let terms = condition.exchange(points, time)?.into_iter();
         return Ok(terms.map(|[load, hold, level]| Law::Flow { load, hold, level }).collect());
     }
-    let inflows = |points: &Points| condition.inflows(points, time);
-    let loads: Vec<f64> = inflows(points)?;
-    let tangents = slopes(points, &loads, inflows).into_iter().zip(&loads).zip(&points.u);
+    let Tangent { values, slopes } =
+        Tangent::new(&points.u, false, |nudge| condition.inflows(&points.nudged(nudge), time))?;
+    let tangents = slopes.into_iter().zip(&values).zip(&points.u);
     Ok(tangents.map(|((slope, &load), &level)| Law::Flow { load, hold: -slope, level }).collect())
-}
-
-/// The derivatives by u of a function that has `values` at `points`. One that is positive counts as zero, which keeps
-/// the system definite and leaves that growth to the iteration.
-pub fn slopes(points: &Points, values: &[f64], function: impl Fn(&Points) -> Result<Vec<f64>>) -> Vec<f64> {
-    let size = Some(Extent::of(points.u.iter().copied()).magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
-    let steps = [NUDGE * size, -NUDGE * size].into_iter();
-    let mut differences = steps.filter_map(|step| {
-        let moved = function(&Points { u: points.u.iter().map(|u| u + step).collect(), ..points.clone() }).ok()?;
-        Some(moved.iter().zip(values).map(|(moved, value)| ((moved - value) / step).min(0.0)).collect())
-    });
-    differences.next().unwrap_or_else(|| vec![0.0; values.len()])
 }

@@ -1,0 +1,93 @@
+//! Where materials meet, u has a kink that no mesh resolves, and that the conductances already account for.
+//!
+//! Between two cell centres u is linear in the resistance along the way, not in the distance. So the second difference
+//! is taken of the flows there, and a probe is placed by its resistance from the centres around it.
+
+use std::array::from_fn;
+
+use super::Operator;
+use super::halves::Half;
+use super::medium::Medium;
+use crate::blocks::mesh::tiles::tile;
+use crate::blocks::mesh::{Cell, Forest, Place, Side};
+use crate::case::{Coefficient, Rule, Shape};
+use crate::expr::Interval;
+
+impl<const D: usize> Operator<D> {
+    /// In place of the indicator `curvature`, if the diffusion or a layer of source ends in a leaf or beside it.
+    /// Parents must hold the means of their children.
+    pub fn curvature_of_flows(&self, forest: &Forest<D>, u: &[f64], leaf: u32) -> Option<f64> {
+        let (equation, place, links) = (&self.case.equation, forest.place(leaf), forest.links(leaf));
+        let (inner, widths) = (
+            Medium::new(&self.case, forest, self.time, &[]).extent(place, Cell(0), 4),
+            forest.grid.widths(place.level),
+        );
+        let around: [Interval; D] = from_fn(|axis| Interval {
+            low: (inner[axis].low - widths[axis]).max(forest.grid.lower[axis]),
+            high: (inner[axis].high + widths[axis]).min(forest.grid.upper[axis]),
+        });
+        let is_layered = equation.source.layers().is_some_and(|layers| layers.plane_through(&around).is_some());
+        let is_cut = |along: &Coefficient| along.survey(self.time).is_some_and(|survey| survey.is_cut(&around));
+        (is_layered || equation.diffusion.iter().any(is_cut)).then_some(())?;
+
+        let mut largest = 0.0f64;
+        for cell in Cell::all::<D>() {
+            let rows = self.rows.reader().cell(tile::<D>(self.slots.of(leaf), cell.tile()), cell.lane());
+            let own = u[cell.of::<D>(leaf)];
+            // The inflow through a side, and its conductance.
+            let link = |side: Side| match cell.touches(side) {
+                true if links.coarser.has(side) => None,
+                true if links.walls.has(side) => self.walls.find(leaf, cell, side).map(|face| {
+                    let inflow = face.conductance * (face.value(own) - own);
+                    [inflow, face.conductance / 2.0]
+                }),
+                touches => {
+                    let next = u[cell.beyond(side).of::<D>(if touches { links.beyond(side) } else { leaf })];
+                    Some([next - own, 1.0].map(|factor| factor * rows.sides[side.axis][side.end]))
+                }
+            };
+            for axis in 0..D {
+                if let [Some([a, first]), Some([b, second])] = [0, 1].map(|end| link(Side { axis, end })) {
+                    let conductance = first.sqrt() * second.sqrt();
+                    largest = largest.max((a + b).abs() / (8.0 * conductance));
+                }
+            }
+        }
+        Some(largest)
+    }
+
+    /// The point at which linear interpolation between the cells of `level` gives u at `point`.
+    pub fn by_resistance(&self, forest: &Forest<D>, level: u32, point: [f64; D]) -> [f64; D] {
+        from_fn(|axis| self.along(forest, level, point, axis).unwrap_or(point[axis]))
+    }
+
+    fn along(&self, forest: &Forest<D>, level: u32, point: [f64; D], axis: usize) -> Option<f64> {
+        let (grid, equation) = (&forest.grid, &self.case.equation);
+        let (diffusion, medium) = (&equation.diffusion[axis], Medium::new(&self.case, forest, self.time, &[]));
+        let survey = diffusion.survey(self.time).filter(|survey| !survey.is_smooth());
+        (!diffusion.varies_with_u() && (survey.is_some() || equation.source.layers().is_some())).then_some(())?;
+        let index: [u32; D] = from_fn(|k| (grid.position(level, point)[k] as u32).min(4 * grid.blocks(level, k) - 1));
+        let place = Place { level, at: index.map(|index| index / 4) };
+        let cell = (0..D).fold(Cell(0), |cell, k| cell.with(k, index[k] as usize % 4));
+        let own = medium.extent(place, cell, 1)[axis];
+
+        // Along the line through the point, from the cell's lower face.
+        let resistance = |high: f64| {
+            let line: [Interval; D] =
+                from_fn(|k| if k == axis { Interval { high, ..own } } else { Interval::point(point[k]) });
+            let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&line), D, false);
+            Some((high - own.low) / rule.mean_in_series(&diffusion.at(&rule.points, self.time).ok()?, axis))
+        };
+        let half =
+            |place, cell, end| Some(medium.resistivities(axis, &[Half::between(place, cell, end, [0.0; 2])]).ok()?[0]);
+        let halves = [half(place, cell, 0)?, half(place, cell, 1)?];
+        let beyond_node = resistance(point[axis])? / resistance(own.high)? * (halves[0] + halves[1]) - halves[0];
+        let side = Side { axis, end: usize::from(beyond_node > 0.0) };
+        // The next value stands a cell away, or half a cell away on a wall.
+        let (next, distance) = match if cell.touches(side) { grid.beyond(place, side) } else { Some(place) } {
+            Some(place) => (half(place, cell.beyond(side), 1 - side.end)?, own.width()),
+            None => (0.0, own.width() / 2.0),
+        };
+        Some(own.middle() + distance * beyond_node / (halves[side.end] + next)).filter(|at| at.is_finite())
+    }
+}

@@ -1,0 +1,99 @@
+//! The maximum principle: levels that the data of a case cannot carry u past.
+//!
+//! A constant that starts above u stays above it if, at that value of u, no source and no wall would raise it.
+//! The same holds from below. Interval bounds prove that for a whole step, or fail to.
+
+use super::choices::Form;
+use super::condition::Condition;
+use super::formula::Formula;
+use super::{Case, Coefficient};
+use crate::expr::{Interval, Points};
+
+/// Enough to find a level to the last bits of the interval that holds it.
+const BISECTIONS: usize = 60;
+
+/// A flow is free of divergence if that is below this share of its gradient, at each of so many points.
+const DIVERGENCE: (f64, u32) = (1e-5, 40);
+
+impl Case {
+    /// The nearest such level from `start` to `reached`, over some `times`. `reached` is an extreme of u after a step,
+    /// and lies beyond the one before it.
+    pub fn barrier(&self, times: Interval, start: f64, reached: f64) -> Option<f64> {
+        let (sign, domain) = ((reached - start).signum(), self.extent(None));
+        let push = |formula: &Formula, extent: &[Interval], level: f64, factor: f64| {
+            let bounds = formula.expr.bounds_over(extent, times, Interval::point(level));
+            if factor == 0.0 { 0.0 } else { (sign * factor * bounds.low).max(sign * factor * bounds.high) }
+        };
+        let inside = |coefficient: &Coefficient, level: f64, factor: f64| {
+            coefficient.parts().map(|(_, formula)| push(formula, &domain, level, factor)).fold(f64::MIN, f64::max)
+        };
+        let walls = std::cell::LazyCell::new(|| {
+            let sides =
+                (0..self.boundary.names.len()).map(|side| (self.extent(Some(side)), self.boundary.patches(side)));
+            (sides.collect::<Vec<_>>(), self.keeps_constants(times.high))
+        });
+        let holds = |level: f64| {
+            inside(&self.equation.source, level, 1.0) + inside(&self.equation.reaction, level, level) <= 0.0
+                && (level == 0.0 || walls.1)
+                && walls.0.iter().all(|(extent, patches)| {
+                    patches.iter().all(|patch| match &patch.condition {
+                        Condition::Value(datum) | Condition::Transfer { ambient: datum, .. } => {
+                            push(datum, extent, level, 1.0) <= sign * level
+                        }
+                        Condition::Flux(flux) => push(flux, extent, level, 1.0) <= 0.0,
+                        Condition::Insulated | Condition::Periodic | Condition::Mean(_) => true,
+                    })
+                })
+        };
+        let zero = Some(0.0).filter(|_| start * reached < 0.0);
+        let mut ends = [start, [start].into_iter().chain(zero).chain([reached]).find(|&level| holds(level))?];
+        for _ in 0..if ends[1] == start { 0 } else { BISECTIONS } {
+            let middle = (ends[0] + ends[1]) / 2.0;
+            ends[usize::from(holds(middle))] = middle;
+        }
+        Some(ends[1])
+    }
+
+    /// Whether a diffusion that depends on u is sure to be above zero over a range of it.
+    pub fn conducts(&self, time: f64, u: Interval) -> bool {
+        let (domain, times) = (self.extent(None), Interval::point(time));
+        let formulas = self.equation.diffusion.iter().flat_map(|along| along.parts()).map(|(_, formula)| formula);
+        formulas
+            .filter(|formula| formula.varies_with_u())
+            .all(|formula| formula.expr.bounds_over(&domain, times, u).low > 0.0)
+    }
+
+    /// Whether the flow leaves a constant u alone. In conservative form that needs a velocity without divergence.
+    fn keeps_constants(&self, time: f64) -> bool {
+        let (velocity, domain) = (&self.equation.velocity, &self.domain);
+        if self.equation.form == Form::Advective || !self.equation.has_flow() {
+            return true;
+        }
+        if velocity
+            .iter()
+            .any(|along| along.varies_with_u() || !along.overrides.is_empty() && along.constant().is_none())
+        {
+            return false;
+        }
+        // Irrational strides spread the points evenly.
+        let place = |k: u32, axis: usize| {
+            domain.lower[axis] + domain.length(axis) * (f64::from(k) * [2f64, 3.0, 5.0][axis].sqrt()).fract()
+        };
+        let points: Points = (1..=DIVERGENCE.1)
+            .map(|k| (0..domain.dimension()).map(|axis| place(k, axis)).collect::<Vec<_>>())
+            .collect();
+        let (mut net, mut gross) = (vec![0.0; points.len()], 0.0f64);
+        for (axis, along) in velocity.iter().enumerate() {
+            let step = DIVERGENCE.0 * domain.length(axis);
+            for sign in [-1.0, 1.0] {
+                let mut moved = points.clone();
+                moved.coordinates[axis].iter_mut().for_each(|at| *at += sign * step);
+                for (k, speed) in along.base.expr.evaluate(&moved, time).into_iter().enumerate() {
+                    let flow = speed * domain.metric(moved.coordinates[0][k]) / domain.metric(points.coordinates[0][k]);
+                    (net[k], gross) = (net[k] + sign * flow / step, gross.max(speed.abs() / domain.length(axis)));
+                }
+            }
+        }
+        net.iter().all(|net| net.abs() <= DIVERGENCE.0 * gross)
+    }
+}

@@ -1,0 +1,13 @@
+//! The mean of a coefficient over a cell or a face, whatever lies between the points at which it is sampled.
+//!
+//! A `Survey` of the whole domain tells where the centre of a cell will do. Elsewhere a `Rule` is fitted to the cell.
+
+mod profile;
+mod rule;
+mod shape;
+mod survey;
+
+pub use profile::{Profile, Scale};
+pub use rule::{GAUSS, Rule};
+pub use shape::Shape;
+pub use survey::{Sampling, Survey, Surveyor};

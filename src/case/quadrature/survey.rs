@@ -1,0 +1,407 @@
+//! Where in the domain a coefficient is smooth, and how large it is as a whole.
+//!
+//! The domain is divided, worst piece first, until bounds describe the coefficient well on each piece. The survey
+//! knows nothing of the mesh, so every thread and rank comes to the same one, and most blocks need only look it up.
+
+use std::array::from_fn;
+use std::collections::BinaryHeap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::profile::{Profile, Scale};
+use super::shape::{Piece, Shape, divided, inside, interior, measure};
+use crate::expr::{Branches, EdgeForm, Interval, Variation};
+
+/// The error that one cell, block or piece may add to a total, as a share of that total.
+const PIECE_ERROR: f64 = 3e-7;
+
+/// The centre will do where its error is this share of the coefficient's mean size, however many cells are like that.
+const CENTRE_ERROR: f64 = 2e-5;
+
+/// A coefficient is broad if, with this many cells along each side of the domain, no centre is wrong by more than
+/// this share of its mean size. Its centres then serve on all finer cells, at the order of the method itself.
+const BROAD: (f64, f64) = (32.0, 1e-2);
+
+/// On the local scale, the centre will do unless this share of the least value may lie hidden between samples.
+const HIDDEN: f64 = 0.1;
+
+/// The size of a coefficient is known well enough once no piece has an error of this share of all variation.
+const ROUGHLY: f64 = 1e-3;
+
+/// The pieces of a survey that serves the whole run, and of one that serves one time.
+const MOST_PIECES: [usize; 2] = [2048, 192];
+
+/// Long formulas and many regions get fewer pieces, so that a survey takes about this many operations at most.
+const MOST_OPERATIONS: usize = 2_000_000;
+
+/// The surveys of this many times are kept, since a step goes back and forth between its stages.
+const TIMES_KEPT: usize = 4;
+
+/// What the mean over a cell takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Sampling {
+    Centre,
+    /// Gauss's two points along each axis, or on a simplex a rule for quadratics.
+    Gauss,
+    /// A rule of its own.
+    Pieces,
+}
+
+struct Node {
+    piece: Piece,
+    variation: Variation,
+    /// The axis and the position of the plane that divides it, and the number of the first of its two halves.
+    halves: Option<(usize, f64, usize)>,
+}
+
+pub struct Survey {
+    pub(super) profile: Profile,
+    /// Whether x is a radius, so that a share grows with it.
+    pub(super) radial: bool,
+    nodes: Vec<Node>,
+    /// The mean distance of the coefficient from its mean.
+    deviation: f64,
+    is_broad: bool,
+    is_smooth: bool,
+}
+
+impl Survey {
+    fn new(profile: Profile, domain: Piece, radial: bool, most: usize) -> Self {
+        let radial = radial && domain[0].high > 0.0;
+        let mut survey = Self { profile, radial, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
+        survey.add(domain);
+        let spread = |survey: &Self, node: &Node| finite(node.variation.range.width()) * survey.share(&node.piece);
+        survey.divide_worst(most * 2 / 3, |survey, node| {
+            let error = node.variation.error() + node.variation.jump;
+            [error.min(1e300) * survey.share(&node.piece), ROUGHLY * spread(survey, node)]
+        });
+        // The samples may miss all that is left unresolved, and terms may cancel.
+        let unseen = survey.leaves().map(|node| spread(&survey, node)).sum::<f64>();
+        survey.deviation = survey.sampled_deviation().max(1e-6 * unseen);
+        let is_open = |survey: &Self, node: &Node| survey.sampling_in(node, [0.0; 3], 0.0, 0.0) == Sampling::Pieces;
+        survey.divide_worst(most, |survey, node| [f64::from(is_open(survey, node)) * measure(&node.piece), 0.0]);
+        survey.is_smooth =
+            survey.nodes[0].variation.edge.is_none() && !survey.leaves().any(|node| is_open(&survey, node));
+        let is_broad = |node: &Node| {
+            let share = |axis: usize| ratio(domain[axis].width() / BROAD.0, node.piece[axis].width());
+            let error: f64 = (0..3).map(|axis| node.variation.gauss_error(axis, 1, share(axis), 0.0)).sum();
+            error + node.variation.rough <= BROAD.1 * survey.deviation
+        };
+        survey.is_broad = survey.is_smooth && survey.leaves().all(is_broad);
+        let is_wide = |node: &Node| (0..3).all(|axis| BROAD.0 * node.piece[axis].width() >= domain[axis].width());
+        survey.is_smooth &= survey.profile.scale == Scale::Total || survey.leaves().all(is_wide);
+        survey
+    }
+
+    fn add(&mut self, piece: Piece) {
+        let variation = self.profile.variation(&Shape::Box(piece).coordinates(&piece));
+        self.nodes.push(Node { piece, variation, halves: None });
+    }
+
+    fn leaves(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| node.halves.is_none())
+    }
+
+    /// `judge` gives a piece's error, and its part of the error that any one piece may keep.
+    fn divide_worst(&mut self, most: usize, judge: impl Fn(&Self, &Node) -> [f64; 2]) {
+        // Numbers that are not negative sort as their bits do.
+        let judged = |survey: &Self, number: usize| (judge(survey, &survey.nodes[number]).map(f64::to_bits), number);
+        let leaves = (0..self.nodes.len()).filter(|&number| self.nodes[number].halves.is_none());
+        let mut open: BinaryHeap<_> = leaves.map(|number| judged(self, number)).collect();
+        let allowed =
+            |open: &BinaryHeap<([u64; 2], usize)>| open.iter().map(|([_, part], _)| f64::from_bits(*part)).sum::<f64>();
+        let mut bar = allowed(&open);
+        while self.nodes.len() < 2 * most
+            && let Some(&([worst, _], number)) = open.peek()
+        {
+            // The sum is taken afresh only now and then, and before the end.
+            if f64::from_bits(worst) <= bar || self.nodes.len() % 32 == 1 {
+                bar = allowed(&open);
+            }
+            if f64::from_bits(worst) <= bar {
+                break;
+            }
+            let first = self.nodes.len();
+            open.pop();
+            let Some((axis, at)) = self.plane(&self.nodes[number]) else { continue };
+            self.nodes[number].halves = Some((axis, at, first));
+            divided(&self.nodes[number].piece, axis, at).into_iter().for_each(|half| self.add(half));
+            open.extend([first, first + 1].map(|half| judged(self, half)));
+        }
+    }
+
+    /// Where to divide a piece, unless it is as narrow as a cell of the deepest level.
+    fn plane(&self, Node { piece, variation, .. }: &Node) -> Option<(usize, f64)> {
+        let error = |axis: usize| variation.gauss_error(axis, 3, 1.0, 0.0);
+        let smooth = (0..3).max_by(|&a, &b| error(a).total_cmp(&error(b)))?;
+        let axis = match variation.edge {
+            Some(edge) if edge.plane.is_some() => return edge.plane,
+            Some(edge) if edge.form == EdgeForm::Aligned => {
+                let found = crossings(&[self], &Shape::Box(*piece), piece, piece.map(Interval::middle), edge.axis, 0.0);
+                return Some((edge.axis, found.get(found.len() / 2).copied().unwrap_or(piece[edge.axis].middle())));
+            }
+            Some(edge) if variation.jump > variation.rough => edge.axis,
+            _ if variation.rough > error(smooth) => variation.rough_axis,
+            _ => smooth,
+        };
+        (piece[axis].width() > 1e-8 * self.nodes[0].piece[axis].width()).then(|| (axis, piece[axis].middle()))
+    }
+
+    /// From a few points in each piece, spread by Roberts's sequence.
+    fn sampled_deviation(&self) -> f64 {
+        const STRIDES: [f64; 3] = [0.819_172_513_4, 0.671_043_606_7, 0.549_700_477_9];
+        let (count, mut samples) = (2.max(64 / self.nodes.len()), Vec::new());
+        for Node { piece, .. } in self.leaves() {
+            for _ in 0..count {
+                let share = |axis: usize| (0.5 + STRIDES[axis] * (samples.len() + 1) as f64).fract();
+                let point = from_fn(|axis| piece[axis].low + share(axis) * piece[axis].width());
+                let value = self.profile.trace(point, &mut Branches::default());
+                samples.push((finite(value), self.share(piece) / count as f64));
+            }
+        }
+        let mean: f64 = samples.iter().map(|(value, weight)| value * weight).sum();
+        samples.iter().map(|(value, weight)| (value - mean).abs() * weight).sum::<f64>().max(1e-9 * mean.abs())
+    }
+
+    /// A box's share of the domain.
+    fn share(&self, piece: &Piece) -> f64 {
+        self.share_of(&Shape::Box(*piece))
+    }
+
+    /// A wall that is not flat counts as about as large as a side of the box around it.
+    pub(super) fn share_of(&self, shape: &Shape) -> f64 {
+        let domain = Shape::Box(self.nodes[0].piece);
+        let whole = match [shape.dimension(), domain.dimension()] {
+            [own, all] if own < all => domain.size().powf(own as f64 / all as f64),
+            _ => domain.size(),
+        };
+        shape.size() / whole * if self.radial { shape.extent()[0].middle() / domain.whole()[0].middle() } else { 1.0 }
+    }
+
+    /// The error that the mean over a piece may have, if that is this `share` of the domain.
+    pub(super) fn tolerance(&self, share: f64) -> f64 {
+        (PIECE_ERROR / share).max(CENTRE_ERROR) * self.deviation
+    }
+
+    /// For cells with these widths in a node's piece. `share` is that of all the cells in question, and `growth` that
+    /// of the radius over one.
+    fn sampling_in(&self, Node { piece, variation, .. }: &Node, widths: [f64; 3], share: f64, growth: f64) -> Sampling {
+        let error = |points: usize| {
+            let along = |axis: usize| {
+                let growth = if axis == 0 { growth } else { 0.0 };
+                variation.gauss_error(axis, points, ratio(widths[axis], piece[axis].width()), growth)
+            };
+            variation.rough + (0..3).map(along).sum::<f64>()
+        };
+        match self.profile.scale {
+            _ if variation.edge.is_some() => Sampling::Pieces,
+            Scale::Local if (0..3).any(|axis| widths[axis] > piece[axis].width()) => Sampling::Pieces,
+            Scale::Local if variation.error() <= HIDDEN * variation.range.magnitude().low => Sampling::Centre,
+            Scale::Total if error(1) <= CENTRE_ERROR * self.deviation => Sampling::Centre,
+            Scale::Total if share > 0.0 && error(2) <= self.tolerance(share) => Sampling::Gauss,
+            _ => Sampling::Pieces,
+        }
+    }
+
+    /// What is enough for each cell of a box that has this many `cells` along a side.
+    pub fn sampling(&self, extent: &[Interval], cells: u32) -> Sampling {
+        let (piece, domain) = (Shape::of_box(extent).whole(), &self.nodes[0].piece);
+        let widths = piece.map(|along| along.width() / f64::from(cells));
+        let is_fine = |axis: usize| BROAD.0 * widths[axis] <= 1.001 * domain[axis].width();
+        if self.is_broad && (0..3).all(is_fine) || self.is_smooth && self.profile.scale == Scale::Local {
+            return Sampling::Centre;
+        }
+        let growth = if self.radial { widths[0] / (piece[0].low + widths[0] / 2.0) } else { 0.0 };
+        let share = if self.profile.scale == Scale::Total { self.share(&piece) } else { 0.0 };
+        let judge = |node: &Node| self.sampling_in(node, widths, share, growth);
+        match self.look_up(0, &interior(&piece), &judge) {
+            Sampling::Pieces => {
+                let variation = self.profile.variation(&Shape::Box(piece).coordinates(&piece));
+                judge(&Node { piece, variation, halves: None })
+            }
+            enough => enough,
+        }
+    }
+
+    /// The most that `judge` asks of the pieces under a node that a box meets.
+    fn look_up(&self, mut number: usize, inner: &Piece, judge: &impl Fn(&Node) -> Sampling) -> Sampling {
+        while let Some((axis, at, first)) = self.nodes[number].halves {
+            number = match inner[axis] {
+                along if along.high <= at => first,
+                along if along.low >= at => first + 1,
+                // The plane itself may be an edge, which neither half sees.
+                _ if self.nodes[number].variation.edge.is_some() => return Sampling::Pieces,
+                _ => return self.look_up(first, inner, judge).max(self.look_up(first + 1, inner, judge)),
+            };
+        }
+        judge(&self.nodes[number])
+    }
+
+    /// The mean over a box, if that holds only blocks of constant values that are not negative: with those that follow
+    /// one another along an axis taken `in_series`, and with all in parallel. If `radial`, a share grows with x.
+    pub fn mean_of_layers(&self, extent: &[Interval], in_series: usize, radial: bool) -> Option<[f64; 2]> {
+        self.profile.is_exact.then(|| self.layers(0, Shape::of_box(extent).whole(), in_series, radial))?
+    }
+
+    fn layers(&self, number: usize, piece: Piece, in_series: usize, radial: bool) -> Option<[f64; 2]> {
+        let Node { variation, halves, .. } = &self.nodes[number];
+        let Some((axis, at, first)) = *halves else {
+            let Interval { low, high } = variation.range;
+            return (low == high && (0.0..f64::INFINITY).contains(&low)).then_some([low; 2]);
+        };
+        let (along, inner) = (piece[axis], inside(piece[axis]));
+        if inner.high <= at || inner.low >= at {
+            return self.layers(first + usize::from(inner.low >= at), piece, in_series, radial);
+        }
+        let [below, above] = divided(&piece, axis, at);
+        let [[a, c], [b, d]] =
+            [self.layers(first, below, in_series, radial)?, self.layers(first + 1, above, in_series, radial)?];
+        let widening = if radial && axis == 0 { below[0].middle() / along.middle() } else { 1.0 };
+        let share = widening * (at - along.low) / along.width();
+        let parallel = |a: f64, b: f64| if a == b { a } else { share * a + (1.0 - share) * b };
+        Some([if axis == in_series { 1.0 / parallel(1.0 / a, 1.0 / b) } else { parallel(a, b) }, parallel(c, d)])
+    }
+
+    /// An edge that is a plane along the axes and crosses a box, as its axis and position.
+    pub fn plane_through(&self, extent: &[Interval]) -> Option<(usize, f64)> {
+        self.find_plane(0, &interior(&Shape::of_box(extent).whole()), &mut |_, _| true)
+    }
+
+    /// The positions of all such planes that are normal to `axis`.
+    pub fn planes(&self, axis: usize, extent: &[Interval]) -> Vec<f64> {
+        let mut found = Vec::new();
+        self.find_plane(0, &interior(&Shape::of_box(extent).whole()), &mut |normal, at| {
+            found.extend((normal == axis).then_some(at));
+            false
+        });
+        found
+    }
+
+    fn find_plane(
+        &self,
+        number: usize,
+        inner: &Piece,
+        is_wanted: &mut impl FnMut(usize, f64) -> bool,
+    ) -> Option<(usize, f64)> {
+        let ((axis, at, first), edge) = self.nodes[number].halves.zip(self.nodes[number].variation.edge)?;
+        let (below, above) = (inner[axis].low < at, inner[axis].high > at);
+        if below && above && edge.form == EdgeForm::Aligned && is_wanted(axis, at) {
+            return Some((axis, at));
+        }
+        let halves = [(first, below), (first + 1, above)].into_iter();
+        halves.filter(|&(_, is_met)| is_met).find_map(|(half, _)| self.find_plane(half, inner, is_wanted))
+    }
+
+    pub fn value_at(&self, point: &[f64]) -> f64 {
+        self.profile.trace(from_fn(|axis| point.get(axis).copied().unwrap_or(0.0)), &mut Branches::default())
+    }
+
+    pub fn has_edges(&self) -> bool {
+        self.nodes[0].variation.edge.is_some()
+    }
+
+    /// Whether it has neither an edge nor anything rough.
+    pub fn is_smooth(&self) -> bool {
+        self.is_smooth
+    }
+
+    /// Whether the edge of a region or of a condition may cross a box.
+    pub fn is_cut(&self, extent: &[Interval]) -> bool {
+        let piece = Shape::of_box(extent).whole();
+        let judge = |node: &Node| if node.variation.edge.is_some() { Sampling::Pieces } else { Sampling::Centre };
+        self.look_up(0, &interior(&piece), &judge) == Sampling::Pieces
+            && self.profile.variation(&Shape::Box(piece).coordinates(&piece)).edge.is_some()
+    }
+}
+
+fn finite(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
+}
+
+fn ratio(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+/// The side of every edge that a point lies on.
+pub(super) fn branches(surveys: &[&Survey], point: [f64; 3]) -> Branches {
+    let mut branches = Branches::default();
+    surveys.iter().for_each(|survey| _ = survey.profile.trace(point, &mut branches));
+    branches
+}
+
+/// Where a line along `axis` through the point `at` of a piece crosses edges, in ascending order. Bisection
+/// places them to some `share` of the line, or to rounding.
+pub(super) fn crossings(
+    surveys: &[&Survey],
+    shape: &Shape,
+    piece: &Piece,
+    mut at: [f64; 3],
+    axis: usize,
+    share: f64,
+) -> Vec<f64> {
+    /// More than this many on one line are left to the rule's points.
+    const MOST: usize = 32;
+    let (inner, mut found) = (inside(piece[axis]), Vec::new());
+    let mut side = |position: f64| {
+        at[axis] = position;
+        (position, branches(surveys, shape.point(at)))
+    };
+    let mut spans = vec![[side(inner.low), side(inner.high)]];
+    while let Some([low, high]) = spans.pop().filter(|_| found.len() < MOST) {
+        let middle = (low.0 + high.0) / 2.0;
+        if low.1 == high.1 {
+        } else if high.0 - low.0 <= share.max(f64::EPSILON) * inner.width() || middle <= low.0 || middle >= high.0 {
+            found.push(if share > 0.0 { middle } else { high.0 });
+        } else {
+            let middle = side(middle);
+            spans.extend([[middle, high], [low, middle]]);
+        }
+    }
+    found
+}
+
+type Dated = (f64, Arc<Survey>);
+
+/// Makes the surveys of one coefficient as they are asked for, and keeps the latest.
+#[derive(Clone)]
+pub struct Surveyor {
+    profile: Profile,
+    domain: Piece,
+    radial: bool,
+    varies_in_time: bool,
+    kept: Arc<Mutex<Vec<Dated>>>,
+}
+
+impl Surveyor {
+    pub fn new(profile: Profile, domain: &[Interval], radial: bool) -> Self {
+        let (domain, varies_in_time) = (Shape::of_box(domain).whole(), profile.varies_in_time());
+        Self { profile, domain, radial, varies_in_time, kept: Arc::default() }
+    }
+
+    /// For the shape that the coefficient has apart from its dependence on time.
+    pub fn steady(&self) -> Self {
+        match self.varies_in_time {
+            true => Self::new(self.profile.steady(), &self.domain, self.radial),
+            false => self.clone(),
+        }
+    }
+
+    /// `None` if the coefficient is the same everywhere.
+    pub fn at(&self, time: f64) -> Option<Arc<Survey>> {
+        let time = (!self.profile.is_uniform()).then_some(if self.varies_in_time { time } else { 0.0 })?;
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, survey)) = kept.iter().find(|(at, _)| *at == time) {
+            return Some(survey.clone());
+        }
+        let most = MOST_PIECES[usize::from(self.varies_in_time)].min(MOST_OPERATIONS / self.profile.size());
+        let survey = Arc::new(Survey::new(self.profile.at_time(time), self.domain, self.radial, most));
+        kept.truncate(TIMES_KEPT - 1);
+        kept.insert(0, (time, survey.clone()));
+        Some(survey)
+    }
+}
+
+impl std::fmt::Debug for Surveyor {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.profile.fmt(f)
+    }
+}

@@ -1,0 +1,115 @@
+//! The side of each of its conditions that an expression takes at a point, and its dependence on space alone.
+
+use super::function::Function;
+use super::{Expr, Op, Variable};
+
+/// A digest of the outcomes of conditions. Two points with different digests have an edge between them.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Branches(u64);
+
+impl Branches {
+    pub fn note(&mut self, outcome: i64) {
+        self.0 = (self.0.rotate_left(23) ^ outcome as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(1);
+    }
+}
+
+/// A subexpression, while an expression is rewritten without one of its variables.
+struct Term {
+    ops: Vec<Op>,
+    has_variable: bool,
+    has_space: bool,
+}
+
+impl Term {
+    /// With no operations yet.
+    fn new(op: Op, arguments: &[Self], variable: Variable) -> Self {
+        let is_spatial = matches!(op, Op::Variable(Variable::Coordinate(_)) | Op::Field(_));
+        Self {
+            ops: Vec::new(),
+            has_variable: op == Op::Variable(variable) || arguments.iter().any(|term| term.has_variable),
+            has_space: is_spatial || arguments.iter().any(|term| term.has_space),
+        }
+    }
+}
+
+impl Expr {
+    /// The value at one point of an expression that holds neither t nor u.
+    pub fn trace(&self, point: [f64; 3], branches: &mut Branches) -> f64 {
+        use Function::*;
+        self.run(0.0, |op, [a, b, c]| match op {
+            Op::Number(value) => value,
+            Op::Variable(Variable::Coordinate(axis)) => point[axis],
+            Op::Variable(_) => f64::NAN,
+            Op::Field(number) => {
+                let value = self.fields[number].at(|axis| point[axis]);
+                branches.note(value.to_bits() as i64);
+                value
+            }
+            Op::Call(function) => {
+                let value = function.apply([a, b, c]);
+                match function {
+                    Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil => branches.note(value as i64),
+                    Abs | Atan2 | Min | Max => branches.note((a < if function == Atan2 { 0.0 } else { b }).into()),
+                    Mod => branches.note((a / b).floor() as i64),
+                    _ => {}
+                }
+                value
+            }
+        })
+    }
+
+    pub fn varies_in_space(&self) -> bool {
+        self.ops.iter().any(|op| matches!(op, Op::Variable(Variable::Coordinate(_)) | Op::Field(_)))
+    }
+
+    /// The number of operations.
+    pub fn size(&self) -> usize {
+        self.ops.len()
+    }
+
+    /// With 1 in place of whatever depends on t and not on space, so that a load which comes and goes is on.
+    pub fn steady(&self) -> Self {
+        let mut stack: Vec<Term> = Vec::new();
+        for &op in &self.ops {
+            let arguments =
+                stack.split_off(stack.len() - if let Op::Call(function) = op { function.arity() } else { 0 });
+            let term = Term::new(op, &arguments, Variable::Time);
+            let ops = match term.has_variable && !term.has_space {
+                true => vec![Op::Number(1.0)],
+                false => arguments.into_iter().flat_map(|term| term.ops).chain([op]).collect(),
+            };
+            stack.push(Term { ops, ..term });
+        }
+        Self { ops: stack.swap_remove(0).ops, fields: self.fields.clone() }
+    }
+
+    /// An expression without u that has the same features in space, so that a quadrature rule does not change with u.
+    /// What depends on u but not on space becomes a number, and a function of both becomes the sum of its arguments.
+    pub fn in_space(&self) -> Self {
+        use Function::*;
+        if !self.uses(Variable::Solution) {
+            return self.clone();
+        }
+        let mut stack: Vec<Term> = Vec::new();
+        for (position, &op) in self.ops.iter().enumerate() {
+            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let arguments = stack.split_off(stack.len() - arity);
+            let Term { has_variable: has_u, has_space, .. } = Term::new(op, &arguments, Variable::Solution);
+            let is_kept = match op {
+                Op::Call(Negate | Add | Subtract | Multiply) => true,
+                Op::Call(Divide) => !arguments[1].has_variable,
+                Op::Call(If) => !arguments[0].has_variable,
+                _ => !has_u,
+            };
+            let mut ops: Vec<Op> = arguments.into_iter().flat_map(|term| term.ops).collect();
+            match () {
+                // No two are alike, lest a jump between them vanish.
+                () if has_u && !has_space => ops = vec![Op::Number(1.0 + position as f64 / self.ops.len() as f64)],
+                () if is_kept => ops.push(op),
+                () => ops.extend(std::iter::repeat_n(Op::Call(Add), arity - 1)),
+            }
+            stack.push(Term { ops, has_variable: has_u, has_space });
+        }
+        Self { ops: stack.swap_remove(0).ops, fields: self.fields.clone() }
+    }
+}

@@ -1,0 +1,103 @@
+//! An expression as a function of u at one point: its derivative by dual numbers, and the places where it may jump.
+
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
+
+use super::function::Function;
+use super::{Expr, Op, Variable};
+
+impl Expr {
+    /// The value, and its derivative by u. At a switch that is the derivative of the branch which applies.
+    pub fn with_slope(&self, point: &[f64], time: f64, u: f64) -> [f64; 2] {
+        self.run([0.0; 2], |op, [a, b, c]| match op {
+            Op::Number(value) => [value, 0.0],
+            Op::Variable(Variable::Time) => [time, 0.0],
+            Op::Variable(Variable::Coordinate(axis)) => [point[axis], 0.0],
+            Op::Variable(Variable::Solution) => [u, 1.0],
+            Op::Field(number) => [self.fields[number].at(|axis| point[axis]), 0.0],
+            Op::Call(Function::Add) => [a[0] + b[0], a[1] + b[1]],
+            // A branch that is not taken may have no value.
+            Op::Call(Function::If) => {
+                if a[0] != 0.0 {
+                    b
+                } else {
+                    c
+                }
+            }
+            Op::Call(function) => {
+                let value = function.apply([a[0], b[0], c[0]]);
+                let [by_a, by_b] = partials(function, [a[0], b[0]], value);
+                let term = |outer: f64, inner: f64| if outer == 0.0 || inner == 0.0 { 0.0 } else { outer * inner };
+                [value, term(by_a, a[1]) + term(by_b, b[1])]
+            }
+        })
+    }
+
+    /// The numbers that u itself is compared with.
+    pub fn levels_of_u(&self) -> impl Iterator<Item = f64> {
+        use Function::{Greater, GreaterOrEqual, Less, LessOrEqual, Max, Min};
+        self.ops.windows(3).filter_map(|ops| match *ops {
+            [Op::Variable(Variable::Solution), Op::Number(level), Op::Call(function)]
+            | [Op::Number(level), Op::Variable(Variable::Solution), Op::Call(function)] => {
+                matches!(function, Less | LessOrEqual | Greater | GreaterOrEqual | Min | Max).then_some(level)
+            }
+            _ => None,
+        })
+    }
+
+    /// The comparisons and roundings that involve u. It is continuous in u wherever these are constant.
+    pub fn switches_in_u(&self) -> Vec<Self> {
+        use Function::*;
+        let (mut starts, mut switches) = (Vec::new(), Vec::new());
+        for (end, &op) in self.ops.iter().enumerate() {
+            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let start = starts.drain(starts.len() - arity..).next().unwrap_or(end);
+            starts.push(start);
+            let ops = &self.ops[start..=end];
+            if matches!(op, Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil))
+                && ops.contains(&Op::Variable(Variable::Solution))
+            {
+                switches.push(Self { ops: ops.to_vec(), fields: self.fields.clone() });
+            }
+        }
+        switches
+    }
+}
+
+/// The derivatives of a function by its arguments, where it has this `value`.
+fn partials(function: Function, [a, b]: [f64; 2], value: f64) -> [f64; 2] {
+    use Function::*;
+    let either = |is_first: bool| [f64::from(is_first), f64::from(!is_first)];
+    match function {
+        If | Less | LessOrEqual | Greater | GreaterOrEqual | Equal | Unequal | Not | And | Or | Floor | Ceil => {
+            [0.0; 2]
+        }
+        Negate | Add | Subtract => {
+            [if function == Negate { -1.0 } else { 1.0 }, if function == Add { 1.0 } else { -1.0 }]
+        }
+        Multiply => [b, a],
+        Divide => [1.0 / b, -value / b],
+        Power => [b * a.powf(b - 1.0), value * a.ln()],
+        Square => [2.0 * a, 0.0],
+        Sin => [a.cos(), 0.0],
+        Cos => [-a.sin(), 0.0],
+        Tan => [1.0 + value * value, 0.0],
+        Asin => [1.0 / (1.0 - a * a).sqrt(), 0.0],
+        Acos => [-1.0 / (1.0 - a * a).sqrt(), 0.0],
+        Atan => [1.0 / (1.0 + a * a), 0.0],
+        Atan2 => [b, -a].map(|side| side / (a * a + b * b)),
+        Sinh => [a.cosh(), 0.0],
+        Cosh => [a.sinh(), 0.0],
+        Tanh => [1.0 - value * value, 0.0],
+        Exp => [value, 0.0],
+        Log => [1.0 / a, 0.0],
+        Log10 => [1.0 / (a * LN_10), 0.0],
+        Sqrt => [0.5 / value, 0.0],
+        Abs => [a.signum(), 0.0],
+        Mod => [1.0, -(a / b).floor()],
+        Min => either(a < b),
+        Max => either(a > b),
+        Hypot => [a / value, b / value],
+        Erf => [FRAC_2_SQRT_PI * (-a * a).exp(), 0.0],
+        Erfc => [-FRAC_2_SQRT_PI * (-a * a).exp(), 0.0],
+    }
+}
