@@ -14,7 +14,7 @@ const FREE: (f64, f64) = (2.0 / 3.0, 262_144.0);
 /// Up to `free_level` the mesh is refined wherever the criterion asks, so that no one feature can starve the rest.
 /// The cells beyond it go where they remove the most error.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Budget {
+pub struct CellBudget {
     pub free_level: u32,
     /// The most cells of finer levels.
     pub fine_cells: f64,
@@ -22,7 +22,7 @@ pub struct Budget {
     pub deepest_level: u32,
 }
 
-impl Budget {
+impl CellBudget {
     pub(super) fn default_cells(on_simplices: bool, transient: bool) -> f64 {
         DEFAULT_CELLS[usize::from(on_simplices)][usize::from(transient)]
     }

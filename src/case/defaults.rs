@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::budget::Budget;
+use super::budget::CellBudget;
 use super::choices::Criterion;
 use super::settings::{Time, default_damping};
 use crate::formats::text::Keyword;
@@ -35,7 +35,8 @@ pub fn without_defaults(entries: &Entries, meshing: Meshing<'_>) -> Entries {
 fn same(text: &str, default: &str) -> bool {
     match default.parse::<f64>() {
         Ok(number) => text.parse() == Ok(number),
-        Err(_) => text.replace('-', "") == default.replace('-', ""),
+        // The 2 of `sdirk-2` is spelt as any number is.
+        Err(_) => text.replace('-', "").trim_end_matches(".0") == default.replace('-', ""),
     }
 }
 
@@ -55,7 +56,7 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
         "domain.geometry" => &"cartesian",
         "equation.form" => &"advective",
         "equation.advection" => &"auto",
-        "mesh.max_cells" => &Budget::default_cells(meshing.on_simplices, meshing.transient),
+        "mesh.max_cells" => &CellBudget::default_cells(meshing.on_simplices, meshing.transient),
         "adapt.criterion" => &"error",
         "adapt.threshold" => {
             &Criterion::from_word(word("adapt.criterion")).unwrap_or(Criterion::Error).default_threshold()

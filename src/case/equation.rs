@@ -85,7 +85,9 @@ impl Equation {
             domain,
         );
         let (capacity, storage) = match given.varies_with_u() {
-            true => (Coefficient::new(unit, Vec::new(), Scale::Total, domain), Some(given)),
+            true => {
+                (Coefficient::new(unit, Vec::new(), Scale::Total, domain), Some(given.with_jumps_as_regions(domain)))
+            }
             false => (given, None),
         };
         Ok(Self {

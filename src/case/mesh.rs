@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::Result;
-use super::budget::Budget;
+use super::budget::CellBudget;
 use super::choices::{Criterion, DEEPEST_LEVEL, Elements, InterfaceScheme, MOST_ROOTS};
 use super::document::Node;
 use super::domain::Domain;
@@ -49,7 +49,7 @@ pub struct Mesh {
     /// Where `keep` holds. Without a budget, also the finest anywhere.
     pub max_level: u32,
     /// `None` if the case sets `max_level`, and no `max_cells`.
-    pub budget: Option<Budget>,
+    pub budget: Option<CellBudget>,
     pub interface: InterfaceScheme,
     /// The keys to blame if the first mesh, or a later one, is too large.
     pub initial_origin: Origin,
@@ -124,10 +124,10 @@ impl Mesh {
         mesh.check_finest_cells(domain)?;
         if set[2].is_none() || table.get("max_cells").is_some() {
             let (cells, levels) = (
-                Budget::default_cells(mesh.macro_mesh.is_some(), transient),
+                CellBudget::default_cells(mesh.macro_mesh.is_some(), transient),
                 [mesh.initial_level, mesh.max_level, deepest],
             );
-            mesh.budget = Some(Budget::read(&table, scope, cells, levels, |level| mesh.cells(level))?);
+            mesh.budget = Some(CellBudget::read(&table, scope, cells, levels, |level| mesh.cells(level))?);
         }
         Ok(mesh)
     }
@@ -153,10 +153,10 @@ impl Mesh {
         for level in [&mut self.min_level, &mut self.initial_level, &mut self.max_level] {
             *level += by;
         }
-        self.budget = self.budget.map(|Budget { free_level, fine_cells, deepest_level }| {
+        self.budget = self.budget.map(|CellBudget { free_level, fine_cells, deepest_level }| {
             let mut deeper = (deepest_level..=deepest_level + by).filter(|&level| level <= DEEPEST_LEVEL);
             let deepest_level = deeper.rfind(|&level| !self.is_too_fine(domain, level)).unwrap_or(deepest_level);
-            Budget {
+            CellBudget {
                 free_level: free_level + by,
                 fine_cells: fine_cells * f64::from(by * domain.dimension() as u32).exp2(),
                 deepest_level: deepest_level.max(self.max_level),

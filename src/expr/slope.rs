@@ -1,6 +1,7 @@
 //! An expression as a function of u at one point: its derivative by dual numbers, and the places where it may jump.
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
+use std::ops::Range;
 
 use super::function::Function;
 use super::{Expr, Op, Variable};
@@ -44,22 +45,46 @@ impl Expr {
         })
     }
 
+    /// Its last condition that depends on space and not on u, with what is left of it where that fails and where it holds.
+    pub fn split_in_space(&self) -> Option<(Self, [Self; 2])> {
+        use Function::*;
+        let part = |ops: &[Op]| Self { ops: ops.to_vec(), fields: self.fields.clone() };
+        let conditions = self.subexpressions().filter(|span| {
+            let test = part(&self.ops[span.clone()]);
+            matches!(self.ops[span.end - 1], Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Not | And | Or))
+                && test.varies_in_space()
+                && !test.uses(Variable::Solution)
+        });
+        let span = conditions.last()?;
+        let with = |truth: f64| part(&[&self.ops[..span.start], &[Op::Number(truth)], &self.ops[span.end..]].concat());
+        Some((part(&self.ops[span.clone()]), [with(0.0), with(1.0)]))
+    }
+
+    /// The condition that this one and `other` both hold. They are parts of one expression.
+    pub fn and(&self, other: &Self) -> Self {
+        Self { ops: [&self.ops[..], &other.ops, &[Op::Call(Function::And)]].concat(), fields: self.fields.clone() }
+    }
+
+    /// The operations of each, in the order in which they end.
+    fn subexpressions(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut starts = Vec::new();
+        self.ops.iter().enumerate().map(move |(last, &op)| {
+            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let start = starts.drain(starts.len() - arity..).next().unwrap_or(last);
+            starts.push(start);
+            start..last + 1
+        })
+    }
+
     /// The comparisons and roundings that involve u. It is continuous in u wherever these are constant.
     pub fn switches_in_u(&self) -> Vec<Self> {
         use Function::*;
-        let (mut starts, mut switches) = (Vec::new(), Vec::new());
-        for (end, &op) in self.ops.iter().enumerate() {
-            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
-            let start = starts.drain(starts.len() - arity..).next().unwrap_or(end);
-            starts.push(start);
-            let ops = &self.ops[start..=end];
-            if matches!(op, Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil))
+        let is_switch = |ops: &&[Op]| {
+            matches!(ops[ops.len() - 1], Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil))
                 && ops.contains(&Op::Variable(Variable::Solution))
-            {
-                switches.push(Self { ops: ops.to_vec(), fields: self.fields.clone() });
-            }
-        }
-        switches
+        };
+        let switches = self.subexpressions().map(|span| &self.ops[span]).filter(is_switch);
+        switches.map(|ops| Self { ops: ops.to_vec(), fields: self.fields.clone() }).collect()
     }
 }
 

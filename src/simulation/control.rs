@@ -87,16 +87,15 @@ impl Control {
         let scale = self.range.span().max(change.magnitude()).max(self.foreseen);
         self.rings |= attempt.ringing > RINGING * scale + before.rounding(ROUNDING * ROUNDING);
         let Some((error, tolerance)) = attempt.error.zip(clock.tolerance()) else { return Verdict::Accept(None) };
-        // A step from a jump has the same error beside it whatever its length, so only the share of the domain can
-        // fall.
+        // A step from a jump has the same error beside it whatever its length, so there the mean has to do.
         let local = match clock.is_at_a_switch() {
             true => attempt.active.max(1.0 / LOCALLY),
             false => (1.0 / (LOCALLY * attempt.active)).max(1.0),
         };
         let ratio = local * error / (tolerance * scale + before.rounding(ROUNDING));
-        let by_front = clock.least_step(attempt.has_front);
-        let factor = (SAFETY / ratio.sqrt()).max(by_front / length).clamp(FACTORS[0], FACTORS[1]);
-        let least = self.present.accepted.map_or(0.0, |accepted| AFTER_REMESH * accepted).max(by_front);
+        let shortest = clock.least_step(attempt.has_front);
+        let factor = (SAFETY / ratio.sqrt()).max(shortest / length).clamp(FACTORS[0], FACTORS[1]);
+        let least = self.present.accepted.map_or(0.0, |accepted| AFTER_REMESH * accepted).max(shortest);
         if ratio > 1.0 && length * SAFETY > least {
             let is_young = change.magnitude() >= YOUNG * scale;
             if is_young && !std::mem::replace(&mut self.present.has_looked_ahead, true) {

@@ -31,6 +31,9 @@ const DITHERING: (u32, f64) = (12, 1e-4);
 /// Iterations without progress after which a correction within the tolerance of the range of u is the last.
 const STAGNANT: u32 = 4;
 
+/// Units in the last place of u that a nearly singular operator can make of rounding.
+const MAGNIFIED: f64 = 4096.0;
+
 /// A correction is lost in u below so many units in its last place, and in δ below this share of the tolerance.
 const NEGLIGIBLE: (f64, f64) = (16.0, 1e-4);
 
@@ -111,6 +114,13 @@ impl Stages {
         }
     }
 
+    /// Whether the last correction is within the tolerance of the range of u. Rounding can hold a residual up, where it
+    /// starts small or the operator is nearly singular.
+    fn is_at_floor(&self, layout: &Layout<'_>, tolerance: f64) -> bool {
+        let range = layout.extent(&self.trial);
+        self.is_settled(layout, tolerance * range.span() + range.rounding(MAGNIFIED))
+    }
+
     /// Finds δ, starting from `trial`. Returns the integral of the source there.
     pub fn solve_nonlinear(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64]) -> Result<f64> {
         let (case, layout) = (work.case, work.equations.layout());
@@ -163,14 +173,7 @@ impl Stages {
             }
             let is_better = residual.norm < 0.5 * best || progress.has_turned && turns <= MOST_TURNS;
             (best, since_best) = if is_better { (residual.norm, 0) } else { (best, since_best + 1) };
-            // Rounding can hold the residual up, where it starts small or the operator is nearly singular.
-            let is_at_floor = since_best >= STAGNANT && {
-                let range = work.equations.layout().extent(&self.trial);
-                self.is_settled(
-                    &work.equations.layout(),
-                    tolerance * range.span() + range.rounding(NEGLIGIBLE.0.powi(3)),
-                )
-            };
+            let is_at_floor = since_best >= STAGNANT && self.is_at_floor(&work.equations.layout(), tolerance);
             is_done = (settled || is_at_floor) && residual.norm.is_finite() && progress.obstacle.is_none()
                 || residual.norm <= tolerance * first && (since_best > 1 || self.is_balanced(work, stage, u, residual));
 
@@ -192,8 +195,7 @@ impl Stages {
         Ok(residual.supplied)
     }
 
-    /// Whether the residual adds up to so little that the balance can be closed. With a storage law it is left as it
-    /// is.
+    /// Whether the residual adds up to so little that the balance can be closed, or with a storage law left open.
     fn is_balanced(&self, work: &Work<'_>, stage: Stage, u: &[f64], residual: Residual) -> bool {
         let (layout, rhs) = (work.equations.layout(), &*self.rhs);
         let (net, rates) =

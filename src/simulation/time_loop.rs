@@ -233,13 +233,8 @@ impl Simulation {
             layout.update(u, |index, u| *u = self.stages.trial[index]);
         }
         let size = if self.case.solver.relative_to == Reference::Rhs { layout.extent(u) } else { change };
-        let run = self
-            .case
-            .time
-            .as_ref()
-            .filter(|_| (attempt.has_front || attempt.is_smeared) && self.case.mesh.budget.is_some());
-        let smeared = run.map_or(0.0, |run| SMEARED / run.weight(sampled));
-        let noise = (ERROR_OVER_RESIDUAL * step.residual * size.magnitude()).max(smeared * change.magnitude());
+        let smear = smear(&self.case, &attempt, sampled) * change.magnitude();
+        let noise = smear.max(ERROR_OVER_RESIDUAL * step.residual * size.magnitude());
         let outran = timed(&mut step.adapt_s, || engine.judge(u, sampled, noise))? && may_repeat;
         self.noise = Some(noise).filter(|_| !outran);
         if !outran {
@@ -300,5 +295,13 @@ impl Simulation {
             timed(&mut self.next.adapt_s, || storage.follow(&self.engine.layout(), &mut self.u, time))?;
         }
         Ok(changed)
+    }
+}
+
+/// The share of a step's change that the mesh need not resolve. A case without a budget gets all that its threshold asks.
+fn smear(case: &Case, attempt: &Attempt, time: f64) -> f64 {
+    match (&case.time, case.mesh.budget) {
+        (Some(run), Some(_)) if attempt.has_front || attempt.is_smeared => SMEARED / run.weight(time),
+        _ => 0.0,
     }
 }

@@ -95,6 +95,12 @@ fn random_laws_conserve_energy_through_remeshing() {
 }
 
 #[test]
+fn a_law_that_jumps_in_space_gives_a_cell_its_shares() {
+    let law = "equation={storage='if(x < 0.3, 2 * u, if(x < 0.31, 100 * u^3, u)) + (x > 0.305) * u', initial=1}";
+    assert_near(summary(PEAK, &[law, "mesh.max_level=1", "time={end=1, step=1}"]).at("initial_integral"), 2.985, 1e-9);
+}
+
+#[test]
 fn a_law_that_falls_or_stands_beside_a_capacity_is_refused() {
     launch("run", FREEZING, &["equation.capacity=1"]).assert_fails(2, "keep either");
     launch("run", FREEZING, &["equation.storage=4e6 * abs(u)"]).assert_fails(2, "falls as u rises");

@@ -20,10 +20,27 @@ pub fn grid<const D: usize>() -> Grid<D> {
     Grid::new([0.0; D], [1.0; D], array::from_fn(|axis| 1 + u32::from(axis == 0)))
 }
 
+/// The cells of a gridded field along each axis. No level lines up with them.
+const DATA: usize = 37;
+
+/// The field: an oblique jump. It is sampled at the centres of cells, where a jump in a formula would be integrated.
+fn contrast(x: usize, last: usize) -> f64 {
+    if 10 * x + 6 * last > 7 * DATA { 50.0 } else { 1.0 }
+}
+
+fn field_file<const D: usize>() -> tempfile::NamedTempFile {
+    let header = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({})}}", format!("{DATA},").repeat(D));
+    let values = (0..DATA.pow(D as u32)).flat_map(|k| contrast(k % DATA, k / DATA.pow(D as u32 - 1)).to_le_bytes());
+    let (file, start) = (tempfile::NamedTempFile::new().unwrap(), [1, 0, header.len() as u8, 0]);
+    std::fs::write(&file, [&b"\x93NUMPY"[..], &start, header.as_bytes(), &values.collect::<Vec<_>>()].concat())
+        .unwrap();
+    file
+}
+
 /// The coefficients that `materials` writes down.
 fn diffusion(point: &[f64], axis: usize) -> f64 {
     let (x, last) = (point[0], point[point.len() - 1]);
-    (1.0 + x * last + 2.0 * axis as f64 * x) * if x + 0.6 * last > 0.73 { 50.0 } else { 1.0 }
+    (1.0 + x * last + 2.0 * axis as f64 * x) * contrast((x * DATA as f64) as usize, (last * DATA as f64) as usize)
 }
 
 fn velocity(point: &[f64], axis: usize) -> f64 {
@@ -34,12 +51,14 @@ fn velocity(point: &[f64], axis: usize) -> f64 {
 pub fn materials<const D: usize>(flow: bool, more: &str) -> Arc<Case> {
     let last = ["x", "y", "z"][D - 1];
     let list = |each: &dyn Fn(usize) -> String| (0..D).map(each).collect::<Vec<_>>().join(", ");
-    let diffusion = list(&|axis| format!("'(1 + x*{last} + 2*{axis}*x) * if(x + 0.6*{last} > 0.73, 50, 1)'"));
+    let diffusion = list(&|axis| format!("'(1 + x*{last} + 2*{axis}*x) * contrast'"));
     let velocity = list(&|axis| format!("'{} * cos(3*x + 2*{last} + {axis})'", if flow { 40 } else { 0 }));
     let velocity = if flow { format!("velocity = [{velocity}]") } else { String::new() };
     let walls = list(&|axis| format!("{}min.value = 0", ["x", "y", "z"][axis]));
+    let file = field_file::<D>();
     Arc::new(case(&format!(
-        "domain.upper = [{}]\nboundary = {{ {walls} }}\n[equation]\ndiffusion = [{diffusion}]\nreaction = '-x'\n{velocity}\n{more}",
+        "field.contrast.file = '{}'\ndomain.upper = [{}]\nboundary = {{ {walls} }}\n[equation]\ndiffusion = [{diffusion}]\nreaction = '-x'\n{velocity}\n{more}",
+        file.path().display(),
         list(&|_| "1".into())
     )))
 }
