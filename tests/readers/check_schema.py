@@ -25,7 +25,7 @@ class Schema(unittest.TestCase):
             Draft7Validator(SCHEMA).validate(tomllib.loads(text))
 
     def test_mistakes_are_marked(self):
-        mistakes = "mesh.levels = 3", "mesh.max_level = 30", "time.end = 1", "adapt.criterion = 'best'"
+        mistakes = "mesh.levels = 3", "mesh.max_level = 30", "time.step = 1", "adapt.criterion = 'best'"
         mistakes += "boundary.inlet.value = 1", "mesh.file = 'a.msh'\nboundary.inlet = 1"
         for text in (*mistakes, "boundary.xmin = 1", "boundary.xmin = [{valeu = 1}]", "field.k = {}"):
             self.assertFalse(Draft7Validator(SCHEMA).is_valid(tomllib.loads(text)), text)
