@@ -45,8 +45,9 @@ mod simplices;
 mod simulation;
 mod sparse;
 mod study;
+mod uncertainty;
 
-pub use api::{Case, Cell, Error, ErrorKind, Matrix, Simulation, Solution, State, Step};
+pub use api::{Case, Cell, Error, ErrorKind, Matrix, Simulation, Solution, State, Step, Uncertainty, Warning};
 pub use cli::command_line;
 pub use krylov::Complex64;
 pub use settings::{Cycle, Method, Preconditioner, Settings, Smoother};

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Case, Error};
+use super::{Case, Error, Uncertainty, Warning};
+use crate::uncertainty::Run;
 use crate::{case, simulation};
 
 /// A case on its way from the initial state to the end.
 pub struct Simulation {
     case: Arc<case::Case>,
-    model: simulation::Simulation,
+    run: Run,
     failed: bool,
 }
 
@@ -81,17 +82,18 @@ impl Simulation {
         // No memory need be set aside for frames.
         case.output.vtk = false;
         let case = Arc::new(case);
-        Ok(Self { model: simulation::Simulation::new(case.clone()).map_err(Error)?, case, failed: false })
+        Ok(Self { run: Run::new(case.clone()).map_err(Error)?, case, failed: false })
     }
 
-    /// Takes one step. Returns `None` at the end time, or when a steady case's mesh has settled.
+    /// Takes one step. Returns `None` at the end time, or when a steady case's mesh has settled. A steady
+    /// mesh goes on refining until the results meet `adapt.accuracy`; time never goes back, for which see [`Self::run`].
     ///
     /// After an error the state can still be read, but no further step can be taken.
     pub fn step(&mut self) -> Result<Option<Step>, Error> {
         if self.failed {
             return Err(Error::input("a step of this simulation has failed".into(), "start a new one"));
         }
-        let step = self.model.step().inspect_err(|_| self.failed = true).map_err(Error)?;
+        let step = self.run.step().inspect_err(|_| self.failed = true).map_err(Error)?;
         Ok(step.map(|step| Step {
             step: step.step,
             time: step.time,
@@ -107,28 +109,55 @@ impl Simulation {
         }))
     }
 
+    /// Steps to the end, as `saimc run` does: a transient case that misses `adapt.accuracy` starts again finer, as far
+    /// as it leaves the mesh and the steps free.
+    pub fn run(&mut self) -> Result<(), Error> {
+        self.step()?;
+        loop {
+            let stepped = std::iter::from_fn(|| self.run.step().transpose()).try_for_each(|step| step.map(drop));
+            let outcome = match self.run.start_again(&stepped) {
+                Ok(Some(_)) => continue,
+                Ok(None) => stepped,
+                Err(failure) => Err(failure),
+            };
+            return outcome.inspect_err(|_| self.failed = true).map_err(Error);
+        }
+    }
+
+    /// A bound on the error of each figure of [`Self::state`]. `None` before the first step, after an error, with
+    /// `output.uncertainty = false`, and when [`Self::warnings`] says why it is unknown.
+    pub fn uncertainty(&mut self) -> Option<Uncertainty> {
+        (!self.failed).then(|| self.run.uncertainty().map(Uncertainty::new)).flatten()
+    }
+
+    /// Which of the present results miss `adapt.accuracy`, why, and what would help.
+    pub fn warnings(&mut self) -> Vec<Warning> {
+        if self.failed { Vec::new() } else { self.run.warnings().into_iter().map(Warning::new).collect() }
+    }
+
     /// The time reached.
     pub fn time(&self) -> f64 {
-        self.model.time()
+        self.run.simulation.time()
     }
 
     /// The solution at a point of the domain, to second order.
     pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
         let domain = &self.case.domain;
         let outside = || Error::input(format!("{point:?} is outside the domain"), domain.advice());
-        Ok(self.model.value_at(&domain.admit(point).ok_or_else(outside)?))
+        Ok(self.run.simulation.values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
     }
 
     /// The range, the integral, the probes and the inflows.
     pub fn state(&mut self) -> Result<State, Error> {
-        let simulation::Measures { u_min, u_max, integral, reading, .. } = self.model.measures().map_err(Error)?;
+        let simulation::Measures { u_min, u_max, integral, reading, .. } =
+            self.run.simulation.measures().map_err(Error)?;
         let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
         Ok(State { u_min, u_max, integral, probes, inflow })
     }
 
     /// A copy of every cell, in the order of a frame.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
-        let frame = self.model.frame().map_err(Error)?;
+        let frame = self.run.simulation.frame().map_err(Error)?;
         let cell = |index: usize| {
             let (centre, volume, level) = frame.cells.describe(index);
             let volume = volume * self.case.domain.metric(centre[0]);

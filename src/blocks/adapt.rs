@@ -13,7 +13,7 @@ use crate::formats::archive::Reader;
 use crate::parallel::Tile;
 
 pub struct Adaptive<const D: usize> {
-    case: Arc<Case>,
+    pub case: Arc<Case>,
     pub forest: Forest<D>,
     old_forest: Forest<D>,
 }
@@ -44,6 +44,15 @@ impl<const D: usize> Adaptive<D> {
                 return Ok((fitted, u));
             }
         }
+    }
+
+    /// The initial state, on the mesh of `leader` with each leaf some `levels` finer.
+    pub fn beside(case: Arc<Case>, leader: &Forest<D>, levels: i32) -> Result<(Self, Field<f64>)> {
+        let (deepest, roots) = (case.mesh.deepest_level(), Forest::uniform(leader.grid, 1));
+        let (forest, mut u) = (roots.clone().spread(&case.ranks, &[]), Field::default());
+        let mut mesh = Self { case, forest, old_forest: roots };
+        while mesh.remesh(mesh.forest.marks_towards(leader, levels, deepest), Direction::Refine)?.is_some() {}
+        mesh.reset(&mut u).map(|()| (mesh, u))
     }
 
     pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {

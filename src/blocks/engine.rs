@@ -1,16 +1,18 @@
 //! The forest with its operator and its solver: how they start, follow the solution, and are saved.
 
+use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
 use super::adapt::Adaptive;
-use super::mesh::{Mark, Remesh, restrict_to_parents};
+use super::mesh::{Field, Forest, Mark, Remesh, Shape, bends, restrict_to_parents};
 use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
 use crate::case::Case;
 use crate::discretisation::{
-    Adaptation, Carried, Direction, Engine, Export, Moment, Persistence, Result, Step, Vector, timed,
+    Adaptation, Carried, Comparison, Direction, Engine, Equations, Export, Moment, Persistence, Result, Step, Vector,
+    timed,
 };
 use crate::formats::archive::{Reader, Writer};
 
@@ -41,15 +43,18 @@ fn engine<const D: usize>(mesh: Adaptive<D>, operator: Operator<D>, solver: Solv
 }
 
 pub fn start<const D: usize>(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
-    let (mesh, mut u) = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(case.clone()))?;
-    timed(&mut step.assemble_s, || {
-        let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, &u)?;
-        operator.refresh(&mesh.forest, 0.0, &mut u)?;
-        if case.time.is_none() {
-            operator.check_steady(&mesh.forest)?;
-        }
-        Ok((engine(mesh, operator, Solver::new(case.solver.clone())), Vector(u)))
-    })
+    let fitted = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(case))?;
+    timed(&mut step.assemble_s, || assembled(fitted))
+}
+
+fn assembled<const D: usize>((mesh, mut u): (Adaptive<D>, Field<f64>)) -> Result<(Box<dyn Engine>, Vector)> {
+    let case = mesh.case.clone();
+    let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, &u)?;
+    operator.refresh(&mesh.forest, 0.0, &mut u)?;
+    if case.time.is_none() {
+        operator.check_steady(&mesh.forest)?;
+    }
+    Ok((engine(mesh, operator, Solver::new(case.solver.clone())), Vector(u)))
 }
 
 /// If there was a solve, builds its preconditioner again, so that the next step only updates it.
@@ -84,14 +89,21 @@ impl<const D: usize> Adaptation for Blocks<D> {
     fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool> {
         let Carried { u: Vector(u), spare: Vector(old_u), contents } = state;
         let Some(marks) = self.marks.take() else { return Ok(false) };
-        self.remesh =
+        let adapted =
             timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
-        if let Some(remesh) = &self.remesh {
-            step.blocks_moved += remesh.departed.len();
-            timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
-            contents.into_iter().for_each(|contents| timed(&mut step.adapt_s, || self.mesh.carry(remesh, contents)));
+        let Some(remesh) = adapted else { return Ok(false) };
+        if self.remesh.is_some() {
+            self.solver.forget_mesh();
         }
-        Ok(self.remesh.is_some())
+        let remesh = self.remesh.insert(remesh);
+        step.blocks_moved += remesh.departed.len();
+        timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
+        contents.into_iter().for_each(|contents| timed(&mut step.adapt_s, || self.mesh.carry(remesh, contents)));
+        Ok(true)
+    }
+
+    fn retune(&mut self, case: Arc<Case>) {
+        self.mesh.case = case;
     }
 
     fn reset(&mut self, u: &mut Vector) -> Result<()> {
@@ -104,6 +116,35 @@ impl<const D: usize> Adaptation for Blocks<D> {
         }
         restrict_to_parents(&self.mesh.forest, u);
         Ok(())
+    }
+}
+
+fn forest_of<const D: usize>(engine: &dyn Any) -> &Forest<D> {
+    &engine.downcast_ref::<Blocks<D>>().expect("one case has one kind of engine").mesh.forest
+}
+
+impl<const D: usize> Comparison for Blocks<D> {
+    fn companion(&self, case: Arc<Case>, levels: i32) -> Result<(Box<dyn Engine>, Vector)> {
+        assembled(Adaptive::beside(case, &self.mesh.forest, levels)?)
+    }
+
+    fn imitate(&mut self, u: &mut Vector, other: &dyn Any, levels: i32) {
+        let Adaptive { case, forest, .. } = &self.mesh;
+        restrict_to_parents(forest, &mut u.0);
+        self.marks = Some(forest.marks_towards(forest_of(other), levels, case.mesh.deepest_level()));
+    }
+
+    fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
+        restrict_to_parents(&self.mesh.forest, &mut u.0);
+        Vector(self.mesh.forest.project(&u.0, forest_of(other)))
+    }
+
+    fn root_cells(&self) -> usize {
+        self.mesh.forest.all().leaves_above(2).len() * Shape::<D>::CELLS
+    }
+
+    fn bend(&self, u: &Vector) -> f64 {
+        self.layout().root_mean_square(bends(&self.mesh.forest, &u.0).as_flattened())
     }
 }
 

@@ -29,7 +29,7 @@ pub fn footprint(case: &Case) -> Footprint {
         (equation.storage.is_some(), [250.0; 2]),
     ];
     // A 1D block fills a quarter of its tile, and has as many ancestors as there are leaves.
-    let padding = [5.0, 1.0, 1.1][dimension - 1];
+    let padding = [5.0, 1.0, 1.1][dimension - 1] * Footprint::with_companions(case);
     let frames = if case.output.vtk { [200.0, 380.0, 480.0][dimension - 1] } else { 0.0 };
     let [mut written, mapped] = [0, 1].map(|k| {
         frames + padding * terms.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[k]).sum::<f64>()

@@ -18,6 +18,18 @@ impl<const D: usize> Observation for Blocks<D> {
         points.iter().map(|point| value(std::array::from_fn(|axis| point[axis]))).collect()
     }
 
+    fn corners_at(&self, point: &[f64]) -> Vec<Vec<f64>> {
+        let (forest, point) = (&self.mesh.forest, std::array::from_fn(|axis| point[axis]));
+        let (grid, level) = (&forest.grid, level_at(forest, point));
+        let first = |axis: usize| (grid.position(level, point)[axis] as u32).min(4 * grid.blocks(level, axis) - 1);
+        let corner = |k: u32| (0..D).map(|axis| grid.plane(level, axis, first(axis) + (k >> axis & 1))).collect();
+        (0..1 << D).map(corner).collect()
+    }
+
+    fn wall_range(&self, u: &Vector) -> Extent {
+        self.mesh.forest.ranks.extent(self.operator.wall_range(u))
+    }
+
     fn frame(&self, u: &Vector) -> Frame {
         let (forest, grid) = (&self.mesh.forest, &self.mesh.forest.grid);
         let leaf = |&leaf: &u32| {

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use super::budget::CellBudget;
 use super::choices::Criterion;
+use super::mesh::Adapt;
 use super::settings::{Time, default_damping};
 use crate::formats::text::Keyword;
 use crate::settings::Settings;
@@ -61,6 +62,7 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
         "adapt.threshold" => {
             &Criterion::from_word(word("adapt.criterion")).unwrap_or(Criterion::Error).default_threshold()
         }
+        "adapt.accuracy" => &Adapt::ACCURACY,
         "adapt.keep" => &0,
         "time.scheme" => &"sdirk2",
         "time.tolerance" if !entries.contains_key("time.step") => &Time::TOLERANCE,
@@ -169,7 +171,7 @@ mod tests {
             domain = { lower = [0, -0.0], upper = [1, "1"], geometry = "Cartesian" }
             boundary = { default = "insulated", xmin = "insulated", ymax = ["Insulated"] }
             mesh = { elements = "block", min_level = 4, initial_level = 4, blocks = [1, 1], interface = "conservative" }
-            adapt = { criterion = "error", threshold = 5e-5 }
+            adapt = { criterion = "error", threshold = 5e-5, accuracy = 1e-3 }
             time = { end = 1, step = 0.1, scheme = "SDIRK-2" }
             [equation]
             capacity = 1

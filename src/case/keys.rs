@@ -144,6 +144,7 @@ const MESH: &[Key] = &[
 
 const ADAPT: &[Key] = &[
     key("criterion", Word(Criterion::words), "error by default"),
+    key("accuracy", Number, "The uncertainty that results may have, as a share of their scale; 1e-3 by default"),
     key("threshold", Number, "A share of the range of u"),
     key("keep", Number, "Blocks where this condition holds stay at max_level"),
 ];
@@ -184,6 +185,7 @@ const OUTPUT: &[Key] = &[
     key("vtk", Flag, "Whether frames are written"),
     key("plots", Flag, "Whether pictures are written"),
     key("report", Flag, "Whether report.html is written"),
+    key("uncertainty", Flag, "Whether each result gets an estimate of its error; true by default"),
     key("checkpoint_every", COUNT, "Steps between checkpoints; by default they follow the clock"),
     key("probes", Named(&POINT), "Named points at which u is recorded"),
 ];

@@ -48,6 +48,10 @@ pub struct Mesh {
     pub usual_min_level: Option<u32>,
     /// Where `keep` holds. Without a budget, also the finest anywhere.
     pub max_level: u32,
+    /// The finest level whose cells double precision can tell apart.
+    pub resolvable_level: u32,
+    /// Whether the case sets no level.
+    pub is_free: bool,
     /// `None` if the case sets `max_level`, and no `max_cells`.
     pub budget: Option<CellBudget>,
     pub interface: InterfaceScheme,
@@ -107,6 +111,8 @@ impl Mesh {
             initial_level: 1,
             usual_min_level: None,
             max_level: 1,
+            resolvable_level: 1,
+            is_free: set == [None; 3] && adapt.criterion == Criterion::Error,
             budget: None,
             interface: table.keyword("interface", InterfaceScheme::Conservative)?,
             initial_origin: table.origin_of(LEVELS[usize::from(set[1].is_some())]),
@@ -114,12 +120,12 @@ impl Mesh {
         };
         // A default gives way to a level that the case sets.
         let usual = set[0].unwrap_or(set.into_iter().flatten().fold(coarsest, u32::min));
-        let is_free = set == [None; 3] && adapt.criterion == Criterion::Error;
-        mesh.min_level = (2..=usual).rfind(|&level| !is_free || mesh.cells(level) <= COARSEST_CELLS).unwrap_or(1);
+        mesh.min_level = (2..=usual).rfind(|&level| !mesh.is_free || mesh.cells(level) <= COARSEST_CELLS).unwrap_or(1);
         mesh.usual_min_level = (mesh.min_level < usual).then_some(usual);
         mesh.initial_level = set[1].unwrap_or(mesh.min_level);
         let deepest = (mesh.initial_level..=DEEPEST_LEVEL).take_while(|&level| !mesh.is_too_fine(domain, level)).last();
-        let deepest = set[2].or(deepest).unwrap_or(mesh.initial_level);
+        mesh.resolvable_level = deepest.unwrap_or(mesh.initial_level);
+        let deepest = set[2].unwrap_or(mesh.resolvable_level);
         mesh.max_level = set[2].unwrap_or(finest.clamp(mesh.initial_level, deepest));
         mesh.check_finest_cells(domain)?;
         if set[2].is_none() || table.get("max_cells").is_some() {
@@ -149,18 +155,14 @@ impl Mesh {
     }
 
     /// Raises every level alike, and the budget with them.
-    pub fn deepen(&mut self, domain: &Domain, by: u32) {
+    pub fn deepen(&mut self, by: u32) {
         for level in [&mut self.min_level, &mut self.initial_level, &mut self.max_level] {
             *level += by;
         }
-        self.budget = self.budget.map(|CellBudget { free_level, fine_cells, deepest_level }| {
-            let mut deeper = (deepest_level..=deepest_level + by).filter(|&level| level <= DEEPEST_LEVEL);
-            let deepest_level = deeper.rfind(|&level| !self.is_too_fine(domain, level)).unwrap_or(deepest_level);
-            CellBudget {
-                free_level: free_level + by,
-                fine_cells: fine_cells * f64::from(by * domain.dimension() as u32).exp2(),
-                deepest_level: deepest_level.max(self.max_level),
-            }
+        self.budget = self.budget.map(|CellBudget { free_level, fine_cells, deepest_level }| CellBudget {
+            free_level: free_level + by,
+            fine_cells: fine_cells * f64::from(by * self.blocks.len() as u32).exp2(),
+            deepest_level: (deepest_level + by).min(self.resolvable_level).max(self.max_level),
         });
     }
 
@@ -219,18 +221,35 @@ impl Criterion {
 
 #[derive(Clone, Debug)]
 pub struct Adapt {
+    pub accuracy: f64,
     pub criterion: Criterion,
     pub threshold: f64,
+    /// Whether the case leaves the threshold to `accuracy`.
+    pub is_free: bool,
     pub keep: Option<Formula>,
 }
 
 impl Adapt {
+    /// The default. The default threshold and tolerance meet it in most cases.
+    pub const ACCURACY: f64 = 1e-3;
+
+    /// Rounding and the solver leave more than this.
+    const FINEST_ACCURACY: f64 = 1e-10;
+
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Self> {
         let table = root.table("adapt")?;
         let criterion = table.keyword("criterion", Criterion::Error)?;
+        let [accuracy, threshold] = ["accuracy", "threshold"].map(|key| table.read(key, |node| node.fraction(scope)));
+        let (accuracy, threshold) = (accuracy?.unwrap_or(Self::ACCURACY), threshold?);
+        if accuracy < Self::FINEST_ACCURACY {
+            let remedy = format!("give at least {:e}", Self::FINEST_ACCURACY);
+            return Err(table.origin_of("accuracy").error("no result can be shown to be this accurate", remedy));
+        }
         Ok(Self {
+            accuracy,
             criterion,
-            threshold: table.read("threshold", |node| node.fraction(scope))?.unwrap_or(criterion.default_threshold()),
+            threshold: threshold.unwrap_or(criterion.default_threshold()),
+            is_free: threshold.is_none() && criterion == Criterion::Error,
             keep: table.read("keep", |node| Formula::read(node, scope, Allowed::Finite))?,
         })
     }

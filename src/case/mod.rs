@@ -23,6 +23,7 @@ mod mesh_file;
 mod quadrature;
 mod reader;
 mod region;
+mod resolution;
 mod review;
 mod schema;
 mod settings;
@@ -51,6 +52,7 @@ pub use mesh::{Adapt, Mesh};
 pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
 pub use reader::short;
 pub use region::Region;
+pub use resolution::Fineness;
 pub use schema::schema;
 pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
 
@@ -130,7 +132,7 @@ impl Case {
         if solver.linear.method == Method::Cg && equation.has_flow() {
             return Err(solver.refuse_cg());
         }
-        let case = Self {
+        let mut case = Self {
             title,
             fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
             text: text.into(),
@@ -152,6 +154,7 @@ impl Case {
             mesh,
             time,
         };
+        case.follow_accuracy();
         case.check_support(&root).map(|()| case)
     }
 

@@ -6,7 +6,7 @@ use super::boundary::Patch;
 use super::error::{CaseError, Origin};
 use super::reader::short;
 use super::region::Region;
-use super::{Advection, Case, Coefficient};
+use super::{Adapt, Advection, Case, Coefficient};
 use crate::expr::{Interval, Points};
 use crate::parallel::Extent;
 
@@ -27,7 +27,12 @@ impl Case {
                 .error("this region holds no point of the domain", "check its position against [domain], and its units")
         });
         let found: Vec<_> = empty.chain(self.idle_patches()).chain(self.leaks()).chain(self.oscillation()).collect();
-        self.warnings.iter().cloned().chain(found.iter().map(CaseError::to_string)).collect()
+        let unchecked = (self.adapt.accuracy != Adapt::ACCURACY && !self.output.uncertainty).then(|| {
+            "adapt.accuracy: with output.uncertainty = false nothing checks that the results meet it\n  \
+            help: leave one of the two out"
+                .to_owned()
+        });
+        self.warnings.iter().cloned().chain(found.iter().map(CaseError::to_string)).chain(unchecked).collect()
     }
 
     /// The greatest |velocity| · width / diffusion along any axis, for cells of a level. `None` if nothing flows.

@@ -24,6 +24,10 @@ pub struct Time {
     pub scheme: Scheme,
     /// `Some` if steps are chosen.
     pub tolerance: Option<f64>,
+    /// Whether the case leaves the steps to `adapt.accuracy`.
+    pub is_free: bool,
+    /// The factor on the steps that keep pace with a front, and so do not follow the tolerance.
+    pub pace: f64,
 }
 
 impl Time {
@@ -52,12 +56,14 @@ impl Time {
             let step = table.read("step", |step| {
                 if tolerance.is_some() { step.positive(scope) } else { spacing(step, scope, end) }
             })?;
-            let tolerance = tolerance.or(step.is_none().then_some(Self::TOLERANCE));
+            let is_free = step.is_none() && tolerance.is_none();
             Ok(Self {
                 end,
                 end_origin: table.origin_of("end"),
                 step,
-                tolerance,
+                tolerance: tolerance.or(is_free.then_some(Self::TOLERANCE)),
+                is_free,
+                pace: 1.0,
                 scheme: table.keyword("scheme", Scheme::Sdirk2)?,
             })
         })
@@ -151,6 +157,7 @@ pub struct Output {
     pub vtk: bool,
     pub plots: bool,
     pub report: bool,
+    pub uncertainty: bool,
     /// `None` follows the clock.
     pub checkpoint_every: Option<u32>,
     pub probes: Vec<(String, Vec<f64>)>,
@@ -176,6 +183,7 @@ impl Output {
             vtk: table.read("vtk", Node::flag)?.unwrap_or(true),
             plots: table.read("plots", Node::flag)?.unwrap_or(true),
             report: table.read("report", Node::flag)?.unwrap_or(true),
+            uncertainty: table.read("uncertainty", Node::flag)?.unwrap_or(true),
             checkpoint_every: table.read("checkpoint_every", |node| node.integer(scope, 1..=u32::MAX))?,
             probes: probes.iter().map(|entry| probe(entry, scope, domain)).collect::<Result<_>>()?,
         })

@@ -11,6 +11,7 @@ use crate::case::{Case, short};
 use crate::output::FORMAT;
 use crate::output::chart::{Chart, Kind};
 use crate::study::{Quantity, Refinement, converge};
+use crate::uncertainty::plus_minus;
 
 #[derive(Args)]
 pub struct Options {
@@ -40,8 +41,9 @@ pub fn run(options: &Options, case: &Case, console: &Console) -> Result<()> {
         row("steps", runs.iter().map(|run| run.steps.to_string()).collect()),
     ];
     let mut series = Vec::new();
-    for Quantity { name, values, deviations, orders } in &quantities {
-        rows.push(row(name, values.iter().map(|&value| short(value)).collect()));
+    for Quantity { name, values, deviations, orders, uncertainty } in &quantities {
+        let best = uncertainty.zip(values.last()).map(|(bound, &value)| plus_minus(value, bound));
+        rows.push(row(name, values.iter().map(|&value| short(value)).chain(best).collect()));
         if orders.iter().any(Option::is_some) {
             let orders = orders.iter().map(|order| order.map_or(String::new(), |order| format!("{order:.2}")));
             rows.push(row("  order", orders.collect()));

@@ -3,6 +3,7 @@
 mod check;
 mod common;
 mod compare;
+mod conclusion;
 mod console;
 mod converge;
 mod init;

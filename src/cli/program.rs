@@ -68,8 +68,8 @@ enum Command {
 fn study(common: &Common, run: impl FnOnce(&Case, &Console) -> Result<()> + Send) -> Result<()> {
     common.input.with_case(&Ranks::default(), |mut case, console| {
         console.warn(&case.warnings());
-        // No memory need be set aside for frames.
-        case.output.vtk = false;
+        // No memory need be set aside for frames or for companions.
+        (case.output.vtk, case.output.uncertainty) = (false, false);
         run(&case, console)
     })
 }

@@ -1,5 +1,6 @@
 //! `saimc run`.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::sync::Arc;
@@ -8,16 +9,18 @@ use clap::Args;
 
 use super::Result;
 use super::common::Common;
+use super::conclusion::conclude;
 use super::console::{Console, ROUNDING_FLOOR, milliseconds};
 use super::signals::Signals;
 use crate::case::{Case, short};
 use crate::discretisation::Exported;
 use crate::formats::text::{Keyword, printable};
-use crate::output::{Folder, Recorder, Start, Summary, names};
+use crate::output::{Recorder, Start, names};
 use crate::parallel::memory::{in_units, shortage};
 use crate::settings::Preconditioner;
-use crate::simulation::{Balance, Failure, Simulation, Step, memory_needed, timed};
+use crate::simulation::{Code, Failure, Simulation, Step, Warning, memory_needed, timed};
 use crate::sparse::market;
+use crate::uncertainty::Run;
 
 /// The table of a longer run skips steps; `steps.csv` has them all.
 const MOST_ROWS: u32 = 50;
@@ -42,14 +45,14 @@ pub struct Options {
     export: Option<u32>,
 }
 
-struct Run<'a> {
+struct Session<'a> {
     case: &'a Case,
     options: &'a Options,
     console: &'a Console,
-    simulation: Simulation,
+    run: Run,
     recorder: Recorder,
-    /// Every warning so far, for the report.
-    warnings: Vec<String>,
+    /// Every warning so far, for the summary.
+    warnings: Vec<Warning>,
 }
 
 pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
@@ -57,21 +60,26 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
     let start = Start { resume: options.resume, force: options.force, exports: options.export.is_some() };
     let admit =
         |simulation: &Simulation| check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()));
-    let warnings = [case.warnings(), gathering(&case).into_iter().collect()].concat();
-    console.warn(&warnings);
-    let (recorder, simulation) =
-        Recorder::open(&options.common.folder(), &case, start, &|kind, text| console.alert(kind, text), &admit)?;
-    let mut run = Run { case: &case, options, console, simulation, recorder, warnings };
+    let unwise = case.warnings().into_iter().map(|message| Code::Case.saying(message));
+    let warnings =
+        RefCell::new(unwise.chain(gathering(&case).map(|message| Code::Ranks.saying(message))).collect::<Vec<_>>());
+    warnings.borrow().iter().for_each(|warning| console.alert("warning", &warning.message));
+    let alert = |kind: &str, text: &str| {
+        console.alert(kind, text);
+        warnings.borrow_mut().extend((kind == "warning").then(|| Code::Resume.saying(text)));
+    };
+    let (recorder, run) = Recorder::open(&options.common.folder(), &case, start, &alert, &admit)?;
+    let mut session = Session { case: &case, options, console, run, recorder, warnings: warnings.into_inner() };
 
-    let stepped = run.step_to_end(&signals);
-    console.end_progress();
-    let (summary, outcome) = run.recorder.close(&mut run.simulation, stepped, &run.warnings);
-    if let (Err(_), Some(step)) = (&outcome, run.recorder.saved) {
-        let checkpoint = run.recorder.folder.path.join(names::CHECKPOINT);
+    let stepped = session.finish(&signals);
+    let Session { mut run, mut recorder, warnings, .. } = session;
+    let (summary, outcome) = recorder.close(&mut run, stepped, &warnings);
+    if let (Err(_), Some(step)) = (&outcome, recorder.saved) {
+        let checkpoint = recorder.folder.path.join(names::CHECKPOINT);
         console.alert("note", &format!("{} holds step {step}, for --resume", checkpoint.display()));
     }
     outcome.and(console.results(&summary))?;
-    conclude(console, &case, &summary, &run.recorder.folder);
+    conclude(console, &case, &summary, &recorder.folder);
     check_export(options, Some(summary.steps.len() as u32))
 }
 
@@ -112,55 +120,73 @@ fn check_export(options: &Options, steps: Option<u32>) -> Result<()> {
     Err(Failure::Usage { message, remedy: format!("choose a step from 1 to {last}") })
 }
 
-impl Run<'_> {
-    fn step_to_end(&mut self, signals: &Signals) -> Result<()> {
-        let (taken, time) = (self.simulation.steps_taken(), self.simulation.time());
+impl Session<'_> {
+    /// Steps to the end, as often as the accuracy calls for.
+    fn finish(&mut self, signals: &Signals) -> Result<()> {
+        let (taken, time) = (self.run.simulation.steps_taken(), self.run.simulation.time());
         self.console.say(&printable(&self.case.title));
         if self.recorder.saved.is_some() {
             self.console.say(&format!("Resuming after step {}, at t = {}.", taken, short(time)));
         }
         if let Some(step) = self.options.export.filter(|&step| step <= taken) {
-            self.warn(format!("--export {step}: the checkpoint is past that step, so nothing new is exported"));
+            let message = format!("--export {step}: the checkpoint is past that step, so nothing new is exported");
+            self.warn(Code::Resume.saying(message));
         }
+        self.recorder.history.steps.clone().iter().for_each(|step| self.review(step));
+        loop {
+            let stepped = self.step_to_end(signals);
+            self.console.end_progress();
+            let Some(reason) = self.run.start_again(&stepped)? else {
+                return stepped.map(|()| self.run.warnings().into_iter().for_each(|warning| self.warn(warning)));
+            };
+            self.console.say(&format!("\n{reason}"));
+            self.recorder.start_again(&self.run)?;
+        }
+    }
+
+    fn step_to_end(&mut self, signals: &Signals) -> Result<()> {
         self.console.say(&(row(HEADINGS.map(String::from)) + &self.of_ranks(RANK_HEADINGS.map(String::from))));
-        self.console.start_progress(self.simulation.steps_planned(), "step");
-        self.console.skip_to(taken);
-        self.recorder.observe(&mut self.simulation)?;
+        self.console.start_progress(self.run.simulation.steps_planned(), "step");
+        self.console.skip_to(self.run.simulation.steps_taken());
+        self.recorder.observe(&mut self.run.simulation)?;
         while !self.case.ranks.any(signals.ask_to_stop()) {
-            let rang = self.simulation.rings();
             let Some(step) = self.step()? else { return Ok(()) };
             self.show(&step);
-            if self.simulation.rings() && !rang {
-                let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
-                self.warn(format!("Crank-Nicolson rings from step {}: {advice}", step.step));
-            }
             if !step.abandoned.is_empty() {
                 self.console.alert("note", &fallback(self.case, &step));
             }
-            if step.at_floor && !self.recorder.history.steps.iter().any(|earlier| earlier.at_floor) {
-                let reached =
-                    format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
-                self.warn(format!("{reached}: {ROUNDING_FLOOR}"));
-            }
-            let crowded = |step: &Step| crowding(self.case, step.cells);
-            if let Some(warning) =
-                crowded(&step).filter(|_| self.recorder.history.steps.iter().all(|step| crowded(step).is_none()))
-            {
-                self.warn(warning);
-            }
-            self.recorder.record(&mut self.simulation, step)?;
+            self.review(&step);
+            self.recorder.record(&mut self.run, step)?;
         }
         Err(Failure::Interrupted)
     }
 
-    fn step(&mut self) -> Result<Option<Step>> {
-        if self.options.export != Some(self.simulation.steps_taken() + 1) {
-            return self.simulation.step();
+    /// Gives each warning that a step calls for, unless an earlier one did.
+    fn review(&mut self, step: &Step) {
+        let is_new = |code: Code| self.warnings.iter().all(|warning| warning.code != code);
+        let mut found = Vec::new();
+        if self.run.simulation.rings() && is_new(Code::Ringing) {
+            let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
+            let message = format!("Crank-Nicolson rings by step {}: {advice}", self.run.simulation.steps_taken());
+            found.push(Code::Ringing.saying(message));
         }
-        self.simulation.engine.export().is_wanted = true;
-        let (step, mut output_s) = (self.simulation.step(), 0.0);
+        if step.at_floor && is_new(Code::Rounding) {
+            let reached =
+                format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
+            found.push(Code::Rounding.saying(format!("{reached}: {ROUNDING_FLOOR}")));
+        }
+        found.extend(is_new(Code::Memory).then(|| crowding(self.case, step.cells)).flatten());
+        found.into_iter().for_each(|warning| self.warn(warning));
+    }
+
+    fn step(&mut self) -> Result<Option<Step>> {
+        if self.options.export != Some(self.run.simulation.steps_taken() + 1) {
+            return self.run.step();
+        }
+        self.run.simulation.engine.export().is_wanted = true;
+        let (step, mut output_s) = (self.run.step(), 0.0);
         // The system of a step that failed is the more worth having.
-        if let Some(Exported { matrix, rhs, solution }) = std::mem::take(self.simulation.engine.export()).last {
+        if let Some(Exported { matrix, rhs, solution }) = std::mem::take(self.run.simulation.engine.export()).last {
             let mut write = |name: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
                 timed(&mut output_s, || self.case.ranks.on_first(|| self.recorder.folder.write(name, content)))
             };
@@ -173,8 +199,8 @@ impl Run<'_> {
         Ok(step?.map(|step| Step { output_s, ..step }))
     }
 
-    fn warn(&mut self, warning: String) {
-        self.console.alert("warning", &warning);
+    fn warn(&mut self, warning: Warning) {
+        self.console.alert("warning", &warning.message);
         self.warnings.push(warning);
     }
 
@@ -182,7 +208,7 @@ impl Run<'_> {
         self.console.progress(step.step);
         // If the number of steps is unknown, the rows thin out as the run goes on.
         let thinned = 1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2);
-        let every = self.simulation.steps_planned().map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
+        let every = self.run.simulation.steps_planned().map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
         let is_last = self.case.time.as_ref().is_some_and(|time| time.end == step.time);
         if step.step == 1 || step.step.is_multiple_of(every) || is_last {
             let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);
@@ -215,37 +241,12 @@ fn row(cells: [String; 11]) -> String {
     cells.join(" ")
 }
 
-fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Folder) {
-    let total = |seconds: fn(&Step) -> f64| milliseconds(summary.steps.iter().map(seconds).sum());
-    if let (Some(state), Some(last)) = (&summary.overview.state, summary.steps.last()) {
-        console.say(&format!("\nu runs from {} to {}", short(state.u_min), short(state.u_max)));
-        for (name, value) in &state.probes {
-            console.say(&format!("probe {}: {}", printable(name), short(*value)));
-        }
-        let Balance { stored, inflow, sources, defect } = state.balance;
-        let [stored, inflow, sources] = [stored, inflow, sources].map(short);
-        console.say(&format!("balance: stored {stored} = inflow {inflow} + sources {sources}, but for {defect:.1e}"));
-        if let Some(error) = &state.error {
-            console.say(&format!("error: l1 {:.3e}, l2 {:.3e}, max {:.3e}", error.l1, error.l2, error.max));
-        }
-        let (updates, solves, all) =
-            (total(|step| step.update_s), total(|step| step.solve_s), milliseconds(summary.overview.wall_s));
-        let solver = format!("{} with {}", last.method.word(), last.preconditioner.word());
-        console.say(&format!("{solver}: updates {updates} ms, solves {solves} ms, the whole run {all} ms"));
-    }
-    console.say(&format!("The results are in {}.", folder.path.display()));
-    let files = [(case.output.report, names::REPORT, "a browser"), (case.output.vtk, names::LISTING, "ParaView")];
-    for (_, name, viewer) in files.into_iter().filter(|&(is_written, ..)| is_written) {
-        console.say(&format!("Open {} in {viewer}.", folder.path.join(name).display()));
-    }
-}
-
 /// A warning if memory, and not `mesh.max_cells`, is about to limit a mesh of so many `cells`.
-fn crowding(case: &Case, cells: usize) -> Option<String> {
+fn crowding(case: &Case, cells: usize) -> Option<Warning> {
     let room = case.mesh.budget.and(shortage(memory_needed(case, case.mesh.most_cells().min(2.0 * cells as f64))))?;
-    Some(format!(
+    Some(Code::Memory.saying(format!(
         "only {} {}, so the mesh may stay coarser than mesh.max_cells allows\n  help: find more memory, or set output.vtk = false",
         in_units(room.bytes),
         room.cause
-    ))
+    )))
 }

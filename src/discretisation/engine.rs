@@ -1,5 +1,6 @@
 //! What the time loop and its observers ask of an engine, beyond its equations.
 
+use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
@@ -12,14 +13,14 @@ use super::frame::Frame;
 use super::layout::Vector;
 use super::snapshot::Plane;
 use super::step::Step;
-use crate::case::Solver;
+use crate::case::{Case, Solver};
 use crate::formats::archive::{Reader, Writer};
 use crate::parallel::Extent;
 use crate::settings::Preconditioner;
 use crate::sparse::Matrix;
 
 /// A discretisation on one mesh. It holds no state u, and shares nothing with another, so several can serve one case.
-pub trait Engine: Equations + Adaptation + Observation + Persistence + Inspection + Send {}
+pub trait Engine: Equations + Adaptation + Comparison + Observation + Persistence + Inspection + Send {}
 
 /// A mesh that follows the solution.
 pub trait Adaptation {
@@ -35,11 +36,33 @@ pub trait Adaptation {
     /// changed.
     fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool>;
 
+    /// Judges by `case` from now on. It differs from the last only in how fine its mesh is to be.
+    fn retune(&mut self, case: Arc<Case>);
+
     /// Puts the initial state on the present mesh.
     fn reset(&mut self, u: &mut Vector) -> Result<()>;
 
     /// Brings the operator back to a state, as far as that is needed. `has_tried` says whether a step has left it.
     fn rewind(&mut self, time: f64, u: &mut Vector, has_tried: bool) -> Result<()>;
+}
+
+/// The same problem on a second mesh: this one with every cell some `levels` finer, or coarser if that is negative.
+/// No cell gets coarser than level 1, or than its neighbours allow. The `other` engine is of the same kind.
+pub trait Comparison: Any {
+    /// An engine on that mesh, with the initial state.
+    fn companion(&self, case: Arc<Case>, levels: i32) -> Result<(Box<dyn Engine>, Vector)>;
+
+    /// In place of a judgement, notes what would make this mesh the companion of the `other`.
+    fn imitate(&mut self, u: &mut Vector, other: &dyn Any, levels: i32);
+
+    /// The means of u over the cells of the `other` mesh.
+    fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector;
+
+    /// The cells of level 1, which no companion can coarsen.
+    fn root_cells(&self) -> usize;
+
+    /// The root mean square of how far the mean over a cell is from the value at its centre.
+    fn bend(&self, u: &Vector) -> f64;
 }
 
 /// What goes from one mesh to the next.
@@ -63,6 +86,12 @@ pub struct Contents {
 pub trait Observation {
     /// To second order. The points lie in the domain.
     fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64>;
+
+    /// Those of the cell that holds a point of the domain.
+    fn corners_at(&self, point: &[f64]) -> Vec<Vec<f64>>;
+
+    /// Of u on the walls. It is empty if all sides are periodic.
+    fn wall_range(&self, u: &Vector) -> Extent;
 
     /// The cells, their vertices' values and their fluxes. The caller fills in the rest.
     fn frame(&self, u: &Vector) -> Frame;

@@ -205,6 +205,39 @@ impl<'a> Layout<'a> {
         self.sum(|index, mass| mass * u[index])
     }
 
+    /// The root mean square over the volume of the cells' entries.
+    pub fn root_mean_square(&self, vector: &[f64]) -> f64 {
+        let cells = self.cells();
+        // Relative to the largest, no square leaves the range.
+        let size = cells.extent(vector).magnitude().max(f64::MIN_POSITIVE);
+        let own: (f64, f64) = sweep(cells.numbers, (), |runs, ()| {
+            let (mut volumes, mut sums) = ([0.0; LONGEST_RUN], (0.0, 0.0));
+            for &run in runs {
+                let values = &vector[cells.entries(run)];
+                self.geometry.volumes(run, &mut volumes[..values.len()]);
+                for (value, volume) in values.iter().zip(volumes) {
+                    sums = (sums.0 + volume * (value / size).powi(2), sums.1 + volume);
+                }
+            }
+            sums
+        });
+        let [squares, volume] = self.ranks.sums(own.into());
+        size * (squares / volume).sqrt()
+    }
+
+    /// The centre of the first cell whose entry is `wanted`.
+    pub fn locate(&self, vector: &[f64], wanted: impl Fn(f64) -> bool) -> Option<Vec<f64>> {
+        let cells = self.cells();
+        let within = |&run: &u32| Some((run, vector[cells.entries(run)].iter().position(|&value| wanted(value))?));
+        let own = cells.numbers.iter().find_map(within).map_or(Vec::new(), |(run, cell)| {
+            let centres = self.geometry.centres(&[run]);
+            let along = |axis: usize| centres.coordinates[axis].get(cell).copied().unwrap_or(f64::NAN);
+            vec![[run.into(), along(0), along(1), along(2)]]
+        });
+        let first = self.ranks.joined(own).into_iter().min_by(|a, b| a[0].total_cmp(&b[0]))?;
+        Some(first[1..].iter().copied().filter(|at| !at.is_nan()).collect())
+    }
+
     fn visit(&self, runs: &[u32], mut each: impl FnMut(Range<usize>, &[f64])) {
         let mut masses = [0.0; LONGEST_RUN];
         for &run in runs {

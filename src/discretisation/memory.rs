@@ -25,6 +25,16 @@ pub struct Footprint {
 }
 
 impl Footprint {
+    /// The factor on a simulation's memory for its companions: two coarser meshes, and the coarsest once more.
+    pub fn with_companions(case: &Case) -> f64 {
+        let coarser = 0.5f64.powi(case.domain.dimension() as i32);
+        match case.time {
+            _ if !case.output.uncertainty => 1.0,
+            None => 1.0 + coarser + coarser * coarser,
+            Some(_) => 1.0 + coarser + 2.0 * coarser * coarser,
+        }
+    }
+
     /// An estimate of the peak, in bytes.
     pub fn peak(&self, cells: f64) -> f64 {
         PROGRAM[0] + cells * self.written

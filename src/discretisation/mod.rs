@@ -12,11 +12,12 @@ mod rationing;
 mod snapshot;
 mod step;
 mod tangent;
+mod warning;
 
 pub use criteria::{Direction, Limit, OUTRUN};
 pub use engine::{
-    Adaptation, Carried, Contents, Engine, Export, Exported, Inspection, Moment, Observation, Persistence, Trial,
-    Trials,
+    Adaptation, Carried, Comparison, Contents, Engine, Export, Exported, Inspection, Moment, Observation, Persistence,
+    Trial, Trials,
 };
 pub use equations::{Correction, Equations, Flows, Linear};
 pub use failure::{Failure, Result};
@@ -27,3 +28,4 @@ pub use rationing::Rationing;
 pub use snapshot::{Plane, Snapshot, Triangle, quantised};
 pub use step::{Step, timed};
 pub use tangent::Tangent;
+pub use warning::{Code, Warning};

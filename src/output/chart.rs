@@ -31,6 +31,9 @@ const LEGEND_LINE: f64 = 0.11;
 /// On a longer line the dots would run together.
 const MOST_DOTS: usize = 60;
 
+/// Lines stay clear through a band of this opacity.
+const BAND_OPACITY: f64 = 0.22;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     /// Lines over whole numbers, from zero up.
@@ -50,6 +53,8 @@ pub struct Chart {
     labels: [&'static str; 2],
     kind: Kind,
     series: Vec<Series>,
+    /// For each series, how far a band reaches to either side of its points.
+    bounds: Vec<Vec<f64>>,
 }
 
 pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]) -> Result<()> {
@@ -62,7 +67,11 @@ pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]
 
 impl Chart {
     pub fn new(kind: Kind, title: &str, labels: [&'static str; 2], series: Vec<Series>) -> Self {
-        Self { title: title.to_owned(), labels, kind, series }
+        Self { title: title.to_owned(), labels, kind, series, bounds: Vec::new() }
+    }
+
+    pub fn with_bands(self, bounds: Vec<Vec<f64>>) -> Self {
+        Self { bounds, ..self }
     }
 
     fn place(&self, points: &[(f64, f64)]) -> Vec<(f64, f64)> {
@@ -122,6 +131,14 @@ impl Chart {
         mesh.y_desc(self.labels[1]).y_labels(most_ticks(y, !continuous)).y_label_formatter(&y_tick);
         mesh.label_style(LABEL).max_light_lines(0).bold_line_style(BLACK.mix(0.1)).draw()?;
 
+        for (((_, points), bounds), colour) in self.series.iter().zip(&self.bounds).zip(COLOURS.iter().cycle()) {
+            let known = points.iter().zip(bounds).filter(|((_, value), bound)| (value + *bound).is_finite());
+            let edge = |sign: f64| {
+                known.clone().map(move |(&(x, value), bound)| (x, (value + sign * bound).clamp(y.min, y.max)))
+            };
+            let outline: Vec<_> = edge(1.0).chain(edge(-1.0).rev()).collect();
+            chart.draw_series([Polygon::new(outline, colour.mix(BAND_OPACITY))])?;
+        }
         for (number, (name, points)) in self.series.iter().enumerate() {
             let (points, colour, dashed) =
                 (self.place(points), COLOURS[number % COLOURS.len()], number >= COLOURS.len());

@@ -4,21 +4,22 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::history::History;
+use super::history::{BAND, History};
 use super::ledger::Ledger;
 use super::names::{CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::{Folder, Result};
 use crate::case::{Case, Fingerprint, short};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Ranks;
-use crate::simulation::{Failure, Simulation};
+use crate::simulation::Failure;
+use crate::uncertainty::Run;
 
 /// Says something to the user: its kind, and the text.
 pub type Alert<'a> = &'a dyn Fn(&str, &str);
 
 pub struct Checkpoint<'a> {
     pub case: &'a Case,
-    pub simulation: &'a Simulation,
+    pub run: &'a Run,
     pub history: &'a History,
     pub wall_s: f64,
     pub finished: bool,
@@ -31,7 +32,7 @@ impl Checkpoint<'_> {
         let encoded = Writer::write(&mut out, |writer| {
             writer.json("case", &self.case.fingerprint)?;
             writer.json("finished", &self.finished)?;
-            self.simulation.save(writer)?;
+            self.run.save(writer)?;
             self.history.save(writer, self.wall_s)
         });
         encoded.and(out.outcome)
@@ -120,12 +121,7 @@ pub fn give_up(folder: &Folder, force: bool) -> Result<()> {
 }
 
 /// The state of the last checkpoint that is whole. `None` if there is none at all, or none whole and `force` is set.
-pub fn resume(
-    folder: &Folder,
-    case: &Arc<Case>,
-    force: bool,
-    alert: Alert<'_>,
-) -> Result<Option<(Simulation, History)>> {
+pub fn resume(folder: &Folder, case: &Arc<Case>, force: bool, alert: Alert<'_>) -> Result<Option<(Run, History)>> {
     let mut faults: Vec<String> = Vec::new();
     for (name, reader) in candidates(folder, &case.ranks) {
         let path = folder.path.join(name);
@@ -158,7 +154,7 @@ pub fn resume(
     })
 }
 
-pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Simulation, History)> {
+pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Run, History)> {
     let [problem, settings] = case.fingerprint.changes_since(&reader.json::<Fingerprint>("case")?);
     if !problem.is_empty() {
         let changes: Vec<_> = problem.iter().take(8).map(|change| format!("\n  {change}")).collect();
@@ -170,10 +166,13 @@ pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Res
     }
     let mut history = History::restore(reader)?;
     // The readings of a probe that has moved are not its own.
-    let moved = |name: &&mut String| settings.iter().any(|change| change.key.starts_with(&format!("output.{name}[")));
+    let moved = |name: &&mut String| {
+        let key = format!("output.{}[", name.strip_prefix(BAND).unwrap_or(name));
+        settings.iter().any(|change| change.key.starts_with(&key))
+    };
     history.names.iter_mut().filter(moved).for_each(String::clear);
     history.was_finished = reader.json("finished")?;
-    let simulation = Simulation::restore(case.clone(), reader)?;
+    let run = Run::restore(case.clone(), reader)?;
     settings.iter().for_each(|change| alert("note", &change.to_string()));
-    Ok((simulation, history))
+    Ok((run, history))
 }

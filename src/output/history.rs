@@ -8,12 +8,15 @@ use crate::simulation::{Snapshot, Step};
 /// When there are more snapshots, every other one is dropped, which keeps the report and the checkpoint small.
 const MOST_SNAPSHOTS: usize = 48;
 
+/// Before the name of a reading, it names that reading's uncertainty.
+pub const BAND: &str = "uncertainty.";
+
 #[derive(Default)]
 pub struct History {
     pub steps: Vec<Step>,
     /// The names of the readings.
     pub names: Vec<String>,
-    /// Step by step, one for each name; not a number where a probe was added later.
+    /// Step by step, one for each name; not a number where a probe was added later, or an uncertainty is unknown.
     pub readings: Vec<f64>,
     pub frame_times: Vec<f64>,
     pub snapshots: Vec<Snapshot>,

@@ -15,7 +15,7 @@ pub struct Logs([Log; 2]);
 impl Logs {
     /// Writes both anew, as far as `history` goes.
     pub fn start(folder: &Folder, history: &History) -> Result<Self> {
-        // A name begins with `probes.` or `inflow.`, so no spreadsheet takes it for a formula.
+        // A name begins with a word of ours, such as `probes.`, so no spreadsheet takes it for a formula.
         let header = [&["step".to_owned(), "time".to_owned()], &history.names[..]].concat();
         let steps = Log::start(folder, names::STEPS, &step_header(), &history.steps)?;
         let readings =

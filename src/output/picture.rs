@@ -1,7 +1,7 @@
 //! The pictures of a run: its solution, its readings, and the work of each step.
 
 use super::chart::{Chart, Kind, MOST_SERIES, draw_charts};
-use super::history::History;
+use super::history::{BAND, History};
 use super::map::{cell_edges, draw_maps};
 use super::{Folder, Result};
 use crate::case::{Case, short};
@@ -57,10 +57,15 @@ fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()>
         let points = |k: usize| {
             history.rows().map(|(step, row)| (if steady { step.step.into() } else { step.time }, row[k])).collect()
         };
-        let names = history.names.iter().enumerate();
-        let series = names.filter_map(|(k, name)| Some((printable(name.strip_prefix(prefix)?), points(k))));
-        let series: Vec<_> = series.take(MOST_SERIES).collect();
-        (!series.is_empty()).then(|| Chart::new(Kind::Lines, title, [if steady { "step" } else { "t" }, label], series))
+        let bounds = |name: &String| {
+            let column = history.names.iter().position(|other| other.strip_prefix(BAND) == Some(name));
+            column.map_or(Vec::new(), |k| history.rows().map(|(_, row)| row[k]).collect())
+        };
+        let named = history.names.iter().enumerate().filter(|(_, name)| name.starts_with(prefix)).take(MOST_SERIES);
+        let (series, bounds): (Vec<_>, _) =
+            named.map(|(k, name)| ((printable(&name[prefix.len()..]), points(k)), bounds(name))).unzip();
+        let labels = [if steady { "step" } else { "t" }, label];
+        (!series.is_empty()).then(|| Chart::new(Kind::Lines, title, labels, series).with_bands(bounds))
     };
     let charts = [chart("Probes", "u", "probes."), chart("Flow into the domain", "inflow", "inflow.")];
     let charts: Vec<_> = charts.into_iter().flatten().collect();

@@ -6,15 +6,17 @@ use std::time::{Duration, Instant};
 
 use super::checkpoint::{self, Alert, Checkpoint};
 use super::frames::Frames;
-use super::history::History;
+use super::history::{BAND, History};
 use super::ledger::Ledger;
 use super::logs::Logs;
 use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::picture::draw_run;
 use super::report::Report;
+use super::summary::Trust;
 use super::{Folder, Result, Summary, listing};
 use crate::case::Case;
-use crate::simulation::{Failure, Simulation, Step, timed};
+use crate::simulation::{Failure, Simulation, Step, Warning, timed};
+use crate::uncertainty::Run;
 
 /// The least time between checkpoints by the clock, and its least ratio to the time that the last one took to write.
 /// A crash then loses little, and writing takes at most 2% of a run.
@@ -35,6 +37,7 @@ pub struct Start {
 
 pub struct Recorder {
     case: Arc<Case>,
+    start: Start,
     pub folder: Folder,
     pub history: History,
     /// On the first rank.
@@ -55,30 +58,28 @@ impl Recorder {
         start: Start,
         alert: Alert<'_>,
         admit: &dyn Fn(&Simulation) -> Result<()>,
-    ) -> Result<(Self, Simulation)> {
+    ) -> Result<(Self, Run)> {
         let (began, ranks) = (Instant::now(), &case.ranks);
         // A case that is refused leaves nothing behind.
-        let mut fresh =
-            (!ranks.any(start.resume && path.exists())).then(|| Simulation::new(case.clone())).transpose()?;
-        fresh.as_ref().map_or(Ok(()), admit)?;
+        let mut fresh = (!ranks.any(start.resume && path.exists())).then(|| Run::new(case.clone())).transpose()?;
+        fresh.as_ref().map_or(Ok(()), |run| admit(&run.simulation))?;
         let folder = Folder::hold(path, ranks)?;
         let resumed = match start.resume {
             true => ranks.agree(checkpoint::resume(&folder, case, start.force, alert))?,
             false => ranks.on_first(|| checkpoint::give_up(&folder, start.force)).map(|_| None)?,
         };
-        let saved = resumed.as_ref().map(|(simulation, _)| simulation.steps_taken());
-        let (mut simulation, mut history) = match resumed {
+        let saved = resumed.as_ref().map(|(run, _)| run.simulation.steps_taken());
+        let (mut run, mut history) = match resumed {
             Some(resumed) => resumed,
-            None => (fresh.take().map_or_else(|| Simulation::new(case.clone()), Ok)?, History::default()),
+            None => (fresh.take().map_or_else(|| Run::new(case.clone()), Ok)?, History::default()),
         };
-        admit(&simulation)?;
-        history.rename(simulation.reading().columns().map(|(name, _)| name).collect());
-        ranks.on_first(|| tidy(&folder, case, start, saved.map(|_| history.frame_times.len())))?;
-
-        let framing = case.output.vtk || !history.frame_times.is_empty();
-        let frames = framing.then(|| Frames::start(&folder, ranks, &history.frame_times)).transpose()?;
-        let (logs, checkpoint_due) = (ranks.on_first(|| Logs::start(&folder, &history))?, began + CHECKPOINT_PAUSE.0);
-        ranks.agree(folder.with_ledger(Ledger::secure))?;
+        admit(&run.simulation)?;
+        let mut names: Vec<_> = run.simulation.reading().columns().map(|(name, _)| name).collect();
+        if case.output.uncertainty && case.time.is_some() {
+            names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
+        }
+        history.rename(names);
+        let (logs, frames) = begin_files(&folder, case, start, &history, saved.is_some())?;
         let missing = (0..history.frame_times.len())
             .filter(|&number| ranks.is_first() && listing::find(&folder, number).is_none())
             .map(names::frame);
@@ -88,12 +89,24 @@ impl Recorder {
                 &format!("{first} and {} other frames are gone, and are left out of {}", others.len(), names::LISTING),
             );
         }
-        let mut recorder = Self { case: case.clone(), folder, history, logs, frames, began, checkpoint_due, saved };
+        let (case, checkpoint_due) = (case.clone(), began + CHECKPOINT_PAUSE.0);
+        let goes_on = history.was_finished && case.time.as_ref().is_some_and(|time| time.end > run.simulation.time());
+        let mut recorder = Self { case, start, folder, history, logs, frames, began, checkpoint_due, saved };
         // From here on the run is unfinished again, and a fresh one must not discard it.
-        if recorder.history.was_finished && case.time.as_ref().is_some_and(|time| time.end > simulation.time()) {
-            recorder.checkpoint(&simulation, false)?;
+        if goes_on {
+            recorder.checkpoint(&run, false)?;
         }
-        Ok((recorder, simulation))
+        Ok((recorder, run))
+    }
+
+    /// Drops what has been recorded, for a run that starts from the beginning.
+    pub fn start_again(&mut self, run: &Run) -> Result<()> {
+        self.frames.take().map_or(Ok(()), |mut frames| frames.finish())?;
+        let History { names, earlier_s, .. } = std::mem::take(&mut self.history);
+        self.history = History { names, earlier_s, ..History::default() };
+        (self.logs, self.frames) = begin_files(&self.folder, &self.case, self.start, &self.history, false)?;
+        // What the earlier starts have shown is worth as much as their checkpoint was.
+        if self.saved.take().is_some() { self.checkpoint(run, false) } else { Ok(()) }
     }
 
     fn wall_s(&self) -> f64 {
@@ -120,9 +133,12 @@ impl Recorder {
     }
 
     /// Records a step that has just been taken.
-    pub fn record(&mut self, simulation: &mut Simulation, mut step: Step) -> Result<()> {
-        let observed = timed(&mut step.output_s, || self.observe(simulation));
-        let readings: Vec<f64> = simulation.reading().columns().map(|(_, value)| value).collect();
+    pub fn record(&mut self, run: &mut Run, mut step: Step) -> Result<()> {
+        let bands = run.bands();
+        let observed = timed(&mut step.output_s, || self.observe(&mut run.simulation));
+        let mut readings: Vec<f64> = run.simulation.reading().columns().map(|(_, value)| value).collect();
+        readings.extend(bands.into_iter().flatten());
+        readings.resize(self.history.names.len(), f64::NAN);
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
         let due = match self.case.output.checkpoint_every {
             Some(every) => step.step.is_multiple_of(every),
@@ -131,33 +147,31 @@ impl Recorder {
         self.history.steps.push(step);
         self.history.readings.extend(readings);
         observed.and(logged)?;
-        if due { self.checkpoint(simulation, false) } else { Ok(()) }
+        if due { self.checkpoint(run, false) } else { Ok(()) }
     }
 
-    fn checkpoint(&mut self, simulation: &Simulation, finished: bool) -> Result<()> {
+    fn checkpoint(&mut self, run: &Run, finished: bool) -> Result<()> {
         let start = Instant::now();
         self.frames.as_mut().map_or(Ok(()), Frames::secure)?;
-        Checkpoint { case: &self.case, simulation, history: &self.history, wall_s: self.wall_s(), finished }
+        Checkpoint { case: &self.case, run, history: &self.history, wall_s: self.wall_s(), finished }
             .write(&self.folder)?;
-        self.saved = Some(simulation.steps_taken());
+        self.saved = Some(run.simulation.steps_taken());
         self.checkpoint_due = Instant::now() + CHECKPOINT_PAUSE.0.max(CHECKPOINT_PAUSE.1 * start.elapsed());
         Ok(())
     }
 
     /// Whatever the `outcome`, keeps what was computed. Returns the summary, and the failure to report.
-    pub fn close(
-        &mut self,
-        simulation: &mut Simulation,
-        outcome: Result<()>,
-        warnings: &[String],
-    ) -> (Summary, Result<()>) {
+    pub fn close(&mut self, run: &mut Run, outcome: Result<()>, warnings: &[Warning]) -> (Summary, Result<()>) {
+        // A failed step leaves no state that the companions share, and an interrupted steady run should not go on solving.
+        let is_comparable = outcome.is_ok() || matches!(outcome, Err(Failure::Interrupted)) && self.case.time.is_some();
+        let uncertainty = is_comparable.then(|| run.uncertainty().cloned()).flatten();
         let outcome = match outcome {
-            Ok(()) => self.add_frame(simulation).and_then(|()| self.checkpoint(simulation, true)),
-            Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => {
-                self.checkpoint(simulation, false).and(Err(stop))
-            }
+            Ok(()) => self.add_frame(&mut run.simulation).and_then(|()| self.checkpoint(run, true)),
+            Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => self.checkpoint(run, false).and(Err(stop)),
             Err(failure) => Err(failure),
         };
+        let (trust, simulation) =
+            (Trust { uncertainty, warnings: warnings.to_vec(), estimate_s: run.estimate_s() }, &mut run.simulation);
         // This frame comes after the checkpoint, so a resumed run drops it.
         let stepped = !self.history.steps.is_empty();
         let framed = if stepped { self.add_frame(simulation) } else { Ok(()) };
@@ -172,18 +186,34 @@ impl Recorder {
         let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
 
         let steps = std::mem::take(&mut self.history.steps);
-        let summary = Summary::new(&self.case, steps, measures, outcome.as_ref().err(), self.wall_s());
+        let summary = Summary::new(&self.case, steps, measures, trust, outcome.as_ref().err(), self.wall_s());
         let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
             let last = simulation.snapshot(SNAPSHOT_BLOCKS[1]);
             self.history.snapshots.retain(|snapshot| snapshot.step < last.step);
             self.history.snapshots.push(last);
-            let report = || Report::new(&self.case, &summary, &self.history, warnings).write(&self.folder);
+            let report = || Report::new(&self.case, &summary, &self.history).write(&self.folder);
             written = written.and(ranks.on_first(report).map(drop));
         }
         let secured = ranks.agree(self.folder.with_ledger(Ledger::secure));
         (summary, outcome.and(written).and(secured))
     }
+}
+
+/// Brings the folder to the state of `history`, and opens the files that grow with each step.
+fn begin_files(
+    folder: &Folder,
+    case: &Case,
+    start: Start,
+    history: &History,
+    resumes: bool,
+) -> Result<(Option<Logs>, Option<Frames>)> {
+    let ranks = &case.ranks;
+    ranks.on_first(|| tidy(folder, case, start, resumes.then_some(history.frame_times.len())))?;
+    let framing = case.output.vtk || !history.frame_times.is_empty();
+    let frames = framing.then(|| Frames::start(folder, ranks, &history.frame_times)).transpose()?;
+    let logs = ranks.on_first(|| Logs::start(folder, history))?;
+    ranks.agree(folder.with_ledger(Ledger::secure)).map(|()| (logs, frames))
 }
 
 /// Removes what earlier runs wrote; when resuming, all but what the checkpoint stands on, with its `kept` frames.

@@ -1,11 +1,13 @@
 //! `summary.json`.
 
 use serde::{Serialize, Serializer};
+use serde_json::Value;
 
 use crate::case::Case;
 use crate::parallel::Simd;
 use crate::parallel::memory::peak_bytes;
-use crate::simulation::{Balance, Failure, Measures, Reading, Step};
+use crate::simulation::{Balance, Failure, Measures, Reading, Step, Warning};
+use crate::uncertainty::{Uncertainty, plus_minus};
 
 /// The version of the layout of all JSON that the commands write.
 pub const FORMAT: u32 = 1;
@@ -37,6 +39,27 @@ pub struct Overview {
     /// Absent only if a failure left nothing that can be measured.
     #[serde(flatten)]
     pub state: Option<State>,
+    #[serde(flatten)]
+    pub trust: Trust,
+}
+
+/// How far the results can be trusted.
+#[derive(Debug, Serialize)]
+pub struct Trust {
+    /// `None` if it is unknown, or not wanted.
+    #[serde(serialize_with = "nested")]
+    pub uncertainty: Option<Uncertainty>,
+    pub warnings: Vec<Warning>,
+    pub estimate_s: f64,
+}
+
+/// Each bound under the keys of its result.
+fn nested<S: Serializer>(uncertainty: &Option<Uncertainty>, serializer: S) -> Result<S::Ok, S::Error> {
+    let mut nested = uncertainty.as_ref().map_or(Value::Null, |_| serde_json::json!({ "probes": {} }));
+    for estimate in uncertainty.iter().flat_map(|uncertainty| &uncertainty.estimates) {
+        *estimate.path.iter().fold(&mut nested, |table, key| &mut table[key]) = estimate.bound().into();
+    }
+    nested.serialize(serializer)
 }
 
 #[derive(Debug, Serialize)]
@@ -45,10 +68,10 @@ pub struct State {
     pub u_max: f64,
     #[serde(serialize_with = "as_map")]
     pub probes: Vec<(String, f64)>,
-    integral: f64,
+    pub integral: f64,
     initial_integral: f64,
     #[serde(serialize_with = "as_map")]
-    inflow: Vec<(String, f64)>,
+    pub inflow: Vec<(String, f64)>,
     pub balance: Balance,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Norms>,
@@ -65,11 +88,20 @@ fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok
     serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
+impl Overview {
+    /// The result at `path`, which has this `value`, with its uncertainty if that is known.
+    pub fn figure(&self, path: &[&str], value: f64) -> String {
+        let estimate = self.trust.uncertainty.as_ref().and_then(|uncertainty| uncertainty.find(path));
+        plus_minus(value, estimate.map_or(0.0, |estimate| estimate.bound()))
+    }
+}
+
 impl Summary {
     pub fn new(
         case: &Case,
         steps: Vec<Step>,
         measures: Option<Measures>,
+        trust: Trust,
         failure: Option<&Failure>,
         wall_s: f64,
     ) -> Self {
@@ -95,6 +127,7 @@ impl Summary {
             wall_s,
             peak_bytes: Some(case.ranks.fold(peak_bytes().unwrap_or(0), u64::max)).filter(|&bytes| bytes > 0),
             state,
+            trust,
         };
         Self { overview, steps }
     }

@@ -10,18 +10,20 @@ use crate::case::Case;
 use crate::case::tests::case;
 use crate::formats::archive::{Reader, sealed};
 use crate::simulation::{Simulation, Step};
+use crate::uncertainty::Run;
 
-fn encode(case: &Case, simulation: &Simulation, history: &History) -> Vec<u8> {
+fn encode(case: &Case, run: &Run, history: &History) -> Vec<u8> {
     let mut bytes = Vec::new();
-    Checkpoint { case, simulation, history, wall_s: 0.0, finished: false }.encode(&mut bytes).unwrap();
+    Checkpoint { case, run, history, wall_s: 0.0, finished: false }.encode(&mut bytes).unwrap();
     bytes
 }
 
 /// All that a step shows of itself and leaves behind, but for seconds and recomputed rows.
-fn trace(simulation: &mut Simulation, step: Step) -> String {
+fn trace(run: &mut Run, step: Step) -> String {
     let [adapt_s, assemble_s, update_s, solve_s] = [0.0; 4];
     let step = Step { adapt_s, assemble_s, update_s, solve_s, rows_recomputed: 0, ..step };
-    format!("{step:?} {:?} {:?}", simulation.measures().unwrap(), simulation.frame().unwrap())
+    let (measures, frame) = (run.simulation.measures().unwrap(), run.simulation.frame().unwrap());
+    format!("{step:?} {measures:?} {:?} {frame:?}", run.uncertainty().unwrap())
 }
 
 const HISTORY_DEPENDENT: [&str; 12] = [
@@ -68,19 +70,19 @@ const ON_SIMPLICES: [&str; 5] = [
 fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
     for text in ON_SIMPLICES.into_iter().chain(HISTORY_DEPENDENT) {
         let case = Arc::new(case(text));
-        let [mut whole, mut broken] = [(); 2].map(|()| Simulation::new(case.clone()).unwrap());
+        let [mut whole, mut broken] = [(); 2].map(|()| Run::new(case.clone()).unwrap());
         loop {
             let reader = Reader::new(encode(&case, &broken, &History::default())).unwrap();
             broken = decode(&reader, &case, &|_, note| panic!("{note}")).unwrap().0;
-            let [expected, found] = [&mut whole, &mut broken]
-                .map(|simulation| simulation.step().unwrap().map(|step| trace(simulation, step)));
+            let [expected, found] =
+                [&mut whole, &mut broken].map(|run| run.step().unwrap().map(|step| trace(run, step)));
             let [one, other] = [&expected, &found].map(|trace| trace.as_deref().unwrap_or_default());
             assert!(expected == found, "{text}\n{one:.900}\n{other:.900}");
             if expected.is_none() {
                 break;
             }
         }
-        assert!(whole.steps_taken() > 1, "{text}");
+        assert!(whole.simulation.steps_taken() > 1, "{text}");
     }
 }
 
@@ -93,8 +95,8 @@ fn a_fuzzed_checkpoint_with_a_good_checksum_is_refused_or_gives_a_state() {
 
 fn fuzz(text: &str, rounds: usize) {
     let case = Arc::new(case(text));
-    let mut running = Simulation::new(case.clone()).unwrap();
-    let (steps, snapshots) = (vec![running.step().unwrap().unwrap()], vec![running.snapshot(9)]);
+    let mut running = Run::new(case.clone()).unwrap();
+    let (steps, snapshots) = (vec![running.step().unwrap().unwrap()], vec![running.simulation.snapshot(9)]);
     let history = History { steps, snapshots, names: vec!["a".into()], readings: vec![1.0], ..History::default() };
     let (whole, mut rng, mut restored) = (encode(&case, &running, &history), Rng::with_seed(41), 0);
     for round in 0..rounds {
@@ -104,10 +106,10 @@ fn fuzz(text: &str, rounds: usize) {
             _ => bytes[rng.usize(..whole.len())] = rng.choice([0, 1, 0x40, 0x7f, 0xf0, 0xff]).unwrap(),
         }
         let state = Reader::new(sealed(bytes)).ok().and_then(|reader| decode(&reader, &case, &|_, _| ()).ok());
-        if let Some((mut simulation, mut history)) = state {
+        if let Some((mut run, mut history)) = state {
             history.rename(vec!["b".into(), "a".into()]);
             // Numbers that make no sense may fail the step, but not the program.
-            drop(simulation.step());
+            drop(run.step());
             restored += 1;
         }
     }

@@ -1,16 +1,18 @@
 //! The mesh with its operator and its solver: how they start, follow the solution, and are saved.
 
+use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
 use super::criteria::Evidence;
 use super::memory::footprint;
 use super::mesh::{Mesh, Tree};
-use super::operator::{Operator, families, fill_initial, vertex_means};
+use super::operator::{Operator, families, fill_initial, project, vertex_means};
 use super::solver::Solver;
 use crate::case::{Case, DEEPEST_LEVEL};
 use crate::discretisation::{
-    Adaptation, Carried, Direction, Engine, Export, Moment, OUTGROWN, Persistence, Result, Step, Vector, timed,
+    Adaptation, Carried, Comparison, Direction, Engine, Equations, Export, Moment, OUTGROWN, Persistence, Result, Step,
+    Vector, timed,
 };
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::geometry::MacroMesh;
@@ -19,8 +21,7 @@ use crate::parallel::{Buffer, LANES, Ranks};
 pub struct Simplices {
     pub operator: Operator,
     pub solver: Solver,
-    /// The generation that the last step's result asks of each element.
-    wishes: Option<Vec<u8>>,
+    wishes: Option<Wishes>,
     /// Whether the faces' values are only a guess, since no solve has followed the last change of the mesh.
     pub is_remeshed: bool,
     /// 0, 1, 2 and so on, for each run of a vector.
@@ -28,6 +29,14 @@ pub struct Simplices {
     /// Every rank holds the whole state; they share only the solves.
     pub alone: Ranks,
     pub export: Export,
+}
+
+/// What is asked of the mesh.
+enum Wishes {
+    /// One for each element.
+    Generations(Vec<u8>),
+    /// That of a whole tree, which need not be conforming.
+    Pattern(Vec<bool>),
 }
 
 impl Engine for Simplices {}
@@ -58,8 +67,12 @@ fn macro_mesh(case: &Case) -> &Arc<MacroMesh> {
 }
 
 pub fn start(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
-    let (mesh, mut u) = timed(&mut step.adapt_s, || fitted(&case))?;
-    let operator = timed(&mut step.assemble_s, || Operator::new(case.clone(), mesh, 0.0, &mut u))?;
+    let (mesh, u) = timed(&mut step.adapt_s, || fitted(&case))?;
+    timed(&mut step.assemble_s, || assembled(case, mesh, u))
+}
+
+fn assembled(case: Arc<Case>, mesh: Mesh, mut u: Vector) -> Result<(Box<dyn Engine>, Vector)> {
+    let operator = Operator::new(case.clone(), mesh, 0.0, &mut u)?;
     if case.time.is_none() {
         operator.check_steady()?;
     }
@@ -76,7 +89,9 @@ fn fitted(case: &Case) -> Result<(Mesh, Vector)> {
         fill_initial(case, &mesh, &mut u)?;
         let evidence = Evidence { case, mesh: &mesh, state: &u, time: 0.0, noise: 0.0, is_initial: true };
         let Some(verdict) = evidence.judge(|| vertex_means(&mesh, &u))? else { return Ok((mesh, u)) };
-        let Some(finer) = remeshed(case, &mesh, &verdict.wishes, Direction::Refine)? else { return Ok((mesh, u)) };
+        let Some(finer) = remeshed(case, &mesh, Wishes::Generations(verdict.wishes), Direction::Refine)? else {
+            return Ok((mesh, u));
+        };
         mesh = finer;
     }
 }
@@ -108,23 +123,34 @@ fn restore_vector(mesh: &Mesh, name: &str, reader: &Reader) -> Result<Vector> {
     Ok(vector)
 }
 
-/// The mesh that the elements wish for, unless that is the same.
-fn remeshed(case: &Case, mesh: &Mesh, wishes: &[u8], direction: Direction) -> Result<Option<Mesh>> {
-    let generation = |element: usize| mesh.node(element).generation;
-    let wish =
-        |element: usize| wishes[element].max(if direction == Direction::Refine { generation(element) } else { 0 });
-    if (0..mesh.elements()).all(|element| wish(element) == generation(element)) {
-        return Ok(None);
-    }
-    let pattern = mesh.tree.wished((0..mesh.elements()).map(|element| (mesh.nodes[element], wish(element))));
-    let admit = |nodes: usize| match (nodes + mesh.macro_mesh.elements.len()) / 2 {
-        cells if cells > mesh.elements() => footprint(case).admit(case, cells as f64, &case.mesh.max_origin, OUTGROWN),
+/// The mesh that is wished for, unless that is the same.
+fn remeshed(case: &Case, mesh: &Mesh, wishes: Wishes, direction: Direction) -> Result<Option<Mesh>> {
+    let pattern = match wishes {
+        Wishes::Pattern(pattern) => pattern,
+        Wishes::Generations(wishes) => {
+            let generation = |element: usize| mesh.node(element).generation;
+            let wish = |element: usize| {
+                wishes[element].max(if direction == Direction::Refine { generation(element) } else { 0 })
+            };
+            if (0..mesh.elements()).all(|element| wish(element) == generation(element)) {
+                return Ok(None);
+            }
+            mesh.tree.wished((0..mesh.elements()).map(|element| (mesh.nodes[element], wish(element))))
+        }
+    };
+    let tree = conforming(case, &pattern, mesh.elements())?;
+    Ok((tree.pattern() != mesh.tree.pattern()).then(|| Mesh::new(tree, mesh.macro_mesh.clone())))
+}
+
+/// Refuses a tree that does not fit into memory, unless it has no more elements than are `held` already.
+fn conforming(case: &Case, pattern: &[bool], held: usize) -> Result<Tree> {
+    let admit = |nodes: usize| match (nodes + macro_mesh(case).elements.len()) / 2 {
+        cells if cells > held => footprint(case).admit(case, cells as f64, &case.mesh.max_origin, OUTGROWN),
         _ => Ok(()),
     };
     admit(pattern.len())?;
-    let tree = Tree::conforming(&mesh.macro_mesh, &pattern);
-    admit(tree.nodes.len())?;
-    Ok((tree.pattern() != mesh.tree.pattern()).then(|| Mesh::new(tree, mesh.macro_mesh.clone())))
+    let tree = Tree::conforming(macro_mesh(case), pattern);
+    admit(tree.nodes.len()).map(|()| tree)
 }
 
 impl Adaptation for Simplices {
@@ -141,7 +167,7 @@ impl Adaptation for Simplices {
         let evidence = Evidence { case, mesh, state: u, time, noise, is_initial: false };
         let verdict = evidence.judge(|| self.operator.vertex_values(u))?;
         let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
-        self.wishes = verdict.map(|verdict| verdict.wishes);
+        self.wishes = verdict.map(|verdict| Wishes::Generations(verdict.wishes));
         Ok(outran)
     }
 
@@ -152,7 +178,7 @@ impl Adaptation for Simplices {
         step: &mut Step,
     ) -> Result<bool> {
         let (Some(wishes), old) = (self.wishes.take(), &self.operator) else { return Ok(false) };
-        let Some(mesh) = timed(&mut step.adapt_s, || remeshed(&old.case, &old.mesh, &wishes, direction))? else {
+        let Some(mesh) = timed(&mut step.adapt_s, || remeshed(&old.case, &old.mesh, wishes, direction))? else {
             return Ok(false);
         };
         self.solver.forget_mesh();
@@ -173,6 +199,10 @@ impl Adaptation for Simplices {
         Ok(true)
     }
 
+    fn retune(&mut self, case: Arc<Case>) {
+        self.operator.case = case;
+    }
+
     fn reset(&mut self, u: &mut Vector) -> Result<()> {
         fill_initial(&self.operator.case, &self.operator.mesh, u)?;
         self.is_remeshed = true;
@@ -181,6 +211,46 @@ impl Adaptation for Simplices {
 
     fn rewind(&mut self, time: f64, u: &mut Vector, has_tried: bool) -> Result<()> {
         if self.operator.time != time || has_tried { Ok(self.operator.refresh(time, u)?) } else { Ok(()) }
+    }
+}
+
+fn mesh_of(engine: &dyn Any) -> &Mesh {
+    &engine.downcast_ref::<Simplices>().expect("one case has one kind of engine").operator.mesh
+}
+
+impl Comparison for Simplices {
+    fn companion(&self, case: Arc<Case>, levels: i32) -> Result<(Box<dyn Engine>, Vector)> {
+        let tree = conforming(&case, &self.operator.mesh.shifted(levels, case.mesh.deepest_level()), 0)?;
+        let mesh = Mesh::new(tree, macro_mesh(&case).clone());
+        let mut u = zeros(&mesh);
+        fill_initial(&case, &mesh, &mut u)?;
+        assembled(case, mesh, u)
+    }
+
+    fn imitate(&mut self, _: &mut Vector, other: &dyn Any, levels: i32) {
+        self.wishes = Some(Wishes::Pattern(mesh_of(other).shifted(levels, self.operator.case.mesh.deepest_level())));
+    }
+
+    fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
+        let mut means = zeros(mesh_of(other));
+        project(&self.operator.mesh, u, mesh_of(other), &mut means);
+        means
+    }
+
+    fn root_cells(&self) -> usize {
+        let mesh = &self.operator.mesh;
+        (0..mesh.elements()).filter(|&element| mesh.level(element) == 1).count()
+    }
+
+    fn bend(&self, u: &Vector) -> f64 {
+        let mesh = &self.operator.mesh;
+        // A quadratic's mean over the faces is (D + 2) / D times as far from its value at the centroid. That holds for
+        // regular elements, and this is twice as much.
+        let of_element = |element: usize| {
+            let rises = mesh.faces_of(element).iter().map(|&face| u[mesh.elements() + face as usize] - u[element]);
+            rises.sum::<f64>() * mesh.dimension() as f64 / (mesh.dimension() + 1) as f64
+        };
+        self.layout().root_mean_square(&(0..mesh.elements()).map(of_element).collect::<Vec<_>>())
     }
 }
 

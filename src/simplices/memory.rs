@@ -18,8 +18,8 @@ pub fn footprint(case: &Case) -> Footprint {
         (!case.mesh.is_fixed(), [200.0, 200.0]),
         (case.is_nonlinear(), [500.0, 600.0]),
         (case.equation.storage.is_some(), [250.0; 2]),
-        (case.output.vtk, [200.0, 200.0]),
     ];
-    let bytes = terms.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[dimension - 2]).sum();
+    let bytes: f64 = terms.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[dimension - 2]).sum();
+    let bytes = bytes * Footprint::with_companions(case) + if case.output.vtk { 200.0 } else { 0.0 };
     Footprint { written: bytes, mapped: bytes, most_cells: MOST_ELEMENTS }
 }

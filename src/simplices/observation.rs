@@ -3,7 +3,7 @@
 use super::engine::Simplices;
 use super::mesh::SUBDOMAINS;
 use crate::discretisation::{Cells, Elements, Frame, Observation, Plane, Triangle, Vector, quantised};
-use crate::geometry::simplex::{Point, along, minus, padded};
+use crate::geometry::simplex::{Point, Simplex, along, minus, padded};
 use crate::parallel::Extent;
 
 /// As many triangles as this take the room of one block.
@@ -12,6 +12,16 @@ const PER_BLOCK: usize = 3;
 impl Observation for Simplices {
     fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64> {
         points.iter().map(|point| self.operator.value_at(u, padded(point))).collect()
+    }
+
+    fn corners_at(&self, point: &[f64]) -> Vec<Vec<f64>> {
+        let mesh = &self.operator.mesh;
+        let simplex = mesh.holding(padded(point)).first().map(|&element| mesh.simplex(element));
+        simplex.iter().flat_map(Simplex::corners).map(|corner| corner[..mesh.dimension()].to_vec()).collect()
+    }
+
+    fn wall_range(&self, u: &Vector) -> Extent {
+        Extent::of(self.operator.walls.iter().map(|wall| u[self.operator.mesh.elements() + wall.face]))
     }
 
     fn frame(&self, u: &Vector) -> Frame {

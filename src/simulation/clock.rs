@@ -48,6 +48,15 @@ pub struct Span {
     pub follows_a_switch: bool,
 }
 
+impl Span {
+    pub fn halves(self) -> [Self; 2] {
+        let length = self.length / 2.0;
+        let middle = (self.reached - length).max(self.start).min(self.end);
+        let first = Self { end: middle, length, reached: middle, ..self };
+        [first, Self { start: middle, length, follows_a_switch: false, ..self }]
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Clock {
     pub now: f64,
@@ -77,7 +86,7 @@ impl Clock {
             now: 0.0,
             sampled: 0.0,
             calm_since: 0.0,
-            travel_time: FINEST_TRAVEL * case.crossing_time(time.end).unwrap_or(0.0),
+            travel_time: FINEST_TRAVEL * time.pace * case.crossing_time(time.end).unwrap_or(0.0),
             step: time.step.unwrap_or(FIRST_SHARE * loads.next_switch().min(time.end)),
             time: time.clone(),
             loads,
@@ -170,7 +179,11 @@ impl Clock {
 
     /// A step that is short enough for whatever the data set going, if it starts so much `later`.
     pub fn steady_pace(&self, later: f64) -> f64 {
-        PACE * (self.now + later - self.calm_since) / self.time.weight(self.now)
+        self.pace() * (self.now + later - self.calm_since) / self.time.weight(self.now)
+    }
+
+    fn pace(&self) -> f64 {
+        PACE * self.time.pace
     }
 
     /// The step that control need not go below, whatever the error. With a `front` that melts or wets, u moves by stairs
@@ -225,7 +238,7 @@ impl Clock {
         if has_switched {
             self.calm_since = self.now;
         } else if !is_whole {
-            self.calm_since = self.calm_since.max(self.now - span.length * self.time.weight(self.now) / PACE);
+            self.calm_since = self.calm_since.max(self.now - span.length * self.time.weight(self.now) / self.pace());
         }
         match (growth.map(|growth| growth * span.length), self.time.fixed_step()) {
             (Some(_), _) if has_switched && !self.has_ended() => {
@@ -237,6 +250,11 @@ impl Clock {
             _ => {}
         }
         Ok(())
+    }
+
+    /// Accepts a span that another clock chose.
+    pub fn follow(&mut self, span: Span) {
+        (self.now, self.sampled) = (span.reached, span.end);
     }
 
     pub fn tolerance(&self) -> Option<f64> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::case::Case;
-use crate::discretisation::{Engine, Moment, Result, Step, Vector};
+use crate::discretisation::{Engine, Footprint, Moment, Result, Step, Vector};
 use crate::formats::archive::Reader;
 use crate::{blocks, simplices};
 
@@ -27,7 +27,16 @@ pub fn restore(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<
     }
 }
 
+fn footprint(case: &Case) -> Footprint {
+    if case.mesh.macro_mesh.is_some() { simplices::footprint(case) } else { blocks::footprint(case) }
+}
+
 /// An estimate of the peak, in bytes.
 pub fn memory_needed(case: &Case, cells: f64) -> f64 {
-    if case.mesh.macro_mesh.is_some() { simplices::footprint(case) } else { blocks::footprint(case) }.peak(cells)
+    footprint(case).peak(cells)
+}
+
+/// The most cells that fit into the memory of every rank.
+pub fn room_for_cells(case: &Case) -> f64 {
+    case.ranks.fold(footprint(case).room(case), f64::min)
 }

@@ -48,9 +48,45 @@ impl Reading {
 }
 
 impl Simulation {
-    /// `point` lies in the domain.
-    pub fn value_at(&mut self, point: &[f64]) -> f64 {
-        self.engine.values_at(&mut self.u, &[point])[0]
+    /// The points lie in the domain.
+    pub fn values_at(&mut self, points: &[&[f64]]) -> Vec<f64> {
+        self.engine.values_at(&mut self.u, points)
+    }
+
+    /// By side.
+    pub fn inflow(&self) -> &[f64] {
+        &self.inflow
+    }
+
+    /// The centre of a cell that has this value.
+    pub fn locate(&self, value: f64) -> Option<Vec<f64>> {
+        self.engine.layout().locate(&self.u, |own| own == value)
+    }
+
+    /// The root mean square of how far the mean of u over a cell is from its value at the centre.
+    pub fn bend(&self) -> f64 {
+        self.engine.bend(&self.u)
+    }
+
+    /// Of u on the walls.
+    pub fn wall_range(&self) -> Extent {
+        self.engine.wall_range(&self.u)
+    }
+
+    /// ∫ |flux| over the domain's diameter, which is about what would flow through a section of it.
+    pub fn flow_within(&self) -> f64 {
+        let (Frame { cells, flux, .. }, domain) = (self.engine.frame(&self.u), &self.case.domain);
+        let of_cell = |(cell, [x, y, z]): (usize, &[f64; 3])| {
+            let (centre, volume, _) = cells.describe(cell);
+            x.hypot(*y).hypot(*z) * volume * domain.metric(centre[0])
+        };
+        let diameter = (0..domain.dimension()).map(|axis| domain.length(axis)).fold(0.0, f64::hypot);
+        self.engine.layout().ranks.sum(flux.iter().enumerate().map(of_cell).sum()) / diameter
+    }
+
+    /// Σ capacity · volume.
+    pub fn capacity(&self) -> f64 {
+        self.engine.layout().sum(|_, mass| mass)
     }
 
     pub fn reading(&mut self) -> Reading {
@@ -68,11 +104,17 @@ impl Simulation {
         self.engine.rewind(self.sampled(), &mut self.u, self.next.solves > 0)
     }
 
-    fn range(&self) -> Extent {
+    pub fn range(&self) -> Extent {
         self.engine.layout().cells().extent(&self.u)
     }
 
     pub fn measures(&mut self) -> Result<Measures> {
+        let totals = self.totals()?;
+        Ok(Measures { error: self.errors()?.map(|errors| self.norms(&errors)), ..totals })
+    }
+
+    /// The measures, without the error against an exact solution.
+    pub fn totals(&mut self) -> Result<Measures> {
         self.settle()?;
         let (integral, range) = (self.integral()?, self.range());
         let Budget { stored, inflow, sources, .. } = self.budget;
@@ -89,7 +131,7 @@ impl Simulation {
             integral,
             initial_integral: self.initial_integral,
             balance: Balance { stored, inflow, sources, defect: stored - inflow - sources },
-            error: self.errors()?.map(|errors| self.norms(&errors)),
+            error: None,
         })
     }
 

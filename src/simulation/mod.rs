@@ -3,6 +3,7 @@
 mod balance;
 mod checkpoint;
 mod clock;
+mod companion;
 mod control;
 mod diagnosis;
 mod engine;
@@ -19,8 +20,10 @@ mod storage;
 mod tests;
 mod time_loop;
 
-pub use engine::memory_needed;
+pub use engine::{memory_needed, room_for_cells};
 pub use measure::{Balance, Measures, Reading};
 pub use time_loop::Simulation;
 
-pub use crate::discretisation::{Cells, Elements, Failure, Frame, Leaves, Plane, Snapshot, Step, Triangle, timed};
+pub use crate::discretisation::{
+    Cells, Code, Elements, Failure, Frame, Leaves, Plane, Snapshot, Step, Triangle, Warning, timed,
+};

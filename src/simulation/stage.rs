@@ -5,6 +5,7 @@
 use super::storage::Storage;
 use crate::case::Case;
 use crate::discretisation::{Correction, Equations, Failure, Layout, Linear, Result, Step, Vector, timed};
+use crate::parallel::Extent;
 
 /// The share of its residual that a solve may leave if only the size of its answer matters.
 const ESTIMATE: f64 = 0.1;
@@ -72,6 +73,16 @@ impl Stages {
     /// δ of the last stage.
     pub fn change(&self) -> &Vector {
         if self.has_iterated { &self.iterate } else { &self.correction.values }
+    }
+
+    /// Adds δ to u, and returns its extent.
+    pub fn apply(&self, layout: &Layout<'_>, u: &mut Vector) -> Extent {
+        let change = layout.add_to(self.change(), u);
+        if self.storage.is_some() {
+            // A sum could miss a melting point by its last bit.
+            layout.update(u, |index, u| *u = self.trial[index]);
+        }
+        change
     }
 
     /// Lends δ out, so that it can be changed while the other vectors are read.

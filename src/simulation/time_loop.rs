@@ -31,7 +31,7 @@ const SMEARED: f64 = 0.005;
 const REPEATS_WHEN_SMEARED: u32 = 1;
 
 pub struct Simulation {
-    pub(super) case: Arc<Case>,
+    pub case: Arc<Case>,
     pub engine: Box<dyn Engine>,
     pub(super) u: Vector,
     /// u before the step, while that may be taken back; otherwise free.
@@ -48,6 +48,17 @@ pub struct Simulation {
     /// Summed over the steps, or in a steady case the last rates.
     pub(super) budget: Budget,
     pub(super) inflow: Vec<f64>,
+    pub last: Trail,
+}
+
+/// What the last step leaves for companions to follow.
+#[derive(Clone, Copy, Default)]
+pub struct Trail {
+    /// `None` in a steady case.
+    pub(super) span: Option<Span>,
+    pub(super) has_remeshed: bool,
+    /// The error that its solves may have left in u.
+    pub solver_error: f64,
 }
 
 impl Simulation {
@@ -74,11 +85,12 @@ impl Simulation {
             next: Step { step: 1, ..Step::default() },
             noise: None,
             budget: Budget::default(),
+            last: Trail::default(),
         }
     }
 
     /// Notes what the initial state holds.
-    fn take_stock(&mut self) -> Result<()> {
+    pub(super) fn take_stock(&mut self) -> Result<()> {
         if self.clock.is_some() {
             self.stages.storage = Storage::new(&self.case, &self.engine.layout(), &self.u, 0.0, None)?;
         }
@@ -176,6 +188,7 @@ impl Simulation {
                 break accepted;
             }
         };
+        self.last.has_remeshed = changed || self.next.repeats > 0;
         match &mut self.clock {
             Some(clock) => clock.tick(growth)?,
             None => self.budget = Budget::default(),
@@ -185,6 +198,13 @@ impl Simulation {
         self.next.count_traffic(&self.case.ranks);
         let next = Step { step: self.next.step + 1, ..Step::default() };
         Ok(Some(std::mem::replace(&mut self.next, next)))
+    }
+
+    /// Lets a steady mesh that has settled go on refining, as far as `case` asks.
+    pub fn retune(&mut self, case: Arc<Case>) -> Result<()> {
+        self.engine.retune(case.clone());
+        self.case = case;
+        self.engine.judge(&mut self.u, 0.0, self.noise.unwrap_or(0.0)).map(drop)
     }
 
     /// Moves u on, and returns how much longer the next step may be. `None` if the step or the mesh had to change.
@@ -227,14 +247,11 @@ impl Simulation {
         if may_repeat {
             layout.copy(u, &mut self.spare);
         }
-        let change = timed(&mut step.solve_s, || layout.add_to(change, u));
-        if self.stages.storage.is_some() {
-            // A sum could miss a melting point by its last bit.
-            layout.update(u, |index, u| *u = self.stages.trial[index]);
-        }
+        let change = timed(&mut step.solve_s, || self.stages.apply(&layout, u));
         let size = if self.case.solver.relative_to == Reference::Rhs { layout.extent(u) } else { change };
         let smear = smear(&self.case, &attempt, sampled) * change.magnitude();
-        let noise = smear.max(ERROR_OVER_RESIDUAL * step.residual * size.magnitude());
+        (self.last.span, self.last.solver_error) = (span, ERROR_OVER_RESIDUAL * step.residual * size.magnitude());
+        let noise = smear.max(self.last.solver_error);
         let outran = timed(&mut step.adapt_s, || engine.judge(u, sampled, noise))? && may_repeat;
         self.noise = Some(noise).filter(|_| !outran);
         if !outran {
@@ -283,7 +300,7 @@ impl Simulation {
     }
 
     /// Says whether the mesh changed.
-    fn adapt(&mut self, direction: Direction) -> Result<bool> {
+    pub(super) fn adapt(&mut self, direction: Direction) -> Result<bool> {
         let (time, storage) = (self.time(), &mut self.stages.storage);
         let contents = storage.as_mut().map(|storage| &mut storage.contents);
         let changed = self.engine.adapt(

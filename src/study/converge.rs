@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::case::{Case, Criterion, DEEPEST_LEVEL};
+use crate::case::{Case, DEEPEST_LEVEL};
 use crate::discretisation::Result;
 use crate::simulation::{Failure, Simulation};
+use crate::uncertainty::{Change, Trend};
 
 /// A relative deviation within this many times the solver's tolerance may be the solver's own.
 const NOISE: f64 = 10.0;
@@ -33,6 +34,9 @@ pub struct Quantity {
     pub deviations: Vec<Option<f64>>,
     /// From each deviation and the one before; none where they are down to the solver's tolerance.
     pub orders: Vec<Option<f64>>,
+    /// What further halving could still change in the last value. An error norm has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uncertainty: Option<f64>,
 }
 
 /// The case with its cells or its steps halved `times` times.
@@ -41,20 +45,16 @@ fn refined(case: &Case, refinement: Refinement, times: u32) -> Result<Case> {
     let refuse = |message: &str, remedy: &str| Err(Failure::Usage { message: message.into(), remedy: remedy.into() });
     match (refinement, &mut case.time) {
         (Refinement::Time, None) => return refuse("a steady case has no time to refine", "use --in space"),
-        (Refinement::Time, Some(time)) => {
-            (time.step, time.tolerance) =
-                (time.step.map(|step| step / factor), time.tolerance.map(|tolerance| tolerance / factor / factor))
-        }
+        (Refinement::Time, Some(time)) => time.shorten(factor),
         (Refinement::Space, _) => {
             let mesh = &mut case.mesh;
-            mesh.deepen(&case.domain, times);
+            mesh.deepen(times);
             if mesh.max_level > DEEPEST_LEVEL {
                 let message = "the finest run would be deeper than the limit on levels";
                 return refuse(message, "lower --runs or mesh.max_level");
             }
             mesh.check_finest_cells(&case.domain)?;
-            // So that the mesh keeps its pattern.
-            case.adapt.threshold /= if case.adapt.criterion == Criterion::Error { factor * factor } else { factor };
+            case.adapt.narrow(factor);
         }
     }
     Ok(case)
@@ -88,7 +88,15 @@ pub fn converge(
         let noise = NOISE * case.solver.linear.tolerance * if is_error { size } else { values[0].abs() };
         let clear = |run: usize| deviation(run).filter(|&deviation| deviation > noise);
         let orders = (0..values.len()).map(|run| Some((clear(run.checked_sub(1)?)? / clear(run)?).log2())).collect();
-        Quantity { name: name.clone(), deviations: (0..values.len()).map(deviation).collect(), orders, values }
+        let changes: Vec<_> = values.windows(2).map(|pair| Change::of(pair[1] - pair[0])).collect();
+        let uncertainty = (!is_error).then(|| Trend::of(&changes, values[values.len() - 1].abs()).remainder() + noise);
+        Quantity {
+            name: name.clone(),
+            deviations: (0..values.len()).map(deviation).collect(),
+            orders,
+            uncertainty,
+            values,
+        }
     };
     let quantities = results[0].iter().enumerate().map(quantity);
     Ok((runs, quantities.filter(|quantity| quantity.values.iter().any(|&value| value != 0.0)).collect()))

@@ -5,11 +5,12 @@ use std::fs;
 use std::path::Path;
 
 /// Each folder of `src/`, with those that it may import besides `parallel` and `formats`.
-const ALLOWED: [(&str, &str); 16] = [
-    ("cli", "output study simulation discretisation case sparse krylov settings"),
-    ("api", "simulation discretisation case sparse krylov settings"),
-    ("output", "simulation discretisation case settings"),
-    ("study", "simulation discretisation case settings"),
+const ALLOWED: [(&str, &str); 17] = [
+    ("cli", "output study uncertainty simulation discretisation case sparse krylov settings"),
+    ("api", "uncertainty simulation discretisation case sparse krylov settings"),
+    ("output", "uncertainty simulation discretisation case settings"),
+    ("study", "uncertainty simulation discretisation case settings"),
+    ("uncertainty", "simulation discretisation case"),
     ("simulation", "discretisation case expr krylov settings"),
     ("blocks", "discretisation case expr geometry sparse krylov settings"),
     ("simplices", "discretisation case expr geometry sparse krylov settings"),

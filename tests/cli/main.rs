@@ -2,6 +2,7 @@
 
 mod acceptance;
 mod bounds;
+mod coverage;
 mod depth;
 mod files;
 mod gallery;

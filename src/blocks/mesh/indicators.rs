@@ -1,7 +1,7 @@
 //! What refinement criteria measure, for each leaf by block number. Parents must hold the means of their children.
 
-use super::block::Shape;
-use super::forest::Forest;
+use super::block::{Cell, Shape};
+use super::forest::{Field, Forest};
 use super::ghost::{Ghosts, WallValues, surroundings};
 use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
 
@@ -15,6 +15,24 @@ pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<f64
 /// A ghost from a coarser leaf has an error of that size itself, so it is left out.
 pub fn curvature<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], walls: Option<&dyn WallValues>) -> Vec<f64> {
     largest(forest, u, Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125])
+}
+
+/// For each cell, h² ∇²u / 24: how far its mean is from the value at its centre. A leaf's outer cells get that of the
+/// inner ones.
+pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Field<f64> {
+    let mut bends = forest.field();
+    forest.runs().map(bends.as_flattened_mut(), |leaves, mut bends| {
+        for &leaf in leaves {
+            let values = Forest::<D>::cells_of(u, leaf);
+            for cell in Cell::all::<D>() {
+                let Cell(inner) = (0..D).fold(cell, |inner, axis| inner.with(axis, cell.along(axis).clamp(1, 2)));
+                let along =
+                    |step: usize| (values[inner - step] - values[inner]) + (values[inner + step] - values[inner]);
+                bends[cell.of::<D>(leaf)] = (0..D).map(|axis| along(1 << (2 * axis))).sum::<f64>() / 24.0;
+            }
+        }
+    });
+    bends
 }
 
 fn largest<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], ghosts: Ghosts<'_>, weights: [f64; 3]) -> Vec<f64> {

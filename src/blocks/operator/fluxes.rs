@@ -5,7 +5,7 @@ use super::medium::Medium;
 use crate::blocks::mesh::tiles::{along_edge, for_sides, tile};
 use crate::blocks::mesh::{Cell, Forest, Ghosts, Shape, Side, surroundings};
 use crate::case::Form;
-use crate::parallel::{Isa, LANES, Lanes, Tile, sweep, total, vectorized};
+use crate::parallel::{Extent, Isa, LANES, Lanes, Tile, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
     /// The flow into the domain through each side, diffusive and advective. `u` gives the value of a cell.
@@ -17,6 +17,11 @@ impl<const D: usize> Operator<D> {
                 face.inflow(u(cell)) + face.side.sign() * face.coupling()[0] * self.tilt(face.side, cell);
         }
         forest.ranks.sums(inflow)[..2 * D].to_vec()
+    }
+
+    /// Of u on this rank's part of the walls.
+    pub fn wall_range(&self, u: &[f64]) -> Extent {
+        Extent::of(self.walls.faces.iter().map(|face| face.value(u[face.cell.of::<D>(face.block)])))
     }
 
     /// ∫ reaction · u, with the slope of a source that depends on u, and in advective form ∫ u ∇·velocity.

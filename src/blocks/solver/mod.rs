@@ -92,10 +92,15 @@ impl<const D: usize> Solver<D> {
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
         if self.is_hopeless(system) {
             // It may miss a remesh, so the rows on the tree start again if they are ever wanted.
-            self.setup = Setup::new(&self.fallback.settings);
+            self.forget_mesh();
             return Ok(RowCounts::default());
         }
         self.setup.update(system, remesh, &self.fallback.settings)
+    }
+
+    /// The next update starts from nothing.
+    pub fn forget_mesh(&mut self) {
+        self.setup = Setup::new(&self.fallback.settings);
     }
 
     /// Whether `auto` will leave multigrid untried.

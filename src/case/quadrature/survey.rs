@@ -33,8 +33,9 @@ const MOST_PIECES: [usize; 2] = [2048, 192];
 /// Long formulas and many regions get fewer pieces, so that a survey takes about this many operations at most.
 const MOST_OPERATIONS: usize = 2_000_000;
 
-/// The surveys of this many times are kept, since a step goes back and forth between its stages.
-const TIMES_KEPT: usize = 4;
+/// The surveys of this many times are kept, since a step goes back and forth between its stages, and the companions
+/// of a run then take it again.
+const TIMES_KEPT: usize = 8;
 
 /// What the mean over a cell takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

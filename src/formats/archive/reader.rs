@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
+use std::rc::Rc;
 
 use serde::de::DeserializeOwned;
 
@@ -16,7 +17,7 @@ trait Source: Read + Seek {}
 impl<S: Read + Seek> Source for S {}
 
 pub struct Reader {
-    source: RefCell<Box<dyn Source>>,
+    source: Rc<RefCell<dyn Source>>,
     sections: BTreeMap<Vec<u8>, Range<u64>>,
     /// They read together, so that all learn if one cannot.
     ranks: Ranks,
@@ -65,12 +66,21 @@ impl Reader {
         if at > end {
             return damaged("a section is cut short");
         }
-        Ok(Ok(Self { source: RefCell::new(Box::new(source)), sections, ranks: ranks.clone() }))
+        Ok(Ok(Self { source: Rc::new(RefCell::new(source)), sections, ranks: ranks.clone() }))
     }
 
     #[cfg(test)]
     pub fn new(bytes: Vec<u8>) -> Result<Self, Unreadable> {
         Self::open(io::Cursor::new(bytes), &Ranks::default()).expect("memory can be read")
+    }
+
+    /// The sections whose names begin with `prefix`, by the rest of their names.
+    pub fn within(&self, prefix: &str) -> Self {
+        let own = |(name, span): (&Vec<u8>, &Range<u64>)| {
+            Some((name.strip_prefix(prefix.as_bytes())?.to_vec(), span.clone()))
+        };
+        let sections = self.sections.iter().filter_map(own).collect();
+        Self { source: self.source.clone(), sections, ranks: self.ranks.clone() }
     }
 
     pub fn has(&self, name: &str) -> bool {

@@ -6,24 +6,37 @@ use serde::Serialize;
 
 use super::container::{FORMAT, MAGIC, Summed};
 
-pub struct Writer<'a>(BufWriter<Summed<'a>>);
+pub struct Writer<'a> {
+    out: BufWriter<Summed<'a>>,
+    prefix: String,
+}
 
 impl<'a> Writer<'a> {
     pub fn write(out: &'a mut dyn Write, sections: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
-        let mut writer = Self(BufWriter::with_capacity(1 << 16, Summed { out, sum: crc32fast::Hasher::new() }));
-        writer.0.write_all(&[&MAGIC[..], &FORMAT.to_le_bytes()].concat())?;
+        let out = BufWriter::with_capacity(1 << 16, Summed { out, sum: crc32fast::Hasher::new() });
+        let mut writer = Self { out, prefix: String::new() };
+        writer.out.write_all(&[&MAGIC[..], &FORMAT.to_le_bytes()].concat())?;
         sections(&mut writer)?;
-        let Summed { out, sum } = writer.0.into_inner()?;
+        let Summed { out, sum } = writer.out.into_inner()?;
         out.write_all(&sum.finalize().to_le_bytes())
     }
 
+    /// Puts `prefix` before the names of some `sections`.
+    pub fn within(&mut self, prefix: &str, sections: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
+        let outer = std::mem::replace(&mut self.prefix, prefix.to_owned());
+        let written = sections(self);
+        self.prefix = outer;
+        written
+    }
+
     fn begin(&mut self, name: &str, length: usize) -> io::Result<()> {
-        self.0.write_all(&[&[name.len() as u8], name.as_bytes(), &(length as u64).to_le_bytes()].concat())
+        let name = self.prefix.clone() + name;
+        self.out.write_all(&[&[name.len() as u8], name.as_bytes(), &(length as u64).to_le_bytes()].concat())
     }
 
     pub fn bytes(&mut self, name: &str, bytes: &[u8]) -> io::Result<()> {
         self.begin(name, bytes.len())?;
-        self.0.write_all(bytes)
+        self.out.write_all(bytes)
     }
 
     pub fn numbers(&mut self, name: &str, numbers: &[f64]) -> io::Result<()> {
@@ -40,7 +53,7 @@ impl<'a> Writer<'a> {
         let mut written = self.begin(name, count * size_of::<f64>());
         source(&mut |part| {
             if written.is_ok() {
-                written = part.iter().try_for_each(|number| self.0.write_all(&number.to_le_bytes()));
+                written = part.iter().try_for_each(|number| self.out.write_all(&number.to_le_bytes()));
             }
         });
         written

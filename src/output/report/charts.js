@@ -5,7 +5,8 @@
  * @typedef {{share: (value: number) => number, ticks: {share: number, label: string}[], offset: string}} Scale
  *   A share runs from 0 to 1 along the axis. The offset is to be added to each label.
  * @typedef {Record<"left" | "top" | "width" | "height", number>} Box
- * @typedef {{name: string, values: Value[]}} Series
+ * @typedef {{name: string, values: Value[], bounds?: Value[]}} Series
+ *   The bounds are drawn as a band around the values.
  */
 
 const SERIES_COLOURS = 8; // As many as page.css defines.
@@ -96,6 +97,19 @@ function tracePaths(points) {
   };
 }
 
+/** A closed outline around each run of known points. @param {([string, string] | null)[]} edges Above and below. */
+function bandPath(edges) {
+  /** @type {[string, string][][]} */
+  const runs = [[]];
+  for (const edge of edges) {
+    if (edge) runs[runs.length - 1].push(edge);
+    else runs.push([]);
+  }
+  const outline = (/** @type {[string, string][]} */ run) =>
+    `M${[...run.map(([above]) => above), ...run.map(([, below]) => below).reverse()].join("L")}Z`;
+  return runs.filter((run) => run.length > 1).map(outline).join("");
+}
+
 /**
  * Lines over shared abscissae. The legend gives their values at the pointer.
  * @param {string} title
@@ -116,12 +130,18 @@ function lineChart(title, x, series, { range, logarithmic, whole, width = 516, h
   const plot = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
   plot.append(...verticalAxis(box, yScale, "", "grid"), ...horizontalAxis(box, xScale, x.name));
   const legend = html("ul", "legend");
-  const readouts = series.map(({ name, values }, index) => {
+  const readouts = series.map(({ name, values, bounds = [] }, index) => {
     const points = values.map((value, k) => (plottable(value) ? `${across[k]},${down(value)}` : null));
     const { line, dots } = tracePaths(points);
     const style = `stroke: var(--series-${index % SERIES_COLOURS})`;
     const dashes = SERIES_DASHES[Math.floor(index / SERIES_COLOURS) % SERIES_DASHES.length];
     const pen = { class: "series", style, "stroke-dasharray": dashes };
+    // A band that is wider than the chart is cut off at its edges.
+    const edge = (/** @type {number} */ k, /** @type {number} */ by) =>
+      `${across[k]},${Math.min(Math.max(down(Number(values[k]) + by), box.top), box.top + box.height)}`;
+    const band = bandPath(bounds.map((bound, k) =>
+      (bound !== null && points[k] ? [edge(k, bound), edge(k, -bound)] : null)));
+    if (band) plot.append(svg("path", { class: "band", style: style.replace("stroke", "fill"), d: band }));
     plot.append(svg("path", { ...pen, d: line }), svg("path", { class: "dots", style, d: dots }));
     const readout = html("output", "");
     const sample = svg("svg", { "aria-hidden": "true" }, svg("path", { ...pen, d: "M0,4h22" }));
@@ -139,7 +159,10 @@ function lineChart(title, x, series, { range, logarithmic, whole, width = 516, h
     const nearest = distances.indexOf(extent(distances)[0]);
     cursor.setAttribute("d", `M${across[nearest]},${box.top}v${box.height}`);
     place.textContent = `at ${x.name} = ${formatWithin(x.values[nearest], xRange, 6)}`;
-    series.forEach(({ values }, k) => (readouts[k].value = formatWithin(values[nearest], yRange, whole ? 12 : 4)));
+    series.forEach(({ values, bounds }, k) => {
+      const bound = bounds?.[nearest] ? ` ± ${formatNumber(bounds[nearest], 2)}` : "";
+      readouts[k].value = formatWithin(values[nearest], yRange, whole ? 12 : 4) + bound;
+    });
   });
   plot.addEventListener("pointerleave", () => {
     cursor.removeAttribute("d");

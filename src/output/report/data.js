@@ -18,12 +18,13 @@
  * @typedef {{status: string, message?: string, title: string, version: string, threads: number, lanes: string,
  *   end_time: number, wall_s: number, peak_bytes: Value, u_min?: Value, u_max?: Value, integral?: Value,
  *   initial_integral?: Value, probes?: Record<string, Value>, inflow?: Record<string, Value>,
+ *   warnings: {code: string, message: string}[], estimate_s: number, uncertainty: {l2: number} | null,
  *   balance?: Record<"stored" | "inflow" | "sources" | "defect", Value>,
  *   error?: Record<"l1" | "l2" | "max", Value>}} Summary
  */
 
 /**
- * @type {{case: string, overrides: string[], warnings: string[], steady: boolean, summary: Summary,
+ * @type {{case: string, overrides: string[], figures: Record<string, string>, steady: boolean, summary: Summary,
  *   totals: Times & {steps: number}, steps: Step[], readings: {names: string[], rows: Value[][]},
  *   domain: Record<"lower" | "upper" | "roots", number[]>, snapshots: Snapshot[]}}
  */

@@ -1,5 +1,6 @@
 //! `report.html`: one page that holds its data and its scripts, and loads nothing.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 
 use serde::Serialize;
@@ -10,6 +11,7 @@ use super::summary::Overview;
 use super::{Folder, Result, Summary, names};
 use crate::case::Case;
 use crate::simulation::{Snapshot, Step};
+use crate::uncertainty::plus_minus;
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -24,7 +26,8 @@ const MOST_STEPS: usize = 2000;
 pub struct Report<'a> {
     case: &'a str,
     overrides: &'a [String],
-    warnings: &'a [String],
+    /// By their keys in the summary, the results with their uncertainties.
+    figures: BTreeMap<String, String>,
     steady: bool,
     summary: &'a Overview,
     totals: Value,
@@ -35,16 +38,17 @@ pub struct Report<'a> {
 }
 
 impl<'a> Report<'a> {
-    pub fn new(case: &'a Case, summary: &'a Summary, history: &'a History, warnings: &'a [String]) -> Self {
+    pub fn new(case: &'a Case, summary: &'a Summary, history: &'a History) -> Self {
         let (steps, stride) = (&summary.steps, summary.steps.len().div_ceil(MOST_STEPS));
         let rows = steps.iter().zip(history.readings.chunks(history.names.len())).enumerate();
         let (shown, rows): (_, Vec<_>) =
             rows.filter(|(k, _)| k % stride == 0 || k + 1 == steps.len()).map(|(_, row)| row).unzip();
         let total = |seconds: fn(&Step) -> f64| steps.iter().map(seconds).sum::<f64>().abs();
+        let estimates = summary.overview.trust.uncertainty.iter().flat_map(|uncertainty| &uncertainty.estimates);
         Self {
             case: &case.text,
             overrides: &case.overrides,
-            warnings,
+            figures: estimates.map(|one| (one.name(), plus_minus(one.value, one.bound()))).collect(),
             steady: case.time.is_none(),
             summary: &summary.overview,
             totals: json!({

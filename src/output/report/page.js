@@ -7,6 +7,11 @@ function table(caption, rows) {
   return html("table", "", html("caption", "", caption), html("tbody", "", ...lines));
 }
 
+/** A result with its uncertainty, if that is known. @param {string} key In the summary. @param {string} otherwise */
+function figure(key, otherwise) {
+  return Object.hasOwn(report.figures, key) ? report.figures[key].replaceAll("-", "−") : otherwise;
+}
+
 function showHeader() {
   const { summary, totals, steady } = report;
   const lastStep = report.steps.at(-1);
@@ -20,20 +25,22 @@ function showHeader() {
     `saimc ${summary.version}`,
   ].filter(Boolean).join(" · ");
   if (summary.message) find("#notices").append(html("p", `notice ${summary.status}`, summary.message));
-  find("#notices").append(...report.warnings.map((warning) => html("p", "notice warning", warning)));
+  find("#notices").append(...summary.warnings.map(({ message }) => html("p", "notice warning", message)));
 
   const range = [summary.u_min ?? null, summary.u_max ?? null];
+  const extremes = ["u_min", "u_max"].map((key, k) => figure(key, formatWithin(range[k], extent(range))));
   const headlines = {
     "Time reached": !steady && formatNumber(summary.end_time),
     "Steps": formatCount(totals.steps),
     "Cells at the end": lastStep && formatCount(lastStep.cells),
-    "u at the end": "u_min" in summary && range.map((value) => formatWithin(value, extent(range))).join(" to "),
+    "u at the end": "u_min" in summary && extremes.join(" to "),
+    "L2 uncertainty": summary.uncertainty && formatNumber(summary.uncertainty.l2, 2),
     "L2 error": summary.error && formatNumber(summary.error.l2, 3),
     "Wall time": formatSeconds(summary.wall_s),
     "Peak memory": summary.peak_bytes && `${formatCount(Math.round(summary.peak_bytes / 1e6))} MB`,
   };
-  for (const [name, figure] of Object.entries(headlines)) {
-    if (figure) find("#headlines").append(html("div", "", html("dt", "", name), html("dd", "", figure)));
+  for (const [name, shown] of Object.entries(headlines)) {
+    if (shown) find("#headlines").append(html("div", "", html("dt", "", name), html("dd", "", shown)));
   }
 }
 
@@ -41,17 +48,22 @@ function showResults() {
   const { balance, probes, inflow, error, integral, initial_integral, u_min, u_max } = report.summary;
   if (!balance) return;
   const { stored, sources, defect } = balance;
-  /** @param {string} caption @param {Record<string, Value | undefined>} figures */
-  function add(caption, figures = {}, format = formatNumber) {
-    const rows = Object.entries(figures).map(([name, value]) => [name, format(value)]);
+  /**
+   * @param {string} caption @param {Record<string, Value | undefined>} figures
+   * @param {(name: string) => string} key Of a row's figure in the summary.
+   */
+  function add(caption, figures = {}, key = () => "", format = formatNumber) {
+    const rows = Object.entries(figures).map(([name, value]) => [name, figure(key(name), format(value))]);
     if (rows.length > 0) find("#results .tables").append(table(caption, rows));
   }
   const terms = { stored, "= inflow": balance.inflow, "+ sources": sources, "+ defect": defect };
-  add(report.steady ? "Balance, as rates" : "Balance over the run", terms);
-  add("Inflow at the end", inflow);
-  add("Probes at the end", probes, (value) => formatWithin(value, extent([u_min ?? null, u_max ?? null]), 6));
+  add(report.steady ? "Balance, as rates" : "Balance over the run", terms, (name) => name.replace(/^\W*/, "balance."));
+  add("Inflow at the end", inflow, (side) => `inflow.${side}`);
+  const range = extent([u_min ?? null, u_max ?? null]);
+  add("Probes at the end", probes, (name) => `probes.${name}`, (value) => formatWithin(value, range, 6));
   add("Error against the exact solution", error && { L1: error.l1, L2: error.l2, max: error.max });
-  add("Integral of capacity · u", { "at the start": initial_integral, "at the end": integral });
+  const integrals = { "at the start": initial_integral, "at the end": integral };
+  add("Integral of capacity · u", integrals, (name) => (name === "at the end" ? "integral" : "initial_integral"));
   find("#results").hidden = false;
 }
 
@@ -68,7 +80,8 @@ function showHistories() {
   /** @param {string} title @param {string} prefix */
   function readingsChart(title, prefix) {
     const chosen = columns.filter(({ name }) => name.startsWith(prefix));
-    const series = chosen.map(({ name, values }) => ({ name: name.slice(prefix.length), values }));
+    const bounds = (/** @type {string} */ of) => columns.find(({ name }) => name === `uncertainty.${of}`)?.values;
+    const series = chosen.map(({ name, values }) => ({ name: name.slice(prefix.length), values, bounds: bounds(name) }));
     return series.length > 0 ? lineChart(title, x, series) : "";
   }
   /** @param {string} title @param {"iterations" | "cells"} name */
@@ -92,9 +105,10 @@ function showHistories() {
 
 function wallTimeTable() {
   const { adapt_s, assemble_s, update_s, solve_s, output_s } = report.totals;
-  const wall = report.summary.wall_s;
-  const other = Math.max(0, wall - adapt_s - assemble_s - update_s - solve_s - output_s);
-  const parts = { adapt: adapt_s, assemble: assemble_s, update: update_s, solve: solve_s, output: output_s, other };
+  const { wall_s: wall, estimate_s: estimate } = report.summary;
+  const other = Math.max(0, wall - adapt_s - assemble_s - update_s - solve_s - output_s - estimate);
+  const steps = { adapt: adapt_s, assemble: assemble_s, update: update_s, solve: solve_s, output: output_s };
+  const parts = { ...steps, estimate, other };
   return table("Where the wall time went", Object.entries(parts).map(([name, seconds]) => {
     const bar = html("div", "bar");
     bar.style.width = formatShare(seconds, wall);

@@ -9,6 +9,7 @@ use crate::case::Case;
 use crate::parallel::Ranks;
 use crate::settings::Preconditioner;
 use crate::simulation::{Cells, Failure, Frame, Simulation, Step};
+use crate::uncertainty::Run;
 
 /// A source that crosses the domain, with a mesh that follows it.
 const MOVING: &str = "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp(-((x - 0.1 - t)^2 + (y - 0.1 - t/2)^2) / 0.003)' }
@@ -48,15 +49,18 @@ struct State {
     step: Step,
     leaves: Leaves,
     measures: Vec<f64>,
+    /// Of the field.
+    bound: f64,
 }
 
-fn states(simulation: &mut Simulation) -> Vec<State> {
+fn states(run: &mut Run) -> Vec<State> {
     let state = || {
-        let (step, found) = (simulation.step().unwrap()?, simulation.measures().unwrap());
+        let (step, found) = (run.step().unwrap()?, run.simulation.measures().unwrap());
         let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
         let readings = found.reading.columns().map(|(_, value)| value);
+        let bound = run.uncertainty().unwrap().find(&["l2"]).unwrap().bound();
         let measures = readings.chain(wholes).chain(found.error.into_iter().flatten()).collect();
-        Some(State { step, leaves: leaves(&simulation.frame().unwrap()), measures })
+        Some(State { step, leaves: leaves(&run.simulation.frame().unwrap()), measures, bound })
     };
     std::iter::from_fn(state).collect()
 }
@@ -65,7 +69,7 @@ fn states(simulation: &mut Simulation) -> Vec<State> {
 fn joined(ranks: Vec<Vec<State>>) -> Vec<State> {
     let join = |mut all: Vec<State>, other: Vec<State>| {
         for (state, other) in all.iter_mut().zip(other) {
-            assert_eq!(state.measures, other.measures);
+            assert_eq!((&state.measures, state.bound), (&other.measures, other.bound));
             assert!(other.leaves.into_iter().all(|(place, leaf)| state.leaves.insert(place, leaf).is_none()));
         }
         all
@@ -74,13 +78,14 @@ fn joined(ranks: Vec<Vec<State>>) -> Vec<State> {
 }
 
 fn run(size: usize, text: &str) -> Vec<State> {
-    joined(Ranks::in_threads(size, |ranks| states(&mut Simulation::new(among(ranks, text)).unwrap())))
+    joined(Ranks::in_threads(size, |ranks| states(&mut Run::new(among(ranks, text)).unwrap())))
 }
 
 fn assert_alike(alone: &[State], together: &[State], text: &str) {
     assert_eq!(alone.len(), together.len(), "{text}");
     for (alone, together) in alone.iter().zip(together) {
         assert!(alone.leaves.keys().eq(together.leaves.keys()), "{text}");
+        assert!((alone.bound - together.bound).abs() < 1e-3 * alone.bound + 1e-9, "{text}");
         let all = |state: &State, k: usize| match k {
             3 => state.measures.clone(),
             _ => state.leaves.values().flat_map(|leaf| leaf[k].clone()).collect(),
@@ -134,11 +139,11 @@ fn subdomains_give_every_bit_of_one_process_on_any_number_of_ranks() {
     let texts = texts.iter().map(String::as_str).chain([solid, ON_SIMPLICES[3]]);
     for (size, text) in [3, 2, 5, 7].into_iter().cycle().zip(texts) {
         let traced = |ranks: &Ranks| {
-            let (mut simulation, mut traces, mut sent) = (Simulation::new(among(ranks, text)).unwrap(), vec![], 0);
-            while let Some(step) = simulation.step().unwrap() {
+            let (mut run, mut traces, mut sent) = (Run::new(among(ranks, text)).unwrap(), vec![], 0);
+            while let Some(step) = run.step().unwrap() {
                 sent += step.messages;
                 let step = Step { bytes_sent: 0, messages: 0, collectives: 0, imbalance: 1.0, ..step };
-                traces.push(trace(&mut simulation, step));
+                traces.push(trace(&mut run, step));
             }
             (traces, sent)
         };
@@ -154,17 +159,17 @@ fn a_checkpoint_resumes_on_any_number_of_ranks_and_on_as_many_to_the_last_bit() 
         let reader = Reader::open(Cursor::new(bytes.to_vec()), ranks).unwrap().unwrap();
         decode(&reader, &among(ranks, text), &|_, note| panic!("{note}")).unwrap().0
     };
-    let next = |simulation: &mut Simulation| {
-        let step = simulation.step().unwrap().unwrap();
-        trace(simulation, Step { bytes_sent: 0, messages: 0, collectives: 0, ..step })
+    let next = |run: &mut Run| {
+        let step = run.step().unwrap().unwrap();
+        trace(run, Step { bytes_sent: 0, messages: 0, collectives: 0, ..step })
     };
     let alone = run(1, text);
     for writers in [1, 3] {
         let written = Ranks::in_threads(writers, |ranks| {
             let case = among(ranks, text);
-            let mut simulation = Simulation::new(case.clone()).unwrap();
-            (0..4).for_each(|_| drop(simulation.step().unwrap()));
-            (encode(&case, &simulation, &History::default()), next(&mut simulation))
+            let mut run = Run::new(case.clone()).unwrap();
+            (0..4).for_each(|_| drop(run.step().unwrap()));
+            (encode(&case, &run, &History::default()), next(&mut run))
         });
         let (bytes, traces): (Vec<_>, Vec<_>) = written.into_iter().unzip();
         assert!(Ranks::in_threads(writers, |ranks| next(&mut resumed(ranks, &bytes[0]))) == traces);

@@ -92,6 +92,14 @@ impl Mesh {
         self.macro_mesh.level(self.node(element).generation.into())
     }
 
+    /// The pattern in which each element is some `levels` finer, but from level 1 to `deepest`.
+    pub fn shifted(&self, levels: i32, deepest: u32) -> Vec<bool> {
+        let [least, most] = [1, deepest].map(|level| self.macro_mesh.generation(level) as i32);
+        let shifted =
+            |leaf: u32| i32::from(self.tree.nodes[leaf as usize].generation) + levels * self.dimension() as i32;
+        self.tree.wished(self.tree.leaves.iter().map(|&leaf| (leaf, shifted(leaf).clamp(least, most) as u8)))
+    }
+
     /// Adds a point of a node to those at which expressions are evaluated.
     #[inline]
     pub fn sample(&self, points: &mut Points, node: &Node, point: Point) {

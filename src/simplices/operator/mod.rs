@@ -11,5 +11,5 @@ pub use quadrature::{extent, rule};
 pub use raviart_thomas::Element;
 #[cfg(test)]
 pub use raviart_thomas::Tensor;
-pub use recovery::{Ramp, corner_values, families, vertex_means};
+pub use recovery::{Ramp, corner_values, families, project, vertex_means};
 pub use walls::{Law, Wall};

@@ -164,6 +164,20 @@ impl Operator {
     }
 }
 
+/// Puts the means of `state` over the elements of another mesh into `means`, with a guess for its faces.
+pub fn project(old: &Mesh, state: &[f64], new: &Mesh, means: &mut [f64]) {
+    let (u, traces) = means.split_at_mut(new.elements());
+    families(old, new, |before, after| {
+        let share = |element: usize| 0.5f64.powi(old.node(element).generation.into());
+        let volume: f64 = before.iter().copied().map(share).sum();
+        let mean = before.iter().map(|&element| share(element) / volume * state[element]).sum();
+        after.iter().for_each(|&element| u[element] = mean);
+    });
+    for element in 0..new.elements() {
+        new.faces_of(element).iter().for_each(|&face| traces[face as usize] = u[element]);
+    }
+}
+
 /// Calls `each` with the elements of both meshes that fill the same space. One of the two lists has one element.
 pub fn families(old: &Mesh, new: &Mesh, mut each: impl FnMut(&[usize], &[usize])) {
     let (meshes, mut next, mut lists) = ([old, new], [0; 2], [Vec::new(), Vec::new()]);

@@ -1,0 +1,71 @@
+//! A simulation that judges neither its mesh nor its steps, but takes both from another: its *leader*.
+
+use std::sync::Arc;
+
+use super::clock::Span;
+use super::stage::Work;
+use super::time_loop::Simulation;
+use crate::case::Case;
+use crate::discretisation::{Direction, Failure, Result, Step, Vector};
+
+/// A step whose nonlinear iteration fails is halved at most so many times.
+const MOST_HALVINGS: u32 = 10;
+
+impl Simulation {
+    /// On this mesh with each cell some `levels` finer. A transient companion is at the initial state, and a steady
+    /// one starts from this solution, so that it finds the same of several.
+    pub fn companion(&mut self, case: Arc<Case>, levels: i32) -> Result<Self> {
+        let (engine, u) = self.engine.companion(case.clone(), levels)?;
+        let mut companion = Self::starting(case, engine, u, self.clock.clone());
+        match &mut companion.clock {
+            Some(clock) => (clock.now, clock.sampled) = (0.0, 0.0),
+            None => {
+                companion.u = self.engine.project(&mut self.u, &*companion.engine);
+                companion.next.step = 2;
+            }
+        }
+        companion.take_stock().map(|()| companion)
+    }
+
+    /// Takes the last step of `leader`, whole or in two halves, on its mesh with each cell some `levels` finer.
+    pub fn follow(&mut self, leader: &Self, levels: i32, in_halves: bool) -> Result<()> {
+        let mut is_behind = leader.last.has_remeshed && self.steps_taken() > 0 && self.clock.is_some();
+        while is_behind {
+            self.engine.imitate(&mut self.u, &*leader.engine, levels);
+            is_behind = self.adapt(Direction::Both)?;
+        }
+        match leader.last.span.filter(|_| in_halves) {
+            Some(span) => span.halves().into_iter().try_for_each(|half| self.cross(Some(half), 0))?,
+            None => self.cross(leader.last.span, 0)?,
+        }
+        self.next = Step { step: self.next.step + 1, ..Step::default() };
+        Ok(())
+    }
+
+    fn cross(&mut self, span: Option<Span>, halvings: u32) -> Result<()> {
+        self.next.time = span.map_or(0.0, |span| span.reached);
+        let mut work = Work { case: &self.case, equations: &mut *self.engine, step: &mut self.next };
+        let attempt = match (self.stages.attempt(&mut work, span, &mut self.u), span) {
+            (Err(Failure::Solver { .. } | Failure::Case(_)), Some(span))
+                if self.case.is_nonlinear() && halvings < MOST_HALVINGS =>
+            {
+                return span.halves().into_iter().try_for_each(|half| self.cross(Some(half), halvings + 1));
+            }
+            (attempt, _) => attempt?,
+        };
+        let layout = self.engine.layout();
+        self.stages.apply(&layout, &mut self.u);
+        self.stages.storage.iter_mut().try_for_each(|storage| storage.accept(&layout, &self.u))?;
+        self.clock.iter_mut().zip(span).for_each(|(clock, span)| clock.follow(span));
+        self.budget.add(1.0, attempt.budget);
+        self.inflow = attempt.inflow;
+        Ok(())
+    }
+
+    /// How far this solution is from one whose mesh is no finer anywhere, in each cell of that.
+    pub fn gap(&mut self, coarser: &Self) -> Vector {
+        let (mut gap, theirs) = (self.engine.project(&mut self.u, &*coarser.engine), &*coarser.u);
+        coarser.engine.layout().cells().update(&mut gap, |index, value| *value = (*value - theirs[index]).abs());
+        gap
+    }
+}

@@ -1,0 +1,166 @@
+//! What a run and its companions give for each result.
+
+use super::companions::{Companions, Sequence};
+use super::richardson::Change;
+use crate::discretisation::{Layout, Result};
+use crate::simulation::{Measures, Simulation};
+
+/// The neighbours of a point lie so many times as far from it as the corners of its cell do from their centre.
+const REACH: f64 = 2.0;
+
+/// What a result is measured against.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Probe,
+    Flow,
+    /// The root mean square error of u.
+    Field,
+    Extreme,
+    /// Of u, or of its change.
+    Integral,
+    /// Any other sum over the domain or the run.
+    Total,
+}
+
+/// One result.
+#[derive(Clone, Debug)]
+pub struct Evidence {
+    /// Its keys in the summary.
+    pub path: Vec<String>,
+    pub kind: Kind,
+    pub value: f64,
+    /// From each mesh to the next finer.
+    pub meshes: Vec<Change>,
+    /// When the steps are halved.
+    pub steps: Change,
+}
+
+/// A run among its companions.
+pub struct Comparison<'a> {
+    pub sequence: Sequence,
+    /// As [`Companions::with`] orders them.
+    all: Vec<&'a mut Simulation>,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn new(companions: &'a mut Companions, run: &'a mut Simulation) -> Self {
+        Self { sequence: companions.sequence, all: companions.with(run) }
+    }
+
+    pub fn run(&self) -> &Simulation {
+        self.all[self.sequence.own()]
+    }
+
+    /// Of each mesh.
+    pub fn cells(&self) -> Vec<f64> {
+        self.all[..self.sequence.levels().len()].iter().map(|one| one.engine.cells() as f64).collect()
+    }
+
+    /// `samples` has, for each simulation, the result and then its neighbours.
+    fn evidence(&self, path: &[&str], kind: Kind, samples: &[&[f64]]) -> Evidence {
+        let change = |from: &[f64], to: &[f64]| {
+            let own = to[0] - from[0];
+            let norm = from.iter().zip(to).fold(0.0, |norm: f64, (from, to)| norm.hypot(to - from));
+            Change { own, size: own.abs().max(norm / (from.len() as f64).sqrt()) }
+        };
+        let (meshes, halved) = samples.split_at(self.sequence.levels().len());
+        Evidence {
+            path: path.iter().map(|&key| key.to_owned()).collect(),
+            kind,
+            value: meshes[self.sequence.own()][0],
+            meshes: meshes.windows(2).map(|pair| change(pair[0], pair[1])).collect(),
+            steps: halved.first().map_or(Change::default(), |halved| change(meshes[0], halved)),
+        }
+    }
+
+    /// The point, and those around it that lie in the domain.
+    fn neighbourhood(&self, point: &[f64]) -> Vec<Vec<f64>> {
+        let corners = &self.run().engine.corners_at(point);
+        let centre = |axis: usize| corners.iter().map(|corner| corner[axis]).sum::<f64>() / corners.len() as f64;
+        let neighbour = |corner: &Vec<f64>| {
+            let moved = (0..point.len()).map(|axis| point[axis] + REACH * (corner[axis] - centre(axis)));
+            self.run().case.domain.admit(&moved.collect::<Vec<_>>()).unwrap_or(point.to_vec())
+        };
+        [point.to_vec()].into_iter().chain(corners.iter().map(neighbour)).collect()
+    }
+
+    /// For each simulation, u at the points.
+    fn sample<'p>(&mut self, points: impl Iterator<Item = &'p Vec<f64>>) -> Vec<Vec<f64>> {
+        let points: Vec<&[f64]> = points.map(Vec::as_slice).collect();
+        self.all.iter_mut().map(|one| one.values_at(&points)).collect()
+    }
+
+    /// The probes, and then the flows.
+    pub fn readings(&mut self) -> Vec<Evidence> {
+        let case = self.run().case.clone();
+        let around: Vec<_> = case.output.probes.iter().map(|(_, point)| self.neighbourhood(point)).collect();
+        let (values, mut found, mut first) = (self.sample(around.iter().flatten()), Vec::new(), 0);
+        for ((name, _), points) in case.output.probes.iter().zip(&around) {
+            let samples: Vec<_> = values.iter().map(|values| &values[first..][..points.len()]).collect();
+            found.push(self.evidence(&["probes", name], Kind::Probe, &samples));
+            first += points.len();
+        }
+        for (side, name) in case.boundary.names.iter().enumerate() {
+            let samples: Vec<_> = self.all.iter().map(|one| &one.inflow()[side..=side]).collect();
+            found.push(self.evidence(&["inflow", name], Kind::Flow, &samples));
+        }
+        found
+    }
+
+    /// The results that only the summary has, but for the field.
+    pub fn totals(&mut self) -> Result<Vec<Evidence>> {
+        type Read = fn(&Measures) -> &f64;
+        const TOTALS: [(&[&str], Kind, Read); 5] = [
+            (&["integral"], Kind::Integral, |measures| &measures.integral),
+            (&["initial_integral"], Kind::Total, |measures| &measures.initial_integral),
+            (&["balance", "stored"], Kind::Integral, |measures| &measures.balance.stored),
+            (&["balance", "inflow"], Kind::Total, |measures| &measures.balance.inflow),
+            (&["balance", "sources"], Kind::Total, |measures| &measures.balance.sources),
+        ];
+        let measures = self.all.iter_mut().map(|one| one.totals()).collect::<Result<Vec<_>>>()?;
+        let of = |read: Read| measures.iter().map(|measures| std::slice::from_ref(read(measures))).collect::<Vec<_>>();
+        let mut found = vec![
+            self.extreme("u_min", &of(|measures| &measures.u_min)),
+            self.extreme("u_max", &of(|measures| &measures.u_max)),
+        ];
+        found.extend(TOTALS.map(|(path, kind, read)| self.evidence(path, kind, &of(read))));
+        Ok(found)
+    }
+
+    fn extreme(&mut self, name: &str, extremes: &[&[f64]]) -> Evidence {
+        let place = self.run().locate(extremes[self.sequence.own()][0]);
+        let around = place.map_or(Vec::new(), |place| self.neighbourhood(&place));
+        let mut samples = self.sample(around.iter());
+        samples.iter_mut().zip(extremes).for_each(|(samples, extreme)| samples.insert(0, extreme[0]));
+        self.evidence(&[name], Kind::Extreme, &samples.iter().map(Vec::as_slice).collect::<Vec<_>>())
+    }
+
+    /// Measures the gap between two of the solutions, on the mesh of the coarser. `None` if there is no second.
+    fn gap<T>(&mut self, pair: [usize; 2], measure: impl Fn(&Layout<'_>, &[f64]) -> T) -> Option<T> {
+        let [coarser, finer] = self.all.get_disjoint_mut(pair).ok()?;
+        Some(measure(&coarser.engine.layout(), &finer.gap(coarser)))
+    }
+
+    pub fn field(&mut self) -> Evidence {
+        let count = self.sequence.levels().len();
+        let mut change = |pair| Change::of(self.gap(pair, |layout, gap| layout.root_mean_square(gap)).unwrap_or(0.0));
+        let meshes = (1..count).map(|finer| change([finer - 1, finer])).collect();
+        Evidence { path: vec!["l2".to_owned()], kind: Kind::Field, value: 0.0, meshes, steps: change([0, count]) }
+    }
+
+    /// Where the error of the mesh is largest, and where that of the steps is.
+    pub fn places(&mut self) -> [Option<Vec<f64>>; 2] {
+        let (count, finer) = (self.sequence.levels().len(), self.sequence.own().max(1));
+        let peak = |layout: &Layout<'_>, gap: &[f64]| {
+            let largest = layout.cells().extent(gap).max;
+            layout.locate(gap, |value| value == largest)
+        };
+        [[finer - 1, finer], [0, count]].map(|pair| self.gap(pair, peak).flatten())
+    }
+
+    /// A measure of what flows within the domain. The coarsest mesh shows it well enough.
+    pub fn flow_within(&self) -> f64 {
+        self.all[0].flow_within()
+    }
+}

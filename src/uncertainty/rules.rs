@@ -1,0 +1,182 @@
+//! How the evidence for a result becomes a bound on its error.
+//!
+//! The factors here were chosen on the cases of `tests/cli/coverage`, which measures how well the bounds hold.
+
+use super::companions::{SHALLOW, Sequence};
+use super::estimate::{Estimate, Uncertainty};
+use super::evidence::{Comparison, Evidence, Kind};
+use super::richardson::{SAFETY, Trend};
+use super::tally::Tally;
+use crate::discretisation::Result;
+use crate::parallel::{Extent, Merge};
+
+/// Roache's factor of safety, for the change to a finer mesh that has been solved.
+const MEASURED: f64 = 1.25;
+
+/// An extreme of the cells that falls short of the walls' may be wrong by so many times the gap.
+const OVER_GAP: f64 = 2.0;
+
+/// Errors of both signs cancel in an integral, but it is not trusted to be better than this share of the field's.
+const UNCANCELLED: f64 = 0.5;
+
+/// A flow or an integral that moves by less than this share of the field's error is fixed by a conservation law.
+const CONSERVED: f64 = 1e-3;
+
+/// Units in the last place that rounding may leave in a result.
+const ROUNDING: f64 = 64.0;
+
+/// A range below this share of u, and of the range that u has had, means that u has levelled out.
+const LEVEL: f64 = 1e-4;
+
+/// What is left of u below this share of the range that it has had is no more than the solver's error.
+const DECAYED: f64 = 1e-6;
+
+/// Flows through the walls below this share of those within the domain are not worth refining for.
+const TRICKLE: f64 = 1e-2;
+
+/// A coarser mesh that has merged less than this share of the cells shows no rate.
+const FEW_MERGED: f64 = 0.5;
+
+/// Of all results.
+pub fn uncertainty(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Uncertainty> {
+    let mut evidence = comparison.totals()?;
+    evidence.splice(2..2, comparison.readings());
+    let mut rules = Rules::new(comparison, tally);
+    rules.weigh_flows(comparison);
+    let mut estimates: Vec<_> = evidence.into_iter().map(|evidence| rules.estimate(evidence)).collect();
+    // The results stand for the cells' centres, and the meshes are compared by their means.
+    estimates.push(Estimate { mesh: rules.field.mesh + comparison.run().bend(), ..rules.field });
+    Ok(Uncertainty { estimates, places: comparison.places() })
+}
+
+/// The bounds of the probes, and then of the flows.
+pub fn bands(comparison: &mut Comparison<'_>, tally: &Tally) -> Vec<f64> {
+    let rules = Rules::new(comparison, tally);
+    comparison.readings().into_iter().map(|evidence| rules.estimate(evidence).bound()).collect()
+}
+
+/// What the estimates of one state share.
+struct Rules {
+    sequence: Sequence,
+    /// From each mesh to the next coarser, the share of the cells that were merged.
+    merged: Vec<f64>,
+    /// The error of the steps, over the change when they are halved.
+    over_halving: f64,
+    /// Of u: in the cells, and with the walls.
+    cells: Extent,
+    whole: Extent,
+    /// The scale of values, and whether that is their level for want of a range.
+    range: f64,
+    is_level: bool,
+    /// The largest flow through a wall, and the scale that flows are judged on.
+    flow: f64,
+    judged_flow: f64,
+    /// By which an error of u becomes one of the integral. `None` under a storage law.
+    capacity: Option<f64>,
+    /// In u: the error of the solver, and that of cells which no companion coarsens.
+    noise: f64,
+    unseen: f64,
+    field: Estimate,
+    trend: Trend,
+}
+
+impl Rules {
+    fn new(comparison: &mut Comparison<'_>, tally: &Tally) -> Self {
+        let (field, sequence, counts) = (comparison.field(), comparison.sequence, comparison.cells());
+        let run = comparison.run();
+        let (case, cells, ever) = (&run.case, run.range(), tally.range().span());
+        let level = if case.time.is_some() { ever.min(cells.magnitude()) } else { cells.magnitude() };
+        let is_level = cells.span() <= LEVEL * level || cells.span() < DECAYED * ever;
+        let range = if cells.span() <= LEVEL * level { level } else { cells.span() }.max(DECAYED * ever);
+        let all_merged = 1.0 - 0.5f64.powi(case.domain.dimension() as i32);
+        let is_shallow = sequence == Sequence::Finest && run.engine.root_cells() as f64 > SHALLOW * counts[2];
+        let flow = Extent::of(run.inflow().iter().copied()).magnitude().max(0.0);
+        let mut rules = Self {
+            sequence,
+            merged: counts.windows(2).map(|pair| (1.0 - pair[0] / pair[1]) / all_merged).collect(),
+            over_halving: 1.0 / (1.0 - case.time.as_ref().map_or(0.0, |time| (-time.order()).exp2())),
+            cells,
+            whole: cells.merge(run.wall_range()),
+            range,
+            is_level,
+            flow,
+            judged_flow: flow,
+            capacity: case.equation.storage.is_none().then(|| run.capacity()),
+            noise: tally.solver_error + cells.rounding(ROUNDING),
+            unseen: if is_shallow { case.adapt.threshold * range } else { 0.0 },
+            field: Estimate::default(),
+            trend: Trend::of(&field.meshes, range),
+        };
+        rules.trend = rules.trend_of(&field);
+        rules.field = rules.estimate(field);
+        rules
+    }
+
+    /// Flows through the walls that are only a trickle are judged against those within, and no flow of a level u is.
+    fn weigh_flows(&mut self, comparison: &Comparison<'_>) {
+        let (run, content) = (comparison.run(), self.capacity.unwrap_or(0.0) * self.cells.span());
+        let times = run.case.time.as_ref().map(|_| run.time()).into_iter().chain(run.case.crossing_time(run.time()));
+        let within = times.map(|time| content / time).fold(comparison.flow_within(), f64::max);
+        self.judged_flow = if self.is_level { f64::INFINITY } else { self.flow.max(TRICKLE * within) };
+    }
+
+    fn trend_of(&self, Evidence { kind, value, meshes, .. }: &Evidence) -> Trend {
+        let telling = &meshes[usize::from(meshes.len() > 1 && self.merged[0] < FEW_MERGED)..];
+        match kind {
+            Kind::Field => Trend::of(telling, self.cells.span()),
+            Kind::Probe | Kind::Extreme => Trend::of(telling, self.cells.span()).no_slower_than(self.trend),
+            Kind::Integral => Trend::of(telling, value.abs()).no_slower_than(self.trend),
+            Kind::Flow => Trend::of(telling, self.flow),
+            Kind::Total => Trend::of(telling, value.abs()),
+        }
+    }
+
+    fn estimate(&self, evidence: Evidence) -> Estimate {
+        let trend = self.trend_of(&evidence).no_faster_than(self.trend);
+        let Evidence { path, kind, value, meshes, steps } = evidence;
+        let to_finest: f64 = meshes[self.sequence.own()..].iter().map(|change| change.size).sum();
+        let seen = self.merged[meshes.len() - 1].powi(2).max(FEW_MERGED);
+        let mut mesh = MEASURED * to_finest + trend.remainder() / seen;
+        let mut steps = SAFETY * self.over_halving * steps.size;
+
+        // What an error of 1 in u would make of this result. An insulated wall has no flow on any mesh.
+        let span = self.whole.span().max(self.range).max(f64::MIN_POSITIVE);
+        let (scale, sensitivity) = match kind {
+            Kind::Probe | Kind::Field | Kind::Extreme => (self.range, 1.0),
+            Kind::Flow if value == 0.0 && mesh == 0.0 => (self.judged_flow, 0.0),
+            Kind::Flow => (self.judged_flow, self.flow / span),
+            Kind::Integral => (value.abs(), self.capacity.unwrap_or(value.abs() / span)),
+            Kind::Total => (value.abs(), value.abs() / span),
+        };
+        // No result is much better than the field, unless a conservation law makes it so.
+        let floor = sensitivity
+            * match kind {
+                Kind::Probe | Kind::Extreme | Kind::Flow => 1.0,
+                Kind::Integral if self.capacity.is_some() => UNCANCELLED,
+                _ => 0.0,
+            };
+        let is_value = matches!(kind, Kind::Probe | Kind::Field | Kind::Extreme);
+        if is_value || mesh + steps > CONSERVED * floor * (self.field.mesh + self.field.steps) {
+            (mesh, steps) = (mesh.max(floor * self.field.mesh), steps.max(floor * self.field.steps));
+        }
+        // Growth ends where the values that the walls give do.
+        if is_value && trend.is_unresolved {
+            mesh = mesh.min(self.whole.span().max(OVER_GAP * meshes[meshes.len() - 1].size));
+        }
+        let gap = match path[0].as_str() {
+            "u_min" => self.cells.min - self.whole.min,
+            "u_max" => self.whole.max - self.cells.max,
+            _ => 0.0,
+        };
+        Estimate {
+            path,
+            value,
+            kind,
+            scale,
+            mesh: mesh.max(OVER_GAP * gap).max(sensitivity * self.unseen),
+            steps,
+            solver: sensitivity * self.noise + ROUNDING * f64::EPSILON * value.abs(),
+            ratio: trend.observed,
+        }
+    }
+}
