@@ -19,13 +19,14 @@ use table::{HEADER, Table};
 
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 12] = [
+const PARTS: [(&str, Part); 13] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
     ("simplices", speed::simplices),
     ("update", speed::update),
     ("frames", speed::frames),
+    ("uncertainty", speed::uncertainty),
     ("threads", scaling::threads),
     ("ranks", ranks::ranks),
     ("size", scaling::size),

@@ -64,6 +64,8 @@ pub fn on_ranks(ranks: u32, case: &str, arguments: &str) -> Result<Json> {
 
 fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
     saimc.arg(command).arg(source(&format!("cases/{case}.toml"))).arg("--out").arg(scratch("out"));
+    // Only the part that measures the estimate has one.
+    saimc.args(["--set", "output.uncertainty=false"]);
     json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()), None)
 }
 

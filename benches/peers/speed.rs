@@ -90,3 +90,25 @@ pub fn frames(table: &mut Table) -> Result<()> {
     table.row("moving source: size of the last frame", (bytes, " bytes a cell"), "");
     Ok(())
 }
+
+pub fn uncertainty(table: &mut Table) -> Result<()> {
+    let (cube, square) = (format!("{} --set domain.upper=[1,1,1]", uniform(128)), uniform(1024));
+    for (name, case, sets, rounds) in [
+        ("smooth 1024²", "smooth", square.as_str(), 9),
+        ("smooth 128³", "smooth", &cube, 5),
+        ("moving source", "moving-source", "", 3),
+        ("sharp peak", "peak", "--set adapt.threshold=1e-6", 9),
+        ("triangles", "faces", "", 5),
+    ] {
+        let [time, with_time, bytes, with_bytes] = medians(rounds, || {
+            let without = saimc("run", case, 1, sets)?;
+            let with = saimc("run", case, 1, &format!("{sets} --set output.uncertainty=true"))?;
+            agree(name, with.number("u_max") / without.number("u_max") - 1.0)?;
+            let [time, bytes] = ["wall_s", "peak_bytes"].map(|key| [without.number(key), with.number(key)]);
+            Ok([time[0], time[1], bytes[0], bytes[1]])
+        })?;
+        let from = format!("{with_time:.2} against {time:.2} s, in {:.2} times the memory", with_bytes / bytes);
+        table.row(&format!("{name}: wall time with the uncertainty"), (with_time / time, "×"), &from);
+    }
+    Ok(())
+}

@@ -2,12 +2,13 @@
 
 use crate::harness::{Json, assert_near, launch, summary};
 
-/// Also checks the balance, to the solver's tolerance.
+/// Also checks the balance, to the solver's tolerance, and that a case as it stands meets the default accuracy.
 fn run(name: &str, sets: &[&str]) -> Json {
     let run = summary(&format!("cases/{name}.toml"), sets);
     let through: f64 = run.0["inflow"].as_object().unwrap().values().map(|flow| flow.as_f64().unwrap().abs()).sum();
     let size = through + run.at("integral").abs() + run.at("u_max").abs() * 1e-3;
     assert!(run.at("balance.defect").abs() < 1e-6 * size, "{name}: {}", run.0["balance"]);
+    assert!(!sets.is_empty() || run.warnings("accuracy").is_empty(), "{name}: {}", run.0["warnings"]);
     run
 }
 

@@ -119,6 +119,12 @@ impl Json {
         self.each("steps", key)
     }
 
+    /// The messages of those with this code.
+    pub fn warnings(&self, code: &str) -> Vec<&str> {
+        let chosen = self.0["warnings"].as_array().unwrap().iter().filter(|warning| warning["code"] == code);
+        chosen.map(|warning| warning["message"].as_str().unwrap()).collect()
+    }
+
     pub fn last(&self, key: &str) -> f64 {
         *self.steps(key).last().unwrap()
     }

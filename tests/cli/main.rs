@@ -22,3 +22,4 @@ mod starting;
 mod storage;
 mod studies;
 mod totals;
+mod uncertainty;

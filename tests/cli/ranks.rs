@@ -37,6 +37,8 @@ fn assert_alike(together: &Json, alone: &Json, tolerance: f64) {
     assert_eq!(together.steps("cells"), alone.steps("cells"));
     for key in ["u_min", "u_max", "integral", "inflow.xmin", "probes.centre"] {
         assert_near(together.at(key), alone.at(key), tolerance * alone.at("u_max").max(alone.at(key).abs()));
+        let [together, alone] = [together, alone].map(|run| run.at(&format!("uncertainty.{key}")));
+        assert_near(together, alone, 0.01 * alone);
     }
 }
 

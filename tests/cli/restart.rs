@@ -224,9 +224,10 @@ fn a_checkpoint_of_format_1_goes_on_to_the_answer() {
     fs::write(folder.path().join("checkpoint.saimc"), include_bytes!("../fixtures/format-1.saimc")).unwrap();
     let defaults = ["equation.reaction=0", "boundary.xmin=insulated", "time.scheme=sdirk2", "domain.upper=[1,1]"];
     let opened = launch_in(folder, "run", case, &[&["--resume"][..], &defaults].concat());
-    assert_eq!(opened.errors(), "");
     // The run that wrote it gave these. It took the source at the centres of its few cells, which a fresh run does not.
     let stored = opened.json("summary.json");
+    assert!(stored.0["uncertainty"].is_null() && stored.warnings("uncertainty")[0].contains("is unknown"));
+    assert_eq!(opened.errors().matches("warning").count(), 1);
     assert_near(stored.at("probes.corner"), 0.058017124003492786, 1e-12);
     assert_near(stored.at("integral"), 0.02348718505163095, 1e-12);
     assert_near(stored.at("balance.sources"), 0.023503622922938637, 1e-12);

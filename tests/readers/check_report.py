@@ -69,10 +69,14 @@ class Report(unittest.TestCase):
         rows = self.page.locator("table", has=self.page.locator("caption", has_text=caption)).locator("tr")
         return {name: cells for name, *cells in (row.split("\t") for row in rows.all_inner_texts())}
 
-    def assert_table(self, caption, expected):
-        shown = {name: numbers(cells[0])[0] for name, cells in self.table(caption).items()}
+    def assert_table(self, caption, expected, bounds=None):
+        """A figure that has a bound is shown with it, and is rounded within it."""
+        shown = {name: numbers(cells[0]) for name, cells in self.table(caption).items()}
         self.assertEqual(list(shown), list(expected))
-        np.testing.assert_allclose(list(shown.values()), list(expected.values()), rtol=1e-5)
+        for name, (value, *claimed) in shown.items():
+            bound = (bounds or {}).get(name.split()[-1], 0)
+            np.testing.assert_allclose(value, expected[name], rtol=1e-5, atol=0.8 * bound)
+            self.assertEqual([0.999 <= shown / bound < 1.6 for shown in claimed], [True] if bound else [])
 
     def canvas(self, plane=0):
         return self.page.locator("#views canvas").nth(plane)
@@ -99,7 +103,7 @@ class Report(unittest.TestCase):
             np.testing.assert_allclose(numbers(self.page.inner_text("#pointed"))[:3], [x + 2 * y, x, y], atol=0.1)
         for up, share in ((0.002, 0), (0.999, 1)):
             self.assert_colour([0.5, up], share, plane=-1)
-        self.assert_table("Probes", summary["probes"])
+        self.assert_table("Probes", summary["probes"], summary["uncertainty"]["probes"])
         self.assert_table("Error", dict(zip(["L1", "L2", "max"], summary["error"].values(), strict=True)))
 
     def test_triangles_have_their_colours_and_leave_the_notch_empty(self):
@@ -133,8 +137,9 @@ class Report(unittest.TestCase):
     def test_the_balance_and_the_timing_are_the_summarys(self):
         summary = self.open_report(*TRANSIENT)
         terms = "stored", "= inflow", "+ sources", "+ defect"
-        self.assert_table("Balance", {term: summary["balance"][term.split()[-1]] for term in terms})
-        self.assert_table("Inflow", summary["inflow"])
+        balance = {term: summary["balance"][term.split()[-1]] for term in terms}
+        self.assert_table("Balance", balance, summary["uncertainty"]["balance"])
+        self.assert_table("Inflow", summary["inflow"], summary["uncertainty"]["inflow"])
         parts = "adapt", "assemble", "update", "solve", "output"
         totals = {part: sum(step[f"{part}_s"] for step in summary["steps"]) for part in parts}
         shown = self.table("wall time")
@@ -144,6 +149,16 @@ class Report(unittest.TestCase):
             self.assertAlmostEqual(numbers(share)[0], 100 * seconds / summary["wall_s"], delta=0.06)
         share = numbers(self.page.inner_text("#update-share"))[0]
         self.assertAlmostEqual(share, 100 * totals["update"] / totals["solve"], delta=0.06)
+
+    def test_warnings_come_first_and_histories_have_bands(self):
+        summary = self.open_report("tests/cases/swinging-wall.toml", "time.step=0.02")
+        [warning] = summary["warnings"]
+        notice = self.page.locator(".notice.warning")
+        self.assertEqual(notice.text_content(), warning["message"])
+        self.assertLess(notice.bounding_box()["y"], self.page.locator("#headlines").bounding_box()["y"])
+        probes = self.page.locator("#histories figure", has_text="Probes")
+        band, line = (probes.locator(f"[role=img] path.{name}").bounding_box() for name in ("band", "series"))
+        self.assertGreater(band["height"], line["height"])
 
     def test_a_line_shows_its_values_and_levels(self):
         self.open_report(MANUFACTURED, "domain.upper=[2]", *solved_by("3*x"))
