@@ -31,6 +31,10 @@ const MOST_WORK: f64 = 5e8;
 /// At the deepest level, a result whose changes fall by less than this is held back by a singular point.
 const SINGULAR: f64 = 1.4;
 
+/// The flow through a wall whose value moves converges no faster than this in time: the order reduction of
+/// Runge-Kutta schemes.
+const FLOW_ORDER: f64 = 1.5;
+
 /// A run that fell short.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Attempt {
@@ -127,6 +131,7 @@ impl<'a> Verdict<'a> {
             let rest = (0..2).filter(|&k| !free[k]).map(|k| parts[k]).sum::<f64>() + estimate.solver;
             let room = self.allowed(estimate) - rest;
             let aim = AIM * if room > AIM * self.allowed(estimate) { room } else { rest };
+            let order = if estimate.kind == Kind::Flow { order.min(FLOW_ORDER) } else { order };
             let orders = [estimate.ratio.map_or(2.0, |ratio| ratio.log2().clamp(1.0, 2.0)), order];
             for k in (0..2).filter(|&k| free[k] && (room > 0.0 || parts[k] > rest)) {
                 factors[k] = factors[k].max((parts[k] / aim).powf(1.0 / orders[k]));

@@ -41,7 +41,7 @@ impl Change {
 #[derive(Clone, Copy, Debug)]
 pub struct Trend {
     /// Of the last change.
-    size: f64,
+    pub size: f64,
     /// The ratio of the last two, if they go the same way.
     pub observed: Option<f64>,
     assumed: f64,
@@ -67,6 +67,14 @@ impl Trend {
         }
     }
 
+    pub fn is_slow(self) -> bool {
+        self.assumed < FIRST_ORDER && !self.is_unresolved
+    }
+
+    pub fn at_first_order(self) -> Self {
+        Self { assumed: FIRST_ORDER, ..self }
+    }
+
     /// A result of a field that converges slowly does not converge fast.
     pub fn no_faster_than(self, field: Self) -> Self {
         Self { assumed: self.assumed.min(field.assumed.max(FIRST_ORDER)), ..self }
@@ -74,7 +82,8 @@ impl Trend {
 
     /// The values of a field that converges do too, up to first order.
     pub fn no_slower_than(self, field: Self) -> Self {
-        Self { assumed: self.assumed.max(field.assumed.min(FIRST_ORDER)), ..self }
+        let least = field.assumed.min(FIRST_ORDER);
+        Self { assumed: self.assumed.max(least), observed: self.observed.map(|ratio| ratio.max(least)), ..self }
     }
 
     /// The error of the last solution.

@@ -37,6 +37,13 @@ const TRICKLE: f64 = 1e-2;
 /// A coarser mesh that has merged less than this share of the cells shows no rate.
 const FEW_MERGED: f64 = 0.5;
 
+/// The field changes by up to so many times the gap between means and centres where a kink, such as one between two
+/// materials, passes through cells. That is erratic from level to level, but it does not spread, and it soon falls.
+const KINKS: f64 = 8.0;
+
+/// The flow at a singular point changes by more than so many times what the field's change would make of it.
+const CONCENTRATED: f64 = 2.0;
+
 /// Of all results.
 pub fn uncertainty(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Uncertainty> {
     let mut evidence = comparison.totals()?;
@@ -108,6 +115,9 @@ impl Rules {
             trend: Trend::of(&field.meshes, range),
         };
         rules.trend = rules.trend_of(&field);
+        if rules.trend.is_slow() && rules.trend.size < KINKS * run.bend() {
+            rules.trend = rules.trend.at_first_order();
+        }
         rules.field = rules.estimate(field);
         rules
     }
@@ -126,13 +136,17 @@ impl Rules {
             Kind::Field => Trend::of(telling, self.cells.span()),
             Kind::Probe | Kind::Extreme => Trend::of(telling, self.cells.span()).no_slower_than(self.trend),
             Kind::Integral => Trend::of(telling, value.abs()).no_slower_than(self.trend),
-            Kind::Flow => Trend::of(telling, self.flow),
+            Kind::Flow => match Trend::of(telling, self.flow) {
+                trend if trend.size * self.whole.span() > CONCENTRATED * self.trend.size * self.flow => trend,
+                trend => trend.no_slower_than(self.trend),
+            },
             Kind::Total => Trend::of(telling, value.abs()),
         }
     }
 
     fn estimate(&self, evidence: Evidence) -> Estimate {
-        let trend = self.trend_of(&evidence).no_faster_than(self.trend);
+        let trend = if evidence.kind == Kind::Field { self.trend } else { self.trend_of(&evidence) };
+        let trend = trend.no_faster_than(self.trend);
         let Evidence { path, kind, value, meshes, steps } = evidence;
         let to_finest: f64 = meshes[self.sequence.own()..].iter().map(|change| change.size).sum();
         let seen = self.merged[meshes.len() - 1].powi(2).max(FEW_MERGED);

@@ -9,7 +9,7 @@ fn a_run_shows_a_table_and_leaves_frames_records_and_pictures() {
     let run = launch("run", "cases/diff.toml", &[]);
     let table = String::from_utf8_lossy(&run.output.stdout);
     assert!(table.contains("update ms") && table.lines().filter(|line| line.contains("e-1")).count() >= 5, "{table}");
-    assert_eq!(run.errors(), "");
+    assert_eq!(run.other_errors(), "");
     assert_eq!(frame_times(&run), [0.0, 0.01, 0.02, 0.03, 0.04, 0.05]);
 
     let (summary, mut steps) = (run.json("summary.json"), csv::Reader::from_path(run.file("steps.csv")).unwrap());

@@ -40,7 +40,7 @@ fn annulus() {
 #[test]
 fn cube_decay() {
     let run = run("cube-decay", &[]);
-    assert!(run.at("error.max") < 3e-3 && run.last("max_level") == 5.0 && run.last("cells") < 64f64.powi(3));
+    assert!(run.at("error.max") < 2e-4 && run.last("max_level") == 6.0 && run.last("cells") < 128f64.powi(3));
 }
 
 #[test]

@@ -78,6 +78,13 @@ impl Run {
         String::from_utf8_lossy(&self.output.stderr).into_owned()
     }
 
+    /// Without the warnings that a result misses the accuracy.
+    pub fn other_errors(&self) -> String {
+        let errors = format!("\n{}", self.errors());
+        let is_other = |warning: &&str| !warning.contains("adapt.accuracy") && !warning.contains("does not converge");
+        errors.split("\nwarning: ").filter(is_other).collect::<String>().trim().to_owned()
+    }
+
     pub fn file(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

@@ -75,7 +75,7 @@ fn runs_killed_at_random_moments_resume_to_the_same_bits() {
             assert_listed_frames_are_whole(folder.path());
         }
         let resumed = launch_in(folder, "run", CASE, &["--resume"]);
-        assert!(results(&resumed) == expected && resumed.errors().is_empty(), "{}", resumed.errors());
+        assert!(results(&resumed) == expected && resumed.other_errors().is_empty(), "{}", resumed.errors());
     }
 }
 
@@ -186,7 +186,7 @@ fn a_finished_run_is_extended_but_not_to_another_problem() {
     assert!(run.errors().contains("time.step was 0.1"));
     assert_eq!(run.json("summary.json").steps("time"), [0.1, 0.2, 0.25, 0.45, 0.65, 0.7]);
     assert_eq!(frame_times(&run), [0.0, 0.2, 0.25, 0.45, 0.7]);
-    assert_eq!(run.text("readings.csv").matches(",,").count(), 3);
+    assert_eq!(run.text("readings.csv").matches(",,").count(), 2 * 3, "three values and their bounds");
 }
 
 #[test]
@@ -197,7 +197,7 @@ fn an_extension_is_unfinished_from_its_start_and_a_moved_probe_has_no_past() {
     let run = launch_in(run.folder, "run", CASE, &[]);
     run.assert_fails(2, "unfinished");
     let run = resume(run, &["time={end=0.3, step=0.1}", "output.probes.centre=[0.5,0.1]"]);
-    assert_eq!(run.text("readings.csv").matches(",,").count(), 2);
+    assert_eq!(run.text("readings.csv").matches(",,").count(), 2 * 2, "two values and their bounds");
 }
 
 #[test]

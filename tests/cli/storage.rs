@@ -110,10 +110,12 @@ fn a_law_that_falls_or_stands_beside_a_capacity_is_refused() {
 #[test]
 fn a_run_resumes_to_the_same_bits_while_cells_are_melting() {
     let quiet = "output={vtk=false, plots=false, report=false, probes={ice=[0.001]}}";
-    let whole = launch("run", FREEZING, &[quiet, "time={end=80, step=10}"]).text("readings.csv");
-    let half = launch("run", FREEZING, &[quiet, "time={end=40, step=10}"]);
+    // With a threshold of its own, the run does not start again for the sake of either end.
+    let mesh = "adapt.threshold=1e-4";
+    let whole = launch("run", FREEZING, &[quiet, mesh, "time={end=80, step=10}"]).text("readings.csv");
+    let half = launch("run", FREEZING, &[quiet, mesh, "time={end=40, step=10}"]);
     assert_eq!(
-        launch_in(half.folder, "run", FREEZING, &[quiet, "time={end=80, step=10}", "--resume"]).text("readings.csv"),
+        launch_in(half.folder, "run", FREEZING, &[quiet, mesh, "time={end=80, step=10}", "--resume"]).text("readings.csv"),
         whole
     );
 }

@@ -84,10 +84,10 @@ fn a_loose_solver_is_named() {
 
 #[test]
 fn a_transient_run_starts_again_and_keeps_only_the_last_start() {
-    let run = launch("run", WALL, &["adapt.accuracy=1e-4", "output.every=1000", "output.plots=false"]);
+    let run = launch("run", WALL, &["adapt.accuracy=5e-4", "output.every=1000", "output.plots=false"]);
     assert!(String::from_utf8_lossy(&run.output.stdout).contains("starts again"));
     let summary = run.json("summary.json");
-    assert_near(summary.at("probes.a"), WALL_PROBE, 1e-4);
+    assert_near(summary.at("probes.a"), WALL_PROBE, 5e-5);
     assert!(summary.warnings("accuracy").is_empty() && summary.steps("time").is_sorted_by(|a, b| a < b));
     assert_eq!(run.text("readings.csv").lines().count() - 1, summary.steps("time").len());
     assert!(crate::harness::frame_times(&run).is_sorted_by(|a, b| a < b));
@@ -106,7 +106,7 @@ fn the_estimate_changes_no_result_of_a_case_that_fixes_its_mesh_and_steps() {
     for elements in ["block", "simplex"] {
         let mesh = format!("mesh={{min_level=2, max_level=4, elements='{elements}'}}");
         let [mut on, mut off] = ["true", "false"].map(|switch| {
-            summary("cases/diff.toml", &[&mesh, "adapt.threshold=0.01", &format!("output.uncertainty={switch}")])
+            summary("cases/diff.toml", &[&mesh, "solver={}", "adapt.threshold=0.01", &format!("output.uncertainty={switch}")])
         });
         assert!(on.at("estimate_s") > 0.0 && off.at("estimate_s") == 0.0 && off.0["uncertainty"].is_null());
         for key in ["cells", "iterations", "solves", "rows_added", "residual"] {
@@ -150,7 +150,8 @@ fn the_terminal_the_summary_and_the_library_agree() {
 #[test]
 fn converge_bounds_the_error_of_its_last_run() {
     let study = report("converge", PLATE, &["mesh={min_level=2, max_level=2}"]);
-    println!("{}", study.0);
-    let (error, bound) = ((study.at("runs.2.probes.e") - PLATE_PROBE).abs(), study.at("uncertainty.probes.e"));
+    let quantities = study.0["quantities"].as_array().unwrap();
+    let probe = Json(quantities.iter().find(|quantity| quantity["name"] == "probes.e").unwrap().clone());
+    let (error, bound) = ((probe.at("values.2") - PLATE_PROBE).abs(), probe.at("uncertainty"));
     assert!(error <= bound && bound < 5.0 * error, "{error} {bound}");
 }
