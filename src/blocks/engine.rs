@@ -139,6 +139,10 @@ impl<const D: usize> Comparison for Blocks<D> {
         Vector(self.mesh.forest.project(&u.0, forest_of(other)))
     }
 
+    fn omit_kinks(&self, Vector(field): &mut Vector) {
+        self.operator.kinked_cells(&self.mesh.forest).into_iter().for_each(|cell| field.as_flattened_mut()[cell] = 0.0);
+    }
+
     fn root_cells(&self) -> usize {
         self.mesh.forest.all().leaves_above(2).len() * Shape::<D>::CELLS
     }

@@ -52,6 +52,8 @@ pub struct Mesh {
     pub resolvable_level: u32,
     /// Whether the case sets no level.
     pub is_free: bool,
+    /// For a companion of a run, in levels: from −2 to 2.
+    pub finer_than_run: i32,
     /// `None` if the case sets `max_level`, and no `max_cells`.
     pub budget: Option<CellBudget>,
     pub interface: InterfaceScheme,
@@ -113,6 +115,7 @@ impl Mesh {
             max_level: 1,
             resolvable_level: 1,
             is_free: set == [None; 3] && adapt.criterion == Criterion::Error,
+            finer_than_run: 0,
             budget: None,
             interface: table.keyword("interface", InterfaceScheme::Conservative)?,
             initial_origin: table.origin_of(LEVELS[usize::from(set[1].is_some())]),

@@ -74,8 +74,9 @@ impl Case {
 
     /// For a run whose mesh and steps follow another's. It has the default solver, so that the error of the case's
     /// own shows as a difference, and it writes nothing.
-    pub fn for_companion(&self) -> Self {
+    pub fn for_companion(&self, levels: i32) -> Self {
         let mut case = self.clone();
+        case.mesh.finer_than_run = levels;
         (case.mesh.max_level, case.mesh.budget) = (self.mesh.resolvable_level.max(self.mesh.max_level), None);
         case.solver.linear = Settings { damping: self.solver.linear.damping, ..Settings::default() };
         (case.solver.relative_to, case.solver.coarsest_level, case.solver.threshold) = (Reference::Initial, None, 0.0);

@@ -58,6 +58,9 @@ pub trait Comparison: Any {
     /// The means of u over the cells of the `other` mesh.
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector;
 
+    /// Clears the cells in which two materials meet. Where u has a kink, its mean says little of its value at the centre.
+    fn omit_kinks(&self, _: &mut Vector) {}
+
     /// The cells of level 1, which no companion can coarsen.
     fn root_cells(&self) -> usize;
 

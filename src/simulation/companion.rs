@@ -66,6 +66,7 @@ impl Simulation {
     pub fn gap(&mut self, coarser: &Self) -> Vector {
         let (mut gap, theirs) = (self.engine.project(&mut self.u, &*coarser.engine), &*coarser.u);
         coarser.engine.layout().cells().update(&mut gap, |index, value| *value = (*value - theirs[index]).abs());
+        coarser.engine.omit_kinks(&mut gap);
         gap
     }
 }

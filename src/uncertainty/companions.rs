@@ -79,8 +79,8 @@ pub struct Companions {
 impl Companions {
     /// They take the step that `run` has just taken: its first, or in a steady case its last.
     pub fn new(run: &mut Simulation, sequence: Sequence) -> Result<Self> {
-        let case = Arc::new(run.case.for_companion());
-        let members = sequence.members(&case).map(|(levels, _)| run.companion(case.clone(), levels));
+        let members = sequence.members(&run.case);
+        let members = members.map(|(levels, _)| run.companion(Arc::new(run.case.for_companion(levels)), levels));
         let mut companions = Self { sequence, members: members.collect::<Result<_>>()? };
         companions.follow(run).map(|()| companions)
     }
@@ -111,9 +111,11 @@ impl Companions {
         if !reader.has("companions") {
             return Ok(None);
         }
-        let (sequence, case): (Sequence, _) = (reader.json("companions")?, Arc::new(case.for_companion()));
-        let restore = |(number, _)| Simulation::restore(case.clone(), &reader.within(&prefix(number)));
-        Ok(Some(Self { sequence, members: sequence.members(&case).enumerate().map(restore).collect::<Result<_>>()? }))
+        let sequence: Sequence = reader.json("companions")?;
+        let restore = |(number, (levels, _))| {
+            Simulation::restore(Arc::new(case.for_companion(levels)), &reader.within(&prefix(number)))
+        };
+        Ok(Some(Self { sequence, members: sequence.members(case).enumerate().map(restore).collect::<Result<_>>()? }))
     }
 }
 

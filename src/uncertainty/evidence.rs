@@ -118,7 +118,12 @@ impl<'a> Comparison<'a> {
             (&["balance", "inflow"], Kind::Total, |measures| &measures.balance.inflow),
             (&["balance", "sources"], Kind::Total, |measures| &measures.balance.sources),
         ];
-        let measures = self.all.iter_mut().map(|one| one.totals()).collect::<Result<Vec<_>>>()?;
+        let mut measures = self.all.iter_mut().map(|one| one.totals()).collect::<Result<Vec<_>>>()?;
+        if self.run().case.time.is_none() {
+            // Steady companions start from the run's solution, and not from its first guess.
+            let initial = measures[self.sequence.own()].initial_integral;
+            measures.iter_mut().for_each(|measures| measures.initial_integral = initial);
+        }
         let of = |read: Read| measures.iter().map(|measures| std::slice::from_ref(read(measures))).collect::<Vec<_>>();
         let mut found = vec![
             self.extreme("u_min", &of(|measures| &measures.u_min)),

@@ -11,8 +11,8 @@ pub const SAFETY: f64 = 1.5;
 const SECOND_ORDER: f64 = 4.0;
 const FIRST_ORDER: f64 = 2.0;
 
-/// A higher ratio means that the last change was small by chance.
-const CHANCE: f64 = 5.0;
+/// A higher ratio means that the last change was small by chance, and a lower one that the change before was.
+const CREDIBLE: std::ops::Range<f64> = 0.5..5.0;
 
 /// Between these ratios the changes neither fall nor grow, as those of a logarithm do not.
 pub const STALLED: std::ops::Range<f64> = 0.9..1.05;
@@ -59,11 +59,13 @@ impl Trend {
         let is_near_a_zero = [before, last].iter().any(|change| change.own.abs() < change.size / 2.0);
         let goes_one_way = before.own * last.own.signum() > 0.0 || is_near_a_zero && ratio > FIRST_ORDER;
         let observed = (goes_one_way && last.size > 0.0).then_some(ratio);
+        let is_unresolved = observed.is_some_and(|ratio| ratio < STALLED.start) && last.size > UNRESOLVED * scale;
+        let credible = observed.filter(|ratio| is_unresolved || CREDIBLE.contains(ratio));
         Self {
             size: last.size.max(before.size / SECOND_ORDER),
             observed,
-            assumed: observed.filter(|&ratio| ratio <= CHANCE).map_or(FIRST_ORDER, |ratio| ratio.min(SECOND_ORDER)),
-            is_unresolved: observed.is_some_and(|ratio| ratio < STALLED.start) && last.size > UNRESOLVED * scale,
+            assumed: credible.map_or(FIRST_ORDER, |ratio| ratio.min(SECOND_ORDER)),
+            is_unresolved,
         }
     }
 

@@ -37,12 +37,15 @@ const TRICKLE: f64 = 1e-2;
 /// A coarser mesh that has merged less than this share of the cells shows no rate.
 const FEW_MERGED: f64 = 0.5;
 
-/// The field changes by up to so many times the gap between means and centres where a kink, such as one between two
-/// materials, passes through cells. That is erratic from level to level, but it does not spread, and it soon falls.
+/// The field changes by up to so many times the gap between means and centres where a kink, such as a front of
+/// melting, passes through cells. That is erratic from level to level, but it does not spread, and it soon falls.
 const KINKS: f64 = 8.0;
 
 /// The flow at a singular point changes by more than so many times what the field's change would make of it.
 const CONCENTRATED: f64 = 2.0;
+
+/// The data of a case are integrated to about this share on any mesh, so that error shows in no comparison.
+const QUADRATURE: f64 = 3e-6;
 
 /// Of all results.
 pub fn uncertainty(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Uncertainty> {
@@ -176,6 +179,9 @@ impl Rules {
         // Growth ends where the values that the walls give do.
         if is_value && trend.is_unresolved {
             mesh = mesh.min(self.whole.span().max(OVER_GAP * meshes[meshes.len() - 1].size));
+        }
+        if matches!(kind, Kind::Integral | Kind::Total) {
+            mesh = mesh.max(QUADRATURE * value.abs());
         }
         let gap = match path[0].as_str() {
             "u_min" => self.cells.min - self.whole.min,

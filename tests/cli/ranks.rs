@@ -81,7 +81,7 @@ fn latent_heat_pulses_and_the_budget_give_the_answers_of_one_process() {
 
 #[test]
 fn a_cube_and_its_exported_system_are_those_of_one_process() {
-    let arguments = ["--export", "1", "output.plots=false"];
+    let arguments = ["--export", "1", "output.plots=false", "mesh={min_level=4, max_level=5}"];
     let runs = [run(3, "cases/cube-decay.toml", &arguments), launch("run", "cases/cube-decay.toml", &arguments)];
     assert_near(results(&runs[0]).at("error.max"), results(&runs[1]).at("error.max"), 1e-7);
     assert!(runs[0].text("A.mtx") == runs[1].text("A.mtx"));

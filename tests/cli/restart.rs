@@ -40,8 +40,10 @@ fn results(run: &Run) -> (Vec<String>, Vec<Vec<u8>>) {
     let untimed = |line: &&str| !line.contains("_s\"") && !line.contains("peak_bytes");
     let steps: Vec<_> =
         run.text("steps.csv").lines().map(|line| line.split(',').take(16).collect::<Vec<_>>().join(",")).collect();
+    let mut summary = run.json("summary.json").0;
+    summary["warnings"].as_array_mut().unwrap().retain(|warning| warning["code"] != "resume");
     let texts = [
-        run.text("summary.json").lines().filter(untimed).collect(),
+        format!("{summary:#}").lines().filter(untimed).collect(),
         steps.join("\n"),
         run.text("readings.csv"),
         run.text("solution.pvd"),
@@ -212,6 +214,7 @@ fn a_damaged_checkpoint_gives_way_to_the_one_before() {
     damage(&run, "checkpoint.saimc");
     let run = resume(run, &[]);
     assert!(results(&run) == expected && run.errors().contains("warning: the checkpoint"), "{}", run.errors());
+    assert_eq!(run.json("summary.json").warnings("resume").len(), 1);
     ["checkpoint.saimc", "checkpoint.previous.saimc"].iter().for_each(|name| damage(&run, name));
     let run = resume(run, &[]);
     run.assert_fails(2, "checksum");

@@ -56,6 +56,23 @@ impl<const D: usize> Operator<D> {
         Some(largest)
     }
 
+    /// The cells in which the diffusion jumps between the centres that their children would have.
+    pub fn kinked_cells(&self, forest: &Forest<D>) -> Vec<usize> {
+        let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
+        let surveys = self.case.equation.diffusion.iter().filter_map(|along| along.survey(self.time));
+        let surveys: Vec<_> = surveys.filter(|survey| !survey.is_smooth()).collect();
+        let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.is_cut(&extent));
+        let middle = |own: Interval| Interval { low: own.low + own.width() / 4.0, high: own.high - own.width() / 4.0 };
+        for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
+            let place = forest.place(leaf);
+            if is_cut(medium.extent(place, Cell(0), 4)) {
+                let kinked = Cell::all::<D>().filter(|&cell| is_cut(medium.extent(place, cell, 1).map(middle)));
+                found.extend(kinked.map(|cell| cell.of::<D>(leaf)));
+            }
+        }
+        found
+    }
+
     /// The point at which linear interpolation between the cells of `level` gives u at `point`.
     pub fn by_resistance(&self, forest: &Forest<D>, level: u32, point: [f64; D]) -> [f64; D] {
         from_fn(|axis| self.along(forest, level, point, axis).unwrap_or(point[axis]))

@@ -78,9 +78,11 @@ impl<'a, const D: usize> Medium<'a, D> {
         case::Shape::of_box(&extent)
     }
 
-    /// What is enough for the cells of a block.
+    /// What is enough for the cells of a block. A companion samples smooth data as its run does, so that their errors
+    /// differ by the size of their cells alone.
     pub fn sampling(&self, survey: &Survey, place: Place<D>) -> Sampling {
-        survey.sampling(&self.extent(place, Cell(0), 4), 4)
+        let levels = if survey.is_smooth() { self.case.mesh.finer_than_run } else { 0 };
+        survey.sampling(&self.extent(place, Cell(0), 4), 1 << (2 - levels))
     }
 
     /// A rule for one cell that suits all of `surveys`.

@@ -92,17 +92,7 @@ fn the_uncertainty_covers_the_true_error_and_is_not_far_above_it() {
     let cases = known::cases();
     let runs: Vec<_> =
         cases.iter().flat_map(|known| variants(known).into_iter().map(move |sets| (known, sets))).collect();
-    let mut all: Vec<_> = runs
-        .par_iter()
-        .flat_map(|(known, sets)| {
-            let t = std::time::Instant::now();
-            let r = ratios(known, sets);
-            if t.elapsed().as_secs_f64() > 1.5 {
-                eprintln!("SLOW {} {sets:?} {:?}", known.name, t.elapsed());
-            }
-            r
-        })
-        .collect();
+    let mut all: Vec<_> = runs.par_iter().flat_map(|(known, sets)| ratios(known, sets)).collect();
     all.sort_by(|a, b| a.1.total_cmp(&b.1));
     let missed = all.partition_point(|(_, ratio)| *ratio < 1.0);
     all[..missed].iter().for_each(|(name, ratio)| println!("{ratio:.2} {name}"));
