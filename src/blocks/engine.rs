@@ -140,7 +140,10 @@ impl<const D: usize> Comparison for Blocks<D> {
     }
 
     fn omit_kinks(&self, Vector(field): &mut Vector) {
-        self.operator.kinked_cells(&self.mesh.forest).into_iter().for_each(|cell| field.as_flattened_mut()[cell] = 0.0);
+        // Finding a kink is dear, so only cells that stand out are examined.
+        let least = 2.0 * self.layout().root_mean_square(field.as_flattened());
+        let kinked = self.operator.kinked_cells(&self.mesh.forest, |cell| field.as_flattened()[cell] > least);
+        kinked.into_iter().for_each(|cell| field.as_flattened_mut()[cell] = 0.0);
     }
 
     fn root_cells(&self) -> usize {

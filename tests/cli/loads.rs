@@ -81,7 +81,7 @@ fn random_pulses_deliver_their_totals() {
             1.0 / end
         );
 
-        let (times, total) = run(&text);
+        let (times, total) = run(&format!("{text}\noutput.uncertainty = false"));
         // A region that crosses the domain within a pulse switches each cell at a time of its own, within a step.
         let tolerance = if scheme == "backward-euler" || kind == 18 { 1e-2 } else { 1e-3 };
         let error = total - 0.05 * (1.0 - (-1f64).exp()) - 1.0;

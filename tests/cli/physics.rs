@@ -168,7 +168,8 @@ fn only_crank_nicolson_rings_and_it_is_warned_of() {
     assert_near(run.at("probes.near_wall"), 0.97796, 3e-3);
     assert!(launch("run", "tests/cases/wall-step.toml", &["time.scheme=crank-nicolson"]).errors().contains("rings"));
     assert_eq!(
-        launch("run", "tests/cases/time-order.toml", &["time.scheme=crank-nicolson", "output.vtk=false"]).other_errors(),
+        launch("run", "tests/cases/time-order.toml", &["time.scheme=crank-nicolson", "output.vtk=false"])
+            .other_errors(),
         ""
     );
 }

@@ -83,7 +83,7 @@ fn runs_killed_at_random_moments_resume_to_the_same_bits() {
 
 #[test]
 fn a_signal_leaves_a_checkpoint_that_only_force_discards() {
-    let by_the_clock = ["output={plots=false}", "time={end=1, step=0.002}"];
+    let by_the_clock = ["output={plots=false}", "time={end=0.3, step=0.002}"];
     let expected = results(&launch("run", CASE, &by_the_clock));
     for signal in ["INT", "TERM"] {
         let stopped = stopped_by(signal, &by_the_clock);

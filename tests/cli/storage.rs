@@ -17,7 +17,8 @@ fn water_freezes_as_neumann_found() {
     assert_near(run.at("inflow.xmin"), NEUMANN[1], 15.0);
     assert_near(run.at("balance.stored"), NEUMANN[2], 2e4);
     assert_near(run.at("integral") - run.at("initial_integral"), run.at("balance.inflow"), 0.1);
-    assert!(run.steps("solves").iter().sum::<f64>() < 3000.0);
+    // The run above starts again with shorter steps, for its accuracy. This is the work of its first start.
+    assert!(summary(FREEZING, &["output.uncertainty=false"]).steps("solves").iter().sum::<f64>() < 3000.0);
 
     let over_a_range = summary("tests/cases/freezing-range.toml", &["time.step=40"]);
     assert_near(over_a_range.at("probes.ice"), NEUMANN[0], 0.08);
@@ -115,7 +116,8 @@ fn a_run_resumes_to_the_same_bits_while_cells_are_melting() {
     let whole = launch("run", FREEZING, &[quiet, mesh, "time={end=80, step=10}"]).text("readings.csv");
     let half = launch("run", FREEZING, &[quiet, mesh, "time={end=40, step=10}"]);
     assert_eq!(
-        launch_in(half.folder, "run", FREEZING, &[quiet, mesh, "time={end=80, step=10}", "--resume"]).text("readings.csv"),
+        launch_in(half.folder, "run", FREEZING, &[quiet, mesh, "time={end=80, step=10}", "--resume"])
+            .text("readings.csv"),
         whole
     );
 }

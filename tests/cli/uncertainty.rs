@@ -106,7 +106,10 @@ fn the_estimate_changes_no_result_of_a_case_that_fixes_its_mesh_and_steps() {
     for elements in ["block", "simplex"] {
         let mesh = format!("mesh={{min_level=2, max_level=4, elements='{elements}'}}");
         let [mut on, mut off] = ["true", "false"].map(|switch| {
-            summary("cases/diff.toml", &[&mesh, "solver={}", "adapt.threshold=0.01", &format!("output.uncertainty={switch}")])
+            summary(
+                "cases/diff.toml",
+                &[&mesh, "solver={}", "adapt.threshold=0.01", &format!("output.uncertainty={switch}")],
+            )
         });
         assert!(on.at("estimate_s") > 0.0 && off.at("estimate_s") == 0.0 && off.0["uncertainty"].is_null());
         for key in ["cells", "iterations", "solves", "rows_added", "residual"] {

@@ -56,17 +56,17 @@ impl<const D: usize> Operator<D> {
         Some(largest)
     }
 
-    /// The cells in which the diffusion jumps between the centres that their children would have.
-    pub fn kinked_cells(&self, forest: &Forest<D>) -> Vec<usize> {
+    /// The `suspect` cells in which the diffusion jumps between the centres that their children would have.
+    pub fn kinked_cells(&self, forest: &Forest<D>, suspect: impl Fn(usize) -> bool) -> Vec<usize> {
         let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
         let surveys = self.case.equation.diffusion.iter().filter_map(|along| along.survey(self.time));
         let surveys: Vec<_> = surveys.filter(|survey| !survey.is_smooth()).collect();
         let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.is_cut(&extent));
         let middle = |own: Interval| Interval { low: own.low + own.width() / 4.0, high: own.high - own.width() / 4.0 };
         for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
-            let place = forest.place(leaf);
-            if is_cut(medium.extent(place, Cell(0), 4)) {
-                let kinked = Cell::all::<D>().filter(|&cell| is_cut(medium.extent(place, cell, 1).map(middle)));
+            let (place, suspects) = (forest.place(leaf), Cell::all::<D>().filter(|cell| suspect(cell.of::<D>(leaf))));
+            if suspects.clone().next().is_some() && is_cut(medium.extent(place, Cell(0), 4)) {
+                let kinked = suspects.filter(|&cell| is_cut(medium.extent(place, cell, 1).map(middle)));
                 found.extend(kinked.map(|cell| cell.of::<D>(leaf)));
             }
         }
