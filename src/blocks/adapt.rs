@@ -26,6 +26,7 @@ fn grid<const D: usize>(case: &Case) -> Grid<D> {
         array::from_fn(|axis| case.mesh.blocks[axis]),
     );
     grid.periodic = array::from_fn(|axis| case.boundary.is_periodic(axis));
+    grid.couples_corners = case.equation.has_cross_terms();
     grid
 }
 

@@ -38,7 +38,7 @@ impl<const D: usize> Evidence<'_, D> {
             Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u), None) },
             Criterion::Error => {
                 let data = Data::new(self.case, forest, self.time, self.operator.is_none());
-                let walls = self.operator.map(Operator::wall_values);
+                let walls = self.operator.map(|operator| operator.wall_values(self.u.as_flattened()));
                 self.by_indicator(curvature(forest, self.u, walls.as_ref().map(|walls| walls as _)), Some(&data))
             }
             // What `keep` refined goes again when `keep` moves on.

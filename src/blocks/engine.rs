@@ -89,8 +89,10 @@ impl<const D: usize> Adaptation for Blocks<D> {
     fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool> {
         let Carried { u: Vector(u), spare: Vector(old_u), contents } = state;
         let Some(marks) = self.marks.take() else { return Ok(false) };
-        let adapted =
-            timed(&mut step.adapt_s, || self.mesh.adapt(marks, direction, &self.operator.wall_values(), u, old_u))?;
+        let adapted = timed(&mut step.adapt_s, || {
+            let walls = self.operator.wall_values(u.as_flattened());
+            self.mesh.adapt(marks, direction, &walls, u, old_u)
+        })?;
         let Some(remesh) = adapted else { return Ok(false) };
         if self.remesh.is_some() {
             self.solver.forget_mesh();

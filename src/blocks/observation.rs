@@ -7,10 +7,12 @@ use crate::parallel::{Extent, Mail};
 
 impl<const D: usize> Observation for Blocks<D> {
     fn values_at(&self, u: &mut Vector, points: &[&[f64]]) -> Vec<f64> {
-        let (forest, walls) = (&self.mesh.forest, self.operator.wall_values());
-        if !points.is_empty() {
-            restrict_to_parents(forest, &mut u.0);
+        let forest = &self.mesh.forest;
+        if points.is_empty() {
+            return Vec::new();
         }
+        restrict_to_parents(forest, &mut u.0);
+        let walls = self.operator.wall_values(u);
         let value = |point: [f64; D]| {
             let level = level_at(forest, point);
             interpolate(forest, u, &walls, level, self.operator.by_resistance(forest, level, point))
@@ -42,7 +44,7 @@ impl<const D: usize> Observation for Blocks<D> {
             roots: grid.roots.to_vec(),
             leaves: forest.leaves().iter().map(leaf).collect(),
         });
-        let vertices = vertex_values(forest, u, &self.operator.wall_values());
+        let vertices = vertex_values(forest, u, &self.operator.wall_values(u));
         Frame::new(cells, vertices, self.operator.flux_vectors(forest, &u.0))
     }
 

@@ -109,23 +109,35 @@ impl Equation {
 
     /// Those of the equation itself.
     pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
-        let cross = self.cross.iter().map(|(_, entry)| entry);
         let scalars = [&self.capacity, &self.reaction, &self.source].into_iter().chain(&self.storage);
-        self.diffusion.iter().chain(cross).chain(&self.velocity).chain(scalars)
+        self.diffusion_entries().chain(&self.velocity).chain(scalars)
     }
 
-    /// For each other axis b, k_ab / k_aa at `points`. Refuses a tensor that is not positive semidefinite there.
-    pub fn cross_ratios(&self, axis: usize, points: &Points, time: f64) -> Result<Vec<(usize, Vec<f64>)>> {
-        let diagonal = self.diffusion.iter().map(|entry| entry.at(points, time)).collect::<Result<Vec<_>>>()?;
-        let cross =
-            self.cross.iter().map(|(axes, entry)| Ok((*axes, entry.at(points, time)?))).collect::<Result<Vec<_>>>()?;
-        for point in 0..points.len() {
+    pub fn has_cross_terms(&self) -> bool {
+        !self.cross.is_empty()
+    }
+
+    /// The diagonal of the diffusion, and then its cross terms.
+    pub fn diffusion_entries(&self) -> impl Iterator<Item = &Coefficient> + Clone {
+        self.diffusion.iter().chain(self.cross.iter().map(|(_, entry)| entry))
+    }
+
+    /// The diffusion at `points`. Refuses a tensor that is not positive semidefinite there.
+    pub fn tensors<const D: usize>(&self, points: &Points, time: f64) -> Result<Vec<[[f64; D]; D]>> {
+        let mut tensors = vec![[[0.0; D]; D]; points.len()];
+        let axes = (0..D).map(|axis| [axis; 2]).chain(self.cross.iter().map(|(axes, _)| *axes));
+        for ([a, b], entry) in axes.zip(self.diffusion_entries()) {
+            for (tensor, value) in tensors.iter_mut().zip(entry.at(points, time)?) {
+                (tensor[a][b], tensor[b][a]) = (value, value);
+            }
+        }
+        for (point, tensor) in tensors.iter().enumerate() {
             // With a unit diagonal, the principal minors are 1 − c² and the determinant.
             let mut cosines = [0.0; 3];
-            for (cosine, ([a, b], values)) in
-                cosines.iter_mut().zip(&cross).filter(|(_, (_, values))| values[point] != 0.0)
-            {
-                *cosine = values[point] / diagonal[*a][point].sqrt() / diagonal[*b][point].sqrt();
+            for (cosine, &([a, b], _)) in cosines.iter_mut().zip(&self.cross) {
+                if tensor[a][b] != 0.0 {
+                    *cosine = tensor[a][b] / (tensor[a][a].sqrt() * tensor[b][b].sqrt());
+                }
             }
             let [a, b, c] = cosines;
             if a.abs().max(b.abs()).max(c.abs()) > 1.0 + ROUNDING
@@ -136,18 +148,7 @@ impl Equation {
                 return Err(origin.error(message, "it must be positive semidefinite: kxy² ≤ kxx · kyy"));
             }
         }
-        let ratios = |values: Vec<f64>| {
-            values
-                .iter()
-                .zip(&diagonal[axis])
-                .map(|(&cross, own)| if cross == 0.0 { 0.0 } else { cross / own })
-                .collect()
-        };
-        Ok(cross
-            .into_iter()
-            .filter(|(axes, _)| axes.contains(&axis))
-            .map(|([a, b], values)| (a + b - axis, ratios(values)))
-            .collect())
+        Ok(tensors)
     }
 
     /// For a diffusion that has no inverse at one of `points`.

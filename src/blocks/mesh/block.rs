@@ -135,6 +135,15 @@ impl Cell {
         (0..D).fold(Self(0), |cell, axis| cell.with(axis, 2 * (child >> axis & 1) + self.along(axis) / 2))
     }
 
+    /// The child block, and the cell in that, which holds a corner of this cell. Bit `axis` of `corner` gives its end.
+    #[inline]
+    pub fn in_child<const D: usize>(self, corner: usize) -> (usize, Self) {
+        (0..D).fold((0, Self(0)), |(child, cell), axis| {
+            let along = 2 * self.along(axis) + (corner >> axis & 1);
+            (child | (along / 4) << axis, cell.with(axis, along % 4))
+        })
+    }
+
     /// The cells that share a parent cell with this one, itself included.
     #[inline(always)]
     pub fn siblings<const D: usize>(self) -> impl Iterator<Item = Self> + Clone {

@@ -10,13 +10,15 @@ pub struct Grid<const D: usize> {
     pub upper: [f64; D],
     pub roots: [u32; D],
     pub periodic: [bool; D],
+    /// Whether a cell is coupled to those that share only a corner with it.
+    pub couples_corners: bool,
     root_widths: [f64; D],
 }
 
 impl<const D: usize> Grid<D> {
     pub fn new(lower: [f64; D], upper: [f64; D], roots: [u32; D]) -> Self {
         let root_widths = array::from_fn(|axis| (upper[axis] - lower[axis]) / f64::from(4 * roots[axis]));
-        Self { lower, upper, roots, periodic: [false; D], root_widths }
+        Self { lower, upper, roots, periodic: [false; D], couples_corners: false, root_widths }
     }
 
     #[inline]

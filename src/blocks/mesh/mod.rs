@@ -18,6 +18,7 @@ mod store;
 #[cfg(test)]
 pub mod tests;
 pub mod tiles;
+mod touching;
 mod transfer;
 mod vertices;
 
@@ -30,5 +31,6 @@ pub use ghost::{Ghosts, WallValues, interpolate, level_at, surroundings};
 pub use grid::Grid;
 pub use indicators::{bends, curvature, steepness};
 pub use slots::Slots;
+pub use touching::offsets;
 pub use transfer::{restrict_level, restrict_to_parents, transfer};
 pub use vertices::vertex_values;

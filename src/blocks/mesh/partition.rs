@@ -81,6 +81,9 @@ impl<const D: usize> Forest<D> {
                     }
                     wide.add_surroundings(level, block);
                 }
+                for leaf in family.clone().filter(|&block| self.grid.couples_corners && self.is_leaf(block)) {
+                    self.touching(leaf).into_iter().for_each(|other| near.add(self.level(other), other));
+                }
                 for set in [0, if near.blocks.len() == known { 1 } else { 2 }] {
                     sets[set].blocks.extend(family.clone());
                     sets[set].leaves.extend(family.clone().filter(|&block| self.is_leaf(block)));

@@ -15,7 +15,7 @@ pub struct Share {
     /// The families that read no other rank's blocks in a product, and those that do.
     pub inner: BlockSet,
     pub border: BlockSet,
-    /// What a product reads: face neighbours, and the leaves across interfaces.
+    /// What a product reads: face neighbours, the leaves across interfaces, and under a full tensor all that touch.
     pub near: Route,
     /// Those, and what interpolation and the values at vertices read besides.
     pub wide: Route,

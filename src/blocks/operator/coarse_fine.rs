@@ -60,6 +60,8 @@ pub struct Interfaces {
     pub(super) ties: bool,
     pub of_fine: Couplings,
     pub of_coarse: Couplings,
+    /// Under a full tensor, the diffusion of the conservative scheme alone.
+    pub(super) diffusive: Couplings,
 }
 
 impl Interfaces {
@@ -97,10 +99,13 @@ impl Interfaces {
             let leads =
                 |cell: &Cell| (0..D).all(|axis| axis == interface.side.axis || cell.along(axis).is_multiple_of(2));
             for cell in interface.side.cells::<D>().filter(leads) {
+                if case.equation.has_cross_terms() {
+                    self.note_diffusion::<D>(number, cell, owned);
+                }
                 match case.mesh.interface {
                     InterfaceScheme::Conservative => {
                         self.share_flux::<D>(case, number, cell, owned);
-                        if owned[0] {
+                        if owned[0] && !case.equation.has_cross_terms() {
                             self.tie_siblings(number, cell, rows);
                         }
                     }
@@ -110,6 +115,9 @@ impl Interfaces {
         }
         self.of_fine.sort::<D>(forest.len());
         self.of_coarse.sort::<D>(forest.len());
+        if case.equation.has_cross_terms() {
+            self.diffusive.sort::<D>(forest.len());
+        }
         Ok(())
     }
 
@@ -165,6 +173,33 @@ impl Interfaces {
         Ok(())
     }
 
+    /// The coarse cell that `lead` meets, and the fine cells beside `lead` with their faces.
+    fn group<const D: usize>(&self, number: usize, lead: Cell) -> (usize, [(usize, Face); 4]) {
+        let (interface, mut group) = (self.interfaces[number], [(0, Face::default()); 4]);
+        for (member, cell) in group.iter_mut().zip(lead.siblings::<D>().filter(|cell| cell.touches(interface.side))) {
+            *member =
+                (cell.of::<D>(interface.fine), self.faces[number * Shape::<D>::FACES + cell.face(interface.side.axis)]);
+        }
+        (interface.across::<D>(lead).of::<D>(interface.coarse), group)
+    }
+
+    fn note_diffusion<const D: usize>(&mut self, number: usize, lead: Cell, [owns_fine, owns_coarse]: [bool; 2]) {
+        let (coarse, group) = self.group::<D>(number, lead);
+        let total: f64 = group.iter().map(|(_, face)| face.conductance).sum();
+        let group = group.iter().filter(|(_, face)| face.conductance > 0.0);
+        for (fine, face) in group.clone() {
+            if owns_fine {
+                self.diffusive.push(*fine, coarse, face.conductance);
+                for (sibling, other) in group.clone().filter(|(sibling, _)| sibling != fine) {
+                    self.diffusive.push(*fine, *sibling, -face.conductance * (other.conductance / total));
+                }
+            }
+            if owns_coarse {
+                self.diffusive.push(coarse, *fine, face.conductance);
+            }
+        }
+    }
+
     /// The conservative couplings between a coarse cell and the fine cells beside `lead`.
     fn share_flux<const D: usize>(
         &mut self,
@@ -173,13 +208,7 @@ impl Interfaces {
         lead: Cell,
         [owns_fine, owns_coarse]: [bool; 2],
     ) {
-        let interface = self.interfaces[number];
-        let coarse = interface.across::<D>(lead).of::<D>(interface.coarse);
-        let mut group = [(0, Face::default()); 4];
-        for (member, cell) in group.iter_mut().zip(lead.siblings::<D>().filter(|cell| cell.touches(interface.side))) {
-            *member =
-                (cell.of::<D>(interface.fine), self.faces[number * Shape::<D>::FACES + cell.face(interface.side.axis)]);
-        }
+        let (coarse, group) = self.group::<D>(number, lead);
         let group = &group[..Shape::<D>::CHILDREN / 2];
         let total: f64 = group.iter().map(|(_, face)| face.conductance).sum();
         let weight = |face: &Face| if total > 0.0 { face.conductance / total } else { 1.0 / group.len() as f64 };

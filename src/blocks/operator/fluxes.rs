@@ -2,7 +2,8 @@
 
 use super::Operator;
 use super::medium::Medium;
-use crate::blocks::mesh::tiles::{along_edge, for_sides, tile};
+use super::tilts::tilts;
+use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Cell, Forest, Ghosts, Shape, Side, surroundings};
 use crate::case::Form;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Tile, sweep, total, vectorized};
@@ -12,16 +13,15 @@ impl<const D: usize> Operator<D> {
     pub fn inflow(&self, forest: &Forest<D>, u: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut inflow = [0.0; 6];
         for face in &self.walls.faces {
-            let cell = face.cell.of::<D>(face.block);
-            inflow[face.side.index()] +=
-                face.inflow(u(cell)) + face.side.sign() * face.coupling()[0] * self.tilt(face.side, cell);
+            inflow[face.side.index()] += face.inflow(u(face.cell.of::<D>(face.block)));
         }
+        self.tensor.iter().for_each(|tensor| tensor.add_inflow::<D>(&u, &mut inflow));
         forest.ranks.sums(inflow)[..2 * D].to_vec()
     }
 
     /// Of u on this rank's part of the walls.
     pub fn wall_range(&self, u: &[f64]) -> Extent {
-        Extent::of(self.walls.faces.iter().map(|face| face.value(u[face.cell.of::<D>(face.block)])))
+        self.walls.range::<D>(u)
     }
 
     /// ∫ reaction · u, with the slope of a source that depends on u, and in advective form ∫ u ∇·velocity.
@@ -67,13 +67,14 @@ impl<const D: usize> Operator<D> {
         let (medium, ghosts) =
             (Medium::new(&self.case, forest, self.time, u), Ghosts { walls: None, interpolates: true });
         let mut vectors = Vec::with_capacity(forest.leaves().len() * Shape::<D>::CELLS);
+        let tilts: Vec<_> = (0..D).filter(|_| self.tensor.is_some()).map(|axis| tilts(&medium, u, axis)).collect();
         vectorized!(|isa| for &leaf in forest.leaves() {
             let (links, place) = (forest.links(leaf), forest.place(leaf));
             for z in 0..Shape::<D>::TILES {
                 let (index, values) =
                     (tile::<D>(self.slots.of(leaf), z), surroundings(isa, forest, u, ghosts, leaf, z));
                 let (rows, deferred) =
-                    (self.rows.reader().read::<f64, _>(isa, index), self.deferred_outflows(isa, forest, leaf, z, true));
+                    (self.rows.reader().read::<f64, _>(isa, index), self.deferred_outflows(isa, forest, leaf, z));
                 let mut along = [isa.splat(0.0f64); 3];
                 for_sides!(D, |side| {
                     let Side { axis, end } = side;
@@ -90,6 +91,15 @@ impl<const D: usize> Operator<D> {
                                 .map_or(0.0, |face| -face.inflow(u.as_flattened()[cell.of::<D>(leaf)]));
                         }
                         outflow = along_edge(outflow, isa.load(&through), side, z);
+                    }
+                    if let Some(conductances) = &self.conductances {
+                        let tilts = around(isa, &tilts[axis], links, leaf, z);
+                        let mut both = tilts.centre + tilts.sides[axis][end];
+                        if links.coarser.union(links.finer).has(side) {
+                            both = along_edge(both, tilts.centre + tilts.centre, side, z);
+                        }
+                        let conductance = conductances.reader().read::<f64, _>(isa, index).sides[axis][end];
+                        outflow = outflow - conductance * both * isa.splat(side.sign());
                     }
                     let mut areas = [forest.grid.area(place.level, axis); LANES];
                     if self.case.domain.is_axisymmetric() {

@@ -42,6 +42,11 @@ impl<const D: usize> System<'_, D> {
                         couple(Forest::<D>::locate(coupling.other as usize), coupling.weight, true);
                     }
                 }
+                for (other, weight) in
+                    self.operator.tensor.iter().flat_map(|tensor| tensor.couplings::<D>(leaf, cell.0))
+                {
+                    couple(Forest::<D>::locate(other), weight, true);
+                }
                 rows.push_sorted(entries.iter().copied());
             }
         }

@@ -29,9 +29,18 @@ impl<'a, const D: usize> Medium<'a, D> {
         numbers.into_iter().map(|block| (block, self.forest.place(block))).collect()
     }
 
+    pub fn has_u(&self) -> bool {
+        self.u.is_some()
+    }
+
     #[inline]
     pub fn u(&self, block: u32, cell: Cell) -> f64 {
         self.u.map_or(0.0, |u| u[cell.of::<D>(block)])
+    }
+
+    /// Empty unless something depends on it.
+    pub fn all_u(&self) -> &[f64] {
+        self.u.unwrap_or_default()
     }
 
     /// The u of a leaf's cell and of the next. At a coarse-fine interface or a wall both are the cell's own.

@@ -27,8 +27,10 @@ mod residual;
 mod rows;
 mod sample;
 mod store;
+mod tensor;
 #[cfg(test)]
 pub mod tests;
+mod tilts;
 mod visit;
 mod walls;
 
@@ -44,11 +46,12 @@ pub use residual::{System, narrow};
 pub use rows::assemble;
 pub use sample::{fill_initial, integrals};
 pub use store::Past;
+use tensor::{FullTensor, TwoPoint};
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Cell, Field, Forest, Remesh, Shape, Side, Slots, WallValues, restrict_to_parents};
+use crate::blocks::mesh::{Field, Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
 use crate::case::{Case, Form, Result};
 use crate::expr::Nudge;
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
@@ -68,10 +71,11 @@ pub struct Operator<const D: usize> {
     sharpens: bool,
     /// Keeps the limited slopes as they are, on the same mesh, when u changes.
     pub holds_slopes: bool,
-    conductances: Option<RowStore<f64, D>>,
     /// For each axis, where the case needs them; see `deferred`.
     slopes: Vec<Field<f64>>,
-    tilts: Vec<Field<f64>>,
+    /// If the diffusion has cross terms: the part of the rows that is diffusion, and what takes its place.
+    conductances: Option<RowStore<f64, D>>,
+    tensor: Option<FullTensor>,
     /// Capacity for each unit of Cartesian volume, unless that is one number.
     masses: Option<Buffer<Tile<f64>>>,
     pub interfaces: Interfaces,
@@ -102,9 +106,9 @@ impl<const D: usize> Operator<D> {
             excesses: equation.limits_advection().then(RowStore::default),
             sharpens: false,
             holds_slopes: false,
-            conductances: (!equation.cross.is_empty()).then(RowStore::default),
             slopes: Vec::new(),
-            tilts: Vec::new(),
+            conductances: equation.has_cross_terms().then(RowStore::default),
+            tensor: equation.has_cross_terms().then(FullTensor::default),
             masses: (curved || equation.capacity.constant().is_none() || equation.storage.is_some())
                 .then(Buffer::default),
             interfaces: Interfaces::default(),
@@ -136,6 +140,7 @@ impl<const D: usize> Operator<D> {
             self.slots.hold(forest.leaves().iter().copied());
             self.take_in(arrived);
         }
+        self.tensor.iter_mut().for_each(|tensor| tensor.follow(forest, remesh));
         self.assemble(forest, &leaves, u, true)?;
         if let Some(contents) = contents {
             self.put_contents(forest, contents, u);
@@ -151,14 +156,16 @@ impl<const D: usize> Operator<D> {
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
             (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
+            self.tensor.iter_mut().for_each(|tensor| tensor.forget(|_| true));
             self.assemble(forest, forest.leaves(), u, false)?;
         } else if later && case.boundary.varies_in_time() {
-            self.walls = forest.ranks.agree(Walls::new(&Medium::new(&case, forest, time, u)))?;
+            self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| forest.links(leaf).walls.any()));
+            forest.ranks.agree(self.assemble_walls(&Medium::new(&case, forest, time, u)))?;
             self.pool_findings(forest);
         }
         if self.defers() {
             restrict_to_parents(forest, u);
-            self.defer(forest, u)?;
+            self.defer(forest, u);
         }
         Ok(())
     }
@@ -195,8 +202,15 @@ impl<const D: usize> Operator<D> {
         }
         self.assemble_rows(&medium, &jobs)?;
         self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows))?;
-        self.walls = Walls::new(&medium)?;
-        Ok(())
+        self.assemble_walls(&medium)
+    }
+
+    /// And the terms of a full tensor, which read them.
+    fn assemble_walls(&mut self, medium: &Medium<'_, D>) -> Result<()> {
+        self.walls = Walls::new(medium)?;
+        let Some((tensor, conductances)) = self.tensor.as_mut().zip(self.conductances.as_ref()) else { return Ok(()) };
+        let conductances = BlockRows::new(medium.forest, &self.slots, conductances);
+        tensor.assemble(medium, &self.walls, TwoPoint { conductances, interfaces: &self.interfaces.diffusive })
     }
 
     fn assemble_rows(&mut self, medium: &Medium<'_, D>, jobs: &[(u32, u32)]) -> Result<()> {
@@ -268,9 +282,7 @@ impl<const D: usize> Operator<D> {
     }
 
     /// Of this rank's leaves and ghosts. Any other wall counts as insulated.
-    pub fn wall_values(&self) -> impl WallValues {
-        |leaf: u32, cell: Cell, side: Side, value: f64| {
-            self.walls.find(leaf, cell, side).map_or(value, |face| face.value(value))
-        }
+    pub fn wall_values(&self, u: &[f64]) -> impl WallValues + use<'_, D> {
+        self.walls.values::<D>(u)
     }
 }

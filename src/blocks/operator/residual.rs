@@ -53,6 +53,7 @@ impl<const D: usize> Operator<D> {
         for face in &self.walls.faces {
             rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
         }
+        self.tensor.iter().for_each(|tensor| tensor.add_loads::<D>(rate.as_flattened_mut()));
         if self.defers() {
             self.add_deferred(forest, rate);
         }
@@ -142,7 +143,7 @@ impl<const D: usize> System<'_, D> {
         x: &[Tile<T>],
         mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
     ) {
-        let joints = self.joints(scale, View::LEAVES);
+        let (joints, tensor) = (self.joints(scale, View::LEAVES), self.operator.tensor.as_ref());
         self.stiffness.visit::<I, T>(
             isa,
             Some(scale),
@@ -155,7 +156,11 @@ impl<const D: usize> System<'_, D> {
                         Some(_) => T::from_double(isa, self.shifted_mass(isa, at) * isa.splat(scale)),
                         None => isa.splat(T::of(scale * self.shifted_volume(at.level))),
                     };
-                kernel(at, &rows, joints.times(isa, at, rows, values, x));
+                let mut product = joints.times(isa, at, rows, values, x);
+                if let Some(tensor) = tensor {
+                    product = product + isa.load(&tensor.times::<T, D>(scale, at.block, at.z, x));
+                }
+                kernel(at, &rows, product);
             },
         );
     }

@@ -35,7 +35,7 @@ pub struct Assembled<const D: usize> {
 pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Assembled<D>> {
     let equation = &medium.case.equation;
     let mut assembled = Assembled { rows: conductances(medium, blocks)?, ..Assembled::default() };
-    if !equation.cross.is_empty() {
+    if equation.has_cross_terms() {
         assembled.conductances = assembled.rows.clone();
     }
     if equation.has_kinetics() {

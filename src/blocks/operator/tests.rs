@@ -8,7 +8,7 @@ use sprs::{CsMat, TriMat};
 
 use super::*;
 use crate::blocks::mesh::tests::{sampled, uneven};
-use crate::blocks::mesh::{Grid, Mark};
+use crate::blocks::mesh::{Cell, Grid, Mark, Side};
 use crate::case::tests::case;
 use crate::parallel::{Lanes, vectorized};
 
@@ -206,7 +206,7 @@ pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
         / Extent::of(expected.iter().copied()).magnitude()
 }
 
-fn block_product<const D: usize>(system: &System<'_, D>, x: &[f64]) -> Vec<f64> {
+pub fn block_product<const D: usize>(system: &System<'_, D>, x: &[f64]) -> Vec<f64> {
     let (x, mut y) = (system.forest.unflatten(x), system.forest.field());
     vectorized!(|isa| system
         .products::<_, f64>(isa, 1.0, system.forest.leaves(), &x, |at, _, product| y[at.index] = product.tile()));

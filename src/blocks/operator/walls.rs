@@ -8,15 +8,20 @@
 //!
 //! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
 //! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
+//!
+//! Under a full tensor, a gradient along the wall drives a flux through it too. The wall's value is then that of a cell
+//! whose u is less its tilt; see `tilts`.
 
 use super::advection::central_share;
 use super::halves::Half;
 use super::lattice::Block;
 use super::medium::Medium;
-use crate::blocks::mesh::{Cell, Side};
+use super::tilts::leans;
+use crate::blocks::mesh::{Cell, Side, WallValues};
 use crate::case::{Advection, Condition, Result};
 use crate::discretisation::Tangent;
 use crate::expr::Points;
+use crate::parallel::Extent;
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
 const SETTLED: f64 = 1e-13;
@@ -37,8 +42,12 @@ pub struct Face {
     pub flow: f64,
     reach: f64,
     hold: f64,
-    datum: f64,
-    flux: f64,
+    pub datum: f64,
+    pub flux: f64,
+    /// The tilt for a unit rise of u from cell to cell along each axis.
+    leans: [f64; 3],
+    /// The transfer coefficient and the flux of its condition, unless that gives a value.
+    pub exterior: Option<[f64; 2]>,
 }
 
 impl Face {
@@ -65,6 +74,17 @@ impl Face {
         u + self.hold * (self.datum - u) + self.lift()
     }
 
+    /// By how much the wall's condition sees the cell of `leaf` below its u, from differences within the leaf.
+    fn tilt<const D: usize>(&self, leaf: u32, u: &[f64]) -> f64 {
+        let rise = |axis: usize| {
+            let ends = [self.cell.along(axis).saturating_sub(1), (self.cell.along(axis) + 1).min(3)];
+            let [lower, upper] = ends.map(|at| u[self.cell.with(axis, at).of::<D>(leaf)]);
+            (upper - lower) / (ends[1] - ends[0]) as f64
+        };
+        self.side.sign()
+            * (0..D).filter(|&axis| self.leans[axis] != 0.0).map(|axis| self.leans[axis] * rise(axis)).sum::<f64>()
+    }
+
     pub fn inflow(&self, u: f64) -> f64 {
         let carried = u + self.reach * (self.value(u) - u);
         self.conductance * self.hold * (self.datum - u) + self.flux - self.flow * carried
@@ -75,6 +95,7 @@ impl Face {
         let outer = transfer * self.area;
         self.hold = if outer > 0.0 { outer / (outer + self.conductance) } else { 0.0 };
         (self.datum, self.flux) = (datum, flux * self.area * (1.0 - self.hold));
+        self.exterior = Some([transfer.max(0.0), flux]);
     }
 }
 
@@ -107,6 +128,8 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
                 hold: 0.0,
                 datum: 0.0,
                 flux: 0.0,
+                leans: [0.0; 3],
+                exterior: None,
             }
         };
         let mut faces: Vec<Face> = cells.iter().map(blank).collect();
@@ -137,6 +160,16 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
                     .into_iter()
                     .fold(1.0, f64::min),
             };
+        }
+        if case.equation.has_cross_terms() {
+            let centres = medium
+                .with_u(halves.iter().map(|half| grid.centre(half.place, half.cell)).collect(), inside.iter().copied());
+            for (k, tensor) in case.equation.tensors::<D>(&centres, time)?.iter().enumerate() {
+                faces[k].leans[..D].copy_from_slice(&leans(tensor, side.axis, grid.widths(halves[k].place.level)));
+                if medium.has_u() {
+                    on_wall.u[k] -= (1.0 - faces[k].hold) * faces[k].tilt::<D>(blocks[cells[k].0].0, medium.all_u());
+                }
+            }
         }
         for (condition, own) in &conditions {
             let mut part: Vec<Face> = own.iter().map(|&k| faces[k]).collect();
@@ -204,10 +237,33 @@ impl Walls {
         })
     }
 
-    pub fn find(&self, leaf: u32, cell: Cell, side: Side) -> Option<&Face> {
-        [&self.faces, &self.ghosts].into_iter().find_map(|faces| {
+    fn turn(&self, leaf: u32, cell: Cell, side: Side) -> Option<usize> {
+        [(0, &self.faces), (self.faces.len(), &self.ghosts)].into_iter().find_map(|(first, faces)| {
             let at = faces.binary_search_by_key(&(side, leaf, cell.0), |face| (face.side, face.block, face.cell.0));
-            at.ok().map(|at| &faces[at])
+            at.ok().map(|at| first + at)
         })
+    }
+
+    fn face(&self, turn: usize) -> &Face {
+        self.faces.get(turn).unwrap_or_else(|| &self.ghosts[turn - self.faces.len()])
+    }
+
+    pub fn find(&self, leaf: u32, cell: Cell, side: Side) -> Option<&Face> {
+        self.turn(leaf, cell, side).map(|turn| self.face(turn))
+    }
+
+    /// Of this rank's leaves and ghosts, with the tilts of `u`. Any other wall counts as insulated.
+    pub fn values<const D: usize>(&self, u: &[f64]) -> impl WallValues + use<'_, D> {
+        let tilts: Vec<f64> = self.faces.iter().chain(&self.ghosts).map(|face| face.tilt::<D>(face.block, u)).collect();
+        move |leaf: u32, cell: Cell, side: Side, value: f64| {
+            self.turn(leaf, cell, side).map_or(value, |turn| self.face(turn).value(value - tilts[turn]))
+        }
+    }
+
+    /// Of u on this rank's part of the walls.
+    pub fn range<const D: usize>(&self, u: &[f64]) -> Extent {
+        Extent::of(
+            self.faces.iter().map(|face| face.value(u[face.cell.of::<D>(face.block)] - face.tilt::<D>(face.block, u))),
+        )
     }
 }

@@ -71,7 +71,7 @@ impl Operator {
         let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
         let (equation, changes) =
             (&case.equation, |of: &Coefficient| of.varies_with_u() || later && of.varies_in_time());
-        let conducts = equation.diffusion.iter().chain(equation.cross.iter().map(|(_, entry)| entry)).any(changes);
+        let conducts = equation.diffusion_entries().any(changes);
         let is_new = conducts || changes(&equation.capacity) || changes(&equation.reaction);
         self.revision += u64::from(is_new || case.is_nonlinear() || later && case.boundary.operator_varies_in_time());
         self.assemble_walls(state)?;
