@@ -59,6 +59,8 @@ keywords!(
         Lu = "lu",
         /// Geometric multigrid on the continuous linear functions. It needs a mesh of simplices.
         VertexMultigrid = "vertex-multigrid",
+        /// A complete factorisation by nested dissection, without pivoting. It needs a mesh of blocks.
+        Dissection = "dissection",
     }
 );
 
@@ -218,8 +220,9 @@ impl Settings {
 
     /// With `auto` resolved.
     pub(crate) fn chosen_method(&self) -> Method {
+        use Preconditioner::{Dissection, Gmslr, Ilut, Lu};
         match (self.method, self.preconditioner) {
-            (Method::Auto, Preconditioner::Ilut | Preconditioner::Gmslr | Preconditioner::Lu) => Method::Fgmres,
+            (Method::Auto, Ilut | Gmslr | Lu | Dissection) => Method::Fgmres,
             (Method::Auto, _) => Method::Bicgstab,
             (chosen, _) => chosen,
         }

@@ -14,16 +14,20 @@ const UNEVEN: f64 = 1.2;
 /// By dimension, the bytes for each cell of the tree, which all ranks know.
 const TREE: [f64; 3] = [60.0, 12.0, 3.0];
 
+/// By dimension, those for the couplings of a full tensor.
+const TENSOR: [f64; 3] = [0.0, 160.0, 400.0];
+
 pub fn footprint(case: &Case) -> Footprint {
     let (equation, settings, dimension) = (&case.equation, &case.solver.linear, case.domain.dimension());
-    let iterates = case.is_nonlinear() || equation.limits_advection() || !equation.cross.is_empty();
+    let iterates = case.is_nonlinear() || equation.limits_advection();
     let varies = !equation.coefficients().all(|coefficient| coefficient.constant().is_some());
     let terms = [
         (true, [105.0, 220.0]),
         (varies, [50.0, 0.0]),
         (!case.mesh.is_fixed(), [15.0, 70.0]),
         (!matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid), [50.0, 100.0]),
-        (equation.has_flow() || !equation.cross.is_empty(), [40.0, 120.0]),
+        (equation.has_flow(), [40.0, 120.0]),
+        (equation.has_cross_terms(), [TENSOR[dimension - 1]; 2]),
         (true, [bytes_per_row(settings); 2]),
         (iterates, [130.0, 220.0]),
         (equation.storage.is_some(), [250.0; 2]),

@@ -31,7 +31,8 @@ pub struct Datum<'a> {
     pub wall: Option<usize>,
     /// That of its coefficient, unless it is a wall's.
     survey: Option<Arc<Survey>>,
-    /// Diffusion and capacity matter in proportion to their local value; the others to their largest.
+    /// Diffusion and capacity matter in proportion to their local value; the others to their largest. So do the
+    /// entries of a full tensor, which pass near zero wherever its strong direction lines up with an axis.
     local: bool,
     size: f64,
 }
@@ -45,7 +46,8 @@ pub fn data<'a>(
 ) -> Vec<Datum<'a>> {
     let equation = &case.equation;
     let is_local = |coefficient| {
-        equation.diffusion.iter().chain([&equation.capacity]).any(|other| std::ptr::eq(other, coefficient))
+        let diffusion = equation.diffusion.iter().filter(|_| !equation.has_cross_terms());
+        diffusion.chain([&equation.capacity]).any(|other| std::ptr::eq(other, coefficient))
     };
     let inside = equation.coefficients().chain(with_initial.then_some(&equation.initial)).flat_map(|coefficient| {
         let (local, survey) = (is_local(coefficient), coefficient.survey(time));

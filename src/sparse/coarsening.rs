@@ -1,6 +1,7 @@
 //! Where a cycle's coarse levels come from.
 
 use super::amg;
+use super::dissection::Bisection;
 use super::matrix::{Gather, Matrix};
 use crate::krylov::Scalar;
 
@@ -22,6 +23,8 @@ pub enum Coarsening {
     /// For each level, the coarse cell that holds each fine one. P is constant on those, and then smoothed by a step of
     /// Jacobi, so that it follows the coefficients.
     Cells(Vec<Vec<u32>>),
+    /// For nested dissection, which has boxes in place of levels.
+    Boxes(Bisection),
 }
 
 impl Coarsening {
@@ -32,6 +35,7 @@ impl Coarsening {
             Self::Algebraic => Some(amg::prolongation(a, aggressive && depth == 0))
                 .filter(|p| p.columns() as f64 <= LEAST_GAIN * a.rows() as f64),
             Self::Given(all) => Some(all.get(depth)?.map(Into::into)),
+            Self::Boxes(_) => None,
             Self::Cells(all) => Some(from_cells(a, all.get(depth)?)),
         }
     }

@@ -8,7 +8,7 @@ use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, Scalar};
 use crate::parallel::Ranks;
 use crate::parallel::memory::shortage;
-use crate::settings::Preconditioner::{Amg, Gmslr, Ilut, Lu, Multigrid};
+use crate::settings::Preconditioner::{Amg, Dissection, Gmslr, Ilut, Lu, Multigrid};
 use crate::settings::{Method, Preconditioner, Settings, Smoother};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,7 +43,7 @@ const LONG_RESTART: u32 = 240;
 
 /// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
 /// a solve with GMSLR a thousand, which is why an indefinite system gives multigrid a second, longer turn.
-const CANDIDATES: [Candidate; 7] = [
+const CANDIDATES: [Candidate; 8] = [
     Candidate { preconditioner: Multigrid, sturdy: false, suits: &[], pace: pace(0.4, 4) },
     Candidate { preconditioner: Amg, sturdy: false, suits: &[Diffusive, Indefinite], pace: pace(0.5, 4) },
     Candidate { preconditioner: Multigrid, sturdy: true, suits: &[Indefinite], pace: pace(0.2, LONG_RESTART - 40) },
@@ -51,7 +51,11 @@ const CANDIDATES: [Candidate; 7] = [
     Candidate { preconditioner: Ilut, sturdy: false, suits: &[Diffusive, General], pace: pace(0.1, 15) },
     Candidate { preconditioner: Gmslr, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.08, 10) },
     Candidate { preconditioner: Lu, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.5, 5) },
+    Candidate { preconditioner: Dissection, sturdy: false, suits: &[Diffusive, General], pace: pace(0.5, 3) },
 ];
+
+/// The positions of the candidates, in the order in which they are tried.
+const ORDER: [usize; CANDIDATES.len()] = [0, 7, 1, 2, 3, 4, 5, 6];
 
 /// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
 const LARGEST_FACTORED: f64 = 3e7;
@@ -68,7 +72,7 @@ pub fn bytes_per_row(settings: &Settings) -> f64 {
     let preconditioner = match settings.preconditioner {
         _ if !settings.needs_matrix() => 0.0,
         Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
-        Preconditioner::Ilut => 1500.0,
+        Preconditioner::Ilut | Preconditioner::Dissection => 1500.0,
         _ if settings.smoother == Smoother::Ilut => 1200.0,
         _ => 500.0,
     };
@@ -78,6 +82,8 @@ pub fn bytes_per_row(settings: &Settings) -> f64 {
 pub struct Fallback {
     given: Settings,
     has_mesh: bool,
+    /// Whether the mesh is one on which nested dissection pays.
+    pub may_dissect: bool,
     /// `None` if the preconditioner is given.
     position: Option<usize>,
     /// By candidate, the digits that an iteration gained before it was left.
@@ -91,8 +97,15 @@ pub struct Fallback {
 impl Fallback {
     pub fn on_mesh(given: &Settings) -> Self {
         let (position, rates) = ((given.preconditioner == Preconditioner::Auto).then_some(0), [-1.0; CANDIDATES.len()]);
-        let mut fallback =
-            Self { given: given.clone(), has_mesh: true, position, rates, exhausted: false, settings: given.clone() };
+        let mut fallback = Self {
+            given: given.clone(),
+            has_mesh: true,
+            may_dissect: false,
+            position,
+            rates,
+            exhausted: false,
+            settings: given.clone(),
+        };
         fallback.select(position);
         fallback
     }
@@ -132,6 +145,11 @@ impl Fallback {
         self.position == Some(0) && !self.exhausted
     }
 
+    /// Whether `auto` has chosen nested dissection.
+    pub fn has_chosen_dissection(&self) -> bool {
+        self.position.is_some() && self.settings.preconditioner == Dissection
+    }
+
     /// `None` if nothing could take over.
     pub fn pace(&self) -> Option<Pace> {
         self.position.filter(|_| !self.exhausted).map(|position| CANDIDATES[position].pace)
@@ -147,10 +165,12 @@ impl Fallback {
         let character = character(ranks, a);
         let [rows, entries] =
             ranks.sums([a.rows(), a.nonzeros() << (2 * usize::from(T::IS_COMPLEX))].map(|n| n as f64));
-        (self.position? + 1..CANDIDATES.len()).find(|&position| {
+        let current = self.position?;
+        ORDER.into_iter().skip_while(|&position| position != current).skip(1).find(|&position| {
             let candidate = &CANDIDATES[position];
             let possible = match candidate.preconditioner {
                 Preconditioner::Multigrid => self.has_mesh,
+                Preconditioner::Dissection => self.may_dissect,
                 Preconditioner::Lu => {
                     rows <= ALWAYS_FACTORED || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED
                 }

@@ -2,6 +2,7 @@
 
 mod amg;
 mod coarsening;
+mod dissection;
 mod distributed;
 mod fallback;
 mod gmslr;
@@ -29,6 +30,7 @@ mod tests;
 mod vector;
 
 pub use coarsening::Coarsening;
+pub use dissection::Bisection;
 pub use distributed::DistributedMatrix;
 pub use fallback::{Fallback, bytes_per_row};
 pub use inverse::Inverse;

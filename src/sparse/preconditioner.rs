@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::coarsening::Coarsening;
+use super::dissection::Dissection;
 use super::gmslr::Gmslr;
 use super::ilut::{DROP_TOLERANCE, Ilut};
 use super::inverse::Inverse;
@@ -20,7 +21,7 @@ use crate::settings::{Preconditioner, Settings, Smoother};
 const INTERIOR: usize = 4000;
 const MOST_BLOCKS: usize = 16;
 
-/// `geometry` serves `multigrid`. What needs a mesh, and what fails on a singular matrix, is the identity.
+/// `geometry` serves `multigrid` and `dissection`. What needs a mesh, and what fails on a singular matrix, is the identity.
 pub fn build<T: Scalar>(a: &Arc<Matrix<T>>, geometry: &Coarsening, settings: &Settings) -> Box<dyn Inverse<T>> {
     use Preconditioner::{Auto, Sai2, SaiMc, VertexMultigrid};
     let alone = |kind| Box::new(Alone { relaxation: Relaxation::new(kind, a, settings), a: a.clone() });
@@ -32,6 +33,10 @@ pub fn build<T: Scalar>(a: &Arc<Matrix<T>>, geometry: &Coarsening, settings: &Se
         Preconditioner::Jacobi => alone(Smoother::Jacobi),
         Preconditioner::GaussSeidel => alone(Smoother::GaussSeidel),
         Preconditioner::Multigrid => Box::new(Multigrid::new(a.clone(), geometry, settings)),
+        Preconditioner::Dissection => match geometry {
+            Coarsening::Boxes(bisection) => Box::new(Dissection::new(a, bisection)),
+            _ => Box::new(Identity),
+        },
         Preconditioner::Amg => Box::new(Multigrid::new(a.clone(), &Coarsening::Algebraic, settings)),
         Preconditioner::Gmslr if settings.shift != 0.0 && !T::IS_COMPLEX => {
             Box::new(RealPart(build(&Arc::new(a.map(|value| Complex64::from(value.re()))), geometry, settings)))

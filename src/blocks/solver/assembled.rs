@@ -5,13 +5,13 @@
 use std::io;
 use std::ops::Range;
 
-use crate::blocks::mesh::{Cell, Forest, Shape, coarser_cells};
+use crate::blocks::mesh::{Cell, Forest, Shape, coarser_cells, curve};
 use crate::blocks::operator::System;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Pace};
 use crate::parallel::{Real, Tile, reciprocal_power_of_two};
 use crate::settings::{Preconditioner, Settings, Smoother};
-use crate::sparse::{Coarsening, DistributedMatrix, Inverse, Matrix, spanning};
+use crate::sparse::{Bisection, Coarsening, DistributedMatrix, Inverse, Matrix, spanning};
 
 /// On a matrix that has changed, it must keep this share of the rate that it had on its own.
 const WEAR: f64 = 0.6;
@@ -58,12 +58,19 @@ pub struct Assembled {
 }
 
 impl Assembled {
-    pub fn new<const D: usize>(forest: &Forest<D>, scaled: ScaledMatrix, settings: &Settings) -> Self {
+    pub fn new<const D: usize>(system: &System<'_, D>, scaled: ScaledMatrix, settings: &Settings) -> Self {
         let (is_geometric, mut settings) = (settings.preconditioner == Preconditioner::Multigrid, settings.clone());
         if is_geometric && settings.smoother == Smoother::Auto {
             settings.smoother = Smoother::Spai1;
         }
-        let geometry = || if is_geometric { Coarsening::Cells(coarser_cells(forest)) } else { Coarsening::Algebraic };
+        let geometry = || match settings.preconditioner {
+            Preconditioner::Multigrid => Coarsening::Cells(coarser_cells(system.forest)),
+            Preconditioner::Dissection => {
+                let (curve, heights) = curve(system.forest);
+                Coarsening::Boxes(Bisection { curve, heights, is_symmetric: system.operator.is_symmetric() })
+            }
+            _ => Coarsening::Algebraic,
+        };
         let inverse = spanning(&scaled.distributed, geometry, &settings);
         Self { flat: [(); 2].map(|()| vec![0.0; scaled.distributed.inner.rows()]), scaled, inverse, rate: 0.0 }
     }
@@ -129,6 +136,6 @@ impl Assembled {
             let distributed = system.to_distributed(Matrix::from_triplets((size, size), triplets));
             scaled = ScaledMatrix { distributed, scale, of: (u64::MAX, shift) };
         }
-        Ok(Self { rate, ..Self::new(system.forest, scaled, settings) })
+        Ok(Self { rate, ..Self::new(system, scaled, settings) })
     }
 }

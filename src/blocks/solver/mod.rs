@@ -5,6 +5,7 @@
 //! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
 
 mod assembled;
+mod choice;
 mod cycle;
 mod problem;
 mod setup;
@@ -34,9 +35,6 @@ use crate::sparse::{Fallback, Solved, VANISHED};
 
 /// Single precision gets this many iterations, which is several times what a healthy solve takes.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
-
-/// From this ratio a point smoother needs more than 30 iterations, so `auto` does not wait to see it.
-const HOPELESS_ANISOTROPY: f64 = 500.0;
 
 #[derive(Default)]
 struct Workspace<T: Real> {
@@ -90,6 +88,10 @@ impl<const D: usize> Solver<D> {
 
     /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
+        self.fallback.may_dissect = choice::may_dissect(system);
+        if self.fallback.has_chosen_dissection() && !self.fallback.may_dissect {
+            *self = Self::new(self.given.clone());
+        }
         if self.is_hopeless(system) {
             // It may miss a remesh, so the rows on the tree start again if they are ever wanted.
             self.forget_mesh();
@@ -105,7 +107,7 @@ impl<const D: usize> Solver<D> {
 
     /// Whether `auto` will leave multigrid untried.
     fn is_hopeless(&self, system: &System<'_, D>) -> bool {
-        self.fallback.is_on_first_candidate() && system.is_mostly_anisotropic(HOPELESS_ANISOTROPY)
+        self.fallback.is_on_first_candidate() && choice::is_hopeless(system)
     }
 
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
@@ -164,7 +166,8 @@ impl<const D: usize> Solver<D> {
             let (kept, before) =
                 (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
             let hopeless = self.is_hopeless(system);
-            monitor.pace = kept.or(self.fallback.pace_among(&system.forest.ranks));
+            let patient = choice::patience(system).filter(|_| self.fallback.is_on_first_candidate());
+            monitor.pace = kept.or(patient).or(self.fallback.pace_among(&system.forest.ranks));
             let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
             if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {
                 assembled.note_rate(monitor);
@@ -184,7 +187,7 @@ impl<const D: usize> Solver<D> {
             }
             let settings = &self.fallback.settings;
             (self.single, self.double.cycle, self.setup) = (None, Cycle::default(), Setup::new(settings));
-            self.setup.assembled = settings.needs_matrix().then(|| Assembled::new(system.forest, scaled, settings));
+            self.setup.assembled = settings.needs_matrix().then(|| Assembled::new(system, scaled, settings));
             self.setup.update(system, None, settings)?;
             solved.update_s += start.elapsed().as_secs_f64();
             progress.to_beat = progress.to_beat.or(Some(monitor.initial));

@@ -30,7 +30,7 @@ impl<const D: usize> Setup<D> {
     ) -> Result<RowCounts, CaseError> {
         if settings.needs_matrix() {
             self.assembled.take_if(|kept| remesh.is_some() || !kept.may_serve(system));
-            self.assembled.get_or_insert_with(|| Assembled::new(system.forest, ScaledMatrix::new(system), settings));
+            self.assembled.get_or_insert_with(|| Assembled::new(system, ScaledMatrix::new(system), settings));
         }
         if settings.needs_matrix() || settings.preconditioner == Preconditioner::None {
             return Ok(RowCounts::default());

@@ -24,6 +24,7 @@ mod terms;
 mod tests;
 mod vertex;
 
+pub use conductivity::weakest;
 pub use sums::TwoPoint;
 use terms::Terms;
 

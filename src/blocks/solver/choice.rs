@@ -1,0 +1,37 @@
+//! What `auto` can tell from the mesh and the coefficients, before it spends an iteration.
+
+use crate::blocks::operator::System;
+use crate::krylov::Pace;
+
+/// By dimension, the most cells on which nested dissection is the fastest of what is left after multigrid.
+const MOST_DISSECTED: [usize; 3] = [0, 4_500_000, 0];
+
+/// Under a full tensor nothing else is fast, so it also serves a small mesh in 3D.
+const MOST_UNDER_A_TENSOR: [usize; 3] = [0, 20_000_000, 50_000];
+
+/// From these ratios multigrid takes longer than nested dissection, and than AMG.
+const HOPELESS_ANISOTROPY: [f64; 2] = [40.0, 500.0];
+
+/// Multigrid gains a digit in about √ratio / 2 iterations under a full tensor, but those are far cheaper than AMG's.
+const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
+
+/// Ranks would have to gather the matrix for it, so they prefer AMG where that works.
+pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
+    let cells = system.forest.cells();
+    match system.operator.case.equation.has_cross_terms() {
+        true => cells <= MOST_UNDER_A_TENSOR[D - 1],
+        false => cells <= MOST_DISSECTED[D - 1] && system.forest.ranks.is_alone(),
+    }
+}
+
+/// Whether multigrid on the tree is not worth a trial.
+pub fn is_hopeless<const D: usize>(system: &System<'_, D>) -> bool {
+    let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !may_dissect(system))];
+    patience(system).is_none() && system.is_mostly_anisotropic(ratio)
+}
+
+/// The pace that is asked of it, where that is less than usual.
+pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
+    let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
+    is_left_alone.then_some(UNDER_A_TENSOR)
+}
