@@ -12,6 +12,12 @@ use crate::parallel::{Merge, Tile, Window, sweep};
 /// Units in the last place of u that rounding can leave in an indicator.
 const ROUNDING: f64 = 256.0;
 
+/// From this ratio of its eigenvalues a full tensor is strong.
+const STRONG: f64 = 100.0;
+
+/// By dimension, the share of the domain from which a level is given to all of it. That takes under three times the cells.
+const MUCH: [f64; 3] = [1.0, 0.15, 0.25];
+
 /// What the criteria look at. The parents of `u` hold the means of their children.
 pub struct Evidence<'a, const D: usize> {
     pub case: &'a Case,
@@ -34,12 +40,16 @@ pub struct Verdict {
 impl<const D: usize> Evidence<'_, D> {
     pub fn judge(&self) -> Result<Verdict> {
         let (forest, Case { adapt, mesh, .. }) = (self.forest, self.case);
+        let is_strong = self.has_strong_tensor();
         let mut verdict = match adapt.criterion {
             Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u), None) },
             Criterion::Error => {
                 let data = Data::new(self.case, forest, self.time, self.operator.is_none());
                 let walls = self.operator.map(|operator| operator.wall_values(self.u.as_flattened()));
-                self.by_indicator(curvature(forest, self.u, walls.as_ref().map(|walls| walls as _)), Some(&data))
+                self.by_indicator(
+                    curvature(forest, self.u, walls.as_ref().map(|walls| walls as _), is_strong),
+                    Some(&data),
+                )
             }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
@@ -55,6 +65,9 @@ impl<const D: usize> Evidence<'_, D> {
             demand(forest, kept.filter(|&block| forest.level(block) < mesh.max_level), &mut verdict.marks);
         }
         forest.pool_marks(&mut verdict.marks);
+        if adapt.criterion == Criterion::Error && is_strong {
+            fill_levels(forest, mesh.budget.map_or(mesh.max_level, |budget| budget.free_level), &mut verdict.marks);
+        }
         verdict.outran = forest.ranks.any(verdict.outran);
         for level in 1..=forest.finest_level() {
             let lowest = if level > mesh.min_level { Mark::Coarsen } else { Mark::Stay };
@@ -64,6 +77,11 @@ impl<const D: usize> Evidence<'_, D> {
             }
         }
         Ok(verdict)
+    }
+
+    fn has_strong_tensor(&self) -> bool {
+        let is_strong = |operator: &Operator<D>| operator.system(self.forest, 0.0).is_mostly_anisotropic(STRONG);
+        self.case.equation.has_cross_terms() && self.operator.is_some_and(is_strong)
     }
 
     /// Keeps the budget from being spent on the kinks between materials.
@@ -126,6 +144,24 @@ impl<const D: usize> Evidence<'_, D> {
             demand(forest, needed.into_iter().filter(is_afforded).map(|(parent, _)| parent), &mut marks);
         }
         Verdict { marks, outran: outruns.into_iter().any(|leaf| afforded(ranked(leaf)) > OUTRUN) }
+    }
+}
+
+/// Gives the whole domain each level, down to the `deepest`, that much of it asks for. A strong tensor carries the error
+/// of a coarse-fine face far along its direction, so a ragged mesh is worse than a uniform one with fewer cells.
+fn fill_levels<const D: usize>(forest: &Forest<D>, deepest: u32, marks: &mut [Mark]) {
+    let mut shares = vec![0.0; forest.finest_level() as usize + 2];
+    for &leaf in forest.all().leaves() {
+        let level = u32::from(forest.links(leaf).level);
+        let wanted = level + marks[leaf as usize] as u32 - Mark::Stay as u32;
+        shares[wanted as usize] +=
+            forest.grid.volume(level) / forest.grid.volume(1) / forest.all().blocks_of(1).len() as f64;
+    }
+    let is_wanted = |level: &u32| shares.iter().skip(*level as usize).sum::<f64>() >= MUCH[D - 1];
+    let full = (1..=deepest).take_while(is_wanted).last().unwrap_or(0);
+    for &leaf in forest.all().leaves().iter().take_while(|&&leaf| forest.level(leaf) <= full) {
+        let least = if forest.level(leaf) < full { Mark::Refine } else { Mark::Stay };
+        marks[leaf as usize] = marks[leaf as usize].max(least);
     }
 }
 

@@ -48,7 +48,9 @@ impl<'a, const D: usize> Data<'a, D> {
     /// Those of `blocks` where some formula bends by more than `share` of a feature, and by how many features.
     pub fn unresolved(&self, blocks: &[u32], share: f64) -> Vec<(u32, f64)> {
         let of_datum = |datum: &Datum<'_>| {
-            sweep(blocks, (), |blocks, ()| {
+            let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
+            let coarse_enough = blocks.partition_point(|&block| self.medium.forest.level(block) < deepest);
+            sweep(&blocks[..coarse_enough], (), |blocks, ()| {
                 let (blocks, values) = self.sample(datum, blocks);
                 let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter_map(|(&block, values)| {
                     let (range, extent) = (Extent::of(values.iter().copied()), self.medium.extent(block.1, Cell(0), 4));
@@ -74,7 +76,8 @@ impl<'a, const D: usize> Data<'a, D> {
         if let Some(Side { axis, end }) = wall::<D>(datum) {
             whole[axis] = Interval::point([grid.lower, grid.upper][end][axis]);
         }
-        datum.hides(whole, self.medium.case.mesh.deepest_level() + 2 - place.level, self.medium.time, seen)
+        let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
+        datum.hides(whole, deepest + 2 - place.level, self.medium.time, seen)
     }
 }
 

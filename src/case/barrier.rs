@@ -54,6 +54,27 @@ impl Case {
         Some(ends[1])
     }
 
+    /// An end of the `range` that u has had up to a `time`, and the level that it has passed on its way there although the
+    /// data cannot carry it past. `None` if it has passed none by more than `adapt.accuracy`.
+    pub fn breach(&self, time: f64, range: Interval) -> Option<[f64; 2]> {
+        let times = Interval { low: 0.0, high: time };
+        let starts = match self.time {
+            Some(_) => {
+                let initial =
+                    self.equation.initial.parts().map(|(_, formula)| formula.expr.bounds(&self.extent(None), 0.0));
+                initial.fold([f64::MAX, f64::MIN], |[low, high], own| [low.min(own.low), high.max(own.high)])
+            }
+            // A steady state that reacts need have no bounds.
+            None if self.may_react() => return None,
+            None => [range.high, range.low],
+        };
+        [(-1.0, starts[0], range.low), (1.0, starts[1], range.high)].into_iter().find_map(|(sign, start, reached)| {
+            let level = (sign * (reached - start) > 0.0).then(|| self.barrier(times, start, reached))??;
+            let least = self.adapt.accuracy * range.width().max(self.adapt.accuracy * range.size());
+            (sign * (reached - level) > least).then_some([reached, level])
+        })
+    }
+
     /// Whether a diffusion that depends on u is sure to be above zero over a range of it.
     pub fn conducts(&self, time: f64, u: Interval) -> bool {
         let (domain, times) = (self.extent(None), Interval::point(time));

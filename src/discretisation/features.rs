@@ -24,6 +24,10 @@ pub const HIDDEN: f64 = 1.0 / FEATURE;
 /// Boxes that one search may look into.
 const SEARCH_BUDGET: usize = 150;
 
+/// Beyond this level only u refines the mesh for a full tensor. Closed field lines surround a point where the direction
+/// has no limit, and no mesh resolves that.
+const TURNING_LEVEL: u32 = 5;
+
 pub struct Datum<'a> {
     pub formula: &'a Formula,
     pub region: Option<&'a Region>,
@@ -31,9 +35,11 @@ pub struct Datum<'a> {
     pub wall: Option<usize>,
     /// That of its coefficient, unless it is a wall's.
     survey: Option<Arc<Survey>>,
-    /// Diffusion and capacity matter in proportion to their local value; the others to their largest. So do the
-    /// entries of a full tensor, which pass near zero wherever its strong direction lines up with an axis.
+    /// Diffusion and capacity matter in proportion to their local value; the others to their largest.
     local: bool,
+    /// Whether it is an entry of a full tensor. Those pass near zero wherever the strong direction lines up with an axis,
+    /// so they are not `local`.
+    turns: bool,
     size: f64,
 }
 
@@ -45,23 +51,27 @@ pub fn data<'a>(
     extent: impl Fn(&Datum<'a>) -> Extent,
 ) -> Vec<Datum<'a>> {
     let equation = &case.equation;
-    let is_local = |coefficient| {
-        let diffusion = equation.diffusion.iter().filter(|_| !equation.has_cross_terms());
-        diffusion.chain([&equation.capacity]).any(|other| std::ptr::eq(other, coefficient))
+    let is_diffusion = |coefficient| equation.diffusion_entries().any(|entry| std::ptr::eq(entry, coefficient));
+    let is_isotropic = |formula: &Formula| {
+        equation.diffusion.iter().all(|along| along.parts().any(|(_, other)| other.expr == formula.expr))
     };
     let inside = equation.coefficients().chain(with_initial.then_some(&equation.initial)).flat_map(|coefficient| {
-        let (local, survey) = (is_local(coefficient), coefficient.survey(time));
-        coefficient.parts().map(move |(region, formula)| Datum {
-            formula,
-            region,
-            wall: None,
-            survey: survey.clone(),
-            local,
-            size: 0.0,
+        let (conducts, survey) = (is_diffusion(coefficient), coefficient.survey(time));
+        coefficient.parts().map(move |(region, formula)| {
+            let turns = conducts && equation.has_cross_terms() && !is_isotropic(formula);
+            let local = conducts && !turns || std::ptr::eq(coefficient, &equation.capacity);
+            Datum { formula, region, wall: None, survey: survey.clone(), local, turns, size: 0.0 }
         })
     });
-    let on_wall =
-        |(side, formula)| Datum { formula, region: None, wall: Some(side), survey: None, local: false, size: 0.0 };
+    let on_wall = |(side, formula)| Datum {
+        formula,
+        region: None,
+        wall: Some(side),
+        survey: None,
+        local: false,
+        turns: false,
+        size: 0.0,
+    };
     let mut found: Vec<Datum<'a>> = Vec::new();
     for mut datum in inside.chain(case.boundary.formulas().map(on_wall)) {
         let covers = |known: &Datum<'_>| {
@@ -80,6 +90,11 @@ pub fn data<'a>(
 }
 
 impl Datum<'_> {
+    /// The finest level that it may ask for, if the mesh allows the `deepest`.
+    pub fn deepest_level(&self, deepest: u32) -> u32 {
+        if self.turns { deepest.min(TURNING_LEVEL) } else { deepest }
+    }
+
     /// Whether a jump or a kink may cross a box. Quadrature finds those, and as with a region only u then refines the
     /// mesh.
     pub fn is_cut(&self, extent: &[Interval]) -> bool {

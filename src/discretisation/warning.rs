@@ -13,6 +13,8 @@ pub enum Code {
     /// The case looks unwise.
     Case,
     Ringing,
+    /// A full tensor has taken u beyond the bounds of its data.
+    Undershoot,
     Rounding,
     Memory,
     Ranks,

@@ -9,6 +9,7 @@ use std::ops::Range;
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 use ndarray::{Array2, s};
+use rayon::prelude::*;
 
 use crate::parallel::Ranks;
 
@@ -17,6 +18,9 @@ const MEMORY: usize = 10;
 
 /// This is added to the diagonal of the Gram matrix, which is singular once the differences become dependent.
 const REGULARISATION: f64 = 1e-10;
+
+/// A shorter piece of a vector is not worth a thread.
+const PIECE: usize = 1 << 14;
 
 #[derive(Default)]
 pub struct Anderson {
@@ -32,12 +36,21 @@ pub struct Anderson {
     spare: [Vec<f64>; 2],
 }
 
+/// By pieces, so that the threads change no bit.
 fn dot(ranks: &Ranks, a: &[f64], b: &[f64]) -> f64 {
-    let mut sums = [0.0; 4];
-    for (a, b) in a.chunks_exact(4).zip(b.chunks_exact(4)) {
-        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
-    }
-    ranks.sum(sums.iter().sum())
+    let of_piece = |(a, b): (&[f64], &[f64])| {
+        let mut sums = [0.0; 4];
+        for (a, b) in a.chunks_exact(4).zip(b.chunks_exact(4)) {
+            (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+        }
+        sums.iter().sum::<f64>()
+    };
+    ranks.sum(a.par_chunks(PIECE).zip(b.par_chunks(PIECE)).map(of_piece).collect::<Vec<_>>().iter().sum())
+}
+
+/// Calls `work` with each piece of `values` and the index of its first.
+fn in_pieces(values: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
+    values.par_chunks_mut(PIECE).enumerate().for_each(|(turn, piece)| work(turn * PIECE, piece));
 }
 
 impl Anderson {
@@ -67,7 +80,11 @@ impl Anderson {
             own.resize(own.len().next_multiple_of(4), 0.0);
         }
         if let Some(mut last) = self.last.take() {
-            last.iter_mut().flatten().zip(now.iter().flatten()).for_each(|(last, now)| *last = now - *last);
+            for (last, now) in last.iter_mut().zip(&now) {
+                in_pieces(last, |first, last| {
+                    last.iter_mut().zip(&now[first..]).for_each(|(last, now)| *last = now - *last)
+                });
+            }
             self.remember(ranks, last);
         }
         let [f, _] = &*self.last.insert(now);
@@ -77,11 +94,14 @@ impl Anderson {
         }
         let gram = Mat::from_fn(count, count, |i, j| self.gram[[i, j]]);
         let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], f)));
-        for (weight, [_, moved]) in weights.iter().zip(&self.differences).filter(|_| weights.is_all_finite()) {
-            let mut moved = moved.iter();
-            for entries in &self.entries {
-                x[entries.clone()].iter_mut().zip(&mut moved).for_each(|(x, moved)| *x -= weight * moved);
-            }
+        let mut before = 0;
+        for entries in self.entries.iter().filter(|_| weights.is_all_finite()) {
+            in_pieces(&mut x[entries.clone()], |first, x| {
+                for (weight, [_, moved]) in weights.iter().zip(&self.differences) {
+                    x.iter_mut().zip(&moved[before + first..]).for_each(|(x, moved)| *x -= weight * moved);
+                }
+            });
+            before += entries.len();
         }
     }
 
@@ -91,7 +111,9 @@ impl Anderson {
             return;
         }
         let norm = largest * ranks.sum(difference[0].iter().map(|value| (value / largest).powi(2)).sum()).sqrt();
-        difference.iter_mut().flatten().for_each(|value| *value /= norm);
+        for values in &mut difference {
+            in_pieces(values, |_, piece| piece.iter_mut().for_each(|value| *value /= norm));
+        }
         if self.differences.len() == MEMORY {
             self.spare = self.differences.pop_front().unwrap_or_default();
             self.gram.slice_collapse(s![1.., 1..]);

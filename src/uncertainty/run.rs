@@ -11,7 +11,7 @@ use super::estimate::Uncertainty;
 use super::evidence::Comparison;
 use super::rules;
 use super::tally::Tally;
-use crate::case::{Case, Fineness};
+use crate::case::{Case, Fineness, short};
 use crate::discretisation::{Code, Failure, Result, Step, Warning, timed};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::simulation::Simulation;
@@ -214,6 +214,24 @@ impl Run {
 
     /// For a run that has ended.
     pub fn warnings(&mut self) -> Vec<Warning> {
+        self.shortfalls().into_iter().chain(self.undershoot()).collect()
+    }
+
+    fn undershoot(&self) -> Option<Warning> {
+        let is_exposed = self.case.equation.has_cross_terms() && self.simulation.steps_taken() > 0;
+        let [reached, level] =
+            is_exposed.then(|| self.case.breach(self.simulation.time(), self.tally.range().into()))??;
+        Some(Code::Undershoot.saying(format!(
+            "u has reached {}, although its data keep it {} {}\n  \
+            cause: under a full tensor, u can pass its bounds beside a feature that the mesh does not resolve\n  \
+            help: refine the mesh or smooth the data; in time, the scheme sdirk2 keeps the bounds",
+            short(reached),
+            if reached < level { "above" } else { "below" },
+            short(level)
+        )))
+    }
+
+    fn shortfalls(&mut self) -> Vec<Warning> {
         self.uncertainty();
         if let Some(cause) = self.course.unknown.as_ref().filter(|_| self.case.output.uncertainty) {
             let help = "run the case from the beginning, or judge it with `saimc converge`";

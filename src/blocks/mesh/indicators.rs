@@ -8,13 +8,19 @@ use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
 /// The largest half difference between a cell's two neighbours along an axis: Wang & de Sturler's indicator.
 /// At a wall it is the difference to the one neighbour.
 pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<f64> {
-    largest(forest, u, Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5])
+    largest(forest, u, Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5], false)
 }
 
 /// The largest second difference over 8, which is the error of interpolating linearly between cells.
 /// A ghost from a coarser leaf has an error of that size itself, so it is left out.
-pub fn curvature<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], walls: Option<&dyn WallValues>) -> Vec<f64> {
-    largest(forest, u, Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125])
+/// If `smoothed`, it is the mean over siblings, which does not see a sawtooth.
+pub fn curvature<const D: usize>(
+    forest: &Forest<D>,
+    u: &[Tile<f64>],
+    walls: Option<&dyn WallValues>,
+    smoothed: bool,
+) -> Vec<f64> {
+    largest(forest, u, Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125], smoothed)
 }
 
 /// For each cell, h² ∇²u / 24: how far its mean is from the value at its centre. A leaf's outer cells get that of the
@@ -35,18 +41,35 @@ pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Field<f64> 
     bends
 }
 
-fn largest<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], ghosts: Ghosts<'_>, weights: [f64; 3]) -> Vec<f64> {
+fn largest<const D: usize>(
+    forest: &Forest<D>,
+    u: &[Tile<f64>],
+    ghosts: Ghosts<'_>,
+    weights: [f64; 3],
+    smoothed: bool,
+) -> Vec<f64> {
     let mut found = vec![0.0; forest.len()];
     sweep(forest.leaves(), Window::new(&mut found, 1), |leaves, mut found| {
         vectorized!(|isa| for &leaf in leaves {
             let zero = isa.splat(0.0f64);
             let mut largest = zero;
+            let mut below_in_z = [zero; D];
             for z in 0..Shape::<D>::TILES {
                 let values = surroundings(isa, forest, u, ghosts, leaf, z);
-                for [below, above] in values.sides {
-                    let sum = below * isa.splat(weights[0])
+                for (axis, [below, above]) in values.sides.into_iter().enumerate() {
+                    let mut sum = below * isa.splat(weights[0])
                         + above * isa.splat(weights[2])
                         + values.centre * isa.splat(weights[1]);
+                    if smoothed {
+                        let own = sum.tile();
+                        sum = isa.load(&std::array::from_fn(|k| (own[k] + own[k ^ 1] + own[k ^ 4] + own[k ^ 5]) / 4.0));
+                        if D == 3 && z % 2 == 0 {
+                            below_in_z[axis] = sum;
+                            continue;
+                        } else if D == 3 {
+                            sum = (sum + below_in_z[axis]) * isa.splat(0.5);
+                        }
+                    }
                     largest = largest.max(sum).max(zero - sum);
                 }
             }

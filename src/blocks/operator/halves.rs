@@ -47,7 +47,7 @@ impl<const D: usize> Medium<'_, D> {
         }
         let mut values = diffusion.at(&centres, self.time)?;
         values.iter_mut().for_each(|value| *value = 1.0 / value.abs());
-        if let Some(survey) = diffusion.survey(self.time).filter(|survey| !survey.is_smooth()) {
+        if let Some(survey) = diffusion.survey(self.time).filter(|survey| self.may_mix(survey)) {
             self.mix_materials(&survey, axis, halves, &mut values)?;
         }
         if let Some(layers) = self.case.equation.source.layers() {

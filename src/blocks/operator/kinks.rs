@@ -60,7 +60,7 @@ impl<const D: usize> Operator<D> {
     pub fn kinked_cells(&self, forest: &Forest<D>, suspect: impl Fn(usize) -> bool) -> Vec<usize> {
         let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
         let surveys = self.case.equation.diffusion.iter().filter_map(|along| along.survey(self.time));
-        let surveys: Vec<_> = surveys.filter(|survey| !survey.is_smooth()).collect();
+        let surveys: Vec<_> = surveys.filter(|survey| medium.may_mix(survey)).collect();
         let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.is_cut(&extent));
         let middle = |own: Interval| Interval { low: own.low + own.width() / 4.0, high: own.high - own.width() / 4.0 };
         for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
@@ -81,7 +81,7 @@ impl<const D: usize> Operator<D> {
     fn along(&self, forest: &Forest<D>, level: u32, point: [f64; D], axis: usize) -> Option<f64> {
         let (grid, equation) = (&forest.grid, &self.case.equation);
         let (diffusion, medium) = (&equation.diffusion[axis], Medium::new(&self.case, forest, self.time, &[]));
-        let survey = diffusion.survey(self.time).filter(|survey| !survey.is_smooth());
+        let survey = diffusion.survey(self.time).filter(|survey| medium.may_mix(survey));
         (!diffusion.varies_with_u() && (survey.is_some() || equation.source.layers().is_some())).then_some(())?;
         let index: [u32; D] = from_fn(|k| (grid.position(level, point)[k] as u32).min(4 * grid.blocks(level, k) - 1));
         let place = Place { level, at: index.map(|index| index / 4) };

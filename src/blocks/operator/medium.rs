@@ -94,6 +94,12 @@ impl<'a, const D: usize> Medium<'a, D> {
         survey.sampling(&self.extent(place, Cell(0), 4), 1 << (2 - levels))
     }
 
+    /// Whether the cells have to be searched for a diffusion that differs from that at their centres. A full tensor is
+    /// sampled at points, except where it has an edge.
+    pub fn may_mix(&self, survey: &Survey) -> bool {
+        !survey.is_smooth() && (survey.has_edges() || !self.case.equation.has_cross_terms())
+    }
+
     /// A rule for one cell that suits all of `surveys`.
     pub fn rule(&self, surveys: &[&Survey], place: Place<D>, cell: Cell) -> Rule {
         Rule::new(surveys, &case::Shape::of_box(&self.extent(place, cell, 1)), D, self.case.domain.is_axisymmetric())

@@ -70,7 +70,7 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     };
     let distinct = &diffusion[..if medium.case.equation.is_isotropic() { 1 } else { D }];
     let surveys: Vec<_> =
-        distinct.iter().filter_map(|along| along.survey(medium.time)).filter(|survey| !survey.is_smooth()).collect();
+        distinct.iter().filter_map(|along| along.survey(medium.time)).filter(|survey| medium.may_mix(survey)).collect();
     let layers = medium.case.equation.source.layers();
     let is_cut = |place| {
         surveys.iter().any(|survey| medium.sampling(survey, place) == Sampling::Pieces)

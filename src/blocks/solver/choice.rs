@@ -3,8 +3,8 @@
 use crate::blocks::operator::System;
 use crate::krylov::Pace;
 
-/// By dimension, the most cells on which nested dissection is the fastest of what is left after multigrid.
-const MOST_DISSECTED: [usize; 3] = [0, 4_500_000, 0];
+/// By dimension, the most cells on which nested dissection of a symmetric matrix is faster than AMG.
+const MOST_DISSECTED: [usize; 3] = [0, 1_200_000, 0];
 
 /// Under a full tensor nothing else is fast, so it also serves a small mesh in 3D.
 const MOST_UNDER_A_TENSOR: [usize; 3] = [0, 20_000_000, 50_000];
@@ -20,7 +20,7 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
     let cells = system.forest.cells();
     match system.operator.case.equation.has_cross_terms() {
         true => cells <= MOST_UNDER_A_TENSOR[D - 1],
-        false => cells <= MOST_DISSECTED[D - 1] && system.forest.ranks.is_alone(),
+        false => cells <= MOST_DISSECTED[D - 1] && system.operator.is_symmetric() && system.forest.ranks.is_alone(),
     }
 }
 

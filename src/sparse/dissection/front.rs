@@ -11,6 +11,7 @@ const GROUP: usize = 4;
 /// A smaller multiplier is dropped, before it leads to subnormal numbers, which are slow.
 const NEGLIGIBLE: f64 = 1e-100;
 
+#[derive(Default)]
 pub struct Front {
     pivots: usize,
     size: usize,
@@ -36,9 +37,14 @@ fn entry(triangle: &mut [Tile<f64>], row: usize, column: usize) -> &mut f64 {
 }
 
 impl Front {
-    pub fn new(pivots: usize, edge: usize, triangles: usize) -> Self {
-        let tiles = start((pivots + edge).div_ceil(LANES));
-        Self { pivots, size: pivots + edge, triangles: (0..triangles).map(|_| vec![[0.0; LANES]; tiles]).collect() }
+    /// Makes it a zero matrix, in the memory that it has.
+    pub fn reset(&mut self, pivots: usize, edge: usize, triangles: usize) {
+        (self.pivots, self.size) = (pivots, pivots + edge);
+        self.triangles.resize_with(triangles, Vec::new);
+        for triangle in &mut self.triangles {
+            triangle.clear();
+            triangle.resize(start(self.size.div_ceil(LANES)), [0.0; LANES]);
+        }
     }
 
     pub fn add(&mut self, triangle: usize, [row, column]: [usize; 2], value: f64) {

@@ -45,13 +45,21 @@ struct Source<'a, T> {
     turns: &'a [u32],
 }
 
+/// One thread's nodes so far, and the fronts whose memory it can use again.
+#[derive(Default)]
+struct Built {
+    nodes: Vec<Node>,
+    spare: Vec<Front>,
+}
+
 impl Dissection {
     /// Of the real part of `a`.
     pub fn new<T: Scalar>(a: &Matrix<T>, bisection: &Bisection) -> Self {
         let (order, transposed) = (Order::new(a, bisection), (!bisection.is_symmetric).then(|| a.transposed()));
         let (matrices, turns): (Vec<_>, _) = (transposed.iter().chain([a]).collect(), inverse_of(&order.unknowns));
-        let mut nodes = Vec::with_capacity(order.boxes.len());
-        Source { matrices: &matrices, order: &order, turns: &turns }.factor(order.boxes.len() - 1, &mut nodes);
+        let mut built = Built::default();
+        Source { matrices: &matrices, order: &order, turns: &turns }.factor(order.boxes.len() - 1, &mut built);
+        let nodes = built.nodes;
         let density = nodes.iter().map(|node| node.factors.entries()).sum::<usize>() as f64 / a.nonzeros() as f64;
         Self { order: order.unknowns, nodes, values: vec![0.0; a.rows()], local: Vec::new(), density }
     }
@@ -59,26 +67,27 @@ impl Dissection {
 
 impl<T: Scalar> Source<'_, T> {
     /// Appends the nodes of a box, and returns its front.
-    fn factor(&self, number: usize, nodes: &mut Vec<Node>) -> Front {
-        let (own, mut halves) = (&self.order.boxes[number], Vec::new());
-        match own.lower {
-            Some(lower) if own.size >= WORTH_SHARING && rayon::current_num_threads() > 1 => {
-                let mut others = Vec::new();
-                let (first, second) = join(true, || self.factor(lower, nodes), || self.factor(number - 1, &mut others));
-                halves.push((first, nodes.len() - 1));
-                nodes.append(&mut others);
-                halves.push((second, nodes.len() - 1));
+    fn factor(&self, number: usize, built: &mut Built) -> Front {
+        let own = &self.order.boxes[number];
+        let halves = own.lower.map(|lower| {
+            if own.size < WORTH_SHARING || rayon::current_num_threads() == 1 {
+                return [lower, number - 1].map(|half| (self.factor(half, built), built.nodes.len() - 1));
             }
-            Some(lower) => halves.extend([lower, number - 1].map(|half| (self.factor(half, nodes), nodes.len() - 1))),
-            None => {}
-        }
+            let mut other = Built::default();
+            let (first, second) = join(true, || self.factor(lower, built), || self.factor(number - 1, &mut other));
+            let first = (first, built.nodes.len() - 1);
+            built.nodes.append(&mut other.nodes);
+            [first, (second, built.nodes.len() - 1)]
+        });
+        let Built { nodes, spare } = built;
         let pivots = own.pivots.clone();
         let entries = |matrix, turn: usize| {
             let row = Matrix::row(matrix, self.order.unknowns[turn] as usize);
             row.map(|(other, value): (u32, T)| (self.turns[other as usize], value.re()))
                 .filter(move |entry| entry.0 >= turn as u32)
         };
-        let mut edge: Vec<u32> = halves.iter().flat_map(|&(_, half)| &nodes[half].edge).copied().collect();
+        let mut edge: Vec<u32> = Vec::new();
+        halves.iter().flatten().for_each(|&(_, half)| edge.extend_from_slice(&nodes[half].edge));
         for (&matrix, turn) in self.matrices.iter().flat_map(|matrix| pivots.clone().map(move |turn| (matrix, turn))) {
             edge.extend(entries(matrix, turn).map(|entry| entry.0).filter(|&other| other >= pivots.end as u32));
         }
@@ -90,9 +99,11 @@ impl<T: Scalar> Source<'_, T> {
             turn if turn < pivots.end => turn - pivots.start,
             _ => pivots.len() + edge.partition_point(|&other| other < turn),
         };
-        let mut front = Front::new(pivots.len(), edge.len(), self.matrices.len());
-        for (half, node) in halves {
+        let mut front = spare.pop().unwrap_or_default();
+        front.reset(pivots.len(), edge.len(), self.matrices.len());
+        for (half, node) in halves.into_iter().flatten() {
             front.absorb(&half, &nodes[node].edge.iter().map(|&turn| place(turn)).collect::<Vec<_>>());
+            spare.push(half);
         }
         for (triangle, &matrix) in self.matrices.iter().enumerate() {
             for (column, turn) in pivots.clone().enumerate() {

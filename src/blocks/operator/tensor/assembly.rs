@@ -9,8 +9,9 @@ use super::plain;
 use super::stiffness::{Node, Stiffness};
 use super::sums::{Sums, TwoPoint};
 use super::terms::Terms;
+use super::ties::{Interface, interfaces};
 use super::vertex::{Link, Member, gather};
-use crate::blocks::mesh::{NULL_BLOCK, Shape, Side, offsets};
+use crate::blocks::mesh::{Cell, NULL_BLOCK, Shape, Side, offsets};
 use crate::blocks::operator::halves::Half;
 use crate::blocks::operator::medium::Medium;
 use crate::blocks::operator::walls::Walls;
@@ -31,12 +32,14 @@ struct Vertex {
 /// The vertices of a batch of leaves, so that the coefficients are evaluated for all at once.
 struct Batch<'a, const D: usize> {
     medium: &'a Medium<'a, D>,
-    /// Of the entries of the tensor that are not smooth.
+    /// Of the entries of the tensor that have edges.
     surveys: Vec<Arc<Survey>>,
     layers: Option<Arc<Survey>>,
     members: Vec<Member>,
     links: Vec<Link>,
     vertices: Vec<Vertex>,
+    /// Each with its point. Where materials meet there are none.
+    ties: Vec<(Interface, usize)>,
     points: Points,
 }
 
@@ -67,6 +70,12 @@ pub fn assemble<const D: usize>(
             batch.weigh(vertex, &tensors[vertex.point..], walls, &sums.terms, &mut stiffness)?;
             sums.add(&batch.links[vertex.links.clone()], walls, &mut stiffness);
         }
+        for &(interface, point) in batch.ties.iter().filter(|(_, point)| points.contains(point)) {
+            let metric = medium.case.domain.metric(batch.points.coordinates[0][point]);
+            interface.ties(forest, &tensors[point], metric, |stiffness, cells, factors| {
+                sums.add_square(stiffness, cells, factors)
+            });
+        }
         sums.subtract(forest, walls, two_point);
         all.push(sums.finish::<D>());
     }
@@ -77,9 +86,9 @@ impl<'a, const D: usize> Batch<'a, D> {
     fn new(medium: &'a Medium<'a, D>) -> Self {
         let equation = &medium.case.equation;
         let surveys = equation.diffusion_entries().filter_map(|entry| entry.survey(medium.time));
-        let surveys = surveys.filter(|survey| !survey.is_smooth()).collect();
-        let (members, links, vertices, points) = Default::default();
-        Self { medium, surveys, layers: equation.source.layers(), members, links, vertices, points }
+        let surveys = surveys.filter(|survey| medium.may_mix(survey)).collect();
+        let (members, links, vertices, ties, points) = Default::default();
+        Self { medium, surveys, layers: equation.source.layers(), members, links, vertices, ties, points }
     }
 
     /// Whether materials may meet in a box, or a layer of source may have moved the place that a value stands for.
@@ -154,7 +163,23 @@ impl<'a, const D: usize> Batch<'a, D> {
                 self.add_vertex(at, first_member, first_link, may_be_cut)?;
             }
         }
+        interfaces(forest, leaf).for_each(|interface| self.add_ties(interface));
         Ok(())
+    }
+
+    fn add_ties(&mut self, interface @ Interface { fine, side }: Interface) {
+        let (medium, forest) = (self.medium, self.medium.forest);
+        let (place, cells) = (forest.place(fine), side.cells::<D>());
+        let (mut centre, widths) =
+            (medium.extent(place, Cell(0), 4).map(Interval::middle), forest.grid.widths(place.level));
+        centre[side.axis] += 1.5 * side.sign() * widths[side.axis];
+        let reach = array::from_fn(|axis| widths[axis] * if axis == side.axis { 2.5 } else { 4.0 });
+        let is_on_seam = place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1);
+        let has_edges = !self.surveys.is_empty() || self.layers.is_some();
+        if !(has_edges && (is_on_seam || self.is_cut(centre, [reach; 2]))) {
+            self.ties.push((interface, self.points.len()));
+            self.add_point(centre, cells.map(|cell| medium.u(fine, cell)).sum::<f64>() / Shape::<D>::FACES as f64);
+        }
     }
 
     /// A smooth tensor is taken at the mean of the cells' centres, which is where the mean gradient is right.

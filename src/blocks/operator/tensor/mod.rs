@@ -9,7 +9,8 @@
 //!
 //! with W and w the volumes that they stand for. So it is symmetric, conservative and exact for a linear u. The strong
 //! direction puts only one condition on each vertex, which is why nothing leaks across it. The second term damps the
-//! chequerboard, which ḡ cannot see, and κ is of the size of the weakest eigenvalue of k.
+//! chequerboard, which ḡ cannot see, and κ is of the size of the weakest eigenvalue of k. Coarse-fine interfaces
+//! get a third; see `ties`.
 //!
 //! The rows of the operator still have two-point fluxes for the diagonal of k, which the advection and the cycles on the
 //! tree use. What is kept here is the difference: each leaf's couplings to all the cells that touch its own.
@@ -22,6 +23,7 @@ mod sums;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod ties;
 mod vertex;
 
 pub use conductivity::weakest;

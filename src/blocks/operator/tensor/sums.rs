@@ -82,6 +82,16 @@ impl Sums<'_> {
         }
     }
 
+    /// For the energy `stiffness` · (Σ factor · u)² / 2, whose factors add up to zero.
+    pub fn add_square(&mut self, stiffness: f64, cells: &[(u32, Cell)], factors: &[f64]) {
+        let (leaf, terms) = (self.terms.blocks[0], cells.iter().zip(factors));
+        for (own, factor) in terms.clone().filter(|((block, _), _)| *block == leaf) {
+            for (&(block, cell), other) in terms.clone().filter(|(other, _)| *other != own) {
+                self.couple(own.1, self.terms.near(block, cell), -stiffness * (factor * other));
+            }
+        }
+    }
+
     pub fn subtract<const D: usize>(&mut self, forest: &Forest<D>, walls: &Walls, two_point: TwoPoint<'_, D>) {
         let (leaf, links) = (self.terms.blocks[0], forest.links(self.terms.blocks[0]));
         for cell in Cell::all::<D>() {
