@@ -47,7 +47,7 @@ pub fn boomeramg(table: &mut Table) -> Result<()> {
 }
 
 pub fn hard(table: &mut Table) -> Result<()> {
-    for (name, level) in ["checkerboard", "floating-disc", "rotating-flow", "strong-anisotropy"]
+    for (name, level) in ["checkerboard", "floating-disc", "rotating-flow", "strong-anisotropy", "rotated"]
         .into_iter()
         .flat_map(|name| [(name, 7), (name, 9)])
     {

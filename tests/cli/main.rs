@@ -21,5 +21,6 @@ mod solvers;
 mod starting;
 mod storage;
 mod studies;
+mod tensors;
 mod totals;
 mod uncertainty;

@@ -67,6 +67,20 @@ fn one_to_four_ranks_make_the_same_meshes_rows_and_answers() {
 }
 
 #[test]
+fn a_full_tensor_gives_the_answers_of_one_process() {
+    let moving = ["time={end=2e-4, step=5e-5}", "mesh={min_level=3, max_level=6}", "constants.ratio=1e3"];
+    let cube = [
+        "domain={upper=[1,1,1]}",
+        "equation.diffusion=[[3,1,1],[1,2,0],[1,0,2]]",
+        "output.probes.centre=[0.3,0.3,0.3]",
+    ];
+    for sets in [&moving[..], &[&cube[..], &["mesh={min_level=2, max_level=4}", "adapt.threshold=2e-3"]].concat()] {
+        let (case, sets) = ("tests/cases/circles.toml", [sets, &["output.plots=false"]].concat());
+        assert_alike(&results(&run(3, case, &sets)), &results(&launch("run", case, &sets)), 1e-6);
+    }
+}
+
+#[test]
 fn latent_heat_pulses_and_the_budget_give_the_answers_of_one_process() {
     let plate =
         ["domain.upper=[0.02, 0.02]", "output.probes.ice=[0.001, 0.01]", "boundary.ymin.flux=-1e5 * (t > 3 && t < 4)"];

@@ -42,7 +42,7 @@ fn auto_gets_through_hard_systems_in_few_iterations_and_says_how() {
         );
     }
     let told = launch("run", "tests/cases/floating-disc.toml", &[]);
-    assert!(told.errors().contains("auto left multigrid after") && told.errors().contains("goes on with amg"));
+    assert!(told.errors().contains("auto left multigrid after") && told.errors().contains("goes on with dissection"));
     // Insulated along x, u is y − y²/2 however strongly x conducts.
     let sets = ["boundary={ymin.value=0}", "equation.exact=y - y^2/2"];
     let [auto, direct] = ["auto", "lu"]
@@ -56,7 +56,7 @@ fn auto_keeps_its_choice_and_its_hierarchy_and_leaves_an_easy_case_alone() {
     for sets in [&[][..], &["equation.diffusion=1 + t"]] {
         let run = hard("stretched-cells", sets);
         let steps = run.0["steps"].as_array().unwrap();
-        assert!(run.most("iterations") <= 30.0 && steps.iter().all(|step| step["preconditioner"] == "amg"));
+        assert!(run.most("iterations") <= 30.0 && steps.iter().all(|step| step["preconditioner"] == "dissection"));
         assert!(steps[0]["abandoned"] != "" && steps[1..].iter().all(|step| step["abandoned"] == ""));
     }
     assert_near(hard("stretched-cells", &[]).at("probes.centre"), 0.372708, 5e-4);

@@ -156,7 +156,9 @@ impl<const D: usize> Operator<D> {
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
             (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
-            self.tensor.iter_mut().for_each(|tensor| tensor.forget(|_| true));
+            let changes =
+                case.equation.diffusion_entries().any(|entry| entry.varies_with_u() || entry.varies_in_time());
+            self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| changes || forest.links(leaf).walls.any()));
             self.assemble(forest, forest.leaves(), u, false)?;
         } else if later && case.boundary.varies_in_time() {
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| forest.links(leaf).walls.any()));
