@@ -52,9 +52,29 @@ fn auto_gets_through_hard_systems_in_few_iterations_and_says_how() {
 }
 
 #[test]
+fn multigrid_smooths_along_lines_where_one_axis_dominates() {
+    let cube = ["domain.upper=[1,1,1]", "equation.diffusion=[1,1e4,1]", "mesh={min_level=2, max_level=4}"];
+    for sets in
+        [&[][..], &["mesh.max_level=9"], &["equation.diffusion=[1, 1e6]"], &["equation.diffusion=[100, 1]"], &cube]
+    {
+        let [one, two] = ["1", "2"].map(|threads| hard("strong-anisotropy", &[sets, &["--threads", threads]].concat()));
+        assert!(one.0["steps"][0]["preconditioner"] == "multigrid" && one.most("iterations") <= 10.0, "{sets:?}");
+        assert_eq!(one.at("u_max"), two.at("u_max"));
+        assert_near(
+            one.at("u_max")
+                / hard("strong-anisotropy", &[sets, &["solver.preconditioner=dissection"]].concat()).at("u_max"),
+            1.0,
+            1e-6,
+        );
+    }
+    let stretched = hard("stretched-cells", &[]);
+    assert!(stretched.0["steps"].as_array().unwrap().iter().all(|step| step["preconditioner"] == "multigrid"));
+}
+
+#[test]
 fn auto_keeps_its_choice_and_its_hierarchy_and_leaves_an_easy_case_alone() {
-    for sets in [&[][..], &["equation.diffusion=1 + t"]] {
-        let run = hard("stretched-cells", sets);
+    for diffusion in ["equation.diffusion=1", "equation.diffusion=1 + t"] {
+        let run = hard("stretched-cells", &[diffusion, "solver.smoother=spai-1"]);
         let steps = run.0["steps"].as_array().unwrap();
         assert!(run.most("iterations") <= 30.0 && steps.iter().all(|step| step["preconditioner"] == "dissection"));
         assert!(steps[0]["abandoned"] != "" && steps[1..].iter().all(|step| step["abandoned"] == ""));

@@ -1,8 +1,9 @@
-//! A V-cycle that smooths with M once on the way down and once on the way up.
+//! A V-cycle that smooths with M, or along lines, once on the way down and once on the way up.
 //!
 //! Each level smooths its own blocks only, so the cost is in proportion to the number of blocks however
 //! deep the tree is. The roots are solved exactly.
 
+use super::lines::Lines;
 use super::roots::RootSolver;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Forest, Shape};
@@ -29,17 +30,20 @@ impl<T: Real> Multigrid<T> {
         &mut self,
         system: &System<'_, D>,
         hierarchy: &Hierarchy<D>,
-        roots: &mut RootSolver,
+        (roots, mut lines): (&mut RootSolver, Option<&mut Lines>),
         r: &mut [Tile<T>],
         e: &mut [Tile<T>],
         defect: &mut [Tile<T>],
     ) {
         let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: RELAXATION });
+        let mut smooth = |level: u32, view: View, r: &mut [Tile<T>], write: Write, e: &mut [Tile<T>]| match &mut lines {
+            Some(lines) => lines.smooth(forest, level, r, write, e),
+            None => forest
+                .overlapping(level..=level, r, &mut |set, r| passes.smooth(set.blocks_of(level), view, r, write, e)),
+        };
         for level in (2..=forest.finest_level()).rev() {
             let view = View::alone(forest, level);
-            forest.overlapping(level..=level, r, &mut |set, r| {
-                passes.smooth(set.blocks_of(level), view, r, Write::Over, e)
-            });
+            smooth(level, view, r, Write::Over, e);
             forest.overlapping(level..=level, e, &mut |set, e| passes.restrict_defect(set, level, view, e, r));
             forest.send_parents(level, r);
             self.reflux(system, hierarchy.scale, level, e.as_flattened(), r.as_flattened_mut());
@@ -51,9 +55,7 @@ impl<T: Real> Multigrid<T> {
             forest.overlapping(level..=level, e, &mut |set, e| {
                 passes.defect(set.blocks_of(level), view, Some(r), e, defect)
             });
-            forest.overlapping(level..=level, defect, &mut |set, defect| {
-                passes.smooth(set.blocks_of(level), view, defect, Write::Add, e)
-            });
+            smooth(level, view, defect, Write::Add, e);
         }
         for (cell, residual) in self.borrowed.drain(..).rev() {
             r.as_flattened_mut()[cell as usize] = residual;

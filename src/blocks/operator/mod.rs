@@ -11,6 +11,7 @@
 //! are refined. Where levels meet, interfaces take the place of those sides.
 
 mod advection;
+mod anisotropy;
 mod coarse_fine;
 mod couplings;
 mod deferred;

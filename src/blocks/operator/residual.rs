@@ -1,19 +1,13 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
-use std::array::from_fn;
-
 use super::medium::{BATCH, Medium};
 use super::product::{Joints, View};
-use super::tensor::weakest;
 use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};
-use crate::blocks::mesh::{Cell, Forest, Shape};
-use crate::case::{Coefficient, Result};
+use crate::blocks::mesh::{Forest, Shape};
+use crate::case::Result;
 use crate::expr::Nudge;
-use crate::parallel::{Extent, Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
-
-/// So many leaves are enough to tell what holds in most.
-const SAMPLED_LEAVES: usize = 16;
+use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
@@ -166,35 +160,6 @@ impl<const D: usize> System<'_, D> {
                 kernel(at, &rows, product);
             },
         );
-    }
-
-    /// Whether in most of some sample cells one direction conducts `ratio` times more than another and the cell's own term.
-    pub fn is_mostly_anisotropic(&self, ratio: f64) -> bool {
-        let (leaves, lane) = (self.forest.all().leaves(), 5);
-        let samples = leaves.iter().step_by(leaves.len() / SAMPLED_LEAVES + 1);
-        let is_anisotropic = |&&leaf: &&u32| {
-            let rows = vectorized!(|isa| self.rows(isa, leaf, D / 3).map(|lanes| lanes.tile()[lane]));
-            let along = Extent::of(rows.sides.map(|[lower, upper]| lower.min(upper)));
-            let weakest = along.min.abs().min(self.weakest_conductance(leaf, Cell(D / 3 * LANES + lane)));
-            along.max > ratio * (weakest + rows.centre.abs())
-        };
-        let found = samples.clone().filter(|&&leaf| self.forest.owns(leaf)).filter(is_anisotropic).count();
-        2.0 * self.forest.ranks.sum(found as f64) > samples.count() as f64
-    }
-
-    /// Of a cell in any direction, if the diffusion has cross terms.
-    fn weakest_conductance(&self, leaf: u32, cell: Cell) -> f64 {
-        let (grid, place, case) = (&self.forest.grid, self.forest.place(leaf), &self.operator.case);
-        // The solution is not at hand here, and a tensor that needs it is left to the trial.
-        if !case.equation.has_cross_terms() || case.equation.diffusion_entries().any(Coefficient::varies_with_u) {
-            return f64::INFINITY;
-        }
-        let (centre, widths) = (grid.centre(place, cell), grid.widths(place.level));
-        let volume = grid.volume(place.level) * case.domain.metric(centre[0]);
-        let tensors = case.equation.tensors::<D>(&[centre].into_iter().collect(), self.operator.time);
-        tensors.map_or(f64::INFINITY, |k| {
-            volume * weakest::<D>(&from_fn(|a| from_fn(|b| k[0][a][b] / (widths[a] * widths[b]))))
-        })
     }
 
     /// Of the order of the largest coefficient of A.

@@ -64,11 +64,16 @@ impl<const D: usize> Hierarchy<D> {
         Self { leeway, ..Self::default() }
     }
 
+    /// Whether `update` would find nothing to do.
+    pub fn is_current(&self, system: &System<'_, D>, remesh: Option<&Remesh>) -> bool {
+        remesh.is_none() && self.built_for == Some((system.operator.revision, system.shift))
+    }
+
     /// Brings the rows up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
         let forest = system.forest;
         let wanted = Some((system.operator.revision, system.shift));
-        if remesh.is_none() && self.built_for == wanted {
+        if self.is_current(system, remesh) {
             return Ok(RowCounts::default());
         }
         let (mut worklist, mut dropped) = (Worklist::new(forest), 0);

@@ -2,6 +2,7 @@
 
 use crate::blocks::operator::System;
 use crate::krylov::Pace;
+use crate::settings::{Settings, Smoother};
 
 /// By dimension, the most cells on which nested dissection of a symmetric matrix is faster than AMG.
 const MOST_DISSECTED: [usize; 3] = [0, 1_200_000, 0];
@@ -9,8 +10,11 @@ const MOST_DISSECTED: [usize; 3] = [0, 1_200_000, 0];
 /// Under a full tensor nothing else is fast, so it also serves a small mesh in 3D.
 const MOST_UNDER_A_TENSOR: [usize; 3] = [0, 20_000_000, 50_000];
 
-/// From these ratios multigrid takes longer than nested dissection, and than AMG.
+/// From these ratios multigrid takes over 30 iterations: under a full tensor in 2D, and otherwise.
 const HOPELESS_ANISOTROPY: [f64; 2] = [40.0, 500.0];
+
+/// From this ratio lines smooth faster than the approximate inverse.
+const WORTH_LINES: f64 = 50.0;
 
 /// Multigrid gains a digit in about √ratio / 2 iterations under a full tensor, but those are far cheaper than AMG's.
 const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
@@ -25,13 +29,21 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
 }
 
 /// Whether multigrid on the tree is not worth a trial.
-pub fn is_hopeless<const D: usize>(system: &System<'_, D>) -> bool {
-    let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !may_dissect(system))];
-    patience(system).is_none() && system.is_mostly_anisotropic(ratio)
+pub fn is_hopeless<const D: usize>(system: &System<'_, D>, settings: &Settings) -> bool {
+    let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !system.operator.case.equation.has_cross_terms())];
+    patience(system).is_none() && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
 }
 
 /// The pace that is asked of it, where that is less than usual.
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
     is_left_alone.then_some(UNDER_A_TENSOR)
+}
+
+/// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.
+pub fn line_axis<const D: usize>(system: &System<'_, D>, settings: &Settings) -> Option<usize> {
+    let (forest, equation) = (system.forest, &system.operator.case.equation);
+    let is_possible = D > 1 && settings.smoother == Smoother::Auto && forest.ranks.is_alone();
+    let suits = is_possible && !equation.has_cross_terms() && !equation.has_flow();
+    (0..D).find(|&axis| suits && !forest.grid.periodic[axis] && system.mostly_conducts_along(axis, WORTH_LINES))
 }

@@ -107,7 +107,7 @@ impl<const D: usize> Solver<D> {
 
     /// Whether `auto` will leave multigrid untried.
     fn is_hopeless(&self, system: &System<'_, D>) -> bool {
-        self.fallback.is_on_first_candidate() && choice::is_hopeless(system)
+        self.fallback.is_on_first_candidate() && choice::is_hopeless(system, &self.fallback.settings)
     }
 
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.

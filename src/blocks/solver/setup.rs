@@ -1,8 +1,9 @@
 //! What a preconditioner reads: the rows and factors on the tree, or what was built from the assembled matrix.
 
 use super::assembled::{Assembled, ScaledMatrix};
+use super::choice::line_axis;
 use crate::blocks::mesh::Remesh;
-use crate::blocks::multigrid::RootSolver;
+use crate::blocks::multigrid::{Lines, RootSolver};
 use crate::blocks::operator::System;
 use crate::blocks::sai::{Hierarchy, Leeway, RowCounts};
 use crate::case::CaseError;
@@ -12,13 +13,14 @@ use crate::settings::{Preconditioner, Settings};
 pub struct Setup<const D: usize> {
     pub hierarchy: Hierarchy<D>,
     pub roots: RootSolver,
+    pub lines: Option<Lines>,
     pub assembled: Option<Assembled>,
 }
 
 impl<const D: usize> Setup<D> {
     pub fn new(settings: &Settings) -> Self {
         let leeway = if settings.preconditioner == Preconditioner::Multigrid { Leeway::Smoother } else { Leeway::None };
-        Self { hierarchy: Hierarchy::new(leeway), roots: RootSolver::default(), assembled: None }
+        Self { hierarchy: Hierarchy::new(leeway), roots: RootSolver::default(), lines: None, assembled: None }
     }
 
     /// Every remesh since the first call must be passed on, once.
@@ -32,12 +34,19 @@ impl<const D: usize> Setup<D> {
             self.assembled.take_if(|kept| remesh.is_some() || !kept.may_serve(system));
             self.assembled.get_or_insert_with(|| Assembled::new(system, ScaledMatrix::new(system), settings));
         }
-        if settings.needs_matrix() || settings.preconditioner == Preconditioner::None {
+        if settings.needs_matrix()
+            || settings.preconditioner == Preconditioner::None
+            || self.hierarchy.is_current(system, remesh)
+        {
             return Ok(RowCounts::default());
         }
         let counts = self.hierarchy.update(system, remesh)?;
         if settings.preconditioner == Preconditioner::Multigrid {
             self.roots.update(system, &self.hierarchy);
+            match line_axis(system, settings) {
+                Some(axis) => self.lines.get_or_insert_default().update(system.forest, &self.hierarchy, axis),
+                None => self.lines = None,
+            }
         }
         Ok(counts)
     }
