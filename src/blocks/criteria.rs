@@ -12,7 +12,7 @@ use crate::parallel::{Merge, Tile, Window, sweep};
 /// Units in the last place of u that rounding can leave in an indicator.
 const ROUNDING: f64 = 256.0;
 
-/// From this ratio of its eigenvalues a full tensor is strong.
+/// From this ratio of the conductances in a cell, a full tensor is strong.
 const STRONG: f64 = 100.0;
 
 /// By dimension, the share of the domain from which a level is given to all of it. That takes under three times the cells.
