@@ -14,8 +14,8 @@ const UNEVEN: f64 = 1.2;
 /// By dimension, the bytes for each cell of the tree, which all ranks know.
 const TREE: [f64; 3] = [60.0, 12.0, 3.0];
 
-/// By dimension, those for the couplings of a full tensor.
-const TENSOR: [f64; 3] = [0.0, 160.0, 400.0];
+/// By dimension, those for the couplings of a full tensor, and in 2D for the factors that `auto` may then make.
+const TENSOR: [f64; 3] = [0.0, 1100.0, 500.0];
 
 pub fn footprint(case: &Case) -> Footprint {
     let (equation, settings, dimension) = (&case.equation, &case.solver.linear, case.domain.dimension());
