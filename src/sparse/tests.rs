@@ -166,8 +166,13 @@ fn the_matching_has_the_greatest_product_and_scales_it_to_one() {
 }
 
 fn all_find_the_solution<T: Scalar>(unsymmetric: Matrix<T>, hermitian: Matrix<T>) {
-    let needs_mesh =
-        [Preconditioner::Sai2, Preconditioner::SaiMc, Preconditioner::Multigrid, Preconditioner::VertexMultigrid];
+    let needs_mesh = [
+        Preconditioner::Sai2,
+        Preconditioner::SaiMc,
+        Preconditioner::Multigrid,
+        Preconditioner::VertexMultigrid,
+        Preconditioner::Dissection,
+    ];
     let preconditioners = Preconditioner::WORDS.iter().map(|&(_, word)| with(word));
     let preconditioners = preconditioners.filter(|settings| !needs_mesh.contains(&settings.preconditioner));
     let smoothers = Smoother::WORDS.iter().map(|&(_, smoother)| Settings { smoother, ..with(Preconditioner::Amg) });

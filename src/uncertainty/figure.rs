@@ -17,7 +17,7 @@ pub fn plus_minus(value: f64, bound: f64) -> String {
     let bound: f64 = format!("{units}e{place}").parse().unwrap_or(bound);
     let largest = scientific(value.abs().max(bound)).1;
     let place = place.max(largest + 1 - MOST_DIGITS);
-    if place <= 0 && largest >= -3 && largest < 9 && decade >= -9 {
+    if place <= 0 && (-3..9).contains(&largest) && decade >= -9 {
         let decimals = place.unsigned_abs() as usize;
         let shown = format!("{value:.decimals$}");
         let is_zero = shown.parse() == Ok(0.0);

@@ -157,8 +157,12 @@ class Report(unittest.TestCase):
         self.assertEqual(notice.text_content(), warning["message"])
         self.assertLess(notice.bounding_box()["y"], self.page.locator("#headlines").bounding_box()["y"])
         probes = self.page.locator("#histories figure", has_text="Probes")
-        band, line = (probes.locator(f"[role=img] path.{name}").bounding_box() for name in ("band", "series"))
-        self.assertGreater(band["height"], line["height"])
+        paths = (probes.locator(f"[role=img] path.{name}").get_attribute("d") for name in ("band", "series"))
+        band, line = (np.array(re.findall(r",([\d.]+)", path), dtype=float) for path in paths)
+        above, below = np.split(band, 2)
+        line, below = line[-len(above) :], below[::-1]
+        self.assertTrue(np.all(above <= line + 0.1) and np.all(line <= below + 0.1))
+        self.assertGreater(np.median(below - above), 1)
 
     def test_a_line_shows_its_values_and_levels(self):
         self.open_report(MANUFACTURED, "domain.upper=[2]", *solved_by("3*x"))

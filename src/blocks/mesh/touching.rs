@@ -47,7 +47,7 @@ impl<const D: usize> Forest<D> {
     /// `around` has what is `adjacent` at each of the `offsets`. `None` if no cell there has the vertex as a corner.
     pub fn cell_at(&self, leaf: u32, around: &[u32], vertex: [u32; D], orthant: usize) -> Option<(u32, Cell)> {
         let (place, upper) = (self.place(leaf), |axis: usize| (orthant >> axis & 1) as u32);
-        let number = (0..D).rev().fold(0, |number, axis| 3 * number + (vertex[axis] + upper(axis) + 3) / 4);
+        let number = (0..D).rev().fold(0, |number, axis| 3 * number + (vertex[axis] + upper(axis)).div_ceil(4));
         let mut block = Some(around[number as usize]).filter(|&block| block != NULL_BLOCK)?;
         let coarser = place.level - u32::from(self.links(block).level);
         let mut cell = Cell(0);

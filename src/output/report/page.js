@@ -81,7 +81,8 @@ function showHistories() {
   function readingsChart(title, prefix) {
     const chosen = columns.filter(({ name }) => name.startsWith(prefix));
     const bounds = (/** @type {string} */ of) => columns.find(({ name }) => name === `uncertainty.${of}`)?.values;
-    const series = chosen.map(({ name, values }) => ({ name: name.slice(prefix.length), values, bounds: bounds(name) }));
+    const series = chosen.map(({ name, values }) =>
+      ({ name: name.slice(prefix.length), values, bounds: bounds(name) }));
     return series.length > 0 ? lineChart(title, x, series) : "";
   }
   /** @param {string} title @param {"iterations" | "cells"} name */

@@ -39,7 +39,7 @@ impl Known {
         Self { span: span.to_vec(), ..self }
     }
 
-    fn from_level(self, coarse_level: u32) -> Self {
+    fn starting_at_level(self, coarse_level: u32) -> Self {
         Self { coarse_level, ..self }
     }
 
@@ -74,9 +74,9 @@ fn gallery() -> Vec<Known> {
                 ("inflow.xmin", -4.0 * decayed / PI),
                 ("integral", decayed * (2.0 / PI).powi(3)),
             ]),
-        (Known::file("cases/fisher-wave", 1).until(4.0).over(&[[0.0, 14.0]]).from_level(4))
+        (Known::file("cases/fisher-wave", 1).until(4.0).over(&[[0.0, 14.0]]).starting_at_level(4))
             .is(|p| (1.0 + (p[0] / 6f64.sqrt() - 10.0 / 3.0).exp()).powi(-2)),
-        (Known::file("cases/ogata-banks", 1).until(1.4).over(&[[0.0, 2.5]]).from_level(3)).is(|p| {
+        (Known::file("cases/ogata-banks", 1).until(1.4).over(&[[0.0, 2.5]]).starting_at_level(3)).is(|p| {
             let spread = 2.0 * 0.14f64.sqrt();
             (erfc((p[0] - 1.4) / spread) + (10.0 * p[0]).exp() * erfc((p[0] + 1.4) / spread)) / 2.0
         }),
@@ -108,10 +108,14 @@ fn of_other_tests() -> Vec<Known> {
             .is(|p| (1.0 + 3.0 * p[0]).sqrt())
             .has(&[("integral", 14.0 / 9.0)]),
         Known::file("tests/cases/radiator", 1).has(&[("probes.wall", at_wall), ("probes.centre", at_wall + 62.5)]),
-        (Known::file("tests/cases/pumped-well", 1).until(86400.0).from_level(8))
+        (Known::file("tests/cases/pumped-well", 1).until(86400.0).starting_at_level(8))
             .has(&[("probes.well", theis(0.1)), ("probes.near", theis(10.0))]),
-        Known::file("tests/cases/freezing", 1).until(3600.0).over(&[[0.0, 0.05]]).from_level(4).is(|p| neumann(p[0])),
-        (Known::file("tests/cases/small-outfall", 2).from_level(3))
+        Known::file("tests/cases/freezing", 1)
+            .until(3600.0)
+            .over(&[[0.0, 0.05]])
+            .starting_at_level(4)
+            .is(|p| neumann(p[0])),
+        (Known::file("tests/cases/small-outfall", 2).starting_at_level(3))
             .has(&[("probes.axis", 0.209972), ("probes.aside", 0.088196)]),
     ]
 }
@@ -148,7 +152,7 @@ fn steady() -> Vec<Known> {
         .has(&[("inflow.ymin", -0.5f64.sqrt())]),
         Known::text("boundary layer", 1, "domain.upper = [1]\nequation = { diffusion = 0.03, velocity = [1] }\nboundary = { xmin.value = 0, xmax.value = 1 }")
             .over(&[[0.85, 1.0]])
-            .from_level(3)
+            .starting_at_level(3)
             .is(|p| ((p[0] - 1.0) / 0.03).exp())
             .has(&[("integral", 0.03), ("u_max", 1.0)]),
         Known::text(
@@ -177,7 +181,7 @@ fn steady() -> Vec<Known> {
             "equation.source = '2 * 1.09 * 20^3 * (x + 0.3*y - 0.6) / (1 + (20 * (x + 0.3*y - 0.6))^2)^2'
             boundary.default.value = 'atan(20 * (x + 0.3*y - 0.6))'",
         )
-        .from_level(3)
+        .starting_at_level(3)
         .is(|p| (20.0 * (p[0] + 0.3 * p[1] - 0.6)).atan()),
         Known::text("near resonance", 2, "equation.reaction = 13\nboundary.default.value = 'cos(2*x) * cos(3*y)'")
             .is(|p| (2.0 * p[0]).cos() * (3.0 * p[1]).cos())
@@ -215,7 +219,7 @@ fn transient() -> Vec<Known> {
         )
         .until(0.5)
         .over(&[[0.0, 1.0]])
-        .from_level(4)
+        .starting_at_level(4)
         .is(|p| (-4.0 * p[0]).exp() * (16.0 - 4.0 * p[0]).cos())
         .has(&[("inflow.xmin", 4.0 * (16f64.cos() - 16f64.sin()))]),
         Known::text(
@@ -226,7 +230,7 @@ fn transient() -> Vec<Known> {
         )
         .until(0.5)
         .over(&[[0.0, 0.5], [-0.1, 0.4]])
-        .from_level(3)
+        .starting_at_level(3)
         .is(|p| (-((p[0] - 0.25).powi(2) + (p[1] - 0.125).powi(2)) / 0.06).exp() / 1.5)
         .has(&[("u_max", 1.0 / 1.5)]),
     ]
