@@ -74,6 +74,19 @@ pub fn update(table: &mut Table) -> Result<()> {
     table.row("moving source: update over solve, after step 1", (100.0 * update / solve, "%"), &from);
     let from = format!("{wall:.2} against {timed:.2} s");
     table.row("moving source: wall time over update and solve", (wall / timed, "×"), &from);
+
+    // A ratio of 1,000 at 30°.
+    let tensor = "--set equation.diffusion=[[0.0075025,0.0043258],[0.0043258,0.0025075]] --set mesh.max_level=8";
+    for preconditioner in ["auto", "multigrid"] {
+        let [update, solve] = medians(3, || {
+            let run =
+                saimc("run", "moving-source", 1, &format!("{tensor} --set solver.preconditioner={preconditioner}"))?;
+            Ok([run.total(&["update_s"], 1), run.total(&["solve_s"], 1)])
+        })?;
+        let from = format!("{:.0} of {:.0} ms", 1e3 * update, 1e3 * solve);
+        let work = format!("moving source in a tensor, with {preconditioner}: update over solve");
+        table.row(&work, (100.0 * update / solve, "%"), &from);
+    }
     Ok(())
 }
 

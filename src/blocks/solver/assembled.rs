@@ -44,7 +44,7 @@ impl ScaledMatrix {
         Self { distributed: system.to_distributed(matrix), scale, of: (system.operator.revision, system.shift) }
     }
 
-    fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
+    pub fn is_of<const D: usize>(&self, system: &System<'_, D>) -> bool {
         self.of == (system.operator.revision, system.shift)
     }
 }

@@ -11,7 +11,7 @@ const MOST_DISSECTED: [usize; 3] = [0, 1_200_000, 0];
 const MOST_UNDER_A_TENSOR: [usize; 3] = [0, 20_000_000, 50_000];
 
 /// From these ratios of conductances multigrid cannot keep its pace: under a full tensor in 2D, and otherwise.
-const HOPELESS_ANISOTROPY: [f64; 2] = [8.0, 500.0];
+const HOPELESS_ANISOTROPY: [f64; 2] = [12.0, 500.0];
 
 /// From this ratio lines smooth faster than the approximate inverse.
 const WORTH_LINES: f64 = 50.0;

@@ -10,17 +10,28 @@ use crate::case::CaseError;
 use crate::parallel::reciprocal_power_of_two;
 use crate::settings::{Preconditioner, Settings};
 
+/// On no more cells a second preconditioner takes a few hundred MB at most.
+const MOST_SET_ASIDE: usize = 300_000;
+
 pub struct Setup<const D: usize> {
     pub hierarchy: Hierarchy<D>,
     pub roots: RootSolver,
     pub lines: Option<Lines>,
     pub assembled: Option<Assembled>,
+    /// The one before it. A step of `sdirk2` that falls back on backward Euler has two matrices, in turn.
+    set_aside: Option<Assembled>,
 }
 
 impl<const D: usize> Setup<D> {
     pub fn new(settings: &Settings) -> Self {
         let leeway = if settings.preconditioner == Preconditioner::Multigrid { Leeway::Smoother } else { Leeway::None };
-        Self { hierarchy: Hierarchy::new(leeway), roots: RootSolver::default(), lines: None, assembled: None }
+        Self {
+            hierarchy: Hierarchy::new(leeway),
+            roots: RootSolver::default(),
+            lines: None,
+            assembled: None,
+            set_aside: None,
+        }
     }
 
     /// Every remesh since the first call must be passed on, once.
@@ -31,8 +42,7 @@ impl<const D: usize> Setup<D> {
         settings: &Settings,
     ) -> Result<RowCounts, CaseError> {
         if settings.needs_matrix() {
-            self.assembled.take_if(|kept| remesh.is_some() || !kept.may_serve(system));
-            self.assembled.get_or_insert_with(|| Assembled::new(system, ScaledMatrix::new(system), settings));
+            self.update_assembled(system, remesh.is_some(), settings);
         }
         if settings.needs_matrix()
             || settings.preconditioner == Preconditioner::None
@@ -49,6 +59,18 @@ impl<const D: usize> Setup<D> {
             }
         }
         Ok(counts)
+    }
+
+    fn update_assembled(&mut self, system: &System<'_, D>, is_remeshed: bool, settings: &Settings) {
+        if is_remeshed {
+            (self.assembled, self.set_aside) = (None, None);
+        }
+        if !self.assembled.as_ref().is_some_and(|kept| kept.may_serve(system)) {
+            // It is taken up again only for its very matrix, so a resumed run can build the same.
+            let ready = self.set_aside.take().filter(|aside| aside.scaled.is_of(system));
+            self.set_aside = self.assembled.take().filter(|_| system.forest.cells() <= MOST_SET_ASIDE);
+            self.assembled = ready.or_else(|| Some(Assembled::new(system, ScaledMatrix::new(system), settings)));
+        }
     }
 
     /// The factor on A in what the preconditioner inverts.
