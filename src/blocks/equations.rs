@@ -55,9 +55,12 @@ impl<const D: usize> Equations for Blocks<D> {
     fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction, step: &mut Step) -> Result<Solved> {
         let (forest, remesh) = (&self.mesh.forest, self.remesh.take());
         let system = self.operator.system(forest, linear.shift);
-        let equation = Equation { system, rhs: &linear.rhs.0, guess: &linear.guess.0, rough: linear.rough };
+        let equation =
+            Equation { system, rhs: &linear.rhs.0, guess: &linear.guess.0, rough: linear.rough, has_tangent: false };
         self.rivals.iter_mut().try_for_each(|rival| rival.attempt(&equation, remesh.as_ref()))?;
         let rows = timed(&mut step.update_s, || self.solver.update(&system, remesh.as_ref()))?;
+        // An exported correction has to solve the exported matrix.
+        let equation = Equation { has_tangent: linear.wants_tangent && !self.export.is_wanted, ..equation };
         self.solver.tightening = linear.tightening;
         let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
         step.imbalance = forest.imbalance();

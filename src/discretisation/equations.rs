@@ -21,6 +21,8 @@ pub struct Linear<'a> {
     pub rough: Option<f64>,
     /// A factor on the case's tolerance.
     pub tightening: f64,
+    /// Whether to add to K the derivative of what it defers, if the solver can then keep its pace.
+    pub wants_tangent: bool,
 }
 
 /// δ: the first guess before a solve, and the solution after it.

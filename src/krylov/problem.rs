@@ -26,7 +26,7 @@ pub trait Problem {
     fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector, spare: &mut Self::Vector);
 
     /// y ← A x, which may fetch the ghosts of `x`. Returns y · w, or y · x without `w`, and y · y.
-    fn apply(&self, x: &mut Self::Vector, y: &mut Self::Vector, w: Option<&Self::Vector>) -> (Self::Scalar, f64);
+    fn apply(&mut self, x: &mut Self::Vector, y: &mut Self::Vector, w: Option<&Self::Vector>) -> (Self::Scalar, f64);
 
     /// x · y and x · w.
     fn dots(&self, x: &Self::Vector, y: &Self::Vector, w: &Self::Vector) -> (Self::Scalar, Self::Scalar);

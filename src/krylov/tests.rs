@@ -31,7 +31,7 @@ impl Problem for Dense {
         z.copy_from(&*r);
     }
 
-    fn apply(&self, x: &mut Col<f64>, y: &mut Col<f64>, w: Option<&Col<f64>>) -> (f64, f64) {
+    fn apply(&mut self, x: &mut Col<f64>, y: &mut Col<f64>, w: Option<&Col<f64>>) -> (f64, f64) {
         let (x, w) = (&*x, w.unwrap_or(x));
         *y = &self.matrix * x;
         self.dots(y, w, y)

@@ -142,6 +142,23 @@ impl<A: Split, B: Split> Split for (A, B) {
     }
 }
 
+impl<S: Split, const N: usize> Split for [S; N] {
+    fn weight(&self) -> usize {
+        self[0].weight()
+    }
+
+    fn split(self, position: usize) -> (Self, Self) {
+        let mut rest = [(); N].map(|()| None);
+        let mut slots = rest.iter_mut();
+        let first = self.map(|output| {
+            let (first, second) = output.split(position);
+            *slots.next().expect("there is a slot for each") = Some(second);
+            first
+        });
+        (first, rest.map(|second| second.expect("each slot is filled")))
+    }
+}
+
 /// A result of one piece, which can take in that of the next.
 pub trait Merge: Send {
     fn merge(self, next: Self) -> Self;

@@ -1,7 +1,7 @@
 //! A stage that needs an iteration.
 //!
-//! K is frozen at the latest iterate, with Newton's tangent for sources, wall fluxes and storage. A rough solve gives
-//! the next, and Anderson's method accelerates the sequence.
+//! K is frozen at the latest iterate, with Newton's tangent for sources, wall fluxes, storage and limited advection. A
+//! rough solve gives the next, and Anderson's method accelerates the sequence.
 
 use super::balance::{CLOSABLE, Rates};
 use super::diagnosis::{Cause, diagnose};
@@ -11,8 +11,11 @@ use super::storage::Progress;
 use crate::discretisation::{Layout, Linear, Result, Vector, timed};
 use crate::krylov::Anderson;
 
-/// The share of its residual that a solve inside an iteration may leave.
-const ROUGH: f64 = 1e-2;
+/// The share of its residual that a solve inside an iteration may leave: without the limiter's tangent, and with it.
+const ROUGH: [f64; 2] = [1e-2, 3e-3];
+
+/// Iterations that may pass without halving the residual, before the limiter's tangent is left out.
+const NEWTON_PATIENCE: u32 = 5;
 
 /// An iterate is drawn half way back if its residual grows by this factor or cannot be evaluated, at most so often.
 const MUCH_WORSE: f64 = 10.0;
@@ -76,15 +79,16 @@ impl Stages {
         self.first_residual = 0.0;
     }
 
-    /// Solves roughly for the correction that the residual in `rhs` asks for.
-    pub fn correct(&mut self, work: &mut Work<'_>, shift: f64) -> Result<()> {
+    /// Solves roughly for the correction that the residual in `rhs` asks for. Says whether it has the limiter's tangent.
+    pub fn correct(&mut self, work: &mut Work<'_>, shift: f64, wants_tangent: bool) -> Result<bool> {
         self.correction.scale(&work.equations.layout(), 0.0);
-        let linear = Linear { shift, rhs: &self.rhs, guess: &self.trial, rough: Some(ROUGH), tightening: 1.0 };
-        work.solve(linear, &mut self.correction)?;
+        let rough = Some(ROUGH[usize::from(wants_tangent)]);
+        let linear = Linear { shift, rhs: &self.rhs, guess: &self.trial, rough, tightening: 1.0, wants_tangent };
+        let has_tangent = work.solve(linear, &mut self.correction)?;
         if shift == 0.0 && work.equations.floats() {
             set_content(&work.equations.layout(), &mut self.correction.values, 0.0);
         }
-        Ok(())
+        Ok(has_tangent)
     }
 
     /// Gives the equations the tangent of the storage law as their V. `masses` is work space.
@@ -135,9 +139,15 @@ impl Stages {
         self.first_residual = self.first_residual.max(residual.norm);
         let (first, mut best, mut since_best, mut turns) = (self.first_residual, residual.norm, 0, 0);
         let mut is_done = residual.norm == 0.0 && work.step.solves > 0 && !work.equations.is_remeshed();
+        let mut is_newton = work.equations.defers();
         while !is_done {
             self.linearise_storage(work, stage.shift, &mut before);
-            self.correct(work, stage.shift)?;
+            let was_newton = is_newton;
+            is_newton = self.correct(work, stage.shift, is_newton && since_best < NEWTON_PATIENCE)?;
+            // Older iterates only spoil a full Newton step, and say nothing of the map without the tangent.
+            if was_newton && !(is_newton && case.is_nonlinear()) {
+                anderson.restart();
+            }
             let layout = work.equations.layout();
             let lost = NEGLIGIBLE.1 * tolerance * layout.extent(&self.iterate).magnitude();
             let (settled, moved) = (

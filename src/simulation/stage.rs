@@ -18,15 +18,15 @@ pub struct Work<'a> {
 }
 
 impl Work<'_> {
-    /// Improves `correction` to the solution of `linear`, and counts the work.
-    pub fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction) -> Result<()> {
+    /// Improves `correction` to the solution of `linear`, and counts the work. Says whether K had the tangent.
+    pub fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction) -> Result<bool> {
         let solved = self.equations.solve(linear, correction, self.step)?;
         self.step.count(&if solved.succeeded() && linear.rough.is_none() {
             solved.clone()
         } else {
             solved.uncounted()
         });
-        if solved.succeeded() { Ok(()) } else { Err(Failure::unsolved(self.case, self.step, &solved)) }
+        if solved.succeeded() { Ok(solved.has_tangent) } else { Err(Failure::unsolved(self.case, self.step, &solved)) }
     }
 }
 
@@ -119,7 +119,14 @@ impl Stages {
         let last = last.filter(|&last| !work.equations.is_remeshed() && last > 0.0);
         let seconds = if last.is_some() { &mut work.step.solve_s } else { &mut work.step.assemble_s };
         timed(seconds, || self.correction.scale(&layout, last.map_or(0.0, |last| stage.spanned / last)));
-        let linear = Linear { shift: stage.shift, rhs: &self.rhs, guess: u, rough: None, tightening: stage.tightening };
+        let linear = Linear {
+            shift: stage.shift,
+            rhs: &self.rhs,
+            guess: u,
+            rough: None,
+            tightening: stage.tightening,
+            wants_tangent: false,
+        };
         work.solve(linear, &mut self.correction)?;
         if work.equations.floats() && !work.case.equation.has_flow() {
             // In a closed body a long step magnifies the solver's error in the mean, which is known exactly.
@@ -134,8 +141,15 @@ impl Stages {
     pub fn filter(&mut self, work: &mut Work<'_>, u: &Vector) -> Result<Vector> {
         let mut filtered = Correction::default();
         filtered.scale(&work.equations.layout(), 0.0);
-        let linear = Linear { shift: self.shift, rhs: &self.rhs, guess: u, rough: Some(ESTIMATE), tightening: 1.0 };
-        work.solve(linear, &mut filtered).map(|()| filtered.values)
+        let linear = Linear {
+            shift: self.shift,
+            rhs: &self.rhs,
+            guess: u,
+            rough: Some(ESTIMATE),
+            tightening: 1.0,
+            wants_tangent: false,
+        };
+        work.solve(linear, &mut filtered).map(|_| filtered.values)
     }
 
     /// Makes `u` meet the constraints on a new mesh or after a switch, where no stage has yet.
@@ -148,7 +162,8 @@ impl Stages {
         self.correction.scale(&work.equations.layout(), 0.0);
         self.forget_guess();
         let rough = Some(work.case.solver.linear.tolerance);
-        let linear = Linear { shift: f64::INFINITY, rhs: &self.rhs, guess: u, rough, tightening: 1.0 };
+        let linear =
+            Linear { shift: f64::INFINITY, rhs: &self.rhs, guess: u, rough, tightening: 1.0, wants_tangent: false };
         work.solve(linear, &mut self.correction)?;
         work.equations.layout().add_to(&self.correction.values, u);
         Ok(())

@@ -116,7 +116,7 @@ impl Stages {
 
     /// Returns the norms of the new rate and of what the tangent missed of it, and the largest change.
     fn pseudo_step(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64], shift: f64) -> Result<[f64; 3]> {
-        self.correct(work, shift)?;
+        self.correct(work, shift, false)?;
         shorten(work.case, &work.equations.layout(), stage.time, &self.trial, &mut self.correction.values)?;
         let size = work.equations.layout().add_to(&self.correction.values, &mut self.trial).magnitude();
         let norm = self.residual(work, stage, u)?.norm;

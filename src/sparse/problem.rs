@@ -57,7 +57,7 @@ impl<T: Scalar> Problem for Plain<'_, T> {
         (self.inverse)(r, z);
     }
 
-    fn apply(&self, x: &mut Vec<T>, y: &mut Vec<T>, w: Option<&Vec<T>>) -> (T, f64) {
+    fn apply(&mut self, x: &mut Vec<T>, y: &mut Vec<T>, w: Option<&Vec<T>>) -> (T, f64) {
         self.operator.multiply(x, y);
         (dot(y, w.unwrap_or(x)), dot(y, y).re())
     }

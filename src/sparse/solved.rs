@@ -25,6 +25,8 @@ pub struct Solved {
     pub abandoned: Vec<(Preconditioner, u32)>,
     /// The part of the time that went into building preconditioners.
     pub update_s: f64,
+    /// Whether the matrix had the derivative of the deferred terms, so that the correction is Newton's.
+    pub has_tangent: bool,
 }
 
 impl Solved {

@@ -16,6 +16,19 @@ fn a_square_pulse_keeps_its_bounds_at_any_courant_number() {
 }
 
 #[test]
+fn limited_advection_takes_a_few_solves_a_stage() {
+    let disc = [
+        "domain.upper=[1,1]",
+        "equation={ diffusion=1e-9, velocity=[1,0.5], initial='if(hypot(x - 0.3, y - 0.4) < 0.2, 1, 0)' }",
+        "mesh={ min_level=5, max_level=5 }",
+    ];
+    for sets in [&[][..], &disc] {
+        let solves = summary(PULSE, &[sets, &["output.uncertainty=false"]].concat()).steps("solves");
+        assert!(solves.iter().sum::<f64>() <= 2.0 * 5.5 * solves.len() as f64, "{solves:?}");
+    }
+}
+
+#[test]
 fn heat_enters_through_a_hot_wall_after_one_long_step() {
     for mesh in ["domain.upper = [1]", "mesh.max_level = 5", "mesh = { elements = 'simplex', max_level = 4 }"] {
         for (wall, step) in [(1, 0.01), (1, 1.0), (-1, 100.0)] {

@@ -67,6 +67,23 @@ fn one_to_four_ranks_make_the_same_meshes_rows_and_answers() {
 }
 
 #[test]
+fn limited_advection_takes_the_solves_of_one_process() {
+    let (case, disc) = (
+        "tests/cases/stays-in-bounds.toml",
+        [
+            "domain.upper=[1,1]",
+            "equation={ diffusion=1e-9, velocity=[1,0.5], initial='if(hypot(x - 0.3, y - 0.4) < 0.2, 1, 0)' }",
+            "mesh.max_level=6",
+            "time={ end=0.012, step=0.004 }",
+            "output={ uncertainty=false, plots=false, probes.centre=[0.5,0.4] }",
+        ],
+    );
+    let (together, alone) = (results(&run(3, case, &disc)), summary(case, &disc));
+    assert_near(together.at("probes.centre"), alone.at("probes.centre"), 1e-7);
+    assert!(together.steps("solves").iter().zip(alone.steps("solves")).all(|(a, b)| (a - b).abs() <= 2.0));
+}
+
+#[test]
 fn a_full_tensor_gives_the_answers_of_one_process() {
     let moving = ["time={end=2e-4, step=5e-5}", "mesh={min_level=3, max_level=6}", "constants.ratio=1e3"];
     let cube = [

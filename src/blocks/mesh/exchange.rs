@@ -77,7 +77,7 @@ impl<const D: usize> Forest<D> {
     }
 
     /// Fetches all that any kernel reads of other ranks.
-    pub fn fetch_ghosts(&self, field: &mut [Tile<f64>]) {
+    pub fn fetch_ghosts<T: Real>(&self, field: &mut [Tile<T>]) {
         self.carry(|share| &share.wide, self.levels(), field);
     }
 

@@ -8,7 +8,7 @@ use std::array;
 use super::block::{Cell, Place, Side};
 use super::forest::{Forest, NULL_BLOCK};
 use super::tiles::{along_edge, around, for_sides};
-use crate::parallel::{Isa, LANES, Stencil, Tile};
+use crate::parallel::{Isa, LANES, Real, Stencil, Tile};
 
 /// The value on the wall at a side of a leaf's cell, given the value in that cell.
 pub trait WallValues: Fn(u32, Cell, Side, f64) -> f64 + Sync {}
@@ -25,14 +25,14 @@ pub struct Ghosts<'a> {
 
 /// The values of plane `z` of a leaf and of their neighbours, ghosts included.
 #[inline(always)]
-pub fn surroundings<I: Isa, const D: usize>(
+pub fn surroundings<I: Isa, T: Real, const D: usize>(
     isa: I,
     forest: &Forest<D>,
-    u: &[Tile<f64>],
+    u: &[Tile<T>],
     ghosts: Ghosts<'_>,
     leaf: u32,
     z: usize,
-) -> Stencil<I::F64, D> {
+) -> Stencil<T::Lanes<I>, D> {
     let links = forest.links(leaf);
     let (mut values, absent) = (around(isa, u, links, leaf, z), links.walls.union(links.coarser));
     if absent.any() {
@@ -48,20 +48,21 @@ pub fn surroundings<I: Isa, const D: usize>(
 }
 
 /// The ghost values beyond a side, each in the lane of the cell that reads it.
-pub(super) fn ghost_tile<const D: usize>(
+pub(super) fn ghost_tile<T: Real, const D: usize>(
     forest: &Forest<D>,
-    u: &[f64],
+    u: &[T],
     ghosts: Ghosts<'_>,
     leaf: u32,
     side: Side,
     z: usize,
-) -> Option<Tile<f64>> {
+) -> Option<Tile<T>> {
     let (mut tile, cells) = ([0.0; LANES], side.cells::<D>().filter(|cell| cell.tile() == z));
     match forest.grid.beyond(forest.place(leaf), side) {
         None => {
             let walls = ghosts.walls?;
             cells.for_each(|cell| {
-                tile[cell.lane()] = 2.0 * walls(leaf, cell, side, u[cell.of::<D>(leaf)]) - u[cell.of::<D>(leaf)]
+                let own = u[cell.of::<D>(leaf)].into();
+                tile[cell.lane()] = 2.0 * walls(leaf, cell, side, own) - own
             });
         }
         Some(place) if ghosts.interpolates => {
@@ -70,25 +71,25 @@ pub(super) fn ghost_tile<const D: usize>(
         }
         Some(_) => return None,
     }
-    Some(tile)
+    Some(tile.map(T::of))
 }
 
 /// The neighbour of a cell on its own level, if the forest has one.
 #[inline]
-fn neighbour<const D: usize>(forest: &Forest<D>, u: &[f64], block: u32, cell: Cell, side: Side) -> Option<f64> {
+fn neighbour<T: Real, const D: usize>(forest: &Forest<D>, u: &[T], block: u32, cell: Cell, side: Side) -> Option<f64> {
     let owner = if cell.touches(side) { forest.links(block).beyond(side) } else { block };
-    (owner != NULL_BLOCK).then(|| u[cell.beyond(side).of::<D>(owner)])
+    (owner != NULL_BLOCK).then(|| u[cell.beyond(side).of::<D>(owner)].into())
 }
 
 /// The value in `cell` of the absent block at `place`, by linear interpolation in the leaf `coarse` above it.
-fn from_coarser<const D: usize>(forest: &Forest<D>, u: &[f64], coarse: u32, place: Place<D>, cell: Cell) -> f64 {
+fn from_coarser<T: Real, const D: usize>(forest: &Forest<D>, u: &[T], coarse: u32, place: Place<D>, cell: Cell) -> f64 {
     let above = cell.in_parent::<D>(place.child_number());
-    let centre = u[above.of::<D>(coarse)];
+    let centre = u[above.of::<D>(coarse)].into();
     (0..D).fold(centre, |value, axis| {
         let toward = Side { axis, end: cell.along(axis) % 2 };
         let difference = match neighbour(forest, u, coarse, above, toward) {
             Some(next) => next - centre,
-            None => centre - u[above.beyond(toward.opposite()).of::<D>(coarse)],
+            None => centre - u[above.beyond(toward.opposite()).of::<D>(coarse)].into(),
         };
         value + difference / 4.0
     })

@@ -14,9 +14,9 @@ use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile, tiles
 use crate::parallel::{Isa, Lanes, Mail, Real, Stencil, Tile, Window, sweep, vectorized};
 
 /// Gives every parent the means of its children, and fetches the ghosts.
-pub fn restrict_to_parents<const D: usize>(forest: &Forest<D>, u: &mut [Tile<f64>]) {
+pub fn restrict_to_parents<T: Real, const D: usize>(forest: &Forest<D>, u: &mut [Tile<T>]) {
     for level in (2..=forest.finest_level()).rev() {
-        restrict_level(forest, level, 1.0 / Shape::<D>::CHILDREN as f64, u);
+        restrict_level(forest, level, T::of(1.0 / Shape::<D>::CHILDREN as f64), u);
     }
     forest.fetch_ghosts(u);
 }

@@ -73,8 +73,10 @@ impl<const D: usize> Operator<D> {
             for z in 0..Shape::<D>::TILES {
                 let (index, values) =
                     (tile::<D>(self.slots.of(leaf), z), surroundings(isa, forest, u, ghosts, leaf, z));
-                let (rows, deferred) =
-                    (self.rows.reader().read::<f64, _>(isa, index), self.deferred_outflows(isa, forest, leaf, z));
+                let (rows, deferred) = (
+                    self.rows.reader().read::<f64, _>(isa, index),
+                    self.deferred_outflows(isa, forest, (&self.slopes.values, 1.0), leaf, z),
+                );
                 let mut along = [isa.splat(0.0f64); 3];
                 for_sides!(D, |side| {
                     let Side { axis, end } = side;

@@ -39,6 +39,7 @@ use std::sync::Arc;
 
 pub use advection::bounded;
 pub use coarse_fine::Interfaces;
+use deferred::Slopes;
 pub use lattice::{Block, cell_centres};
 use medium::BATCH;
 pub use medium::Medium;
@@ -52,7 +53,7 @@ pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Field, Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
+use crate::blocks::mesh::{Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
 use crate::case::{Case, Form, Result};
 use crate::expr::Nudge;
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
@@ -72,8 +73,8 @@ pub struct Operator<const D: usize> {
     sharpens: bool,
     /// Keeps the limited slopes as they are, on the same mesh, when u changes.
     pub holds_slopes: bool,
-    /// For each axis, where the case needs them; see `deferred`.
-    slopes: Vec<Field<f64>>,
+    /// Where the case needs them; see `deferred`.
+    slopes: Slopes<D>,
     /// If the diffusion has cross terms: the part of the rows that is diffusion, and what takes its place.
     conductances: Option<RowStore<f64, D>>,
     tensor: Option<FullTensor>,
@@ -107,7 +108,7 @@ impl<const D: usize> Operator<D> {
             excesses: equation.limits_advection().then(RowStore::default),
             sharpens: false,
             holds_slopes: false,
-            slopes: Vec::new(),
+            slopes: Slopes::default(),
             conductances: equation.has_cross_terms().then(RowStore::default),
             tensor: equation.has_cross_terms().then(FullTensor::default),
             masses: (curved || equation.capacity.constant().is_none() || equation.storage.is_some())

@@ -274,3 +274,30 @@ fn automatic_advection_leaves_no_negative_conductance() {
     let least = |advection: &str| Operator::new(materials::<2>(true, advection), &forest, 0.0, &[]).unwrap().extent.min;
     assert!(least("advection = 'central'") < -0.1 && least("") == 0.0);
 }
+
+fn the_tangent_is_the_difference_quotient<const D: usize>(deepest: u32) {
+    let (forest, mut rng) = (uneven::<D>(grid(), deepest, 5), Rng::with_seed(8));
+    let mut operator = Operator::new(materials::<D>(true, "advection = 'limited'"), &forest, 0.0, &[]).unwrap();
+    let [u, x] = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
+    let mut deferred = |length: f64| {
+        let moved: Vec<_> = u.iter().zip(&x).map(|(u, x)| u + length * x).collect();
+        let mut rate = forest.field();
+        operator.refresh(&forest, 0.0, &mut forest.unflatten(&moved)).unwrap();
+        operator.add_deferred(&forest, &mut rate);
+        forest.flatten(&rate)
+    };
+    let [ahead, behind, _] = [1e-8, -1e-8, 0.0].map(&mut deferred);
+    let quotient: Vec<_> = behind.iter().zip(ahead).map(|(behind, ahead)| (behind - ahead) / 2e-8).collect();
+    let mut product = forest.field();
+    operator.add_tangent(&forest, 1.0, [&mut forest.unflatten(&x), &mut product], &mut Vec::new());
+    let error =
+        Extent::of(forest.flatten(&product).iter().zip(&quotient).map(|(product, quotient)| product - quotient));
+    assert!(error.magnitude() < 1e-5 * Extent::of(quotient).magnitude(), "{error:?}");
+}
+
+#[test]
+fn the_tangent_of_limited_advection_is_its_derivative() {
+    the_tangent_is_the_difference_quotient::<1>(6);
+    the_tangent_is_the_difference_quotient::<2>(4);
+    the_tangent_is_the_difference_quotient::<3>(3);
+}

@@ -260,6 +260,13 @@ impl Walls {
         }
     }
 
+    /// The same for a change of u, in which the walls' data have no part.
+    pub fn changes(&self) -> impl WallValues + use<'_> {
+        |leaf: u32, cell: Cell, side: Side, change: f64| {
+            self.turn(leaf, cell, side).map_or(change, |turn| (1.0 - self.face(turn).hold) * change)
+        }
+    }
+
     /// Of u on this rank's part of the walls.
     pub fn range<const D: usize>(&self, u: &[f64]) -> Extent {
         Extent::of(

@@ -18,7 +18,7 @@ use std::time::Instant;
 use assembled::{Assembled, ScaledMatrix};
 use cycle::Cycle;
 pub use problem::Equation;
-use problem::{BlockProblem, Progress};
+use problem::{BlockProblem, Progress, TangentSpace};
 use setup::Setup;
 
 use crate::blocks::mesh::{Field, Remesh};
@@ -28,7 +28,7 @@ use crate::blocks::sai::RowCounts;
 use crate::case::{self, CaseError, Reference};
 use crate::discretisation::Correction;
 use crate::formats::archive::{Reader, Unreadable, Writer};
-use crate::krylov::{Monitor, Outcome, iterate};
+use crate::krylov::{Monitor, Outcome, Pace, iterate};
 use crate::parallel::{Real, reciprocal_power_of_two};
 use crate::settings::{Method, Preconditioner, Settings};
 use crate::sparse::{Fallback, Solved, VANISHED};
@@ -36,10 +36,14 @@ use crate::sparse::{Fallback, Solved, VANISHED};
 /// Single precision gets this many iterations, which is several times what a healthy solve takes.
 const SINGLE_PRECISION_TRIAL: u32 = 40;
 
+/// With the tangent a solve must gain this much, or Anderson's method is faster without it.
+const WITH_TANGENT: Pace = Pace { digits: 0.25, grace: 4 };
+
 #[derive(Default)]
 struct Workspace<T: Real> {
     vectors: Vec<Field<T>>,
     cycle: Cycle<T>,
+    tangent: TangentSpace<T>,
 }
 
 pub struct Solver<const D: usize> {
@@ -127,7 +131,12 @@ impl<const D: usize> Solver<D> {
             let tolerance = equation.rough.unwrap_or(self.tightening * settings.tolerance);
             let mut monitor = Monitor::new(reference, tolerance, settings.max_iterations);
             let mut progress = Progress { correction, unit, to_beat: from_zero };
-            solved.outcome = self.attempts(equation, &mut progress, &mut monitor, &mut solved)?;
+            solved.has_tangent =
+                equation.has_tangent && self.solves_with_tangent(equation, &mut progress, &mut monitor);
+            if !solved.has_tangent {
+                let equation = Equation { has_tangent: false, ..*equation };
+                solved.outcome = self.attempts(&equation, &mut progress, &mut monitor, &mut solved)?;
+            }
             solved.conclude(&monitor, self.given.linear.tolerance);
         }
         let settings = &self.fallback.settings;
@@ -151,6 +160,24 @@ impl<const D: usize> Solver<D> {
                 if whole > self.given.linear.tolerance * initial { initial.min(whole) } else { initial }
             }),
         }
+    }
+
+    /// One attempt, whose failure says nothing of the preconditioner. It then leaves no correction.
+    fn solves_with_tangent(
+        &mut self,
+        equation: &Equation<'_, D>,
+        progress: &mut Progress<'_>,
+        monitor: &mut Monitor,
+    ) -> bool {
+        let mut own = monitor.clone();
+        own.pace = Some(WITH_TANGENT);
+        let has_succeeded =
+            !self.is_hopeless(&equation.system) && self.attempt(equation, progress, &mut own).is_success();
+        match has_succeeded {
+            true => *monitor = own,
+            false => progress.correction.scale(&equation.system.forest.runs(), 0.0),
+        }
+        has_succeeded
     }
 
     /// Iterates, and replaces a preconditioner that is worn or too weak, until the solve ends one way or the other.
@@ -252,8 +279,8 @@ impl<T: Real> Workspace<T> {
         let (system, settings) = (&equation.system, choice.0);
         self.vectors.iter_mut().for_each(|vector| system.forest.fit(vector));
         self.cycle.prepare(system, choice);
-        let mut problem =
-            BlockProblem { equation, scale: setup.scale(system, settings), setup, cycle: &mut self.cycle, progress };
-        iterate(settings.method, settings.restart, &mut problem, &mut self.vectors, monitor)
+        let (Self { vectors, cycle, tangent }, scale) = (self, setup.scale(system, settings));
+        let mut problem = BlockProblem { equation, scale, setup, cycle, progress, tangent };
+        iterate(settings.method, settings.restart, &mut problem, vectors, monitor)
     }
 }

@@ -21,6 +21,8 @@ pub struct Equation<'a, const D: usize> {
     pub guess: &'a [Tile<f64>],
     /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
     pub rough: Option<f64>,
+    /// Whether A also has the derivative of the deferred terms, which no preconditioner sees.
+    pub has_tangent: bool,
 }
 
 /// As in double precision, rounding spoils about two digits.
@@ -104,12 +106,35 @@ pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
     pub progress: &'a mut Progress<'b>,
     /// The factor on A.
     pub scale: f64,
+    pub tangent: &'a mut TangentSpace<T>,
+}
+
+/// Work space for the derivative of the deferred terms.
+#[derive(Default)]
+pub struct TangentSpace<T: Real> {
+    solution: Field<T>,
+    slopes: Vec<Field<T>>,
 }
 
 impl<T: Real, const D: usize> BlockProblem<'_, '_, T, D> {
     /// Over all ranks.
     fn totals(&self, sums: (f64, f64)) -> (f64, f64) {
         self.equation.system.forest.ranks.sums(sums.into()).into()
+    }
+
+    /// Takes the tangent's product with the solution from `r`, and returns the square of what is left.
+    fn subtract_tangent(&mut self, r: &mut Field<T>) -> f64 {
+        let (System { forest, operator, .. }, TangentSpace { solution, slopes }) =
+            (self.equation.system, &mut *self.tangent);
+        let (x, factor) = (&*self.progress.correction.values.0, -self.progress.unit / self.scale);
+        forest.fit(solution);
+        over_leaves!(forest.leaves(), window::<_, D>(solution), with [x, factor], |isa, mut solution, leaves, _sums: T| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                solution[index] = T::from_double(isa, isa.load(&x[index]) * isa.splat(factor)).tile();
+            })
+        });
+        operator.add_tangent(forest, self.scale, [solution, r], slopes);
+        self.dots(r, r, r).0
     }
 }
 
@@ -151,6 +176,7 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
             }
         }));
         let (square, rounding) = self.totals(sums);
+        let square = if started && self.equation.has_tangent { self.subtract_tangent(r) } else { square };
         if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
             self.progress.correction.scale(&system.forest.runs(), 0.0);
             return self.residual(r);
@@ -162,9 +188,9 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
     }
 
-    fn apply(&self, x: &mut Field<T>, y: &mut Field<T>, w: Option<&Field<T>>) -> (f64, f64) {
+    fn apply(&mut self, x: &mut Field<T>, y: &mut Field<T>, w: Option<&Field<T>>) -> (f64, f64) {
         let (system, scale) = (self.equation.system, self.scale);
-        self.totals(system.forest.overlapping(system.forest.levels(), x, &mut |set, x| {
+        let sums = system.forest.overlapping(system.forest.levels(), x, &mut |set, x| {
             let (y, w) = (window::<_, D>(y), w.map_or(x, |w| w));
             over_leaves!(set.leaves(), y, with[w], |isa, mut y, leaves, sums: T| {
                 system.products(
@@ -181,7 +207,12 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                     },
                 )
             })
-        }))
+        });
+        if !self.equation.has_tangent {
+            return self.totals(sums);
+        }
+        system.operator.add_tangent(system.forest, scale, [x, y], &mut self.tangent.slopes);
+        self.dots(y, w.unwrap_or(x), y)
     }
 
     fn dots(&self, x: &Field<T>, y: &Field<T>, w: &Field<T>) -> (f64, f64) {

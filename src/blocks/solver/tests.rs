@@ -14,7 +14,7 @@ fn solve<const D: usize>(system: System<'_, D>, linear: Settings) -> (Solved, f6
     settings.linear = linear;
     let (mut solver, expected) = (Solver::new(settings), random(forest.cells()));
     let (rhs, guess) = (forest.unflatten(&times(&exported(system), &expected)), forest.field());
-    let equation = Equation { system, rhs: &rhs, guess: &guess, rough: None };
+    let equation = Equation { system, rhs: &rhs, guess: &guess, rough: None, has_tangent: false };
     let mut found = Correction { values: Vector(forest.field()), is_zero: true };
     solver.update(&system, None).unwrap();
     let solved = solver.solve(&equation, &mut found).unwrap();

@@ -69,7 +69,7 @@ impl Problem for FaceProblem<'_> {
         self.cycle.apply(r, z);
     }
 
-    fn apply(&self, x: &mut Vec<f64>, y: &mut Vec<f64>, w: Option<&Vec<f64>>) -> (f64, f64) {
+    fn apply(&mut self, x: &mut Vec<f64>, y: &mut Vec<f64>, w: Option<&Vec<f64>>) -> (f64, f64) {
         self.matrix.apply(x, y, |_, product, _, y| *y = product);
         self.matrix.rows.dots(y, [w.unwrap_or(x), y])
     }
