@@ -1,38 +1,12 @@
 //! The part of limited advection that stays out of K, and its derivative for Newton's method.
 //!
 //! K carries the value upstream, as far as it must. The rest of the way to second order is the upstream cell's slope, as
-//! van Leer's limiter allows it, times the face's excess. From the differences b behind a cell and a ahead of it, the
-//! slope is s = 2ab / (a + b), or zero at an extremum. So ∂s/∂b = (s/b)² / 2, and likewise for a.
+//! van Leer's limiter allows it, times the face's excess.
 
 use super::Operator;
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
-use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, restrict_to_parents, surroundings};
-use crate::parallel::{Isa, Lanes, Real, Stencil, Tile, Window, sweep, vectorized};
-
-/// By axis.
-pub struct Slopes<const D: usize> {
-    pub values: [Field<f64>; D],
-    /// By the difference behind, and by that ahead.
-    derivatives: [[Field<f32>; 2]; D],
-}
-
-impl<const D: usize> Default for Slopes<D> {
-    fn default() -> Self {
-        Self { values: [(); D].map(|()| Field::default()), derivatives: [(); D].map(|()| Default::default()) }
-    }
-}
-
-/// Makes a field fit the forest, for a sweep that fills it.
-fn output<'a, T: Real, const D: usize>(forest: &Forest<D>, field: &'a mut Field<T>) -> Window<'a, Tile<T>> {
-    forest.fit(field);
-    Window::new(field, Shape::<D>::TILES)
-}
-
-/// Behind and ahead.
-#[inline(always)]
-fn differences<T, V: Lanes<T>, const D: usize>(values: &Stencil<V, D>, axis: usize) -> [V; 2] {
-    [values.centre - values.sides[axis][0], values.sides[axis][1] - values.centre]
-}
+use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, restrict_to_parents};
+use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, vectorized};
 
 impl<const D: usize> Operator<D> {
     pub fn defers(&self) -> bool {
@@ -45,31 +19,7 @@ impl<const D: usize> Operator<D> {
             return;
         }
         let ghosts = Ghosts { walls: Some(&self.walls.values::<D>(u.as_flattened())), interpolates: true };
-        let Slopes { values, derivatives } = &mut self.slopes;
-        let outputs = (
-            values.each_mut().map(|field| output(forest, field)),
-            derivatives.each_mut().map(|both| both.each_mut().map(|field| output(forest, field))),
-        );
-        sweep(forest.leaves(), outputs, |leaves, (mut slopes, mut derivatives)| {
-            vectorized!(|isa| for &leaf in leaves {
-                for z in 0..Shape::<D>::TILES {
-                    let (values, index) = (surroundings(isa, forest, u, ghosts, leaf, z), tile::<D>(leaf as usize, z));
-                    let (zero, least) = (isa.splat(0.0f64), isa.splat(f64::MIN_POSITIVE));
-                    for axis in 0..D {
-                        let [behind, ahead] = differences(&values, axis);
-                        let sizes = [behind.max(zero - behind), ahead.max(zero - ahead)];
-                        let sum = (sizes[0] + sizes[1]).max(least);
-                        let slope = behind * (sizes[1] / sum) + ahead * (sizes[0] / sum);
-                        slopes[axis][index] = slope.tile();
-                        for end in 0..2 {
-                            let ratio = slope / sizes[end].max(least);
-                            derivatives[axis][end][index] = isa.narrow(ratio * ratio * isa.splat(0.5)).tile();
-                        }
-                    }
-                }
-            })
-        });
-        values.iter_mut().for_each(|slopes| forest.fetch_ghosts(slopes));
+        self.slopes.find(forest, u, ghosts);
     }
 
     /// What some `slopes` make leave each cell of a tile through each side, times `scale`. Interfaces count as nothing.
@@ -125,25 +75,8 @@ impl<const D: usize> Operator<D> {
         slopes: &mut Vec<Field<T>>,
     ) {
         restrict_to_parents(forest, x);
-        slopes.resize_with(D, Field::default);
-        let (x, ghosts) = (&*x, Ghosts { walls: Some(&self.walls.changes()), interpolates: true });
-        let mut fields = slopes.iter_mut();
-        let outputs = [(); D].map(|()| output(forest, fields.next().expect("there is one for each axis")));
-        sweep(forest.leaves(), outputs, |leaves, mut slopes| {
-            vectorized!(|isa| for &leaf in leaves {
-                for z in 0..Shape::<D>::TILES {
-                    let (values, index) = (surroundings(isa, forest, x, ghosts, leaf, z), tile::<D>(leaf as usize, z));
-                    for axis in 0..D {
-                        let ([behind, ahead], [by_behind, by_ahead]) =
-                            (differences(&values, axis), &self.slopes.derivatives[axis]);
-                        let slope = behind * T::from_single(isa, isa.load(&by_behind[index]))
-                            + ahead * T::from_single(isa, isa.load(&by_ahead[index]));
-                        slopes[axis][index] = slope.tile();
-                    }
-                }
-            })
-        });
-        slopes.iter_mut().for_each(|slopes| forest.fetch_ghosts(slopes));
+        let ghosts = Ghosts { walls: Some(&self.walls.changes()), interpolates: true };
+        self.slopes.differentiate(forest, x, ghosts, slopes);
         self.add_outflows(forest, (slopes, scale), T::of(1.0), y);
     }
 }

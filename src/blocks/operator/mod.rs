@@ -27,6 +27,7 @@ mod product;
 mod residual;
 mod rows;
 mod sample;
+mod slopes;
 mod store;
 mod tensor;
 #[cfg(test)]
@@ -39,7 +40,6 @@ use std::sync::Arc;
 
 pub use advection::bounded;
 pub use coarse_fine::Interfaces;
-use deferred::Slopes;
 pub use lattice::{Block, cell_centres};
 use medium::BATCH;
 pub use medium::Medium;
@@ -47,6 +47,7 @@ pub use product::{Joints, View};
 pub use residual::{System, narrow};
 pub use rows::assemble;
 pub use sample::{fill_initial, integrals};
+use slopes::Slopes;
 pub use store::Past;
 use tensor::{FullTensor, TwoPoint};
 pub use visit::{At, BlockRows, LOOKAHEAD};
