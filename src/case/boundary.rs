@@ -154,10 +154,11 @@ impl Boundary {
     /// beside their `gross`.
     pub fn check_balance(&self, net: f64, gross: f64) -> Result<()> {
         if net.abs() > UNBALANCED * gross {
-            let message = format!("with no wall value, a net source of {} has no steady state", short(net));
+            let message =
+                format!("no wall value reaches into the domain, so a net source of {} has no steady state", short(net));
             return Err(self
                 .origin
-                .error(message, "balance the sources and fluxes, give a wall a value, or add a [time] table"));
+                .error(message, "balance the sources and fluxes, give a value to a wall where the diffusion conducts, or add a [time] table"));
         }
         Ok(())
     }

@@ -145,7 +145,8 @@ impl Equation {
             {
                 let origin = self.cross[0].1.origin_at(&points.select(&[point]), time);
                 let message = format!("the tensor has a negative eigenvalue at {:?}", points.get(point));
-                return Err(origin.error(message, "it must be positive semidefinite: kxy² ≤ kxx · kyy"));
+                let rest = if D == 3 { ", likewise for the other axes, and a determinant of at least 0" } else { "" };
+                return Err(origin.error(message, format!("it must be positive semidefinite: kxy² ≤ kxx · kyy{rest}")));
             }
         }
         Ok(tensors)
@@ -181,8 +182,7 @@ impl Equation {
 
     /// Whether any coefficient of u does.
     pub fn operator_varies_in_time(&self) -> bool {
-        self.diffusion
-            .iter()
+        self.diffusion_entries()
             .chain(&self.velocity)
             .chain([&self.reaction, &self.capacity])
             .any(Coefficient::varies_in_time)
@@ -216,7 +216,8 @@ fn tensor_entry(node: &Node, scope: &Scope, dimension: usize, [a, b]: [usize; 2]
     let (upper, lower) = (entry(a, b)?, entry(b, a)?);
     let alike = |(a, b): (f64, f64)| (a - b).abs() <= ROUNDING * a.abs();
     if upper.expr != lower.expr && !upper.constant().zip(lower.constant()).is_some_and(alike) {
-        return Err(lower.origin.error("the tensor is not symmetric", "write the same on both sides of the diagonal"));
+        let message = "the tensor must be symmetric, and this entry is not written like its mirror image";
+        return Err(lower.origin.error(message, "write the same on both sides of the diagonal"));
     }
     Ok(upper)
 }
