@@ -165,3 +165,32 @@ fn dissection_is_exact_in_each_dimension_with_and_without_symmetry() {
     let on_simplices = ["mesh={elements='simplex', max_level=2}", "solver.preconditioner=dissection"];
     launch("run", CIRCLES, &on_simplices).assert_fails(2, "dissection");
 }
+
+#[test]
+fn a_cross_term_may_be_all_that_changes_in_time() {
+    for elements in ["block", "simplex"] {
+        // The source balances the cross term for u = xy.
+        let run = summary_of(&format!(
+            "equation = {{ diffusion = [[1, 't/2'], ['t/2', 1]], source = '-t', initial = 'x*y', exact = 'x*y' }}
+            boundary.default.value = 'x*y'\ntime = {{ end = 1, step = 0.25 }}
+            mesh = {{ elements = '{elements}', min_level = 4, max_level = 4 }}"
+        ));
+        assert!(run.at("error.l2") < 1e-3, "{elements}: {}", run.0["error"]);
+    }
+    let indefinite = ["equation.diffusion=[[1, 't'], ['t', 1]]", "time={end=2, step=0.5}", "mesh.max_level=4"];
+    launch("run", ROTATED, &indefinite).assert_fails(2, "negative eigenvalue");
+}
+
+#[test]
+fn the_bounds_hold_where_two_tensors_meet_within_cells() {
+    // On levels 9 to 11 the edge at 0.71 is equally far from the nearest face.
+    for edge in [0.37, 0.61, 0.71] {
+        let u = format!("'y + min(x, 0.7*x + 0.3*{edge})'");
+        let run = summary_of(&format!(
+            "equation = {{ diffusion = [[2, 1], [1, 3]], exact = {u} }}\nboundary.default.value = {u}
+            region = [{{ where = 'x > {edge}', diffusion = [[10, -4], [-4, 5]] }}]"
+        ));
+        assert_near(run.at("inflow.ymax"), 4.0 * edge + 2.2 * (1.0 - edge), run.at("uncertainty.inflow.ymax"));
+        assert!(run.at("error.l2") < run.at("uncertainty.l2"), "{edge}: {}", run.0["error"]);
+    }
+}

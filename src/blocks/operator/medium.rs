@@ -1,6 +1,7 @@
 //! The coefficients of a case at one time, and for one u where they depend on it.
 
 use std::array;
+use std::sync::Arc;
 
 use super::lattice::{Block, cell_centres};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
@@ -98,6 +99,12 @@ impl<'a, const D: usize> Medium<'a, D> {
     /// sampled at points, except where it has an edge.
     pub fn may_mix(&self, survey: &Survey) -> bool {
         !survey.is_smooth() && (survey.has_edges() || !self.case.equation.has_cross_terms())
+    }
+
+    /// Of the entries of the diffusion for which they have to.
+    pub fn mixing_surveys(&self) -> Vec<Arc<Survey>> {
+        let surveys = self.case.equation.diffusion_entries().filter_map(|entry| entry.survey(self.time));
+        surveys.filter(|survey| self.may_mix(survey)).collect()
     }
 
     /// A rule for one cell that suits all of `surveys`.

@@ -4,7 +4,8 @@ use std::array;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::conductivity::{Tensor, relative_laminate};
+use super::conductivity::{Part, Tensor, relative_laminate};
+use super::layers::Layers;
 use super::plain;
 use super::stiffness::{Node, Stiffness};
 use super::sums::{Sums, TwoPoint};
@@ -34,8 +35,10 @@ struct Batch<'a, const D: usize> {
     medium: &'a Medium<'a, D>,
     /// Of the entries of the tensor that have edges.
     surveys: Vec<Arc<Survey>>,
-    layers: Option<Arc<Survey>>,
+    source_layers: Option<Arc<Survey>>,
     members: Vec<Member>,
+    /// Of each member.
+    layers: Vec<Layers<D>>,
     links: Vec<Link>,
     vertices: Vec<Vertex>,
     /// Each with its point. Where materials meet there are none.
@@ -84,11 +87,9 @@ pub fn assemble<const D: usize>(
 
 impl<'a, const D: usize> Batch<'a, D> {
     fn new(medium: &'a Medium<'a, D>) -> Self {
-        let equation = &medium.case.equation;
-        let surveys = equation.diffusion_entries().filter_map(|entry| entry.survey(medium.time));
-        let surveys = surveys.filter(|survey| medium.may_mix(survey)).collect();
-        let (members, links, vertices, ties, points) = Default::default();
-        Self { medium, surveys, layers: equation.source.layers(), members, links, vertices, ties, points }
+        let (surveys, source_layers) = (medium.mixing_surveys(), medium.case.equation.source.layers());
+        let (members, layers, links, vertices, ties, points) = Default::default();
+        Self { medium, surveys, source_layers, members, layers, links, vertices, ties, points }
     }
 
     /// Whether materials may meet in a box, or a layer of source may have moved the place that a value stands for.
@@ -99,7 +100,7 @@ impl<'a, const D: usize> Batch<'a, D> {
             high: (centre[axis] + reach[1][axis]).min(grid.upper[axis]),
         });
         self.surveys.iter().any(|survey| survey.is_cut(&extent))
-            || self.layers.as_ref().is_some_and(|layers| layers.plane_through(&extent).is_some())
+            || self.source_layers.as_ref().is_some_and(|layers| layers.plane_through(&extent).is_some())
     }
 
     /// Whether the material changes at a vertex where the ends of periodic axes meet.
@@ -109,7 +110,7 @@ impl<'a, const D: usize> Batch<'a, D> {
             if grid.periodic[axis] && at[axis] == grid.lower[axis] { grid.upper[axis] } else { at[axis] }
         });
         if twin == at
-            || case.equation.diffusion_entries().all(|entry| entry.constant().is_some()) && self.layers.is_none()
+            || case.equation.diffusion_entries().all(|entry| entry.constant().is_some()) && self.source_layers.is_none()
         {
             return Ok(false);
         }
@@ -118,7 +119,7 @@ impl<'a, const D: usize> Batch<'a, D> {
         let (trace, [own, other]) =
             ((0..D).map(|axis| tensors[0][axis][axis]).sum::<f64>(), [0, 1].map(|k| tensors[k].as_flattened()));
         Ok(!self.surveys.is_empty()
-            || self.layers.is_some()
+            || self.source_layers.is_some()
             || own.iter().zip(other).any(|(a, b)| (a - b).abs() > SAME * trace))
     }
 
@@ -175,7 +176,7 @@ impl<'a, const D: usize> Batch<'a, D> {
         centre[side.axis] += 1.5 * side.sign() * widths[side.axis];
         let reach = array::from_fn(|axis| widths[axis] * if axis == side.axis { 2.5 } else { 4.0 });
         let is_on_seam = place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1);
-        let has_edges = !self.surveys.is_empty() || self.layers.is_some();
+        let has_edges = !self.surveys.is_empty() || self.source_layers.is_some();
         if !(has_edges && (is_on_seam || self.is_cut(centre, [reach; 2]))) {
             self.ties.push((interface, self.points.len()));
             self.add_point(centre, cells.map(|cell| medium.u(fine, cell)).sum::<f64>() / Shape::<D>::FACES as f64);
@@ -199,8 +200,10 @@ impl<'a, const D: usize> Batch<'a, D> {
         let point = self.points.len();
         if may_be_cut && self.is_cut(at, reach) || self.is_cut_at_seam(at, u)? {
             for turn in first_member..self.members.len() {
-                let Member { leaf, cell, .. } = self.members[turn];
-                self.add_point(grid.centre(forest.place(leaf), cell), u);
+                let Member { leaf, cell, orthant, .. } = self.members[turn];
+                let layers = Layers::new(&self.surveys, medium.extent(forest.place(leaf), cell, 1), orthant);
+                layers.points().for_each(|point| self.add_point(point, u));
+                self.layers.push(layers);
             }
         } else {
             let is_below = |axis: usize| at[axis] == grid.lower[axis] && offset[axis] < 0.0;
@@ -247,9 +250,9 @@ impl<'a, const D: usize> Batch<'a, D> {
         if vertex.members.is_empty() {
             stiffness.start(links, std::iter::repeat(1.0), &tensors[0]);
         } else {
-            let mut parts = [([[0.0; D]; D], 0.0); 8];
-            for (member, &tensor) in self.members[vertex.members.clone()].iter().zip(tensors) {
-                parts[member.orthant] = (tensor, member.volume);
+            let (mut parts, mut tensors) = ([Part::EMPTY; 8], tensors.iter().copied());
+            for (member, layers) in vertex.members.clone().map(|turn| (self.members[turn], &self.layers[turn])) {
+                parts[member.orthant] = layers.part(&mut tensors, member.volume);
             }
             in_series = links.iter().map(|link| self.in_series(link)).collect::<Result<_>>()?;
             let means = in_series.iter().map(|all| all.iter().sum::<f64>() / all.len() as f64);
@@ -262,10 +265,13 @@ impl<'a, const D: usize> Batch<'a, D> {
             stiffness.add_difference(turn, Node::Cell(terms.near(leaf, cell)), -factor);
             // Fine cells count in their mean by their conductances, as in the two-point flux.
             let own = in_series.get(turn).filter(|all| all.iter().sum::<f64>() > 0.0);
-            let share =
-                |k: usize| own.map_or(1.0 / cells.clone().count() as f64, |all| all[k] / all.iter().sum::<f64>());
-            for (k, (leaf, cell)) in cells.clone().enumerate() {
-                stiffness.add_difference(turn, Node::Cell(terms.near(leaf, cell)), factor * share(k));
+            let conductances = cells.clone().enumerate().map(|(k, (leaf, cell))| {
+                let area = if width < 1.0 { self.medium.area(forest.place(leaf), cell, side.opposite()) } else { 1.0 };
+                area * own.map_or(1.0, |all| all[k])
+            });
+            let total: f64 = conductances.clone().sum();
+            for ((leaf, cell), conductance) in cells.zip(conductances) {
+                stiffness.add_difference(turn, Node::Cell(terms.near(leaf, cell)), factor * (conductance / total));
             }
             let Some(face) = (width == 0.0).then(|| walls.find(leaf, cell, side)).flatten() else { continue };
             stiffness.add_difference(turn, Node::Wall(turn), factor);

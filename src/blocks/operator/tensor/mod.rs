@@ -17,6 +17,7 @@
 
 mod assembly;
 mod conductivity;
+mod layers;
 mod plain;
 mod stiffness;
 mod sums;

@@ -1,5 +1,6 @@
 //! The scheme for a full tensor against exact solutions, and its invariants on random meshes.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -67,13 +68,33 @@ fn a_plane_is_exact_on_any_mesh_under_each_kind_of_wall() {
 }
 
 #[test]
-fn two_tensors_in_layers_are_exact_away_from_the_walls() {
-    // With a slope of 1 along y, the flux along x is −5 in both.
-    let text = format!("{FLAT}\nregion = [{{ where = 'x > 0.5', diffusion = [[2, -1], [-1, 6]] }}]");
-    let forest = Forest::<2>::uniform(grid(), 3);
-    let [rate, _] = flows(&text, &forest, |[x, y]| y + if x < 0.5 { x } else { 3.0 * x - 1.0 });
-    let depths = forest.flatten(&sampled(&forest, |[x, y]| x.min(1.0 - x).min(y).min(1.0 - y)));
-    assert!(rate.iter().zip(depths).all(|(rate, depth)| depth < 0.1 || rate.abs() < 1e-13));
+fn a_flux_along_the_axis_is_exact_on_any_mesh() {
+    // The cross term only selects the scheme.
+    let text = "domain.geometry = 'axisymmetric'\nequation.diffusion = [[3, 1e-30], [1e-30, 5]]
+        boundary = { ymin.value = 0, ymax.value = 1 }";
+    for seed in 0..4 {
+        assert_steady(text, &uneven::<2>(grid(), 5, seed), |[_, y]| y, &[0.0, 0.0, -5.0 * PI, 5.0 * PI]);
+    }
+}
+
+#[test]
+fn two_tensors_in_layers_are_exact_wherever_they_meet() {
+    for edge in [0.5, 0.37, 0.61, 0.71] {
+        // With a slope of 1 along y, the flux along x is −5 in both, and that along y is −7 and −3.
+        let text = format!(
+            "{FLAT}\nregion = [{{ where = 'x > {edge}', diffusion = [[2, -1], [-1, 6]] }}]
+            boundary.default.value = 'y + max(x, 3*x - 2*{edge})'"
+        );
+        let (u, along) = (|[x, y]: [f64; 2]| y + x.max(3.0 * x - 2.0 * edge), 7.0 * edge + 3.0 * (1.0 - edge));
+        assert_steady(&text, &Forest::<2>::uniform(grid(), 3), u, &[-5.0, 5.0, -along, along]);
+        // With slopes of 1 along x and y, the flux along z is −4 in both. The others are −(4, 8) and −(2, 1).
+        let text = format!(
+            "{SOLID}\nregion = [{{ where = 'z > {edge}', diffusion = [[4, 0, -1], [0, 1, 0], [-1, 0, 2.5]] }}]
+            boundary.default.value = 'x + y + max(z, 2*z - {edge})'"
+        );
+        let (u, [a, b]) = (|[x, y, z]: [f64; 3]| x + y + z.max(2.0 * z - edge), [2.0 + 2.0 * edge, 1.0 + 7.0 * edge]);
+        assert_steady(&text, &Forest::<3>::uniform(grid(), 2), u, &[-a, a, -b, b, -4.0, 4.0]);
+    }
 }
 
 fn is_symmetric_positive_and_conservative<const D: usize>(text: &str, grid: Grid<D>, deepest: u32) {
