@@ -153,7 +153,11 @@ impl<const D: usize> Comparison for Blocks<D> {
     }
 
     fn bend(&self, u: &Vector) -> f64 {
-        self.layout().root_mean_square(bends(&self.mesh.forest, &u.0).as_flattened())
+        let mut bends = bends(&self.mesh.forest, &u.0);
+        // The conductances are exact for the kink between layers.
+        let kinked = self.operator.cells_beside_planes(&self.mesh.forest);
+        kinked.into_iter().for_each(|cell| bends.as_flattened_mut()[cell] = 0.0);
+        self.layout().root_mean_square(bends.as_flattened())
     }
 }
 

@@ -29,7 +29,7 @@ pub fn plus_minus(value: f64, bound: f64) -> String {
         Ok(decimals) if (0..6).contains(&largest) && place > 0 => {
             format!("{} ± {bound}", short(format!("{value:.decimals$e}").parse().unwrap_or(value)))
         }
-        Ok(decimals) if place < decade => format!("{value:.decimals$e} ± {}e{decade}", units / 10.0),
+        Ok(decimals) if units >= 10.0 => format!("{value:.decimals$e} ± {:.1}e{}", units / 10.0, place + 1),
         Ok(decimals) => format!("{value:.decimals$e} ± {units}e{place}"),
         Err(_) => format!("0 ± {bound}"),
     }

@@ -16,6 +16,7 @@ fn a_figure_has_the_digits_that_its_bound_leaves() {
         (-0.00004, 0.003, "0.000 ± 0.003"),
         (7548.7, 61.0, "7550 ± 70"),
         (1.23456e-12, 2e-15, "1.235e-12 ± 2e-15"),
+        (5.1712e-5, 9.4e-8, "5.171e-5 ± 1.0e-7"),
         (0.5, 0.0, "0.5"),
     ];
     for (value, bound, shown) in figures {

@@ -1,6 +1,6 @@
 //! The uncertainty of results, and `adapt.accuracy`. `coverage` measures the bounds on many more cases.
 
-use crate::harness::{Json, assert_near, launch, launch_in, report, summary};
+use crate::harness::{Json, assert_near, launch, launch_in, report, summary, summary_of};
 
 const PLATE: &str = "cases/nafems-t4.toml";
 const PLATE_PROBE: f64 = 18.253757;
@@ -157,4 +157,13 @@ fn converge_bounds_the_error_of_its_last_run() {
     let probe = Json(quantities.iter().find(|quantity| quantity["name"] == "probes.e").unwrap().clone());
     let (error, bound) = ((probe.at("values.2") - PLATE_PROBE).abs(), probe.at("uncertainty"));
     assert!(error <= bound && bound < 5.0 * error, "{error} {bound}");
+}
+
+#[test]
+fn a_thin_layer_that_is_solved_exactly_gets_no_warning() {
+    let run = summary_of(
+        "equation.exact = '1 - (x + 999 * min(max(x - 0.3, 0), 0.001)) / 1.999'
+        region = [{ box = [[0.3, 0], [0.301, 1]], diffusion = 1e-3 }]\nboundary = { xmin.value = 1, xmax.value = 0 }",
+    );
+    assert!(run.at("error.l2") < 1e-7 && run.warnings("accuracy").is_empty(), "{}", run.0["warnings"]);
 }

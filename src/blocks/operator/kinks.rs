@@ -59,8 +59,7 @@ impl<const D: usize> Operator<D> {
     /// The `suspect` cells in which the diffusion jumps between the centres that their children would have.
     pub fn kinked_cells(&self, forest: &Forest<D>, suspect: impl Fn(usize) -> bool) -> Vec<usize> {
         let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
-        let surveys = self.case.equation.diffusion.iter().filter_map(|along| along.survey(self.time));
-        let surveys: Vec<_> = surveys.filter(|survey| medium.may_mix(survey)).collect();
+        let surveys = medium.mixing_surveys();
         let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.is_cut(&extent));
         let middle = |own: Interval| Interval { low: own.low + own.width() / 4.0, high: own.high - own.width() / 4.0 };
         for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
@@ -68,6 +67,22 @@ impl<const D: usize> Operator<D> {
             if suspects.clone().next().is_some() && is_cut(medium.extent(place, Cell(0), 4)) {
                 let kinked = suspects.filter(|&cell| is_cut(medium.extent(place, cell, 1).map(middle)));
                 found.extend(kinked.map(|cell| cell.of::<D>(leaf)));
+            }
+        }
+        found
+    }
+
+    /// The cells whose second differences, taken within their leaf, span a plane where the diffusion jumps.
+    pub fn cells_beside_planes(&self, forest: &Forest<D>) -> Vec<usize> {
+        let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
+        let surveys = medium.mixing_surveys();
+        let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.plane_through(&extent).is_some());
+        for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
+            let place = forest.place(leaf);
+            let first = |cell: Cell| (0..D).fold(cell, |first, axis| first.with(axis, cell.along(axis) / 2));
+            if is_cut(medium.extent(place, Cell(0), 4)) {
+                let beside = Cell::all::<D>().filter(|&cell| is_cut(medium.extent(place, first(cell), 3)));
+                found.extend(beside.map(|cell| cell.of::<D>(leaf)));
             }
         }
         found
