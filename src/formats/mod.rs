@@ -4,4 +4,5 @@ pub mod archive;
 pub mod gmsh;
 pub mod matrix_market;
 pub mod npy;
+pub mod stl;
 pub mod text;
