@@ -7,6 +7,7 @@ use clap_complete::Shell;
 
 use super::common::{Common, Input};
 use super::console::Console;
+use super::signals::{INTERRUPTED, Signals};
 use super::{Result, check, compare, converge, init, run, solve, spectrum};
 use crate::case::{Case, schema};
 use crate::parallel::ranks::{Launch, Ranks, Unfit, launch};
@@ -74,14 +75,14 @@ fn study(common: &Common, run: impl FnOnce(&Case, &Console) -> Result<()> + Send
     })
 }
 
-fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
+fn execute(command: &Command, ranks: &Ranks, console: &Console, signals: &Signals) -> Result<()> {
     let alone = &Ranks::default();
     if !ranks.is_alone() && !matches!(command, Command::Run(_)) {
         console.alert("note", "only `saimc run` spans ranks, so the first does this alone");
     }
     match command {
         Command::Run(options) => {
-            options.common.input.with_case(ranks, |case, console| run::run(options, case, console))
+            options.common.input.with_case(ranks, |case, console| run::run(options, case, console, signals))
         }
         _ if !ranks.is_first() => Ok(()),
         Command::Init(options) => init::run(options, console),
@@ -103,7 +104,12 @@ fn execute(command: &Command, ranks: &Ranks, console: &Console) -> Result<()> {
 pub fn command_line() -> ExitCode {
     #[cfg(unix)]
     super::signals::reserve_sigterm();
-    launch(among).unwrap_or_else(|Unfit { message, remedy, speaks }| {
+    let (arguments, signals) = (Arguments::try_parse(), Signals::default());
+    // Joining the ranks and reading the case can be slow too. Other commands have nothing to save, so a signal ends them.
+    if let Ok(Arguments { command: Command::Run(options) }) = &arguments {
+        signals.watch(options.grace());
+    }
+    launch(|ranks| among(ranks, arguments, &signals)).unwrap_or_else(|Unfit { message, remedy, speaks }| {
         if speaks {
             Console::new(false, false).alert("error", &Failure::Usage { message, remedy: remedy.into() }.to_string());
         }
@@ -111,9 +117,9 @@ pub fn command_line() -> ExitCode {
     })
 }
 
-fn among(ranks: &Ranks) -> ExitCode {
+fn among(ranks: &Ranks, arguments: Result<Arguments, clap::Error>, signals: &Signals) -> ExitCode {
     let console = Console::new(false, false).of(ranks);
-    let arguments = match Arguments::try_parse() {
+    let arguments = match arguments {
         Ok(arguments) => arguments,
         Err(answer) => {
             drop(ranks.is_first().then(|| answer.print()));
@@ -124,12 +130,12 @@ fn among(ranks: &Ranks) -> ExitCode {
         let help = "build it with `--features mpi`";
         console.alert("warning", &format!("this saimc has no MPI, so each process works alone\n  help: {help}"));
     }
-    let Err(failure) = execute(&arguments.command, ranks, &console) else { return ExitCode::SUCCESS };
+    let Err(failure) = execute(&arguments.command, ranks, &console, signals) else { return ExitCode::SUCCESS };
     console.alert("error", &failure.to_string());
     ExitCode::from(match failure {
         Failure::Io { .. } => 1,
         Failure::Case(_) | Failure::Outgrown(_) | Failure::Checkpoint(_) | Failure::Usage { .. } => 2,
         Failure::Solver { .. } => 3,
-        Failure::Interrupted => 130,
+        Failure::Interrupted => INTERRUPTED,
     })
 }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, BufWriter};
 use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Args;
 
@@ -11,7 +12,7 @@ use super::Result;
 use super::common::Common;
 use super::conclusion::conclude;
 use super::console::{Console, ROUNDING_FLOOR, milliseconds};
-use super::signals::Signals;
+use super::signals::{GRACE, Signals, holding};
 use crate::case::{Case, short};
 use crate::discretisation::Exported;
 use crate::formats::text::{Keyword, printable};
@@ -43,6 +44,20 @@ pub struct Options {
     /// Write this step's equation for the correction as A.mtx and b.mtx, and its solution as x.mtx
     #[arg(long, value_name = "STEP", value_parser = clap::value_parser!(u32).range(1..))]
     export: Option<u32>,
+    /// After a signal, give the step under way this long to end and be saved [default: 1.5]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    grace: Option<Duration>,
+}
+
+impl Options {
+    pub fn grace(&self) -> Duration {
+        self.grace.unwrap_or(GRACE)
+    }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("give a number of seconds, 0 or more")
 }
 
 struct Session<'a> {
@@ -55,9 +70,17 @@ struct Session<'a> {
     warnings: Vec<Warning>,
 }
 
-pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
-    let (signals, case) = (Signals::watch(console.clone()), Arc::new(case));
-    let start = Start { resume: options.resume, force: options.force, exports: options.export.is_some() };
+pub fn run(options: &Options, case: Case, console: &Console, signals: &Signals) -> Result<()> {
+    let (case, custody) = (Arc::new(case), &signals.custody);
+    let start = Start {
+        resume: options.resume,
+        force: options.force,
+        exports: options.export.is_some(),
+        grace: options.grace(),
+    };
+    // A run that is refused leaves nothing behind.
+    let withdraw = |_: &Failure| custody.standing().remove_loose();
+    let folder = Recorder::hold(&options.common.folder(), &case, start, custody).inspect_err(withdraw)?;
     let admit =
         |simulation: &Simulation| check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()));
     let unwise = case.warnings().into_iter().map(|message| Code::Case.saying(message));
@@ -68,15 +91,15 @@ pub fn run(options: &Options, case: Case, console: &Console) -> Result<()> {
         console.alert(kind, text);
         warnings.borrow_mut().extend((kind == "warning").then(|| Code::Resume.saying(text)));
     };
-    let (recorder, run) = Recorder::open(&options.common.folder(), &case, start, &alert, &admit)?;
+    let (recorder, run) = Recorder::open(folder, &case, start, &alert, &admit).inspect_err(withdraw)?;
     let mut session = Session { case: &case, options, console, run, recorder, warnings: warnings.into_inner() };
 
-    let stepped = session.finish(&signals);
+    let stepped = session.finish(signals);
     let Session { mut run, mut recorder, warnings, .. } = session;
     let (summary, outcome) = recorder.close(&mut run, stepped, &warnings);
     if let (Err(_), Some(step)) = (&outcome, recorder.saved) {
         let checkpoint = recorder.folder.path.join(names::CHECKPOINT);
-        console.alert("note", &format!("{} holds step {step}, for --resume", checkpoint.display()));
+        console.alert("note", &holding(&checkpoint, step));
     }
     outcome.and(console.results(&summary))?;
     conclude(console, &case, &summary, &recorder.folder);

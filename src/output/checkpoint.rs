@@ -121,11 +121,24 @@ pub fn give_up(folder: &Folder, force: bool) -> Result<()> {
 }
 
 /// The state of the last checkpoint that is whole. `None` if there is none at all, or none whole and `force` is set.
-pub fn resume(folder: &Folder, case: &Arc<Case>, force: bool, alert: Alert<'_>) -> Result<Option<(Run, History)>> {
+/// `admit` sees its history before the set-up, which may be long.
+pub fn resume(
+    folder: &Folder,
+    case: &Arc<Case>,
+    force: bool,
+    alert: Alert<'_>,
+    admit: &dyn Fn(&History) -> Result<()>,
+) -> Result<Option<(Run, History)>> {
     let mut faults: Vec<String> = Vec::new();
     for (name, reader) in candidates(folder, &case.ranks) {
         let path = folder.path.join(name);
-        match reader.and_then(|reader| decode(&reader, case, alert)) {
+        let restore = |reader: Reader| {
+            let history = case.ranks.agree(History::restore(&reader).map_err(Failure::from))?;
+            admit(&history)?;
+            folder.custody.standing().saved = Some((path.clone(), history.steps.last().map_or(0, |last| last.step)));
+            decode(&reader, case, alert)
+        };
+        match reader.and_then(restore).inspect_err(|_| folder.custody.standing().saved = None) {
             Ok(state) => {
                 adopt(folder)?;
                 if let Some(fault) = faults.first() {

@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use serde::Serialize;
 
-use super::ledger::Ledger;
+use super::custody::Custody;
+use super::ledger::{self, Ledger};
 use super::{Result, names};
 use crate::parallel::Ranks;
 use crate::simulation::Failure;
@@ -17,12 +18,13 @@ pub struct Folder {
     pub path: PathBuf,
     /// Only a run keeps one.
     ledger: Option<Arc<Mutex<Ledger>>>,
+    pub(super) custody: Custody,
 }
 
 impl Folder {
     pub fn create(path: &Path) -> Result<Self> {
         fs::create_dir_all(path).map_err(Failure::io("create the folder", path))?;
-        Ok(Self { path: path.to_owned(), ledger: None })
+        Ok(Self { path: path.to_owned(), ledger: None, custody: Custody::default() })
     }
 
     /// The folder of a file that is to be written, and its name there.
@@ -35,15 +37,31 @@ impl Folder {
 
     /// For a run: no other can have the folder, and no file is replaced that a run did not write.
     /// The first rank holds it for all.
-    pub fn hold(path: &Path, ranks: &Ranks) -> Result<Self> {
+    pub fn hold(path: &Path, ranks: &Ranks, custody: &Custody) -> Result<Self> {
         let ledger = ranks.on_first(|| {
-            let made = path.ancestors().take_while(|folder| !folder.exists()).count();
-            let folder = Self::create(path)?;
+            let made: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+            made.iter().rev().filter(|folder| !folder.is_symlink()).for_each(|folder| custody.add_loose(folder));
+            let (folder, list) = (Self::create(path)?, path.join(ledger::NAME));
             // The name of each new folder is in the one above it.
-            (1..=made).try_for_each(|depth| folder.secure(&"../".repeat(depth)))?;
-            Ledger::lock(path)
+            (1..=made.len()).try_for_each(|depth| folder.secure(&"../".repeat(depth)))?;
+            let (is_new, ledger) = (list.symlink_metadata().is_err(), Ledger::lock(path)?);
+            if is_new {
+                custody.add_loose(&list);
+            }
+            Ok::<_, Failure>(ledger)
         })?;
-        Ok(Self { path: path.to_owned(), ledger: ledger.map(|ledger| Arc::new(Mutex::new(ledger))) })
+        let ledger = ledger.map(|ledger| Arc::new(Mutex::new(ledger)));
+        Ok(Self { path: path.to_owned(), ledger, custody: custody.clone() })
+    }
+
+    /// Refuses if no file can be made in the folder, or in the one `within` it if that exists. Only trying tells.
+    pub(super) fn try_writing(&self, within: Option<&str>) -> Result<()> {
+        let folder = within.map_or(self.path.clone(), |name| self.path.join(name));
+        if within.is_some() && !folder.exists() {
+            return Ok(());
+        }
+        let trial = folder.join(names::partial("trial"));
+        File::create(&trial).map(drop).and_then(|()| fs::remove_file(&trial)).map_err(Failure::io("write in", &folder))
     }
 
     pub(super) fn with_ledger(&self, work: impl FnOnce(&mut Ledger) -> Result<()>) -> Result<()> {
@@ -53,13 +71,16 @@ impl Folder {
     pub fn write(&self, name: &str, content: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
         self.with_ledger(|ledger| ledger.claim(name))?;
         let (path, partial) = (self.path.join(name), self.path.join(names::partial(name)));
+        self.custody.add_loose(&partial);
         let written = File::create(&partial).and_then(|file| {
             let mut out = BufWriter::new(file);
             content(&mut out)?;
             out.flush()?;
             fs::rename(&partial, &path)
         });
-        written.inspect_err(|_| drop(fs::remove_file(&partial))).map_err(Failure::io("write", &path))
+        let written = written.inspect_err(|_| drop(fs::remove_file(&partial)));
+        self.custody.forget(&partial);
+        written.map_err(Failure::io("write", &path))
     }
 
     /// Waits until the file or folder `name` is on the disk. What its owner has moved away needs no securing.

@@ -13,7 +13,7 @@ use super::Result;
 use super::names::{self, STEPS};
 use crate::simulation::Failure;
 
-const NAME: &str = ".saimc-files";
+pub const NAME: &str = ".saimc-files";
 
 #[derive(Debug)]
 pub struct Ledger {

@@ -4,6 +4,7 @@ mod appended;
 mod canvas;
 pub mod chart;
 mod checkpoint;
+mod custody;
 mod folder;
 mod frames;
 mod grid;
@@ -22,6 +23,7 @@ mod summary;
 mod tests;
 mod vtu;
 
+pub use custody::{Custody, Standing};
 pub use folder::Folder;
 pub use recorder::{Recorder, Start};
 pub use summary::{FORMAT, Summary};

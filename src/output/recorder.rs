@@ -13,14 +13,20 @@ use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::picture::draw_run;
 use super::report::Report;
 use super::summary::Trust;
-use super::{Folder, Result, Summary, listing};
+use super::{Custody, Folder, Result, Summary, listing};
 use crate::case::Case;
 use crate::simulation::{Failure, Simulation, Step, Warning, timed};
 use crate::uncertainty::Run;
 
-/// The least time between checkpoints by the clock, and its least ratio to the time that the last one took to write.
-/// A crash then loses little, and writing takes at most 2% of a run.
-const CHECKPOINT_PAUSE: (Duration, u32) = (Duration::from_secs(60), 50);
+/// The least time between checkpoints by the clock, so that a crash loses little.
+const CHECKPOINT_PAUSE: Duration = Duration::from_secs(60);
+
+/// The least ratio of that pause to the time that the last checkpoint took, so that writing takes at most 2% of a run.
+const PAUSE_OVER_WRITING: u32 = 50;
+
+/// After a step that took this share of the grace, the next may well outlast it. A step cannot be taken back, so the
+/// state before it has to be saved in advance.
+const SLOW_STEP: f64 = 0.5;
 
 /// The most blocks in a plane of the report, for an earlier state and for the last. They keep it to a few megabytes.
 const SNAPSHOT_BLOCKS: [usize; 2] = [2048, 16384];
@@ -33,6 +39,8 @@ pub struct Start {
     pub resume: bool,
     pub force: bool,
     pub exports: bool,
+    /// How long a step may go on after a signal.
+    pub grace: Duration,
 }
 
 pub struct Recorder {
@@ -44,34 +52,48 @@ pub struct Recorder {
     logs: Option<Logs>,
     frames: Option<Frames>,
     began: Instant,
-    checkpoint_due: Instant,
+    step_began: Instant,
+    /// When the last checkpoint was whole, and how long it took.
+    last_checkpoint: (Instant, Duration),
     /// The step of the last checkpoint.
     pub saved: Option<u32>,
 }
 
 impl Recorder {
-    /// Takes hold of the folder, and makes the simulation: from a checkpoint there, or anew. Nothing is removed until
-    /// that has succeeded, and `admit` has had its say.
+    /// Takes hold of the folder, or refuses it. Only what depends on the checkpoint to resume is left to [`Self::open`].
+    pub fn hold(path: &Path, case: &Case, start: Start, custody: &Custody) -> Result<Folder> {
+        let folder = Folder::hold(path, &case.ranks, custody)?;
+        case.ranks.on_first(|| {
+            folder.try_writing(None)?;
+            if case.output.vtk {
+                folder.try_writing(Some("frames"))?;
+            }
+            if start.resume {
+                return Ok(());
+            }
+            checkpoint::give_up(&folder, start.force).and_then(|()| check_names(&folder, case, start, None))
+        })?;
+        Ok(folder)
+    }
+
+    /// Makes the simulation: from a checkpoint in the folder, or anew. Nothing is removed until that has succeeded, and
+    /// `admit` has had its say.
     pub fn open(
-        path: &Path,
+        folder: Folder,
         case: &Arc<Case>,
         start: Start,
         alert: Alert<'_>,
         admit: &dyn Fn(&Simulation) -> Result<()>,
     ) -> Result<(Self, Run)> {
         let (began, ranks) = (Instant::now(), &case.ranks);
-        // A case that is refused leaves nothing behind.
-        let mut fresh = (!ranks.any(start.resume && path.exists())).then(|| Run::new(case.clone())).transpose()?;
-        fresh.as_ref().map_or(Ok(()), |run| admit(&run.simulation))?;
-        let folder = Folder::hold(path, ranks)?;
-        let resumed = match start.resume {
-            true => ranks.agree(checkpoint::resume(&folder, case, start.force, alert))?,
-            false => ranks.on_first(|| checkpoint::give_up(&folder, start.force)).map(|_| None)?,
-        };
+        let check = |kept| ranks.on_first(|| check_names(&folder, case, start, kept)).map(drop);
+        let check_after = |history: &History| check(Some(history.frame_times.len()));
+        let resume = || ranks.agree(checkpoint::resume(&folder, case, start.force, alert, &check_after));
+        let resumed = if start.resume { resume()? } else { None };
         let saved = resumed.as_ref().map(|(run, _)| run.simulation.steps_taken());
         let (mut run, mut history) = match resumed {
             Some(resumed) => resumed,
-            None => (fresh.take().map_or_else(|| Run::new(case.clone()), Ok)?, History::default()),
+            None => (check(None).and_then(|()| Run::new(case.clone()))?, History::default()),
         };
         admit(&run.simulation)?;
         let mut names: Vec<_> = run.simulation.reading().columns().map(|(name, _)| name).collect();
@@ -79,6 +101,7 @@ impl Recorder {
             names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
         }
         history.rename(names);
+        folder.custody.begin();
         let (logs, frames) = begin_files(&folder, case, start, &history, saved.is_some())?;
         let missing = (0..history.frame_times.len())
             .filter(|&number| ranks.is_first() && listing::find(&folder, number).is_none())
@@ -89,9 +112,10 @@ impl Recorder {
                 &format!("{first} and {} other frames are gone, and are left out of {}", others.len(), names::LISTING),
             );
         }
-        let (case, checkpoint_due) = (case.clone(), began + CHECKPOINT_PAUSE.0);
+        let (case, step_began, last_checkpoint) = (case.clone(), Instant::now(), (began, Duration::ZERO));
         let goes_on = history.was_finished && case.time.as_ref().is_some_and(|time| time.end > run.simulation.time());
-        let mut recorder = Self { case, start, folder, history, logs, frames, began, checkpoint_due, saved };
+        let mut recorder =
+            Self { case, start, folder, history, logs, frames, began, step_began, last_checkpoint, saved };
         // From here on the run is unfinished again, and a fresh one must not discard it.
         if goes_on {
             recorder.checkpoint(&run, false)?;
@@ -102,6 +126,8 @@ impl Recorder {
     /// Drops what has been recorded, for a run that starts from the beginning.
     pub fn start_again(&mut self, run: &Run) -> Result<()> {
         self.frames.take().map_or(Ok(()), |mut frames| frames.finish())?;
+        let _saving = self.folder.custody.saving(&self.case.ranks);
+        self.folder.custody.standing().saved = None;
         let History { names, earlier_s, .. } = std::mem::take(&mut self.history);
         self.history = History { names, earlier_s, ..History::default() };
         (self.logs, self.frames) = begin_files(&self.folder, &self.case, self.start, &self.history, false)?;
@@ -140,38 +166,65 @@ impl Recorder {
         readings.extend(bands.into_iter().flatten());
         readings.resize(self.history.names.len(), f64::NAN);
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
-        let due = match self.case.output.checkpoint_every {
-            Some(every) => step.step.is_multiple_of(every),
-            None => self.case.ranks.any(Instant::now() >= self.checkpoint_due),
-        };
+        let due = self.case.ranks.any(self.checkpoint_is_due(step.step));
         self.history.steps.push(step);
         self.history.readings.extend(readings);
         observed.and(logged)?;
-        if due { self.checkpoint(run, false) } else { Ok(()) }
+        if due {
+            self.checkpoint(run, false)?;
+        }
+        self.step_began = Instant::now();
+        Ok(())
+    }
+
+    fn checkpoint_is_due(&self, step: u32) -> bool {
+        let (pause, writing) = (self.last_checkpoint.0.elapsed(), self.last_checkpoint.1);
+        let is_cheap = pause >= PAUSE_OVER_WRITING * writing;
+        let is_regular = match self.case.output.checkpoint_every {
+            Some(every) => step.is_multiple_of(every),
+            None => is_cheap && pause >= CHECKPOINT_PAUSE,
+        };
+        is_regular || is_cheap && self.step_began.elapsed() >= self.start.grace.mul_f64(SLOW_STEP)
     }
 
     fn checkpoint(&mut self, run: &Run, finished: bool) -> Result<()> {
-        let start = Instant::now();
+        let (_saving, start) = (self.folder.custody.saving(&self.case.ranks), Instant::now());
         self.frames.as_mut().map_or(Ok(()), Frames::secure)?;
         Checkpoint { case: &self.case, run, history: &self.history, wall_s: self.wall_s(), finished }
             .write(&self.folder)?;
-        self.saved = Some(run.simulation.steps_taken());
-        self.checkpoint_due = Instant::now() + CHECKPOINT_PAUSE.0.max(CHECKPOINT_PAUSE.1 * start.elapsed());
+        let step = run.simulation.steps_taken();
+        self.folder.custody.standing().saved = Some((self.folder.path.join(CHECKPOINT), step));
+        (self.saved, self.last_checkpoint) = (Some(step), (Instant::now(), start.elapsed()));
         Ok(())
+    }
+
+    /// Whether the checkpoint of the present step is there, under its usual name.
+    fn has_just_saved(&self, run: &Run) -> bool {
+        let present = (self.folder.path.join(CHECKPOINT), run.simulation.steps_taken());
+        self.folder.custody.standing().saved == Some(present)
     }
 
     /// Whatever the `outcome`, keeps what was computed. Returns the summary, and the failure to report.
     pub fn close(&mut self, run: &mut Run, outcome: Result<()>, warnings: &[Warning]) -> (Summary, Result<()>) {
         // A failed step leaves no state that the companions share, and an interrupted steady run should not go on solving.
         let is_comparable = outcome.is_ok() || matches!(outcome, Err(Failure::Interrupted)) && self.case.time.is_some();
-        let uncertainty = is_comparable.then(|| run.uncertainty().cloned()).flatten();
+        let is_interrupted = matches!(outcome, Err(Failure::Interrupted));
+        // After a signal the process may be ended at any point, so what is worth most comes first.
         let outcome = match outcome {
             Ok(()) => self.add_frame(&mut run.simulation).and_then(|()| self.checkpoint(run, true)),
+            Err(Failure::Interrupted) if self.has_just_saved(run) => outcome,
             Err(stop @ (Failure::Interrupted | Failure::Outgrown(_))) => self.checkpoint(run, false).and(Err(stop)),
             Err(failure) => Err(failure),
         };
-        let (trust, simulation) =
-            (Trust { uncertainty, warnings: warnings.to_vec(), estimate_s: run.estimate_s() }, &mut run.simulation);
+        let uncertainty = is_comparable.then(|| run.uncertainty().cloned()).flatten();
+        let (estimate_s, simulation) = (run.estimate_s(), &mut run.simulation);
+        let trust = || Trust { uncertainty: uncertainty.clone(), warnings: warnings.to_vec(), estimate_s };
+        if is_interrupted {
+            let (steps, measures) = (self.history.steps.clone(), simulation.measures().ok());
+            let early = Summary::new(&self.case, steps, measures, trust(), outcome.as_ref().err(), self.wall_s());
+            // It is written again below, which reports any failure.
+            drop(self.case.ranks.on_first(|| self.folder.write_json(names::SUMMARY, &early)));
+        }
         // This frame comes after the checkpoint, so a resumed run drops it.
         let stepped = !self.history.steps.is_empty();
         let framed = if stepped { self.add_frame(simulation) } else { Ok(()) };
@@ -186,7 +239,7 @@ impl Recorder {
         let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
 
         let steps = std::mem::take(&mut self.history.steps);
-        let summary = Summary::new(&self.case, steps, measures, trust, outcome.as_ref().err(), self.wall_s());
+        let summary = Summary::new(&self.case, steps, measures, trust(), outcome.as_ref().err(), self.wall_s());
         let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
             let last = simulation.snapshot(SNAPSHOT_BLOCKS[1]);
@@ -216,20 +269,28 @@ fn begin_files(
     ranks.agree(folder.with_ledger(Ledger::secure)).map(|()| (logs, frames))
 }
 
-/// Removes what earlier runs wrote; when resuming, all but what the checkpoint stands on, with its `kept` frames.
-fn tidy(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
+/// Refuses if the run, which keeps so many frames, would replace a file that is someone else's.
+fn check_names(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
     let may_write = |name: &str| match name.rsplit('.').next() {
         Some("vtu" | "pvtu") => case.output.vtk && names::frame_number(name) >= kept,
         Some("pvd") => case.output.vtk,
         Some("png") => case.output.plots,
         Some("html") => case.output.report,
         Some("mtx") => start.exports,
+        // A checkpoint is judged by what it holds.
+        Some("saimc") => false,
         _ => true,
     };
+    folder.with_ledger(|ledger| ledger.check(may_write))
+}
+
+/// Removes what earlier runs wrote; when resuming, all but what the checkpoint stands on, with its `kept` frames.
+fn tidy(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
+    check_names(folder, case, start, kept)?;
     let stale = |name: &str| {
         let lasting =
             [CHECKPOINT, PREVIOUS_CHECKPOINT, names::STEPS, names::READINGS].contains(&name) || name.ends_with(".mtx");
         kept.is_none_or(|kept| names::frame_number(name).map_or(!lasting, |number| number >= kept))
     };
-    folder.with_ledger(|ledger| ledger.check(may_write).and_then(|()| ledger.remove(stale)))
+    folder.with_ledger(|ledger| ledger.remove(stale))
 }

@@ -65,12 +65,37 @@ pub fn summary(case: &str, arguments: &[&str]) -> Json {
 }
 
 #[cfg(unix)]
+#[track_caller]
 pub fn wait_for(file: &Path) {
+    wait_until(|| file.exists());
+}
+
+#[cfg(unix)]
+#[track_caller]
+pub fn wait_until(holds: impl FnMut() -> bool) {
+    assert!(comes_within(Duration::from_secs(60), holds), "it never came");
+}
+
+#[cfg(unix)]
+fn comes_within(limit: Duration, mut holds: impl FnMut() -> bool) -> bool {
     let start = std::time::Instant::now();
-    while !file.exists() {
-        assert!(start.elapsed() < Duration::from_secs(60), "{} never came", file.display());
+    while !holds() {
+        if start.elapsed() > limit {
+            return false;
+        }
         std::thread::sleep(Duration::from_millis(2));
     }
+    true
+}
+
+/// A process that outlives the signal by far more than a busy machine explains is killed, and so has no exit code.
+#[cfg(unix)]
+pub fn signalled(mut child: std::process::Child, signal: nix::sys::signal::Signal) -> Output {
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(child.id() as i32), signal).unwrap();
+    if !comes_within(Duration::from_secs(20), || child.try_wait().unwrap().is_some()) {
+        child.kill().unwrap();
+    }
+    child.wait_with_output().unwrap()
 }
 
 impl Run {

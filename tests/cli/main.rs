@@ -16,6 +16,7 @@ mod nonlinear;
 mod physics;
 mod ranks;
 mod restart;
+mod signals;
 mod simplices;
 mod solvers;
 mod starting;

@@ -8,7 +8,9 @@ use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
-use crate::harness::{Json, LOOPBACK, Run, SAIMC, assert_near, frame_times, launch, saimc, summary, wait_for};
+use crate::harness::{
+    Json, LOOPBACK, Run, SAIMC, assert_near, frame_times, launch, saimc, signalled, summary, wait_for,
+};
 
 const RESTART: &str = "tests/cases/restart.toml";
 
@@ -140,13 +142,27 @@ fn a_run_goes_on_from_rank_count_to_rank_count_and_a_fresh_one_leaves_no_piece()
 #[test]
 fn a_signal_to_the_launcher_leaves_a_checkpoint_and_whole_frames() {
     let folder = TempDir::new().unwrap();
-    let mut mpirun = mpirun(2, "run", RESTART, folder.path(), &["time.end=1000", "output={plots=false}"]);
+    let mut mpirun =
+        mpirun(2, "run", RESTART, folder.path(), &["time.end=1000", "output={plots=false}", "--grace", "60"]);
     let child = mpirun.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     wait_for(&folder.path().join("frames/frame_00004.pvtu"));
     assert!(Command::new("sh").arg("-c").arg(format!("kill -USR1 {}", child.id())).status().unwrap().success());
     let stopped = Run { output: child.wait_with_output().unwrap(), folder };
     stopped.assert_fails(130, "--resume");
     assert_eq!(frame_times(&stopped).len(), stopped.json("summary.json").steps("step").len() + 1);
+}
+
+#[test]
+fn ranks_whose_step_outlasts_the_grace_all_end_with_one_message() {
+    let (case, folder) = ("tests/cases/endless-step.toml", TempDir::new().unwrap());
+    let mut mpirun = mpirun(2, "run", case, folder.path(), &["output.checkpoint_every=3"]);
+    let child = mpirun.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    wait_for(&folder.path().join("checkpoint.saimc"));
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    let stopped = Run { output: signalled(child, nix::sys::signal::Signal::SIGUSR1), folder };
+    stopped.assert_fails(130, "holds step");
+    assert_eq!(stopped.errors().matches("error:").count(), 1, "{}", stopped.errors());
+    assert_eq!(results(&run_in(stopped.folder, 2, case, &["--resume", "solver={}"])).at("end_time"), 4.0);
 }
 
 #[test]

@@ -17,6 +17,9 @@ const CASE: &str = "tests/cases/restart.toml";
 /// Long enough for any test to stop it.
 const ENDLESS: &str = "time.end=1000";
 
+/// Lets a step end after a signal, however busy the machine is.
+const PATIENT: [&str; 2] = ["--grace", "60"];
+
 fn spawn(folder: &Path, arguments: &[&str]) -> Child {
     saimc("run", CASE, folder, arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
 }
@@ -86,7 +89,7 @@ fn a_signal_leaves_a_checkpoint_that_only_force_discards() {
     let by_the_clock = ["output={plots=false}", "time={end=0.3, step=0.002}"];
     let expected = results(&launch("run", CASE, &by_the_clock));
     for signal in ["INT", "TERM"] {
-        let stopped = stopped_by(signal, &by_the_clock);
+        let stopped = stopped_by(signal, &[by_the_clock, PATIENT].concat());
         stopped.assert_fails(130, "--resume");
         assert_eq!(stopped.json("summary.json").0["status"], "interrupted");
         let refused = launch_in(stopped.folder, "run", CASE, &by_the_clock);
@@ -96,6 +99,18 @@ fn a_signal_leaves_a_checkpoint_that_only_force_discards() {
         assert_eq!(String::from_utf8_lossy(&ended.output.stdout).contains("Resuming"), signal == "INT");
         assert!(results(&ended) == expected);
     }
+}
+
+#[test]
+fn a_run_that_is_cut_short_goes_on_from_the_step_that_it_names_to_the_same_bits() {
+    let sets = ["output={plots=false}", "time={end=0.6, step=0.002}"];
+    let stopped = stopped_by("USR1", &[sets, ["--grace", "0"]].concat());
+    stopped.assert_fails(130, "holds step ");
+    assert_listed_frames_are_whole(stopped.folder.path());
+    let step = stopped.errors().split("holds step ").nth(1).unwrap().split(',').next().unwrap().to_owned();
+    let resumed = resume(stopped, &sets);
+    assert!(String::from_utf8_lossy(&resumed.output.stdout).contains(&format!("Resuming after step {step},")));
+    assert!(results(&resumed) == results(&launch("run", CASE, &sets)));
 }
 
 /// Sends SIGTERM twice while METIS orders the unknowns. It is the only code in the process that catches SIGABRT.
@@ -126,7 +141,8 @@ fn terminated_in_the_ordering(command: &str, arguments: &[&str]) -> Run {
 #[test]
 fn sigterm_during_the_ordering_of_gmslr_acts_as_at_any_other_time() {
     use std::os::unix::process::ExitStatusExt;
-    terminated_in_the_ordering("run", &["output={vtk=false, plots=false}"]).assert_fails(130, "holds step 1");
+    terminated_in_the_ordering("run", &[&["output={vtk=false, plots=false}"][..], &PATIENT].concat())
+        .assert_fails(130, "holds step 1");
     assert_eq!(terminated_in_the_ordering("converge", &[]).output.status.signal(), Some(15));
 }
 
