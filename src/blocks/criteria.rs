@@ -1,12 +1,13 @@
 //! Decides which leaves should refine or coarsen.
 
+use super::cut::CutLeaves;
 use super::data::Data;
 use super::memory::footprint;
 use super::mesh::{Forest, Mark, Shape, curvature, steepness};
-use super::operator::{Operator, cell_centres};
+use super::operator::{Medium, Operator, cell_centres};
 use crate::case::{Case, CaseError, Criterion, Formula};
 use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
-use crate::discretisation::{Limit, OUTRUN, Rationing, Result};
+use crate::discretisation::{Limit, OUTRUN, Rationing, Result, Runs};
 use crate::parallel::{Merge, Tile, Window, sweep};
 
 /// Units in the last place of u that rounding can leave in an indicator.
@@ -20,12 +21,11 @@ const MUCH: [f64; 3] = [1.0, 0.15, 0.25];
 
 /// What the criteria look at. The parents of `u` hold the means of their children.
 pub struct Evidence<'a, const D: usize> {
-    pub case: &'a Case,
-    pub forest: &'a Forest<D>,
+    pub medium: Medium<'a, D>,
+    pub cut: &'a CutLeaves,
     pub u: &'a [Tile<f64>],
     /// `None` before the first step.
     pub operator: Option<&'a Operator<D>>,
-    pub time: f64,
     /// Differences in u below this are the solver's doing, and no reason to refine.
     pub noise: f64,
 }
@@ -39,17 +39,26 @@ pub struct Verdict {
 
 impl<const D: usize> Evidence<'_, D> {
     pub fn judge(&self) -> Result<Verdict> {
-        let (forest, Case { adapt, mesh, .. }) = (self.forest, self.case);
+        let (forest, Case { adapt, mesh, .. }) = (self.medium.forest, self.medium.case);
         let is_strong = self.has_strong_tensor();
         let mut verdict = match adapt.criterion {
-            Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u), None) },
+            Criterion::Gradient => {
+                Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u, &self.cut.smooth), None) }
+            }
             Criterion::Error => {
-                let data = Data::new(self.case, forest, self.time, self.operator.is_none());
+                let data = Data::new(self.medium, self.operator.is_none());
                 let walls = self.operator.map(|operator| operator.wall_values(self.u.as_flattened()));
-                self.by_indicator(
-                    curvature(forest, self.u, walls.as_ref().map(|walls| walls as _), is_strong),
-                    Some(&data),
-                )
+                let mut curvatures =
+                    curvature(forest, self.u, &self.cut.smooth, walls.as_ref().map(|walls| walls as _), is_strong);
+                for (operator, &(leaf, _)) in self
+                    .operator
+                    .into_iter()
+                    .flat_map(|operator| self.cut.blocks.iter().map(move |block| (operator, block)))
+                {
+                    let own = &mut curvatures[leaf as usize];
+                    *own = own.max(operator.curvature_at_cutouts(forest, self.u.as_flattened(), leaf));
+                }
+                self.by_indicator(curvatures, Some(&data))
             }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
@@ -60,7 +69,7 @@ impl<const D: usize> Evidence<'_, D> {
         };
         if let Some(keep) = &adapt.keep {
             let [leaves, parents] =
-                [forest.leaves(), forest.own().parents()].map(|blocks| kept(keep, forest, blocks, self.time));
+                [forest.leaves(), forest.own().parents()].map(|blocks| kept(keep, forest, blocks, self.medium.time));
             let kept = forest.ranks.agree(parents.merge(leaves))?.into_iter();
             demand(forest, kept.filter(|&block| forest.level(block) < mesh.max_level), &mut verdict.marks);
         }
@@ -76,17 +85,31 @@ impl<const D: usize> Evidence<'_, D> {
                 *mark = (*mark).clamp(lowest, highest);
             }
         }
+        if self.medium.case.domain.has_cutouts() {
+            // What is cut out goes to the coarsest level that its neighbours allow.
+            let void = forest
+                .leaves()
+                .iter()
+                .filter(|&&leaf| self.cut.is_absent(leaf) && self.medium.cuts.is_void(forest.place(leaf)));
+            for &leaf in void {
+                let is_buried = forest.level(leaf) > 1 && self.medium.cuts.is_void(forest.place(forest.parent(leaf)));
+                let mark = &mut verdict.marks[leaf as usize];
+                *mark = (*mark).min(if is_buried { Mark::Coarsen } else { Mark::Stay });
+            }
+            forest.pool_marks(&mut verdict.marks);
+        }
         Ok(verdict)
     }
 
     fn has_strong_tensor(&self) -> bool {
-        let is_strong = |operator: &Operator<D>| operator.system(self.forest, 0.0).is_mostly_anisotropic(STRONG);
-        self.case.equation.has_cross_terms() && self.operator.is_some_and(is_strong)
+        let is_strong = |operator: &Operator<D>| operator.system(self.medium.forest, 0.0).is_mostly_anisotropic(STRONG);
+        self.medium.case.equation.has_cross_terms() && self.operator.is_some_and(is_strong)
     }
 
     /// Keeps the budget from being spent on the kinks between materials.
     fn forgive_kinks(&self, limit: &Limit, excesses: &mut [f64]) {
-        let (forest, Some((operator, budget))) = (self.forest, self.operator.zip(self.case.mesh.budget)) else {
+        let (forest, Some((operator, budget))) = (self.medium.forest, self.operator.zip(self.medium.case.mesh.budget))
+        else {
             return;
         };
         let fine = &forest.leaves()[forest.leaves_above(budget.free_level.min(forest.finest_level() + 1)).len()..];
@@ -103,8 +126,13 @@ impl<const D: usize> Evidence<'_, D> {
     }
 
     fn by_indicator(&self, mut excesses: Vec<f64>, data: Option<&Data<'_, D>>) -> Verdict {
-        let (case, forest) = (self.case, self.forest);
-        let limit = Limit::new(&case.adapt, forest.runs().extent(self.u.as_flattened()), self.noise, ROUNDING);
+        let (case, forest) = (self.medium.case, self.medium.forest);
+        let limit = Limit::new(
+            &case.adapt,
+            Runs { counted: &self.cut.open, ..forest.runs() }.extent(self.u.as_flattened()),
+            self.noise,
+            ROUNDING,
+        );
         excesses.iter_mut().for_each(|indicator| *indicator = limit.excess(*indicator));
         if data.is_some() {
             self.forgive_kinks(&limit, &mut excesses);
@@ -121,7 +149,7 @@ impl<const D: usize> Evidence<'_, D> {
         let ranked = |leaf: u32| (f64::from(forest.level(leaf)), excesses[leaf as usize]);
         let leaves = forest.leaves().iter().map(|&leaf| ranked(leaf));
         let rationing =
-            Rationing::new(case, self.time, &forest.ranks, &footprint(case), Shape::<D>::CELLS as f64, leaves);
+            Rationing::new(case, self.medium.time, &forest.ranks, &footprint(case), Shape::<D>::CELLS as f64, leaves);
         let afforded = |(level, excess): (f64, f64)| rationing.afforded(level, excess);
 
         let mut marks = vec![Mark::Coarsen; forest.len()];

@@ -1,8 +1,10 @@
 //! Finds the blocks that do not resolve the formulas of a case.
 
-use super::mesh::{Cell, Forest, Shape, Side};
+use rayon::prelude::*;
+
+use super::mesh::{Cell, Shape, Side};
 use super::operator::{Block, Medium, cell_centres};
-use crate::case::Case;
+use crate::case::Section;
 use crate::discretisation::OUTRUN;
 use crate::discretisation::features::{self, Datum, HIDDEN};
 use crate::expr::Interval;
@@ -11,14 +13,17 @@ use crate::parallel::{Extent, Merge, sweep};
 /// The share of a formula's value that rounding may leave in a second difference.
 const ROUNDING: f64 = 1e-12;
 
+/// By dimension, the level to which a corner is followed in a case that has no budget.
+const CORNER_LEVELS: [u32; 3] = [10, 8, 5];
+
 pub struct Data<'a, const D: usize> {
     medium: Medium<'a, D>,
     data: Vec<Datum<'a>>,
 }
 
 impl<'a, const D: usize> Data<'a, D> {
-    pub fn new(case: &'a Case, forest: &'a Forest<D>, time: f64, with_initial: bool) -> Self {
-        let mut found = Self { medium: Medium::new(case, forest, time, &[]), data: Vec::new() };
+    pub fn new(medium: Medium<'a, D>, with_initial: bool) -> Self {
+        let (Medium { case, forest, time, .. }, mut found) = (medium, Self { medium, data: Vec::new() });
         found.data = features::data(case, time, with_initial, |datum| {
             forest.ranks.extent(sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1)))
         });
@@ -37,6 +42,13 @@ impl<'a, const D: usize> Data<'a, D> {
         blocks.retain(|&(_, place)| {
             datum.region.is_none_or(|region| region.covers(&self.medium.extent(place, Cell(0), 4), time) != Some(false))
         });
+        // No formula is judged within a cutout.
+        let cutouts = &self.medium.case.domain.cutouts;
+        if !cutouts.members.is_empty() {
+            blocks.retain(|&(_, place)| {
+                cutouts.near(&self.medium.cuts.span(place, Cell(0), [0, 4]), time).whole() == Some(0)
+            });
+        }
         let mut points = cell_centres(&forest.grid, &blocks);
         if let Some(Side { axis, end }) = wall::<D>(datum) {
             points.coordinates[axis].fill([forest.grid.lower, forest.grid.upper][end][axis]);
@@ -67,7 +79,26 @@ impl<'a, const D: usize> Data<'a, D> {
                 found.collect::<Vec<_>>()
             })
         };
-        self.data.iter().map(of_datum).fold(Vec::new(), Merge::merge)
+        self.data.iter().map(of_datum).fold(self.misshapen(blocks), Merge::merge)
+    }
+
+    /// Those of `blocks` whose cells are too wide for a shape of the diffusion. A small shape is followed to any level.
+    /// A corner or a thin wall could never be resolved, so it is followed only as far as refinement is free.
+    fn misshapen(&self, blocks: &[u32]) -> Vec<(u32, f64)> {
+        let Medium { case, cuts, forest, time, .. } = self.medium;
+        let free_level = case.mesh.budget.map_or(CORNER_LEVELS[D - 1], |budget| budget.free_level);
+        let of_block = |&block: &u32| {
+            let (cut, shapes) = (cuts.block(forest.place(block), time)?, cuts.shapes());
+            let is_open =
+                |section: &&Section| !section.is_cut || section.parts.iter().any(|part| !shapes.is_cut_out(part.label));
+            let mut sections = cut.sections.iter().filter(is_open);
+            match sections.clone().any(|section| section.is_small) {
+                true => Some((block, HIDDEN)),
+                false => (forest.level(block) < free_level && sections.any(|own| own.is_bent || own.is_split))
+                    .then_some((block, OUTRUN)),
+            }
+        };
+        if case.equation.has_cut_cells { blocks.par_iter().filter_map(of_block).collect() } else { Vec::new() }
     }
 
     /// Whether the centre of some finer cell, down to the finest allowed, has a value outside `seen`.

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::adapt::Adaptive;
-use super::mesh::{Field, Forest, Mark, Remesh, Shape, bends, restrict_to_parents};
+use super::mesh::{Cell, Field, Forest, Mark, Remesh, Shape, bends, restrict_to_parents};
 use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
@@ -44,14 +44,25 @@ fn engine<const D: usize>(mesh: Adaptive<D>, operator: Operator<D>, solver: Solv
 
 pub fn start<const D: usize>(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
     let fitted = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(case))?;
-    timed(&mut step.assemble_s, || assembled(fitted))
+    timed(&mut step.assemble_s, || assembled(fitted, true))
 }
 
-fn assembled<const D: usize>((mesh, mut u): (Adaptive<D>, Field<f64>)) -> Result<(Box<dyn Engine>, Vector)> {
+/// Only a mesh that `is_fitted` to the cutouts can be trusted to show what they leave.
+fn assembled<const D: usize>(
+    (mesh, mut u): (Adaptive<D>, Field<f64>),
+    is_fitted: bool,
+) -> Result<(Box<dyn Engine>, Vector)> {
     let case = mesh.case.clone();
-    let mut operator = Operator::new(case.clone(), &mesh.forest, 0.0, &u)?;
+    let mut operator = Operator::new(case.clone(), mesh.cuts.clone(), &mesh.forest, 0.0, &u)?;
     operator.refresh(&mesh.forest, 0.0, &mut u)?;
+    if case.domain.has_cutouts() && !case.ranks.any(operator.cut.open.iter().any(|&open| open != 0)) {
+        let remedy = "check their positions and units against [domain], and `invert`";
+        return Err(case.domain.cutout_origin().error("the cutouts leave nothing of the domain", remedy).into());
+    }
     if case.time.is_none() {
+        if is_fitted {
+            operator.check_islands(&mesh.forest)?;
+        }
         operator.check_steady(&mesh.forest)?;
     }
     Ok((engine(mesh, operator, Solver::new(case.solver.clone())), Vector(u)))
@@ -62,7 +73,8 @@ pub fn restore<const D: usize>(case: Arc<Case>, moment: Moment, reader: &Reader)
     let mesh = Adaptive::<D>::restore(case.clone(), reader)?;
     let (forest, mut u) = (&mesh.forest, mesh.forest.restore_field(reader, "u")?);
     restrict_to_parents(forest, &mut u);
-    let operator = Operator::resumed(case, forest, moment.time, &mut u, Past::restore(forest, reader)?)?;
+    let operator =
+        Operator::resumed(case, mesh.cuts.clone(), forest, moment.time, &mut u, Past::restore(forest, reader)?)?;
     let mut solver = Solver::restore(&operator.system(forest, moment.shift), reader)?;
     if moment.solved {
         solver.update(&operator.system(forest, moment.shift), None)?;
@@ -116,7 +128,7 @@ impl<const D: usize> Adaptation for Blocks<D> {
         if self.operator.time != time || self.remesh.is_some() || has_tried {
             self.operator.refresh(&self.mesh.forest, time, u)?;
         }
-        restrict_to_parents(&self.mesh.forest, u);
+        self.operator.fill_parents(&self.mesh.forest, u);
         Ok(())
     }
 }
@@ -127,21 +139,25 @@ fn forest_of<const D: usize>(engine: &dyn Any) -> &Forest<D> {
 
 impl<const D: usize> Comparison for Blocks<D> {
     fn companion(&self, case: Arc<Case>, levels: i32) -> Result<(Box<dyn Engine>, Vector)> {
-        assembled(Adaptive::beside(case, &self.mesh.forest, levels)?)
+        assembled(Adaptive::beside(case, &self.mesh, levels)?, false)
     }
 
     fn imitate(&mut self, u: &mut Vector, other: &dyn Any, levels: i32) {
         let Adaptive { case, forest, .. } = &self.mesh;
-        restrict_to_parents(forest, &mut u.0);
+        self.operator.fill_parents(forest, &mut u.0);
         self.marks = Some(forest.marks_towards(forest_of(other), levels, case.mesh.deepest_level()));
     }
 
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
-        restrict_to_parents(&self.mesh.forest, &mut u.0);
+        self.operator.fill_parents(&self.mesh.forest, &mut u.0);
         Vector(self.mesh.forest.project(&u.0, forest_of(other)))
     }
 
     fn omit_kinks(&self, Vector(field): &mut Vector) {
+        for (leaf, block) in self.operator.cut.blocks.iter().filter(|(leaf, _)| self.mesh.forest.owns(*leaf)) {
+            let cut = Cell::all::<D>().filter(|cell| block.sections[cell.0].is_cut);
+            cut.for_each(|cell| field.as_flattened_mut()[cell.of::<D>(*leaf)] = 0.0);
+        }
         // Finding a kink is dear, so only cells that stand out are examined.
         let least = 2.0 * self.layout().root_mean_square(field.as_flattened());
         let kinked = self.operator.kinked_cells(&self.mesh.forest, |cell| field.as_flattened()[cell] > least);
@@ -149,11 +165,13 @@ impl<const D: usize> Comparison for Blocks<D> {
     }
 
     fn root_cells(&self) -> usize {
-        self.mesh.forest.all().leaves_above(2).len() * Shape::<D>::CELLS
+        let Adaptive { forest, cuts, .. } = &self.mesh;
+        forest.all().leaves_above(2).iter().filter(|&&root| !cuts.is_void(forest.place(root))).count()
+            * Shape::<D>::CELLS
     }
 
     fn bend(&self, u: &Vector) -> f64 {
-        let mut bends = bends(&self.mesh.forest, &u.0);
+        let mut bends = bends(&self.mesh.forest, &u.0, &self.operator.cut.smooth);
         // The conductances are exact for the kink between layers.
         let kinked = self.operator.cells_beside_planes(&self.mesh.forest);
         kinked.into_iter().for_each(|cell| bends.as_flattened_mut()[cell] = 0.0);

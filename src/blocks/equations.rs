@@ -1,14 +1,14 @@
 //! The equations on blocks, as the time schemes see them. A run is a leaf.
 
 use super::engine::Blocks;
-use super::mesh::Cell;
-use super::operator::{cell_centres, integrals};
+use super::mesh::Shape;
+use super::operator::{Medium, Operator, cell_centres, integrals};
 use super::solver::Equation;
 use super::trials::{Rival, preconditioned};
 use crate::case::{self, Coefficient, Solver};
 use crate::discretisation::{
-    Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Step, Trial, Trials,
-    Vector, timed,
+    Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Runs, Step, Trial,
+    Trials, Vector, timed,
 };
 use crate::expr::Points;
 use crate::settings::Preconditioner;
@@ -20,26 +20,31 @@ impl<const D: usize> Geometry for Blocks<D> {
     }
 
     fn volumes(&self, leaf: u32, volumes: &mut [f64]) {
-        let (grid, place) = (&self.mesh.forest.grid, self.mesh.forest.place(leaf));
-        for (cell, volume) in Cell::all::<D>().zip(volumes) {
-            *volume = grid.volume(place.level) * self.operator.case.domain.metric(grid.centre(place, cell)[0]);
-        }
+        self.operator.medium(&self.mesh.forest, &[]).volumes(self.mesh.forest.place(leaf), volumes);
     }
 
     fn centres(&self, leaves: &[u32]) -> Points {
-        let forest = &self.mesh.forest;
-        cell_centres(&forest.grid, &leaves.iter().map(|&leaf| (leaf, forest.place(leaf))).collect::<Vec<_>>())
+        let (forest, Operator { cut, cuts, time, .. }) = (&self.mesh.forest, &self.operator);
+        let mut centres =
+            cell_centres(&forest.grid, &leaves.iter().map(|&leaf| (leaf, forest.place(leaf))).collect::<Vec<_>>());
+        for (k, &leaf) in leaves.iter().enumerate() {
+            let nodes = cut.find(leaf).map_or(&[][..], |block| cuts.nodes(block, forest.place(leaf), *time));
+            for (cell, node) in nodes.iter().enumerate().filter(|(_, node)| node.point != node.centre) {
+                (0..D).for_each(|axis| centres.coordinates[axis][k * Shape::<D>::STRIDE + cell] = node.point[axis]);
+            }
+        }
+        centres
     }
 
     fn integrals(&self, coefficient: &Coefficient, time: f64) -> case::Result<Vec<f64>> {
-        integrals(&self.operator.case, &self.mesh.forest, coefficient, time)
+        integrals(&Medium::new(&self.operator.case, &self.mesh.cuts, &self.mesh.forest, time, &[]), coefficient)
     }
 }
 
 impl<const D: usize> Equations for Blocks<D> {
     fn layout(&self) -> Layout<'_> {
-        let runs = self.mesh.forest.runs();
-        Layout { runs, cells_end: runs.end, geometry: self }
+        let runs = Runs { counted: &self.operator.cut.open, ..self.mesh.forest.runs() };
+        Layout { runs, cells_end: runs.end, geometry: self, inside: &self.operator.cut.inside }
     }
 
     fn rate(&mut self, time: f64, Vector(u): &mut Vector, rate: &mut Vector) -> Result<f64> {
@@ -63,6 +68,11 @@ impl<const D: usize> Equations for Blocks<D> {
         let equation = Equation { has_tangent: linear.wants_tangent && !self.export.is_wanted, ..equation };
         self.solver.tightening = linear.tightening;
         let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
+        if self.operator.case.domain.has_cutouts() {
+            // The cycles carry a correction into the cells that are cut out too.
+            let runs = Runs { counted: &self.operator.cut.open, ..forest.runs() };
+            timed(&mut step.solve_s, || runs.clear_uncounted(&mut correction.values));
+        }
         step.imbalance = forest.imbalance();
         step.rows_added += rows.added;
         step.rows_dropped += rows.dropped;

@@ -3,6 +3,7 @@
 
 mod adapt;
 mod criteria;
+mod cut;
 mod data;
 mod engine;
 mod equations;

@@ -1,7 +1,7 @@
 //! Probes, frames and pictures on blocks.
 
 use super::engine::Blocks;
-use super::mesh::{Cell, Forest, interpolate, level_at, restrict_to_parents, vertex_values};
+use super::mesh::{Cell, Forest, interpolate, level_at, vertex_values};
 use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, Plane, Vector, quantised};
 use crate::parallel::{Extent, Mail};
 
@@ -11,11 +11,13 @@ impl<const D: usize> Observation for Blocks<D> {
         if points.is_empty() {
             return Vec::new();
         }
-        restrict_to_parents(forest, &mut u.0);
+        self.operator.fill_parents(forest, &mut u.0);
         let walls = self.operator.wall_values(u);
         let value = |point: [f64; D]| {
-            let level = level_at(forest, point);
-            interpolate(forest, u, &walls, level, self.operator.by_resistance(forest, level, point))
+            self.operator.beside_a_surface(forest, u, point).unwrap_or_else(|| {
+                let level = level_at(forest, point);
+                interpolate(forest, u, &walls, level, self.operator.by_resistance(forest, level, point))
+            })
         };
         points.iter().map(|point| value(std::array::from_fn(|axis| point[axis]))).collect()
     }
@@ -51,7 +53,7 @@ impl<const D: usize> Observation for Blocks<D> {
     /// Only the first rank gets the plane's contents.
     fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane {
         let forest = &self.mesh.forest;
-        restrict_to_parents(forest, &mut u.0);
+        self.operator.fill_parents(forest, &mut u.0);
         let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
         let (mut mail, count) = (Mail::new(&forest.ranks), 1 << (2 * axes.len()));
         for &(block, first) in blocks.iter().filter(|(block, _)| forest.owns(*block)) {

@@ -90,9 +90,7 @@ impl Case {
         if self.equation.form == Form::Advective || !self.equation.has_flow() {
             return true;
         }
-        if velocity
-            .iter()
-            .any(|along| along.varies_with_u() || !along.overrides.is_empty() && along.constant().is_none())
+        if velocity.iter().any(|along| along.varies_with_u() || along.formulas.len() > 1 && along.constant().is_none())
         {
             return false;
         }
@@ -109,7 +107,7 @@ impl Case {
             for sign in [-1.0, 1.0] {
                 let mut moved = points.clone();
                 moved.coordinates[axis].iter_mut().for_each(|at| *at += sign * step);
-                for (k, speed) in along.base.expr.evaluate(&moved, time).into_iter().enumerate() {
+                for (k, speed) in along.base().expr.evaluate(&moved, time).into_iter().enumerate() {
                     let flow = speed * domain.metric(moved.coordinates[0][k]) / domain.metric(points.coordinates[0][k]);
                     (net[k], gross) = (net[k] + sign * flow / step, gross.max(speed.abs() / domain.length(axis)));
                 }

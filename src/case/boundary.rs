@@ -12,11 +12,12 @@ use super::formula::{Allowed, Formula};
 use super::mesh::Mesh;
 use super::quadrature::{Profile, Rule, Sampling, Scale, Shape, Survey, Surveyor};
 use super::reader::{Table, short};
-use super::region::Region;
+use super::shapes::Region;
 use super::sides::Sides;
 use super::{Result, keys};
 use crate::expr::{Expr, Interval, Points, Scope};
-use crate::geometry::simplex::{Simplex, bounds};
+use crate::formats::text::printable;
+use crate::geometry::simplex::{Point, Simplex, bounds};
 use crate::geometry::{NONE, SIDE_NAMES, split_slot};
 
 /// A net source below this share of the gross is taken for the error of sampling it.
@@ -52,11 +53,12 @@ impl Boundary {
         let of_box = &SIDE_NAMES[..2 * domain.dimension()];
         let table = match domain.macro_mesh {
             Some(_) => root.open_table("boundary")?,
+            None if domain.has_cutouts() => root.open_table("boundary")?,
             None => root.table_of("boundary", &keys::BOUNDARY[..=of_box.len()])?,
         };
         let Sides { names, of_slot } = match &mesh.macro_mesh {
             Some(macro_mesh) => Sides::new(macro_mesh, table.entries)?,
-            None => Sides { names: of_box.iter().map(|&name| name.to_owned()).collect(), of_slot: Vec::new() },
+            None => Sides::of_box(of_box, &domain.cutout_names, table.entries)?,
         };
         let patches = |key: &str| match table.get(key) {
             None => Ok(Vec::new()),
@@ -97,6 +99,14 @@ impl Boundary {
                 return Err(origin.error("the radius cannot be periodic", "give xmin and xmax other conditions"));
             }
         }
+        for (patches, name) in
+            boundary.sides.iter().zip(&boundary.names).skip(of_box.len()).filter(|_| domain.has_cutouts())
+        {
+            if let Some(patch) = patches.iter().find(|patch| matches!(patch.condition, Condition::Periodic)) {
+                let remedy = format!("give boundary.{:.60} a condition of its own", printable(name));
+                return Err(patch.origin.error("the wall of a cutout cannot be periodic", remedy));
+            }
+        }
         Ok(boundary)
     }
 
@@ -107,7 +117,9 @@ impl Boundary {
                 patches.iter().rev().map(|patch| (&patch.holds_where, patch.terms()[term].unwrap_or(&zero)));
             let (_, base) = layers.next()?;
             let overrides = layers.filter_map(|(test, expr)| Some((Region::Where(test.clone()?), expr)));
-            let is_given = domain.dimension() > 1 && patches.iter().any(|patch| patch.terms()[term].is_some());
+            let is_given = domain.dimension() > 1
+                && domain.cutout_of(side).is_none()
+                && patches.iter().any(|patch| patch.terms()[term].is_some());
             is_given.then(|| Profile::new(Scale::Total, base, overrides)).filter(|profile| !profile.is_uniform())
         };
         (0..3)
@@ -126,6 +138,11 @@ impl Boundary {
     /// The box around one side.
     pub(super) fn extent(&self, side: usize, domain: &Domain) -> Vec<Interval> {
         let mut extent = domain.extent();
+        if let Some(wall) = domain.cutout_of(side) {
+            let own = domain.cutouts.members.iter().filter(|member| member.wall == Some(wall));
+            let hull = own.filter_map(|member| member.bounds).reduce(|a, b| std::array::from_fn(|k| a[k].hull(b[k])));
+            return hull.map_or(extent.clone(), |hull| hull[..extent.len()].to_vec());
+        }
         match self.faces(side, domain).map(|faces| bounds(faces.flat_map(|face| face.points))) {
             Some([lower, upper]) => {
                 (0..extent.len()).for_each(|k| extent[k] = Interval { low: lower[k], high: upper[k] })
@@ -232,6 +249,12 @@ impl Boundary {
         let shares = self.shares(side, &rule.points, time)?.into_iter();
         let acting = shares.filter(|(patch, own)| !own.is_empty() && patch.terms() != [None; 3]);
         Ok(Condition::Mean(acting.map(share).collect()))
+    }
+
+    /// The condition of a side at one point, at the start.
+    pub fn condition_at(&self, side: usize, point: Point) -> &Condition {
+        let holds = |patch: &&Patch| patch.holds_where.iter().all(|test| test.expr.value_at(point, 0.0, 0.0) != 0.0);
+        self.sides[side].iter().find(holds).map_or(&Condition::Insulated, |patch| &patch.condition)
     }
 
     pub(super) fn patches(&self, side: usize) -> &[Patch] {

@@ -1,104 +1,136 @@
-//! A coefficient of the equation: a formula, and the regions that override it.
+//! A coefficient of the equation: a formula, and the regions that override it. In a cutout it is zero.
 
 use std::sync::Arc;
 
 use super::Result;
-use super::domain::Domain;
 use super::error::Origin;
 use super::formula::Formula;
 use super::quadrature::{Profile, Scale, Survey, Surveyor};
-use super::region::Region;
+use super::shapes::{Region, Shapes};
 use crate::expr::{Interval, Points};
 
 #[derive(Clone, Debug)]
 pub struct Coefficient {
-    pub base: Formula,
-    /// Later regions win.
-    pub(super) overrides: Vec<(Region, Formula)>,
+    /// By the labels of `shapes`: the base formula, and then that of each region. Later regions win.
+    pub(super) formulas: Vec<Formula>,
+    pub shapes: Arc<Shapes>,
     surveyor: Surveyor,
     steady: Surveyor,
+    constant: Option<f64>,
+    varies_in_time: bool,
+    varies_with_u: bool,
 }
 
 impl Coefficient {
-    pub(super) fn new(base: Formula, overrides: Vec<(Region, Formula)>, scale: Scale, domain: &Domain) -> Self {
-        let layers = overrides.iter().map(|(region, formula)| (region.clone(), &formula.expr));
-        let profile = Profile::new(scale, &base.expr, layers);
-        let surveyor = Surveyor::new(profile, &domain.extent(), domain.is_axisymmetric());
-        Self { steady: surveyor.steady(), surveyor, base, overrides }
+    /// If `radial`, x is a radius.
+    pub(super) fn new(formulas: Vec<Formula>, shapes: Arc<Shapes>, scale: Scale, radial: bool) -> Self {
+        let profile = Profile::of_shapes(scale, formulas.iter().map(|formula| &formula.expr), &shapes);
+        let surveyor = Surveyor::new(profile, &shapes.domain, radial);
+        Self {
+            steady: surveyor.steady(),
+            surveyor,
+            constant: formulas[0]
+                .constant()
+                .filter(|&value| formulas.iter().all(|formula| formula.constant() == Some(value))),
+            varies_in_time: shapes.varies_in_time || formulas.iter().any(Formula::varies_in_time),
+            varies_with_u: formulas.iter().any(Formula::varies_with_u),
+            formulas,
+            shapes,
+        }
+    }
+
+    /// With a survey of its base formula alone, for a scheme that follows its shapes by lines.
+    pub(super) fn surveying_base(self, radial: bool) -> Self {
+        let profile = Profile::new(Scale::Local, &self.base().expr, std::iter::empty());
+        let surveyor = Surveyor::new(profile, &self.shapes.domain, radial);
+        Self { steady: surveyor.steady(), surveyor, ..self }
+    }
+
+    pub fn base(&self) -> &Formula {
+        &self.formulas[0]
     }
 
     /// What tells how to integrate it over a cell. `None` if it is the same everywhere, but for u.
     pub fn survey(&self, time: f64) -> Option<Arc<Survey>> {
-        self.surveyor.at(time)
+        self.constant.is_none().then(|| self.surveyor.at(time))?
     }
 
     /// Its shape apart from time, if that has jumps.
     pub fn layers(&self) -> Option<Arc<Survey>> {
-        self.steady.at(0.0).filter(|survey| survey.has_edges())
+        self.constant.is_none().then(|| self.steady.at(0.0))?.filter(|survey| survey.has_edges())
     }
 
-    fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        std::iter::once(&self.base).chain(self.overrides.iter().map(|(_, formula)| formula))
-    }
-
+    /// Outside the cutouts.
     pub fn constant(&self) -> Option<f64> {
-        self.base.constant().filter(|&value| self.formulas().all(|formula| formula.constant() == Some(value)))
+        self.constant
     }
 
     pub fn is_zero(&self) -> bool {
-        self.constant() == Some(0.0)
+        self.constant == Some(0.0)
     }
 
     pub fn varies_in_time(&self) -> bool {
-        self.formulas().any(Formula::varies_in_time) || self.overrides.iter().any(|(region, _)| region.varies_in_time())
+        self.varies_in_time
     }
 
     pub fn varies_with_u(&self) -> bool {
-        self.formulas().any(Formula::varies_with_u)
+        self.varies_with_u
     }
 
     /// Each formula, with its region if it has one.
     pub fn parts(&self) -> impl Iterator<Item = (Option<&Region>, &Formula)> {
-        std::iter::once((None, &self.base))
-            .chain(self.overrides.iter().map(|(region, formula)| (Some(region), formula)))
+        let regions = self.shapes.members.iter().map(|member| Some(&member.region));
+        std::iter::once(None).chain(regions).zip(&self.formulas)
+    }
+
+    /// `None` in a cutout.
+    pub fn formula(&self, label: u32) -> Option<&Formula> {
+        self.formulas.get(label as usize)
     }
 
     /// That of the formula which applies at one point.
     pub(super) fn origin_at(&self, point: &Points, time: f64) -> &Origin {
-        let applies = |(region, _): &&(Region, Formula)| region.contains(point, time).is_ok_and(|inside| inside[0]);
-        &self.overrides.iter().rfind(applies).map_or(&self.base, |(_, formula)| formula).origin
+        let label = self.shapes.labels(point, time).map_or(0, |labels| labels[0]);
+        &self.formula(label).unwrap_or(self.base()).origin
     }
 
     /// Whether the two, which have the same regions, are written alike.
-    pub fn same_as(&self, other: &Self) -> bool {
-        self.formulas().map(|formula| &formula.expr).eq(other.formulas().map(|formula| &formula.expr))
+    pub(super) fn same_as(&self, other: &Self) -> bool {
+        self.formulas.iter().map(|formula| &formula.expr).eq(other.formulas.iter().map(|formula| &formula.expr))
     }
 
     /// The values at `points`. Each formula is asked only where it applies.
     pub fn at(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
-        if self.overrides.is_empty() {
-            return self.base.evaluate(points, time);
+        match self.shapes.members.is_empty() {
+            true => self.base().evaluate(points, time),
+            false => self.of_labels(&self.shapes.labels(points, time)?, points, time),
         }
-        let mut owners = vec![0; points.len()];
-        for (number, (region, _)) in self.overrides.iter().enumerate() {
-            for (owner, inside) in owners.iter_mut().zip(region.contains(points, time)?) {
-                *owner = if inside { number + 1 } else { *owner };
+    }
+
+    /// The same at points whose `labels` are known.
+    pub fn of_labels(&self, labels: &[u32], points: &Points, time: f64) -> Result<Vec<f64>> {
+        let (mut values, mut varying) = (vec![0.0; labels.len()], Vec::new());
+        for (point, (value, &label)) in values.iter_mut().zip(labels).enumerate() {
+            match self.formula(label).map_or(Some(0.0), Formula::constant) {
+                Some(constant) => *value = constant,
+                None => varying.push(point),
             }
         }
-        let mut values = vec![0.0; points.len()];
-        for (number, formula) in self.formulas().enumerate() {
-            let own: Vec<usize> = (0..points.len()).filter(|&point| owners[point] == number).collect();
-            if own.len() == points.len() {
+        varying.sort_by_key(|&point| labels[point]);
+        for own in varying.chunk_by(|&a, &b| labels[a] == labels[b]) {
+            let formula = &self.formulas[labels[own[0]] as usize];
+            if own.len() == labels.len() {
                 return formula.evaluate(points, time);
             }
-            for (&point, value) in own.iter().zip(formula.evaluate(&points.select(&own), time)?) {
-                values[point] = value;
-            }
+            own.iter()
+                .zip(formula.evaluate(&points.select(own), time)?)
+                .for_each(|(&point, value)| values[point] = value);
         }
         Ok(values)
     }
 
     pub fn may_exceed(&self, extent: &[Interval], time: f64, value: f64) -> bool {
-        self.formulas().any(|formula| formula.expr.bounds(extent, time).high > value)
+        let labels = self.shapes.candidates(extent).into_iter().map(|number| number + 1).chain([0]);
+        labels.filter_map(|label| self.formula(label)).any(|formula| formula.expr.bounds(extent, time).high > value)
     }
 }

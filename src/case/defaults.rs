@@ -46,7 +46,7 @@ fn split_indices(key: &str) -> (&str, &str) {
     key.split_at(key.find('[').unwrap_or(key.len()))
 }
 
-/// Of a key outside regions and walls. The fingerprint holds the keys of `[mesh]` with their defaults filled in.
+/// Of a key outside walls and the coefficients of regions. The fingerprint holds the keys of `[mesh]` with their defaults filled in.
 fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String> {
     let (linear, (name, indices)) = (Settings::default(), split_indices(key));
     let word = |key: &str| entries.get(key).map_or("", String::as_str);
@@ -54,6 +54,8 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
         "equation.diffusion" if matches!(indices.as_bytes(), [_, row, _, _, column, _] if row != column) => &0,
         "domain.upper" | "equation.capacity" | "equation.diffusion" => &1,
         "domain.lower" | "equation.velocity" | "equation.reaction" | "equation.source" | "equation.initial" => &0,
+        "region" | "cutout" if indices.ends_with("].invert") => &false,
+        "region" | "cutout" if indices.ends_with("].scale") => &1,
         "domain.geometry" => &"cartesian",
         "equation.form" => &"advective",
         "equation.advection" => &"auto",

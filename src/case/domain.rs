@@ -4,16 +4,21 @@ use std::sync::Arc;
 
 use super::Result;
 use super::choices::Geometry;
+use super::error::Origin;
 use super::reader::{Table, short};
+use super::shapes::{Extent, Member, Shapes};
 use crate::expr::{Interval, Scope};
 use crate::geometry::MacroMesh;
-use crate::geometry::simplex::padded;
+use crate::geometry::simplex::{length, minus, padded};
 
 /// Within these lengths a volume, and its square, are in the range of double precision.
 const LENGTHS: std::ops::Range<f64> = 1e-60..1e60;
 
 /// A point that misses a wall by this share of the domain is on it, but for rounding.
 const ON_THE_WALL: f64 = 1e-12;
+
+/// The same for a curved wall, whose points are typed to a few digits, as a share of its cutout.
+const ON_A_CUTOUT: f64 = 1e-4;
 
 #[derive(Clone, Debug)]
 pub struct Domain {
@@ -22,6 +27,14 @@ pub struct Domain {
     geometry: Geometry,
     /// That of `mesh.file`. The corners are then those of the box around it.
     pub macro_mesh: Option<Arc<MacroMesh>>,
+    pub cutouts: Arc<Shapes>,
+    /// The names of their walls, and the table of each.
+    pub(super) cutout_names: Vec<String>,
+    pub(super) cutout_origins: Vec<Origin>,
+}
+
+fn space(lower: &[f64], upper: &[f64]) -> Extent {
+    std::array::from_fn(|axis| Interval { low: padded(lower)[axis], high: padded(upper)[axis] })
 }
 
 impl Domain {
@@ -38,7 +51,9 @@ impl Domain {
             None => [corner("lower", 0.0)?, corner("upper", 1.0)?],
         };
         let (dimension, geometry) = (lower.len(), table.keyword("geometry", Geometry::Cartesian)?);
-        let domain = Self { lower, upper, geometry, macro_mesh };
+        let cutouts = Arc::new(Shapes::new(space(&lower, &upper), [&[]; 3]));
+        let (cutout_names, cutout_origins) = Default::default();
+        let domain = Self { lower, upper, geometry, macro_mesh, cutouts, cutout_names, cutout_origins };
         if let Some(axis) = (0..dimension).find(|&axis| !LENGTHS.contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
@@ -76,6 +91,55 @@ impl Domain {
         self.lower.iter().zip(&self.upper).map(|(&low, &high)| Interval { low, high }).collect()
     }
 
+    /// The same in three dimensions.
+    pub(super) fn space(&self) -> Extent {
+        space(&self.lower, &self.upper)
+    }
+
+    pub(super) fn take_out(&mut self, cutouts: &[Arc<Member>], names: Vec<String>) {
+        (self.cutouts, self.cutout_names) = (Arc::new(Shapes::new(self.space(), [&[], cutouts, &[]])), names);
+    }
+
+    pub fn has_cutouts(&self) -> bool {
+        !self.cutouts.members.is_empty()
+    }
+
+    /// That of the first, in a case that has cutouts.
+    pub fn cutout_origin(&self) -> &Origin {
+        &self.cutout_origins[0]
+    }
+
+    /// For a side that is the wall of cutouts, its number among those.
+    pub fn cutout_of(&self, side: usize) -> Option<usize> {
+        side.checked_sub(2 * self.dimension()).filter(|_| self.has_cutouts())
+    }
+
+    /// The point itself if no cutout holds it, or one on the wall if it is only just within a cutout.
+    fn clear_of_cutouts(&self, point: Vec<f64>) -> Option<Vec<f64>> {
+        let (at, space) = (padded(&point), self.space());
+        let label = self.cutouts.near(&at.map(Interval::point), 0.0).label_at(at);
+        let Some(bounds) = label.checked_sub(1).and_then(|number| self.cutouts.members[number as usize].bounds) else {
+            return Some(point);
+        };
+        let reach = ON_A_CUTOUT * bounds.iter().map(|along| along.width()).fold(0.0, f64::max);
+        let around: Extent = std::array::from_fn(|axis| Interval {
+            low: (at[axis] - reach).max(space[axis].low),
+            high: (at[axis] + reach).min(space[axis].high),
+        });
+        let nearby = self.cutouts.near(&around, 0.0);
+        // Along the axes, and along the diagonals for a corner.
+        let end = |k: usize| {
+            std::array::from_fn(|axis| [at[axis], around[axis].low, around[axis].high][k / 3usize.pow(axis as u32) % 3])
+        };
+        let exits = (1..3usize.pow(point.len() as u32)).map(end).filter(|&end| end != at).filter_map(|end| {
+            let line = nearby.trace(at, end);
+            let (_, open, _) = line.stretches().find(|&(label, ..)| label == 0)?;
+            Some(line.point((open.low + 1e-3).min(open.middle())))
+        });
+        let nearest = exits.min_by(|a, b| length(minus(*a, at)).total_cmp(&length(minus(*b, at))));
+        nearest.map(|exit| exit[..point.len()].to_vec())
+    }
+
     /// `None` unless the point is in the domain, or misses a wall only by rounding.
     pub fn admit(&self, point: &[f64]) -> Option<Vec<f64>> {
         let admit = |(axis, &at): (usize, &f64)| {
@@ -85,7 +149,7 @@ impl Domain {
         match &self.macro_mesh {
             _ if point.len() != self.dimension() => None,
             Some(macro_mesh) => macro_mesh.holding(padded(point)).next().map(|_| point.to_vec()),
-            None => point.iter().enumerate().map(admit).collect(),
+            None => self.clear_of_cutouts(point.iter().enumerate().map(admit).collect::<Option<_>>()?),
         }
     }
 
@@ -97,7 +161,11 @@ impl Domain {
             "choose a point between {:?} and {:?}{}",
             self.lower,
             self.upper,
-            if self.macro_mesh.is_some() { inside } else { "" }
+            match self.macro_mesh {
+                Some(_) => inside,
+                None if self.has_cutouts() => " that no cutout holds; it may lie on a cutout's wall",
+                None => "",
+            }
         )
     }
 }

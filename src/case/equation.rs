@@ -4,15 +4,20 @@
 //! capacity ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction u + source
 //! ```
 
+use std::sync::Arc;
+
 use super::choices::{Advection, Form};
 use super::coefficient::Coefficient;
 use super::document::{Node, Value};
 use super::domain::Domain;
 use super::error::{CaseError, Origin};
 use super::formula::{Allowed, Formula};
-use super::quadrature::Scale;
+use super::layering::{Layer, Layering};
+use super::mesh::Mesh;
+use super::quadrature::{Scale, Survey};
 use super::reader::Table;
-use super::region::Region;
+use super::region::{Reader, tables};
+use super::shapes::Member;
 use super::{Result, keys};
 use crate::expr::{Expr, Points, Scope};
 
@@ -34,71 +39,85 @@ pub struct Equation {
     pub advection: Advection,
     pub exact: Option<Formula>,
     pub(super) advection_origin: Origin,
-    pub(super) regions: Vec<(Region, Origin)>,
+    pub(super) regions: Vec<(Arc<Member>, Origin)>,
+    /// Whether the diffusion is found by following lines through its shapes. Otherwise cells hold at most layers, or
+    /// the scheme is that of a full tensor or of simplices.
+    pub has_cut_cells: bool,
+    is_isotropic: bool,
 }
 
 /// What rounding may leave between entries of a tensor that are meant to be equal, or in a minor that should vanish.
 const ROUNDING: f64 = 1e-12;
 
-const MOST_REGIONS: usize = 100_000;
-
 impl Equation {
-    pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Self> {
-        let dimension = domain.dimension();
-        let table = root.table("equation")?;
+    pub(super) fn read(root: &Table<'_>, shapes: &mut Reader<'_>, domain: &Domain, mesh: &Mesh) -> Result<Self> {
+        let (dimension, table, plain) = (domain.dimension(), root.table("equation")?, shapes.scope);
         let mut regions = Vec::new();
-        for node in
-            root.read("region", |node| node.list("each region under its own [[region]] heading"))?.unwrap_or(&[])
-        {
-            if regions.len() == MOST_REGIONS {
-                return Err(node
-                    .origin
-                    .error(format!("the limit is {MOST_REGIONS} regions"), "give the materials as a [field]"));
-            }
-            let region = Table::new(node, keys::REGION)?;
-            regions.push((Region::read(&region, scope, domain)?, region));
+        for (number, region) in tables(root, "region", keys::REGION)?.into_iter().enumerate() {
+            let contact =
+                region.read("contact", |node| contact(node, plain))?.filter(|formula| formula.constant() != Some(0.0));
+            let member =
+                Member::new(shapes.region(&region, domain)?, number + 1, &domain.space()).with_contact(contact);
+            regions.push((Arc::new(member), region));
         }
 
-        let coefficient = |key: &str, default: f64, read: &dyn Fn(&Node) -> Result<Formula>| {
-            let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(&table, key, default));
-            let setting = regions.iter().filter_map(|(region, table)| Some((region, table.get(key)?)));
-            let overrides = setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?;
-            Ok(Coefficient::new(base, overrides, if key == "diffusion" { Scale::Local } else { Scale::Total }, domain))
+        let given =
+            |key: &str, default: f64, read: &dyn Fn(&Node) -> Result<Formula>| -> Result<(Formula, Vec<Layer>)> {
+                let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(&table, key, default));
+                let setting = regions.iter().filter_map(|(region, table)| Some((region, table.get(key)?)));
+                Ok((base, setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?))
+            };
+        let (scope, mut layering) = (&plain.with_u(), Layering::new(domain));
+        let entry = |axes: [usize; 2]| {
+            given("diffusion", f64::from(axes[0] == axes[1]), &|node| tensor_entry(node, scope, dimension, axes))
         };
-        let (plain, scope) = (scope, &scope.with_u());
-        let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);
-        let diffusion = |axes: [usize; 2]| {
-            coefficient("diffusion", f64::from(axes[0] == axes[1]), &|node| tensor_entry(node, scope, dimension, axes))
-        };
-        let velocity =
-            |axis: usize| coefficient("velocity", 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
+        let only_contacts =
+            regions.iter().filter(|(region, table)| region.contact.is_some() && table.get("diffusion").is_none());
+        let contacts: Vec<_> = only_contacts.map(|(region, _)| region.clone()).collect();
         let pairs = (0..dimension).flat_map(|b| (0..b).map(move |a| [a, b]));
-        let cross = pairs.map(|axes| Ok((axes, diffusion(axes)?))).collect::<Result<Vec<_>>>()?;
+        let of_pair = |axes| {
+            entry(axes).map(|(base, layers)| (axes, layering.coefficient(base, layers, &contacts, Scale::Local)))
+        };
+        let mut cross = pairs.map(of_pair).collect::<Result<Vec<_>>>()?;
+        if cross.iter().all(|(_, entry)| entry.is_zero()) {
+            cross.clear();
+        }
+        let diagonal = (0..dimension).map(|axis| entry([axis; 2])).collect::<Result<Vec<_>>>()?;
+        let traced =
+            (mesh.macro_mesh.is_none() && cross.is_empty()).then(|| layering.traced(&diagonal, &contacts)).flatten();
+        let has_cut_cells = traced.is_some();
+        let diffusion = traced.unwrap_or_else(|| {
+            diagonal
+                .into_iter()
+                .map(|(base, layers)| layering.coefficient(base, layers, &contacts, Scale::Local))
+                .collect()
+        });
+
         let own = |table: &Table<'_>| capacity_or_storage(table, scope);
         let unit = Formula::default_for(&table, "capacity", 1.0);
         let setting =
             regions.iter().filter_map(|(region, table)| Some(own(table).transpose()?.map(|own| (region.clone(), own))));
-        let given = Coefficient::new(
-            own(&table)?.unwrap_or(unit.clone()),
-            setting.collect::<Result<_>>()?,
-            Scale::Total,
-            domain,
-        );
-        let (capacity, storage) = match given.varies_with_u() {
-            true => {
-                (Coefficient::new(unit, Vec::new(), Scale::Total, domain), Some(given.with_jumps_as_regions(domain)))
-            }
-            false => (given, None),
+        let (base, layers) = (own(&table)?.unwrap_or(unit.clone()), setting.collect::<Result<Vec<_>>>()?);
+        let stores = base.varies_with_u() || layers.iter().any(|(_, formula)| formula.varies_with_u());
+        let (capacity, storage) = match stores {
+            true => ((unit, Vec::new()), Some(layering.with_jumps_as_regions(&base, layers))),
+            false => ((base, layers), None),
         };
+        let mut total = |(base, layers)| layering.coefficient(base, layers, &[], Scale::Total);
+        let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);
+        let velocity =
+            |axis: usize| given("velocity", 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
         Ok(Self {
-            capacity,
-            storage,
-            diffusion: (0..dimension).map(|axis| diffusion([axis; 2])).collect::<Result<_>>()?,
-            cross: if cross.iter().all(|(_, entry)| entry.is_zero()) { Vec::new() } else { cross },
-            velocity: (0..dimension).map(velocity).collect::<Result<_>>()?,
-            reaction: coefficient("reaction", 0.0, &finite)?,
-            source: coefficient("source", 0.0, &finite)?,
-            initial: coefficient("initial", 0.0, &|node| Formula::read(node, plain, Allowed::Finite))?,
+            capacity: total(capacity),
+            storage: storage.map(&mut total),
+            is_isotropic: diffusion.iter().all(|along| along.same_as(&diffusion[0])),
+            diffusion,
+            cross,
+            has_cut_cells,
+            velocity: (0..dimension).map(|axis| velocity(axis).map(&mut total)).collect::<Result<_>>()?,
+            reaction: total(given("reaction", 0.0, &finite)?),
+            source: total(given("source", 0.0, &finite)?),
+            initial: total(given("initial", 0.0, &|node| Formula::read(node, plain, Allowed::Finite))?),
             form: table.keyword("form", Form::Advective)?,
             advection: table.keyword("advection", Advection::Auto)?,
             advection_origin: table.origin_of("advection"),
@@ -163,6 +182,20 @@ impl Equation {
         )
     }
 
+    /// Whether the edges between its materials get cross terms. Those are derived for a scalar diffusion.
+    pub fn has_laminates(&self) -> bool {
+        let shapes = &self.diffusion[0].shapes;
+        self.has_cut_cells
+            && self.is_isotropic
+            && self.diffusion.len() > 1
+            && shapes.members.len() > shapes.cutouts.len()
+    }
+
+    /// The shape of the source apart from time, if its layers are to move the values of cells.
+    pub fn source_layers(&self) -> Option<Arc<Survey>> {
+        (!self.has_cut_cells).then(|| self.source.layers())?
+    }
+
     /// Whether the source or the reaction depends on u.
     pub fn has_kinetics(&self) -> bool {
         self.source.varies_with_u() || self.reaction.varies_with_u()
@@ -177,7 +210,7 @@ impl Equation {
     }
 
     pub fn is_isotropic(&self) -> bool {
-        self.diffusion.iter().all(|along| along.same_as(&self.diffusion[0]))
+        self.is_isotropic
     }
 
     /// Whether any coefficient of u does.
@@ -186,6 +219,14 @@ impl Equation {
             .chain(&self.velocity)
             .chain([&self.reaction, &self.capacity])
             .any(Coefficient::varies_in_time)
+    }
+}
+
+fn contact(node: &Node, scope: &Scope) -> Result<Formula> {
+    let formula = Formula::read(node, scope, Allowed::NotNegative)?;
+    match formula.varies_in_time() {
+        true => Err(node.origin.error("a contact resistance cannot change in time", "remove t from it")),
+        false => Ok(formula),
     }
 }
 

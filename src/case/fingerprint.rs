@@ -2,17 +2,20 @@
 //! can tell what has changed.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::defaults::{Entries, Meshing, without_defaults};
 use super::document::{Node, Value};
+use super::error::Origin;
 use super::mesh::Mesh;
 use crate::expr::{Expr, Scope};
 use crate::formats::text::Keyword;
+use crate::geometry::Solid;
 
 /// The tables that state the problem.
-const PROBLEM: [&str; 4] = ["domain", "equation", "region", "boundary"];
+const PROBLEM: [&str; 5] = ["domain", "cutout", "equation", "region", "boundary"];
 
 const SIMPLICES: &str = "the mesh of simplices";
 
@@ -35,7 +38,13 @@ pub struct Change {
 }
 
 impl Fingerprint {
-    pub(super) fn new(document: &Node, scope: &Scope, mesh: &Mesh, transient: bool) -> Self {
+    pub(super) fn new(
+        document: &Node,
+        scope: &Scope,
+        mesh: &Mesh,
+        solids: &[(Origin, Arc<Solid>)],
+        transient: bool,
+    ) -> Self {
         let mut print =
             Self { usual_min_level: mesh.usual_min_level.map(|level| level.to_string()), ..Self::default() };
         for node in document.leaves() {
@@ -48,7 +57,8 @@ impl Fingerprint {
                 "output" if key.starts_with("output.probes.") => &mut print.settings,
                 _ => continue,
             };
-            if let (Value::Text(name), true) = (&node.value, table == "region" && key.ends_with(".group")) {
+            let is_name = table == "region" && key.ends_with(".group") || table == "cutout" && key.ends_with(".name");
+            if let (Value::Text(name), true) = (&node.value, is_name) {
                 entries.insert(key, name.clone());
                 continue;
             }
@@ -65,6 +75,8 @@ impl Fingerprint {
             }
             entries.insert(key, text);
         }
+        // A solid counts by its shape, and not by the name of its file.
+        print.fixed.extend(solids.iter().map(|(origin, solid)| (origin.key.clone(), solid.digest())));
         let resolved = [
             ("mesh.blocks", format!("{:?}", mesh.blocks)),
             ("mesh.min_level", mesh.min_level.to_string()),

@@ -50,7 +50,12 @@ pub const CASE: &[Key] = &[
     key("field", Named(&Table(FIELD, &["file"])), "Gridded data, used by name in expressions"),
     key("equation", Table(EQUATION, &[]), "capacity · ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction · u + source"),
     key("region", List(&Table(REGION, &[])), "Parts of the domain with their own coefficients; later regions win"),
-    key("boundary", Open(BOUNDARY, &SIDE), "The walls: by side, or by the physical names of mesh.file"),
+    key("cutout", List(&Table(CUTOUT, &["name"])), "Shapes that are taken out of the domain; each surface is a wall"),
+    key(
+        "boundary",
+        Open(BOUNDARY, &SIDE),
+        "The walls: by side, by the names of cutouts, or by the physical names of mesh.file",
+    ),
     key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
     key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
     key("time", Table(TIME, &["end"]), "A case without this table is steady"),
@@ -96,9 +101,22 @@ const EQUATION: &[Key] = &[
     key("exact", Number, "A known solution; adds error norms and an error field"),
 ];
 
+const BOX: Key = key("box", List(&POINT), "The lower and the upper corner");
+const WHERE: Key = key("where", Number, "A condition, in place of box");
+const STL: Key = key("stl", Text, "A closed surface in an STL file, relative to the case, in place of box");
+const SCALE: Key = key("scale", Number, "The factor on the coordinates of stl; 1 by default");
+const INVERT: Key = key("invert", Flag, "If true, the shape is everything else");
+
+pub const CUTOUT: &[Key] =
+    &[key("name", Text, "That of its wall in [boundary]; cutouts may share one"), BOX, WHERE, STL, SCALE, INVERT];
+
 pub const REGION: &[Key] = &[
-    key("box", List(&POINT), "The lower and the upper corner"),
-    key("where", Number, "A condition, in place of box"),
+    BOX,
+    WHERE,
+    STL,
+    SCALE,
+    INVERT,
+    key("contact", Number, "At its surface, u jumps by this times the flux"),
     key("group", Text, "A physical name of mesh.file, in place of box"),
     CAPACITY,
     STORAGE,

@@ -3,14 +3,14 @@
 use super::Case;
 use super::error::Origin;
 use super::formula::Formula;
-use super::region::Region;
+use super::shapes::Region;
 use crate::expr::{Interval, Signal};
 
 impl Case {
     /// Each formula of the equation and the walls, while its region or patch holds, with the key to blame for it.
     pub fn loads(&self) -> Vec<(Signal, Origin)> {
         let whole = self.domain.extent();
-        let initial = self.equation.initial.base.expr.bounds(&whole, 0.0);
+        let initial = self.equation.initial.base().expr.bounds(&whole, 0.0);
         let typical = if initial.is_finite() { initial } else { Interval::point(1.0) };
 
         let mut loads: Vec<(Signal, Origin)> = Vec::new();

@@ -17,6 +17,7 @@ mod field;
 mod fingerprint;
 mod formula;
 mod keys;
+mod layering;
 mod loads;
 mod mesh;
 mod mesh_file;
@@ -27,6 +28,7 @@ mod resolution;
 mod review;
 mod schema;
 mod settings;
+mod shapes;
 mod shares;
 mod sides;
 mod support;
@@ -51,10 +53,10 @@ pub use formula::Formula;
 pub use mesh::{Adapt, Mesh};
 pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
 pub use reader::short;
-pub use region::Region;
 pub use resolution::Fineness;
 pub use schema::schema;
 pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
+pub use shapes::{Crossing, Extent, Line, Nearby, Part, Region, Section, Shapes, Wall, comb};
 
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
@@ -114,7 +116,7 @@ impl Case {
 
         let constants = constants::read(root.get("constants"))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder)?)?;
+        let mut domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder)?)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
         let mut scope = Scope {
@@ -124,8 +126,10 @@ impl Case {
         let warnings = field::read(root.get("field"), folder, &domain, &mut scope)?;
         let adapt = Adapt::read(&root, &scope)?;
         let mesh = Mesh::read(&root, &constants, &domain, &adapt, time.is_some())?;
+        let mut shapes = region::Reader { scope: &scope, folder, solids: Vec::new() };
+        shapes.cut(&root, &mut domain)?;
         let (mut equation, boundary) =
-            (Equation::read(&root, &scope, &domain)?, Boundary::read(&root, &scope, &domain, &mesh)?);
+            (Equation::read(&root, &mut shapes, &domain, &mesh)?, Boundary::read(&root, &scope, &domain, &mesh)?);
         let initial = equation.initial.parts().map(|(_, formula)| formula);
         equation.source.ease_drops(&domain.extent(), initial.chain(boundary.levels()));
         let solver = Solver::read(&root, &constants, &mesh)?;
@@ -134,7 +138,7 @@ impl Case {
         }
         let mut case = Self {
             title,
-            fingerprint: Fingerprint::new(&document, &scope, &mesh, time.is_some()),
+            fingerprint: Fingerprint::new(&document, &scope, &mesh, &shapes.solids, time.is_some()),
             text: text.into(),
             overrides: overrides.to_vec(),
             ranks: Ranks::default(),

@@ -1,11 +1,12 @@
 //! What looks unwise in a valid case. Positions are sampled on lattices, and at a few times.
 
+use std::array::from_fn;
 use std::collections::VecDeque;
 
 use super::boundary::Patch;
 use super::error::{CaseError, Origin};
 use super::reader::short;
-use super::region::Region;
+use super::shapes::{self, Member, Region, Section, Wall};
 use super::{Adapt, Advection, Case, Coefficient};
 use crate::expr::{Interval, Points};
 use crate::parallel::Extent;
@@ -16,15 +17,21 @@ const SAMPLES: [f64; 3] = [1024.0, 64.0, 16.0];
 /// Boxes that the search for a point of a region may look into.
 const SEARCH_BUDGET: usize = 2000;
 
-/// A flow through a wall counts from this share of the greatest speed.
-const LEAK: f64 = 1e-6;
+/// A flow through a wall counts from this share of the greatest speed. The normals of a cutout are only roughly known here.
+const LEAK: [f64; 2] = [1e-6, 0.1];
+
+/// By dimension, the boxes along each axis in which a cutout's wall is sampled, for so many cutouts of each name.
+const WALL_BOXES: [usize; 3] = [1, 15, 7];
+const SAMPLED_CUTOUTS: usize = 8;
 
 impl Case {
     pub fn warnings(&self) -> Vec<String> {
-        let empty = self.equation.regions.iter().filter(|(region, _)| self.misses(region));
-        let empty = empty.map(|(_, origin)| {
-            origin
-                .error("this region holds no point of the domain", "check its position against [domain], and its units")
+        let regions = self.equation.regions.iter().map(|(region, origin)| ("region", region, origin));
+        let cutouts = self.domain.cutouts.members.iter().zip(&self.domain.cutout_origins);
+        let shapes = regions.chain(cutouts.map(|(cutout, origin)| ("cutout", cutout, origin)));
+        let empty = shapes.filter(|(_, shape, _)| self.misses(shape)).map(|(kind, _, origin)| {
+            let message = format!("this {kind} holds no point of the domain");
+            origin.error(message, "check its position against [domain], and its units")
         });
         let found: Vec<_> = empty.chain(self.idle_patches()).chain(self.leaks()).chain(self.oscillation()).collect();
         let unchecked = (self.adapt.accuracy != Adapt::ACCURACY && !self.output.uncertainty).then(|| {
@@ -79,6 +86,11 @@ impl Case {
         if let Some(faces) = side.and_then(|side| self.boundary.faces(side, &self.domain)) {
             return faces.map(|face| face.centroid()[..self.domain.dimension()].to_vec()).collect();
         }
+        if let Some(wall) = side.and_then(|side| self.domain.cutout_of(side)) {
+            return self.with_initial(
+                self.wall_pieces(wall).iter().map(|piece| &piece.point[..self.domain.dimension()]).collect(),
+            );
+        }
         let most = SAMPLES[(self.domain.dimension() - usize::from(side.is_some())).max(1) - 1];
         let mut points = vec![Vec::new()];
         for (axis, Interval { low, high }) in self.extent(side).into_iter().enumerate() {
@@ -86,20 +98,49 @@ impl Case {
             let along = (0..count as u32).map(|k| low + (high - low) * (f64::from(k) + 0.5) / count);
             points = along.flat_map(|at| points.iter().map(move |point| [&point[..], &[at]].concat())).collect();
         }
-        let mut lattice = Points::default();
-        points.iter().for_each(|point| lattice.push(point));
-        lattice.u = sample(&self.equation.initial, &lattice, 0.0);
-        lattice
+        self.with_initial(points.iter().collect())
     }
 
-    fn misses(&self, region: &Region) -> bool {
-        !matches!(region, Region::Group(_)) && !region.varies_in_time() && is_empty(region, self.extent(None))
+    fn with_initial(&self, points: Points) -> Points {
+        Points { u: sample(&self.equation.initial, &points, 0.0), ..points }
+    }
+
+    /// Pieces of the wall that cutouts have under this number.
+    fn wall_pieces(&self, wall: usize) -> Vec<Wall> {
+        let shapes = &self.domain.cutouts;
+        let own = shapes.members.iter().filter(|member| member.wall == Some(wall)).filter_map(|member| member.bounds);
+        let count = WALL_BOXES[self.domain.dimension() - 1];
+        let boxes = own.take(SAMPLED_CUTOUTS).flat_map(|bounds| {
+            // The surface of a box lies on its bounds.
+            let around: shapes::Extent = from_fn(|axis| Interval {
+                low: (bounds[axis].low - 0.01 * bounds[axis].width()).max(shapes.domain[axis].low),
+                high: (bounds[axis].high + 0.01 * bounds[axis].width()).min(shapes.domain[axis].high),
+            });
+            (0..count.pow(self.domain.dimension() as u32)).map(move |k| {
+                from_fn(|axis| {
+                    let plane = |at: usize| around[axis].low + around[axis].width() * at as f64 / count as f64;
+                    let first = k / count.pow(axis as u32) % count;
+                    Interval { low: plane(first), high: plane(first + 1) }
+                })
+            })
+        });
+        let pieces = boxes.flat_map(|extent| Section::new(&shapes.near(&extent, 0.0), &extent).walls);
+        pieces.filter(|piece| shapes.wall(piece.labels[1]) == wall).collect()
+    }
+
+    fn misses(&self, shape: &Member) -> bool {
+        match &shape.region {
+            Region::Group(_) => false,
+            region => !region.varies_in_time() && shape.bounds.is_none_or(|_| is_empty(region, self.extent(None))),
+        }
     }
 
     fn idle_patches(&self) -> Vec<CaseError> {
         let mut acting: Vec<&Origin> = Vec::new();
         for side in 0..self.boundary.names.len() {
-            let (points, patches) = (self.lattice(Some(side)), self.boundary.patches(side));
+            let patches = self.boundary.patches(side);
+            let points =
+                if patches.len() > 1 { self.lattice(Some(side)) } else { [&self.domain.lower].iter().collect() };
             let shares = self.boundary.shares(side, &points, 0.0).unwrap_or_default();
             // A patch can also come later, or lie between the samples.
             let mut may_act = false;
@@ -129,22 +170,36 @@ impl Case {
         let leak = |side: usize| {
             let (inside, wall) = (inside.as_ref()?, self.lattice(Some(side)));
             let on_axis = side == 0 && self.domain.metric(self.domain.lower[0]) == 0.0;
-            self.times(velocity[side / 2].varies_in_time()).into_iter().filter(|_| !on_axis).find_map(|time| {
-                let fastest = Extent::of(velocity.iter().flat_map(|along| sample(along, inside, time))).magnitude();
-                let shares = self.boundary.shares(side, &wall, time).ok()?;
-                shares.into_iter().filter(|(patch, _)| patch.is_sealed).find_map(|(patch, own)| {
-                    let speed = Extent::of(sample(&velocity[side / 2], &wall.select(&own), time)).magnitude();
-                    let message = format!(
-                        "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
-                        self.boundary.names[side],
-                        short(speed)
-                    );
-                    let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";
-                    (speed > LEAK * fastest.max(0.0)).then(|| patch.origin.error(message, remedy))
-                })
-            })
+            let pieces = self.domain.cutout_of(side).map(|wall| self.wall_pieces(wall));
+            let normal = |k: usize, axis: usize| {
+                pieces.as_ref().map_or(f64::from(axis == side / 2), |pieces| pieces[k].normal[axis])
+            };
+            let least = LEAK[usize::from(pieces.is_some())];
+            self.times(velocity.iter().any(Coefficient::varies_in_time)).into_iter().filter(|_| !on_axis).find_map(
+                |time| {
+                    let fastest = Extent::of(velocity.iter().flat_map(|along| sample(along, inside, time))).magnitude();
+                    let shares = self.boundary.shares(side, &wall, time).ok()?;
+                    shares.into_iter().filter(|(patch, _)| patch.is_sealed).find_map(|(patch, own)| {
+                        let mut across = vec![0.0; own.len()];
+                        for (axis, along) in velocity.iter().enumerate() {
+                            let speeds = across.iter_mut().zip(sample(along, &wall.select(&own), time)).zip(&own);
+                            speeds
+                                .filter(|(_, k)| normal(**k, axis) != 0.0)
+                                .for_each(|((sum, speed), &k)| *sum += speed * normal(k, axis));
+                        }
+                        let speed = Extent::of(across).magnitude();
+                        let message = format!(
+                            "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
+                            self.boundary.names[side],
+                            short(speed)
+                        );
+                        let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";
+                        (speed > least * fastest.max(0.0)).then(|| patch.origin.error(message, remedy))
+                    })
+                },
+            )
         };
-        (0..2 * self.domain.dimension()).filter_map(leak).collect()
+        (0..self.boundary.names.len()).filter_map(leak).collect()
     }
 
     fn oscillation(&self) -> Option<CaseError> {

@@ -1,4 +1,6 @@
-//! The sides of a macro mesh: its walls, divided among the names that `[boundary]` can give.
+//! The sides of a box or a macro mesh: its walls, divided among the names that `[boundary]` can give.
+
+use std::collections::HashSet;
 
 use super::Result;
 use super::document::Entry;
@@ -13,6 +15,19 @@ pub(super) struct Sides {
 }
 
 impl Sides {
+    /// Those of a box, and then the walls of its `cutouts`.
+    pub fn of_box(sides: &[&str], cutouts: &[String], entries: &[Entry]) -> Result<Self> {
+        let names: Vec<String> = sides.iter().map(|&side| side.to_owned()).chain(cutouts.iter().cloned()).collect();
+        let known: HashSet<&str> = names.iter().map(String::as_str).chain(["default"]).collect();
+        match entries.iter().find(|entry| !known.contains(&*entry.name)) {
+            Some(entry) => {
+                let remedy = choose_among(&entry.name, names.iter().map(String::as_str));
+                Err(entry.origin.error("no side and no cutout has this name", remedy))
+            }
+            None => Ok(Self { names, of_slot: Vec::new() }),
+        }
+    }
+
     /// A face belongs to the group that the case names; failing that to the first that the file puts it in, or else to
     /// `default`. The planes of the box around the macro mesh count as groups where the case names them.
     pub fn new(macro_mesh: &MacroMesh, entries: &[Entry]) -> Result<Self> {

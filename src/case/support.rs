@@ -1,7 +1,7 @@
 //! What each kind of mesh cannot do.
 
 use super::reader::Table;
-use super::{Case, Result};
+use super::{Case, InterfaceScheme, Result};
 use crate::formats::text::Keyword;
 use crate::settings::{Cycle, Preconditioner, Smoother};
 
@@ -14,6 +14,28 @@ impl Case {
         let refuse = |key: &str, message: &str, remedy: &str| Err(solver.origin_of(key).error(message, remedy));
         if self.solver.threshold > 0.0 && !(on_simplices && matches!(settings.preconditioner, Auto | Multigrid)) {
             return refuse("threshold", "this serves only `multigrid` on simplices", "remove it, or choose those");
+        }
+        let tensor = self.equation.cross.first().map(|_| "a full tensor");
+        if let Some((origin, with)) =
+            self.domain.cutout_origins.first().zip(on_simplices.then_some("simplices").or(tensor))
+        {
+            let remedy = match on_simplices {
+                true => "use blocks, or leave the cutout out of the mesh in Gmsh",
+                false => "give a diagonal diffusion, or mesh the part in Gmsh",
+            };
+            return Err(origin.error(format!("a cutout cannot go with {with}"), remedy));
+        }
+        let mut contacts = self.equation.regions.iter().filter_map(|(region, _)| region.contact.as_ref());
+        if let Some(contact) = contacts.next().filter(|_| tensor.is_some() && !on_simplices) {
+            let remedy = "give a diagonal diffusion, or set mesh.elements = \"simplex\"";
+            return Err(contact.origin.error("on blocks, a contact resistance cannot go with a full tensor", remedy));
+        }
+        if let Some(node) = root.table("mesh")?.get("interface").filter(|_| self.domain.has_cutouts())
+            && self.mesh.interface == InterfaceScheme::Interpolated
+        {
+            return Err(node
+                .origin
+                .error("interpolated ghost cells would read the inside of a cutout", "remove this key"));
         }
         if !on_simplices {
             let remedy = "use \"multigrid\", or set mesh.elements = \"simplex\"";

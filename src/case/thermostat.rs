@@ -29,7 +29,7 @@ impl Coefficient {
             .into_iter()
             .filter(|&width| width.is_normal() && width > 0.0);
         let ramp = widths.reduce(f64::min).unwrap_or(RAMP.0 * RAMP.1);
-        for formula in self.overrides.iter_mut().map(|(_, formula)| formula).chain([&mut self.base]) {
+        for formula in &mut self.formulas {
             formula.ramp = if formula.expr.switches_in_u().is_empty() { 0.0 } else { ramp };
         }
     }

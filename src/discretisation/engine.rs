@@ -81,7 +81,7 @@ pub struct Carried<'a> {
 pub struct Contents {
     pub amounts: Vector,
     /// After a remesh, the new cells of this rank, in groups that each took the place of some old ones. A group has
-    /// the amount that those had, but it is divided anyhow.
+    /// the amount that those had, but it is divided anyhow. That is not a number if they were cut out.
     pub families: Vec<Vec<usize>>,
 }
 

@@ -73,7 +73,9 @@ pub fn data<'a>(
         size: 0.0,
     };
     let mut found: Vec<Datum<'a>> = Vec::new();
-    for mut datum in inside.chain(case.boundary.formulas().map(on_wall)) {
+    // The data of a cutout's wall show in the flow through it.
+    let of_walls = case.boundary.formulas().filter(|(side, _)| case.domain.cutout_of(*side).is_none());
+    for mut datum in inside.chain(of_walls.map(on_wall)) {
         let covers = |known: &Datum<'_>| {
             known.formula.expr == datum.formula.expr && known.wall == datum.wall && known.region.is_none()
         };

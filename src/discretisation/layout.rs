@@ -43,6 +43,9 @@ pub struct Runs<'a> {
     pub ranks: &'a Ranks,
     /// See [`Buffer::reuse_in`].
     pub epoch: u32,
+    /// By run, a bit for each entry that counts in an extent. The others are cut out, and may hold any number. All
+    /// count if it is empty.
+    pub counted: &'a [u64],
 }
 
 impl Runs<'_> {
@@ -50,6 +53,12 @@ impl Runs<'_> {
     pub fn entries(&self, run: u32) -> Range<usize> {
         let first = (run as usize * self.stride).min(self.end);
         first..(first + self.width).min(self.end)
+    }
+
+    /// Whether the entry at `index` counts.
+    #[inline]
+    pub fn counts(&self, index: usize) -> bool {
+        self.counted.get(index / self.stride).is_none_or(|mask| mask >> (index % self.stride) & 1 == 1)
     }
 
     pub fn all(&self) -> impl Iterator<Item = Range<usize>> {
@@ -92,6 +101,13 @@ impl Runs<'_> {
         });
     }
 
+    pub fn clear_uncounted(&self, vector: &mut [f64]) {
+        let is_cut =
+            |run: &&u32| self.counted.get(**run as usize).is_some_and(|mask| (mask.count_ones() as usize) < self.width);
+        let entries = self.numbers.iter().filter(is_cut).flat_map(|&run| self.entries(run));
+        entries.filter(|&index| !self.counts(index)).for_each(|index| vector[index] = 0.0);
+    }
+
     pub fn extent(&self, vector: &[f64]) -> Extent {
         self.ranks.extent(sweep(self.numbers, (), |runs, ()| self.scan(runs, vector, None)))
     }
@@ -106,10 +122,16 @@ impl Runs<'_> {
             let (mut min, mut max, mut rest) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY), Extent::EMPTY);
             for &run in runs {
                 let (tiles, left) = vector[self.entries(run)].as_chunks::<LANES>();
-                for tile in tiles {
-                    (min, max) = (min.min(isa.load(tile)), max.max(isa.load(tile)));
+                if self.counted.get(run as usize).is_none_or(|mask| mask.count_ones() as usize >= self.width) {
+                    for tile in tiles {
+                        (min, max) = (min.min(isa.load(tile)), max.max(isa.load(tile)));
+                    }
+                    rest = left.iter().fold(rest, |rest, &value| rest.merge(Extent { min: value, max: value }));
+                } else {
+                    rest = rest.merge(Extent::of(
+                        self.entries(run).filter(|&index| self.counts(index)).map(|index| vector[index]),
+                    ));
                 }
-                rest = left.iter().fold(rest, |rest, &value| rest.merge(Extent { min: value, max: value }));
                 if let Some(sum) = &mut sum {
                     let (sums, rest) = sum[self.entries(run)].as_chunks_mut::<LANES>();
                     for (sum, tile) in sums.iter_mut().zip(tiles) {
@@ -128,10 +150,10 @@ pub trait Geometry: Sync {
     /// V: capacity times volume. It is zero for an entry that holds nothing, such as the value on a face.
     fn masses(&self, run: u32, masses: &mut [f64]);
 
-    /// Of cells. In axisymmetric geometry a cell is a whole ring.
+    /// Of what is open of cells. In axisymmetric geometry a cell is a whole ring.
     fn volumes(&self, run: u32, volumes: &mut [f64]);
 
-    /// Of the cells of some runs, one run to a stride.
+    /// The points that the cells of some runs stand for, one run to a stride. A cell that is partly cut out has an open one.
     fn centres(&self, runs: &[u32]) -> Points;
 
     /// The integral over each cell of this rank, with no gaps between them, of a coefficient that is free of u.
@@ -145,6 +167,9 @@ pub struct Layout<'a> {
     /// The entries before this index belong to cells.
     pub cells_end: usize,
     pub geometry: &'a dyn Geometry,
+    /// As `counted`, for the cells whose value stands for a point of the domain. In the others u is continued to a
+    /// centre that is cut out.
+    pub inside: &'a [u64],
 }
 
 impl<'a> Deref for Layout<'a> {
@@ -160,6 +185,11 @@ impl<'a> Layout<'a> {
     pub fn cells(&self) -> Runs<'a> {
         let count = self.numbers.partition_point(|&run| (run as usize) * self.stride < self.cells_end);
         Runs { numbers: &self.numbers[..count], end: self.cells_end, ..self.runs }
+    }
+
+    /// The same, with only those counted that are `inside`.
+    pub fn cells_inside(&self) -> Runs<'a> {
+        Runs { counted: self.inside, ..self.cells() }
     }
 
     /// Like `update`, with the V of each entry.
@@ -205,6 +235,20 @@ impl<'a> Layout<'a> {
         self.sum(|index, mass| mass * u[index])
     }
 
+    /// Of all cells.
+    pub fn volume(&self) -> f64 {
+        let cells = self.cells();
+        self.ranks.sum(sweep(cells.numbers, (), |runs, ()| {
+            let mut volumes = [0.0; LONGEST_RUN];
+            let of_run = |&run: &u32| {
+                let own = &mut volumes[..cells.entries(run).len()];
+                self.geometry.volumes(run, own);
+                own.iter().sum::<f64>()
+            };
+            runs.iter().map(of_run).sum::<f64>()
+        }))
+    }
+
     /// The root mean square over the volume of the cells' entries.
     pub fn root_mean_square(&self, vector: &[f64]) -> f64 {
         let cells = self.cells();
@@ -228,7 +272,9 @@ impl<'a> Layout<'a> {
     /// The centre of the first cell whose entry is `wanted`.
     pub fn locate(&self, vector: &[f64], wanted: impl Fn(f64) -> bool) -> Option<Vec<f64>> {
         let cells = self.cells();
-        let within = |&run: &u32| Some((run, vector[cells.entries(run)].iter().position(|&value| wanted(value))?));
+        let within = |&run: &u32| {
+            Some((run, cells.entries(run).position(|index| cells.counts(index) && wanted(vector[index]))?))
+        };
         let own = cells.numbers.iter().find_map(within).map_or(Vec::new(), |(run, cell)| {
             let centres = self.geometry.centres(&[run]);
             let along = |axis: usize| centres.coordinates[axis].get(cell).copied().unwrap_or(f64::NAN);

@@ -131,6 +131,18 @@ impl Expr {
         values
     }
 
+    #[inline]
+    pub fn value_at(&self, point: [f64; 3], time: f64, u: f64) -> f64 {
+        self.run(0.0, |op, arguments| match op {
+            Op::Number(value) => value,
+            Op::Variable(Variable::Coordinate(axis)) => point[axis],
+            Op::Variable(Variable::Time) => time,
+            Op::Variable(Variable::Solution) => u,
+            Op::Field(number) => self.fields[number].at(|axis| point[axis]),
+            Op::Call(function) => function.apply(arguments),
+        })
+    }
+
     fn depth(&self) -> usize {
         let heights = self.ops.iter().scan(0, |height, op| {
             *height = *height + 1 - if let Op::Call(function) = op { function.arity() } else { 0 };

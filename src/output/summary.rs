@@ -70,6 +70,7 @@ pub struct State {
     pub probes: Vec<(String, f64)>,
     pub integral: f64,
     initial_integral: f64,
+    pub volume: f64,
     #[serde(serialize_with = "as_map")]
     pub inflow: Vec<(String, f64)>,
     pub balance: Balance,
@@ -105,11 +106,12 @@ impl Summary {
         failure: Option<&Failure>,
         wall_s: f64,
     ) -> Self {
-        let state = measures.map(|Measures { u_min, u_max, reading, integral, initial_integral, balance, error }| {
-            let Reading { probes, inflow } = reading;
-            let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
-            State { u_min, u_max, probes, integral, initial_integral, inflow, balance, error }
-        });
+        let state =
+            measures.map(|Measures { u_min, u_max, reading, integral, initial_integral, volume, balance, error }| {
+                let Reading { probes, inflow } = reading;
+                let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
+                State { u_min, u_max, probes, integral, initial_integral, volume, inflow, balance, error }
+            });
         let overview = Overview {
             format: FORMAT,
             status: match failure {

@@ -46,8 +46,9 @@ impl Equations for Simplices {
             end: mesh.unknowns(),
             ranks: &self.alone,
             epoch: 0,
+            counted: &[],
         };
-        Layout { runs, cells_end: mesh.elements(), geometry: self }
+        Layout { runs, cells_end: mesh.elements(), geometry: self, inside: &[] }
     }
 
     fn rate(&mut self, time: f64, u: &mut Vector, rate: &mut Vector) -> Result<f64> {

@@ -18,6 +18,8 @@ pub struct Measures {
     pub reading: Reading,
     pub integral: f64,
     pub initial_integral: f64,
+    /// Of the domain without its cutouts.
+    pub volume: f64,
     pub balance: Balance,
     /// The volume means l1 and l2, and the maximum.
     pub error: Option<[f64; 3]>,
@@ -116,7 +118,8 @@ impl Simulation {
     /// The measures, without the error against an exact solution.
     pub fn totals(&mut self) -> Result<Measures> {
         self.settle()?;
-        let (integral, range) = (self.integral()?, self.range());
+        let (integral, inside) = (self.integral()?, self.engine.layout().cells_inside().extent(&self.u));
+        let range = if inside.min <= inside.max { inside } else { self.range() };
         let Budget { stored, inflow, sources, .. } = self.budget;
         let stored = match &self.stages.storage {
             Some(storage) => storage.total(&self.engine.layout()) - storage.initial,
@@ -130,6 +133,7 @@ impl Simulation {
             reading: self.reading(),
             integral,
             initial_integral: self.initial_integral,
+            volume: self.engine.layout().volume(),
             balance: Balance { stored, inflow, sources, defect: stored - inflow - sources },
             error: None,
         })
@@ -164,34 +168,43 @@ impl Simulation {
         }
     }
 
-    /// u minus the exact solution, if there is one, in this rank's cells.
+    /// u minus the exact solution, if there is one, in this rank's cells. It is zero in those that stand for no point of the domain.
     fn errors(&self) -> Result<Option<Vec<f64>>> {
         let Some(exact) = &self.case.equation.exact else { return Ok(None) };
         let (layout, u, time) = (self.engine.layout(), &*self.u, self.time());
-        let cells = layout.cells();
+        let cells = layout.cells_inside();
         let errors = sweep(cells.numbers, (), |runs, ()| {
-            let exact = exact.evaluate(&layout.geometry.centres(runs), time)?;
-            let pairs =
-                runs.iter().zip(exact.chunks(cells.stride)).flat_map(|(&run, exact)| cells.entries(run).zip(exact));
-            Ok::<Vec<_>, CaseError>(pairs.map(|(index, exact)| u[index] - exact).collect())
+            let places = runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..));
+            let mut centres = layout.geometry.centres(runs);
+            let counted = places.clone().filter(|&(index, _)| cells.counts(index));
+            if centres.len() > counted.clone().count() {
+                centres = centres.select(&counted.map(|(_, at)| at).collect::<Vec<_>>());
+            }
+            let mut exact = exact.evaluate(&centres, time)?.into_iter();
+            let error =
+                |(index, _)| cells.counts(index).then(|| exact.next()).flatten().map_or(0.0, |exact| u[index] - exact);
+            Ok::<Vec<_>, CaseError>(places.map(error).collect())
         });
         Ok(Some(cells.ranks.agree(errors)?))
     }
 
     /// The volume means l1 and l2, and the maximum.
     fn norms(&self, errors: &[f64]) -> [f64; 3] {
-        let layout = self.engine.layout();
+        let (layout, inside) = (self.engine.layout(), self.engine.layout().cells_inside());
         let max = layout.ranks.fold(errors.iter().fold(f64::MIN_POSITIVE, |max, error| error.abs().max(max)), f64::max);
         let ([mut l1, mut l2, mut volume], mut volumes) = ([0.0; 3], vec![0.0; layout.width]);
         for (&run, errors) in layout.numbers.iter().zip(errors.chunks(layout.width)) {
             layout.geometry.volumes(run, &mut volumes[..errors.len()]);
-            for (weight, error) in volumes.iter().zip(errors) {
+            for (_, (weight, error)) in
+                layout.entries(run).zip(volumes.iter().zip(errors)).filter(|(index, _)| inside.counts(*index))
+            {
                 // Relative to the largest, so that no square leaves the range.
                 (l1, l2) = (l1 + weight * error.abs() / max, l2 + weight * (error / max).powi(2));
                 volume += weight;
             }
         }
         let [l1, l2, volume] = layout.ranks.sums([l1, l2, volume]);
+        let volume = volume.max(f64::MIN_POSITIVE);
         [max * l1 / volume, max * (l2 / volume).sqrt(), if l1 > 0.0 { max } else { 0.0 }]
     }
 }

@@ -42,13 +42,14 @@ pub fn shorten<'a>(case: &'a Case, layout: &Layout<'_>, time: f64, u: &[f64], ch
             let centres = layout.geometry.centres(runs);
             let (formulas, mut found) = (coefficient.formulas_at(&centres, time)?, Vec::new());
             for (index, k) in runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..)) {
+                let Some(formula) = formulas[k] else { continue };
                 let point = centres.coordinates.each_ref().map(|all| all.get(k).copied().unwrap_or(0.0));
                 let site = Site { point: &point[..case.domain.dimension()], time };
-                if let Some(edge) = formulas[k].edge_along(site, [u[index], u[index] + change[index]]) {
+                if let Some(edge) = formula.edge_along(site, [u[index], u[index] + change[index]]) {
                     change[index] = APPROACH * (edge - u[index]);
-                    found.push(Some(formulas[k]));
+                    found.push(Some(formula));
                 }
-                if let Some(ramp) = formulas[k].ramp_along(site, [u[index], u[index] + change[index]]) {
+                if let Some(ramp) = formula.ramp_along(site, [u[index], u[index] + change[index]]) {
                     change[index] = ramp - u[index];
                     found.push(None);
                 }

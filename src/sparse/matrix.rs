@@ -201,10 +201,13 @@ impl<T: Scalar> Matrix<T> {
         })
     }
 
-    /// With its first entry doubled. That ties the first unknown down, where nothing else fixes the level of the
+    /// With the first entry of a row that has several doubled. That ties an unknown down, where nothing else fixes the level of the
     /// solution. Any level will do for a correction.
     pub fn tied_down(&self) -> Self {
-        Self::from_triplets((self.rows(), self.columns()), self.triplets().chain(self.triplets().take(1)))
+        let coupled = (0..self.rows()).find(|&row| self.row(row).nth(1).is_some()).unwrap_or(0);
+        let first =
+            self.triplets().filter(|&(row, column, _)| row >= coupled && (row == column || coupled == 0)).take(1);
+        Self::from_triplets((self.rows(), self.columns()), self.triplets().chain(first))
     }
 
     pub fn is_hermitian(&self) -> bool {

@@ -111,9 +111,10 @@ impl<'a> Comparison<'a> {
     /// The results that only the summary has, but for the field.
     pub fn totals(&mut self) -> Result<Vec<Evidence>> {
         type Read = fn(&Measures) -> &f64;
-        const TOTALS: [(&[&str], Kind, Read); 5] = [
+        const TOTALS: [(&[&str], Kind, Read); 6] = [
             (&["integral"], Kind::Integral, |measures| &measures.integral),
             (&["initial_integral"], Kind::Total, |measures| &measures.initial_integral),
+            (&["volume"], Kind::Total, |measures| &measures.volume),
             (&["balance", "stored"], Kind::Integral, |measures| &measures.balance.stored),
             (&["balance", "inflow"], Kind::Total, |measures| &measures.balance.inflow),
             (&["balance", "sources"], Kind::Total, |measures| &measures.balance.sources),

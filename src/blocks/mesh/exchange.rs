@@ -45,7 +45,15 @@ impl<const D: usize> Forest<D> {
     pub fn runs(&self) -> Runs<'_> {
         let (stride, width, epoch) =
             (Shape::<D>::STRIDE, Shape::<D>::CELLS, self.share.as_ref().map_or(0, |share| share.epoch));
-        Runs { numbers: self.leaves(), stride, width, end: self.len() * stride, ranks: &self.ranks, epoch }
+        Runs {
+            numbers: self.leaves(),
+            stride,
+            width,
+            end: self.len() * stride,
+            ranks: &self.ranks,
+            epoch,
+            counted: &[],
+        }
     }
 
     /// Makes `field` work space of this forest's size.

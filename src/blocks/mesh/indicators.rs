@@ -5,10 +5,13 @@ use super::forest::{Field, Forest};
 use super::ghost::{Ghosts, WallValues, surroundings};
 use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
 
+/// By block and axis, a bit for each cell whose differences count. All do if it is empty.
+pub type Counted = [[u64; 3]];
+
 /// The largest half difference between a cell's two neighbours along an axis: Wang & de Sturler's indicator.
 /// At a wall it is the difference to the one neighbour.
-pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<f64> {
-    largest(forest, u, Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5], false)
+pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], counted: &Counted) -> Vec<f64> {
+    largest(forest, (u, counted), Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5], false)
 }
 
 /// The largest second difference over 8, which is the error of interpolating linearly between cells.
@@ -17,15 +20,16 @@ pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<f64
 pub fn curvature<const D: usize>(
     forest: &Forest<D>,
     u: &[Tile<f64>],
+    counted: &Counted,
     walls: Option<&dyn WallValues>,
     smoothed: bool,
 ) -> Vec<f64> {
-    largest(forest, u, Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125], smoothed)
+    largest(forest, (u, counted), Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125], smoothed)
 }
 
 /// For each cell, h² ∇²u / 24: how far its mean is from the value at its centre. A leaf's outer cells get that of the
 /// inner ones.
-pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Field<f64> {
+pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], counted: &Counted) -> Field<f64> {
     let mut bends = forest.field();
     forest.runs().map(bends.as_flattened_mut(), |leaves, mut bends| {
         for &leaf in leaves {
@@ -34,7 +38,10 @@ pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Field<f64> 
                 let Cell(inner) = (0..D).fold(cell, |inner, axis| inner.with(axis, cell.along(axis).clamp(1, 2)));
                 let along =
                     |step: usize| (values[inner - step] - values[inner]) + (values[inner + step] - values[inner]);
-                bends[cell.of::<D>(leaf)] = (0..D).map(|axis| along(1 << (2 * axis))).sum::<f64>() / 24.0;
+                let counts =
+                    |axis: &usize| counted.get(leaf as usize).is_none_or(|masks| masks[*axis] >> inner & 1 == 1);
+                bends[cell.of::<D>(leaf)] =
+                    (0..D).filter(counts).map(|axis| along(1 << (2 * axis))).sum::<f64>() / 24.0;
             }
         }
     });
@@ -43,7 +50,7 @@ pub fn bends<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>]) -> Field<f64> 
 
 fn largest<const D: usize>(
     forest: &Forest<D>,
-    u: &[Tile<f64>],
+    (u, counted): (&[Tile<f64>], &Counted),
     ghosts: Ghosts<'_>,
     weights: [f64; 3],
     smoothed: bool,
@@ -60,6 +67,11 @@ fn largest<const D: usize>(
                     let mut sum = below * isa.splat(weights[0])
                         + above * isa.splat(weights[2])
                         + values.centre * isa.splat(weights[1]);
+                    if let Some(mask) =
+                        counted.get(leaf as usize).map(|masks| masks[axis]).filter(|&mask| mask != u64::MAX)
+                    {
+                        sum = sum * isa.load(&std::array::from_fn(|lane| (mask >> (LANES * z + lane) & 1) as f64));
+                    }
                     if smoothed {
                         let own = sum.tile();
                         sum = isa.load(&std::array::from_fn(|k| (own[k] + own[k ^ 1] + own[k ^ 4] + own[k ^ 5]) / 4.0));

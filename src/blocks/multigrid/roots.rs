@@ -23,11 +23,16 @@ impl RootSolver {
             let size = forest.blocks_of(1).len() * Shape::<D>::CELLS;
             self.values.iter_mut().for_each(|values| values.resize(size, 0.0));
             let mut entries = entries(forest, hierarchy);
-            if system.shift == 0.0 && system.operator.floats() {
-                // Any level will do for a correction, so tie the first cell down.
-                let largest =
-                    entries.iter().filter(|entry| entry.0 == 0).fold(0.0, |largest, entry| entry.2.max(largest));
-                entries.push((0, 0, largest));
+            let diagonals = entries.iter_mut().filter(|entry| entry.0 == entry.1 && entry.2 >= 0.0);
+            let mut floats = system.shift == 0.0 && system.operator.floats();
+            for (_, _, diagonal) in diagonals {
+                match *diagonal {
+                    // A cell that is cut out has no equation.
+                    0.0 => *diagonal = f64::from(system.operator.case.domain.has_cutouts()),
+                    // Any level will do for a correction, so tie the first cell down.
+                    _ if std::mem::take(&mut floats) => *diagonal *= 2.0,
+                    _ => {}
+                }
             }
             self.factors = Lu::new(&Matrix::from_triplets((size, size), entries));
         }

@@ -45,6 +45,8 @@ pub struct Face {
     pub flow: f64,
     /// The same for the whole face of the coarse cell, as that cell's own rows have it.
     pub coarse_flow: f64,
+    /// Whether a surface comes near it.
+    pub is_cut: bool,
 }
 
 #[derive(Debug, Default)]
@@ -92,6 +94,9 @@ impl Interfaces {
         for axis in 0..D {
             self.sample(medium, axis)?;
         }
+        for number in (0..self.interfaces.len()).filter(|_| case.equation.has_cut_cells) {
+            self.sample_cut(medium, number)?;
+        }
         for number in 0..self.interfaces.len() {
             let interface = self.interfaces[number];
             let owned = [interface.fine, interface.coarse].map(|leaf| forest.owns(leaf));
@@ -105,7 +110,10 @@ impl Interfaces {
                 match case.mesh.interface {
                     InterfaceScheme::Conservative => {
                         self.share_flux::<D>(case, number, cell, owned);
-                        if owned[0] && !case.equation.has_cross_terms() {
+                        if owned[0]
+                            && !case.equation.has_cross_terms()
+                            && !self.faces[number * Shape::<D>::FACES].is_cut
+                        {
                             self.tie_siblings(number, cell, rows);
                         }
                     }
@@ -166,9 +174,43 @@ impl Interfaces {
                 let area = |k: usize| medium.area(halves[k].place, halves[k].cell, side(&halves[k]));
                 let flow = |k: usize| velocity.get(k).map_or(0.0, |speed| interface.side.sign() * speed * area(k));
                 let conductance = area(next) / width / (0.5 * resistivities[next] + resistivities[next + 1]);
-                *face = Face { conductance, flow: flow(next), coarse_flow: flow(next + 1) };
+                *face = Face { conductance, flow: flow(next), coarse_flow: flow(next + 1), is_cut: false };
                 next += 2;
             }
+        }
+        Ok(())
+    }
+
+    /// Replaces the faces of an interface whose links are not plain.
+    fn sample_cut<const D: usize>(&mut self, medium: &Medium<'_, D>, number: usize) -> Result<()> {
+        let (interface @ Interface { fine, side, coarse, .. }, forest, time) =
+            (self.interfaces[number], medium.forest, medium.time);
+        let (places, cuts) = ([fine, coarse].map(|leaf| forest.place(leaf)), medium.cuts);
+        let (faces, areas) = (
+            &mut self.faces[number * Shape::<D>::FACES..],
+            places.map(|place| forest.grid.area(place.level, side.axis)),
+        );
+        let Some(of_coarse) = cuts.block(places[1], time) else { return Ok(()) };
+        let (links, coarse_links) =
+            (cuts.links_to_coarser(&of_coarse, places, side, time), cuts.links(&of_coarse, places[1], time));
+        for ((cell, face), link) in side.cells::<D>().zip(faces).zip(links) {
+            let across = interface.across::<D>(cell);
+            let ends = [medium.u(fine, cell), medium.u(coarse, across)];
+            // Each cell's own rows take its own u on this face.
+            let flow = |link, k: usize| match medium.case.equation.has_flow() {
+                true => medium
+                    .through_links(side.axis, [(link, areas[k], [ends[k]; 2])].into_iter())
+                    .map(|flows| side.sign() * flows[0]),
+                false => Ok(0.0),
+            };
+            if let Some(link) = link {
+                (face.conductance, face.flow) =
+                    (medium.of_links([(link, areas[0], ends)].into_iter())?[0], flow(link, 0)?);
+            }
+            if let Some(link) = coarse_links.find(across, side.opposite()) {
+                face.coarse_flow = flow(link, 1)?;
+            }
+            face.is_cut = true;
         }
         Ok(())
     }

@@ -30,7 +30,12 @@ impl Couplings {
     }
 
     pub(super) fn sort<const D: usize>(&mut self, blocks: usize) {
-        let block = |coupling: &Coupling| coupling.row as usize / Shape::<D>::STRIDE;
+        self.sort_by_runs(Shape::<D>::STRIDE, blocks);
+    }
+
+    /// With runs of `stride` rows in place of blocks.
+    pub(super) fn sort_by_runs(&mut self, stride: usize, blocks: usize) {
+        let block = |coupling: &Coupling| coupling.row as usize >> stride.ilog2();
         self.starts.clear();
         self.starts.resize(blocks + 2, 0);
         let runs = self.unsorted.chunk_by(|a, b| block(a) == block(b));

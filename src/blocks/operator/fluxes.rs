@@ -1,8 +1,8 @@
 //! What flows where: through the walls, out of the sources, and through each cell.
 
 use super::Operator;
-use super::medium::Medium;
 use super::tilts::tilts;
+use crate::blocks::cut::Link;
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Cell, Forest, Ghosts, Shape, Side, surroundings};
 use crate::case::Form;
@@ -11,12 +11,18 @@ use crate::parallel::{Extent, Isa, LANES, Lanes, Tile, sweep, total, vectorized}
 impl<const D: usize> Operator<D> {
     /// The flow into the domain through each side, diffusive and advective. `u` gives the value of a cell.
     pub fn inflow(&self, forest: &Forest<D>, u: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut inflow = [0.0; 6];
-        for face in &self.walls.faces {
-            inflow[face.side.index()] += face.inflow(u(face.cell.of::<D>(face.block)));
+        let (mut of_box, mut of_cutouts) = ([0.0; 6], vec![0.0; self.case.boundary.names.len() - 2 * D]);
+        for face in self.walls.all() {
+            let sum = if face.wall < 2 * D { &mut of_box[face.wall] } else { &mut of_cutouts[face.wall - 2 * D] };
+            *sum += face.inflow(u(face.cell.of::<D>(face.block)));
         }
-        self.tensor.iter().for_each(|tensor| tensor.add_inflow::<D>(&u, &mut inflow));
-        forest.ranks.sums(inflow)[..2 * D].to_vec()
+        self.tensor.iter().for_each(|tensor| tensor.add_inflow::<D>(&u, &mut of_box));
+        let mut inflow = forest.ranks.sums(of_box)[..2 * D].to_vec();
+        if self.case.domain.has_cutouts() {
+            let (count, all) = (of_cutouts.len(), forest.ranks.joined(of_cutouts));
+            inflow.extend((0..count).map(|wall| all[wall..].iter().step_by(count).sum::<f64>()));
+        }
+        inflow
     }
 
     /// Of u on this rank's part of the walls.
@@ -52,20 +58,56 @@ impl<const D: usize> Operator<D> {
         });
         let at_walls =
             self.walls.faces.iter().map(|face| (face.flow - face.coupling()[1]) * u(face.cell.of::<D>(face.block)));
+        let at_cutouts =
+            self.walls.cut.iter().map(|face| (face.flow + face.coefficient()) * u(face.cell.of::<D>(face.block)));
         let interfaces = self.interfaces.crossings::<D>().filter(|(_, [_, coarse], _)| {
             equation.form == Form::Advective && forest.owns(Forest::<D>::locate(*coarse).0)
         });
         let at_interfaces = interfaces.map(|(_, [_, coarse], face)| {
             (face.coarse_flow / (Shape::<D>::CHILDREN / 2) as f64 - face.flow) * u(coarse)
         });
-        forest.ranks.sum(inside + at_walls.sum::<f64>() + at_interfaces.sum::<f64>())
+        forest.ranks.sum(inside + at_walls.chain(at_cutouts).sum::<f64>() + at_interfaces.sum::<f64>())
+    }
+
+    /// A cell that a cutout cuts gets the flux that its faces give over their open area. One whose link ends at a wall
+    /// has the flux of that tie in its place.
+    fn mend_cut_fluxes(&self, forest: &Forest<D>, u: &[f64], vectors: &mut [[f64; 3]]) {
+        for (leaf, block) in
+            self.cut.blocks.iter().filter(|(leaf, _)| self.case.domain.has_cutouts() && forest.owns(*leaf))
+        {
+            let (place, first) = (forest.place(*leaf), forest.leaves().partition_point(|other| other < leaf));
+            let (links, own) = (self.cuts.links(block, place, self.time), &mut vectors[first * Shape::<D>::CELLS..]);
+            let mut shares = vec![[0.0; D]; Shape::<D>::CELLS];
+            for (tie, face) in links.ties.iter().zip(self.walls.cut_in(*leaf)).filter(|(tie, _)| tie.ends_a_link()) {
+                let (axis, area) = tie
+                    .strand
+                    .direction
+                    .iter()
+                    .position(|&along| along != 0.0)
+                    .map_or((0, 1.0), |axis| (axis, tie.strand.section));
+                let sign = (tie.point[axis] - forest.grid.centre(place, tie.cell)[axis]).signum();
+                let inflow = face.inflow(u[tie.cell.of::<D>(*leaf)])
+                    / self.case.domain.metric(tie.point[0]).max(f64::MIN_POSITIVE);
+                own[tie.cell.0][axis] -= sign * inflow / area / 2.0;
+                shares[tie.cell.0][axis] += 0.5;
+            }
+            for (cell, side) in Cell::all::<D>().flat_map(|cell| Side::all::<D>().map(move |side| (cell, side))) {
+                let conducting = |link: &Link| link.strands.iter().map(|strand| strand.section).sum::<f64>();
+                let is_plain = |link: &&Link| link.aperture == 1.0 && !link.strands.is_empty();
+                shares[cell.0][side.axis] +=
+                    links.find(cell, side).filter(|link| !is_plain(link)).map_or(1.0, conducting) / 2.0;
+            }
+            for (vector, shares) in own.iter_mut().zip(shares) {
+                (0..D)
+                    .for_each(|axis| vector[axis] = if shares[axis] > 0.0 { vector[axis] / shares[axis] } else { 0.0 });
+            }
+        }
     }
 
     /// For each unknown, the mean along each axis of the fluxes through its two faces, for each unit of area.
     /// Parents must hold the means of their children.
     pub fn flux_vectors(&self, forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<[f64; 3]> {
-        let (medium, ghosts) =
-            (Medium::new(&self.case, forest, self.time, u), Ghosts { walls: None, interpolates: true });
+        let (medium, ghosts) = (self.medium(forest, u), Ghosts { walls: None, interpolates: true });
         let mut vectors = Vec::with_capacity(forest.leaves().len() * Shape::<D>::CELLS);
         let tilts: Vec<_> = (0..D).filter(|_| self.tensor.is_some()).map(|axis| tilts(&medium, u, axis)).collect();
         vectorized!(|isa| for &leaf in forest.leaves() {
@@ -116,6 +158,7 @@ impl<const D: usize> Operator<D> {
                 );
             }
         });
+        self.mend_cut_fluxes(forest, u.as_flattened(), &mut vectors);
         vectors
     }
 }

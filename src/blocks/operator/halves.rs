@@ -50,7 +50,7 @@ impl<const D: usize> Medium<'_, D> {
         if let Some(survey) = diffusion.survey(self.time).filter(|survey| self.may_mix(survey)) {
             self.mix_materials(&survey, axis, halves, &mut values)?;
         }
-        if let Some(layers) = self.case.equation.source.layers() {
+        if let Some(layers) = self.case.equation.source_layers() {
             for (half, value) in halves.iter().zip(&mut values) {
                 *value = self.layer_resistivity(&layers, axis, half)?.unwrap_or(*value);
             }

@@ -7,7 +7,6 @@ use std::array::from_fn;
 
 use super::Operator;
 use super::halves::Half;
-use super::medium::Medium;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Place, Side};
 use crate::case::{Coefficient, Rule, Shape};
@@ -18,15 +17,12 @@ impl<const D: usize> Operator<D> {
     /// Parents must hold the means of their children.
     pub fn curvature_of_flows(&self, forest: &Forest<D>, u: &[f64], leaf: u32) -> Option<f64> {
         let (equation, place, links) = (&self.case.equation, forest.place(leaf), forest.links(leaf));
-        let (inner, widths) = (
-            Medium::new(&self.case, forest, self.time, &[]).extent(place, Cell(0), 4),
-            forest.grid.widths(place.level),
-        );
+        let (inner, widths) = (self.medium(forest, &[]).extent(place, Cell(0), 4), forest.grid.widths(place.level));
         let around: [Interval; D] = from_fn(|axis| Interval {
             low: (inner[axis].low - widths[axis]).max(forest.grid.lower[axis]),
             high: (inner[axis].high + widths[axis]).min(forest.grid.upper[axis]),
         });
-        let is_layered = equation.source.layers().is_some_and(|layers| layers.plane_through(&around).is_some());
+        let is_layered = equation.source_layers().is_some_and(|layers| layers.plane_through(&around).is_some());
         let is_cut = |along: &Coefficient| along.survey(self.time).is_some_and(|survey| survey.is_cut(&around));
         (is_layered || equation.diffusion.iter().any(is_cut)).then_some(())?;
 
@@ -56,9 +52,38 @@ impl<const D: usize> Operator<D> {
         Some(largest)
     }
 
+    /// In place of the indicator `curvature`, for the cells of a leaf that are tied to a cutout. It is their net
+    /// diffusive inflow, h² ∇²u, which shows a boundary layer however thin.
+    pub fn curvature_at_cutouts(&self, forest: &Forest<D>, u: &[f64], leaf: u32) -> f64 {
+        let (links, faces, mut largest) = (forest.links(leaf), self.walls.cut_in(leaf), 0.0f64);
+        let is_inner =
+            |cell: Cell| !links.walls.union(links.coarser).union(links.finer).iter().any(|side| cell.touches(side));
+        for cell in faces.iter().filter(|face| face.is_telling && is_inner(face.cell)).map(|face| face.cell) {
+            let (index, own) = (tile::<D>(self.slots.of(leaf), cell.tile()), u[cell.of::<D>(leaf)]);
+            let (rows, flows) = (
+                self.rows.reader().cell(index, cell.lane()),
+                self.flows.as_ref().map(|flows| flows.reader().cell(index, cell.lane())),
+            );
+            let of_links = Side::all::<D>().map(|side| {
+                let conductance = rows.sides[side.axis][side.end]
+                    + flows.map_or(0.0, |flows| flows.sides[side.axis][side.end].min(0.0));
+                let next = u[cell.beyond(side).of::<D>(if cell.touches(side) { links.beyond(side) } else { leaf })];
+                [conductance * (next - own), conductance]
+            });
+            let of_ties = faces
+                .iter()
+                .filter(|face| face.cell == cell)
+                .map(|face| [face.conductance * (face.value(own) - own), face.coupling()[0]]);
+            let [net, diagonal] =
+                of_links.chain(of_ties).fold([0.0; 2], |sums, terms| [sums[0] + terms[0], sums[1] + terms[1]]);
+            largest = largest.max(if diagonal > 0.0 { (net / diagonal).abs() * D as f64 / 4.0 } else { 0.0 });
+        }
+        largest
+    }
+
     /// The `suspect` cells in which the diffusion jumps between the centres that their children would have.
     pub fn kinked_cells(&self, forest: &Forest<D>, suspect: impl Fn(usize) -> bool) -> Vec<usize> {
-        let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
+        let (medium, mut found) = (self.medium(forest, &[]), Vec::new());
         let surveys = medium.mixing_surveys();
         let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.is_cut(&extent));
         let middle = |own: Interval| Interval { low: own.low + own.width() / 4.0, high: own.high - own.width() / 4.0 };
@@ -74,7 +99,7 @@ impl<const D: usize> Operator<D> {
 
     /// The cells whose second differences, taken within their leaf, span a plane where the diffusion jumps.
     pub fn cells_beside_planes(&self, forest: &Forest<D>) -> Vec<usize> {
-        let (medium, mut found) = (Medium::new(&self.case, forest, self.time, &[]), Vec::new());
+        let (medium, mut found) = (self.medium(forest, &[]), Vec::new());
         let surveys = medium.mixing_surveys();
         let is_cut = |extent: [Interval; D]| surveys.iter().any(|survey| survey.plane_through(&extent).is_some());
         for &leaf in forest.leaves().iter().filter(|_| !surveys.is_empty()) {
@@ -95,9 +120,9 @@ impl<const D: usize> Operator<D> {
 
     fn along(&self, forest: &Forest<D>, level: u32, point: [f64; D], axis: usize) -> Option<f64> {
         let (grid, equation) = (&forest.grid, &self.case.equation);
-        let (diffusion, medium) = (&equation.diffusion[axis], Medium::new(&self.case, forest, self.time, &[]));
+        let (diffusion, medium) = (&equation.diffusion[axis], self.medium(forest, &[]));
         let survey = diffusion.survey(self.time).filter(|survey| medium.may_mix(survey));
-        (!diffusion.varies_with_u() && (survey.is_some() || equation.source.layers().is_some())).then_some(())?;
+        (!diffusion.varies_with_u() && (survey.is_some() || equation.source_layers().is_some())).then_some(())?;
         let index: [u32; D] = from_fn(|k| (grid.position(level, point)[k] as u32).min(4 * grid.blocks(level, k) - 1));
         let place = Place { level, at: index.map(|index| index / 4) };
         let cell = (0..D).fold(Cell(0), |cell, k| cell.with(k, index[k] as usize % 4));

@@ -2,6 +2,7 @@
 //!
 //! A new parent takes its children's total capacity, and their mean of u weighted by it. New children are
 //! scaled to their parent's capacity, and shifted alike to its content. So a constant u stays constant too.
+//! A sliver that only one of the two levels sees is left as it was sampled.
 
 use super::Operator;
 use crate::blocks::mesh::{Cell, Forest, Remesh, Shape};
@@ -13,9 +14,21 @@ impl<const D: usize> Operator<D> {
         let densities = self.masses.as_deref_mut().unwrap_or_default().as_flattened_mut();
         for &leaf in forest.leaves() {
             let (slot, volume) = (self.slots.of(leaf) as u32, forest.grid.volume(forest.level(leaf)));
-            Cell::all::<D>().for_each(|cell| densities[cell.of::<D>(slot)] = masses[cell.of::<D>(leaf)] / volume);
+            Cell::all::<D>().for_each(|cell| {
+                let is_open = self.cut.open.get(leaf as usize).is_none_or(|open| open >> cell.0 & 1 == 1);
+                densities[cell.of::<D>(slot)] = if is_open { masses[cell.of::<D>(leaf)] / volume } else { 0.0 };
+            });
         }
         self.revision += 1;
+        self.find_greatest_density(forest);
+    }
+
+    pub(super) fn find_greatest_density(&mut self, forest: &Forest<D>) {
+        if let Some(masses) = self.masses.as_deref().filter(|_| self.case.domain.has_cutouts()) {
+            let own =
+                forest.leaves().iter().flat_map(|&leaf| Forest::<D>::cells_of(masses, self.slots.of(leaf) as u32));
+            self.greatest_density = forest.ranks.fold(own.copied().fold(0.0, f64::max), f64::max);
+        }
     }
 
     /// For each cell: its capacity for each unit of Cartesian volume, and its u.
@@ -35,7 +48,8 @@ impl<const D: usize> Operator<D> {
                 *sum = [sum[0] + mass, sum[1] + mass * u];
             }
         }
-        sums.into_iter().map(|[mass, content]| [mass / Shape::<D>::CHILDREN as f64, content / mass]).collect()
+        let mean = |mass: f64, content: f64| if mass > 0.0 { content / mass } else { 0.0 };
+        sums.into_iter().map(|[mass, content]| [mass / Shape::<D>::CHILDREN as f64, mean(mass, content)]).collect()
     }
 
     /// Before the slots follow: what the coarsened and the refined blocks hold, on the ranks of the new leaves.
@@ -60,15 +74,20 @@ impl<const D: usize> Operator<D> {
             let (masses, u) = (self.masses.as_deref_mut().unwrap_or_default().as_flattened_mut(), u.as_flattened_mut());
             let Some(sampled) = sampled else {
                 for cell in Cell::all::<D>() {
-                    [masses[cell.of::<D>(self.slots.of(block) as u32)], u[cell.of::<D>(block)]] = held[cell.0];
+                    let mass = &mut masses[cell.of::<D>(self.slots.of(block) as u32)];
+                    if *mass > 0.0 && held[cell.0][0] > 0.0 {
+                        [*mass, u[cell.of::<D>(block)]] = held[cell.0];
+                    }
                 }
                 continue;
             };
             for (child, leaf) in forest.children(block).enumerate() {
                 for cell in Cell::all::<D>() {
                     let above = cell.in_parent::<D>(child).0;
-                    masses[cell.of::<D>(self.slots.of(leaf) as u32)] *= held[above][0] / sampled[above][0];
-                    u[cell.of::<D>(leaf)] += held[above][1] - sampled[above][1];
+                    if held[above][0] > 0.0 && sampled[above][0] > 0.0 {
+                        masses[cell.of::<D>(self.slots.of(leaf) as u32)] *= held[above][0] / sampled[above][0];
+                        u[cell.of::<D>(leaf)] += held[above][1] - sampled[above][1];
+                    }
                 }
             }
         }

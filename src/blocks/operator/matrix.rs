@@ -14,6 +14,7 @@ impl<const D: usize> System<'_, D> {
         for (k, &leaf) in forest.all().leaves().iter().enumerate() {
             first[leaf as usize] = (k * Shape::<D>::CELLS) as u32;
         }
+        let idle = if self.operator.case.domain.has_cutouts() { scale * self.magnitude() } else { 0.0 };
         let count = forest.leaves().len() * Shape::<D>::CELLS;
         let (mut rows, mut entries) = (Rows::with_capacity(count, (2 * D + 2) * count), Vec::new());
         for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
@@ -21,6 +22,7 @@ impl<const D: usize> System<'_, D> {
                 (forest.links(leaf), vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile())));
             let on_interfaces = links.coarser.union(links.finer);
             let couplings = [&interfaces.of_fine, &interfaces.of_coarse].map(|all| all.of(leaf..leaf + 1));
+            let oblique = self.operator.oblique.couplings::<D>(leaf, z);
             for cell in Cell::all::<D>().filter(|cell| cell.tile() == z) {
                 entries.clear();
                 entries.push((first[leaf as usize] + cell.0 as u32, scale * tile.centre[cell.lane()]));
@@ -46,6 +48,13 @@ impl<const D: usize> System<'_, D> {
                     self.operator.tensor.iter().flat_map(|tensor| tensor.couplings::<D>(leaf, cell.0))
                 {
                     couple(Forest::<D>::locate(other), weight, true);
+                }
+                for coupling in oblique.iter().filter(|coupling| coupling.row as usize == cell.of::<D>(leaf)) {
+                    couple(Forest::<D>::locate(coupling.other as usize), coupling.weight, true);
+                }
+                // A cell that is cut out has no equation, and keeps its value.
+                if entries == [(entries[0].0, 0.0)] && self.operator.case.domain.has_cutouts() {
+                    entries[0].1 = idle;
                 }
                 rows.push_sorted(entries.iter().copied());
             }

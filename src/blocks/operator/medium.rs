@@ -4,6 +4,7 @@ use std::array;
 use std::sync::Arc;
 
 use super::lattice::{Block, cell_centres};
+use crate::blocks::cut::CutCells;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
 use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
 use crate::expr::{Interval, Nudge, Points};
@@ -15,6 +16,7 @@ pub const BATCH: usize = 32;
 #[derive(Clone, Copy)]
 pub struct Medium<'a, const D: usize> {
     pub case: &'a Case,
+    pub cuts: &'a CutCells<D>,
     pub forest: &'a Forest<D>,
     pub time: f64,
     /// `None` unless something depends on it.
@@ -22,8 +24,8 @@ pub struct Medium<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Medium<'a, D> {
-    pub fn new(case: &'a Case, forest: &'a Forest<D>, time: f64, u: &'a [Tile<f64>]) -> Self {
-        Self { case, forest, time, u: (case.is_nonlinear() && !u.is_empty()).then_some(u.as_flattened()) }
+    pub fn new(case: &'a Case, cuts: &'a CutCells<D>, forest: &'a Forest<D>, time: f64, u: &'a [Tile<f64>]) -> Self {
+        Self { case, cuts, forest, time, u: (case.is_nonlinear() && !u.is_empty()).then_some(u.as_flattened()) }
     }
 
     pub fn blocks(&self, numbers: impl IntoIterator<Item = u32>) -> Vec<Block<D>> {
@@ -112,26 +114,38 @@ impl<'a, const D: usize> Medium<'a, D> {
         Rule::new(surveys, &case::Shape::of_box(&self.extent(place, cell, 1)), D, self.case.domain.is_axisymmetric())
     }
 
-    /// The mean over each cell, with u nudged. In axisymmetric geometry it is multiplied by 2πr, so that
-    /// a Cartesian volume integrates it.
+    /// The mean over each cell, with u nudged, times the share of the cell that is open. In axisymmetric geometry it is
+    /// multiplied by 2πr, so that a Cartesian volume integrates it.
     pub fn densities(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
-        let mut means = self.means(coefficient, blocks, nudge)?;
-        if self.case.domain.is_axisymmetric() {
-            let radii = &cell_centres(&self.forest.grid, blocks).coordinates[0];
-            means.iter_mut().zip(radii).for_each(|(mean, &radius)| *mean *= self.case.domain.metric(radius));
+        let (mut means, domain) = (self.means(coefficient, blocks, nudge)?, &self.case.domain);
+        if coefficient.is_zero() || !domain.is_axisymmetric() && !domain.has_cutouts() {
+            return Ok(means);
+        }
+        let mut measures = [0.0; 64];
+        for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
+            let is_cut = self.open_measures(place, &mut measures[..Shape::<D>::CELLS]);
+            for cell in Cell::all::<D>().filter(|_| is_cut || domain.is_axisymmetric()) {
+                means[cell.0] *=
+                    if is_cut { measures[cell.0] } else { domain.metric(self.forest.grid.centre(place, cell)[0]) };
+            }
         }
         Ok(means)
     }
 
+    /// Over the open part of each cell.
     pub fn means(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
         let at = |mut points: Points| {
             points.u.iter_mut().for_each(|u| *u = nudge.of(*u));
             coefficient.at(&points, self.time)
         };
-        let mut means = match (coefficient.constant(), coefficient.survey(self.time)) {
-            (Some(value), _) => vec![value; blocks.len() * Shape::<D>::STRIDE],
-            (None, None) => at(self.centres(blocks))?,
-            (None, Some(survey)) => self.integrals(&survey, blocks, at)?,
+        let plain = |blocks: &[Block<D>]| match (!blocks.is_empty()).then(|| coefficient.survey(self.time)).flatten() {
+            Some(survey) => self.integrals(&survey, blocks, at),
+            None => at(self.centres(blocks)),
+        };
+        let mut means = match coefficient.constant() {
+            Some(value) => vec![value; blocks.len() * Shape::<D>::STRIDE],
+            None if coefficient.shapes.is_curved => self.means_by_parts(coefficient, (blocks, nudge), plain)?,
+            None => plain(blocks)?,
         };
         means.chunks_exact_mut(Shape::<D>::STRIDE).for_each(|means| means[Shape::<D>::CELLS..].fill(0.0));
         Ok(means)

@@ -17,18 +17,24 @@ mod couplings;
 mod deferred;
 mod fluxes;
 mod halves;
+mod islands;
 mod kinks;
+mod laminate;
 mod lattice;
 mod masses;
 mod matrix;
 mod medium;
 mod migrate;
+mod oblique;
+mod parts;
+mod probe;
 mod product;
 mod residual;
 mod rows;
 mod sample;
 mod slopes;
 mod store;
+mod strands;
 mod tensor;
 #[cfg(test)]
 pub mod tests;
@@ -43,6 +49,7 @@ pub use coarse_fine::Interfaces;
 pub use lattice::{Block, cell_centres};
 use medium::BATCH;
 pub use medium::Medium;
+use oblique::Oblique;
 pub use product::{Joints, View};
 pub use residual::{System, narrow};
 pub use rows::assemble;
@@ -53,6 +60,7 @@ use tensor::{FullTensor, TwoPoint};
 pub use visit::{At, BlockRows, LOOKAHEAD};
 use walls::Walls;
 
+use crate::blocks::cut::{CutCells, CutLeaves};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
 use crate::case::{Case, Form, Result};
@@ -61,6 +69,10 @@ use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vect
 
 pub struct Operator<const D: usize> {
     pub case: Arc<Case>,
+    pub cuts: Arc<CutCells<D>>,
+    pub cut: CutLeaves,
+    /// The cross terms where materials meet obliquely.
+    oblique: Oblique,
     pub time: f64,
     /// Counts the times that K changed other than by a remesh.
     pub revision: u64,
@@ -81,6 +93,8 @@ pub struct Operator<const D: usize> {
     tensor: Option<FullTensor>,
     /// Capacity for each unit of Cartesian volume, unless that is one number.
     masses: Option<Buffer<Tile<f64>>>,
+    /// Of those, in a case with cutouts.
+    greatest_density: f64,
     pub interfaces: Interfaces,
     walls: Walls,
     /// The source's mean over each cell, if it is worth keeping.
@@ -90,17 +104,45 @@ pub struct Operator<const D: usize> {
 }
 
 impl<const D: usize> Operator<D> {
-    pub fn new(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>]) -> Result<Self> {
+    pub fn new(
+        case: Arc<Case>,
+        cuts: Arc<CutCells<D>>,
+        forest: &Forest<D>,
+        time: f64,
+        u: &[Tile<f64>],
+    ) -> Result<Self> {
         let mut slots = Slots::new(forest.len());
         slots.assign(forest.leaves().iter().copied());
-        Self::in_slots(case, forest, time, u, slots)
+        Self::in_slots(case, cuts, forest, time, u, slots)
     }
 
-    fn in_slots(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>], slots: Slots) -> Result<Self> {
-        let (equation, curved) = (&case.equation, case.domain.is_axisymmetric());
+    /// With cut cells of its own.
+    #[cfg(test)]
+    pub fn alone(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &[Tile<f64>]) -> Result<Self> {
+        Self::new(case.clone(), Arc::new(CutCells::new(case, forest.grid)), forest, time, u)
+    }
+
+    pub fn medium<'a>(&'a self, forest: &'a Forest<D>, u: &'a [Tile<f64>]) -> Medium<'a, D> {
+        Medium::new(&self.case, &self.cuts, forest, self.time, u)
+    }
+
+    fn in_slots(
+        case: Arc<Case>,
+        cuts: Arc<CutCells<D>>,
+        forest: &Forest<D>,
+        time: f64,
+        u: &[Tile<f64>],
+        slots: Slots,
+    ) -> Result<Self> {
+        let (equation, curved) = (&case.equation, case.domain.is_axisymmetric() || case.domain.has_cutouts());
         let source = &equation.source;
-        let keeps_sources = equation.has_kinetics() || source.constant().is_none() && !source.varies_in_time();
+        let is_uniform = source.is_zero() || source.constant().is_some() && !case.domain.has_cutouts();
+        let keeps_sources = equation.has_kinetics() || !is_uniform && !source.varies_in_time();
         let mut operator = Self {
+            cuts,
+            cut: CutLeaves::default(),
+            oblique: Oblique::default(),
+            greatest_density: 0.0,
             time,
             revision: 0,
             slots,
@@ -147,6 +189,7 @@ impl<const D: usize> Operator<D> {
         self.assemble(forest, &leaves, u, true)?;
         if let Some(contents) = contents {
             self.put_contents(forest, contents, u);
+            self.find_greatest_density(forest);
         }
         Ok(())
     }
@@ -165,20 +208,27 @@ impl<const D: usize> Operator<D> {
             self.assemble(forest, forest.leaves(), u, false)?;
         } else if later && case.boundary.varies_in_time() {
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| forest.links(leaf).walls.any()));
-            forest.ranks.agree(self.assemble_walls(&Medium::new(&case, forest, time, u)))?;
+            forest.ranks.agree(self.assemble_walls(&Medium::new(&case, &self.cuts.clone(), forest, time, u)))?;
             self.pool_findings(forest);
         }
         if self.defers() {
-            restrict_to_parents(forest, u);
+            self.fill_parents(forest, u);
             self.defer(forest, u);
         }
         Ok(())
+    }
+
+    /// Gives the cells of `u` that are cut out a value like their neighbours', and every parent the means of its children.
+    pub fn fill_parents(&self, forest: &Forest<D>, u: &mut [Tile<f64>]) {
+        self.cut.continue_into_cutouts(forest, u);
+        restrict_to_parents(forest, u);
     }
 
     /// The rows of `leaves`, and all interfaces and walls.
     fn assemble(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
         forest.ranks.agree(self.assemble_own(forest, leaves, u, are_new))?;
         self.pool_findings(forest);
+        self.find_greatest_density(forest);
         Ok(())
     }
 
@@ -192,8 +242,11 @@ impl<const D: usize> Operator<D> {
     }
 
     fn assemble_own(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
-        let case = self.case.clone();
-        let (medium, jobs) = (Medium::new(&case, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
+        let (case, cuts) = (self.case.clone(), self.cuts.clone());
+        if are_new || cuts.shapes().varies_in_time {
+            self.cut = CutLeaves::new(&cuts, forest, self.time);
+        }
+        let (medium, jobs) = (Medium::new(&case, &cuts, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
         let (source, capacity) = (&case.equation.source, &case.equation.capacity);
         let wanted = [are_new && !case.equation.has_kinetics(), are_new || capacity.varies_in_time()];
         for ((store, coefficient), wanted) in
@@ -207,12 +260,15 @@ impl<const D: usize> Operator<D> {
         }
         self.assemble_rows(&medium, &jobs)?;
         self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows))?;
+        if are_new || case.equation.diffusion[0].varies_with_u() || case.equation.diffusion[0].varies_in_time() {
+            self.oblique.rebuild(&medium, &self.cut)?;
+        }
         self.assemble_walls(&medium)
     }
 
     /// And the terms of a full tensor, which read them.
     fn assemble_walls(&mut self, medium: &Medium<'_, D>) -> Result<()> {
-        self.walls = Walls::new(medium)?;
+        self.walls = Walls::new(medium, &self.cut)?;
         let Some((tensor, conductances)) = self.tensor.as_mut().zip(self.conductances.as_ref()) else { return Ok(()) };
         let conductances = BlockRows::new(medium.forest, &self.slots, conductances);
         tensor.assemble(medium, &self.walls, TwoPoint { conductances, interfaces: &self.interfaces.diffusive })

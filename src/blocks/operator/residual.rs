@@ -1,6 +1,6 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
-use super::medium::{BATCH, Medium};
+use super::medium::BATCH;
 use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};
@@ -12,7 +12,7 @@ use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, swee
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
-        let (stiffness, medium) = (self.system(forest, 0.0), Medium::new(&self.case, forest, self.time, u));
+        let (stiffness, medium) = (self.system(forest, 0.0), self.medium(forest, u));
         let supplied = sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
             let mut supplied = 0.0;
             for batch in leaves.chunks(BATCH) {
@@ -47,7 +47,7 @@ impl<const D: usize> Operator<D> {
             Ok(supplied)
         });
         let supplied = forest.ranks.sum(forest.ranks.agree(supplied)?);
-        for face in &self.walls.faces {
+        for face in self.walls.all() {
             rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
         }
         self.tensor.iter().for_each(|tensor| tensor.add_loads::<D>(rate.as_flattened_mut()));
@@ -103,7 +103,7 @@ impl<const D: usize> System<'_, D> {
 
     /// The rows of A for blocks that the forest does not hold, in a linear problem.
     pub fn absent_rows(&self, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
-        let medium = Medium::new(&self.operator.case, self.forest, self.operator.time, &[]);
+        let medium = self.operator.medium(self.forest, &[]);
         let mut all = assemble(&medium, blocks)?.rows;
         let masses =
             self.masses.map(|_| medium.densities(&medium.case.equation.capacity, blocks, Nudge::NONE)).transpose()?;
@@ -141,6 +141,7 @@ impl<const D: usize> System<'_, D> {
         mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
     ) {
         let (joints, tensor) = (self.joints(scale, View::LEAVES), self.operator.tensor.as_ref());
+        let oblique = Some(&self.operator.oblique).filter(|oblique| oblique.exist);
         self.stiffness.visit::<I, T>(
             isa,
             Some(scale),
@@ -157,6 +158,9 @@ impl<const D: usize> System<'_, D> {
                 if let Some(tensor) = tensor {
                     product = product + isa.load(&tensor.times::<T, D>(scale, at.block, at.z, x));
                 }
+                if let Some(sums) = oblique.and_then(|oblique| oblique.times::<T, D>(scale, at.block, at.z, x)) {
+                    product = product + isa.load(&sums);
+                }
                 kernel(at, &rows, product);
             },
         );
@@ -167,6 +171,10 @@ impl<const D: usize> System<'_, D> {
         let leaf = self.forest.all().leaves()[0];
         let mass = || vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
         let mass = match self.masses {
+            // The first cell may be cut out.
+            Some(_) if self.operator.case.domain.has_cutouts() => {
+                self.shifted_volume(self.forest.finest_level() as u8) * self.operator.greatest_density
+            }
             Some(_) => self.forest.ranks.sum(if self.forest.owns(leaf) { mass() } else { 0.0 }),
             None => mass(),
         };

@@ -46,7 +46,12 @@ pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     if equation.has_flow() {
         assembled.add_advection(medium, blocks)?;
     }
-    for face in walls::sample(medium, blocks)? {
+    for face in walls::of_cutouts(medium, blocks)? {
+        let flow = if equation.form == Form::Conservative { face.flow } else { 0.0 };
+        assembled.rows[tile::<D>(face.block as usize, face.cell.tile())].centre[face.cell.lane()] +=
+            face.coefficient() + flow;
+    }
+    for face in walls::of_the_box(medium, blocks)? {
         let (index, Side { axis, end }) = (tile::<D>(face.block as usize, face.cell.tile()), face.side);
         let [conductance, flow] = face.coupling();
         let Assembled { rows, flows, excesses, conductances, .. } = &mut assembled;
@@ -71,7 +76,7 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     let distinct = &diffusion[..if medium.case.equation.is_isotropic() { 1 } else { D }];
     let surveys: Vec<_> =
         distinct.iter().filter_map(|along| along.survey(medium.time)).filter(|survey| medium.may_mix(survey)).collect();
-    let layers = medium.case.equation.source.layers();
+    let layers = medium.case.equation.source_layers();
     let is_cut = |place| {
         surveys.iter().any(|survey| medium.sampling(survey, place) == Sampling::Pieces)
             || layers.as_ref().is_some_and(|layers| layers.plane_through(&medium.extent(place, Cell(0), 4)).is_some())
@@ -119,6 +124,7 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
         let conductances = all.iter_mut().flat_map(|rows| &mut rows.sides[side.axis][side.end]);
         conductances.zip(radii).for_each(|(conductance, &radius)| *conductance *= medium.case.domain.metric(radius));
     }
+    medium.put_links(blocks, false, &mut all)?;
     Ok(all)
 }
 
@@ -215,20 +221,24 @@ impl<const D: usize> Assembled<D> {
                 .for_each(|(velocity, &radius)| *velocity *= domain.metric(radius));
             vectorized!(|isa| for (k, velocity) in velocity.as_chunks::<LANES>().0.iter().enumerate() {
                 let area = side.sign() * grid.area(blocks[k / Shape::<D>::TILES].1.level, side.axis);
-                let flow = isa.load(&used::<D>(*velocity)) * isa.splat(area);
-                let rows = &mut self.rows[k];
-                let conductance = isa.load(&rows.sides[side.axis][side.end]);
-                rows.sides[side.axis][side.end] =
-                    advection::coefficient(isa, equation.advection, conductance, flow).tile();
+                self.flows[k].sides[side.axis][side.end] = (isa.load(&used::<D>(*velocity)) * isa.splat(area)).tile();
+            });
+        }
+        medium.put_links(blocks, true, &mut self.flows)?;
+        vectorized!(|isa| for (k, (rows, flows)) in self.rows.iter_mut().zip(&self.flows).enumerate() {
+            for Side { axis, end } in Side::all::<D>() {
+                let (conductance, flow) = (isa.load(&rows.sides[axis][end]), isa.load(&flows.sides[axis][end]));
+                rows.sides[axis][end] = advection::coefficient(isa, equation.advection, conductance, flow).tile();
                 if equation.form == Form::Conservative {
                     rows.centre = (isa.load(&rows.centre) + flow).tile();
                 }
-                self.flows[k].sides[side.axis][side.end] = flow.tile();
                 if let Some(excesses) = self.excesses.get_mut(k) {
-                    excesses.sides[side.axis][side.end] =
-                        advection::excess(isa, equation.advection, conductance, flow).tile();
+                    excesses.sides[axis][end] = advection::excess(isa, equation.advection, conductance, flow).tile();
                 }
-            });
+            }
+        });
+        if equation.limits_advection() {
+            medium.drop_excesses(blocks, &mut self.excesses);
         }
         Ok(())
     }

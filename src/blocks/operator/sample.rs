@@ -3,8 +3,8 @@
 use super::lattice::Block;
 use super::medium::{BATCH, Medium};
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Cell, Forest, Shape};
-use crate::case::{Case, Coefficient, Result, Sampling};
+use crate::blocks::mesh::{Cell, Shape};
+use crate::case::{Coefficient, Result, Sampling};
 use crate::expr::Nudge;
 use crate::parallel::{Tile, Window, sweep};
 
@@ -29,13 +29,8 @@ pub(super) fn store<const D: usize>(
 }
 
 /// Over each cell of this rank's leaves.
-pub fn integrals<const D: usize>(
-    case: &Case,
-    forest: &Forest<D>,
-    coefficient: &Coefficient,
-    time: f64,
-) -> Result<Vec<f64>> {
-    let medium = Medium::new(case, forest, time, &[]);
+pub fn integrals<const D: usize>(medium: &Medium<'_, D>, coefficient: &Coefficient) -> Result<Vec<f64>> {
+    let forest = medium.forest;
     forest.ranks.agree(sweep(forest.leaves(), (), |leaves, ()| {
         let blocks = medium.blocks(leaves.iter().copied());
         let densities = medium.densities(coefficient, &blocks, Nudge::NONE)?;
@@ -49,12 +44,12 @@ pub fn integrals<const D: usize>(
 }
 
 /// Gives the leaves of `u` the cell means of the initial state, and fetches the ghosts.
-pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Tile<f64>]) -> Result<()> {
+pub fn fill_initial<const D: usize>(medium: &Medium<'_, D>, u: &mut [Tile<f64>]) -> Result<()> {
+    let Medium { case, forest, .. } = *medium;
     let jobs: Vec<_> = forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
-    let medium = Medium::new(case, forest, 0.0, &[]);
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
     let surveys = initial.survey(0.0).zip(capacity.survey(0.0)).filter(|_| !capacity.varies_with_u());
-    let filled = store(&medium, &jobs, u, |blocks| {
+    let filled = store(medium, &jobs, u, |blocks| {
         let mut means = medium.means(initial, blocks, Nudge::NONE)?;
         let Some((of_initial, of_capacity)) = &surveys else { return Ok(means) };
         // Where both vary in a cell, it is the content that must be right.
@@ -62,10 +57,14 @@ pub fn fill_initial<const D: usize>(case: &Case, forest: &Forest<D>, u: &mut [Ti
             if [of_initial, of_capacity].iter().all(|survey| medium.sampling(survey, place) == Sampling::Centre) {
                 continue;
             }
-            for cell in Cell::all::<D>() {
+            let cut = medium.cuts.block(place, 0.0).filter(|_| !initial.shapes.has_only_formulas);
+            // A rule is slow where a wall or a solid cuts a cell, and its two means will do there.
+            for cell in Cell::all::<D>().filter(|cell| cut.as_ref().is_none_or(|cut| !cut.sections[cell.0].is_cut)) {
                 let rule = medium.rule(&[of_initial, of_capacity], place, cell);
                 let (values, weights) = (initial.at(&rule.points, 0.0)?, capacity.at(&rule.points, 0.0)?);
-                means[cell.0] = rule.weighted(&weights).mean(&values);
+                if weights.iter().any(|&weight| weight > 0.0) {
+                    means[cell.0] = rule.weighted(&weights).mean(&values);
+                }
             }
         }
         Ok(means)

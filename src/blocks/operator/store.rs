@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::Operator;
+use crate::blocks::cut::CutCells;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Field, Forest, Shape, Slots};
 use crate::case::{Case, Result};
@@ -47,14 +48,22 @@ impl<const D: usize> Operator<D> {
         writer.numbers("operator", &[self.extent.min, self.extent.max, self.sharpens.into()])
     }
 
-    pub fn resumed(case: Arc<Case>, forest: &Forest<D>, time: f64, u: &mut [Tile<f64>], past: Past) -> Result<Self> {
-        let mut operator = Self::in_slots(case, forest, time, u, past.slots)?;
+    pub fn resumed(
+        case: Arc<Case>,
+        cuts: Arc<CutCells<D>>,
+        forest: &Forest<D>,
+        time: f64,
+        u: &mut [Tile<f64>],
+        past: Past,
+    ) -> Result<Self> {
+        let mut operator = Self::in_slots(case, cuts, forest, time, u, past.slots)?;
         (operator.extent, operator.sharpens) = (past.extent, past.sharpens);
         if let Some((masses, carried)) = operator.masses.as_mut().zip(past.masses) {
             for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
                 masses[tile::<D>(operator.slots.of(leaf), z)] = carried[tile::<D>(leaf as usize, z)];
             }
         }
+        operator.find_greatest_density(forest);
         operator.refresh(forest, time, u).map(|()| operator)
     }
 }

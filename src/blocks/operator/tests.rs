@@ -220,7 +220,7 @@ fn equals_the_reference<const D: usize>(deepest: u32) {
         let (advection, form) =
             (["central", "upwind"][usize::from(upwind)], ["advective", "conservative"][usize::from(conservative)]);
         let case = materials::<D>(flow.is_some(), &format!("advection = '{advection}'\nform = '{form}'"));
-        let operator = Operator::new(case, &forest, 0.0, &[]).unwrap();
+        let operator = Operator::alone(case, &forest, 0.0, &[]).unwrap();
         let (system, x) = (operator.system(&forest, 7.0), random(forest.cells()));
         let expected = times(&reference(&spots(&forest, forest.leaves()), 7.0, flow), &x);
         assert!(distance(&block_product(&system, &x), &expected) < 1e-13, "{D}D, {flow:?}");
@@ -239,7 +239,7 @@ fn the_block_operator_equals_an_independent_matrix() {
 fn interpolated_interfaces_are_the_ghost_cells_of_the_paper() {
     let mut forest = Forest::<2>::uniform(grid(), 1);
     forest.clone().adapt(&[Mark::Stay, Mark::Refine, Mark::Stay], &mut forest).unwrap();
-    let operator = Operator::new(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
+    let operator = Operator::alone(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
     let (matrix, numbers) =
         (exported(operator.system(&forest, 0.0)), Builder::new(&spots(&forest, forest.leaves())).numbers);
     let entry = |row, column| matrix.get(numbers[&row], numbers[&column]).copied().unwrap_or(0.0);
@@ -259,7 +259,7 @@ fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
         let text = "equation = { diffusion = [3, 5], velocity = [2, -1], source = 0, advection = 'central' }
             boundary = { default.value = 'x + 2*y', xmax.flux = 3, ymin = [{ where = 'x < 0.5', flux = -10 }] }";
         let case = Arc::new(case(&format!("{text}\nmesh.interface = '{interface}'")));
-        let operator = Operator::new(case, &forest, 0.0, &[]).unwrap();
+        let operator = Operator::alone(case, &forest, 0.0, &[]).unwrap();
         let (u, mut rate) = (sampled(&forest, |[x, y]| x + 2.0 * y), forest.field());
         operator.rate(&forest, &u, &mut rate).unwrap();
         assert!(Extent::of(forest.flatten(&rate)).magnitude() < 1e-13, "{interface}");
@@ -271,13 +271,14 @@ fn a_plane_is_exact_under_either_interface_and_each_kind_of_wall() {
 #[test]
 fn automatic_advection_leaves_no_negative_conductance() {
     let forest = Forest::<2>::uniform(grid(), 1);
-    let least = |advection: &str| Operator::new(materials::<2>(true, advection), &forest, 0.0, &[]).unwrap().extent.min;
+    let least =
+        |advection: &str| Operator::alone(materials::<2>(true, advection), &forest, 0.0, &[]).unwrap().extent.min;
     assert!(least("advection = 'central'") < -0.1 && least("") == 0.0);
 }
 
 fn the_tangent_is_the_difference_quotient<const D: usize>(deepest: u32) {
     let (forest, mut rng) = (uneven::<D>(grid(), deepest, 5), Rng::with_seed(8));
-    let mut operator = Operator::new(materials::<D>(true, "advection = 'limited'"), &forest, 0.0, &[]).unwrap();
+    let mut operator = Operator::alone(materials::<D>(true, "advection = 'limited'"), &forest, 0.0, &[]).unwrap();
     let [u, x] = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
     let mut deferred = |length: f64| {
         let moved: Vec<_> = u.iter().zip(&x).map(|(u, x)| u + length * x).collect();

@@ -9,18 +9,23 @@
 //! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
 //! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
 //!
+//! On a cutout the half cell is a tie. Its G is negative where u is continued to a centre beyond the wall.
+//!
 //! Under a full tensor, a gradient along the wall drives a flux through it too. The wall's value is then that of a cell
 //! whose u is less its tilt; see `tilts`.
+
+use std::borrow::Cow;
 
 use super::advection::central_share;
 use super::halves::Half;
 use super::lattice::Block;
 use super::medium::Medium;
 use super::tilts::leans;
+use crate::blocks::cut::{CutLeaves, Link, Stand, Tie};
 use crate::blocks::mesh::{Cell, Side, WallValues};
-use crate::case::{Advection, Condition, Result};
+use crate::case::{Advection, Case, Condition, Result, Shape};
 use crate::discretisation::Tangent;
-use crate::expr::Points;
+use crate::expr::{Interval, Points};
 use crate::parallel::Extent;
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
@@ -35,7 +40,12 @@ pub struct Face {
     /// The position of its block among those sampled; in [`Walls`], the block's number.
     pub block: u32,
     pub cell: Cell,
+    /// That of the box. It means nothing on a cutout.
     pub side: Side,
+    /// Its place in the boundary's names.
+    pub wall: usize,
+    /// Whether its value is that of u on the wall.
+    pub is_telling: bool,
     area: f64,
     pub conductance: f64,
     /// Outward.
@@ -51,6 +61,34 @@ pub struct Face {
 }
 
 impl Face {
+    fn new(block: usize, cell: Cell, side: Side, wall: usize, area: f64) -> Self {
+        let [conductance, flow, reach, hold, datum, flux] = [0.0; 6];
+        let (block, is_telling, leans, exterior) = (block as u32, true, [0.0; 3], None);
+        Self { block, cell, side, wall, is_telling, area, conductance, flow, reach, hold, datum, flux, leans, exterior }
+    }
+
+    /// Takes the conductance of its half cell, and the volume that leaves through it in unit time.
+    fn connect(&mut self, advection: Advection, conductance: f64, flow: f64) {
+        // A value cannot be continued to a centre beyond its wall.
+        (self.conductance, self.flow) = (if self.hold == 1.0 { conductance.abs() } else { conductance }, flow);
+        self.reach = match self.hold {
+            1.0 if flow < 0.0 => 1.0,
+            1.0 => central_share(advection, self.conductance, flow, 1.0),
+            _ if conductance < 0.0 => 0.0,
+            // A flux says little about the wall's value where diffusion is weak.
+            _ if flow < 0.0 => central_share(Advection::Auto, conductance, -flow, 1.0),
+            _ => [advection, Advection::Auto]
+                .map(|scheme| central_share(scheme, conductance, flow, 1.0))
+                .into_iter()
+                .fold(1.0, f64::min),
+        };
+    }
+
+    /// Whether it ties u to a level. A diffusion that vanishes at this u need not at the next.
+    pub fn holds_u(&self, case: &Case) -> bool {
+        self.coefficient() != 0.0 || self.hold != 0.0 && case.is_nonlinear()
+    }
+
     /// The face's T in K.
     pub fn coefficient(&self) -> f64 {
         self.hold * (self.conductance - self.reach * self.flow)
@@ -67,7 +105,7 @@ impl Face {
     }
 
     fn lift(&self) -> f64 {
-        if self.conductance > 0.0 { self.flux / self.conductance } else { 0.0 }
+        if self.conductance != 0.0 { self.flux / self.conductance } else { 0.0 }
     }
 
     pub fn value(&self, u: f64) -> f64 {
@@ -93,73 +131,108 @@ impl Face {
     /// Takes the condition that `flux + transfer · (datum − u_wall)` enters through each unit of area.
     fn exchange(&mut self, flux: f64, transfer: f64, datum: f64) {
         let outer = transfer * self.area;
+        if self.conductance < 0.0 {
+            // Beyond the wall, the centre must not take back more than half of the outer resistance.
+            self.conductance = self.conductance.min(-2.0 * outer);
+        }
         self.hold = if outer > 0.0 { outer / (outer + self.conductance) } else { 0.0 };
         (self.datum, self.flux) = (datum, flux * self.area * (1.0 - self.hold));
         self.exterior = Some([transfer.max(0.0), flux]);
     }
 }
 
-/// The wall faces of some blocks, side by side.
-pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Face>> {
+/// The conditions on some faces of one wall, each with the indices of those that it has.
+type Conditions<'a> = Vec<(Cow<'a, Condition>, Vec<usize>)>;
+
+/// Gives their values to the faces that have one. `on_wall` has the u of the cells, and then gets that of the walls.
+fn fix_values<const D: usize>(
+    medium: &Medium<'_, D>,
+    conditions: &Conditions<'_>,
+    on_wall: &mut Points,
+    faces: &mut [Face],
+) -> Result<()> {
+    for (condition, own) in conditions {
+        let Condition::Value(formula) = &**condition else { continue };
+        for (&k, value) in own.iter().zip(formula.evaluate(&on_wall.select(own), medium.time)?) {
+            (faces[k].hold, faces[k].datum) = (1.0, value);
+        }
+    }
+    on_wall.u.iter_mut().zip(faces).for_each(|(u, face)| *u = face.value(*u));
+    Ok(())
+}
+
+fn exchange_all(conditions: &Conditions<'_>, on_wall: &Points, time: f64, faces: &mut [Face]) -> Result<()> {
+    for (condition, own) in conditions {
+        let mut part: Vec<Face> = own.iter().map(|&k| faces[k]).collect();
+        exchange(condition, on_wall.select(own), time, &mut part)?;
+        own.iter().zip(part).for_each(|(&k, face)| faces[k] = face);
+    }
+    Ok(())
+}
+
+/// The faces of some blocks on the walls of the box, side by side. Those that are cut out are left out.
+pub fn of_the_box<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Face>> {
     let (case, grid, time, mut all) = (medium.case, &medium.forest.grid, medium.time, Vec::new());
     for side in Side::all::<D>() {
-        let touching = (0..blocks.len()).filter(|&k| grid.beyond(blocks[k].1, side).is_none());
-        let cells: Vec<_> = touching.flat_map(|k| side.cells::<D>().map(move |cell| (k, cell))).collect();
-        if cells.is_empty() {
+        let touching = (0..blocks.len())
+            .filter(|&k| grid.beyond(blocks[k].1, side).is_none() && !medium.cuts.is_absent(blocks[k].1, time));
+        let touching: Vec<_> = touching.map(|k| (k, medium.cuts.block(blocks[k].1, time))).collect();
+        let (mut faces, mut links) = (Vec::new(), Vec::new());
+        for ((k, cut), cell) in touching.iter().flat_map(|block| side.cells::<D>().map(move |cell| (block, cell))) {
+            let place = blocks[*k].1;
+            let link = cut.as_ref().and_then(|cut| medium.cuts.links(cut, place, time).find(cell, side));
+            let is_absent =
+                cut.as_ref().is_some_and(|cut| medium.cuts.nodes(cut, place, time)[cell.0].stand == Stand::Absent);
+            let cut_area =
+                |link: &Link| link.aperture * grid.area(place.level, side.axis) * case.domain.metric(link.opening[0]);
+            if !is_absent && link.is_none_or(|link| link.aperture > 0.0) {
+                faces.push(Face::new(
+                    *k,
+                    cell,
+                    side,
+                    side.index(),
+                    link.map_or_else(|| medium.area(place, cell, side), cut_area),
+                ));
+                links.push(link);
+            }
+        }
+        if faces.is_empty() {
             continue;
         }
-        let inside: Vec<f64> = cells.iter().map(|&(k, cell)| medium.u(blocks[k].0, cell)).collect();
-        let mut on_wall = medium.with_u(
-            cells.iter().map(|&(k, cell)| grid.face(blocks[k].1, cell, side)).collect(),
-            inside.iter().copied(),
-        );
-        let shape = |face: usize| medium.face(blocks[cells[face].0].1, cells[face].1, side);
+        let place = |face: &Face| blocks[face.block as usize].1;
+        let partly_open = |k: usize| links[k].filter(|link| link.aperture < 1.0);
+        let middle = |(k, face): (usize, &Face)| {
+            let centre = grid.face(place(face), face.cell, side);
+            partly_open(k).map_or(centre, |link| {
+                std::array::from_fn(|axis| if axis == side.axis { centre[axis] } else { link.opening[axis] })
+            })
+        };
+        let inside: Vec<f64> = faces.iter().map(|face| medium.u(blocks[face.block as usize].0, face.cell)).collect();
+        let mut on_wall = medium.with_u(faces.iter().enumerate().map(middle).collect(), inside.iter().copied());
+        let shape = |k: usize| match partly_open(k) {
+            Some(_) => Shape::of_box(&middle((k, &faces[k])).map(Interval::point)),
+            None => medium.face(place(&faces[k]), faces[k].cell, side),
+        };
         let conditions = case.boundary.conditions(side.index(), &on_wall, shape, time)?;
-        let blank = |&(k, cell): &(usize, Cell)| {
-            let area = medium.area(blocks[k].1, cell, side);
-            Face {
-                block: k as u32,
-                cell,
-                side,
-                area,
-                conductance: 0.0,
-                flow: 0.0,
-                reach: 0.0,
-                hold: 0.0,
-                datum: 0.0,
-                flux: 0.0,
-                leans: [0.0; 3],
-                exterior: None,
-            }
-        };
-        let mut faces: Vec<Face> = cells.iter().map(blank).collect();
-        for (condition, own) in &conditions {
-            let Condition::Value(formula) = &**condition else { continue };
-            for (&k, value) in own.iter().zip(formula.evaluate(&on_wall.select(own), time)?) {
-                (faces[k].hold, faces[k].datum) = (1.0, value);
-            }
-        }
+        fix_values(medium, &conditions, &mut on_wall, &mut faces)?;
 
-        let half = |(face, &u): (&Face, &f64)| {
-            Half::between(blocks[face.block as usize].1, face.cell, side.end, [u, face.value(u)])
-        };
+        let half = |(face, &u): (&Face, &f64)| Half::between(place(face), face.cell, side.end, [u, face.value(u)]);
         let halves: Vec<_> = faces.iter().zip(&inside).map(half).collect();
-        on_wall = medium.with_u(on_wall, faces.iter().zip(&inside).map(|(face, &u)| face.value(u)));
         let (resistivities, velocity) =
             (medium.resistivities(side.axis, &halves)?, case.equation.velocity[side.axis].at(&on_wall, time)?);
+        let cut = links
+            .iter()
+            .zip(&halves)
+            .filter_map(|(link, half)| Some(((*link)?, grid.area(half.place.level, side.axis), half.across)));
+        let (mut conductances, mut flows) =
+            (medium.of_links(cut.clone())?.into_iter(), medium.through_links(side.axis, cut)?.into_iter());
         for (k, face) in faces.iter_mut().enumerate() {
-            face.conductance = 2.0 * face.area / grid.widths(halves[k].place.level)[side.axis] / resistivities[k];
-            face.flow = side.sign() * face.area * velocity[k];
-            face.reach = match face.hold {
-                1.0 if face.flow < 0.0 => 1.0,
-                1.0 => central_share(case.equation.advection, face.conductance, face.flow, 1.0),
-                // A flux says little about the wall's value where diffusion is weak.
-                _ if face.flow < 0.0 => central_share(Advection::Auto, face.conductance, -face.flow, 1.0),
-                _ => [case.equation.advection, Advection::Auto]
-                    .map(|scheme| central_share(scheme, face.conductance, face.flow, 1.0))
-                    .into_iter()
-                    .fold(1.0, f64::min),
-            };
+            let plain = (
+                2.0 * face.area / grid.widths(halves[k].place.level)[side.axis] / resistivities[k],
+                face.area * velocity[k],
+            );
+            let (conductance, flow) = links[k].and_then(|_| conductances.next().zip(flows.next())).unwrap_or(plain);
+            face.connect(case.equation.advection, conductance, side.sign() * flow);
         }
         if case.equation.has_cross_terms() {
             let centres = medium
@@ -167,18 +240,55 @@ pub fn sample<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Re
             for (k, tensor) in case.equation.tensors::<D>(&centres, time)?.iter().enumerate() {
                 faces[k].leans[..D].copy_from_slice(&leans(tensor, side.axis, grid.widths(halves[k].place.level)));
                 if medium.has_u() {
-                    on_wall.u[k] -= (1.0 - faces[k].hold) * faces[k].tilt::<D>(blocks[cells[k].0].0, medium.all_u());
+                    on_wall.u[k] -=
+                        (1.0 - faces[k].hold) * faces[k].tilt::<D>(blocks[faces[k].block as usize].0, medium.all_u());
                 }
             }
         }
-        for (condition, own) in &conditions {
-            let mut part: Vec<Face> = own.iter().map(|&k| faces[k]).collect();
-            exchange(condition, on_wall.select(own), time, &mut part)?;
-            own.iter().zip(part).for_each(|(&k, face)| faces[k] = face);
-        }
+        exchange_all(&conditions, &on_wall, time, &mut faces)?;
         all.append(&mut faces);
     }
     Ok(all)
+}
+
+/// The faces of some blocks on the walls of cutouts: one for each tie, block by block and in the order of those.
+pub fn of_cutouts<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Face>> {
+    let (case, time) = (medium.case, medium.time);
+    let cut = blocks.iter().enumerate().filter(|_| case.domain.has_cutouts());
+    let cut: Vec<_> = cut.filter_map(|(k, &(_, place))| Some((k, medium.cuts.block(place, time)?))).collect();
+    let ties = cut
+        .iter()
+        .flat_map(|(k, block)| medium.cuts.links(block, blocks[*k].1, time).ties.iter().map(move |tie| (*k, tie)));
+    let ties: Vec<(usize, &Tie)> = ties.collect();
+    let metric = |tie: &Tie| case.domain.metric(tie.point[0]);
+    let blank = |&(k, tie): &(usize, &Tie)| Face {
+        is_telling: tie.is_telling,
+        ..Face::new(k, tie.cell, Side { axis: 0, end: 0 }, 2 * D + tie.wall, tie.area * metric(tie))
+    };
+    let mut faces: Vec<Face> = ties.iter().map(blank).collect();
+    let inside: Vec<f64> = ties.iter().map(|&(k, tie)| medium.u(blocks[k].0, tie.cell)).collect();
+    let mut on_wall = medium.with_u(ties.iter().map(|(_, tie)| &tie.point[..D]).collect(), inside.iter().copied());
+
+    let (mut order, mut conditions): (Vec<usize>, _) = ((0..ties.len()).collect(), Vec::new());
+    order.sort_by_key(|&k| faces[k].wall);
+    for own in order.chunk_by(|&a, &b| faces[a].wall == faces[b].wall) {
+        let shape = |k: usize| Shape::of_box(&ties[own[k]].1.point.map(Interval::point));
+        let found = case.boundary.conditions(faces[own[0]].wall, &on_wall.select(own), shape, time)?;
+        conditions
+            .extend(found.into_iter().map(|(condition, part)| (condition, part.into_iter().map(|k| own[k]).collect())));
+    }
+    fix_values(medium, &conditions, &mut on_wall, &mut faces)?;
+
+    let strands = ties.iter().zip(&faces).zip(&inside).map(|(((_, tie), face), &u)| (&tie.strand, [u, face.value(u)]));
+    let (conductances, mut flows) = (medium.conductances(strands)?, vec![0.0; ties.len()]);
+    for (axis, velocity) in case.equation.velocity.iter().enumerate().filter(|(_, velocity)| !velocity.is_zero()) {
+        let speeds = flows.iter_mut().zip(&ties).zip(velocity.at(&on_wall, time)?);
+        speeds.for_each(|((flow, (_, tie)), speed)| *flow += speed * tie.passage[axis]);
+    }
+    for (k, (face, (_, tie))) in faces.iter_mut().zip(&ties).enumerate() {
+        face.connect(case.equation.advection, metric(tie) * conductances[k], metric(tie) * flows[k]);
+    }
+    exchange_all(&conditions, &on_wall, time, &mut faces).map(|()| faces)
 }
 
 /// Applies a `flux` or `transfer` condition. The u of `points` starts as that of the cells.
@@ -206,35 +316,52 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
     Ok(())
 }
 
-/// The wall faces of leaves, sorted by side, block and cell.
+/// The wall faces of leaves.
 #[derive(Debug, Default)]
 pub struct Walls {
+    /// On the box, sorted by side, block and cell.
     pub faces: Vec<Face>,
     ghosts: Vec<Face>,
+    /// On cutouts, sorted by block. Their coefficients are part of the centres of the rows.
+    pub cut: Vec<Face>,
     pub hold_a_value: bool,
     /// Whether more than rounding flows through.
     pub are_crossed: bool,
 }
 
 impl Walls {
-    pub fn new<const D: usize>(medium: &Medium<'_, D>) -> Result<Self> {
+    pub fn new<const D: usize>(medium: &Medium<'_, D>, cut: &CutLeaves) -> Result<Self> {
         let forest = medium.forest;
+        let numbered = |blocks: &[Block<D>], mut faces: Vec<Face>| {
+            faces.iter_mut().for_each(|face| face.block = blocks[face.block as usize].0);
+            faces
+        };
         let of = |leaves: &[u32]| {
             let touching = medium.blocks(leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
-            let mut faces = sample(medium, &touching)?;
-            faces.iter_mut().for_each(|face| face.block = touching[face.block as usize].0);
-            Ok(faces)
+            of_the_box(medium, &touching).map(|faces| numbered(&touching, faces))
         };
-        let faces = of(forest.leaves())?;
-        Ok(Self {
+        let cut = medium.blocks(cut.blocks.iter().map(|&(leaf, _)| leaf).filter(|&leaf| forest.owns(leaf)));
+        let mut walls = Self {
+            faces: of(forest.leaves())?,
             ghosts: of(&forest.ghost_leaves())?,
-            // A diffusion that vanishes at this u need not at the next.
-            hold_a_value: faces
-                .iter()
-                .any(|face| face.coefficient() != 0.0 || face.hold > 0.0 && medium.case.is_nonlinear()),
-            are_crossed: faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance),
-            faces,
-        })
+            cut: numbered(&cut, of_cutouts(medium, &cut)?),
+            ..Self::default()
+        };
+        walls.hold_a_value = walls.faces.iter().chain(&walls.cut).any(|face| face.holds_u(medium.case));
+        // A flow along a curved wall crosses its flat pieces a little, so only those of the box count.
+        walls.are_crossed = walls.faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance);
+        Ok(walls)
+    }
+
+    /// Of this rank's leaves.
+    pub fn all(&self) -> impl Iterator<Item = &Face> {
+        self.faces.iter().chain(&self.cut)
+    }
+
+    /// On the cutouts in one of this rank's leaves, in the order of its ties.
+    pub fn cut_in(&self, leaf: u32) -> &[Face] {
+        &self.cut
+            [self.cut.partition_point(|face| face.block < leaf)..self.cut.partition_point(|face| face.block <= leaf)]
     }
 
     fn turn(&self, leaf: u32, cell: Cell, side: Side) -> Option<usize> {
@@ -270,7 +397,9 @@ impl Walls {
     /// Of u on this rank's part of the walls.
     pub fn range<const D: usize>(&self, u: &[f64]) -> Extent {
         Extent::of(
-            self.faces.iter().map(|face| face.value(u[face.cell.of::<D>(face.block)] - face.tilt::<D>(face.block, u))),
+            self.all()
+                .filter(|face| face.is_telling)
+                .map(|face| face.value(u[face.cell.of::<D>(face.block)] - face.tilt::<D>(face.block, u))),
         )
     }
 }

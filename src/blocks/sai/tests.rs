@@ -31,7 +31,7 @@ impl<const D: usize> Built<D> {
     }
 
     fn with(leeway: Leeway, case: Arc<Case>, forest: Forest<D>, time: f64) -> Self {
-        let (operator, mut hierarchy) = (Operator::new(case, &forest, time, &[]).unwrap(), Hierarchy::new(leeway));
+        let (operator, mut hierarchy) = (Operator::alone(case, &forest, time, &[]).unwrap(), Hierarchy::new(leeway));
         hierarchy.update(&operator.system(&forest, SHIFT), None).unwrap();
         Self { forest, operator, hierarchy }
     }

@@ -27,7 +27,7 @@ fn all_find_the_solution<const D: usize>(deepest: u32) {
     let forest = uneven::<D>(grid(), deepest, 17);
     let methods = [(false, Method::Cg), (false, Method::Bicgstab), (true, Method::Auto), (true, Method::Fgmres)];
     for (flow, method) in methods {
-        let operator = Operator::new(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
+        let operator = Operator::alone(materials::<D>(flow, ""), &forest, 0.0, &[]).unwrap();
         for &(word, preconditioner) in Preconditioner::WORDS.iter().filter(|(word, _)| *word != "vertex-multigrid") {
             let is_simple = ["none", "jacobi", "gauss-seidel"].contains(&word);
             let is_sai = word.starts_with("spai") || word.starts_with("sai");
@@ -52,7 +52,7 @@ fn every_method_and_preconditioner_finds_the_solution() {
 #[test]
 fn an_iteration_allocates_nothing() {
     let forest = uneven::<2>(grid(), 5, 18);
-    let operator = Operator::new(materials::<2>(false, ""), &forest, 0.0, &[]).unwrap();
+    let operator = Operator::alone(materials::<2>(false, ""), &forest, 0.0, &[]).unwrap();
     for &(word, preconditioner) in &Preconditioner::WORDS[..7] {
         let to = |tolerance| Settings { preconditioner, tolerance, ..Settings::default() };
         let [(short, _, few), (long, _, many)] =
@@ -66,7 +66,7 @@ fn units_do_not_change_the_iteration() {
     let forest = uneven::<2>(grid(), 4, 19);
     let iterations = ["2^-300", "1", "2^300"].map(|unit| {
         let case = Arc::new(case(&format!("equation = {{ diffusion = '{unit} * (1 + x)' }}\nboundary.xmin.value = 0")));
-        let operator = Operator::new(case.clone(), &forest, 0.0, &[]).unwrap();
+        let operator = Operator::alone(case.clone(), &forest, 0.0, &[]).unwrap();
         let (solved, ..) = solve(operator.system(&forest, 0.0), case.solver.linear.clone());
         (solved.outcome, solved.iterations, solved.residual)
     });

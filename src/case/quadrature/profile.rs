@@ -1,7 +1,9 @@
 //! A coefficient or a wall's datum as a function of space alone, at one time.
 
-use crate::case::region::Region;
-use crate::expr::{Branches, Edge, EdgeForm, Expr, Variable, Variation};
+use std::sync::Arc;
+
+use crate::case::shapes::{Region, Shapes};
+use crate::expr::{Branches, Expr, Interval, Variable, Variation};
 use crate::geometry::simplex::Point;
 
 /// What an error in a coefficient is held against.
@@ -22,7 +24,12 @@ pub struct Profile {
     base: Expr,
     /// Later regions win.
     overrides: Vec<(Region, Expr)>,
+    /// Those of the overrides, if they are to be looked up.
+    shapes: Option<Arc<Shapes>>,
 }
+
+/// A look at a profile meets about this many of its regions, however many it has.
+const MET: usize = 64;
 
 impl Profile {
     pub fn new<'a>(scale: Scale, base: &Expr, overrides: impl Iterator<Item = (Region, &'a Expr)>) -> Self {
@@ -30,7 +37,23 @@ impl Profile {
         let is_exact = !base.uses(Variable::Solution)
             && overrides.iter().all(|(region, of)| !matches!(region, Region::Group(_)) && !of.uses(Variable::Solution));
         let overrides = overrides.into_iter().map(|(region, of)| (region, of.in_space())).collect();
-        Self { scale, is_exact, base: base.in_space(), overrides }
+        Self { scale, is_exact, base: base.in_space(), overrides, shapes: None }
+    }
+
+    /// With an expression for each label of `shapes`, and zero in the cutouts.
+    pub fn of_shapes<'a>(scale: Scale, expressions: impl Iterator<Item = &'a Expr>, shapes: &Arc<Shapes>) -> Self {
+        let zero = Expr::number(0.0);
+        let all: Vec<&Expr> = expressions.collect();
+        let labelled = all[1..].iter().copied().chain(shapes.cutouts.clone().map(|_| &zero));
+        let overrides = shapes.members.iter().map(|member| member.region.clone()).zip(labelled);
+        Self { shapes: Some(shapes.clone()), ..Self::new(scale, all[0], overrides) }
+    }
+
+    /// The overrides that may apply in a box, the uppermost first.
+    fn near(&self, extent: &[Interval]) -> impl DoubleEndedIterator<Item = &(Region, Expr)> {
+        let all = || (0..self.overrides.len() as u32).rev().collect();
+        let numbers = self.shapes.as_ref().map_or_else(all, |shapes| shapes.candidates(extent));
+        numbers.into_iter().filter_map(|number| self.overrides.get(number as usize))
     }
 
     fn expressions(&self) -> impl Iterator<Item = &Expr> {
@@ -48,38 +71,33 @@ impl Profile {
 
     /// The operations that one look at it takes.
     pub fn size(&self) -> usize {
-        self.expressions().map(Expr::size).sum()
+        let size: usize = self.expressions().map(Expr::size).sum();
+        self.base.size() + (size - self.base.size()) / self.overrides.len().div_ceil(MET).max(1)
     }
 
     pub fn at_time(&self, time: f64) -> Self {
         let overrides =
             self.overrides.iter().map(|(region, expr)| (region.with(|test| test.at_time(time)), expr.at_time(time)));
-        Self { base: self.base.at_time(time), overrides: overrides.collect(), ..*self }
+        Self { base: self.base.at_time(time), overrides: overrides.collect(), shapes: self.shapes.clone(), ..*self }
     }
 
     pub fn steady(&self) -> Self {
         let overrides = self.overrides.iter().map(|(region, expr)| (region.with(Expr::steady), expr.steady()));
-        Self { base: self.base.steady(), overrides: overrides.collect(), is_exact: false, ..*self }
+        Self {
+            base: self.base.steady(),
+            overrides: overrides.collect(),
+            shapes: self.shapes.clone(),
+            is_exact: false,
+            ..*self
+        }
     }
 
     /// Over a piece on which the coordinates vary as given.
     pub fn variation(&self, coordinates: &[Variation; 3]) -> Variation {
         let (extent, with_fields) = (coordinates.map(|along| along.range), self.scale == Scale::Total);
         let (mut lowest, mut crossing) = (&self.base, Vec::new());
-        for (region, expr) in self.overrides.iter().rev() {
-            let (covers, edge) = match region {
-                // A group may hold any piece, but crosses none.
-                Region::Group(_) => (None, None),
-                Region::Box(_) => {
-                    let edge = |(axis, at)| Edge { axis, form: EdgeForm::Aligned, plane: Some((axis, at)) };
-                    let covers = region.covers(&extent, 0.0);
-                    (covers, covers.is_none().then(|| region.cut(&extent).map(edge)).flatten())
-                }
-                Region::Where(condition) => {
-                    let holds = condition.expr.variation(coordinates, true);
-                    (holds.range.truth(), holds.edge)
-                }
-            };
+        for (region, expr) in self.near(&extent) {
+            let (covers, edge) = region.over(coordinates);
             match covers {
                 Some(false) => {}
                 None => crossing.push((expr, edge)),
@@ -97,12 +115,8 @@ impl Profile {
     /// The value at a point, and the outcome of every condition on the way. Any group may hold the point, so all add.
     pub fn trace(&self, point: Point, branches: &mut Branches) -> f64 {
         let mut value = self.base.trace(point, branches);
-        for (region, expr) in &self.overrides {
-            let holds = match region {
-                Region::Group(_) => true,
-                Region::Box(extent) => extent.iter().zip(point).all(|(along, at)| along.low <= at && at < along.high),
-                Region::Where(condition) => condition.expr.trace(point, branches) != 0.0,
-            };
+        for (region, expr) in self.near(&point.map(Interval::point)).rev() {
+            let holds = region.holds(point, branches);
             branches.note(holds.into());
             let own = expr.trace(point, branches);
             value = match region {

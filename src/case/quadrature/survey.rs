@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::profile::{Profile, Scale};
 use super::shape::{Piece, Shape, divided, inside, interior, measure};
-use crate::expr::{Branches, EdgeForm, Interval, Variation};
+use crate::expr::{Branches, EdgeForm, Expr, Interval, Variation};
 
 /// The error that one cell, block or piece may add to a total, as a share of that total.
 const PIECE_ERROR: f64 = 3e-7;
@@ -221,6 +221,18 @@ impl Survey {
             }
             enough => enough,
         }
+    }
+
+    /// The same for one of the coefficient's expressions by itself, as if that held throughout the box.
+    pub fn sampling_of(&self, expr: &Expr, time: f64, extent: &[Interval], cells: u32) -> Sampling {
+        if !expr.varies_in_space() {
+            return Sampling::Centre;
+        }
+        let piece = Shape::of_box(extent).whole();
+        let widths = piece.map(|along| along.width() / f64::from(cells));
+        let growth = if self.radial { widths[0] / (piece[0].low + widths[0] / 2.0) } else { 0.0 };
+        let variation = expr.in_space().at_time(time).variation(&Shape::Box(piece).coordinates(&piece), true);
+        self.sampling_in(&Node { piece, variation, halves: None }, widths, self.share(&piece), growth)
     }
 
     /// The most that `judge` asks of the pieces under a node that a box meets.

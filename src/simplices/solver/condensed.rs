@@ -60,7 +60,7 @@ impl Condensed<'_> {
         let Some(element) = (0..mesh.elements()).find(is_too_strong) else { return Ok(()) };
         let (place, level) = (mesh.macro_mesh.place(mesh.simplex(element).centroid()), mesh.level(element));
         let message = format!("the reaction at {place} is too strong for an element of level {level}");
-        Err(case.equation.reaction.base.origin.error(message, "raise mesh.min_level, or take a shorter time.step"))
+        Err(case.equation.reaction.base().origin.error(message, "raise mesh.min_level, or take a shorter time.step"))
     }
 
     /// The row of a face whose value is given keeps only its diagonal, and so does its column.

@@ -133,13 +133,14 @@ impl Storage {
             let (start, phase) = Default::default();
             Cell { index, centre, shares: 0..0, start, phase, before: phase, mass: 0.0, offset: 0.0 }
         };
-        self.cells = places.map(cell).collect();
+        self.cells = places.filter(|&(index, _)| runs.counts(index)).map(cell).collect();
     }
 
     fn find_shares(&mut self, layout: &Layout<'_>) -> Result<()> {
-        let mut found = Vec::new();
+        let (mut found, runs) = (Vec::new(), layout.cells());
         for (number, indicator) in self.laws.indicators.iter().enumerate() {
-            let volumes = layout.geometry.integrals(indicator, self.laws.time)?.into_iter().enumerate();
+            let all = runs.all().flatten().zip(layout.geometry.integrals(indicator, self.laws.time)?);
+            let volumes = all.filter(|&(index, _)| runs.counts(index)).map(|(_, volume)| volume).enumerate();
             found.extend(volumes.filter(|&(_, volume)| volume > 0.0).map(|(cell, volume)| (cell, (number, volume))));
         }
         found.sort_by_key(|share| share.0);
@@ -285,8 +286,10 @@ impl Storage {
             let members = family.iter().map(|&index| &cells[cells.partition_point(|cell| cell.index < index)]);
             let laws = members.map(|cell| self.laws.of(&cell.centre, &cell.shares)).zip(family);
             let guesses = laws.map(|(law, &index)| law.at(u[index]).map(|guess| (law.anchored(guess), guess)));
-            let total = family.iter().map(|&index| amounts[index]).sum();
-            Ok(share_out(&guesses.collect::<case::Result<Vec<_>>>()?, total, range.span().max(range.magnitude())))
+            let guesses = guesses.collect::<case::Result<Vec<_>>>()?;
+            let carried = Some(family.iter().map(|&index| amounts[index]).sum::<f64>()).filter(|total| !total.is_nan());
+            let total = carried.unwrap_or_else(|| guesses.iter().map(|(_, guess)| guess.content).sum());
+            Ok(share_out(&guesses, total, range.span().max(range.magnitude())))
         });
         let settled: case::Result<Vec<_>> = settled.collect::<Vec<_>>().into_iter().collect();
         for (&index, point) in families.iter().flatten().zip(layout.ranks.agree(settled)?.into_iter().flatten()) {

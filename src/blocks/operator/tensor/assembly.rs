@@ -87,7 +87,7 @@ pub fn assemble<const D: usize>(
 
 impl<'a, const D: usize> Batch<'a, D> {
     fn new(medium: &'a Medium<'a, D>) -> Self {
-        let (surveys, source_layers) = (medium.mixing_surveys(), medium.case.equation.source.layers());
+        let (surveys, source_layers) = (medium.mixing_surveys(), medium.case.equation.source_layers());
         let (members, layers, links, vertices, ties, points) = Default::default();
         Self { medium, surveys, source_layers, members, layers, links, vertices, ties, points }
     }

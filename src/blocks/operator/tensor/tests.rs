@@ -26,7 +26,7 @@ const VARIED: [&str; 2] = [
 const WALLS: &str = "boundary = { xmin.value = 'y', xmax = { transfer = 2, ambient = 3 }, ymax.flux = 'x' }";
 
 fn operator<const D: usize>(text: &str, forest: &Forest<D>) -> Operator<D> {
-    Operator::new(Arc::new(case(text)), forest, 0.0, &[]).unwrap()
+    Operator::alone(Arc::new(case(text)), forest, 0.0, &[]).unwrap()
 }
 
 /// The rate of each cell, and the flow through each side.

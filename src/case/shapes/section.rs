@@ -1,0 +1,333 @@
+//! What a cell or a face holds of each material, and the walls that pass through it.
+//!
+//! The box is combed with lines along the axis that crosses its surfaces most steeply. What a line holds changes
+//! smoothly from line to line, except where a surface leaves through an edge of the box. So Gauss's rule is applied
+//! between those places (Saye, 2015). That is exact for planes, and of fourth order for smooth surfaces.
+
+use std::array::from_fn;
+
+use super::Extent;
+use super::member::Member;
+use super::nearby::{Line, Nearby};
+use crate::expr::Interval;
+use crate::geometry::simplex::{Point, along, dot, length, minus};
+
+/// Gauss's two points on the unit interval.
+const NODES: [f64; 2] = [0.211_324_865_405_187_1, 0.788_675_134_594_812_9];
+
+/// The cosine of the angle up to which normals are so alike that one axis crosses all their surfaces steeply.
+const FLAT: f64 = 0.94;
+
+/// By the dimension of a box, how often it is halved where it is not flat.
+const MOST_HALVINGS: [u32; 4] = [0, 0, 4, 1];
+
+/// The cosine of the angle up to which pieces of a wall count as one.
+const SAME_WALL: f64 = 0.7;
+
+/// Normals whose cosine is below this belong to the two sides of something thin.
+const OPPOSED: f64 = -0.3;
+
+/// No line is taken to cross a flat surface at a smaller cosine than this.
+const GRAZING: f64 = 0.2;
+
+/// A shape is small in a box that is wider than this share of it.
+const SMALL: f64 = 0.25;
+
+/// A wall is sought within this share of its box from its centroid. A point that is the second share of that search
+/// from it is sure to lie on its open side.
+const SAG: f64 = 0.1;
+const CLEAR: f64 = 1e-6;
+
+/// What a box holds of one label.
+#[derive(Clone, Copy, Debug)]
+pub struct Part {
+    pub label: u32,
+    pub share: f64,
+    /// Its centroid, or a point near that if the centroid has another label.
+    pub centre: Point,
+    /// That of a surface which bounds it, or zero.
+    pub normal: Point,
+}
+
+/// A nearly flat piece of a cutout's surface.
+#[derive(Clone, Copy, Debug)]
+pub struct Wall {
+    /// The labels of the open side and of the cutout.
+    pub labels: [u32; 2],
+    pub area: f64,
+    /// On its open side, near its centroid.
+    pub point: Point,
+    /// The mean of its normal, out of the domain.
+    pub normal: Point,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Section {
+    pub parts: Vec<Part>,
+    pub walls: Vec<Wall>,
+    /// Whether a surface crosses it. One with only a contact resistance leaves it a single part.
+    pub is_cut: bool,
+    /// Whether its surfaces turn within it, as at a corner.
+    pub is_bent: bool,
+    /// Whether halving it left some of it bent, so that its shares are only approximate.
+    pub is_rough: bool,
+    /// Whether it meets a shape that is not much larger than itself.
+    pub is_small: bool,
+    /// Whether a thin cutout divides what is open of it.
+    pub is_split: bool,
+}
+
+fn axes(extent: &Extent) -> impl Iterator<Item = usize> + Clone {
+    (0..3).filter(|&axis| extent[axis].width() > 0.0)
+}
+
+fn measure(extent: &Extent) -> f64 {
+    axes(extent).map(|axis| extent[axis].width()).product()
+}
+
+/// The edges of a box that run along `axis`. The first starts at the lowest corner, whose label may be `known`.
+fn edges(nearby: &Nearby<'_>, extent: &Extent, axis: usize, known: Option<u32>) -> impl Iterator<Item = Line> {
+    let corners =
+        (0..8).filter(move |corner| (0..3).all(|k| corner >> k & 1 == 0 || k != axis && extent[k].width() > 0.0));
+    corners.map(move |corner: usize| {
+        let from: Point = from_fn(|k| [extent[k].low, extent[k].high][corner >> k & 1]);
+        let to = from_fn(|k| if k == axis { extent[k].high } else { from[k] });
+        nearby.trace_from(known.filter(|_| corner == 0), from, to)
+    })
+}
+
+/// Shows `visit` each line along the axis `across` of a rule for the box, with the measure that it stands for.
+pub fn comb(nearby: &Nearby<'_>, extent: &Extent, across: usize, visit: &mut impl FnMut(f64, &Line)) {
+    comb_slice(nearby, extent, across, (1.0, None), visit);
+}
+
+fn comb_slice(
+    nearby: &Nearby<'_>,
+    extent: &Extent,
+    across: usize,
+    (weight, known): (f64, Option<u32>),
+    visit: &mut impl FnMut(f64, &Line),
+) {
+    let Some(axis) = axes(extent).find(|&axis| axis != across) else {
+        return edges(nearby, extent, across, known).for_each(|line| visit(weight, &line));
+    };
+    let (edges, own): (Vec<_>, _) = (edges(nearby, extent, axis, known).collect(), extent[axis]);
+    let planes = nearby.members().flat_map(|member| member.region.planes(extent)).filter(|plane| plane.0 == axis);
+    let crossings = edges.iter().flat_map(|edge| &edge.crossings).map(|crossing| crossing.at);
+    let mut breaks: Vec<f64> =
+        planes.map(|(_, at)| (at - own.low) / own.width()).chain(crossings).chain([0.0, 1.0]).collect();
+    breaks.sort_by(f64::total_cmp);
+    for ends in breaks.windows(2).filter(|ends| ends[1] - ends[0] > 1e-9) {
+        for share in NODES.map(|node| ends[0] + node * (ends[1] - ends[0])) {
+            let mut slice = *extent;
+            slice[axis] = Interval::point(edges[0].point(share)[axis]);
+            let weight = weight * own.width() * (ends[1] - ends[0]) / 2.0;
+            comb_slice(nearby, &slice, across, (weight, Some(edges[0].label_at(share))), visit);
+        }
+    }
+}
+
+/// A section with its sums so far: the moments of its parts and its walls, and a point in each part.
+struct Sums<'a> {
+    section: Section,
+    has_walls: bool,
+    /// For each part, the largest stretch of it, and the middle of that.
+    largest: Vec<(f64, Point)>,
+    /// Whether a line has passed right through a cutout.
+    has_pierced: bool,
+    is_cut_out: &'a dyn Fn(u32) -> bool,
+}
+
+impl Section {
+    pub fn whole(label: u32, extent: &Extent) -> Self {
+        let part = Part { label, share: 1.0, centre: extent.map(Interval::middle), normal: [0.0; 3] };
+        Self { parts: vec![part], ..Self::default() }
+    }
+
+    /// Of a box within that of `around`. Only a box of the domain's dimension gets walls.
+    pub fn new(around: &Nearby<'_>, extent: &Extent) -> Self {
+        let (nearby, shapes, dimension) = (around.within(extent), around.shapes, axes(extent).count());
+        if let Some(label) = nearby.whole().or((dimension == 0).then(|| nearby.label_at(extent.map(Interval::middle))))
+        {
+            return Self::whole(label, extent);
+        }
+        let nearby = nearby.studied(extent);
+        let mut sums = Sums {
+            section: Self::default(),
+            has_walls: dimension == shapes.dimension(),
+            largest: Vec::new(),
+            has_pierced: false,
+            is_cut_out: &|label| shapes.is_cut_out(label),
+        };
+        sums.add_box(&nearby, extent, 0);
+        if !sums.section.is_cut && !sums.section.is_rough {
+            return Self::whole(sums.section.parts[0].label, extent);
+        }
+        let is_narrow = |own: Extent| axes(extent).all(|axis| SMALL * own[axis].width() < extent[axis].width());
+        sums.section.is_small =
+            !sums.section.is_cut || nearby.members().any(|member| member.bounds.is_some_and(is_narrow));
+        sums.finish(&nearby, extent)
+    }
+
+    /// The one label of a box that no surface crosses.
+    pub fn label(&self) -> Option<u32> {
+        (!self.is_cut).then_some(self.parts[0].label)
+    }
+}
+
+impl Sums<'_> {
+    fn add_box(&mut self, nearby: &Nearby<'_>, extent: &Extent, halvings: u32) {
+        let dimension = axes(extent).count();
+        let edges: Vec<Line> = axes(extent).flat_map(|axis| edges(nearby, extent, axis, nearby.whole())).collect();
+        let mut normals = edges.iter().flat_map(|edge| &edge.crossings).map(|crossing| crossing.normal).peekable();
+        let first = normals.peek().copied();
+        let is_flat = match first {
+            _ if dimension == 1 => return self.add_line(1.0, &edges[0], &|_| 1.0),
+            Some(first) => {
+                normals.all(|normal| dot(normal, first).abs() >= FLAT) && !self.hides_another(nearby, extent, &edges)
+            }
+            None if nearby.members().any(|member| member.is_within(extent, nearby.time)) => false,
+            None => return self.add_part(edges[0].first, measure(extent), extent.map(Interval::middle), None),
+        };
+        if let Some(first) = first.filter(|_| is_flat) {
+            let across = axes(extent).max_by(|&a, &b| first[a].abs().total_cmp(&first[b].abs())).unwrap_or(0);
+            let area = |normal: Point| 1.0 / normal[across].abs().max(GRAZING);
+            let start = (1.0, Some(edges[0].first));
+            return comb_slice(nearby, extent, across, start, &mut |weight, line| self.add_line(weight, line, &area));
+        }
+        self.section.is_bent |= first.is_some();
+        if halvings < MOST_HALVINGS[dimension] {
+            for corner in
+                (0..8).filter(|corner| (0..3).all(|axis| corner >> axis & 1 == 0 || extent[axis].width() > 0.0))
+            {
+                let piece: Extent = from_fn(|axis| match (corner >> axis & 1, extent[axis].middle()) {
+                    (0, high) => Interval { high, ..extent[axis] },
+                    (_, low) => Interval { low, ..extent[axis] },
+                });
+                // Off the middle, where a plane of the case's own may well lie.
+                let piece: Extent = from_fn(|axis| nudged(piece[axis], extent[axis]));
+                self.add_box(&nearby.within(&piece), &piece, halvings + 1);
+            }
+            return;
+        }
+        // An area is the sum of its projections, each times its normal's component.
+        self.section.is_rough = true;
+        for across in axes(extent) {
+            let area = |normal: Point| dimension as f64 * normal[across].abs();
+            comb(nearby, extent, across, &mut |weight, line| self.add_line(weight / dimension as f64, line, &area));
+        }
+    }
+
+    /// Whether a box with flat surfaces also holds a member that crosses none of its `edges`.
+    fn hides_another(&self, nearby: &Nearby<'_>, extent: &Extent, edges: &[Line]) -> bool {
+        let crosses = |member: &Member, edge: &Line| {
+            let mut found = Vec::new();
+            member.crossings(edge.ends, nearby.time, None, false, &mut found);
+            !found.is_empty()
+        };
+        nearby.members().count() > 1
+            && nearby
+                .members()
+                .any(|member| !edges.iter().any(|edge| crosses(member, edge)) && member.is_within(extent, nearby.time))
+    }
+
+    /// `area` gives that of a surface with some normal, for each unit of the line's `weight`.
+    fn add_line(&mut self, weight: f64, line: &Line, area: &dyn Fn(Point) -> f64) {
+        let (whole, mut before) = (length(minus(line.ends[1], line.ends[0])), None);
+        self.section.is_cut |= !line.crossings.is_empty();
+        for (label, shares, end) in line.stretches() {
+            let normal = end.map(|end| end.normal).or(before);
+            self.add_part(label, weight * whole * shares.width(), line.point(shares.middle()), normal);
+            self.has_pierced |= (self.is_cut_out)(label) && before.is_some() && end.is_some();
+            before = end.map(|end| end.normal);
+            let Some(end) = end.filter(|_| self.has_walls) else { continue };
+            match [label, end.label].map(self.is_cut_out) {
+                [false, true] => {
+                    self.add_wall([label, end.label], weight * area(end.normal), line.point(end.at), end.normal)
+                }
+                [true, false] => self.add_wall(
+                    [end.label, label],
+                    weight * area(end.normal),
+                    line.point(end.at),
+                    end.normal.map(|n| -n),
+                ),
+                _ => {}
+            }
+        }
+    }
+
+    fn add_part(&mut self, label: u32, size: f64, centre: Point, normal: Option<Point>) {
+        let parts = &mut self.section.parts;
+        let number = parts.iter().position(|part| part.label == label).unwrap_or(parts.len());
+        if number == parts.len() {
+            parts.push(Part { label, share: 0.0, centre: [0.0; 3], normal: [0.0; 3] });
+            self.largest.push((-1.0, centre));
+        }
+        let part = &mut parts[number];
+        (part.share, part.centre) = (part.share + size, along(part.centre, size, centre));
+        if let Some(normal) = normal.filter(|_| part.normal == [0.0; 3] || size > self.largest[number].0) {
+            part.normal = normal;
+        }
+        if size > self.largest[number].0 {
+            self.largest[number] = (size, centre);
+        }
+    }
+
+    fn add_wall(&mut self, labels: [u32; 2], area: f64, point: Point, normal: Point) {
+        let is_same =
+            |wall: &&mut Wall| wall.labels == labels && dot(wall.normal, normal) >= SAME_WALL * length(wall.normal);
+        match self.section.walls.iter_mut().find(is_same) {
+            Some(wall) => {
+                (wall.area, wall.point, wall.normal) =
+                    (wall.area + area, along(wall.point, area, point), along(wall.normal, area, normal))
+            }
+            None if area > 0.0 => self.section.walls.push(Wall {
+                labels,
+                area,
+                point: point.map(|at| area * at),
+                normal: normal.map(|n| area * n),
+            }),
+            None => {}
+        }
+    }
+
+    fn finish(self, nearby: &Nearby<'_>, extent: &Extent) -> Section {
+        let Self { mut section, largest, has_pierced, .. } = self;
+        let total: f64 = section.parts.iter().map(|part| part.share).sum();
+        let is_line = axes(extent).count() == 1;
+        for (part, (size, inside)) in section.parts.iter_mut().zip(largest) {
+            let centroid = from_fn(|axis| (part.centre[axis] / part.share).clamp(extent[axis].low, extent[axis].high));
+            let is_own = || {
+                size == part.share && is_line
+                    || nearby.trace_from(Some(part.label), inside, centroid).label_at(1.0) == part.label
+            };
+            (part.centre, part.share) =
+                (if part.share > 0.0 && is_own() { centroid } else { inside }, part.share / total);
+        }
+        let reach = length(extent.map(Interval::width));
+        for wall in &mut section.walls {
+            (wall.point, wall.normal) = (wall.point.map(|at| at / wall.area), wall.normal.map(|n| n / wall.area));
+            wall.point = onto_surface(nearby, wall, reach);
+        }
+        let opposes = |wall: &Wall| section.walls.iter().any(|other| dot(wall.normal, other.normal) < OPPOSED);
+        section.is_split = has_pierced && section.walls.iter().any(opposes);
+        section
+    }
+}
+
+/// One half of `whole`, with the plane between the halves moved a little.
+fn nudged(half: Interval, whole: Interval) -> Interval {
+    let moved = |end: f64| if end == whole.low || end == whole.high { end } else { end + 0.013_7 * whole.width() };
+    Interval { low: moved(half.low), high: moved(half.high) }
+}
+
+/// The centroid of a curved wall lies beside it, by at most a small share of the `reach` of its box.
+fn onto_surface(nearby: &Nearby<'_>, wall: &Wall, reach: f64) -> Point {
+    let [from, to] = [-SAG, SAG].map(|share| along(wall.point, share * reach, wall.normal));
+    let line = nearby.trace(from, to);
+    let entries =
+        line.stretches().filter(|&(label, _, end)| [Some(label), end.map(|end| end.label)] == wall.labels.map(Some));
+    let nearest =
+        entries.map(|(_, shares, _)| shares).min_by(|a, b| (a.high - 0.5).abs().total_cmp(&(b.high - 0.5).abs()));
+    nearest.map_or(wall.point, |shares| line.point((shares.high - CLEAR).max(shares.middle())))
+}
