@@ -5,6 +5,7 @@ use super::data::Data;
 use super::memory::footprint;
 use super::mesh::{Forest, Mark, Shape, curvature, steepness};
 use super::operator::{Medium, Operator, cell_centres};
+use super::surfaces::{even_out, forgive_junctions};
 use crate::case::{Case, CaseError, Criterion, Formula};
 use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
 use crate::discretisation::{Limit, OUTRUN, Rationing, Result, Runs};
@@ -57,6 +58,9 @@ impl<const D: usize> Evidence<'_, D> {
                 {
                     let own = &mut curvatures[leaf as usize];
                     *own = own.max(operator.curvature_at_cutouts(forest, self.u.as_flattened(), leaf));
+                }
+                if self.medium.case.equation.has_cut_cells && self.operator.is_some() {
+                    forgive_junctions(&self.medium, self.cut, self.u.as_flattened(), &mut curvatures);
                 }
                 self.by_indicator(curvatures, Some(&data))
             }
@@ -161,6 +165,11 @@ impl<const D: usize> Evidence<'_, D> {
             };
         }
         if let Some(data) = data {
+            if case.equation.has_cut_cells {
+                let coarse: Vec<_> = even_out(&self.medium, self.cut, (&excesses, &unresolved), &mut marks).collect();
+                demand(forest, coarse.into_iter(), &mut marks);
+                outruns.retain(|&leaf| marks[leaf as usize] == Mark::Refine);
+            }
             let is_leaving = |&parent: &u32| {
                 forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::Coarsen)
             };

@@ -14,6 +14,7 @@ mod observation;
 mod operator;
 mod sai;
 mod solver;
+mod surfaces;
 mod trials;
 
 pub use engine::{restore, start};

@@ -248,10 +248,10 @@ impl Tracer<'_> {
         };
         link.strands = self.strands(ends, section, opening);
         let stretches = &link.strands[0].stretches;
-        let is_plain = uniform.is_none()
-            && ends[1].node.stand == Stand::Centre
+        link.is_straight = ends.iter().all(|end| end.node.stand == Stand::Centre)
+            && (section - 1.0).abs() < SAME_APERTURE
             && stretches.iter().all(|stretch| stretch.matter == stretches[0].matter);
-        (!is_plain).then_some(link)
+        (uniform.is_some() || !link.is_straight).then_some(link)
     }
 
     /// Whether a cutout lies on the way between the nodes.

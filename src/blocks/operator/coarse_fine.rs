@@ -45,7 +45,8 @@ pub struct Face {
     pub flow: f64,
     /// The same for the whole face of the coarse cell, as that cell's own rows have it.
     pub coarse_flow: f64,
-    /// Whether a surface comes near it.
+    /// Whether a surface comes near it, and whether one cuts it or comes between its cells.
+    pub is_near_a_cut: bool,
     pub is_cut: bool,
 }
 
@@ -112,7 +113,7 @@ impl Interfaces {
                         self.share_flux::<D>(case, number, cell, owned);
                         if owned[0]
                             && !case.equation.has_cross_terms()
-                            && !self.faces[number * Shape::<D>::FACES].is_cut
+                            && !self.faces[number * Shape::<D>::FACES].is_near_a_cut
                         {
                             self.tie_siblings(number, cell, rows);
                         }
@@ -174,7 +175,7 @@ impl Interfaces {
                 let area = |k: usize| medium.area(halves[k].place, halves[k].cell, side(&halves[k]));
                 let flow = |k: usize| velocity.get(k).map_or(0.0, |speed| interface.side.sign() * speed * area(k));
                 let conductance = area(next) / width / (0.5 * resistivities[next] + resistivities[next + 1]);
-                *face = Face { conductance, flow: flow(next), coarse_flow: flow(next + 1), is_cut: false };
+                *face = Face { conductance, flow: flow(next), coarse_flow: flow(next + 1), ..Face::default() };
                 next += 2;
             }
         }
@@ -210,7 +211,7 @@ impl Interfaces {
             if let Some(link) = coarse_links.find(across, side.opposite()) {
                 face.coarse_flow = flow(link, 1)?;
             }
-            face.is_cut = true;
+            (face.is_near_a_cut, face.is_cut) = (true, link.as_ref().is_some_and(|link| !link.is_straight));
         }
         Ok(())
     }
@@ -252,24 +253,27 @@ impl Interfaces {
     ) {
         let (coarse, group) = self.group::<D>(number, lead);
         let group = &group[..Shape::<D>::CHILDREN / 2];
-        let total: f64 = group.iter().map(|(_, face)| face.conductance).sum();
-        let weight = |face: &Face| if total > 0.0 { face.conductance / total } else { 1.0 / group.len() as f64 };
+        // A face that is cut has a difference of its own, since its cell may lie beyond a barrier from the others.
+        let sharing = || group.iter().filter(|(_, face)| !face.is_cut);
+        let total: f64 = sharing().map(|(_, face)| face.conductance).sum();
+        let weight = |face: &Face| if total > 0.0 { face.conductance / total } else { 1.0 / sharing().count() as f64 };
         // A face's flux is on_mean · δ + flow · uᵢ − upwind · (uᵢ − u_c).
         let parts = |face: &Face| {
             let central = central_share(case.equation.advection, face.conductance, face.flow, 1.0 / 3.0);
             (face.conductance - central * face.flow / 3.0, (1.0 - central) * face.flow.min(0.0))
         };
-        let all_on_mean: f64 = group.iter().map(|(_, face)| parts(face).0).sum();
+        let all_on_mean: f64 = sharing().map(|(_, face)| parts(face).0).sum();
         for (fine, face) in group {
             let (on_mean, upwind) = parts(face);
             if owns_fine {
                 self.of_fine.push(*fine, coarse, on_mean - upwind);
-                for (sibling, face) in group.iter().filter(|(sibling, _)| sibling != fine) {
+                for (sibling, face) in sharing().filter(|(sibling, _)| sibling != fine && !face.is_cut) {
                     self.of_fine.push(*fine, *sibling, -on_mean * weight(face));
                 }
             }
             if owns_coarse {
-                self.of_coarse.push(coarse, *fine, weight(face) * all_on_mean + face.flow - upwind);
+                let share = if face.is_cut { on_mean } else { weight(face) * all_on_mean };
+                self.of_coarse.push(coarse, *fine, share + face.flow - upwind);
             }
         }
         if owns_coarse && case.equation.form == Form::Conservative && case.equation.has_flow() {

@@ -56,14 +56,16 @@ impl<const D: usize> Operator<D> {
     /// diffusive inflow, h² ∇²u, which shows a boundary layer however thin.
     pub fn curvature_at_cutouts(&self, forest: &Forest<D>, u: &[f64], leaf: u32) -> f64 {
         let (links, faces, mut largest) = (forest.links(leaf), self.walls.cut_in(leaf), 0.0f64);
-        let is_inner =
-            |cell: Cell| !links.walls.union(links.coarser).union(links.finer).iter().any(|side| cell.touches(side));
-        for cell in faces.iter().filter(|face| face.is_telling && is_inner(face.cell)).map(|face| face.cell) {
+        for cell in faces.iter().filter(|face| face.is_telling).map(|face| face.cell) {
             let (index, own) = (tile::<D>(self.slots.of(leaf), cell.tile()), u[cell.of::<D>(leaf)]);
             let (rows, flows) = (
                 self.rows.reader().cell(index, cell.lane()),
                 self.flows.as_ref().map(|flows| flows.reader().cell(index, cell.lane())),
             );
+            let mut elsewhere = links.walls.union(links.coarser).union(links.finer).iter();
+            if elsewhere.any(|side| cell.touches(side) && rows.sides[side.axis][side.end] != 0.0) {
+                continue;
+            }
             let of_links = Side::all::<D>().map(|side| {
                 let conductance = rows.sides[side.axis][side.end]
                     + flows.map_or(0.0, |flows| flows.sides[side.axis][side.end].min(0.0));

@@ -29,7 +29,7 @@ const FAINTEST: f64 = 1e-12;
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// An update may take at most this much of the energy of its direction away, and add at most the second factor to any.
-const TRUSTED: (f64, f64) = (0.9, 30.0);
+const TRUSTED: (f64, f64) = (0.999, 30.0);
 
 /// A link with this many times the resistance of its worse end has a barrier in it.
 const BARRIER: f64 = 2.0;
@@ -92,7 +92,8 @@ struct Element {
     weights: [Corners; 8],
     /// The sum of the links at each corner.
     diagonal: Corners,
-    exact: Vec<[Corners; 2]>,
+    /// Each also with the flows by which to cancel the work that other flows do on its values.
+    exact: Vec<[Corners; 3]>,
 }
 
 impl Element {
@@ -121,10 +122,9 @@ impl Element {
 
     /// Makes it give `flows` for `values`, as far as that spoils nothing that it gives already.
     fn update(&mut self, mut values: Corners, mut flows: Corners) {
-        for [known, its_flows] in &self.exact {
-            let energy = product(known, its_flows);
-            values = plus(&values, -product(&values, its_flows) / energy, known);
-            flows = plus(&flows, -product(&flows, known) / energy, its_flows);
+        for [known, its_flows, cancelling] in &self.exact {
+            values = plus(&values, -product(&values, its_flows) / product(known, its_flows), known);
+            flows = plus(&flows, -product(&flows, known) / product(cancelling, known), cancelling);
         }
         let present = self.times(&values);
         let (now, wanted) = (product(&values, &present), product(&values, &flows));
@@ -138,7 +138,7 @@ impl Element {
             for (i, j) in (0..8).flat_map(|i| (0..8).map(move |j| (i, j))).filter(|(i, j)| i != j) {
                 self.weights[i][j] += present[i] * present[j] / now - flows[i] * flows[j] / wanted;
             }
-            self.exact.push([values, flows]);
+            self.exact.push([values, flows, flows]);
         }
     }
 }
@@ -191,7 +191,6 @@ pub fn cross_terms<const D: usize>(laminate: &Laminate, widths: [f64; D], resist
     }
     element.diagonal = element.weights.map(|row| row.iter().sum());
     let (links, potential) = (element.weights, element.solve(across, count));
-    element.exact.push([potential, across]);
 
     // Each stretch on the surface: the side of the box, ∫ k, and the mean of each W.
     let mut surface: Vec<(usize, f64, f64, Corners)> = Vec::new();
@@ -215,7 +214,11 @@ pub fn cross_terms<const D: usize>(laminate: &Laminate, widths: [f64; D], resist
             (normal, sign, width * conductance, from_fn(|k| (1.0 - share) * ends[0][k] + share * ends[1][k]))
         }));
     }
-    // On a curved edge the flows do not quite add up to zero. The conductors take the rest.
+    // On a curved edge the flows neither add up to zero, nor are they quite idle on the first kind of solution. The
+    // conductors take the rest of both, lest it leak through a barrier.
+    let shares = surface.iter().fold([0.0; 8], |sum, (_, _, conductance, weights)| plus(&sum, *conductance, weights));
+    let mean = product(&shares, &potential) / shares.iter().sum::<f64>();
+    element.exact.push([potential, across, from_fn(|k| shares[k] * (potential[k] - mean))]);
     let flows = |tangent: Point, counts: &dyn Fn(&Corners) -> bool| {
         let (mut flows, mut shares) = ([0.0; 8], [0.0; 8]);
         for (normal, sign, conductance, weights) in surface.iter().filter(|(.., weights)| counts(weights)) {

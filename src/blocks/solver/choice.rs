@@ -19,6 +19,10 @@ const WORTH_LINES: f64 = 50.0;
 /// Multigrid gains a digit in about √ratio / 2 iterations under a full tensor, but those are far cheaper than AMG's.
 const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
 
+/// A barrier or a floating conductor slows multigrid down, but a set-up for anything else costs some fifty iterations.
+/// In 3D it costs more still.
+const AMONG_MATERIALS: [Pace; 2] = [Pace { digits: 0.28, grace: 14 }, Pace { digits: 0.1, grace: 20 }];
+
 /// Ranks would have to gather the matrix for it, so they prefer AMG where that works.
 pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
     let cells = system.forest.cells();
@@ -31,13 +35,15 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
 /// Whether multigrid on the tree is not worth a trial.
 pub fn is_hopeless<const D: usize>(system: &System<'_, D>, settings: &Settings) -> bool {
     let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !system.operator.case.equation.has_cross_terms())];
-    patience(system).is_none() && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
+    let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
+    !is_left_alone && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
 }
 
 /// The pace that is asked of it, where that is less than usual.
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
-    let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
-    is_left_alone.then_some(UNDER_A_TENSOR)
+    let equation = &system.operator.case.equation;
+    let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
+    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3]))
 }
 
 /// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.
