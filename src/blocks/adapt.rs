@@ -132,9 +132,7 @@ impl<const D: usize> Adaptive<D> {
     /// A slope taken across a wall or a contact means nothing, so the new cells beside one get their parent's value.
     fn level_cut_cells(&self, remesh: &Remesh, u: &mut [Tile<f64>]) {
         let (forest, shapes) = (&self.forest, self.cuts.shapes());
-        if shapes.varies_in_time
-            || !shapes.members.iter().any(|member| member.wall.is_some() || member.contact.is_some())
-        {
+        if shapes.varies_in_time || shapes.cutouts.is_empty() && !shapes.has_contacts {
             return;
         }
         for &parent in remesh.refined.iter().filter(|&&parent| forest.owns(forest.first_child(parent))) {

@@ -36,7 +36,7 @@ pub fn midpoint(a: Point, b: Point) -> Point {
 }
 
 #[inline]
-fn cross(a: Point, b: Point) -> Point {
+pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 

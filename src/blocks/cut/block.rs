@@ -1,6 +1,6 @@
 //! What is known of a block that a surface passes through, or beside.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use crate::blocks::mesh::{Cell, Side};
 use crate::case::{Section, Wall};
@@ -28,10 +28,12 @@ pub struct Node {
     /// For a conductor, the normal of its layer.
     pub normal: Point,
     /// By side, where a link needs more than the label at the centre.
-    pub faces: Vec<Section>,
+    pub faces: Option<Arc<[Section]>>,
     /// The walls beyond a thin cutout that splits the cell, each with the side of the neighbour that takes it over.
     pub bequests: Vec<(Side, Wall)>,
     pub is_split: bool,
+    /// Whether no surface even touches the cell.
+    pub(super) is_clear: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -138,6 +140,8 @@ pub type Cross = (Cell, Vec<f64>);
 pub struct CutBlock {
     /// By cell.
     pub sections: Vec<Section>,
+    /// A bit for each cell that no surface even touches.
+    pub(super) clear: u64,
     pub(super) nodes: OnceLock<Vec<Node>>,
     pub(super) links: OnceLock<Links>,
     /// The links from finer leaves: by their side, by the child of this block that they face, and by face.

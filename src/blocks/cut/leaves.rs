@@ -49,7 +49,9 @@ impl CutLeaves {
                 smooth[side.axis] &= !mask::<D>(|cell| cell.touches(side));
             }
             // Nor is a layer that only just holds some centres a reason to refine: its links are exact.
-            let open_parts = |cell: Cell| block.sections[cell.0].parts.iter().filter(|part| !cuts.shapes().is_cut_out(part.label)).count();
+            let open_parts = |cell: Cell| {
+                block.sections[cell.0].parts.iter().filter(|part| !cuts.shapes().is_cut_out(part.label)).count()
+            };
             let mixed = mask::<D>(|cell| open_parts(cell) > 1);
             smooth.iter_mut().for_each(|smooth| *smooth &= !mixed);
             let open = mask::<D>(|cell| nodes[cell.0].stand != Stand::Absent);

@@ -10,7 +10,7 @@ use super::nodes::{CONTRAST, face};
 use super::store::{Cover, CutCells};
 use super::tracer::{Tracer, unit};
 use crate::blocks::mesh::{Cell, Place, Shape, Side};
-use crate::case::{Part, Wall};
+use crate::case::{Part, Section, Wall};
 use crate::expr::Interval;
 use crate::geometry::simplex::{Point, along, dot, minus};
 
@@ -32,7 +32,7 @@ struct End<'a> {
 impl End<'_> {
     /// `None` if its face has the node's own label throughout.
     fn parts(&self) -> Option<&[Part]> {
-        self.node.faces.get(self.side.index()).map(|face| &face.parts[..])
+        self.node.faces.as_ref().map(|faces| &faces[self.side.index()].parts[..])
     }
 }
 
@@ -61,7 +61,11 @@ impl<const D: usize> CutCells<D> {
             let beyond = self.grid.beyond(place, side).map(|place| (place, self.cover(self.shapes(), place, time)));
             let area = self.grid.area(place.level, side.axis);
             for cell in Cell::all::<D>().filter(|cell| side.end == 1 || cell.touches(side)) {
-                let (own, next) = (self.end(&nodes[cell.0], (place, cell), side), cell.beyond(side));
+                let next = cell.beyond(side);
+                if !cell.touches(side) && nodes[cell.0].is_clear && nodes[next.0].is_clear {
+                    continue;
+                }
+                let own = self.end(&nodes[cell.0], (place, cell), side);
                 let mut join = |other: End<'_>, other_cell: Option<Cell>| {
                     // Always from the lower cell, so that both blocks get the same bits.
                     let (ends, cells) = match side.end {
@@ -170,7 +174,8 @@ impl Tracer<'_> {
         if self.is_cut_out(label) && node.stand != Stand::Absent {
             node = Node { stand: Stand::Outside, point: opening, label: self.line(opening, opening).first, ..node };
         }
-        Node { faces: end.node.faces.iter().map(|_| end.node.faces[end.side.index()].clone()).collect(), ..node }
+        let mirrored = |faces: &[Section]| faces.iter().map(|_| faces[end.side.index()].clone()).collect();
+        Node { faces: end.node.faces.as_deref().map(mirrored), is_clear: end.node.is_clear, ..node }
     }
 
     /// The wall that lies on the face itself, where that is open on the side of the first end and not on the other's.
@@ -191,6 +196,9 @@ impl Tracer<'_> {
 
     /// `None` if it is plain. Otherwise also the tie that takes its place at each end. `area` is that of the face.
     fn link(&self, ends: [End<'_>; 2], area: f64) -> Option<(Link, [Option<Tie>; 2])> {
+        if ends.iter().all(|end| end.node.is_clear) && ends[0].node.label == ends[1].node.label {
+            return None;
+        }
         let (axis, stands) = (ends[0].side.axis, ends.map(|end| end.node.stand));
         let apertures = ends.map(|end| self.aperture(end));
         let narrower = usize::from(apertures[1].0 < apertures[0].0);

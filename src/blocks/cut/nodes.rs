@@ -28,7 +28,17 @@ const LEAST_VOLUME: f64 = 1e-12;
 impl Node {
     pub(super) fn plain(centre: Point, label: u32, is_cut_out: bool) -> Self {
         let (stand, (faces, bequests)) = (if is_cut_out { Stand::Absent } else { Stand::Centre }, Default::default());
-        Self { stand, centre, point: centre, label, normal: [0.0; 3], faces, bequests, is_split: false }
+        Self {
+            stand,
+            centre,
+            point: centre,
+            label,
+            normal: [0.0; 3],
+            faces,
+            bequests,
+            is_split: false,
+            is_clear: false,
+        }
     }
 }
 
@@ -42,7 +52,11 @@ impl<const D: usize> CutCells<D> {
     pub fn nodes<'a>(&self, block: &'a CutBlock, place: Place<D>, time: f64) -> &'a [Node] {
         block.nodes.get_or_init(|| {
             let tracer = self.tracer(place, time);
-            Cell::all::<D>().map(|cell| self.find_node(&tracer, &block.sections[cell.0], place, cell)).collect()
+            let node = |cell: Cell| Node {
+                is_clear: block.clear >> cell.0 & 1 == 1,
+                ..self.find_node(&tracer, &block.sections[cell.0], place, cell)
+            };
+            Cell::all::<D>().map(node).collect()
         })
     }
 
@@ -56,9 +70,10 @@ impl<const D: usize> CutCells<D> {
     ) -> T {
         match cover {
             Cover::Cut(block) => work(&self.nodes(block, place, time)[cell.0]),
-            &Cover::Whole(label) => {
-                work(&Node::plain(self.centre(place, cell), label, self.shapes().is_cut_out(label)))
-            }
+            &Cover::Whole(label) => work(&Node {
+                is_clear: true,
+                ..Node::plain(self.centre(place, cell), label, self.shapes().is_cut_out(label))
+            }),
         }
     }
 
@@ -73,7 +88,7 @@ impl<const D: usize> CutCells<D> {
             let closed = section.parts.iter().find(|part| tracer.is_cut_out(part.label));
             return Node::plain(centre, closed.map_or(0, |part| part.label), true);
         };
-        let nearby = tracer.around.within(&extent);
+        let nearby = &tracer.around;
         let mut node = Node { is_split: section.is_split, ..Node::plain(centre, nearby.label_at(centre), false) };
         if let Some(part) = tracer.conductor(open()).filter(|_| D > 1) {
             node = Node { stand: Stand::Conductor, point: part.centre, label: part.label, normal: part.normal, ..node };
@@ -81,8 +96,8 @@ impl<const D: usize> CutCells<D> {
             node = Node { stand: Stand::Outside, point: largest.centre, label: largest.label, ..node };
         }
         if node.stand == Stand::Conductor || open().count() < section.parts.len() {
-            let nearby = nearby.studied(&extent);
-            node.faces = Side::all::<D>().map(|side| Section::new(&nearby, &face(extent, side))).collect();
+            let find = || Side::all::<D>().map(|side| Section::new(nearby, &face(extent, side))).collect();
+            node.faces = Some(section.faces.clone().unwrap_or_else(find));
         }
         for wall in section.walls.iter().filter(|_| section.is_split) {
             let line = tracer.line(node.point, wall.point);

@@ -124,8 +124,16 @@ impl<const D: usize> CutCells<D> {
             beyond.all(|place| shapes.near(&self.span(place, Cell(0), [0, 4]), time).whole() == Some(*label))
         };
         let cover = around.whole().filter(is_alike).map(Cover::Whole).unwrap_or_else(|| {
-            let sections = Cell::all::<D>().map(|cell| Section::new(&around, &self.interior(place, cell))).collect();
-            Cover::Cut(Arc::new(CutBlock { sections, ..CutBlock::default() }))
+            let (mut block, grown) = (CutBlock::default(), |along: Interval| Interval {
+                low: along.low - margin(along),
+                high: along.high + margin(along),
+            });
+            for cell in Cell::all::<D>() {
+                let nearby = around.within(&self.span(place, cell, [0, 1]).map(grown));
+                block.clear |= u64::from(nearby.whole().is_some()) << cell.0;
+                block.sections.push(Section::new(&nearby, &self.interior(place, cell)));
+            }
+            Cover::Cut(Arc::new(block))
         });
         self.with_shelf(shapes, time, |blocks| blocks.entry(place).or_insert(cover).clone())
     }

@@ -64,7 +64,7 @@ impl Tracer<'_> {
             false => self.around.shapes.near(&hull, self.around.time),
         };
         match from == to {
-            true => Line { ends: [from, to], first: nearby.label_at(from), crossings: Vec::new() },
+            true => Line { ends: [from, to], first: nearby.label_at(from), crossings: Default::default() },
             false => nearby.trace(from, to),
         }
     }

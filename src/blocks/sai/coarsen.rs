@@ -123,21 +123,6 @@ fn sum<V: Lanes<f32>, const D: usize>(
     )
 }
 
-/// Where a cutout's wall has taken the place of a link, its conductance is in the centre of the row. A parent's centre is
-/// farther from that wall, so this puts a resistance in series with it. A row that lacks no link stays as it is.
-#[inline(always)]
-pub fn loosen_ties<I: Isa, const D: usize>(isa: I, rows: &mut Stencil<I::F32, D>) {
-    let (least, zero) = (isa.splat(LEAST_DIVISOR), isa.splat(0.0f32));
-    let (mut lacking, mut largest) = (least, least);
-    for [lower, upper] in rows.sides {
-        (lacking, largest) = (lacking + (lower.max(upper) - lower.min(upper)), largest.max(lower.max(upper)));
-    }
-    let tie = rows.centre.max(zero) * (lacking / largest).min(isa.splat(1.0f32));
-    let inner = lacking * isa.splat(*EXP);
-    rows.centre = rows.centre - tie + inner * (tie / (inner + tie));
-}
-static EXP: std::sync::LazyLock<f32> = std::sync::LazyLock::new(|| std::env::var("EXP").map_or(4.0, |v| v.parse().unwrap()));
-
 /// Plane `z` of a parent from the tiles of its children, and the weight of each neighbour in the prolongation.
 ///
 /// The flux through a face, T (uₛ − u), goes on through the cell. Over the quarter width to a child's

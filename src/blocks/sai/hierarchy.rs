@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::coarsen::{Level, coarsen, loosen_ties};
+use super::coarsen::{Level, coarsen};
 use super::inverse::{Leeway, invert, round};
 use super::worklist::{Change, Changes, Worklist};
 use crate::blocks::mesh::tiles::tile;
@@ -190,11 +190,6 @@ impl<const D: usize> Hierarchy<D> {
                         let planes = tile::<D>(k, 0)..tile::<D>(k + 1, 0);
                         let copy = (&mut fine_rows[planes.clone()], &mut fine_flows[planes]);
                         found.set(k, store(isa, &fine, slots, worklist, child, &mut rounded, copy));
-                    }
-                    if system.operator.case.domain.has_cutouts() {
-                        for rows in &mut fine_rows {
-                            loosen_ties(isa, rows);
-                        }
                     }
                     for z in 0..Shape::<D>::TILES {
                         let (own, prolongation) = coarsen(isa, &fine_rows, flows.is_some().then_some(&fine_flows), z);

@@ -3,6 +3,7 @@
 //! A shape need only say whether it holds a box, and where a line crosses its surface. Everything else is found from
 //! lines: the share of a cell or a face that each material has, and the area and the normal of each wall.
 
+mod facet;
 mod member;
 mod nearby;
 mod region;

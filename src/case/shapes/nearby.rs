@@ -2,6 +2,8 @@
 
 use std::array::from_fn;
 
+use smallvec::SmallVec;
+
 use super::Extent;
 use super::member::Member;
 use super::stack::Shapes;
@@ -29,7 +31,7 @@ pub struct Line {
     pub ends: [Point; 2],
     /// The label at its start.
     pub first: u32,
-    pub crossings: Vec<Crossing>,
+    pub crossings: SmallVec<[Crossing; 1]>,
 }
 
 impl Line {
@@ -60,7 +62,7 @@ pub struct Nearby<'a> {
     pub below: u32,
     /// Those whose surface may pass through the box, the uppermost first. Each has the axes along which no line crosses
     /// it twice, as far as those are known.
-    crossing: Vec<(u32, [bool; 3])>,
+    crossing: SmallVec<[(u32, [bool; 3]); 4]>,
 }
 
 impl Shapes {
@@ -73,7 +75,7 @@ impl Shapes {
 impl<'a> Nearby<'a> {
     /// For a box within its own.
     pub fn within(&self, extent: &Extent) -> Self {
-        let mut inner = Self { crossing: Vec::new(), ..*self };
+        let mut inner = Self { crossing: SmallVec::new(), ..*self };
         for &(number, monotonic) in &self.crossing {
             let member = &self.shapes.members[number as usize];
             let misses =
@@ -92,7 +94,7 @@ impl<'a> Nearby<'a> {
             }
         }
         let rank = inner.rank(inner.below);
-        inner.crossing.retain(|&(number, _)| self.shapes.members[number as usize].rank >= rank);
+        inner.crossing.retain(|&mut (number, _)| self.shapes.members[number as usize].rank >= rank);
         inner
     }
 
@@ -141,8 +143,7 @@ impl<'a> Nearby<'a> {
         let direction = minus(to, from);
         let mut axes = (0..3).filter(|&axis| direction[axis] != 0.0);
         let axis = axes.next().filter(|_| axes.next().is_none());
-        let (mut found, mut turns) = (Vec::new(), Vec::new());
-        let mut inside = Vec::with_capacity(self.crossing.len());
+        let (mut found, mut turns, mut inside) = (Vec::new(), SmallVec::<[_; 2]>::new(), SmallVec::<[bool; 16]>::new());
         for (turn, (member, &(number, monotonic))) in self.members().zip(&self.crossing).enumerate() {
             let holds = known.filter(|&label| label <= number + 1 && number + 1 < self.shapes.cutouts.end);
             let is_monotonic = axis.is_some_and(|axis| monotonic[axis]);
@@ -155,7 +156,7 @@ impl<'a> Nearby<'a> {
             ));
             turns.extend(found.drain(..).map(|(at, normal)| (at, normal, turn)));
         }
-        let mut line = Line { ends: [from, to], first: self.label(inside.iter().copied()), crossings: Vec::new() };
+        let mut line = Line { ends: [from, to], first: self.label(inside.iter().copied()), crossings: SmallVec::new() };
         if turns.is_empty() {
             return line;
         }

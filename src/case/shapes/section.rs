@@ -1,12 +1,16 @@
 //! What a cell or a face holds of each material, and the walls that pass through it.
 //!
-//! The box is combed with lines along the axis that crosses its surfaces most steeply. What a line holds changes
+//! Most boxes are of the usual kind that `facet` takes. Any other is combed with lines along the axis that crosses its surfaces most steeply. What a line holds changes
 //! smoothly from line to line, except where a surface leaves through an edge of the box. So Gauss's rule is applied
 //! between those places (Saye, 2015). That is exact for planes, and of fourth order for smooth surfaces.
 
 use std::array::from_fn;
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
 
 use super::Extent;
+use super::facet::{Facet, Lump};
 use super::member::Member;
 use super::nearby::{Line, Nearby};
 use crate::expr::Interval;
@@ -63,7 +67,9 @@ pub struct Wall {
 
 #[derive(Clone, Debug, Default)]
 pub struct Section {
-    pub parts: Vec<Part>,
+    pub parts: SmallVec<[Part; 1]>,
+    /// Those of its faces, by side, if a cutout cuts it and they were found on the way.
+    pub faces: Option<Arc<[Section]>>,
     pub walls: Vec<Wall>,
     /// Whether a surface crosses it. One with only a contact resistance leaves it a single part.
     pub is_cut: bool,
@@ -132,7 +138,7 @@ struct Sums<'a> {
     section: Section,
     has_walls: bool,
     /// For each part, the largest stretch of it, and the middle of that.
-    largest: Vec<(f64, Point)>,
+    largest: SmallVec<[(f64, Point); 2]>,
     /// Whether a line has passed right through a cutout.
     has_pierced: bool,
     is_cut_out: &'a dyn Fn(u32) -> bool,
@@ -141,7 +147,7 @@ struct Sums<'a> {
 impl Section {
     pub fn whole(label: u32, extent: &Extent) -> Self {
         let part = Part { label, share: 1.0, centre: extent.map(Interval::middle), normal: [0.0; 3] };
-        Self { parts: vec![part], ..Self::default() }
+        Self { parts: smallvec![part], ..Self::default() }
     }
 
     /// Of a box within that of `around`. Only a box of the domain's dimension gets walls.
@@ -155,7 +161,7 @@ impl Section {
         let mut sums = Sums {
             section: Self::default(),
             has_walls: dimension == shapes.dimension(),
-            largest: Vec::new(),
+            largest: SmallVec::new(),
             has_pierced: false,
             is_cut_out: &|label| shapes.is_cut_out(label),
         };
@@ -187,8 +193,13 @@ impl Sums<'_> {
                 normals.all(|normal| dot(normal, first).abs() >= FLAT) && !self.hides_another(nearby, extent, &edges)
             }
             None if nearby.members().any(|member| member.is_within(extent, nearby.time)) => false,
-            None => return self.add_part(edges[0].first, measure(extent), extent.map(Interval::middle), None),
+            None => return self.add_part(edges[0].first, measure(extent), [extent.map(Interval::middle); 2], None),
         };
+        if let Some(facet) =
+            is_flat.then(|| Facet::new(extent, &axes(extent).collect::<SmallVec<[_; 3]>>(), &edges)).flatten()
+        {
+            return self.add_facet(nearby, &facet, extent, halvings == 0);
+        }
         if let Some(first) = first.filter(|_| is_flat) {
             let across = axes(extent).max_by(|&a, &b| first[a].abs().total_cmp(&first[b].abs())).unwrap_or(0);
             let area = |normal: Point| 1.0 / normal[across].abs().max(GRAZING);
@@ -218,6 +229,43 @@ impl Sums<'_> {
         }
     }
 
+    fn add_facet(&mut self, nearby: &Nearby<'_>, facet: &Facet, extent: &Extent, is_all: bool) {
+        let (Facet { labels, surface, normal, .. }, unit) = (*facet, facet.normal.map(|n| n / length(facet.normal)));
+        self.section.is_cut = true;
+        for (label, (Lump { size, centre }, corner)) in labels.into_iter().zip(facet.parts) {
+            self.add_part(label, size, [centre, corner], Some(unit));
+        }
+        match labels.map(self.is_cut_out) {
+            [false, true] if self.has_walls => self.add_wall(labels, surface.size, surface.centre, normal),
+            [true, false] if self.has_walls => {
+                self.add_wall([labels[1], labels[0]], surface.size, surface.centre, normal.map(|n| -n))
+            }
+            _ => return,
+        }
+        let face = |lumps: &[Lump; 2]| {
+            let part = |(label, &Lump { size, centre }): (u32, &Lump)| {
+                (size > 0.0).then_some(Part {
+                    label,
+                    share: size / (lumps[0].size + lumps[1].size),
+                    centre,
+                    normal: unit,
+                })
+            };
+            let parts: SmallVec<[Part; 1]> = labels.into_iter().zip(lumps).filter_map(part).collect();
+            // The centroid of a thin crescent lies outside it.
+            let is_sound =
+                |part: &Part| nearby.shapes.is_cut_out(part.label) || nearby.label_at(part.centre) == part.label;
+            (parts.len() == 1 || parts.iter().all(is_sound)).then(|| Section {
+                is_cut: parts.len() > 1,
+                parts,
+                ..Section::default()
+            })
+        };
+        if is_all {
+            self.section.faces = axes(extent).flat_map(|axis| &facet.faces[axis]).map(face).collect();
+        }
+    }
+
     /// Whether a box with flat surfaces also holds a member that crosses none of its `edges`.
     fn hides_another(&self, nearby: &Nearby<'_>, extent: &Extent, edges: &[Line]) -> bool {
         let crosses = |member: &Member, edge: &Line| {
@@ -237,7 +285,7 @@ impl Sums<'_> {
         self.section.is_cut |= !line.crossings.is_empty();
         for (label, shares, end) in line.stretches() {
             let normal = end.map(|end| end.normal).or(before);
-            self.add_part(label, weight * whole * shares.width(), line.point(shares.middle()), normal);
+            self.add_part(label, weight * whole * shares.width(), [line.point(shares.middle()); 2], normal);
             self.has_pierced |= (self.is_cut_out)(label) && before.is_some() && end.is_some();
             before = end.map(|end| end.normal);
             let Some(end) = end.filter(|_| self.has_walls) else { continue };
@@ -256,12 +304,13 @@ impl Sums<'_> {
         }
     }
 
-    fn add_part(&mut self, label: u32, size: f64, centre: Point, normal: Option<Point>) {
+    /// With its centroid, and a point that is sure to have the label.
+    fn add_part(&mut self, label: u32, size: f64, [centre, inside]: [Point; 2], normal: Option<Point>) {
         let parts = &mut self.section.parts;
         let number = parts.iter().position(|part| part.label == label).unwrap_or(parts.len());
         if number == parts.len() {
             parts.push(Part { label, share: 0.0, centre: [0.0; 3], normal: [0.0; 3] });
-            self.largest.push((-1.0, centre));
+            self.largest.push((-1.0, inside));
         }
         let part = &mut parts[number];
         (part.share, part.centre) = (part.share + size, along(part.centre, size, centre));
@@ -269,7 +318,7 @@ impl Sums<'_> {
             part.normal = normal;
         }
         if size > self.largest[number].0 {
-            self.largest[number] = (size, centre);
+            self.largest[number] = (size, inside);
         }
     }
 
@@ -297,10 +346,7 @@ impl Sums<'_> {
         let is_line = axes(extent).count() == 1;
         for (part, (size, inside)) in section.parts.iter_mut().zip(largest) {
             let centroid = from_fn(|axis| (part.centre[axis] / part.share).clamp(extent[axis].low, extent[axis].high));
-            let is_own = || {
-                size == part.share && is_line
-                    || nearby.trace_from(Some(part.label), inside, centroid).label_at(1.0) == part.label
-            };
+            let is_own = || size == part.share && is_line || nearby.label_at(centroid) == part.label;
             (part.centre, part.share) =
                 (if part.share > 0.0 && is_own() { centroid } else { inside }, part.share / total);
         }

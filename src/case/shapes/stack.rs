@@ -9,6 +9,7 @@ use super::Extent;
 use super::member::Member;
 use super::region::{Region, corners};
 use crate::case::error::Result;
+use crate::case::formula::Formula;
 use crate::expr::{Interval, Points};
 use crate::geometry::simplex::{Point, midpoint};
 use crate::geometry::{Search, compact_order};
@@ -28,6 +29,7 @@ pub struct Shapes {
     /// Whether any surface is curved or oblique, has a contact resistance or is a wall. Otherwise cells hold only
     /// layers.
     pub is_curved: bool,
+    pub has_contacts: bool,
     pub varies_in_time: bool,
     /// Whether it has neither a cutout nor a solid.
     pub has_only_formulas: bool,
@@ -54,6 +56,7 @@ impl Shapes {
             varies_in_time: members.iter().any(|member| member.region.varies_in_time()),
             has_only_formulas: cutouts.is_empty()
                 && !members.iter().any(|member| matches!(member.region.body(), Region::Solid(_))),
+            has_contacts: members.iter().any(|member| member.contact.is_some()),
             domain,
             members,
         }
@@ -70,6 +73,14 @@ impl Shapes {
     /// The number of a cutout's wall among the cutouts' names.
     pub fn wall(&self, label: u32) -> usize {
         self.members[label as usize - 1].wall.unwrap_or_default()
+    }
+
+    /// Each with its elements of the macro mesh.
+    pub fn groups_with_contact(&self) -> impl Iterator<Item = (&Formula, &[u32])> {
+        self.members.iter().filter_map(|member| match &member.region {
+            Region::Group(roots) => Some((member.contact.as_ref()?, &roots[..])),
+            _ => None,
+        })
     }
 
     /// The members that may hold some of a box, the uppermost first.

@@ -10,6 +10,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::contact::add_contacts;
 use super::quadrature::Quadrature;
 use super::raviart_thomas::{Element, Tensor};
 use super::walls::{self, Law, Wall};
@@ -104,11 +105,15 @@ impl Operator {
         let (equation, distinct) = (&case.equation, if case.equation.is_isotropic() { 1 } else { mesh.dimension() });
         let cross = equation.cross.iter().map(|(_, entry)| entry);
         let entries: Vec<_> = equation.diffusion[..distinct].iter().chain(cross).collect();
+        let has_contacts = equation.diffusion[0].shapes.has_contacts;
         in_batches(case, &entries, mesh, self.time, state, &mut self.elements, |range, quadrature, elements| {
             if least.is_some() {
                 quadrature.spread_u(range.clone().map(|element| spread(mesh, element, state, reach)));
             }
-            for ((number, element), tensors) in range.zip(elements).zip(diffusion(case, quadrature, least)?) {
+            for ((number, element), mut tensors) in range.zip(elements).zip(diffusion(case, quadrature, least)?) {
+                if has_contacts {
+                    add_contacts(case, mesh, number, self.time, &mut tensors)?;
+                }
                 let simplex = mesh.simplex(number);
                 *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
             }

@@ -1,6 +1,7 @@
 //! The equation on simplices, by lowest-order mixed finite elements.
 
 mod assembly;
+mod contact;
 mod quadrature;
 mod raviart_thomas;
 mod recovery;
