@@ -7,6 +7,7 @@ mod chart;
 mod programs;
 mod ranks;
 mod scaling;
+mod shapes;
 mod speed;
 mod table;
 
@@ -19,11 +20,12 @@ use table::{HEADER, Table};
 
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 13] = [
+const PARTS: [(&str, Part); 14] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
     ("simplices", speed::simplices),
+    ("shapes", shapes::shapes),
     ("update", speed::update),
     ("frames", speed::frames),
     ("uncertainty", speed::uncertainty),

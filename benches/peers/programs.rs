@@ -49,7 +49,7 @@ fn json(command: &mut Command, excused: Option<i32>) -> Result<Json> {
     Ok(Json(serde_json::from_slice(&output.stdout)?))
 }
 
-/// `arguments` are separated by spaces. `case` is a path from the benchmark's own cases.
+/// `arguments` are separated by spaces. `case` is a path from the benchmark's own cases, or an absolute one.
 pub fn saimc(command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
     launch(Command::new(env!("CARGO_BIN_EXE_saimc")), command, case, threads, arguments)
 }
@@ -63,7 +63,7 @@ pub fn on_ranks(ranks: u32, case: &str, arguments: &str) -> Result<Json> {
 }
 
 fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
-    saimc.arg(command).arg(source(&format!("cases/{case}.toml"))).arg("--out").arg(scratch("out"));
+    saimc.arg(command).arg(source("cases").join(format!("{case}.toml"))).arg("--out").arg(scratch("out"));
     // Only the part that measures the estimate has one.
     saimc.args(["--set", "output.uncertainty=false"]);
     json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()), None)

@@ -2,6 +2,7 @@
 
 use super::cut::CutLeaves;
 use super::data::Data;
+use super::jumps::hold_still;
 use super::memory::footprint;
 use super::mesh::{Forest, Mark, Shape, curvature, steepness};
 use super::operator::{Medium, Operator, cell_centres};
@@ -167,6 +168,8 @@ impl<const D: usize> Evidence<'_, D> {
         if let Some(data) = data {
             if case.equation.has_cut_cells {
                 let coarse: Vec<_> = even_out(&self.medium, self.cut, (&excesses, &unresolved), &mut marks).collect();
+                demand(forest, coarse.into_iter(), &mut marks);
+                let coarse = hold_still(&self.medium, self.operator.is_none(), &mut marks);
                 demand(forest, coarse.into_iter(), &mut marks);
                 outruns.retain(|&leaf| marks[leaf as usize] == Mark::Refine);
             }

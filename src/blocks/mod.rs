@@ -7,6 +7,7 @@ mod cut;
 mod data;
 mod engine;
 mod equations;
+mod jumps;
 mod memory;
 mod mesh;
 mod multigrid;

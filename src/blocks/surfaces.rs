@@ -39,16 +39,13 @@ pub fn even_out<const D: usize>(
     };
     let mut counts = [0.0; OCTAVES];
     on_it().for_each(|leaf| counts[(excesses[leaf as usize].log2().ceil().max(0.0) as usize).min(OCTAVES - 1)] += 1.0);
-    // If much of the surface wants more than the budget can give to all of it, only what stands out gets more.
+    // A piece of the surface gets more than the rest only if it stands out, which makes up for its junctions.
     let counts = forest.ranks.sums(counts);
     let is_much = |octave: &usize| counts[*octave..].iter().sum::<f64>() >= MUCH.0 * counts.iter().sum::<f64>();
-    if let Some(octave) = (1..OCTAVES).take_while(is_much).last() {
-        let exempt: HashSet<u32> = exempt.iter().map(|&(leaf, _)| leaf).collect();
-        for leaf in on_it()
-            .filter(|leaf| excesses[*leaf as usize] < OUTSTANDING * (octave as f64).exp2() && !exempt.contains(leaf))
-        {
-            marks[leaf as usize] = marks[leaf as usize].min(Mark::Stay);
-        }
+    let least = OUTSTANDING * ((1..OCTAVES).take_while(is_much).last().unwrap_or(1) as f64).exp2();
+    let exempt: HashSet<u32> = exempt.iter().map(|&(leaf, _)| leaf).collect();
+    for leaf in on_it().filter(|leaf| excesses[*leaf as usize] < least && !exempt.contains(leaf)) {
+        marks[leaf as usize] = marks[leaf as usize].min(Mark::Stay);
     }
     too_coarse(*medium, level)
 }

@@ -23,8 +23,11 @@ const EXAMPLES: &[(&str, &str)] = files![
     "aniso",
     "annulus",
     "bored-block",
+    "buried-pipe",
     "cube-decay",
+    "fibre-composite",
     "fisher-wave",
+    "heat-sink",
     "l-shape",
     "nafems-t2",
     "nafems-t3",
@@ -36,7 +39,8 @@ const EXAMPLES: &[(&str, &str)] = files![
 ];
 
 /// They go beside the example of the same name.
-const MESHES: &[(&str, &str)] = files![""; "bored-block.geo", "bored-block.msh", "l-shape.geo", "l-shape.msh"];
+const MESHES: &[(&str, &str)] =
+    files![""; "bored-block.geo", "bored-block.msh", "heat-sink.py", "heat-sink.stl", "l-shape.geo", "l-shape.msh"];
 
 #[derive(Args)]
 pub struct Options {
@@ -64,7 +68,10 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     let path = match &options.path {
         Some(path) if path == Path::new("-") => {
             if meshes.count() > 0 {
-                console.alert("note", &format!("this case needs its mesh, which `saimc init {name}` writes beside it"));
+                console.alert(
+                    "note",
+                    &format!("this case needs its geometry, which `saimc init {name}` writes beside it"),
+                );
             }
             return console.print(text);
         }

@@ -1,6 +1,6 @@
 //! Runs an expression over many points, one operation for a whole batch at a time.
 
-use super::{Expr, Op, Variable};
+use super::{Expr, Function, Op, Variable};
 use crate::parallel::vectorized;
 
 /// Enough points to hide the cost of interpreting, and few enough that the stack stays in the nearest cache.
@@ -139,6 +139,8 @@ impl Expr {
             Op::Variable(Variable::Time) => time,
             Op::Variable(Variable::Solution) => u,
             Op::Field(number) => self.fields[number].at(|axis| point[axis]),
+            // The commonest, without a second dispatch.
+            Op::Call(Function::Subtract) => arguments[0] - arguments[1],
             Op::Call(function) => function.apply(arguments),
         })
     }

@@ -27,7 +27,14 @@ macro_rules! functions {
                 }
             }
 
-            pub fn apply(self, [$a, $b, $c]: [f64; 3]) -> f64 {
+            /// The arguments go on in registers: read back from an array, they would stall the processor.
+            #[inline(always)]
+            pub fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
+                self.of(a, b, c)
+            }
+
+            #[inline]
+            fn of(self, $a: f64, $b: f64, $c: f64) -> f64 {
                 match self {
                     $(Self::$variant => $value),+
                 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::memory::footprint;
 use super::mesh::{Mesh, Node};
-use super::operator::{Ramp, corner_values, extent, rule};
+use super::operator::{Ramp, corner_values, extent, has_contact, rule};
 use crate::case::{Case, Criterion, Formula};
 use crate::discretisation::features::{self, Datum, HIDDEN, KEPT_SHARE};
 use crate::discretisation::{Limit, OUTRUN, Rationing, Result};
@@ -61,7 +61,9 @@ impl Evidence<'_> {
         let mut verdict = match adapt.criterion {
             Criterion::Gradient => Verdict { outran: false, ..self.by_indicator(|k| self.steepness(k), 1.0, &[]) },
             Criterion::Error => {
-                let vertices = vertices();
+                let mut vertices = vertices();
+                // u has no one value on a contact, and no mesh would close the jump there.
+                self.on_contacts().into_iter().for_each(|vertex| vertices[vertex as usize] = f64::NAN);
                 self.by_indicator(|element| self.error(element, &vertices), 2.0, &self.data())
             }
             // What `keep` refined goes again when `keep` moves on.
@@ -102,6 +104,12 @@ impl Evidence<'_> {
         self.generation(element) < self.generation_of(self.case.mesh.deepest_level())
     }
 
+    fn on_contacts(&self) -> Vec<u32> {
+        let elements = 0..if self.case.equation.diffusion[0].shapes.has_contacts { self.mesh.elements() } else { 0 };
+        let crossed = elements.into_par_iter().filter(|&element| has_contact(self.case, self.mesh, element));
+        crossed.flat_map_iter(|element| self.mesh.vertices(element).iter().copied()).collect()
+    }
+
     /// The change of u over the side of a square or cube that would hold 4 such triangles, or 6 such tetrahedra.
     fn steepness(&self, element: usize) -> f64 {
         let ramp = Ramp::through(self.mesh, element, corner_values(self.mesh, element, self.state));
@@ -110,6 +118,7 @@ impl Evidence<'_> {
     }
 
     /// How far the element's linear function is from the continuous u at its corners, and from its own u in the mean.
+    /// A vertex that is not a number is passed over.
     fn error(&self, element: usize, vertices: &[f64]) -> f64 {
         let (own, corners) = (self.mesh.vertices(element), corner_values(self.mesh, element, self.state));
         let jump = own.iter().zip(corners).map(|(&vertex, value)| (value - vertices[vertex as usize]).abs());

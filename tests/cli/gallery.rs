@@ -38,6 +38,23 @@ fn annulus() {
 }
 
 #[test]
+fn buried_pipe() {
+    assert_near(run("buried-pipe", &[]).at("inflow.pipe"), std::f64::consts::TAU * 105.0 / 8f64.acosh(), 0.2);
+}
+
+#[test]
+fn fibre_composite() {
+    assert_near(run("fibre-composite", &[]).at("inflow.xmin"), 2.4155, 1e-3);
+}
+
+#[test]
+fn heat_sink() {
+    let run = run("heat-sink", &[]);
+    assert_near(run.at("probes.base"), 57.3, 0.1);
+    assert_near(run.at("volume"), 19_250e-9, 1e-9);
+}
+
+#[test]
 fn cube_decay() {
     let run = run("cube-decay", &[]);
     assert!(run.at("error.max") < 2e-4 && run.last("max_level") == 6.0 && run.last("cells") < 128f64.powi(3));

@@ -16,6 +16,7 @@ mod nonlinear;
 mod physics;
 mod ranks;
 mod restart;
+mod shapes;
 mod signals;
 mod simplices;
 mod solvers;

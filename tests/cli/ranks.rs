@@ -100,6 +100,14 @@ fn a_full_tensor_gives_the_answers_of_one_process() {
 }
 
 #[test]
+fn cutouts_and_contacts_give_the_answers_of_one_process() {
+    for wall in ["boundary.bore={value=1}", "boundary.bore={flux=1}"] {
+        let (case, sets) = ("tests/cases/insert.toml", [wall, "solver.tolerance=1e-11", "output.plots=false"]);
+        assert_alike(&results(&run(3, case, &sets)), &summary(case, &sets), 1e-8);
+    }
+}
+
+#[test]
 fn latent_heat_pulses_and_the_budget_give_the_answers_of_one_process() {
     let plate =
         ["domain.upper=[0.02, 0.02]", "output.probes.ice=[0.001, 0.01]", "boundary.ymin.flux=-1e5 * (t > 3 && t < 4)"];

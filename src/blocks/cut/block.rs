@@ -144,6 +144,7 @@ pub struct CutBlock {
     pub(super) clear: u64,
     pub(super) nodes: OnceLock<Vec<Node>>,
     pub(super) links: OnceLock<Links>,
+    pub(super) has_jump: OnceLock<bool>,
     /// The links from finer leaves: by their side, by the child of this block that they face, and by face.
     pub(super) to_finer: [OnceLock<Box<[OnceLock<Vec<Option<Link>>>; 8]>>; 6],
     pub(super) laminates: OnceLock<Vec<Laminate>>,

@@ -10,7 +10,7 @@ use super::nodes::{CONTRAST, face};
 use super::store::{Cover, CutCells};
 use super::tracer::{Tracer, unit};
 use crate::blocks::mesh::{Cell, Place, Shape, Side};
-use crate::case::{Part, Section, Wall};
+use crate::case::{Crossing, Part, Section, Wall};
 use crate::expr::Interval;
 use crate::geometry::simplex::{Point, along, dot, minus};
 
@@ -40,6 +40,17 @@ impl<const D: usize> CutCells<D> {
     /// For the `block` at a place, as on the uniform mesh of its level.
     pub fn links<'a>(&self, block: &'a CutBlock, place: Place<D>, time: f64) -> &'a Links {
         block.links.get_or_init(|| self.find_links(block, place, time))
+    }
+
+    /// Whether a contact, a thin barrier or a thin cutout passes through cells of the block at a place.
+    pub fn has_jump(&self, place: Place<D>) -> bool {
+        let Some(block) = self.block(place, 0.0) else { return false };
+        *block.has_jump.get_or_init(|| {
+            let (tracer, links) = (self.tracer(place, 0.0), &self.links(&block, place, 0.0).all);
+            block.sections.iter().any(|section| section.is_split)
+                || block.sections.iter().any(|section| section.is_cut)
+                    && links.iter().flat_map(|link| &link.2.strands).any(|strand| tracer.is_barrier(&strand.stretches))
+        })
     }
 
     fn end<'a>(&self, node: &'a Node, (place, cell): (Place<D>, Cell), side: Side) -> End<'a> {
@@ -90,7 +101,11 @@ impl<const D: usize> CutCells<D> {
                         join(self.end(node, (*place, next), side.opposite()), None)
                     }),
                     None => {
-                        join(End { node: &tracer.on_the_box(own), side: side.opposite(), length: 0.0, ..own }, None)
+                        let node = &tracer.on_the_box(own);
+                        let link = join(End { node, side: side.opposite(), length: 0.0, ..own }, None);
+                        // The wall's value counts where a conductor meets it.
+                        let is_met = own.node.stand == Stand::Conductor && node.label == own.node.label;
+                        link.map(|link| Link { opening: if is_met { node.point } else { link.opening }, ..link })
                     }
                 };
                 links.add(cell, side, link);
@@ -174,6 +189,10 @@ impl Tracer<'_> {
         if self.is_cut_out(label) && node.stand != Stand::Absent {
             node = Node { stand: Stand::Outside, point: opening, label: self.line(opening, opening).first, ..node };
         }
+        let layer = end.parts().into_iter().flatten().find(|part| part.label == end.node.label);
+        if let Some(layer) = layer.filter(|_| end.node.stand == Stand::Conductor) {
+            node = Node { point: layer.centre, label: layer.label, ..node };
+        }
         let mirrored = |faces: &[Section]| faces.iter().map(|_| faces[end.side.index()].clone()).collect();
         Node { faces: end.node.faces.as_deref().map(mirrored), is_clear: end.node.is_clear, ..node }
     }
@@ -223,7 +242,6 @@ impl Tracer<'_> {
             .filter(|part| self.holds_u([ends[0].node.label, part.label], part.centre))
             .map(|part| part.share)
             .sum();
-        let is_split = ends.iter().any(|end| end.node.is_split);
         match line {
             Some(stretches) => {
                 link.is_straight = stretches.iter().all(|stretch| stretch.matter == stretches[0].matter);
@@ -234,7 +252,7 @@ impl Tracer<'_> {
                 link.strands.push(Strand { section: aperture + held, direction: unit(axis), stretches });
             }
             None if stands == [Stand::Absent; 2] => return None,
-            None if aperture < LEAST_APERTURE || is_split && self.is_barred(ends) => link.aperture = 0.0,
+            None if aperture < LEAST_APERTURE || self.is_barred(ends) => link.aperture = 0.0,
             None if ties.iter().any(Option::is_some) || stands == [Stand::Outside; 2] && held > 0.0 => {}
             None => link.strands = self.strands(ends, aperture, opening),
         }
@@ -245,8 +263,7 @@ impl Tracer<'_> {
     fn across_levels(&self, ends: [End<'_>; 2], uniform: Option<&Link>) -> Option<Link> {
         let (aperture, opening) = uniform.map_or((1.0, ends[0].face), |link| (link.aperture, link.opening));
         let mut link = Link { strands: Vec::new(), aperture, opening, is_straight: false };
-        let is_split = ends.iter().any(|end| end.node.is_split);
-        if ends.iter().any(|end| end.node.stand == Stand::Absent) || is_split && self.is_barred(ends) {
+        if ends.iter().any(|end| end.node.stand == Stand::Absent) || self.is_barred(ends) {
             return Some(Link { aperture: 0.0, ..link });
         }
         let section = match uniform.map(|link| &link.strands[..]) {
@@ -262,10 +279,24 @@ impl Tracer<'_> {
         (uniform.is_some() || !link.is_straight).then_some(link)
     }
 
-    /// Whether a cutout lies on the way between the nodes.
+    /// Whether some stretches hold a contact, or a material that conducts far worse than those at both ends.
+    fn is_barrier(&self, stretches: &[Stretch]) -> bool {
+        let rated = stretches.iter().map(|stretch| match stretch.matter {
+            Matter::Material(label) => self.conductivity(label, stretch.point),
+            Matter::Contact(_) => 0.0,
+        });
+        let ends = rated.clone().take(1).chain(rated.clone().next_back()).fold(f64::INFINITY, f64::min);
+        rated.into_iter().any(|own| CONTRAST * own < ends)
+    }
+
+    /// Whether a thin cutout lies between the nodes. One that the way only grazes is left through a wall that faces back.
     fn is_barred(&self, [a, b]: [End<'_>; 2]) -> bool {
         let shifted = along(b.node.point, 1.0, minus(a.face, b.face));
-        self.line(a.node.point, shifted).stretches().any(|(label, ..)| self.is_cut_out(label))
+        let pierces = |pair: &[Crossing]| {
+            self.is_cut_out(pair[0].label)
+                && (a.node.is_split || b.node.is_split || dot(pair[0].normal, pair[1].normal) > 0.0)
+        };
+        !self.around.shapes.cutouts.is_empty() && self.line(a.node.point, shifted).crossings.windows(2).any(pierces)
     }
 
     /// Those of a link whose nodes are not two centres in line. So much of the face conducts, around the `opening`.

@@ -127,10 +127,13 @@ impl Tracer<'_> {
             };
             let length = (0..3).filter(|&axis| part.normal[axis] != 0.0).map(room).fold(reach, f64::min);
             let line = self.line(part.centre, along(part.centre, sign * length, part.normal));
-            let mut stretches = line
+            let rated = line
                 .stretches()
-                .map(|(label, shares, _)| (shares.low, self.conductivity(label, line.point(shares.middle()))));
-            let (share, other) = stretches.find(|(_, other)| CONTRAST * other < best).unwrap_or((1.0, 0.0));
+                .map(|(label, shares, _)| (shares, self.conductivity(label, line.point(shares.middle()))));
+            let beyond = rated.skip_while(|(_, other)| CONTRAST * other >= best);
+            let share = beyond.clone().next().map_or(1.0, |(shares, _)| shares.low);
+            // Not the first beyond it, which may be a mere film.
+            let other = beyond.max_by(|a, b| a.0.width().total_cmp(&b.0.width())).map_or(0.0, |(_, other)| other);
             (thickness, beside) = (thickness + share * length, beside.max(other));
         }
         (thickness < reach && best * thickness > STRONG * beside * across).then_some(part)

@@ -1,5 +1,6 @@
 //! Geometric multigrid on the tree, smoothed by the rows of the sparse approximate inverse.
 
+mod band;
 mod lines;
 mod roots;
 mod v_cycle;

@@ -96,7 +96,7 @@ pub struct Operator<const D: usize> {
     /// Of those, in a case with cutouts.
     greatest_density: f64,
     pub interfaces: Interfaces,
-    walls: Walls,
+    pub walls: Walls,
     /// The source's mean over each cell, if it is worth keeping.
     sources: Option<Buffer<Tile<f64>>>,
     /// The range of the coefficients of K.

@@ -203,7 +203,7 @@ pub fn of_the_box<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -
         let partly_open = |k: usize| links[k].filter(|link| link.aperture < 1.0);
         let middle = |(k, face): (usize, &Face)| {
             let centre = grid.face(place(face), face.cell, side);
-            partly_open(k).map_or(centre, |link| {
+            links[k].filter(|link| link.aperture < 1.0 || link.strands.len() > 1).map_or(centre, |link| {
                 std::array::from_fn(|axis| if axis == side.axis { centre[axis] } else { link.opening[axis] })
             })
         };

@@ -139,8 +139,6 @@ struct Sums<'a> {
     has_walls: bool,
     /// For each part, the largest stretch of it, and the middle of that.
     largest: SmallVec<[(f64, Point); 2]>,
-    /// Whether a line has passed right through a cutout.
-    has_pierced: bool,
     is_cut_out: &'a dyn Fn(u32) -> bool,
 }
 
@@ -162,7 +160,6 @@ impl Section {
             section: Self::default(),
             has_walls: dimension == shapes.dimension(),
             largest: SmallVec::new(),
-            has_pierced: false,
             is_cut_out: &|label| shapes.is_cut_out(label),
         };
         sums.add_box(&nearby, extent, 0);
@@ -286,7 +283,6 @@ impl Sums<'_> {
         for (label, shares, end) in line.stretches() {
             let normal = end.map(|end| end.normal).or(before);
             self.add_part(label, weight * whole * shares.width(), [line.point(shares.middle()); 2], normal);
-            self.has_pierced |= (self.is_cut_out)(label) && before.is_some() && end.is_some();
             before = end.map(|end| end.normal);
             let Some(end) = end.filter(|_| self.has_walls) else { continue };
             match [label, end.label].map(self.is_cut_out) {
@@ -341,7 +337,7 @@ impl Sums<'_> {
     }
 
     fn finish(self, nearby: &Nearby<'_>, extent: &Extent) -> Section {
-        let Self { mut section, largest, has_pierced, .. } = self;
+        let Self { mut section, largest, .. } = self;
         let total: f64 = section.parts.iter().map(|part| part.share).sum();
         let is_line = axes(extent).count() == 1;
         for (part, (size, inside)) in section.parts.iter_mut().zip(largest) {
@@ -355,8 +351,11 @@ impl Sums<'_> {
             (wall.point, wall.normal) = (wall.point.map(|at| at / wall.area), wall.normal.map(|n| n / wall.area));
             wall.point = onto_surface(nearby, wall, reach);
         }
-        let opposes = |wall: &Wall| section.walls.iter().any(|other| dot(wall.normal, other.normal) < OPPOSED);
-        section.is_split = has_pierced && section.walls.iter().any(opposes);
+        // Opposed walls with the cutout between them, and not a thin part of the domain.
+        let backs = |a: &Wall, b: &Wall| {
+            dot(a.normal, b.normal) < OPPOSED && dot(minus(b.point, a.point), minus(a.normal, b.normal)) > 0.0
+        };
+        section.is_split = section.walls.iter().any(|a| section.walls.iter().any(|b| backs(a, b)));
         section
     }
 }

@@ -40,6 +40,11 @@ pub fn add_contacts(
     Ok(())
 }
 
+/// Whether a contact passes through an `element`, or bounds it.
+pub fn has_contact(case: &Case, mesh: &Mesh, element: usize) -> bool {
+    !on_faces(case, mesh, element).is_empty() || !within(case, &mesh.simplex(element), 0.0).is_empty()
+}
+
 /// The faces through which an element of a group meets one outside it.
 fn on_faces<'a>(case: &'a Case, mesh: &Mesh, element: usize) -> Vec<Piece<'a>> {
     let (simplex, mut found) = (mesh.simplex(element), Vec::new());

@@ -8,6 +8,7 @@ mod recovery;
 mod walls;
 
 pub use assembly::{Operator, fill_initial, volume};
+pub use contact::has_contact;
 pub use quadrature::{extent, rule};
 pub use raviart_thomas::Element;
 #[cfg(test)]
