@@ -53,13 +53,15 @@ pub struct State {
     pub u_max: f64,
     /// ∫ capacity · u.
     pub integral: f64,
+    /// The length, area or volume of the domain without its cutouts; in axisymmetric geometry that of the whole body.
+    pub volume: f64,
     /// The values at the case's probes.
     pub probes: BTreeMap<String, f64>,
     /// The flow into the domain through each side, such as `xmin` or a physical name.
     pub inflow: BTreeMap<String, f64>,
 }
 
-/// One cell of the mesh. Entries beyond the case's dimension are zero.
+/// One cell of the mesh, or what the cutouts leave of it. Entries beyond the case's dimension are zero.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Cell {
@@ -67,6 +69,10 @@ pub struct Cell {
     pub centre: [f64; 3],
     /// Its length, area or volume; in axisymmetric geometry that of the whole ring.
     pub volume: f64,
+    /// The share of it that is not cut out.
+    pub volume_fraction: f64,
+    /// The number from 1 of the last region that holds its centre, or 0.
+    pub material: u32,
     /// Its level, with 1 for a root block or an element of a mesh file.
     pub level: u32,
     /// The solution.
@@ -147,23 +153,30 @@ impl Simulation {
         Ok(self.run.simulation.values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
     }
 
-    /// The range, the integral, the probes and the inflows.
+    /// The range, the integral, the volume, the probes and the inflows.
     pub fn state(&mut self) -> Result<State, Error> {
-        let simulation::Measures { u_min, u_max, integral, reading, .. } =
+        let simulation::Measures { u_min, u_max, integral, volume, reading, .. } =
             self.run.simulation.measures().map_err(Error)?;
         let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
-        Ok(State { u_min, u_max, integral, probes, inflow })
+        Ok(State { u_min, u_max, integral, volume, probes, inflow })
     }
 
-    /// A copy of every cell, in the order of a frame.
+    /// A copy of every cell that is not wholly cut out, in the order of the mesh.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
         let frame = self.run.simulation.frame().map_err(Error)?;
         let cell = |index: usize| {
-            let (centre, volume, level) = frame.cells.describe(index);
-            let volume = volume * self.case.domain.metric(centre[0]);
-            Cell { centre, volume, level, u: frame.u[index], flux: frame.flux[index] }
+            let (centre, volume, level) = frame.describe_open(index)?;
+            Some(Cell {
+                centre,
+                volume: volume * self.case.domain.metric(centre[0]),
+                volume_fraction: volume / frame.cells.describe(index).1,
+                material: frame.materials.as_ref().map_or(0, |materials| materials[index]),
+                level,
+                u: frame.u[index],
+                flux: frame.flux[index],
+            })
         };
-        Ok((0..frame.u.len()).map(cell).collect())
+        Ok((0..frame.u.len()).filter_map(cell).collect())
     }
 }
 

@@ -15,6 +15,8 @@ pub struct Uncertainty {
     pub u_max: f64,
     /// Of the integral.
     pub integral: f64,
+    /// Of the volume.
+    pub volume: f64,
     /// Of each probe.
     pub probes: BTreeMap<String, f64>,
     /// Of the flow through each side.
@@ -30,8 +32,8 @@ impl Uncertainty {
             let own = of.estimates.iter().filter(|estimate| estimate.path[0] == key);
             own.map(|estimate| (estimate.path[1].clone(), estimate.bound())).collect()
         };
-        let [u_min, u_max, integral, l2] = ["u_min", "u_max", "integral", "l2"].map(bound);
-        Self { u_min, u_max, integral, probes: table("probes"), inflow: table("inflow"), l2 }
+        let [u_min, u_max, integral, volume, l2] = ["u_min", "u_max", "integral", "volume", "l2"].map(bound);
+        Self { u_min, u_max, integral, volume, probes: table("probes"), inflow: table("inflow"), l2 }
     }
 }
 

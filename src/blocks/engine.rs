@@ -5,6 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::adapt::Adaptive;
+use super::drawing::Gallery;
 use super::mesh::{Cell, Field, Forest, Mark, Remesh, Shape, bends, restrict_to_parents};
 use super::operator::{Operator, Past};
 use super::solver::Solver;
@@ -26,6 +27,7 @@ pub struct Blocks<const D: usize> {
     pub remesh: Option<Remesh>,
     pub export: Export,
     pub rivals: Vec<Rival<D>>,
+    pub gallery: Gallery<D>,
 }
 
 impl<const D: usize> Engine for Blocks<D> {}
@@ -39,6 +41,7 @@ fn engine<const D: usize>(mesh: Adaptive<D>, operator: Operator<D>, solver: Solv
         remesh: None,
         export: Export::default(),
         rivals: Vec::new(),
+        gallery: Gallery::default(),
     })
 }
 

@@ -5,6 +5,7 @@ mod adapt;
 mod criteria;
 mod cut;
 mod data;
+mod drawing;
 mod engine;
 mod equations;
 mod jumps;

@@ -1,7 +1,7 @@
 //! Probes, frames and pictures on blocks.
 
 use super::engine::Blocks;
-use super::mesh::{Cell, Forest, interpolate, level_at, vertex_values};
+use super::mesh::{Cell, Field, Forest, interpolate, level_at, restrict_to_parents, vertex_values};
 use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, Plane, Vector, quantised};
 use crate::parallel::{Extent, Mail};
 
@@ -50,16 +50,24 @@ impl<const D: usize> Observation for Blocks<D> {
         Frame::new(cells, vertices, self.operator.flux_vectors(forest, &u.0))
     }
 
+    fn add_shapes(&self, u: &Vector, range: Extent, frame: &mut Frame) {
+        self.gallery.draw(&self.operator, &self.mesh.forest, (u, range), frame);
+    }
+
     /// Only the first rank gets the plane's contents.
     fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane {
         let forest = &self.mesh.forest;
         self.operator.fill_parents(forest, &mut u.0);
         let (blocks, coarsened) = cover(forest, (D == 3).then(|| 3 - axes[0] - axes[1]), most_blocks);
+        let means = (coarsened && self.operator.case.domain.has_cutouts()).then(|| self.sums_over_open_cells(u));
+        let value = |at: usize| {
+            means.as_ref().map_or(u[at], |[sums, weights]| sums.as_flattened()[at] / weights.as_flattened()[at])
+        };
         let (mut mail, count) = (Mail::new(&forest.ranks), 1 << (2 * axes.len()));
         for &(block, first) in blocks.iter().filter(|(block, _)| forest.owns(*block)) {
             for k in 0..count {
                 let cell = (0..).zip(axes).fold(first, |cell, (turn, &axis)| cell.with(axis, Cell(k).along(turn)));
-                mail.to(0).put(quantised(u[cell.of::<D>(block)], range));
+                mail.to(0).put(quantised(value(cell.of::<D>(block)), range));
             }
         }
         let (mut arrived, mut plane) =
@@ -70,6 +78,24 @@ impl<const D: usize> Observation for Blocks<D> {
             plane.values.extend((0..count).map(|_| parcel.take::<u16>()));
         }
         plane
+    }
+}
+
+impl<const D: usize> Blocks<D> {
+    /// Of u and of 1, on all levels. Their ratio is a mean in which no cell that is cut out has a part.
+    fn sums_over_open_cells(&self, u: &[f64]) -> [Field<f64>; 2] {
+        let forest = &self.mesh.forest;
+        [Some(u), None].map(|values| {
+            let mut sums = forest.field();
+            for &leaf in forest.leaves() {
+                let open = Cell::all::<D>().filter(|cell| self.operator.cut.open[leaf as usize] >> cell.0 & 1 == 1);
+                for at in open.map(|cell| cell.of::<D>(leaf)) {
+                    sums.as_flattened_mut()[at] = values.map_or(1.0, |u| u[at]);
+                }
+            }
+            restrict_to_parents(forest, &mut sums);
+            sums
+        })
     }
 }
 

@@ -16,6 +16,7 @@ mod error;
 mod field;
 mod fingerprint;
 mod formula;
+mod inventory;
 mod keys;
 mod layering;
 mod loads;
@@ -50,6 +51,7 @@ pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
+pub use inventory::Body;
 pub use mesh::{Adapt, Mesh};
 pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
 pub use reader::short;
@@ -160,6 +162,23 @@ impl Case {
         };
         case.follow_accuracy();
         case.check_support(&root).map(|()| case)
+    }
+
+    pub fn has_regions(&self) -> bool {
+        !self.equation.regions.is_empty()
+    }
+
+    /// Every `[[region]]`, whatever it overrides, labelled by its number from 1.
+    pub fn regions(&self) -> Shapes {
+        inventory::stack(&self.equation, &self.domain, &[])
+    }
+
+    pub fn regions_and_cutouts(&self) -> Shapes {
+        inventory::stack(&self.equation, &self.domain, &self.domain.cutouts.members)
+    }
+
+    pub fn bodies(&self) -> Vec<Body> {
+        inventory::bodies(&self.equation, &self.domain)
     }
 
     /// Whether a source, a reaction or a wall depends on u. Only then can there be more than one steady state.

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Result;
 use super::console::Console;
-use crate::case::{Cadence, Case, short};
+use crate::case::{Body, Cadence, Case, short};
 use crate::formats::text::{Keyword, printable};
 use crate::output::FORMAT;
 use crate::parallel::memory::{in_units, shortage};
@@ -17,6 +17,9 @@ const FRAME_BYTES_PER_CELL: f64 = 40.0;
 
 /// More frames than this are seldom meant.
 const MANY_FRAMES: f64 = 5000.0;
+
+/// No more cutouts' names or solids than this are printed.
+const MOST_LISTED: usize = 8;
 
 #[derive(Serialize)]
 struct Outlook<'a> {
@@ -36,6 +39,10 @@ struct Outlook<'a> {
     /// For cells of `min_level`, and of `max_level`.
     peclet: Option<f64>,
     finest_peclet: Option<f64>,
+    cutouts: usize,
+    /// What those leave of the domain, on the first mesh.
+    volume: f64,
+    solids: Vec<Body>,
     warnings: Vec<String>,
 }
 
@@ -70,6 +77,9 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
         most_memory_bytes: memory_needed(&case, most_cells),
         peclet: case.cell_peclet(case.mesh.min_level),
         finest_peclet: case.cell_peclet(case.mesh.max_level),
+        cutouts: case.domain.cutouts.members.len(),
+        volume: first.engine.layout().volume(),
+        solids: case.bodies(),
         warnings,
     };
     print(console, &case, &outlook, first.engine.finest_level());
@@ -100,6 +110,19 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
         let groups: Vec<_> = macro_mesh.bodies.iter().map(|group| &*group.name).collect();
         line("walls", printable(&case.boundary.names.join(", ")));
         line("groups", if groups.is_empty() { "none".to_owned() } else { printable(&groups.join(", ")) });
+    }
+    if outlook.cutouts > 0 {
+        let names = &case.boundary.names[2 * outlook.dimension..];
+        let more = if names.len() > MOST_LISTED { ", ..." } else { "" };
+        let (names, volume) = (printable(&names[..names.len().min(MOST_LISTED)].join(", ")), short(outlook.volume));
+        line("cutouts", format!("{} ({names}{more}); a volume of about {volume} is left", outlook.cutouts));
+    }
+    for Body { key, triangles, lower, upper } in outlook.solids.iter().take(MOST_LISTED) {
+        let [lower, upper] = [lower, upper].map(|corner| corner.map(short).join(", "));
+        line("solid", format!("{key}: {triangles} triangles, from [{lower}] to [{upper}] after scaling"));
+    }
+    if outlook.solids.len() > MOST_LISTED {
+        line("solid", format!("and {} more", outlook.solids.len() - MOST_LISTED));
     }
     let short_of = shortage(outlook.most_memory_bytes)
         .map_or(String::new(), |room| format!(", but {} {}", in_units(room.bytes), room.cause));

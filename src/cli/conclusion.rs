@@ -19,6 +19,9 @@ pub fn conclude(console: &Console, case: &Case, summary: &Summary, folder: &Fold
             console.say(&format!("inflow {}: {}", printable(side), overview.figure(&["inflow", side], *flow)));
         }
         console.say(&format!("integral: {}", overview.figure(&["integral"], state.integral)));
+        if case.domain.has_cutouts() {
+            console.say(&format!("volume: {}", overview.figure(&["volume"], state.volume)));
+        }
         let Balance { stored, inflow, sources, defect } = state.balance;
         let [stored, inflow, sources] = [stored, inflow, sources].map(short);
         console.say(&format!("balance: stored {stored} = inflow {inflow} + sources {sources}, but for {defect:.1e}"));

@@ -99,6 +99,9 @@ pub trait Observation {
     /// The cells, their vertices' values and their fluxes. The caller fills in the rest.
     fn frame(&self, u: &Vector) -> Frame;
 
+    /// Adds the materials and the cutouts to a frame of a case that has any. `range` is that of u, walls included.
+    fn add_shapes(&self, u: &Vector, range: Extent, frame: &mut Frame);
+
     /// The section along `axes` through the centre, with as much detail as `most_blocks` would show.
     fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane;
 }

@@ -22,6 +22,10 @@ pub const LABEL: (&str, u32) = (FONT, 15);
 pub const MARGIN: u32 = 12;
 pub const LABEL_ROOM: [u32; 2] = [44, 80];
 
+/// The outlines of cutouts, and those of regions. No colour of the scale is like the second.
+pub const WALL_INK: RGBColor = RGBColor(70, 70, 70);
+pub const EDGE_INK: RGBColor = RGBColor(255, 80, 60);
+
 /// An axis cannot be divided into ticks if its span is below this share of its values, or too near underflow.
 const LEAST_SHARE: f64 = 1e-9;
 const LEAST_SPAN: f64 = 1e-290;

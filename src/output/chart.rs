@@ -2,9 +2,12 @@
 
 use plotters::prelude::*;
 
-use super::canvas::{Area, Drawn, FONT, LABEL, LABEL_ROOM, MARGIN, TICK_ROUNDING, draw, drawable, tick};
+use super::canvas::{
+    Area, Drawn, EDGE_INK, FONT, LABEL, LABEL_ROOM, MARGIN, TICK_ROUNDING, WALL_INK, draw, drawable, tick,
+};
 use super::{Folder, Result};
 use crate::case::short;
+use crate::discretisation::Marks;
 use crate::parallel::Extent;
 
 /// Okabe and Ito's colours, which stay apart under colour blindness. On their second round, lines are dashed.
@@ -34,6 +37,9 @@ const MOST_DOTS: usize = 60;
 /// Lines stay clear through a band of this opacity.
 const BAND_OPACITY: f64 = 0.22;
 
+/// More outlines than this fade, so as not to hide the lines.
+const MOST_MARKS: f64 = 40.0;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     /// Lines over whole numbers, from zero up.
@@ -55,6 +61,7 @@ pub struct Chart {
     series: Vec<Series>,
     /// For each series, how far a band reaches to either side of its points.
     bounds: Vec<Vec<f64>>,
+    marks: Marks,
 }
 
 pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]) -> Result<()> {
@@ -67,11 +74,16 @@ pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]
 
 impl Chart {
     pub fn new(kind: Kind, title: &str, labels: [&'static str; 2], series: Vec<Series>) -> Self {
-        Self { title: title.to_owned(), labels, kind, series, bounds: Vec::new() }
+        Self { title: title.to_owned(), labels, kind, series, bounds: Vec::new(), marks: Marks::default() }
     }
 
     pub fn with_bands(self, bounds: Vec<Vec<f64>>) -> Self {
         Self { bounds, ..self }
+    }
+
+    /// Lines break at the gaps, and upright lines show those and the edges.
+    pub fn with_marks(self, marks: Marks) -> Self {
+        Self { marks, ..self }
     }
 
     fn place(&self, points: &[(f64, f64)]) -> Vec<(f64, f64)> {
@@ -85,7 +97,8 @@ impl Chart {
 
     fn extents(&self) -> [Extent; 2] {
         let points: Vec<_> = self.series.iter().flat_map(|(_, points)| self.place(points)).collect();
-        let (x, y) = (Extent::of(points.iter().map(|point| point.0)), Extent::of(points.iter().map(|point| point.1)));
+        let x = Extent::of(points.iter().map(|point| point.0).chain(self.marks.gaps.iter().flatten().copied()));
+        let y = Extent::of(points.iter().map(|point| point.1));
         let widen = |extent: Extent, by: f64| drawable(Extent { min: extent.min - by, max: extent.max + by });
         let steps = widen(x, (0.02 * x.span()).max(0.3));
         let legend = if self.names() > MOST_INSIDE { 0.0 } else { LEGEND_LINE * self.names() as f64 };
@@ -139,6 +152,12 @@ impl Chart {
             let outline: Vec<_> = edge(1.0).chain(edge(-1.0).rev()).collect();
             chart.draw_series([Polygon::new(outline, colour.mix(BAND_OPACITY))])?;
         }
+        let Marks { gaps, edges } = &self.marks;
+        let opacity = (MOST_MARKS / (2 * gaps.len() + edges.len()) as f64).min(1.0);
+        let marks = gaps.iter().flatten().map(|at| (at, WALL_INK)).chain(edges.iter().map(|at| (at, EDGE_INK)));
+        let within = marks.filter(|&(&at, _)| x.min < at && at < x.max);
+        chart.draw_series(within.map(|(&at, ink)| PathElement::new([(at, y.min), (at, y.max)], ink.mix(opacity))))?;
+        let gaps_before = |point: &(f64, f64)| gaps.partition_point(|gap| gap[0] < point.0);
         for (number, (name, points)) in self.series.iter().enumerate() {
             let (points, colour, dashed) =
                 (self.place(points), COLOURS[number % COLOURS.len()], number >= COLOURS.len());
@@ -149,7 +168,10 @@ impl Chart {
             if self.kind != Kind::Scatter {
                 let line = match dashed {
                     true => chart.draw_series(DashedLineSeries::new(points, 5, 5, colour.stroke_width(2)))?,
-                    false => chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?,
+                    false => {
+                        let runs = points.chunk_by(|a, b| gaps_before(a) == gaps_before(b));
+                        chart.draw_series(runs.flat_map(|run| LineSeries::new(run.to_vec(), colour.stroke_width(2))))?
+                    }
                 };
                 if is_beside {
                     let y = 56 + 24 * number as i32;

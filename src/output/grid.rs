@@ -7,9 +7,11 @@ use bytemuck::{Pod, cast_slice};
 pub enum Shape {
     Line = 3,
     Triangle = 5,
+    Polygon = 7,
     Quad = 9,
     Tetra = 10,
     Hexahedron = 12,
+    Pyramid = 14,
 }
 
 pub struct Grid {
@@ -24,12 +26,26 @@ impl Grid {
     /// A grid of cells of one shape, whose `connectivity` lists the `corners` points of each in turn.
     pub fn new(points: Array, shape: Shape, corners: usize, connectivity: &[i64]) -> Self {
         let offsets: Vec<_> = (1..=connectivity.len() / corners).map(|cell| (cell * corners) as i64).collect();
+        Self::with_offsets(points, &vec![shape as u8; offsets.len()], &offsets, connectivity)
+    }
+
+    /// The same for cells that each have their own shape and number of corners.
+    pub fn mixed(points: Array, shapes: &[(Shape, u8)], connectivity: &[i64]) -> Self {
+        let ends = shapes.iter().scan(0, |end, &(_, corners)| {
+            *end += i64::from(corners);
+            Some(*end)
+        });
+        let shapes: Vec<_> = shapes.iter().map(|&(shape, _)| shape as u8).collect();
+        Self::with_offsets(points, &shapes, &ends.collect::<Vec<_>>(), connectivity)
+    }
+
+    fn with_offsets(points: Array, shapes: &[u8], offsets: &[i64], connectivity: &[i64]) -> Self {
         let indices = |name, all: &[i64]| match i32::try_from(connectivity.len()) {
             Ok(_) => Array::new(name, 1, &all.iter().map(|&index| index as i32).collect::<Vec<_>>()),
             Err(_) => Array::new(name, 1, all),
         };
-        let shapes = Array::new("types", 1, &vec![shape as u8; offsets.len()]);
-        let cells = [indices("connectivity", connectivity), indices("offsets", &offsets), shapes];
+        let cells =
+            [indices("connectivity", connectivity), indices("offsets", offsets), Array::new("types", 1, shapes)];
         Self { points, cells, point_data: Vec::new(), cell_data: Vec::new() }
     }
 }
@@ -47,6 +63,14 @@ impl Array {
     pub fn new<T: Number>(name: &'static str, components: usize, numbers: &[T]) -> Self {
         let (tuples, bytes) = (numbers.len() / components, cast_slice(numbers).to_vec());
         Self { name, kind: T::KIND, components, tuples, bytes }
+    }
+
+    /// With the tuples at these places.
+    pub fn gathered(&self, places: &[usize]) -> Self {
+        let size = self.bytes.len() / self.tuples.max(1);
+        let mut bytes = Vec::with_capacity(size * places.len());
+        places.iter().for_each(|place| bytes.extend_from_slice(&self.bytes[size * place..][..size]));
+        Self { tuples: places.len(), bytes, ..*self }
     }
 }
 

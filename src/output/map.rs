@@ -1,12 +1,13 @@
-//! A solution in colour with the outlines of its blocks or triangles: the plane in 2D, and three slices through the
-//! centre in 3D.
+//! A solution in colour with the outlines of its shapes, and of its blocks or triangles: the plane in 2D, and three
+//! slices through the centre in 3D.
 
 use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
-use super::canvas::{Area, Drawn, FONT, LABEL, LABEL_ROOM, MARGIN, draw, drawable, tick};
+use super::canvas::{Area, Drawn, EDGE_INK, FONT, LABEL, LABEL_ROOM, MARGIN, WALL_INK, draw, drawable, tick};
 use super::{Folder, Result};
 use crate::case::Case;
+use crate::discretisation::Overlay;
 use crate::parallel::Extent;
 use crate::simulation::{Plane, Snapshot, Triangle};
 
@@ -41,6 +42,7 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, snap
     let width: u32 = planes.iter().map(|&[across, _]| pixels(across) + AXES[0]).sum();
     let height = planes.iter().map(|&[_, up]| pixels(up)).max().unwrap_or(0);
     let values = drawable(Extent { min: snapshot.min, max: snapshot.max });
+    let overlay = Overlay::new(case);
 
     draw(folder, "solution.png", ((width + BAR_ROOM).max(HEADING[0]), height + AXES[1] + HEADING[1]), |area| {
         let (heading, mut rest) = area.split_vertically(HEADING[1]);
@@ -68,6 +70,7 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, snap
             paint_blocks(&area, case, snapshot, plane, values)?;
             let mut triangles = plane.triangles.iter().zip(&plane.values);
             triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, snapshot.value(u), values))?;
+            overlay.iter().try_for_each(|overlay| paint_shapes(&area, overlay, axes, snapshot.time))?;
         }
         colour_bar(&rest.margin(0, 0, MARGIN, 0), height as i32, values)
     })
@@ -98,6 +101,18 @@ fn paint_blocks(area: &Area<'_>, case: &Case, snapshot: &Snapshot, plane: &Plane
         if outlined {
             paint(area, [(columns[0], rows[4]), (columns[4], rows[4] + 1)], WHITE.mix(OUTLINE))?;
             paint(area, [(columns[0], rows[4] + 1), (columns[0] + 1, rows[0])], WHITE.mix(OUTLINE))?;
+        }
+    }
+    Ok(())
+}
+
+/// Blanks what is cut out, and draws the outlines.
+fn paint_shapes(area: &Area<'_>, overlay: &Overlay<'_>, axes: [usize; 2], time: f64) -> Drawn {
+    let (width, height) = area.dim_in_pixel();
+    for (k, pixel) in (0..).zip(overlay.pixels(axes, [width as usize, height as usize], 1.0, time)) {
+        let layers = [(WHITE, pixel.cut_out), (EDGE_INK, pixel.edge), (WALL_INK, pixel.wall)];
+        for (ink, opacity) in layers.into_iter().filter(|&(_, opacity)| opacity > 0.0) {
+            area.draw_pixel((k % width as i32, k / width as i32), &ink.mix(opacity.min(1.0).into()))?;
         }
     }
     Ok(())

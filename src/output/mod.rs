@@ -4,6 +4,7 @@ mod appended;
 mod canvas;
 pub mod chart;
 mod checkpoint;
+mod clipped;
 mod custody;
 mod folder;
 mod frames;

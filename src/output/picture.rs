@@ -5,6 +5,7 @@ use super::history::{BAND, History};
 use super::map::{cell_edges, draw_maps};
 use super::{Folder, Result};
 use crate::case::{Case, short};
+use crate::discretisation::Overlay;
 use crate::formats::text;
 use crate::simulation::{Snapshot, Step};
 
@@ -46,9 +47,18 @@ fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()
     let mut leaves: Vec<_> = line.blocks.iter().map(place).zip(line.values.chunks(4)).collect();
     leaves.sort_by(|((a, _), _), ((b, _), _)| a[0].total_cmp(&b[0]));
     let cells = leaves.iter().flat_map(|&((x, _), u)| (0..4).map(move |k| ((x[k] + x[k + 1]) / 2.0, u[k])));
-    let values = cells.map(|(centre, u)| (centre, snapshot.value(u))).collect();
-    let levels = leaves.iter().flat_map(|&((x, level), _)| [x[0], x[4]].map(|x| (x, f64::from(level)))).collect();
-    let chart = |title, label, points| Chart::new(Kind::Lines, title, ["x", label], vec![(String::new(), points)]);
+    let marks = Overlay::new(case).map(|overlay| overlay.marks(snapshot.time)).unwrap_or_default();
+    let is_open = |&(x, _): &(f64, f64)| {
+        marks.gaps[..marks.gaps.partition_point(|gap| gap[0] <= x)].last().is_none_or(|gap| gap[1] < x)
+    };
+    let values = cells.map(|(centre, u)| (centre, snapshot.value(u))).filter(is_open).collect();
+    // Beside a gap, a level has to be known in each cell.
+    let step = if marks.gaps.is_empty() { 4 } else { 1 };
+    let levels = leaves.iter().flat_map(|&((x, level), _)| x.into_iter().step_by(step).map(move |x| (x, level.into())));
+    let levels = levels.filter(is_open).collect();
+    let chart = |title, label, points| {
+        Chart::new(Kind::Lines, title, ["x", label], vec![(String::new(), points)]).with_marks(marks.clone())
+    };
     draw_charts(folder, "solution.png", 1, &[chart(&title, "u", values), chart(&caption, "level", levels)])
 }
 

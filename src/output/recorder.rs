@@ -245,7 +245,7 @@ impl Recorder {
             let last = simulation.snapshot(SNAPSHOT_BLOCKS[1]);
             self.history.snapshots.retain(|snapshot| snapshot.step < last.step);
             self.history.snapshots.push(last);
-            let report = || Report::new(&self.case, &summary, &self.history).write(&self.folder);
+            let report = || Report::write(&self.folder, &self.case, &summary, &self.history);
             written = written.and(ranks.on_first(report).map(drop));
         }
         let secured = ranks.agree(self.folder.with_ledger(Ledger::secure));

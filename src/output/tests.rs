@@ -1,4 +1,5 @@
 mod ranks;
+mod shapes;
 
 use std::sync::Arc;
 

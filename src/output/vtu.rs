@@ -3,12 +3,13 @@
 use std::iter::repeat_n;
 use std::ops::Range;
 
+use bytemuck::cast_slice;
+
+use super::clipped::Clipped;
 use super::grid::{Array, Grid, Shape};
+use crate::discretisation::Opening;
 use crate::parallel::{Extent, Ranks};
 use crate::simulation::{self, Elements, Frame, Leaves};
-
-/// The corners of a cell in VTK's order, as steps in a 5 × 5 × 5 lattice.
-const CORNERS: [usize; 8] = [0, 1, 6, 5, 25, 26, 31, 30];
 
 /// The magnitudes that single precision holds, with room for the smaller values beside them and for a viewer's sums.
 const SINGLE_MAGNITUDES: Range<f64> = 1e-25..1e35;
@@ -35,11 +36,12 @@ pub struct Piece {
 
 impl Piece {
     pub fn new(frame: &Frame, ranks: &Ranks) -> Self {
+        let further = frame.clipping.iter().flat_map(|clipping| &clipping.values);
         let last = frame.u.len().checked_sub(1);
         Self {
             rank: ranks.rank(),
             ranks: ranks.size(),
-            vertices: ranks.extent(Extent::of(frame.vertices.iter().copied())),
+            vertices: ranks.extent(Extent::of(frame.vertices.iter().chain(further).copied())),
             flux: ranks.extent(Extent::of(frame.flux.as_flattened().iter().copied())),
             finest: ranks.fold(last.map_or(1, |last| frame.cells.describe(last).2), u32::max),
             cells_before: ranks.each(frame.u.len())[..ranks.rank()].iter().sum(),
@@ -49,18 +51,29 @@ impl Piece {
 
 pub fn model(frame: &Frame, piece: Option<Piece>) -> Grid {
     let whole = &piece.unwrap_or_else(|| Piece::new(frame, &Ranks::default()));
-    let mut grid = match &frame.cells {
-        simulation::Cells::Blocks(leaves) => blocks(leaves, whole),
-        simulation::Cells::Simplices(elements) => simplices(elements),
+    let (mut grid, clipped) = match (&frame.cells, &frame.clipping) {
+        (simulation::Cells::Blocks(leaves), Some(clipping)) => {
+            let clipped = Clipped::new(leaves, &frame.vertices, clipping);
+            let points = reals("Points", 3, clipped.points.as_flattened(), single_serves(leaves, whole.finest));
+            let grid = Grid::mixed(points, &clipped.shapes, &clipped.connectivity);
+            (Grid { cell_data: levels_and_blocks(leaves, whole), ..grid }, Some(clipped))
+        }
+        (simulation::Cells::Blocks(leaves), None) => (blocks(leaves, whole), None),
+        (simulation::Cells::Simplices(elements), _) => (simplices(elements), None),
     };
     let (u, flux) = (whole.vertices.magnitude(), whole.flux.magnitude());
     let single_u = whole.vertices.span() > NARROWEST_SINGLE_RANGE * u && SINGLE_MAGNITUDES.contains(&u);
     let single_flux = flux == 0.0 || SINGLE_MAGNITUDES.contains(&flux);
-    grid.point_data.push(reals("u", 1, &frame.vertices, single_u));
+    grid.point_data.push(reals("u", 1, clipped.as_ref().map_or(&frame.vertices, |clipped| &clipped.values), single_u));
     grid.cell_data.insert(0, Array::new("u", 1, &frame.u));
     grid.cell_data.push(reals("flux", 3, frame.flux.as_flattened(), single_flux));
     grid.cell_data.extend(frame.error.as_ref().map(|error| Array::new("error", 1, error)));
+    grid.cell_data.extend(frame.materials.as_ref().map(|labels| Array::new::<i32>("material", 1, cast_slice(labels))));
     grid.cell_data.extend(piece.map(|piece| Array::new("rank", 1, &vec![piece.rank as i32; frame.u.len()])));
+    if let Some(Clipped { sources, shares, .. }) = &clipped {
+        grid.cell_data.iter_mut().for_each(|array| *array = array.gathered(sources));
+        grid.cell_data.push(reals("volume_fraction", 1, shares, true));
+    }
     grid
 }
 
@@ -84,29 +97,34 @@ fn simplices(elements: &Elements) -> Grid {
 fn blocks(frame: &Leaves, whole: &Piece) -> Grid {
     let (dimension, leaves) = (frame.dimension(), frame.leaves.len());
     let (per_leaf, corners, points_per_leaf) = (1 << (2 * dimension), 1 << dimension, 5usize.pow(dimension as u32));
-    let first_corner = |cell: usize| cell % 4 + 5 * (cell / 4 % 4) + 25 * (cell / 16);
-    let pattern: Vec<usize> =
-        (0..per_leaf).flat_map(|cell| CORNERS[..corners].iter().map(move |step| first_corner(cell) + step)).collect();
+    let pattern: Vec<usize> = (0..per_leaf).flat_map(|cell| Opening::corners(dimension, cell)).collect();
     let mut connectivity = Vec::with_capacity(leaves * pattern.len());
     for leaf in 0..leaves {
         connectivity.extend(pattern.iter().map(|point| (leaf * points_per_leaf + point) as i64));
     }
     let shape = [Shape::Line, Shape::Quad, Shape::Hexahedron][dimension - 1];
-    let levels = frame.leaves.iter().flat_map(|leaf| repeat_n(leaf.level as u8, per_leaf));
-    let blocks = (0..leaves).flat_map(|block| repeat_n((block + whole.cells_before / per_leaf) as i32, per_leaf));
-    let cell_data =
-        vec![Array::new("level", 1, &levels.collect::<Vec<_>>()), Array::new("block", 1, &blocks.collect::<Vec<_>>())];
+    let cell_data = levels_and_blocks(frame, whole);
     Grid { cell_data, ..Grid::new(points(frame, whole.finest), shape, corners, &connectivity) }
 }
 
-/// In single precision where that moves no point visibly.
-fn points(frame: &Leaves, finest: u32) -> Array {
-    let single_serves = (0..frame.dimension()).all(|axis| {
+fn levels_and_blocks(frame: &Leaves, whole: &Piece) -> Vec<Array> {
+    let (per_leaf, leaves) = (1 << (2 * frame.dimension()), frame.leaves.len());
+    let levels = frame.leaves.iter().flat_map(|leaf| repeat_n(leaf.level as u8, per_leaf));
+    let blocks = (0..leaves).flat_map(|block| repeat_n((block + whole.cells_before / per_leaf) as i32, per_leaf));
+    vec![Array::new("level", 1, &levels.collect::<Vec<_>>()), Array::new("block", 1, &blocks.collect::<Vec<_>>())]
+}
+
+/// Whether single precision moves no point visibly.
+fn single_serves(frame: &Leaves, finest: u32) -> bool {
+    (0..frame.dimension()).all(|axis| {
         let width = (frame.upper[axis] - frame.lower[axis]) / f64::from(frame.roots[axis] << (finest + 1));
         let farthest = frame.lower[axis].abs().max(frame.upper[axis].abs());
         farthest * f64::from(f32::EPSILON) / 2.0 < INVISIBLE * width && SINGLE_COORDINATES.contains(&farthest)
-    });
-    match single_serves {
+    })
+}
+
+fn points(frame: &Leaves, finest: u32) -> Array {
+    match single_serves(frame, finest) {
         true => Array::new("Points", 3, &coordinates(frame, |value| value as f32)),
         false => Array::new("Points", 3, &coordinates(frame, |value| value)),
     }

@@ -3,6 +3,7 @@
 use super::engine::Simplices;
 use super::mesh::SUBDOMAINS;
 use crate::discretisation::{Cells, Elements, Frame, Observation, Plane, Triangle, Vector, quantised};
+use crate::expr::Points;
 use crate::geometry::simplex::{Point, Simplex, along, minus, padded};
 use crate::parallel::Extent;
 
@@ -43,6 +44,17 @@ impl Observation for Simplices {
             subdomains: (0..SUBDOMAINS).flat_map(|k| mesh.element_subdomains.rows(k).map(move |_| k as u8)).collect(),
         });
         Frame::new(cells, self.operator.vertex_values(state), flux)
+    }
+
+    fn add_shapes(&self, _: &Vector, _: Extent, frame: &mut Frame) {
+        let (mesh, mut centres) = (&self.operator.mesh, Points::default());
+        for element in 0..mesh.elements() {
+            centres.push(&mesh.simplex(element).centroid()[..mesh.dimension()]);
+            centres.roots.push(mesh.node(element).root);
+        }
+        // A condition that has no value there fails the run only if a coefficient depends on it.
+        let labels = self.operator.case.regions().labels(&centres, frame.time.unwrap_or(0.0));
+        frame.materials = Some(labels.unwrap_or_else(|_| vec![0; mesh.elements()]));
     }
 
     fn plane(&self, u: &mut Vector, range: Extent, axes: &[usize], most_blocks: usize) -> Plane {

@@ -6,7 +6,7 @@ use super::balance::Budget;
 use super::time_loop::Simulation;
 use crate::case::CaseError;
 use crate::discretisation::{Frame, Result, Snapshot};
-use crate::parallel::{Extent, sweep};
+use crate::parallel::{Extent, Merge, sweep};
 
 /// By dimension, the axes of the planes of a snapshot.
 const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 2]]];
@@ -77,13 +77,16 @@ impl Simulation {
 
     /// ∫ |flux| over the domain's diameter, which is about what would flow through a section of it.
     pub fn flow_within(&self) -> f64 {
-        let (Frame { cells, flux, .. }, domain) = (self.engine.frame(&self.u), &self.case.domain);
-        let of_cell = |(cell, [x, y, z]): (usize, &[f64; 3])| {
-            let (centre, volume, _) = cells.describe(cell);
-            x.hypot(*y).hypot(*z) * volume * domain.metric(centre[0])
-        };
+        let (flux, layout, domain) = (self.engine.frame(&self.u).flux, self.engine.layout(), &self.case.domain);
+        let (cells, mut volumes) = (layout.cells(), vec![0.0; flux.len()]);
+        cells
+            .numbers
+            .iter()
+            .zip(volumes.chunks_mut(cells.width))
+            .for_each(|(&run, own)| layout.geometry.volumes(run, own));
+        let of_cell = |(volume, [x, y, z]): (&f64, &[f64; 3])| x.hypot(*y).hypot(*z) * volume;
         let diameter = (0..domain.dimension()).map(|axis| domain.length(axis)).fold(0.0, f64::hypot);
-        self.engine.layout().ranks.sum(flux.iter().enumerate().map(of_cell).sum()) / diameter
+        layout.ranks.sum(volumes.iter().zip(&flux).map(of_cell).sum()) / diameter
     }
 
     /// Σ capacity · volume.
@@ -144,19 +147,29 @@ impl Simulation {
         let (cells, mut u) = (self.engine.layout().cells(), Vec::new());
         u.reserve_exact(cells.numbers.len() * cells.width);
         cells.all().for_each(|entries| u.extend_from_slice(&self.u[entries]));
-        Ok(Frame {
+        let mut frame = Frame {
             step: self.steps_taken(),
             time: self.clock.is_some().then(|| self.time()),
             is_piece: !cells.ranks.is_alone(),
             u,
             error: self.errors()?,
             ..self.engine.frame(&self.u)
-        })
+        };
+        if self.case.has_regions() || self.case.domain.has_cutouts() {
+            self.engine.add_shapes(&self.u, self.range_shown().merge(self.wall_range()), &mut frame);
+        }
+        Ok(frame)
+    }
+
+    /// Without the values that are continued to a centre within a cutout, unless there are no others.
+    fn range_shown(&self) -> Extent {
+        let inside = self.engine.layout().cells_inside().extent(&self.u);
+        if inside.min <= inside.max { inside } else { self.range() }
     }
 
     /// With as many levels as `most_blocks` in a plane allow.
     pub fn snapshot(&mut self, most_blocks: usize) -> Snapshot {
-        let (range, planes) = (self.range(), PLANES[self.case.domain.dimension() - 1]);
+        let (range, planes) = (self.range_shown(), PLANES[self.case.domain.dimension() - 1]);
         Snapshot {
             step: self.steps_taken(),
             time: self.time(),

@@ -3,6 +3,7 @@
 Usage: check_frames.py SAIMC, which is built with MPI
 """
 
+import itertools
 import json
 import subprocess
 import sys
@@ -14,7 +15,9 @@ from pathlib import Path
 import meshio
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkContourFilter, vtkStaticCleanPolyData
+from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
@@ -22,6 +25,37 @@ ROOT = Path(__file__).resolve().parents[2]
 SAIMC = sys.argv.pop(1)
 LOOPBACK = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "lo"]
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", *LOOPBACK]
+
+
+def grid(path: Path) -> vtkUnstructuredGrid:
+    kind = vtkXMLPUnstructuredGridReader if path.suffix == ".pvtu" else vtkXMLUnstructuredGridReader
+    reader = kind(file_name=str(path))
+    reader.Update()
+    return reader.GetOutput()
+
+
+def integrated(path: Path, size: str) -> float:
+    """What ParaView's Integrate Variables gives as the length, the area or the volume."""
+    integrals = vtkIntegrateAttributes()
+    integrals.SetInputData(grid(path))
+    integrals.Update()
+    return integrals.GetOutput().GetCellData().GetArray(size).GetValue(0)
+
+
+def points(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Their positions, and u at each."""
+    found = grid(path)
+    return vtk_to_numpy(found.GetPoints().GetData()).copy(), vtk_to_numpy(found.GetPointData().GetArray("u")).copy()
+
+
+def octahedron(radius: float) -> str:
+    """As an STL file."""
+    facets = []
+    for signs in itertools.product((1, -1), repeat=3):
+        corners = (radius * np.diag(signs))[:: np.prod(signs)]
+        vertices = "".join(f"vertex {x} {y} {z}\n" for x, y, z in corners)
+        facets.append(f"facet normal 0 0 0\nouter loop\n{vertices}endloop\nendfacet\n")
+    return f"solid part\n{''.join(facets)}endsolid part\n"
 
 
 def read(path):
@@ -119,6 +153,64 @@ class Frames(unittest.TestCase):
             np.testing.assert_allclose(frame["u"], frame["centre"] @ [3, 1, -1], atol=1e-9)
             np.testing.assert_allclose(frame["flux"][:, :2], np.broadcast_to([-3, -1], (len(frame["u"]), 2)), atol=1e-5)
             np.testing.assert_allclose(other.point_data["u"].ravel(), other.points @ [3, 1, -1], atol=1e-5)
+
+    def run_shapes(self, text: str, *sets: str, ranks: int = 1) -> tuple[dict, Path]:
+        """The summary and the last frame of a case, which may use `part.stl`."""
+        folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        (folder / "case.toml").write_text(text)
+        (folder / "part.stl").write_text(octahedron(900))
+        summary, frames = self.run_case(folder / "case.toml", *sets, ranks=ranks)
+        return summary, frames[max(frames)]
+
+    def test_a_pipe_is_round_and_its_walls_have_their_values_on_any_number_of_ranks(self) -> None:
+        pipe = """domain = { lower = [-0.5, -0.5], upper = [0.5, 0.5] }
+            mesh = { min_level = 3, max_level = 6 }
+            cutout = [{ name = "bore", where = "hypot(x, y) < 0.1" }, { name = "air", where = "hypot(x, y) > 0.45" }]
+            region = [{ where = "x > 0", diffusion = 1 }, { where = "y > 0", diffusion = 1 }]
+            boundary = { bore.value = 1, air.value = 0 }"""
+        for ranks in (1, 3):
+            summary, path = self.run_shapes(pipe, ranks=ranks)
+            frame, (at, u) = read(path), points(path)
+            for area in (np.pi * (0.45**2 - 0.1**2), summary["volume"]):
+                self.assertAlmostEqual(integrated(path, "Area"), area, delta=2e-4)
+            radii = np.hypot(at[:, 0], at[:, 1])
+            np.testing.assert_allclose([radii.min(), radii.max()], [0.1, 0.45], atol=1e-5)
+            np.testing.assert_allclose(u, np.log(radii / 0.45) / np.log(0.1 / 0.45), atol=3e-3)
+            np.testing.assert_allclose(u[radii < 0.1 + 1e-6], 1, atol=1e-6)
+            x, y, _ = frame["centre"].T
+            np.testing.assert_array_equal(frame["material"], np.where(y > 0, 2, x > 0))
+            shares = frame["Area"] / 0.25 ** (frame["level"] + 1.0)
+            self.assertTrue(np.all(shares < frame["volume_fraction"] + 0.02) and frame["volume_fraction"].min() < 0.1)
+
+    def test_solids_have_their_volume_and_nothing_outside_their_surface(self) -> None:
+        box = """domain = { lower = [-1, -1, -1], upper = [1, 1.1, 1.2] }
+            mesh = { min_level = 4, max_level = 4 }
+            boundary.skin.value = "x + 2*y"
+            [[cutout]]
+            name = "skin"
+            invert = true
+            """
+        for shape, norm, volume in (
+            ('where = "hypot(x, y, z) < 0.9"', 2, 0.972 * np.pi),
+            ('stl = "part.stl"\nscale = 1e-3', 1, 0.972),
+        ):
+            _, path = self.run_shapes(box + shape)
+            frame, (at, u), other = read(path), points(path), meshio.read(path)
+            self.assertAlmostEqual(integrated(path, "Volume") / volume, 1, delta=3e-3)
+            self.assertGreater(frame["Volume"].min(), -1e-9)
+            self.assertLess(np.linalg.norm(at, norm, axis=1).max(), 0.9 + 1e-3)
+            self.assertLess(np.percentile(np.abs(u - at @ [1, 2, 0]), 99), 5e-3)
+            self.assertEqual([block.type for block in other.cells], ["hexahedron", "tetra", "pyramid"])
+            np.testing.assert_array_equal(np.concatenate(other.cell_data["u"]).ravel(), frame["u"])
+
+    def test_a_line_ends_at_its_cutouts(self) -> None:
+        rod = """domain.upper = [1]
+            cutout = [{ name = "gap", box = [[0.3], [0.47]] }]
+            boundary = { xmin.value = 0, xmax.value = 0, gap.value = 1 }"""
+        _, path = self.run_shapes(rod)
+        at, u = points(path)
+        self.assertAlmostEqual(integrated(path, "Length"), 0.83, places=5)
+        np.testing.assert_allclose(u, np.minimum(at[:, 0] / 0.3, (1 - at[:, 0]) / 0.53), atol=1e-4)
 
 
 if __name__ == "__main__":

@@ -119,6 +119,46 @@ class Report(unittest.TestCase):
             self.assertEqual((self.canvas().evaluate(PIXEL, [0.8, 0.2])[3], self.page.inner_text("#pointed")), (0, ""))
             self.assertEqual("merged" in self.page.inner_text("#caveats"), level == 7)
 
+    def reddest(self, across: float, up: float) -> int:
+        """By how much red exceeds green at most, on a short level line around a point."""
+        shades = (self.canvas().evaluate(PIXEL, [across + step / 920, up]) for step in range(-3, 4))
+        return max(red - green for red, green, *_ in shades)
+
+    def test_a_cutout_is_blank_and_a_region_is_outlined(self) -> None:
+        shapes = "cutout=[{name='<img src=x>', where='hypot(x - 0.3, y - 0.6) < 0.2'}]"
+        region = "region=[{where='x > 0.8', diffusion=1}]"
+        summary = self.open_report(LINEAR, shapes, region, "output.probes={}", "mesh={min_level=3, max_level=3}")
+        # The two radii are a sixth of a cell apart.
+        for radius, opacity in ((0.195, 0), (0.205, 255)):
+            for angle in (0.1, 2, 4):
+                point = [0.3 + radius * np.cos(angle), 0.6 + radius * np.sin(angle)]
+                self.assertEqual(self.canvas().evaluate(PIXEL, point)[3], opacity)
+        for up, is_named in ((0.6, False), (0.2, True)):
+            self.point_at(self.canvas(), 0.3, up)
+            self.assertEqual(bool(self.page.inner_text("#pointed")), is_named)
+        self.assertEqual([self.reddest(across, 0.4) > 40 for across in (0.7, 0.8, 0.9)], [False, True, False])
+        volume = numbers(self.page.locator("#headlines div", has_text="Volume").inner_text())[0]
+        np.testing.assert_allclose([volume, summary["volume"]], 1 - 0.04 * np.pi, atol=1e-3)
+        self.assertIn("<img src=x>", self.table("Inflow"))
+        self.assertEqual(self.page.locator("img").count(), 0)
+
+    def test_the_outline_of_a_region_moves_with_it(self) -> None:
+        summary = self.open_report(*TRANSIENT, "region=[{where='x < 0.3 + t', source=0}]", "equation.initial=x")
+        self.page.select_option("#range", "this")
+        later = self.pixels()
+        self.assertGreater(self.reddest(0.3 + summary["end_time"], 0.45), 60)
+        self.page.fill("#slider", "0")
+        self.assertNotEqual(self.pixels(), later)
+        self.assertEqual([self.reddest(0.3 + time, 0.45) > 20 for time in (0, summary["end_time"])], [True, False])
+
+    def test_a_line_breaks_at_a_cutout(self) -> None:
+        self.open_report(MANUFACTURED, "domain.upper=[2]", "cutout=[{name='gap', box=[[0.7], [1.2]]}]", *solved_by("x"))
+        profile = self.page.locator("#views figure").first
+        self.assertEqual(profile.locator("[role=img] path.series").get_attribute("d").count("M"), 2)
+        self.assertEqual(profile.locator("path.wall").count(), 2)
+        self.point_at(profile.locator("[role=img]"), 0.5, 0.5)
+        self.assertEqual(profile.locator("output").inner_text(), "cut out")
+
     def test_the_controls_move_through_a_transient_run(self):
         summary = self.open_report(*TRANSIENT)
         end = self.page.inner_text("#moment")

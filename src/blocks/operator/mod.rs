@@ -342,6 +342,11 @@ impl<const D: usize> Operator<D> {
         self.case.boundary.check_balance(net, forest.ranks.sum(forest.flatten(&load).into_iter().map(f64::abs).sum()))
     }
 
+    /// Those on the cutouts in this rank's leaves: one for each tie, leaf by leaf.
+    pub fn cut_faces(&self) -> &[walls::Face] {
+        &self.walls.cut
+    }
+
     /// Of this rank's leaves and ghosts. Any other wall counts as insulated.
     pub fn wall_values(&self, u: &[f64]) -> impl WallValues + use<'_, D> {
         self.walls.values::<D>(u)

@@ -76,6 +76,10 @@ impl Solid {
         self.surface.search.bounds()
     }
 
+    pub fn triangles(&self) -> usize {
+        self.surface.facets.len()
+    }
+
     /// Tells this geometry, as scaled, from any other.
     pub fn digest(&self) -> String {
         let mut sum = crc32fast::Hasher::new();

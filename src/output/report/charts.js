@@ -11,6 +11,7 @@
 
 const SERIES_COLOURS = 8; // As many as page.css defines.
 const SERIES_DASHES = ["none", "7 3", "2 2", "8 2 2 2"];
+const MOST_MARKS = 40; // More outlines than this fade, so as not to hide the lines.
 const MOST_DOTTED_POINTS = 30; // On a longer line the dots would run together.
 
 /** @param {string} tag @param {Record<string, string | number>} attributes @param {(Node | string)[]} children */
@@ -88,11 +89,15 @@ function verticalAxis({ left, top, width, height }, scale, name, marks) {
   ];
 }
 
-/** A gap at each missing point, and a dot where a line would not show it. @param {(string | null)[]} points */
-function tracePaths(points) {
+/**
+ * A gap at each missing point, and a dot where a line would not show it.
+ * @param {(string | null)[]} points @param {number[]} runs A line also breaks where these change.
+ */
+function tracePaths(points, runs) {
   const dotted = (/** @type {number} */ k) => points.length <= MOST_DOTTED_POINTS || !(points[k - 1] || points[k + 1]);
+  const joined = (/** @type {number} */ k) => points[k - 1] && runs[k - 1] === runs[k];
   return {
-    line: points.map((point, k) => (point ? (points[k - 1] ? "L" : "M") + point : "")).join(""),
+    line: points.map((point, k) => (point ? (joined(k) ? "L" : "M") + point : "")).join(""),
     dots: points.map((point, k) => (point && dotted(k) ? `M${point}h0` : "")).join(""),
   };
 }
@@ -110,10 +115,31 @@ function bandPath(edges) {
   return runs.filter((run) => run.length > 1).map(outline).join("");
 }
 
+/** Upright lines where shapes end. @param {Box} box @param {Scale} scale @param {Marks} marks */
+function markPaths({ left, top, width, height }, scale, { gaps, edges }) {
+  const opacity = Math.min(1, MOST_MARKS / (2 * gaps.length + edges.length));
+  return Object.entries({ wall: gaps.flat(), edge: edges }).flatMap(([kind, places]) =>
+    places.map(scale.share).filter((share) => share > 0 && share < 1).map((share) =>
+      svg("path", { class: kind, opacity, d: `M${left + share * width},${top}v${height}` })));
+}
+
+/**
+ * How many ends of gaps lie before each place, which is odd within a gap.
+ * @param {number[]} places In ascending order. @param {Marks} marks
+ */
+function endsBefore(places, { gaps }) {
+  const ends = gaps.flat();
+  let passed = 0;
+  return places.map((place) => {
+    while (ends[passed] < place) passed++;
+    return passed;
+  });
+}
+
 /**
  * Lines over shared abscissae. The legend gives their values at the pointer.
  * @param {string} title
- * @param {{name: string, values: number[], range?: Interval, whole?: boolean}} x
+ * @param {{name: string, values: number[], range?: Interval, whole?: boolean, marks?: Marks}} x
  * @param {Series[]} series
  * @param {{range?: Interval, logarithmic?: boolean, whole?: boolean, width?: number, height?: number}} options
  */
@@ -129,10 +155,13 @@ function lineChart(title, x, series, { range, logarithmic, whole, width = 516, h
 
   const plot = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title });
   plot.append(...verticalAxis(box, yScale, "", "grid"), ...horizontalAxis(box, xScale, x.name));
+  if (x.marks) plot.append(...markPaths(box, xScale, x.marks));
+  const runs = x.marks ? endsBefore(x.values, x.marks) : [];
   const legend = html("ul", "legend");
   const readouts = series.map(({ name, values, bounds = [] }, index) => {
-    const points = values.map((value, k) => (plottable(value) ? `${across[k]},${down(value)}` : null));
-    const { line, dots } = tracePaths(points);
+    const points = values.map((value, k) =>
+      (plottable(value) && !(runs[k] % 2) ? `${across[k]},${down(value)}` : null));
+    const { line, dots } = tracePaths(points, runs);
     const style = `stroke: var(--series-${index % SERIES_COLOURS})`;
     const dashes = SERIES_DASHES[Math.floor(index / SERIES_COLOURS) % SERIES_DASHES.length];
     const pen = { class: "series", style, "stroke-dasharray": dashes };
@@ -161,7 +190,8 @@ function lineChart(title, x, series, { range, logarithmic, whole, width = 516, h
     place.textContent = `at ${x.name} = ${formatWithin(x.values[nearest], xRange, 6)}`;
     series.forEach(({ values, bounds }, k) => {
       const bound = bounds?.[nearest] ? ` ± ${formatNumber(bounds[nearest], 2)}` : "";
-      readouts[k].value = formatWithin(values[nearest], yRange, whole ? 12 : 4) + bound;
+      const shown = formatWithin(values[nearest], yRange, whole ? 12 : 4) + bound;
+      readouts[k].value = runs[nearest] % 2 ? "cut out" : shown;
     });
   });
   plot.addEventListener("pointerleave", () => {

@@ -14,10 +14,12 @@
  * @typedef {{level: number, start: number[], size: number[], values: number[]}} Block
  *   Its start and size are shares of the domain along the plane's axes.
  * @typedef {{level: number, corners: number[][], value: number}} Triangle Its corners are such shares too.
+ * @typedef {{gaps: Interval[], edges: number[]}} Marks Along a line: what is cut out, and where regions end.
+ * @typedef {Marks & {planes: string[][]}} Outlines For each plane, a PNG of what is cut out and one of the lines.
  *
  * @typedef {{status: string, message?: string, title: string, version: string, threads: number, lanes: string,
  *   end_time: number, wall_s: number, peak_bytes: Value, u_min?: Value, u_max?: Value, integral?: Value,
- *   initial_integral?: Value, probes?: Record<string, Value>, inflow?: Record<string, Value>,
+ *   initial_integral?: Value, volume?: Value, probes?: Record<string, Value>, inflow?: Record<string, Value>,
  *   warnings: {code: string, message: string}[], estimate_s: number, uncertainty: {l2: number} | null,
  *   balance?: Record<"stored" | "inflow" | "sources" | "defect", Value>,
  *   error?: Record<"l1" | "l2" | "max", Value>}} Summary
@@ -26,7 +28,8 @@
 /**
  * @type {{case: string, overrides: string[], figures: Record<string, string>, steady: boolean, summary: Summary,
  *   totals: Times & {steps: number}, steps: Step[], readings: {names: string[], rows: Value[][]},
- *   domain: Record<"lower" | "upper" | "roots", number[]>, snapshots: Snapshot[]}}
+ *   domain: Record<"lower" | "upper" | "roots", number[]>, snapshots: Snapshot[], outlines: Outlines[],
+ *   has_cutouts: boolean}}
  */
 const report = JSON.parse(find("#data").textContent);
 

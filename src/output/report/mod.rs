@@ -1,7 +1,9 @@
 //! `report.html`: one page that holds its data and its scripts, and loads nothing.
 
+mod outlines;
+
 use std::collections::BTreeMap;
-use std::io::Write;
+use std::io::{self, Write};
 
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -12,6 +14,7 @@ use super::{Folder, Result, Summary, names};
 use crate::case::Case;
 use crate::simulation::{Snapshot, Step};
 use crate::uncertainty::plus_minus;
+use outlines::{Outlines, outlines};
 
 const PAGE: &str = include_str!("page.html");
 const STYLE: &str = include_str!("page.css");
@@ -29,27 +32,30 @@ pub struct Report<'a> {
     /// By their keys in the summary, the results with their uncertainties.
     figures: BTreeMap<String, String>,
     steady: bool,
+    has_cutouts: bool,
     summary: &'a Overview,
     totals: Value,
     steps: Vec<&'a Step>,
     readings: Value,
     domain: Value,
     snapshots: &'a [Snapshot],
+    outlines: Vec<Outlines>,
 }
 
 impl<'a> Report<'a> {
-    pub fn new(case: &'a Case, summary: &'a Summary, history: &'a History) -> Self {
+    fn new(case: &'a Case, summary: &'a Summary, history: &'a History) -> io::Result<Self> {
         let (steps, stride) = (&summary.steps, summary.steps.len().div_ceil(MOST_STEPS));
         let rows = steps.iter().zip(history.readings.chunks(history.names.len())).enumerate();
         let (shown, rows): (_, Vec<_>) =
             rows.filter(|(k, _)| k % stride == 0 || k + 1 == steps.len()).map(|(_, row)| row).unzip();
         let total = |seconds: fn(&Step) -> f64| steps.iter().map(seconds).sum::<f64>().abs();
         let estimates = summary.overview.trust.uncertainty.iter().flat_map(|uncertainty| &uncertainty.estimates);
-        Self {
+        Ok(Self {
             case: &case.text,
             overrides: &case.overrides,
             figures: estimates.map(|one| (one.name(), plus_minus(one.value, one.bound()))).collect(),
             steady: case.time.is_none(),
+            has_cutouts: case.domain.has_cutouts(),
             summary: &summary.overview,
             totals: json!({
                 "steps": steps.len(),
@@ -63,13 +69,14 @@ impl<'a> Report<'a> {
             readings: json!({ "names": history.names, "rows": rows }),
             domain: json!({ "lower": case.domain.lower, "upper": case.domain.upper, "roots": case.mesh.blocks }),
             snapshots: &history.snapshots,
-        }
+            outlines: outlines(case, &history.snapshots)?,
+        })
     }
 
-    pub fn write(&self, folder: &Folder) -> Result<()> {
+    pub fn write(folder: &Folder, case: &'a Case, summary: &'a Summary, history: &'a History) -> Result<()> {
         folder.write(names::REPORT, |out| {
             // With no `<` in it, no text of the user's can end the element. The data go in last, so none is a marker.
-            let data = serde_json::to_string(self)?.replace('<', "\\u003c");
+            let data = serde_json::to_string(&Self::new(case, summary, history)?)?.replace('<', "\\u003c");
             let page = PAGE.replacen("/*STYLE*/", STYLE, 1).replacen("/*SCRIPT*/", SCRIPT, 1);
             out.write_all(page.replacen("/*DATA*/", &data, 1).as_bytes())
         })

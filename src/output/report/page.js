@@ -34,6 +34,7 @@ function showHeader() {
     "Steps": formatCount(totals.steps),
     "Cells at the end": lastStep && formatCount(lastStep.cells),
     "u at the end": "u_min" in summary && extremes.join(" to "),
+    "Volume": report.has_cutouts && "volume" in summary && figure("volume", formatNumber(summary.volume)),
     "L2 uncertainty": summary.uncertainty && formatNumber(summary.uncertainty.l2, 2),
     "L2 error": summary.error && formatNumber(summary.error.l2, 3),
     "Wall time": formatSeconds(summary.wall_s),

@@ -19,6 +19,15 @@ const VIRIDIS = Array.from({ length: 256 }, (_, shade) => {
   return `rgb(${below.map((channel, k) => Math.round(between([channel, above[k]], place % 1)))})`;
 });
 
+/** For each of the report's outlines and each plane, its two pictures. */
+const overlays = report.outlines.map(({ planes }) => planes.map((pictures) =>
+  pictures.map((base64) => Object.assign(new Image(), { src: `data:image/png;base64,${base64}` }))));
+
+/** Its place among the outlines. Shapes that do not move have only one. @param {Snapshot} snapshot */
+function outlinesOf(snapshot) {
+  return Math.min(report.snapshots.indexOf(snapshot), report.outlines.length - 1);
+}
+
 /** @param {number} axis @returns {Interval} */
 function domainAlong(axis) {
   return [report.domain.lower[axis], report.domain.upper[axis]];
@@ -93,6 +102,17 @@ function paintBlocks(context, blocks, colours, outlined = false) {
   }
 }
 
+/**
+ * Blanks what is cut out, and draws the outlines.
+ * @param {CanvasRenderingContext2D} context @param {HTMLImageElement[]} pictures
+ */
+function paintShapes(context, pictures) {
+  pictures.forEach((picture, layer) => {
+    context.globalCompositeOperation = layer === 0 ? "destination-out" : "source-over";
+    context.drawImage(picture, 0, 0, context.canvas.width, context.canvas.height);
+  });
+}
+
 /** Twice the signed area. @param {number[][]} corners */
 function turn([a, b, c]) {
   return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]);
@@ -151,6 +171,7 @@ function colourMap(snapshot, plane, colours, outlined) {
   const [blocks, triangles] = [decodeBlocks(snapshot, plane), decodeTriangles(snapshot, plane)];
   paintBlocks(context, blocks, colours, outlined);
   paintTriangles(context, triangles, colours, outlined);
+  paintShapes(context, overlays[outlinesOf(snapshot)]?.[snapshot.planes.indexOf(plane)] ?? []);
   canvas.role = "img";
   canvas.ariaLabel = `u over ${AXIS_NAMES[first]} and ${AXIS_NAMES[second]}`;
   canvas.addEventListener("pointerleave", () => find("#pointed").replaceChildren());
@@ -158,7 +179,8 @@ function colourMap(snapshot, plane, colours, outlined) {
     const { left, bottom, width, height } = canvas.getBoundingClientRect();
     const point = [(event.clientX - left) / width, (bottom - event.clientY) / height];
     const cell = cellAt(blocks, point) ?? triangleAt(triangles, point);
-    if (!cell) return find("#pointed").replaceChildren();
+    const opacity = () => context.getImageData(point[0] * canvas.width, (1 - point[1]) * canvas.height, 1, 1).data[3];
+    if (!cell || (report.has_cutouts && opacity() === 0)) return find("#pointed").replaceChildren();
     const position = plane.axes.map((axis, k) => formatPosition(axis, point[k])).join(", ");
     const value = formatWithin(cell.value, [snapshot.min, snapshot.max]);
     find("#pointed").textContent = `u = ${value} in the cell at ${position}, level ${cell.level}`;
@@ -179,17 +201,19 @@ function profiles(snapshot, range, withLevels) {
   const positions = (/** @type {number[]} */ shares) => ({
     name: "x",
     range: domainAlong(0),
+    marks: report.outlines[outlinesOf(snapshot)],
     values: blocks.flatMap(({ start, size }) => shares.map((at) => between(domainAlong(0), start[0] + at * size[0]))),
   });
   const centres = positions(Array.from({ length: BLOCK_SIDE }, (_, cell) => (cell + 0.5) / BLOCK_SIDE));
   const u = { name: "u", values: blocks.flatMap(({ values }) => values) };
   const profile = lineChart("Profile", centres, [u], { range, width: 1072, height: 330 });
   if (!withLevels) return [profile];
-  const levels = { name: "level", values: blocks.flatMap(({ level }) => [level, level]) };
+  // Just inside each face, so that the point nearest the pointer is one of the block under it.
+  const places = [1e-7, ...(report.has_cutouts ? [0.25, 0.5, 0.75] : []), 1 - 1e-7];
+  const levels = { name: "level", values: blocks.flatMap(({ level }) => places.map(() => level)) };
   const levelRange = extent([1, ...report.snapshots.map(({ finest }) => finest)]);
   const options = { range: levelRange, whole: true, width: 1072, height: 160 };
-  // Just inside each face, so that the point nearest the pointer is one of the block under it.
-  return [profile, lineChart("Level of the mesh", positions([1e-7, 1 - 1e-7]), [levels], options)];
+  return [profile, lineChart("Level of the mesh", positions(places), [levels], options)];
 }
 
 /** @param {Snapshot} snapshot */
@@ -249,5 +273,7 @@ function showSolution() {
   play.addEventListener("click", () => (timer ? pause() : advance()));
   find("#views").classList.toggle("lines", isLine);
   find("#solution").hidden = false;
-  draw();
+  // The pictures of the shapes are ready once the page has loaded.
+  if (overlays.flat().length > 0) addEventListener("load", draw);
+  else draw();
 }
