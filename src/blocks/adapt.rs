@@ -102,7 +102,8 @@ impl<const D: usize> Adaptive<D> {
         if self.case.mesh.is_fixed() {
             return Ok(None);
         }
-        let first = operator.is_none().then(|| CutLeaves::new(&self.cuts, &self.forest, time)).unwrap_or_default();
+        let first =
+            if operator.is_none() { CutLeaves::new(&self.cuts, &self.forest, time) } else { CutLeaves::default() };
         let cut = operator.map_or(&first, |operator| &operator.cut);
         cut.continue_into_cutouts(&self.forest, u);
         restrict_to_parents(&self.forest, u);

@@ -136,6 +136,8 @@ pub struct Laminate {
 /// The weights that a laminate adds between each two of its corners.
 pub type Cross = (Cell, Vec<f64>);
 
+type FromFiner = OnceLock<Vec<Option<Link>>>;
+
 #[derive(Debug, Default)]
 pub struct CutBlock {
     /// By cell.
@@ -146,7 +148,7 @@ pub struct CutBlock {
     pub(super) links: OnceLock<Links>,
     pub(super) has_jump: OnceLock<bool>,
     /// The links from finer leaves: by their side, by the child of this block that they face, and by face.
-    pub(super) to_finer: [OnceLock<Box<[OnceLock<Vec<Option<Link>>>; 8]>>; 6],
+    pub(super) to_finer: [OnceLock<Box<[FromFiner; 8]>>; 6],
     pub(super) laminates: OnceLock<Vec<Laminate>>,
     /// Kept in place of the laminates, if the diffusion never changes.
     pub crosses: OnceLock<Vec<Cross>>,

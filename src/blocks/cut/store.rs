@@ -158,11 +158,4 @@ impl<const D: usize> CutCells<D> {
         }
         work(&mut shelves.push_mut(Shelf { shapes: shapes.clone(), time, blocks: HashMap::new() }).blocks)
     }
-
-    /// How many blocks have been cut so far.
-    #[cfg(test)]
-    pub fn count(&self) -> usize {
-        let shelves = self.shelves.lock().unwrap();
-        shelves.iter().flat_map(|shelf| shelf.blocks.values()).filter(|cover| matches!(cover, Cover::Cut(_))).count()
-    }
 }

@@ -157,7 +157,7 @@ fn sees_a_plane<const D: usize>(deepest: u32) {
             interpolate(&forest, u.as_flattened(), &exact_walls(&forest, plane), level_at(&forest, point), point);
         assert!((found - plane(point)).abs() < 1e-12);
     }
-    let steepness = steepness(&forest, &u);
+    let steepness = steepness(&forest, &u, &[]);
     for &leaf in forest.leaves() {
         let widths = grid.widths(forest.place(leaf).level);
         let expected = Extent::of(widths.iter().zip([3.0, 1.0, 0.5]).map(|(width, slope)| width * slope)).max;

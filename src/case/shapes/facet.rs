@@ -52,6 +52,9 @@ struct Frame<'a> {
     vertices: [[Option<Vertex>; 8]; 3],
 }
 
+/// The ends of an arc, and its turn.
+type Bow = ([Vertex; 2], f64);
+
 impl Frame<'_> {
     fn corner(&self, corner: usize) -> Point {
         from_fn(|axis| [self.extent[axis].low, self.extent[axis].high][corner >> axis & 1])
@@ -69,7 +72,7 @@ impl Frame<'_> {
     }
 
     /// What each label has of the rectangle along the axes `a` and `b` from a corner, and the arc between them with its turn.
-    fn rectangle(&self, [a, b]: [usize; 2], first: usize) -> Option<([Lump; 2], Option<([Vertex; 2], f64)>)> {
+    fn rectangle(&self, [a, b]: [usize; 2], first: usize) -> Option<([Lump; 2], Option<Bow>)> {
         let edges =
             [(a, first, b, -1.0), (a, first | 1 << b, b, 1.0), (b, first, a, -1.0), (b, first | 1 << a, a, 1.0)];
         let (mut crossed, mut parts) =

@@ -18,6 +18,9 @@ const NUDGE: Point = [0.71e-11, 1.13e-11, 1.67e-11];
 /// A flat piece of a contact: its resistance, a point, and its area along its normal.
 type Piece<'a> = (&'a Formula, Point, Point);
 
+/// A member, the side that its surface faces, and the crossings with the edges that they are on.
+type Sheet = (u32, Point, Vec<(Point, usize)>);
+
 /// Adds those of an `element` to its diffusion and the inverse of that.
 pub fn add_contacts(
     case: &Case,
@@ -68,8 +71,7 @@ fn within<'a>(case: &'a Case, simplex: &Simplex, time: f64) -> Vec<Piece<'a>> {
     if nearby.members().all(|member| member.contact.is_none()) {
         return Vec::new();
     }
-    // Each by its member and the side that it faces: the crossings, with the edges that they are on.
-    let mut sheets: Vec<(u32, Point, Vec<(Point, usize)>)> = Vec::new();
+    let mut sheets: Vec<Sheet> = Vec::new();
     let corners: Vec<Point> = simplex.corners().iter().map(|&corner| along(corner, 1.0, step)).collect();
     for (a, b) in (0..corners.len()).flat_map(|b| (0..b).map(move |a| (a, b))) {
         let line = nearby.trace(corners[a], corners[b]);
@@ -85,7 +87,7 @@ fn within<'a>(case: &'a Case, simplex: &Simplex, time: f64) -> Vec<Piece<'a>> {
             }
         }
     }
-    let piece = |(member, _, mut vertices): (u32, Point, Vec<(Point, usize)>)| {
+    let piece = |(member, _, mut vertices): Sheet| {
         // A diagonal of a quadrangle joins edges that share no corner.
         let first = vertices[0].1;
         vertices[1..].sort_by_key(|vertex| vertex.1 & first);
