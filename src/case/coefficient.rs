@@ -83,6 +83,12 @@ impl Coefficient {
         std::iter::once(None).chain(regions).zip(&self.formulas)
     }
 
+    /// The largest ratio of a region's value to the base's, among those that are constant.
+    pub fn contrast(&self) -> f64 {
+        let greatest = self.formulas.iter().filter_map(Formula::constant).fold(0.0, f64::max);
+        self.base().constant().map_or(1.0, |base| greatest / base)
+    }
+
     /// `None` in a cutout.
     pub fn formula(&self, label: u32) -> Option<&Formula> {
         self.formulas.get(label as usize)

@@ -6,9 +6,10 @@ use super::keys::{BOUNDARY, CASE, Kind};
 
 pub fn schema() -> Value {
     let mut schema = of_kind(&Kind::Table(CASE, &[]));
-    // Only a mesh file has other names for its walls.
+    // Only a mesh file and cutouts give walls other names.
     let sides: Vec<_> = BOUNDARY.iter().map(|key| key.name).collect();
-    schema["if"] = json!({ "required": ["mesh"], "properties": { "mesh": { "required": ["file"] } } });
+    let has_file = json!({ "required": ["mesh"], "properties": { "mesh": { "required": ["file"] } } });
+    schema["if"] = json!({ "anyOf": [has_file, { "required": ["cutout"] }] });
     schema["else"] = json!({ "properties": { "boundary": { "propertyNames": { "enum": sides } } } });
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "A case for saimc".into();

@@ -23,6 +23,9 @@ const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
 /// In 3D it costs more still.
 const AMONG_MATERIALS: [Pace; 2] = [Pace { digits: 0.28, grace: 14 }, Pace { digits: 0.1, grace: 20 }];
 
+/// In 2D, a conductor of this contrast slows it down by more than that.
+const HOPELESS_CONTRAST: f64 = 1e5;
+
 /// Ranks would have to gather the matrix for it, so they prefer AMG where that works.
 pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
     let cells = system.forest.cells();
@@ -43,7 +46,9 @@ pub fn is_hopeless<const D: usize>(system: &System<'_, D>, settings: &Settings) 
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let equation = &system.operator.case.equation;
     let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
-    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3]))
+    let is_among_materials =
+        equation.has_laminates() && (D == 3 || equation.diffusion[0].contrast() < HOPELESS_CONTRAST);
+    is_left_alone.then_some(UNDER_A_TENSOR).or(is_among_materials.then_some(AMONG_MATERIALS[D / 3]))
 }
 
 /// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.

@@ -3,6 +3,7 @@
 //! A shape need only say whether it holds a box, and where a line crosses its surface. Everything else is found from
 //! lines: the share of a cell or a face that each material has, and the area and the normal of each wall.
 
+mod comb;
 mod facet;
 mod member;
 mod nearby;
@@ -12,10 +13,11 @@ mod stack;
 #[cfg(test)]
 mod tests;
 
+pub use comb::comb;
 pub use member::Member;
 pub use nearby::{Crossing, Line, Nearby};
 pub use region::Region;
-pub use section::{Part, Section, Wall, comb};
+pub use section::{Part, Section, Wall};
 pub use stack::Shapes;
 
 use crate::expr::Interval;

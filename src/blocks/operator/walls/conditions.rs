@@ -1,145 +1,21 @@
-//! The faces of cells on the boundary.
-//!
-//! With G the conductance of the half cell, every condition puts the wall's value at
-//!
-//! ```text
-//! u_wall = u + hold · (datum − u) + flux / G,
-//! ```
-//!
-//! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
-//! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
-//!
-//! On a cutout the half cell is a tie. Its G is negative where u is continued to a centre beyond the wall.
-//!
-//! Under a full tensor, a gradient along the wall drives a flux through it too. The wall's value is then that of a cell
-//! whose u is less its tilt; see `tilts`.
+//! Finds the wall faces of some blocks, and gives each its condition.
 
 use std::borrow::Cow;
 
-use super::advection::central_share;
-use super::halves::Half;
-use super::lattice::Block;
-use super::medium::Medium;
-use super::tilts::leans;
-use crate::blocks::cut::{CutLeaves, Link, Stand, Tie};
-use crate::blocks::mesh::{Cell, Side, WallValues};
-use crate::case::{Advection, Case, Condition, Result, Shape};
+use super::face::Face;
+use crate::blocks::cut::{Link, Stand, Tie};
+use crate::blocks::mesh::Side;
+use crate::blocks::operator::halves::Half;
+use crate::blocks::operator::lattice::Block;
+use crate::blocks::operator::medium::Medium;
+use crate::blocks::operator::tilts::leans;
+use crate::case::{Condition, Result, Shape};
 use crate::discretisation::Tangent;
 use crate::expr::{Interval, Points};
-use crate::parallel::Extent;
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
 const SETTLED: f64 = 1e-13;
 const NEWTON_STEPS: usize = 60;
-
-/// A flow through a wall below this share of its conductance is the rounding of a zero.
-const NO_FLOW: f64 = 1e-12;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Face {
-    /// The position of its block among those sampled; in [`Walls`], the block's number.
-    pub block: u32,
-    pub cell: Cell,
-    /// That of the box. It means nothing on a cutout.
-    pub side: Side,
-    /// Its place in the boundary's names.
-    pub wall: usize,
-    /// Whether its value is that of u on the wall.
-    pub is_telling: bool,
-    area: f64,
-    pub conductance: f64,
-    /// Outward.
-    pub flow: f64,
-    reach: f64,
-    hold: f64,
-    pub datum: f64,
-    pub flux: f64,
-    /// The tilt for a unit rise of u from cell to cell along each axis.
-    leans: [f64; 3],
-    /// The transfer coefficient and the flux of its condition, unless that gives a value.
-    pub exterior: Option<[f64; 2]>,
-}
-
-impl Face {
-    fn new(block: usize, cell: Cell, side: Side, wall: usize, area: f64) -> Self {
-        let [conductance, flow, reach, hold, datum, flux] = [0.0; 6];
-        let (block, is_telling, leans, exterior) = (block as u32, true, [0.0; 3], None);
-        Self { block, cell, side, wall, is_telling, area, conductance, flow, reach, hold, datum, flux, leans, exterior }
-    }
-
-    /// Takes the conductance of its half cell, and the volume that leaves through it in unit time.
-    fn connect(&mut self, advection: Advection, conductance: f64, flow: f64) {
-        // A value cannot be continued to a centre beyond its wall.
-        (self.conductance, self.flow) = (if self.hold == 1.0 { conductance.abs() } else { conductance }, flow);
-        self.reach = match self.hold {
-            1.0 if flow < 0.0 => 1.0,
-            1.0 => central_share(advection, self.conductance, flow, 1.0),
-            _ if conductance < 0.0 => 0.0,
-            // A flux says little about the wall's value where diffusion is weak.
-            _ if flow < 0.0 => central_share(Advection::Auto, conductance, -flow, 1.0),
-            _ => [advection, Advection::Auto]
-                .map(|scheme| central_share(scheme, conductance, flow, 1.0))
-                .into_iter()
-                .fold(1.0, f64::min),
-        };
-    }
-
-    /// Whether it ties u to a level. A diffusion that vanishes at this u need not at the next.
-    pub fn holds_u(&self, case: &Case) -> bool {
-        self.coefficient() != 0.0 || self.hold != 0.0 && case.is_nonlinear()
-    }
-
-    /// The face's T in K.
-    pub fn coefficient(&self) -> f64 {
-        self.hold * (self.conductance - self.reach * self.flow)
-    }
-
-    /// The conductance and the flow, as far as they tie the cell to the wall.
-    pub fn coupling(&self) -> [f64; 2] {
-        [self.hold * self.conductance, self.hold * self.flow]
-    }
-
-    /// The face's part of b.
-    pub fn load(&self) -> f64 {
-        self.coefficient() * self.datum + self.flux - self.flow * self.reach * self.lift()
-    }
-
-    fn lift(&self) -> f64 {
-        if self.conductance != 0.0 { self.flux / self.conductance } else { 0.0 }
-    }
-
-    pub fn value(&self, u: f64) -> f64 {
-        u + self.hold * (self.datum - u) + self.lift()
-    }
-
-    /// By how much the wall's condition sees the cell of `leaf` below its u, from differences within the leaf.
-    fn tilt<const D: usize>(&self, leaf: u32, u: &[f64]) -> f64 {
-        let rise = |axis: usize| {
-            let ends = [self.cell.along(axis).saturating_sub(1), (self.cell.along(axis) + 1).min(3)];
-            let [lower, upper] = ends.map(|at| u[self.cell.with(axis, at).of::<D>(leaf)]);
-            (upper - lower) / (ends[1] - ends[0]) as f64
-        };
-        self.side.sign()
-            * (0..D).filter(|&axis| self.leans[axis] != 0.0).map(|axis| self.leans[axis] * rise(axis)).sum::<f64>()
-    }
-
-    pub fn inflow(&self, u: f64) -> f64 {
-        let carried = u + self.reach * (self.value(u) - u);
-        self.conductance * self.hold * (self.datum - u) + self.flux - self.flow * carried
-    }
-
-    /// Takes the condition that `flux + transfer · (datum − u_wall)` enters through each unit of area.
-    fn exchange(&mut self, flux: f64, transfer: f64, datum: f64) {
-        let outer = transfer * self.area;
-        if self.conductance < 0.0 {
-            // Beyond the wall, the centre must not take back more than half of the outer resistance.
-            self.conductance = self.conductance.min(-2.0 * outer);
-        }
-        self.hold = if outer > 0.0 { outer / (outer + self.conductance) } else { 0.0 };
-        (self.datum, self.flux) = (datum, flux * self.area * (1.0 - self.hold));
-        self.exterior = Some([transfer.max(0.0), flux]);
-    }
-}
 
 /// The conditions on some faces of one wall, each with the indices of those that it has.
 type Conditions<'a> = Vec<(Cow<'a, Condition>, Vec<usize>)>;
@@ -314,92 +190,4 @@ fn exchange(condition: &Condition, mut points: Points, time: f64, faces: &mut [F
         }
     }
     Ok(())
-}
-
-/// The wall faces of leaves.
-#[derive(Debug, Default)]
-pub struct Walls {
-    /// On the box, sorted by side, block and cell.
-    pub faces: Vec<Face>,
-    ghosts: Vec<Face>,
-    /// On cutouts, sorted by block. Their coefficients are part of the centres of the rows.
-    pub cut: Vec<Face>,
-    pub hold_a_value: bool,
-    /// Whether more than rounding flows through.
-    pub are_crossed: bool,
-}
-
-impl Walls {
-    pub fn new<const D: usize>(medium: &Medium<'_, D>, cut: &CutLeaves) -> Result<Self> {
-        let forest = medium.forest;
-        let numbered = |blocks: &[Block<D>], mut faces: Vec<Face>| {
-            faces.iter_mut().for_each(|face| face.block = blocks[face.block as usize].0);
-            faces
-        };
-        let of = |leaves: &[u32]| {
-            let touching = medium.blocks(leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
-            of_the_box(medium, &touching).map(|faces| numbered(&touching, faces))
-        };
-        let cut = medium.blocks(cut.blocks.iter().map(|&(leaf, _)| leaf).filter(|&leaf| forest.owns(leaf)));
-        let mut walls = Self {
-            faces: of(forest.leaves())?,
-            ghosts: of(&forest.ghost_leaves())?,
-            cut: numbered(&cut, of_cutouts(medium, &cut)?),
-            ..Self::default()
-        };
-        walls.hold_a_value = walls.faces.iter().chain(&walls.cut).any(|face| face.holds_u(medium.case));
-        // A flow along a curved wall crosses its flat pieces a little, so only those of the box count.
-        walls.are_crossed = walls.faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance);
-        Ok(walls)
-    }
-
-    /// Of this rank's leaves.
-    pub fn all(&self) -> impl Iterator<Item = &Face> {
-        self.faces.iter().chain(&self.cut)
-    }
-
-    /// On the cutouts in one of this rank's leaves, in the order of its ties.
-    pub fn cut_in(&self, leaf: u32) -> &[Face] {
-        &self.cut
-            [self.cut.partition_point(|face| face.block < leaf)..self.cut.partition_point(|face| face.block <= leaf)]
-    }
-
-    fn turn(&self, leaf: u32, cell: Cell, side: Side) -> Option<usize> {
-        [(0, &self.faces), (self.faces.len(), &self.ghosts)].into_iter().find_map(|(first, faces)| {
-            let at = faces.binary_search_by_key(&(side, leaf, cell.0), |face| (face.side, face.block, face.cell.0));
-            at.ok().map(|at| first + at)
-        })
-    }
-
-    fn face(&self, turn: usize) -> &Face {
-        self.faces.get(turn).unwrap_or_else(|| &self.ghosts[turn - self.faces.len()])
-    }
-
-    pub fn find(&self, leaf: u32, cell: Cell, side: Side) -> Option<&Face> {
-        self.turn(leaf, cell, side).map(|turn| self.face(turn))
-    }
-
-    /// Of this rank's leaves and ghosts, with the tilts of `u`. Any other wall counts as insulated.
-    pub fn values<const D: usize>(&self, u: &[f64]) -> impl WallValues + use<'_, D> {
-        let tilts: Vec<f64> = self.faces.iter().chain(&self.ghosts).map(|face| face.tilt::<D>(face.block, u)).collect();
-        move |leaf: u32, cell: Cell, side: Side, value: f64| {
-            self.turn(leaf, cell, side).map_or(value, |turn| self.face(turn).value(value - tilts[turn]))
-        }
-    }
-
-    /// The same for a change of u, in which the walls' data have no part.
-    pub fn changes(&self) -> impl WallValues + use<'_> {
-        |leaf: u32, cell: Cell, side: Side, change: f64| {
-            self.turn(leaf, cell, side).map_or(change, |turn| (1.0 - self.face(turn).hold) * change)
-        }
-    }
-
-    /// Of u on this rank's part of the walls.
-    pub fn range<const D: usize>(&self, u: &[f64]) -> Extent {
-        Extent::of(
-            self.all()
-                .filter(|face| face.is_telling)
-                .map(|face| face.value(u[face.cell.of::<D>(face.block)] - face.tilt::<D>(face.block, u))),
-        )
-    }
 }
