@@ -190,7 +190,7 @@ fn a_failure_on_one_rank_ends_all_with_one_message_and_its_code() {
     for (partial, frames) in [(".frames-piece_00002_2.vtu.partial", 2), (".checkpoint.saimc.partial", 3)] {
         let folder = TempDir::new().unwrap();
         fs::create_dir(folder.path().join(partial)).unwrap();
-        let blocked = run_in(folder, 3, "cases/diff.toml", &["output.checkpoint_every=2"]);
+        let blocked = run_in(folder, 3, "cases/diff.toml", &["output.checkpoint_every=2", "--grace", "600"]);
         assert_eq!(frame_times(&assert_ends(blocked, 1, "cannot write")).len(), frames);
     }
 }
