@@ -23,8 +23,8 @@ const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
 /// In 3D it costs more still.
 const AMONG_MATERIALS: [Pace; 2] = [Pace { digits: 0.28, grace: 14 }, Pace { digits: 0.1, grace: 20 }];
 
-/// In 2D, a conductor of this contrast slows it down by more than that.
-const HOPELESS_CONTRAST: f64 = 1e5;
+/// In 2D, a conductor of this contrast can slow it down by more than that.
+const STRONG_CONTRAST: f64 = 1e5;
 
 /// Ranks would have to gather the matrix for it, so they prefer AMG where that works.
 pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
@@ -39,15 +39,22 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
 pub fn is_hopeless<const D: usize>(system: &System<'_, D>, settings: &Settings) -> bool {
     let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !system.operator.case.equation.has_cross_terms())];
     let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
-    !is_left_alone && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
+    let needs_many_messages = has_strong_conductor(system) && !system.forest.ranks.is_alone();
+    needs_many_messages
+        || !is_left_alone && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
+}
+
+/// Multigrid then takes some thirty iterations. That suits one rank, but among several each of them costs messages.
+fn has_strong_conductor<const D: usize>(system: &System<'_, D>) -> bool {
+    let equation = &system.operator.case.equation;
+    D == 2 && equation.has_laminates() && equation.diffusion[0].contrast() >= STRONG_CONTRAST
 }
 
 /// The pace that is asked of it, where that is less than usual.
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let equation = &system.operator.case.equation;
     let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
-    let is_among_materials =
-        equation.has_laminates() && (D == 3 || equation.diffusion[0].contrast() < HOPELESS_CONTRAST);
+    let is_among_materials = equation.has_laminates() && !has_strong_conductor(system);
     is_left_alone.then_some(UNDER_A_TENSOR).or(is_among_materials.then_some(AMONG_MATERIALS[D / 3]))
 }
 
