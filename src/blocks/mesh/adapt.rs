@@ -82,7 +82,7 @@ impl<const D: usize> Forest<D> {
             }
             splits[old as usize]
         });
-        debug_assert!(next.is_balanced());
+        assert!(!cfg!(test) || next.is_balanced());
         next.inherit(self);
         remesh.owned = self.share.as_ref().map(|share| share.ranges.clone());
         for (level, old) in next.levels().zip(remesh.owned.iter().flatten()) {
