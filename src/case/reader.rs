@@ -10,7 +10,6 @@ use crate::expr::{Expr, Scope};
 use crate::formats::text::{Keyword, suggest};
 
 /// A table whose keys have been checked.
-#[derive(Clone)]
 pub struct Table<'a> {
     pub entries: &'a [Entry],
     pub origin: Origin,

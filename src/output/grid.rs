@@ -51,8 +51,7 @@ impl Grid {
 }
 
 pub struct Array {
-    /// A name of ours or of an unknown, and so free of markup.
-    pub name: String,
+    pub name: &'static str,
     /// VTK's name for the type of the numbers.
     pub kind: &'static str,
     pub components: usize,
@@ -61,9 +60,9 @@ pub struct Array {
 }
 
 impl Array {
-    pub fn new<T: Number>(name: &str, components: usize, numbers: &[T]) -> Self {
+    pub fn new<T: Number>(name: &'static str, components: usize, numbers: &[T]) -> Self {
         let (tuples, bytes) = (numbers.len() / components, cast_slice(numbers).to_vec());
-        Self { name: name.to_owned(), kind: T::KIND, components, tuples, bytes }
+        Self { name, kind: T::KIND, components, tuples, bytes }
     }
 
     /// With the tuples at these places.
@@ -71,7 +70,7 @@ impl Array {
         let size = self.bytes.len() / self.tuples.max(1);
         let mut bytes = Vec::with_capacity(size * places.len());
         places.iter().for_each(|place| bytes.extend_from_slice(&self.bytes[size * place..][..size]));
-        Self { name: self.name.clone(), tuples: places.len(), bytes, ..*self }
+        Self { tuples: places.len(), bytes, ..*self }
     }
 }
 

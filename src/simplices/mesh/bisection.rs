@@ -92,7 +92,6 @@ impl Node {
     }
 }
 
-#[derive(Clone)]
 pub struct Tree {
     pub dimension: usize,
     pub points: Vec<Point>,
