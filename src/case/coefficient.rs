@@ -83,10 +83,15 @@ impl Coefficient {
         std::iter::once(None).chain(regions).zip(&self.formulas)
     }
 
-    /// The largest ratio of a region's value to the base's, among those that are constant.
+    /// The largest ratio of a region's value to the base's, among those that are nearly constant.
     pub fn contrast(&self) -> f64 {
-        let greatest = self.formulas.iter().filter_map(Formula::constant).fold(0.0, f64::max);
-        self.base().constant().map_or(1.0, |base| greatest / base)
+        // The branch of a jump is constant without being written as a number.
+        let value = |formula: &Formula| {
+            let bounds = formula.expr.bounds(&[Interval::ANYTHING; 3], 0.0);
+            (bounds.high - bounds.low <= 0.5 * bounds.low).then_some(bounds.low)
+        };
+        let greatest = self.formulas.iter().filter_map(value).fold(0.0, f64::max);
+        value(self.base()).map_or(1.0, |base| greatest / base)
     }
 
     /// `None` in a cutout.

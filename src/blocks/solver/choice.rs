@@ -39,7 +39,7 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
 pub fn is_hopeless<const D: usize>(system: &System<'_, D>, settings: &Settings) -> bool {
     let ratio = HOPELESS_ANISOTROPY[usize::from(D != 2 || !system.operator.case.equation.has_cross_terms())];
     let is_left_alone = system.operator.case.equation.has_cross_terms() && !may_dissect(system);
-    let needs_many_messages = has_strong_conductor(system) && !system.forest.ranks.is_alone();
+    let needs_many_messages = !system.forest.ranks.is_alone() && has_strong_conductor(system);
     needs_many_messages
         || !is_left_alone && system.is_mostly_anisotropic(ratio) && line_axis(system, settings).is_none()
 }
@@ -54,8 +54,7 @@ fn has_strong_conductor<const D: usize>(system: &System<'_, D>) -> bool {
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let equation = &system.operator.case.equation;
     let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
-    let is_among_materials = equation.has_laminates() && !has_strong_conductor(system);
-    is_left_alone.then_some(UNDER_A_TENSOR).or(is_among_materials.then_some(AMONG_MATERIALS[D / 3]))
+    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3]))
 }
 
 /// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.
