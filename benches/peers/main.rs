@@ -1,9 +1,10 @@
-//! saimc against hypre and against itself: `cargo bench`, or `cargo bench -- pfmg update` for some parts.
+//! saimc against its peers and against itself: `cargo bench`, or `cargo bench -- pfmg update` for some parts.
 //!
 //! The two sides of each ratio run in turn, several times, and must reach the same answer. Each part
 //! keeps its rows in a file, so the table and the chart can be gathered over several runs.
 
 mod chart;
+mod coupled;
 mod programs;
 mod ranks;
 mod scaling;
@@ -20,12 +21,14 @@ use table::{HEADER, Table};
 
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 14] = [
+const PARTS: [(&str, Part); 16] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
     ("simplices", speed::simplices),
     ("shapes", shapes::shapes),
+    ("unknowns", coupled::unknowns),
+    ("gray-scott", coupled::gray_scott),
     ("update", speed::update),
     ("frames", speed::frames),
     ("uncertainty", speed::uncertainty),

@@ -1,5 +1,6 @@
 //! Runs saimc and the hypre drivers, and reads their JSON.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -38,6 +39,12 @@ pub fn scratch(name: &str) -> PathBuf {
     Path::new(env!("CARGO_TARGET_TMPDIR")).join(name)
 }
 
+/// Writes a case, and gives the name under which it runs.
+pub fn written(name: &str, text: &str) -> Result<String> {
+    fs::write(scratch(&format!("{name}.toml")), text)?;
+    Ok(scratch(name).display().to_string())
+}
+
 /// `excused` is an exit code that does no harm.
 fn json(command: &mut Command, excused: Option<i32>) -> Result<Json> {
     let output = command.output()?;
@@ -67,6 +74,13 @@ fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments
     // Only the part that measures the estimate has one.
     saimc.args(["--set", "output.uncertainty=false"]);
     json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()), None)
+}
+
+/// One of the scripts for peers in Python, on one thread. `PYTHON` names an interpreter that has their packages.
+pub fn python(script: &str, arguments: &str) -> Result<Json> {
+    let mut python = Command::new(std::env::var("PYTHON").unwrap_or("python3".into()));
+    python.envs(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"].map(|name| (name, "1")));
+    json(python.arg(source(&format!("python/{script}.py"))).args(arguments.split_whitespace()), None)
 }
 
 /// The arguments for a uniform mesh with this many cells a side.

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::fs;
 
-use crate::programs::{Json, Result, saimc, scratch, uniform};
+use crate::programs::{Json, Result, saimc, scratch, uniform, written};
 use crate::table::{Table, medians};
 
 const PLATE: &str =
@@ -11,12 +11,6 @@ const PLATE: &str =
 
 /// The sphere has twice this many meridians as it has bands, and so a million triangles.
 const BANDS: u32 = 501;
-
-/// Writes a case, and gives the name under which it runs.
-fn written(name: &str, text: &str) -> Result<String> {
-    fs::write(scratch(&format!("{name}.toml")), text)?;
-    Ok(scratch(name).display().to_string())
-}
 
 /// Their centres follow a sequence of low discrepancy, so they do not overlap.
 fn discs(count: u32) -> Result<String> {

@@ -5,9 +5,11 @@ mod error;
 mod matrix;
 mod simulation;
 mod uncertainty;
+mod unknown;
 
 pub use case::Case;
 pub use error::{Error, ErrorKind};
 pub use matrix::{Matrix, Solution};
-pub use simulation::{Cell, Simulation, State, Step};
+pub use simulation::{Simulation, Step};
 pub use uncertainty::{Uncertainty, Warning};
+pub use unknown::{Cell, State, Unknown};

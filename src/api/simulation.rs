@@ -1,18 +1,20 @@
 //! Stepping a case, and reading its state.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Case, Error, Uncertainty, Warning};
+use super::{Case, Cell, Error, State, Uncertainty, Unknown, Warning};
+use crate::case;
+use crate::formats::text::suggest;
 use crate::uncertainty::Run;
-use crate::{case, simulation};
 
 /// A case on its way from the initial state to the end.
+///
+/// Its own methods read the first unknown. [`Self::unknown`] reads any.
 pub struct Simulation {
-    case: Arc<case::Case>,
-    run: Run,
-    failed: bool,
+    pub(super) case: Arc<case::Case>,
+    pub(super) run: Run,
+    pub(super) failed: bool,
 }
 
 /// What one step did.
@@ -41,44 +43,6 @@ pub struct Step {
     pub update_s: f64,
     /// Wall seconds of the solves.
     pub solve_s: f64,
-}
-
-/// The figures of the summary, for the present solution.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct State {
-    /// The least value of a cell.
-    pub u_min: f64,
-    /// The greatest value of a cell.
-    pub u_max: f64,
-    /// ∫ capacity · u.
-    pub integral: f64,
-    /// The length, area or volume of the domain without its cutouts; in axisymmetric geometry that of the whole body.
-    pub volume: f64,
-    /// The values at the case's probes.
-    pub probes: BTreeMap<String, f64>,
-    /// The flow into the domain through each side, such as `xmin` or a physical name.
-    pub inflow: BTreeMap<String, f64>,
-}
-
-/// One cell of the mesh, or what the cutouts leave of it. Entries beyond the case's dimension are zero.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Cell {
-    /// Its centroid.
-    pub centre: [f64; 3],
-    /// Its length, area or volume; in axisymmetric geometry that of the whole ring.
-    pub volume: f64,
-    /// The share of it that is not cut out.
-    pub volume_fraction: f64,
-    /// The number from 1 of the last region that holds its centre, or 0.
-    pub material: u32,
-    /// Its level, with 1 for a root block or an element of a mesh file.
-    pub level: u32,
-    /// The solution.
-    pub u: f64,
-    /// The flux, diffusive plus advective.
-    pub flux: [f64; 3],
 }
 
 impl Simulation {
@@ -133,7 +97,7 @@ impl Simulation {
     /// A bound on the error of each figure of [`Self::state`]. `None` before the first step, after an error, with
     /// `output.uncertainty = false`, and when [`Self::warnings`] says why it is unknown.
     pub fn uncertainty(&mut self) -> Option<Uncertainty> {
-        (!self.failed).then(|| self.run.uncertainty().map(Uncertainty::new)).flatten()
+        self.first().uncertainty()
     }
 
     /// Which of the present results miss `adapt.accuracy`, why, and what would help.
@@ -148,35 +112,35 @@ impl Simulation {
 
     /// The solution at a point of the domain, to second order.
     pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
-        let domain = &self.case.domain;
-        let outside = || Error::input(format!("{point:?} is outside the domain"), domain.advice());
-        Ok(self.run.simulation.values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
+        self.first().value_at(point)
     }
 
     /// The range, the integral, the volume, the probes and the inflows.
     pub fn state(&mut self) -> Result<State, Error> {
-        let simulation::Measures { u_min, u_max, integral, volume, reading, .. } =
-            self.run.simulation.measures().map_err(Error)?;
-        let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
-        Ok(State { u_min, u_max, integral, volume, probes, inflow })
+        self.first().state()
     }
 
     /// A copy of every cell that is not wholly cut out, in the order of the mesh.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
-        let frame = self.run.simulation.frame().map_err(Error)?;
-        let cell = |index: usize| {
-            let (centre, volume, level) = frame.describe_open(index)?;
-            Some(Cell {
-                centre,
-                volume: volume * self.case.domain.metric(centre[0]),
-                volume_fraction: volume / frame.cells.describe(index).1,
-                material: frame.materials.as_ref().map_or(0, |materials| materials[index]),
-                level,
-                u: frame.u[index],
-                flux: frame.flux[index],
-            })
-        };
-        Ok((0..frame.u.len()).filter_map(cell).collect())
+        self.first().cells()
+    }
+
+    /// The names of the unknowns, in the order of the case. That of `[equation]` is `u`.
+    pub fn unknowns(&self) -> Vec<String> {
+        self.case.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect()
+    }
+
+    /// One unknown, to read.
+    pub fn unknown(&mut self, name: &str) -> Result<Unknown<'_>, Error> {
+        let names: Vec<_> = self.case.unknowns.all.iter().map(|unknown| unknown.name.as_str()).collect();
+        match names.iter().position(|&known| known == name) {
+            Some(number) => Ok(Unknown { simulation: self, number }),
+            None => Err(Error::input(format!("there is no unknown `{name}`"), suggest(name, &names))),
+        }
+    }
+
+    fn first(&mut self) -> Unknown<'_> {
+        Unknown { simulation: self, number: 0 }
     }
 }
 

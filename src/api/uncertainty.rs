@@ -26,10 +26,10 @@ pub struct Uncertainty {
 }
 
 impl Uncertainty {
-    pub(super) fn new(of: &uncertainty::Uncertainty) -> Self {
-        let bound = |key: &str| of.find(&[key]).map_or(0.0, uncertainty::Estimate::bound);
+    pub(super) fn new(all: &uncertainty::Uncertainty, unknown: usize) -> Self {
+        let bound = |key: &str| all.find(unknown, &[key]).map_or(0.0, uncertainty::Estimate::bound);
         let table = |key: &str| {
-            let own = of.estimates.iter().filter(|estimate| estimate.path[0] == key);
+            let own = all.of(unknown).filter(|estimate| estimate.path[0] == key);
             own.map(|estimate| (estimate.path[1].clone(), estimate.bound())).collect()
         };
         let [u_min, u_max, integral, volume, l2] = ["u_min", "u_max", "integral", "volume", "l2"].map(bound);

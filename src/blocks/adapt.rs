@@ -30,19 +30,46 @@ fn grid<const D: usize>(case: &Case) -> Grid<D> {
         array::from_fn(|axis| case.mesh.blocks[axis]),
     );
     grid.periodic = array::from_fn(|axis| case.boundary.is_periodic(axis));
-    grid.couples_corners = case.equation.has_cross_terms() || case.equation.has_laminates();
+    grid.couples_corners =
+        case.unknowns.equations().any(|equation| equation.has_cross_terms() || equation.has_laminates());
     grid
 }
 
+/// Adds the marks of an `other` unknown: the finer wish wins.
+pub fn pool(marks: &mut Option<Vec<Mark>>, other: Option<&[Mark]>) {
+    let Some(other) = other else { return };
+    let marks = marks.get_or_insert_with(|| other.to_vec());
+    marks.iter_mut().zip(other).for_each(|(mark, &other)| *mark = other.max(*mark));
+}
+
 impl<const D: usize> Adaptive<D> {
-    /// The initial state, on a mesh refined to fit it.
-    pub fn fitted(case: Arc<Case>) -> Result<(Self, Field<f64>)> {
+    /// For each unknown the initial state, on one mesh that is refined to fit them all.
+    pub fn fitted(cases: &[Arc<Case>]) -> Result<Vec<(Self, Field<f64>)>> {
+        let first = cases.iter().map(|case| Ok((Self::at_initial_level(case.clone())?, Field::default())));
+        let mut all = first.collect::<Result<Vec<_>>>()?;
+        loop {
+            let (mut marks, mut has_changed) = (None, false);
+            for (mesh, u) in &mut all {
+                mesh.reset(u)?;
+                pool(&mut marks, mesh.judge(u, None, 0.0, 0.0)?.as_ref().map(|verdict| &verdict.marks[..]));
+            }
+            let Some(marks) = marks else { return Ok(all) };
+            for (mesh, _) in &mut all {
+                has_changed = mesh.remesh(marks.clone(), Direction::Refine)?.is_some();
+            }
+            if !has_changed {
+                return Ok(all);
+            }
+        }
+    }
+
+    fn at_initial_level(case: Arc<Case>) -> Result<Self> {
         let (mesh, grid) = (&case.mesh, grid::<D>(&case));
         footprint(&case).admit(&case, mesh.cells(mesh.initial_level), &mesh.initial_origin, "lower this level")?;
         let (cuts, level) = (Arc::new(CutCells::new(case.clone(), grid)), mesh.initial_level);
         // What is cut out stays as coarse as it can.
         let forest = Forest::uniform(grid, if case.domain.has_cutouts() { 1 } else { level }).spread(&case.ranks, &[]);
-        let (mut fitted, mut u) = (Self { case, cuts, forest, old_forest: Forest::uniform(grid, 1) }, Field::default());
+        let mut fitted = Self { case, cuts, forest, old_forest: Forest::uniform(grid, 1) };
         for _ in fitted.forest.finest_level()..level {
             let (forest, cuts) = (&fitted.forest, &fitted.cuts);
             let mut marks = vec![Mark::Stay; forest.len()];
@@ -51,13 +78,7 @@ impl<const D: usize> Adaptive<D> {
             forest.pool_marks(&mut marks);
             fitted.remesh(marks, Direction::Refine)?;
         }
-        loop {
-            fitted.reset(&mut u)?;
-            let Some(verdict) = fitted.judge(&mut u, None, 0.0, 0.0)? else { return Ok((fitted, u)) };
-            if fitted.remesh(verdict.marks, Direction::Refine)?.is_none() {
-                return Ok((fitted, u));
-            }
-        }
+        Ok(fitted)
     }
 
     /// The initial state, on the mesh of `leader` with each leaf some `levels` finer.

@@ -4,9 +4,9 @@ use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
-use super::adapt::Adaptive;
+use super::adapt::{Adaptive, pool};
 use super::drawing::Gallery;
-use super::mesh::{Cell, Field, Forest, Mark, Remesh, Shape, bends, restrict_to_parents};
+use super::mesh::{Cell, Field, Mark, Remesh, Shape, bends, restrict_to_parents};
 use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
@@ -45,9 +45,9 @@ fn engine<const D: usize>(mesh: Adaptive<D>, operator: Operator<D>, solver: Solv
     })
 }
 
-pub fn start<const D: usize>(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
-    let fitted = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(case))?;
-    timed(&mut step.assemble_s, || assembled(fitted, true))
+pub fn start<const D: usize>(cases: &[Arc<Case>], step: &mut Step) -> Result<Vec<(Box<dyn Engine>, Vector)>> {
+    let fitted = timed(&mut step.adapt_s, || Adaptive::<D>::fitted(cases))?;
+    timed(&mut step.assemble_s, || fitted.into_iter().map(|fitted| assembled(fitted, true)).collect())
 }
 
 /// Only a mesh that `is_fitted` to the cutouts can be trusted to show what they leave.
@@ -62,26 +62,23 @@ fn assembled<const D: usize>(
         let remedy = "check their positions and units against [domain], and `invert`";
         return Err(case.domain.cutout_origin().error("the cutouts leave nothing of the domain", remedy).into());
     }
-    if case.time.is_none() {
+    if case.is_steady() {
         if is_fitted {
             operator.check_islands(&mesh.forest)?;
         }
-        operator.check_steady(&mesh.forest)?;
+        if !case.has_inputs() {
+            operator.check_steady(&mesh.forest, 0.0)?;
+        }
     }
     Ok((engine(mesh, operator, Solver::new(case.solver.clone())), Vector(u)))
 }
 
-/// If there was a solve, builds its preconditioner again, so that the next step only updates it.
 pub fn restore<const D: usize>(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<dyn Engine>, Vector)> {
     let mesh = Adaptive::<D>::restore(case.clone(), reader)?;
     let (forest, mut u) = (&mesh.forest, mesh.forest.restore_field(reader, "u")?);
     restrict_to_parents(forest, &mut u);
-    let operator =
-        Operator::resumed(case, mesh.cuts.clone(), forest, moment.time, &mut u, Past::restore(forest, reader)?)?;
-    let mut solver = Solver::restore(&operator.system(forest, moment.shift), reader)?;
-    if moment.solved {
-        solver.update(&operator.system(forest, moment.shift), None)?;
-    }
+    let (solver, past) = (Solver::new(case.solver.clone()), Past::restore(forest, reader)?);
+    let operator = Operator::resumed(case, mesh.cuts.clone(), forest, moment.time, &mut u, past)?;
     Ok((engine(mesh, operator, solver), Vector(u)))
 }
 
@@ -99,6 +96,10 @@ impl<const D: usize> Adaptation for Blocks<D> {
         let outran = verdict.as_ref().is_some_and(|verdict| verdict.outran);
         self.marks = verdict.map(|verdict| verdict.marks);
         Ok(outran)
+    }
+
+    fn pool(&mut self, other: &dyn Any) {
+        pool(&mut self.marks, blocks_of::<D>(other).marks.as_deref());
     }
 
     fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool> {
@@ -136,8 +137,8 @@ impl<const D: usize> Adaptation for Blocks<D> {
     }
 }
 
-fn forest_of<const D: usize>(engine: &dyn Any) -> &Forest<D> {
-    &engine.downcast_ref::<Blocks<D>>().expect("one case has one kind of engine").mesh.forest
+fn blocks_of<const D: usize>(engine: &dyn Any) -> &Blocks<D> {
+    engine.downcast_ref().expect("one case has one kind of engine")
 }
 
 impl<const D: usize> Comparison for Blocks<D> {
@@ -148,12 +149,16 @@ impl<const D: usize> Comparison for Blocks<D> {
     fn imitate(&mut self, u: &mut Vector, other: &dyn Any, levels: i32) {
         let Adaptive { case, forest, .. } = &self.mesh;
         self.operator.fill_parents(forest, &mut u.0);
-        self.marks = Some(forest.marks_towards(forest_of(other), levels, case.mesh.deepest_level()));
+        self.marks = Some(forest.marks_towards(&blocks_of(other).mesh.forest, levels, case.mesh.deepest_level()));
+    }
+
+    fn has_mesh_of(&self, other: &dyn Any) -> bool {
+        self.mesh.forest.all().leaves() == blocks_of::<D>(other).mesh.forest.all().leaves()
     }
 
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
         self.operator.fill_parents(&self.mesh.forest, &mut u.0);
-        Vector(self.mesh.forest.project(&u.0, forest_of(other)))
+        Vector(self.mesh.forest.project(&u.0, &blocks_of(other).mesh.forest))
     }
 
     fn omit_kinks(&self, Vector(field): &mut Vector) {
@@ -190,6 +195,15 @@ impl<const D: usize> Persistence for Blocks<D> {
         self.save_vector("u", u, writer)?;
         self.operator.save(forest, writer)?;
         self.solver.save(&self.operator.system(forest, shift), writer)
+    }
+
+    fn restore_solver(&mut self, moment: Moment, reader: &Reader) -> Result<()> {
+        let system = self.operator.system(&self.mesh.forest, moment.shift);
+        self.solver = Solver::restore(&system, reader)?;
+        if moment.solved {
+            self.solver.update(&system, None)?;
+        }
+        Ok(())
     }
 
     fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()> {

@@ -44,7 +44,13 @@ impl<const D: usize> Geometry for Blocks<D> {
 impl<const D: usize> Equations for Blocks<D> {
     fn layout(&self) -> Layout<'_> {
         let runs = Runs { counted: &self.operator.cut.open, ..self.mesh.forest.runs() };
-        Layout { runs, cells_end: runs.end, geometry: self, inside: &self.operator.cut.inside }
+        Layout {
+            runs,
+            cells_end: runs.end,
+            geometry: self,
+            inside: &self.operator.cut.inside,
+            inputs: &self.operator.inputs,
+        }
     }
 
     fn rate(&mut self, time: f64, Vector(u): &mut Vector, rate: &mut Vector) -> Result<f64> {

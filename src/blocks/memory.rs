@@ -19,7 +19,7 @@ const TENSOR: [f64; 3] = [0.0, 1100.0, 500.0];
 
 pub fn footprint(case: &Case) -> Footprint {
     let (equation, settings, dimension) = (&case.equation, &case.solver.linear, case.domain.dimension());
-    let iterates = case.is_nonlinear() || equation.limits_advection();
+    let iterates = case.varies_with_state() || equation.limits_advection();
     let varies = !equation.coefficients().all(|coefficient| coefficient.constant().is_some());
     let terms = [
         (true, [105.0, 220.0]),
@@ -34,7 +34,8 @@ pub fn footprint(case: &Case) -> Footprint {
     ];
     // A 1D block fills a quarter of its tile, and has as many ancestors as there are leaves.
     let padding = [5.0, 1.0, 1.1][dimension - 1] * Footprint::with_companions(case);
-    let frames = if case.output.vtk { [200.0, 380.0, 480.0][dimension - 1] } else { 0.0 };
+    let frames =
+        if case.output.vtk { [200.0, 380.0, 480.0][dimension - 1] * case.unknowns.all.len() as f64 } else { 0.0 };
     let [mut written, mapped] = [0, 1].map(|k| {
         frames + padding * terms.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes[k]).sum::<f64>()
     });

@@ -2,6 +2,7 @@
 //! Wang & de Sturler, whose rows come and go with the blocks.
 
 mod adapt;
+mod coupling;
 mod criteria;
 mod cut;
 mod data;

@@ -5,7 +5,7 @@
 use super::error::{CaseError, Result};
 use super::formula::Formula;
 use super::reader::short;
-use crate::expr::{Expr, Interval, Points};
+use crate::expr::{Expr, Input, InputValues, Interval, Points, Ranges};
 
 /// Lobatto's rule of five points on [0, 1]. Its ends and its middle also make Simpson's.
 const NODES: [f64; 5] = [0.0, 0.172_673_164_646_011_43, 0.5, 0.827_326_835_353_988_6, 1.0];
@@ -31,29 +31,50 @@ const POLE: f64 = 1e8;
 pub struct Site<'a> {
     pub point: &'a [f64],
     pub time: f64,
+    /// With its place among them.
+    pub inputs: (&'a dyn InputValues, usize),
+}
+
+impl Site<'_> {
+    fn input(&self, input: Input) -> f64 {
+        self.inputs.0.value(input, self.inputs.1)
+    }
+
+    fn alone(&self, formula: &Formula, u: f64) -> Points {
+        let mut inputs = vec![Vec::new(); formula.inputs().slots()];
+        formula.inputs().iter().for_each(|input| inputs[input.slot()].push(self.input(input)));
+        Points { u: vec![u], inputs, ..Points::from_iter([self.point]) }
+    }
 }
 
 impl Formula {
     /// The value, and its derivative by u.
     pub fn with_slope(&self, site: Site<'_>, u: f64) -> Result<[f64; 2]> {
-        match self.expr.with_slope(site.point, site.time, u) {
-            [value, _] if !self.allowed.admits(value) => self
-                .at_points(&Points { u: vec![u], ..Points::from_iter([site.point]) }, site.time)
-                .map(|_| [value, 0.0]),
+        match self.unchecked(site, u) {
+            [value, _] if !self.allowed.admits(value) => {
+                self.at_points(&site.alone(self, u), site.time).map(|_| [value, 0.0])
+            }
             [_, slope] if self.is_storage() && slope < 0.0 => Err(self.refuse_falling(u)),
             found => Ok(found),
         }
     }
 
+    /// The same, even where that is out of range.
+    pub fn unchecked(&self, site: Site<'_>, u: f64) -> [f64; 2] {
+        self.expr.with_slope(site.point, site.time, u, |input| site.input(input))
+    }
+
     pub fn refuse_falling(&self, u: f64) -> CaseError {
-        self.origin
-            .error(format!("this falls as u rises past {}", short(u)), "what is stored must rise with u, or stay")
+        let name = self.names.own();
+        let message = format!("this falls as {name} rises past {}", short(u));
+        self.origin.error(message, format!("what is stored must rise with {name}, or stay"))
     }
 
     fn bounds_along(&self, site: Site<'_>, ends: [f64; 2]) -> Interval {
         let along = |axis: usize| Interval::point(site.point.get(axis).copied().unwrap_or(0.0));
         let point = [along(0), along(1), along(2)];
-        self.expr.bounds_over(&point[..site.point.len()], Interval::point(site.time), Interval::spanning(ends))
+        let (time, inputs) = (Interval::point(site.time), |input| Interval::point(site.input(input)));
+        self.expr.bounds_given(&point[..site.point.len()], time, Interval::spanning(ends), &inputs)
     }
 
     /// The mean from one value of u to another, with every peak and jump between them.
@@ -107,26 +128,25 @@ impl Formula {
             let u = Interval::spanning(ends);
             let may_switch = |switch: &&Expr| {
                 let point: Vec<_> = points.get(k).into_iter().map(Interval::point).collect();
-                switch.bounds_over(&point, Interval::point(time), u).width() > 0.0
+                let inputs = |input| Interval::point(points.value(input, k));
+                switch.bounds_given(&point, Interval::point(time), u, &inputs).width() > 0.0
             };
             if levels.iter().any(|&level| u.contains(level)) || others.iter().any(may_switch) {
-                values[k] = self.mean_along(Site { point: &points.get(k), time }, ends)?;
+                values[k] = self.mean_along(Site { point: &points.get(k), time, inputs: (points, k) }, ends)?;
             }
         }
         Ok(values)
     }
 
     /// Whether bounds prove that it has a value that it may have, throughout a box and a range of u.
-    pub fn is_defined_over(&self, extent: &[Interval], time: f64, u: Interval) -> bool {
-        let bounds = self.expr.bounds_over(extent, Interval::point(time), u);
+    pub fn is_defined_over(&self, extent: &[Interval], time: f64, u: Interval, inputs: Ranges<'_>) -> bool {
+        let bounds = self.expr.bounds_given(extent, Interval::point(time), u, inputs);
         self.allowed.admits(bounds.low) && self.allowed.admits(bounds.high)
     }
 
     /// If it has a pole or leaves its range on the way from one value of u to another, the last u before that.
     pub fn edge_along(&self, site: Site<'_>, [from, to]: [f64; 2]) -> Option<f64> {
-        let value = |u: f64| {
-            Some(self.expr.with_slope(site.point, site.time, u)[0]).filter(|&value| self.allowed.admits(value))
-        };
+        let value = |u: f64| Some(self.unchecked(site, u)[0]).filter(|&value| self.allowed.admits(value));
         let is_defined = |ends| {
             let bounds = self.bounds_along(site, ends);
             self.allowed.admits(bounds.low) && self.allowed.admits(bounds.high)

@@ -7,7 +7,7 @@ use super::choices::Form;
 use super::condition::Condition;
 use super::formula::Formula;
 use super::{Case, Coefficient};
-use crate::expr::{Interval, Points};
+use crate::expr::{Interval, Points, Ranges};
 
 /// Enough to find a level to the last bits of the interval that holds it.
 const BISECTIONS: usize = 60;
@@ -18,10 +18,10 @@ const DIVERGENCE: (f64, u32) = (1e-5, 40);
 impl Case {
     /// The nearest such level from `start` to `reached`, over some `times`. `reached` is an extreme of u after a step,
     /// and lies beyond the one before it.
-    pub fn barrier(&self, times: Interval, start: f64, reached: f64) -> Option<f64> {
+    pub fn barrier(&self, times: Interval, [start, reached]: [f64; 2], inputs: Ranges<'_>) -> Option<f64> {
         let (sign, domain) = ((reached - start).signum(), self.extent(None));
         let push = |formula: &Formula, extent: &[Interval], level: f64, factor: f64| {
-            let bounds = formula.expr.bounds_over(extent, times, Interval::point(level));
+            let bounds = formula.expr.bounds_given(extent, times, Interval::point(level), inputs);
             if factor == 0.0 { 0.0 } else { (sign * factor * bounds.low).max(sign * factor * bounds.high) }
         };
         let inside = |coefficient: &Coefficient, level: f64, factor: f64| {
@@ -32,16 +32,20 @@ impl Case {
                 (0..self.boundary.names.len()).map(|side| (self.extent(Some(side)), self.boundary.patches(side)));
             (sides.collect::<Vec<_>>(), self.keeps_constants(times.high))
         });
+        let vanishes = |all: &[Coefficient], level: f64| {
+            all.iter().all(|along| inside(along, level, 1.0) == 0.0 && inside(along, level, -1.0) == 0.0)
+        };
         let holds = |level: f64| {
             inside(&self.equation.source, level, 1.0) + inside(&self.equation.reaction, level, level) <= 0.0
                 && (level == 0.0 || walls.1)
+                && (vanishes(&self.equation.drive, level) || vanishes(&self.equation.diffusion, level))
                 && walls.0.iter().all(|(extent, patches)| {
                     patches.iter().all(|patch| match &patch.condition {
                         Condition::Value(datum) | Condition::Transfer { ambient: datum, .. } => {
                             push(datum, extent, level, 1.0) <= sign * level
                         }
                         Condition::Flux(flux) => push(flux, extent, level, 1.0) <= 0.0,
-                        Condition::Insulated | Condition::Periodic | Condition::Mean(_) => true,
+                        Condition::Insulated | Condition::Outflow | Condition::Periodic | Condition::Mean(_) => true,
                     })
                 })
         };
@@ -69,28 +73,39 @@ impl Case {
             None => [range.high, range.low],
         };
         [(-1.0, starts[0], range.low), (1.0, starts[1], range.high)].into_iter().find_map(|(sign, start, reached)| {
-            let level = (sign * (reached - start) > 0.0).then(|| self.barrier(times, start, reached))??;
+            let level = (sign * (reached - start) > 0.0)
+                .then(|| self.barrier(times, [start, reached], &|_| Interval::ANYTHING))??;
             let least = self.adapt.accuracy * range.width().max(self.adapt.accuracy * range.size());
             (sign * (reached - level) > least).then_some([reached, level])
         })
     }
 
     /// Whether a diffusion that depends on u is sure to be above zero over a range of it.
-    pub fn conducts(&self, time: f64, u: Interval) -> bool {
+    pub fn conducts(&self, time: f64, u: Interval, inputs: Ranges<'_>) -> bool {
         let (domain, times) = (self.extent(None), Interval::point(time));
         let formulas = self.equation.diffusion.iter().flat_map(|along| along.parts()).map(|(_, formula)| formula);
         formulas
             .filter(|formula| formula.varies_with_u())
-            .all(|formula| formula.expr.bounds_over(&domain, times, u).low > 0.0)
+            .all(|formula| formula.expr.bounds_given(&domain, times, u, inputs).low > 0.0)
+    }
+
+    /// Bounds on the diffusion along the axes, over a range of u.
+    pub fn diffusion_range(&self, time: f64, u: Interval, inputs: Ranges<'_>) -> Interval {
+        let (domain, times) = (self.extent(None), Interval::point(time));
+        let formulas = self.equation.diffusion.iter().flat_map(|along| along.parts());
+        formulas.map(|(_, of)| of.expr.bounds_given(&domain, times, u, inputs)).fold(Interval::EMPTY, Interval::hull)
     }
 
     /// Whether the flow leaves a constant u alone. In conservative form that needs a velocity without divergence.
     fn keeps_constants(&self, time: f64) -> bool {
         let (velocity, domain) = (&self.equation.velocity, &self.domain);
-        if self.equation.form == Form::Advective || !self.equation.has_flow() {
+        if self.equation.form == Form::Advective || !self.equation.has_velocity() && self.equation.flux_of.is_none() {
             return true;
         }
-        if velocity.iter().any(|along| along.varies_with_u() || along.formulas.len() > 1 && along.constant().is_none())
+        if self.equation.flux_of.is_some()
+            || velocity
+                .iter()
+                .any(|along| along.varies_with_state() || along.formulas.len() > 1 && along.constant().is_none())
         {
             return false;
         }

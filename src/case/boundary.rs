@@ -15,7 +15,7 @@ use super::reader::{Table, short};
 use super::shapes::Region;
 use super::sides::Sides;
 use super::{Result, keys};
-use crate::expr::{Expr, Interval, Points, Scope};
+use crate::expr::{Expr, InputSet, Interval, Points, Scope};
 use crate::formats::text::printable;
 use crate::geometry::simplex::{Point, Simplex, bounds};
 use crate::geometry::{NONE, SIDE_NAMES, split_slot};
@@ -27,8 +27,6 @@ const UNBALANCED: f64 = 0.01;
 pub(super) struct Patch {
     pub holds_where: Option<Formula>,
     pub condition: Condition,
-    /// Whether it is `insulated`, so that no flow is meant to cross.
-    pub is_sealed: bool,
     pub origin: Origin,
 }
 
@@ -49,6 +47,7 @@ pub struct Boundary {
 }
 
 impl Boundary {
+    /// `root` is the table that has the key `boundary`.
     pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain, mesh: &Mesh) -> Result<Self> {
         let of_box = &SIDE_NAMES[..2 * domain.dimension()];
         let table = match domain.macro_mesh {
@@ -155,9 +154,10 @@ impl Boundary {
     pub(super) fn check_on_simplices(&self, on_blocks: &str) -> Result<()> {
         self.sides.iter().flatten().try_for_each(|patch| match &patch.condition {
             Condition::Periodic => Err(patch.origin.error("simplices do not support periodic walls", on_blocks)),
-            Condition::Value(value) if value.varies_with_u() => Err(value
-                .origin
-                .error("simplices do not support a wall value that depends on u", "give a flux or a transfer")),
+            Condition::Value(value) if value.varies_with_state() => Err(value.origin.error(
+                "simplices do not support a wall value that depends on an unknown",
+                "give a flux or a transfer",
+            )),
             _ => Ok(()),
         })
     }
@@ -169,13 +169,13 @@ impl Boundary {
 
     /// Refuses a steady case that nothing ties to a level, unless the `net` of its sources and fluxes is negligible
     /// beside their `gross`.
-    pub fn check_balance(&self, net: f64, gross: f64) -> Result<()> {
+    pub fn check_balance(&self, [net, gross]: [f64; 2], is_stationary: bool) -> Result<()> {
         if net.abs() > UNBALANCED * gross {
             let message =
                 format!("no wall value reaches into the domain, so a net source of {} has no steady state", short(net));
-            return Err(self
-                .origin
-                .error(message, "balance the sources and fluxes, give a value to a wall where the diffusion conducts, or add a [time] table"));
+            let in_time = if is_stationary { "give it a capacity" } else { "add a [time] table" };
+            let remedy = "balance the sources and fluxes, give a value to a wall where the diffusion conducts";
+            return Err(self.origin.error(message, format!("{remedy}, or {in_time}")));
         }
         Ok(())
     }
@@ -208,6 +208,18 @@ impl Boundary {
                 if let Condition::Transfer { transfer, .. } = &patch.condition { Some(transfer) } else { None };
             transfer.into_iter().chain(&patch.holds_where).any(Formula::varies_in_time)
         })
+    }
+
+    pub(super) fn has_outflows(&self) -> bool {
+        self.sides.iter().flatten().any(|patch| matches!(patch.condition, Condition::Outflow))
+    }
+
+    pub fn varies_with_u(&self) -> bool {
+        self.formulas().any(|(_, formula)| formula.varies_with_u())
+    }
+
+    pub fn inputs(&self) -> InputSet {
+        self.formulas().map(|(_, formula)| formula.inputs()).collect()
     }
 
     pub fn varies_in_time(&self) -> bool {
@@ -287,8 +299,12 @@ impl Patch {
     }
 
     fn plain(word: Plain, origin: Origin) -> Self {
-        let condition = if word == Plain::Periodic { Condition::Periodic } else { Condition::Insulated };
-        Self { holds_where: None, condition, is_sealed: word == Plain::Insulated, origin }
+        let condition = match word {
+            Plain::Insulated => Condition::Insulated,
+            Plain::Outflow => Condition::Outflow,
+            Plain::Periodic => Condition::Periodic,
+        };
+        Self { holds_where: None, condition, origin }
     }
 
     fn read(node: &Node, scope: &Scope) -> Result<Self> {
@@ -314,7 +330,6 @@ impl Patch {
                 Ok(Self {
                     holds_where: table.read("where", |node| Formula::read(node, scope, Allowed::Finite))?,
                     condition,
-                    is_sealed: false,
                     origin: node.origin.clone(),
                 })
             }

@@ -7,7 +7,7 @@ use super::error::Origin;
 use super::formula::Formula;
 use super::quadrature::{Profile, Scale, Survey, Surveyor};
 use super::shapes::{Region, Shapes};
-use crate::expr::{Interval, Points};
+use crate::expr::{InputSet, Interval, Points};
 
 #[derive(Clone, Debug)]
 pub struct Coefficient {
@@ -19,6 +19,7 @@ pub struct Coefficient {
     constant: Option<f64>,
     varies_in_time: bool,
     varies_with_u: bool,
+    inputs: InputSet,
 }
 
 impl Coefficient {
@@ -34,6 +35,7 @@ impl Coefficient {
                 .filter(|&value| formulas.iter().all(|formula| formula.constant() == Some(value))),
             varies_in_time: shapes.varies_in_time || formulas.iter().any(Formula::varies_in_time),
             varies_with_u: formulas.iter().any(Formula::varies_with_u),
+            inputs: formulas.iter().map(Formula::inputs).collect(),
             formulas,
             shapes,
         }
@@ -75,6 +77,20 @@ impl Coefficient {
 
     pub fn varies_with_u(&self) -> bool {
         self.varies_with_u
+    }
+
+    pub fn inputs(&self) -> InputSet {
+        self.inputs
+    }
+
+    /// With u or with an input.
+    pub fn varies_with_state(&self) -> bool {
+        self.varies_with_u || !self.inputs.is_empty()
+    }
+
+    /// Whether it can differ from one solve to the next on the same mesh.
+    pub fn changes(&self) -> bool {
+        self.varies_in_time || self.varies_with_state()
     }
 
     /// Each formula, with its region if it has one.

@@ -6,8 +6,10 @@ use crate::expr::Points;
 
 #[derive(Clone, Debug)]
 pub enum Condition {
-    /// No diffusive flux: `insulated` or `outflow`.
+    /// No diffusive flux.
     Insulated,
+    /// No gradient, so only a flow or a drive crosses it.
+    Outflow,
     Value(Formula),
     /// The diffusive flux into the domain.
     Flux(Formula),
@@ -32,7 +34,7 @@ pub struct Share {
 impl Condition {
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         let formulas = match self {
-            Self::Insulated | Self::Periodic | Self::Mean(_) => [None, None],
+            Self::Insulated | Self::Outflow | Self::Periodic | Self::Mean(_) => [None, None],
             Self::Value(datum) | Self::Flux(datum) => [Some(datum), None],
             Self::Transfer { transfer, ambient } => [Some(transfer), Some(ambient)],
         };
@@ -56,10 +58,8 @@ impl Condition {
                 let pairs = transfer.evaluate(points, time)?.into_iter().zip(ambient.evaluate(points, time)?);
                 pairs.map(|(transfer, ambient)| [0.0, transfer, ambient]).collect()
             }
-            Self::Insulated | Self::Periodic => vec![[0.0; 3]; points.len()],
-            Self::Mean(shares) => {
-                (0..points.len()).map(|k| mean(shares, points.u.get(k).copied(), time)).collect::<Result<_>>()?
-            }
+            Self::Insulated | Self::Outflow | Self::Periodic => vec![[0.0; 3]; points.len()],
+            Self::Mean(shares) => (0..points.len()).map(|k| mean(shares, (points, k), time)).collect::<Result<_>>()?,
         })
     }
 
@@ -71,10 +71,10 @@ impl Condition {
 }
 
 /// The ambient value is weighted by the transfer, so that the mean of their product is right.
-fn mean(shares: &[Share], u: Option<f64>, time: f64) -> Result<[f64; 3]> {
+fn mean(shares: &[Share], (faces, face): (&Points, usize), time: f64) -> Result<[f64; 3]> {
     let [mut fluxes, mut transfers, mut products] = [0.0; 3];
     for Share { condition, points, weights } in shares {
-        let points = Points { u: u.map_or(Vec::new(), |u| vec![u; weights.len()]), ..points.clone() };
+        let points = points.in_state_of(faces, face);
         for ([flux, transfer, ambient], weight) in condition.exchange(&points, time)?.into_iter().zip(weights) {
             fluxes += weight * flux;
             transfers += weight * transfer;

@@ -28,8 +28,18 @@ pub fn without_defaults(entries: &Entries, meshing: Meshing<'_>) -> Entries {
     let mut kept = entries.clone();
     kept.retain(|key, text| !default(key, entries, meshing).is_some_and(|default| same(text, &default)));
     drop_inherited(&mut kept);
-    drop_default_walls(&mut kept);
+    let of_unknown =
+        |key: &String| Some(format!("unknown.{}.boundary", key.strip_prefix("unknown.")?.split('.').next()?));
+    let mut tables: Vec<_> = kept.keys().filter_map(of_unknown).chain(["boundary".to_owned()]).collect();
+    tables.dedup();
+    tables.iter().for_each(|table| drop_default_walls(&mut kept, table));
     kept
+}
+
+/// `unknown.NAME.key` as `equation.key`, and any other as it is.
+pub fn as_of_equation(key: &str) -> String {
+    let rest = key.strip_prefix("unknown.").and_then(|rest| rest.split_once('.'));
+    rest.map_or(key.to_owned(), |(_, rest)| format!("equation.{rest}"))
 }
 
 /// Numbers count by their value, and words with or without their hyphens.
@@ -48,12 +58,14 @@ fn split_indices(key: &str) -> (&str, &str) {
 
 /// Of a key outside walls and the coefficients of regions. The fingerprint holds the keys of `[mesh]` with their defaults filled in.
 fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String> {
-    let (linear, (name, indices)) = (Settings::default(), split_indices(key));
+    let key = as_of_equation(key);
+    let (linear, (name, indices)) = (Settings::default(), split_indices(&key));
     let word = |key: &str| entries.get(key).map_or("", String::as_str);
     let value: &dyn ToString = match name {
         "equation.diffusion" if matches!(indices.as_bytes(), [_, row, _, _, column, _] if row != column) => &0,
         "domain.upper" | "equation.capacity" | "equation.diffusion" => &1,
-        "domain.lower" | "equation.velocity" | "equation.reaction" | "equation.source" | "equation.initial" => &0,
+        "equation.drive" | "equation.velocity" => &0,
+        "domain.lower" | "equation.reaction" | "equation.source" | "equation.initial" => &0,
         "region" | "cutout" if indices.ends_with("].invert") => &false,
         "region" | "cutout" if indices.ends_with("].scale") => &1,
         "domain.geometry" => &"cartesian",
@@ -115,7 +127,10 @@ fn drop_inherited(entries: &mut Entries) {
     coefficients.dedup();
     let mut overridden = HashSet::new();
     for (number, name) in coefficients {
-        let (key, base) = (format!("region[{number}].{name}"), format!("equation.{name}"));
+        let (key, base) = (
+            format!("region[{number}].{name}"),
+            if name.starts_with("unknown.") { name.clone() } else { format!("equation.{name}") },
+        );
         let mut own = below(entries, &key);
         own.retain(|(rest, text)| {
             !default(&format!("{base}{rest}"), entries, Meshing::default()).is_some_and(|default| same(text, &default))
@@ -129,14 +144,15 @@ fn drop_inherited(entries: &mut Entries) {
 }
 
 /// A side is by default as `boundary.default`, and that is insulated.
-fn drop_default_walls(entries: &mut Entries) {
-    const DEFAULT: &str = "boundary.default";
-    drop_last_insulated(entries, DEFAULT);
-    let side = |key: &String| Some(format!("boundary.{}", key.strip_prefix("boundary.")?.split(['.', '[']).next()?));
-    let mut sides: Vec<_> = entries.keys().filter_map(side).filter(|side| side != DEFAULT).collect();
+fn drop_default_walls(entries: &mut Entries, table: &str) {
+    let fallback = format!("{table}.default");
+    drop_last_insulated(entries, &fallback);
+    let side = |(rest, _): (&str, &str)| Some(format!("{table}.{}", rest.strip_prefix('.')?.split(['.', '[']).next()?));
+    let mut sides: Vec<_> =
+        below(entries, table).into_iter().filter_map(side).filter(|side| *side != fallback).collect();
     sides.dedup();
     for side in sides {
-        let default = below(entries, DEFAULT);
+        let default = below(entries, &fallback);
         if default.is_empty() {
             drop_last_insulated(entries, &side);
         } else if below(entries, &side) == default {

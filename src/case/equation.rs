@@ -1,13 +1,14 @@
-//! `[equation]` and `[[region]]`:
+//! `[equation]` or one `[unknown.NAME]`, with what the regions override of it:
 //!
 //! ```text
-//! capacity ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction u + source
+//! capacity ∂u/∂t = ∇·(diffusion (∇u − drive)) − velocity·∇u + reaction u + source
 //! ```
 
 use std::sync::Arc;
 
 use super::choices::{Advection, Form};
 use super::coefficient::Coefficient;
+use super::coupling::Coupling;
 use super::document::{Node, Value};
 use super::domain::Domain;
 use super::error::{CaseError, Origin};
@@ -16,54 +17,75 @@ use super::layering::{Layer, Layering};
 use super::mesh::Mesh;
 use super::quadrature::{Scale, Survey};
 use super::reader::Table;
-use super::region::{Reader, tables};
 use super::shapes::Member;
 use super::{Result, keys};
-use crate::expr::{Expr, Points, Scope};
+use crate::expr::{Expr, InputSet, Points, Scope};
+use crate::formats::text::suggest;
 
 #[derive(Clone, Debug)]
 pub struct Equation {
-    /// It is 1 where there is a `storage`.
+    /// It is 1 where there is a `storage`, and in an equation that is stationary.
     pub capacity: Coefficient,
+    /// Whether its capacity is given as 0, so that it holds at every instant.
+    pub is_stationary: bool,
     /// If what a cell holds is not linear in u: each formula is a storage or a capacity, as its table gave it.
     pub storage: Option<Coefficient>,
     /// By axis.
     pub diffusion: Vec<Coefficient>,
     /// The entries of a tensor above its diagonal, with their axes; empty if they are all zero.
     pub cross: Vec<([usize; 2], Coefficient)>,
+    /// By axis; empty if it is zero.
+    pub drive: Vec<Coefficient>,
     pub velocity: Vec<Coefficient>,
+    /// The number of the unknown whose flux is the velocity.
+    pub flux_of: Option<usize>,
     pub reaction: Coefficient,
     pub source: Coefficient,
     pub initial: Coefficient,
     pub form: Form,
     pub advection: Advection,
     pub exact: Option<Formula>,
-    pub(super) advection_origin: Origin,
+    pub advection_origin: Origin,
     pub(super) regions: Vec<(Arc<Member>, Origin)>,
     /// Whether the diffusion is found by following lines through its shapes. Otherwise cells hold at most layers, or
     /// the scheme is that of a full tensor or of simplices.
     pub has_cut_cells: bool,
+    pub coupling: Coupling,
     is_isotropic: bool,
+}
+
+/// A region, with the keys that it overrides of one equation.
+pub(super) struct Override<'a> {
+    pub member: Arc<Member>,
+    pub origin: Origin,
+    pub table: Table<'a>,
 }
 
 /// What rounding may leave between entries of a tensor that are meant to be equal, or in a minor that should vanish.
 const ROUNDING: f64 = 1e-12;
 
 impl Equation {
-    pub(super) fn read(root: &Table<'_>, shapes: &mut Reader<'_>, domain: &Domain, mesh: &Mesh) -> Result<Self> {
-        let (dimension, table, plain) = (domain.dimension(), root.table("equation")?, shapes.scope);
-        let mut regions = Vec::new();
-        for (number, region) in tables(root, "region", keys::REGION)?.into_iter().enumerate() {
+    pub(super) fn read(
+        table: &Table<'_>,
+        overrides: &[Override<'_>],
+        plain: &Scope,
+        (domain, mesh): (&Domain, &Mesh),
+    ) -> Result<Self> {
+        let (dimension, mut regions) = (domain.dimension(), Vec::new());
+        for Override { member, table, .. } in overrides {
             let contact =
-                region.read("contact", |node| contact(node, plain))?.filter(|formula| formula.constant() != Some(0.0));
-            let member =
-                Member::new(shapes.region(&region, domain)?, number + 1, &domain.space()).with_contact(contact);
-            regions.push((Arc::new(member), region));
+                table.read("contact", |node| contact(node, plain))?.filter(|formula| formula.constant() != Some(0.0));
+            let with_contact = |contact| {
+                Arc::new(Member::new(member.region.clone(), member.rank, &domain.space()).with_contact(Some(contact)))
+            };
+            regions.push((contact.map_or(member.clone(), with_contact), table));
         }
+        let is_overridden =
+            |keys: &[&str]| keys.iter().find_map(|key| regions.iter().find_map(|(_, table)| table.get(key)));
 
         let given =
             |key: &str, default: f64, read: &dyn Fn(&Node) -> Result<Formula>| -> Result<(Formula, Vec<Layer>)> {
-                let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(&table, key, default));
+                let base = table.read(key, read)?.unwrap_or_else(|| Formula::default_for(table, key, default));
                 let setting = regions.iter().filter_map(|(region, table)| Some((region, table.get(key)?)));
                 Ok((base, setting.map(|(region, node)| Ok((region.clone(), read(node)?))).collect::<Result<_>>()?))
             };
@@ -94,19 +116,44 @@ impl Equation {
         });
 
         let own = |table: &Table<'_>| capacity_or_storage(table, scope);
-        let unit = Formula::default_for(&table, "capacity", 1.0);
+        let unit = Formula::default_for(table, "capacity", 1.0);
         let setting =
             regions.iter().filter_map(|(region, table)| Some(own(table).transpose()?.map(|own| (region.clone(), own))));
-        let (base, layers) = (own(&table)?.unwrap_or(unit.clone()), setting.collect::<Result<Vec<_>>>()?);
-        let stores = base.varies_with_u() || layers.iter().any(|(_, formula)| formula.varies_with_u());
+        let is_zero = |node: &Node| node.expression(scope).is_ok_and(|capacity| capacity.constant() == Some(0.0));
+        let is_stationary = table.get("capacity").is_some_and(is_zero) && table.get("storage").is_none();
+        if let Some(node) = is_overridden(&["capacity", "storage"]).filter(|_| is_stationary) {
+            let remedy = "remove this key, or give the rest of the domain a small capacity";
+            return Err(node
+                .origin
+                .error("a capacity of 0 holds for the whole domain, and no region can change it", remedy));
+        }
+        let base = if is_stationary { None } else { own(table)? };
+        let (base, layers) = (base.unwrap_or(unit.clone()), setting.collect::<Result<Vec<_>>>()?);
+        // A capacity that depends on inputs has no integral in u that could be conserved.
+        let has_content =
+            |formula: &Formula| formula.is_storage() || formula.varies_with_u() && formula.inputs().is_empty();
+        let stores = has_content(&base) || layers.iter().any(|(_, formula)| has_content(formula));
         let (capacity, storage) = match stores {
             true => ((unit, Vec::new()), Some(layering.with_jumps_as_regions(&base, layers))),
             false => ((base, layers), None),
         };
         let mut total = |(base, layers)| layering.coefficient(base, layers, &[], Scale::Total);
         let finite = |node: &Node| Formula::read(node, scope, Allowed::Finite);
-        let velocity =
-            |axis: usize| given("velocity", 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
+        let along =
+            |key: &str, axis: usize| given(key, 0.0, &|node| Ok(node.by_axis(dimension, finite)?.swap_remove(axis)));
+        let flux_of = table.get("velocity").filter(|node| matches!(node.value, Value::Table(_)));
+        let flux_of = flux_of.map(|node| lender(node, scope)).transpose()?;
+        if let Some(node) = is_overridden(&["velocity"]).filter(|_| flux_of.is_some()) {
+            return Err(node.origin.error("a velocity from `flux_of` holds in every region", "remove this key"));
+        }
+        let velocity = |axis: usize| match flux_of {
+            Some(_) => Ok((Formula::default_for(table, "velocity", 0.0), Vec::new())),
+            None => along("velocity", axis),
+        };
+        let mut drive = (0..dimension).map(|axis| along("drive", axis).map(&mut total)).collect::<Result<Vec<_>>>()?;
+        if drive.iter().all(Coefficient::is_zero) {
+            drive.clear();
+        }
         Ok(Self {
             capacity: total(capacity),
             storage: storage.map(&mut total),
@@ -114,6 +161,10 @@ impl Equation {
             diffusion,
             cross,
             has_cut_cells,
+            is_stationary,
+            drive,
+            flux_of,
+            coupling: Coupling::default(),
             velocity: (0..dimension).map(|axis| velocity(axis).map(&mut total)).collect::<Result<_>>()?,
             reaction: total(given("reaction", 0.0, &finite)?),
             source: total(given("source", 0.0, &finite)?),
@@ -121,7 +172,11 @@ impl Equation {
             form: table.keyword("form", Form::Advective)?,
             advection: table.keyword("advection", Advection::Auto)?,
             advection_origin: table.origin_of("advection"),
-            regions: regions.iter().map(|(region, table)| (region.clone(), table.origin.clone())).collect(),
+            regions: regions
+                .iter()
+                .zip(overrides)
+                .map(|((region, _), of)| (region.clone(), of.origin.clone()))
+                .collect(),
             exact: table.read("exact", |node| Formula::read(node, plain, Allowed::Finite))?,
         })
     }
@@ -129,7 +184,7 @@ impl Equation {
     /// Those of the equation itself.
     pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
         let scalars = [&self.capacity, &self.reaction, &self.source].into_iter().chain(&self.storage);
-        self.diffusion_entries().chain(&self.velocity).chain(scalars)
+        self.diffusion_entries().chain(&self.drive).chain(&self.velocity).chain(scalars)
     }
 
     pub fn has_cross_terms(&self) -> bool {
@@ -182,11 +237,14 @@ impl Equation {
         )
     }
 
-    /// Whether the edges between its materials get cross terms. Those are derived for a scalar diffusion.
+    /// Whether the edges between its materials get cross terms. Those are derived for a scalar diffusion. They act
+    /// on ∇u alone, and are no fluxes through faces that another unknown could ride.
     pub fn has_laminates(&self) -> bool {
         let shapes = &self.diffusion[0].shapes;
         self.has_cut_cells
             && self.is_isotropic
+            && !self.has_drive()
+            && !self.coupling.shares.flux
             && self.diffusion.len() > 1
             && shapes.members.len() > shapes.cutouts.len()
     }
@@ -201,11 +259,39 @@ impl Equation {
         self.source.varies_with_u() || self.reaction.varies_with_u()
     }
 
+    /// Whether K holds the tangent of the source and the reaction.
+    pub fn has_tangent(&self) -> bool {
+        !self.coupling.is_joint && (self.has_kinetics() || self.reaction.varies_with_state())
+    }
+
+    pub(super) fn is_nonlinear(&self) -> bool {
+        self.coupling.varies_with_u || self.coupling.is_joint || self.has_tangent()
+    }
+
+    /// Those of the source and the reaction.
+    pub fn kinetic_inputs(&self) -> InputSet {
+        self.source.inputs() | self.reaction.inputs()
+    }
+
+    pub fn has_drive(&self) -> bool {
+        !self.drive.is_empty()
+    }
+
+    /// Whether diffusion · drive depends on u, so that it carries u as a flow does.
+    pub fn drifts(&self) -> bool {
+        self.has_drive() && self.drive.iter().chain(&self.diffusion).any(Coefficient::varies_with_u)
+    }
+
     pub fn limits_advection(&self) -> bool {
         self.has_flow() && matches!(self.advection, Advection::Auto | Advection::Limited)
     }
 
     pub fn has_flow(&self) -> bool {
+        self.has_velocity() || self.flux_of.is_some() || self.drifts()
+    }
+
+    /// Whether formulas give one.
+    pub fn has_velocity(&self) -> bool {
         !self.velocity.iter().all(Coefficient::is_zero)
     }
 
@@ -216,9 +302,26 @@ impl Equation {
     /// Whether any coefficient of u does.
     pub fn operator_varies_in_time(&self) -> bool {
         self.diffusion_entries()
+            .chain(&self.drive)
             .chain(&self.velocity)
             .chain([&self.reaction, &self.capacity])
             .any(Coefficient::varies_in_time)
+    }
+}
+
+/// The unknown that `{ flux_of = … }` names.
+fn lender(node: &Node, scope: &Scope) -> Result<usize> {
+    let node = Table::new(node, keys::FLUX)?.require("flux_of", "name an unknown, as in flux_of = \"p\"")?;
+    let (name, names) = (node.text()?, &scope.unknowns);
+    match names.number(name) {
+        Some(number) if number != names.own => Ok(number),
+        Some(_) => {
+            Err(node.origin.error("an unknown cannot ride its own flux", "name another, or give a list of formulas"))
+        }
+        None => {
+            let remedy = suggest(name, &names.all.iter().map(String::as_str).collect::<Vec<_>>());
+            Err(node.origin.error(format!("there is no unknown `{name:.60}`"), remedy))
+        }
     }
 }
 
@@ -238,7 +341,9 @@ fn capacity_or_storage(table: &Table<'_>, scope: &Scope) -> Result<Option<Formul
     match table.get("capacity") {
         Some(_) => Err(node.origin.error("`capacity` is set as well", "keep either `storage` or `capacity`")),
         None if !storage.varies_with_u() => {
-            Err(node.origin.error("this does not depend on u", "give what is stored at each u, as in \"4.2e6 * u\""))
+            let name = scope.unknowns.own();
+            let remedy = format!("give what is stored at each {name}, as in \"4.2e6 * {name}\"");
+            Err(node.origin.error(format!("this does not depend on {name}"), remedy))
         }
         None => Ok(Some(storage)),
     }

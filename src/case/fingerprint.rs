@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::defaults::{Entries, Meshing, without_defaults};
+use super::defaults::{Entries, Meshing, as_of_equation, without_defaults};
 use super::document::{Node, Value};
 use super::error::Origin;
 use super::mesh::Mesh;
@@ -15,7 +15,7 @@ use crate::formats::text::Keyword;
 use crate::geometry::Solid;
 
 /// The tables that state the problem.
-const PROBLEM: [&str; 5] = ["domain", "cutout", "equation", "region", "boundary"];
+const PROBLEM: [&str; 6] = ["domain", "cutout", "unknown", "equation", "region", "boundary"];
 
 const SIMPLICES: &str = "the mesh of simplices";
 
@@ -51,7 +51,7 @@ impl Fingerprint {
             let (key, mut text) = (node.origin.key.clone(), canonical(node));
             let table = key.split(['.', '[']).next().unwrap_or("");
             let entries = match table {
-                _ if PROBLEM.contains(&table) && key != "equation.exact" => &mut print.fixed,
+                _ if PROBLEM.contains(&table) && as_of_equation(&key) != "equation.exact" => &mut print.fixed,
                 "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
                 "mesh" if key == "mesh.max_cells" => &mut print.settings,
                 "output" if key.starts_with("output.probes.") => &mut print.settings,
@@ -69,11 +69,14 @@ impl Fingerprint {
                     entries.entry(format!("field.{name}")).or_insert_with(|| field.digest());
                 }
             }
-            // Keywords have many spellings; the names of constants and fields have one.
-            if !Expr::names(&text).iter().any(|name| scope.defines(name)) {
+            // Keywords have many spellings; the names of constants, fields and unknowns have one.
+            if !Expr::names(&text).iter().any(|&name| name != "u" && scope.defines(name)) {
                 text = text.to_lowercase().replace('_', "-");
             }
             entries.insert(key, text);
+        }
+        if *scope.unknowns.all != ["u"] {
+            print.fixed.insert("the list of unknowns".to_owned(), scope.unknowns.all.join(", "));
         }
         // A solid counts by its shape, and not by the name of its file.
         print.fixed.extend(solids.iter().map(|(origin, solid)| (origin.key.clone(), solid.digest())));

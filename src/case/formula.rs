@@ -4,7 +4,7 @@ use super::Result;
 use super::document::Node;
 use super::error::{CaseError, Origin};
 use super::reader::{Table, short};
-use crate::expr::{Expr, Points, Scope, Variable};
+use crate::expr::{Expr, InputSet, InputValues, Names, Points, Scope, Variable};
 use crate::parallel::vectorized;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,11 +35,13 @@ pub struct Formula {
     pub(super) allowed: Allowed,
     /// For a source, the range of u over which it drops at a switch in u. Otherwise zero.
     pub(super) ramp: f64,
+    pub(super) names: Names,
 }
 
 impl Formula {
     pub(super) fn read(node: &Node, scope: &Scope, allowed: Allowed) -> Result<Self> {
-        let formula = Self { expr: node.expression(scope)?, origin: node.origin.clone(), allowed, ramp: 0.0 };
+        let (expr, names) = (node.expression(scope)?, scope.unknowns.clone());
+        let formula = Self { expr, origin: node.origin.clone(), allowed, ramp: 0.0, names };
         match formula.constant() {
             Some(value) if !allowed.admits(value) => Err(formula.refuse(value, "")),
             _ => Ok(formula),
@@ -47,7 +49,8 @@ impl Formula {
     }
 
     pub(super) fn default_for(table: &Table<'_>, key: &str, value: f64) -> Self {
-        Self { expr: Expr::number(value), origin: table.origin_of(key), allowed: Allowed::Finite, ramp: 0.0 }
+        let (expr, origin) = (Expr::number(value), table.origin_of(key));
+        Self { expr, origin, allowed: Allowed::Finite, ramp: 0.0, names: Names::default() }
     }
 
     pub(super) fn replaced(self, expr: Expr) -> Self {
@@ -66,11 +69,23 @@ impl Formula {
         self.expr.uses(Variable::Solution)
     }
 
+    /// With u or with an input.
+    pub fn varies_with_state(&self) -> bool {
+        self.expr.uses_state()
+    }
+
+    pub fn inputs(&self) -> InputSet {
+        self.expr.inputs()
+    }
+
     pub fn is_storage(&self) -> bool {
         self.allowed == Allowed::Rising
     }
 
     pub fn evaluate(&self, points: &Points, time: f64) -> Result<Vec<f64>> {
+        if points.awaits_inputs && !self.inputs().is_empty() {
+            return Ok(vec![1.0; points.len()]);
+        }
         let mut values = self.at_points(points, time)?;
         if self.ramp > 0.0 {
             self.ease(points, time, &mut values);
@@ -86,16 +101,20 @@ impl Formula {
         let bad = values.iter().take_while(|&&value| self.allowed.admits(value)).count();
         let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad));
         let named = coordinates.chain(self.varies_in_time().then_some(("t", time)));
-        let named = named.chain(points.u.get(bad).filter(|_| self.varies_with_u()).map(|&u| ("u", u)));
+        let named = named.chain(points.u.get(bad).filter(|_| self.varies_with_u()).map(|&u| (self.names.own(), u)));
+        let inputs = self.inputs().iter().map(|input| (self.names.of(input), points.value(input, bad)));
+        let named = named.map(|(name, value)| (name.to_owned(), value)).chain(inputs);
         let place: Vec<_> = named.map(|(name, value)| format!("{name} = {}", short(value))).collect();
         Err(self.refuse(values[bad], &format!(" at {}", place.join(", "))))
     }
 
     fn refuse(&self, value: f64, place: &str) -> CaseError {
+        let name = self.inputs().iter().next().map_or(self.names.own().to_owned(), |input| self.names.of(input));
+        let reached = format!(
+            "{name} reaches this value; check `initial` and the data, or extend the formula to it, as in max({name}, 0)"
+        );
         let remedy = match self.allowed {
-            _ if self.varies_with_u() => {
-                "u reaches this value; check `initial` and the data, or extend the formula to it, as in max(u, 0)"
-            }
+            _ if self.varies_with_state() => &reached,
             _ if !value.is_finite() => {
                 "it must be finite everywhere; look for a division by 0, or a root or logarithm of a negative number"
             }

@@ -43,19 +43,26 @@ const COUNT: Kind = Integer(1, u32::MAX);
 const PATCH: Kind = Either(&[Word(Plain::words), Table(WALL, &[])]);
 const SIDE: Kind = Either(&[PATCH, List(&PATCH)]);
 
+const WALLS: Key = key(
+    "boundary",
+    Open(BOUNDARY, &SIDE),
+    "The walls: by side, by the names of cutouts, or by the physical names of mesh.file",
+);
+
 pub const CASE: &[Key] = &[
     key("title", Text, "The name of the run; the file's name by default"),
     key("constants", Named(&Number), "Numbers, or expressions of other constants"),
     key("domain", Table(DOMAIN, &[]), "The line, rectangle or box"),
     key("field", Named(&Table(FIELD, &["file"])), "Gridded data, used by name in expressions"),
-    key("equation", Table(EQUATION, &[]), "capacity · ∂u/∂t = ∇·(diffusion ∇u) − velocity·∇u + reaction · u + source"),
+    key(
+        "equation",
+        Table(EQUATION, &[]),
+        "capacity · ∂u/∂t = ∇·(diffusion (∇u − drive)) − velocity·∇u + reaction · u + source",
+    ),
+    key("unknown", Named(&Table(UNKNOWN, &[])), "Up to 16 unknowns by name, in place of [equation] and [boundary]"),
     key("region", List(&Table(REGION, &[])), "Parts of the domain with their own coefficients; later regions win"),
     key("cutout", List(&Table(CUTOUT, &["name"])), "Shapes that are taken out of the domain; each surface is a wall"),
-    key(
-        "boundary",
-        Open(BOUNDARY, &SIDE),
-        "The walls: by side, by the names of cutouts, or by the physical names of mesh.file",
-    ),
+    WALLS,
     key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
     key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
     key("time", Table(TIME, &["end"]), "A case without this table is steady"),
@@ -75,7 +82,7 @@ pub const FIELD: &[Key] = &[
     key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt"),
 ];
 
-const CAPACITY: Key = key("capacity", Number, "Above 0; 1 by default");
+const CAPACITY: Key = key("capacity", Number, "Above 0, and 1 by default; or 0 everywhere, for no time derivative");
 const STORAGE: Key =
     key("storage", Number, "In place of capacity: what a unit of volume holds at u. It may jump, but not fall");
 const DIFFUSION: Key = key(
@@ -83,23 +90,29 @@ const DIFFUSION: Key = key(
     Either(&[Number, POINT, List(&POINT)]),
     "A scalar, a diagonal or a symmetric tensor; 1 by default",
 );
+const DRIVE: Key = key("drive", POINT, "The diffusive flux is −diffusion · (∇u − drive)");
 const VELOCITY: Key = key("velocity", POINT, "One entry for each axis");
 const REACTION: Key = key("reaction", Number, "The factor on u; positive for growth");
 const SOURCE: Key = key("source", Number, "For each unit of volume and time");
 const INITIAL: Key = key("initial", Number, "u at the start; in a steady case, the first guess");
 
-const EQUATION: &[Key] = &[
-    CAPACITY,
-    STORAGE,
-    DIFFUSION,
-    VELOCITY,
-    REACTION,
-    SOURCE,
-    INITIAL,
-    key("form", Word(Form::words), "If conservative, the transport term is −∇·(velocity u)"),
-    key("advection", Word(Advection::words), "auto is central wherever that is bounded, and limited elsewhere"),
-    key("exact", Number, "A known solution; adds error norms and an error field"),
-];
+const FORM: Key = key("form", Word(Form::words), "If conservative, the transport term is −∇·(velocity u)");
+const ADVECTION: Key =
+    key("advection", Word(Advection::words), "auto is central wherever that is bounded, and limited elsewhere");
+const EXACT: Key = key("exact", Number, "A known solution; adds error norms and an error field");
+const CONTACT: Key = key("contact", Number, "At its surface, u jumps by this times the flux");
+
+const EQUATION: &[Key] =
+    &[CAPACITY, STORAGE, DIFFUSION, DRIVE, VELOCITY, REACTION, SOURCE, INITIAL, FORM, ADVECTION, EXACT];
+
+pub const FLUX: &[Key] = &[key("flux_of", Text, "The unknown whose flux through each face is the velocity there")];
+const RIDING: Key = key("velocity", Either(&[POINT, Table(FLUX, &["flux_of"])]), "One entry for each axis, or a flux");
+
+pub const UNKNOWN: &[Key] =
+    &[CAPACITY, STORAGE, DIFFUSION, DRIVE, RIDING, REACTION, SOURCE, INITIAL, FORM, ADVECTION, EXACT, WALLS];
+
+/// What a region may change of an equation.
+pub const OVERRIDE: &[Key] = &[CONTACT, CAPACITY, STORAGE, DIFFUSION, DRIVE, VELOCITY, REACTION, SOURCE, INITIAL];
 
 const BOX: Key = key("box", List(&POINT), "The lower and the upper corner");
 const WHERE: Key = key("where", Number, "A condition, in place of box");
@@ -116,11 +129,13 @@ pub const REGION: &[Key] = &[
     STL,
     SCALE,
     INVERT,
-    key("contact", Number, "At its surface, u jumps by this times the flux"),
     key("group", Text, "A physical name of mesh.file, in place of box"),
+    key("unknown", Named(&Table(OVERRIDE, &[])), "The coefficients of each unknown, in a case that names them"),
+    CONTACT,
     CAPACITY,
     STORAGE,
     DIFFUSION,
+    DRIVE,
     VELOCITY,
     REACTION,
     SOURCE,

@@ -7,13 +7,18 @@ use super::shapes::Region;
 use crate::expr::{Interval, Signal};
 
 impl Case {
-    /// Each formula of the equation and the walls, while its region or patch holds, with the key to blame for it.
+    /// Each formula of the equations and the walls, while its region or patch holds, with the key to blame for it.
     pub fn loads(&self) -> Vec<(Signal, Origin)> {
+        let mut loads = Vec::new();
+        self.of_unknowns().for_each(|case| case.add_loads(&mut loads));
+        loads
+    }
+
+    fn add_loads(&self, loads: &mut Vec<(Signal, Origin)>) {
         let whole = self.domain.extent();
         let initial = self.equation.initial.base().expr.bounds(&whole, 0.0);
         let typical = if initial.is_finite() { initial } else { Interval::point(1.0) };
 
-        let mut loads: Vec<(Signal, Origin)> = Vec::new();
         let mut add = |formula: &Formula, condition: Option<&Formula>, extent: &[Interval]| {
             let Some(blamed) = condition.into_iter().chain([formula]).find(|formula| formula.varies_in_time()) else {
                 return;
@@ -43,6 +48,5 @@ impl Case {
                 patch.condition.formulas().for_each(|formula| add(formula, patch.holds_where.as_ref(), &extent));
             }
         }
-        loads
     }
 }

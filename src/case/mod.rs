@@ -8,6 +8,7 @@ mod choices;
 mod coefficient;
 mod condition;
 mod constants;
+mod coupling;
 mod defaults;
 mod document;
 mod domain;
@@ -36,6 +37,7 @@ mod support;
 #[cfg(test)]
 pub mod tests;
 mod thermostat;
+mod unknowns;
 
 use std::io;
 use std::path::Path;
@@ -46,6 +48,7 @@ pub use boundary::Boundary;
 pub use choices::{Advection, Criterion, DEEPEST_LEVEL, Form, InterfaceScheme, Reference, Scheme};
 pub use coefficient::Coefficient;
 pub use condition::Condition;
+pub use coupling::Shares;
 pub use domain::Domain;
 pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
@@ -65,6 +68,7 @@ use crate::formats::text::{TextError, decode, read_at_most};
 use crate::parallel::Ranks;
 use crate::settings::Method;
 use reader::Table;
+use unknowns::{Unknown, Unknowns};
 
 const LARGEST_FILE: u64 = 4_000_000;
 
@@ -72,6 +76,9 @@ const LARGEST_FILE: u64 = 4_000_000;
 pub struct Case {
     pub title: String,
     pub domain: Domain,
+    pub unknowns: Arc<Unknowns>,
+    /// That of the unknown which `equation` and `boundary` are for. A case is read as its first unknown sees it.
+    pub number: usize,
     pub equation: Equation,
     pub boundary: Boundary,
     pub mesh: Mesh,
@@ -88,7 +95,6 @@ pub struct Case {
     pub ranks: Ranks,
     /// The warnings that reading gave.
     warnings: Vec<String>,
-    nonlinear: bool,
 }
 
 impl Case {
@@ -126,16 +132,15 @@ impl Case {
             ..constants.clone()
         };
         let warnings = field::read(root.get("field"), folder, &domain, &mut scope)?;
+        scope.unknowns = unknowns::names(&root, &scope)?;
         let adapt = Adapt::read(&root, &scope)?;
         let mesh = Mesh::read(&root, &constants, &domain, &adapt, time.is_some())?;
         let mut shapes = region::Reader { scope: &scope, folder, solids: Vec::new() };
         shapes.cut(&root, &mut domain)?;
-        let (mut equation, boundary) =
-            (Equation::read(&root, &mut shapes, &domain, &mesh)?, Boundary::read(&root, &scope, &domain, &mesh)?);
-        let initial = equation.initial.parts().map(|(_, formula)| formula);
-        equation.source.ease_drops(&domain.extent(), initial.chain(boundary.levels()));
+        let unknowns = Unknowns::read(&root, &mut shapes, &domain, &mesh)?;
+        let Unknown { equation, boundary, .. } = unknowns.all[0].clone();
         let solver = Solver::read(&root, &constants, &mesh)?;
-        if solver.linear.method == Method::Cg && equation.has_flow() {
+        if solver.linear.method == Method::Cg && unknowns.equations().any(Equation::has_flow) {
             return Err(solver.refuse_cg());
         }
         let mut case = Self {
@@ -149,8 +154,8 @@ impl Case {
                 .chain(constants::unused(&document).iter().take(20))
                 .map(CaseError::to_string)
                 .collect(),
-            nonlinear: equation.coefficients().any(Coefficient::varies_with_u)
-                || boundary.formulas().any(|(_, formula)| formula.varies_with_u()),
+            unknowns: Arc::new(unknowns),
+            number: 0,
             equation,
             boundary,
             adapt,
@@ -161,7 +166,8 @@ impl Case {
             time,
         };
         case.follow_accuracy();
-        case.check_support(&root).map(|()| case)
+        case.of_unknowns().try_for_each(|case| case.check_support(&root))?;
+        Ok(case)
     }
 
     pub fn has_regions(&self) -> bool {
@@ -183,7 +189,7 @@ impl Case {
 
     /// Whether a source, a reaction or a wall depends on u. Only then can there be more than one steady state.
     pub fn responds_to_u(&self) -> bool {
-        self.equation.has_kinetics() || self.boundary.formulas().any(|(_, formula)| formula.varies_with_u())
+        self.equation.has_kinetics() || self.boundary.varies_with_u()
     }
 
     /// Whether a reaction, or a source or a wall that depends on u, may tie u to a level.
@@ -191,8 +197,28 @@ impl Case {
         !self.equation.reaction.is_zero() || self.responds_to_u()
     }
 
-    /// Whether any coefficient or wall datum depends on u.
+    /// Whether any coefficient or wall datum depends on u or on an input.
+    pub fn varies_with_state(&self) -> bool {
+        self.equation.coupling.varies_with_u || self.has_inputs()
+    }
+
+    /// Whether the equation reads another unknown, or a gradient.
+    pub fn has_inputs(&self) -> bool {
+        !self.equation.coupling.inputs.is_empty() || self.equation.flux_of.is_some()
+    }
+
+    /// Whether the equation takes an iteration, even when the groups before its own are solved.
     pub fn is_nonlinear(&self) -> bool {
-        self.nonlinear
+        self.equation.is_nonlinear()
+    }
+
+    /// Whether that of any unknown does.
+    pub fn has_nonlinear_terms(&self) -> bool {
+        self.unknowns.equations().any(Equation::is_nonlinear)
+    }
+
+    /// Whether the equation has no time derivative.
+    pub fn is_steady(&self) -> bool {
+        self.time.is_none() || self.equation.is_stationary
     }
 }

@@ -10,6 +10,7 @@ use crate::expr::{Expr, Scope};
 use crate::formats::text::{Keyword, suggest};
 
 /// A table whose keys have been checked.
+#[derive(Clone)]
 pub struct Table<'a> {
     pub entries: &'a [Entry],
     pub origin: Origin,

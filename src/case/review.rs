@@ -7,7 +7,7 @@ use super::boundary::Patch;
 use super::error::{CaseError, Origin};
 use super::reader::short;
 use super::shapes::{self, Member, Region, Section, Wall};
-use super::{Adapt, Advection, Case, Coefficient};
+use super::{Adapt, Advection, Case, Coefficient, Condition};
 use crate::expr::{Interval, Points};
 use crate::parallel::Extent;
 
@@ -33,7 +33,8 @@ impl Case {
             let message = format!("this {kind} holds no point of the domain");
             origin.error(message, "check its position against [domain], and its units")
         });
-        let found: Vec<_> = empty.chain(self.idle_patches()).chain(self.leaks()).chain(self.oscillation()).collect();
+        let of_unknown = |case: &Self| case.idle_patches().into_iter().chain(case.leaks()).chain(case.oscillation());
+        let found: Vec<_> = empty.chain(self.of_unknowns().flat_map(|case| of_unknown(&case))).collect();
         let unchecked = (self.adapt.accuracy != Adapt::ACCURACY && !self.output.uncertainty).then(|| {
             "adapt.accuracy: with output.uncertainty = false nothing checks that the results meet it\n  \
             help: leave one of the two out"
@@ -44,7 +45,7 @@ impl Case {
 
     /// The greatest |velocity| · width / diffusion along any axis, for cells of a level. `None` if nothing flows.
     pub fn cell_peclet(&self, level: u32) -> Option<f64> {
-        let (points, equation) = (self.lattice(None), Some(&self.equation).filter(|equation| equation.has_flow())?);
+        let (points, equation) = (self.lattice(None), Some(&self.equation).filter(|equation| equation.has_velocity())?);
         let mut greatest: f64 = 0.0;
         for axis in 0..self.domain.dimension() {
             let width = self.domain.length(axis) / self.mesh.cells_along(axis, level);
@@ -68,7 +69,8 @@ impl Case {
                 .map(|(_, formula)| formula.expr.bounds_over(&extent, times, Interval::ANYTHING).size());
             self.domain.length(axis) / speeds.fold(0.0, f64::max)
         };
-        self.equation.velocity.iter().enumerate().map(along).reduce(f64::min).filter(|time| time.is_finite())
+        let velocities = self.unknowns.all.iter().flat_map(|unknown| unknown.equation.velocity.iter().enumerate());
+        velocities.map(along).reduce(f64::min).filter(|time| time.is_finite())
     }
 
     fn times(&self, varying: bool) -> Vec<f64> {
@@ -166,7 +168,7 @@ impl Case {
 
     fn leaks(&self) -> Vec<CaseError> {
         let velocity = &self.equation.velocity;
-        let inside = self.equation.has_flow().then(|| self.lattice(None));
+        let inside = self.equation.has_velocity().then(|| self.lattice(None));
         let leak = |side: usize| {
             let (inside, wall) = (inside.as_ref()?, self.lattice(Some(side)));
             let on_axis = side == 0 && self.domain.metric(self.domain.lower[0]) == 0.0;
@@ -179,23 +181,25 @@ impl Case {
                 |time| {
                     let fastest = Extent::of(velocity.iter().flat_map(|along| sample(along, inside, time))).magnitude();
                     let shares = self.boundary.shares(side, &wall, time).ok()?;
-                    shares.into_iter().filter(|(patch, _)| patch.is_sealed).find_map(|(patch, own)| {
-                        let mut across = vec![0.0; own.len()];
-                        for (axis, along) in velocity.iter().enumerate() {
-                            let speeds = across.iter_mut().zip(sample(along, &wall.select(&own), time)).zip(&own);
-                            speeds
-                                .filter(|(_, k)| normal(**k, axis) != 0.0)
-                                .for_each(|((sum, speed), &k)| *sum += speed * normal(k, axis));
-                        }
-                        let speed = Extent::of(across).magnitude();
-                        let message = format!(
-                            "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
-                            self.boundary.names[side],
-                            short(speed)
-                        );
-                        let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";
-                        (speed > least * fastest.max(0.0)).then(|| patch.origin.error(message, remedy))
-                    })
+                    shares.into_iter().filter(|(patch, _)| matches!(patch.condition, Condition::Insulated)).find_map(
+                        |(patch, own)| {
+                            let mut across = vec![0.0; own.len()];
+                            for (axis, along) in velocity.iter().enumerate() {
+                                let speeds = across.iter_mut().zip(sample(along, &wall.select(&own), time)).zip(&own);
+                                speeds
+                                    .filter(|(_, k)| normal(**k, axis) != 0.0)
+                                    .for_each(|((sum, speed), &k)| *sum += speed * normal(k, axis));
+                            }
+                            let speed = Extent::of(across).magnitude();
+                            let message = format!(
+                                "the flow crosses the insulated wall {} at a speed of {}, and carries u through it",
+                                self.boundary.names[side],
+                                short(speed)
+                            );
+                            let remedy = "give an inlet a value, call an outlet \"outflow\", or correct the velocity";
+                            (speed > least * fastest.max(0.0)).then(|| patch.origin.error(message, remedy))
+                        },
+                    )
                 },
             )
         };

@@ -10,7 +10,8 @@ pub fn schema() -> Value {
     let sides: Vec<_> = BOUNDARY.iter().map(|key| key.name).collect();
     let has_file = json!({ "required": ["mesh"], "properties": { "mesh": { "required": ["file"] } } });
     schema["if"] = json!({ "anyOf": [has_file, { "required": ["cutout"] }] });
-    schema["else"] = json!({ "properties": { "boundary": { "propertyNames": { "enum": sides } } } });
+    let walls = json!({ "properties": { "boundary": { "propertyNames": { "enum": sides } } } });
+    schema["else"] = json!({ "allOf": [walls, { "properties": { "unknown": { "additionalProperties": walls } } }] });
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = "A case for saimc".into();
     schema

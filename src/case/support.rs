@@ -37,6 +37,7 @@ impl Case {
                 .origin
                 .error("interpolated ghost cells would read the inside of a cutout", "remove this key"));
         }
+        self.check_coupling(root)?;
         if !on_simplices {
             let remedy = "use \"multigrid\", or set mesh.elements = \"simplex\"";
             return match settings.preconditioner {
@@ -72,6 +73,58 @@ impl Case {
                 "multigrid on simplices is a V-cycle with one step each way, of any smoother but ilut",
                 "remove this key, or set preconditioner = \"amg\"",
             ),
+            None => Ok(()),
+        }
+    }
+
+    /// Of `drive`, of `flux_of`, and of one mesh for all unknowns.
+    fn check_coupling(&self, root: &Table<'_>) -> Result<()> {
+        let (equation, on_simplices) = (&self.equation, self.mesh.macro_mesh.is_some());
+        let first = &self.unknowns.all[0];
+        let differs = |&axis: &usize| self.boundary.is_periodic(axis) != first.boundary.is_periodic(axis);
+        if let Some(axis) = (0..self.domain.dimension()).filter(|_| !on_simplices).find(differs) {
+            let (axis, names) = (["x", "y", "z"][axis], [&first.name, self.name()].join(" and "));
+            let message = format!("only one of {names} is periodic along {axis}, but they share a mesh");
+            return Err(self.boundary.origin.error(message, format!("make {axis}min and {axis}max periodic for all")));
+        }
+        let is_interpolated = self.mesh.interface == InterfaceScheme::Interpolated;
+        let lender = equation.flux_of.map(|number| &self.unknowns.all[number]);
+        let (drive, flux_of) = (equation.drive.first(), lender.and(equation.velocity.first()));
+        let refusals = [
+            (drive, equation.has_cross_terms(), "`drive` cannot go with a full tensor", "give a diagonal diffusion"),
+            (
+                drive,
+                on_simplices && equation.drifts(),
+                "on simplices, diffusion · drive cannot depend on the unknown that it drives",
+                "use blocks",
+            ),
+            (
+                drive,
+                on_simplices && self.boundary.has_outflows(),
+                "on simplices, `drive` cannot pass through an \"outflow\" wall",
+                "give that wall a flux or a value, or use blocks",
+            ),
+            (flux_of, on_simplices, "simplices do not support a velocity", "remove it, or use blocks"),
+            (
+                flux_of,
+                lender.is_some_and(|lender| lender.equation.has_cross_terms()),
+                "`flux_of` cannot take the flux of an unknown with a full tensor",
+                "give that unknown a diagonal diffusion",
+            ),
+            (
+                flux_of,
+                lender.is_some_and(|lender| lender.equation.has_velocity() || lender.equation.flux_of.is_some()),
+                "`flux_of` cannot take the flux of an unknown that has a velocity itself",
+                "name the pressure or the head that drives the flow",
+            ),
+        ];
+        for (term, _, message, remedy) in refusals.into_iter().filter(|refusal| refusal.1) {
+            term.map_or(Ok(()), |term| Err(term.base().origin.error(message, remedy)))?;
+        }
+        match root.table("mesh")?.get("interface").filter(|_| is_interpolated && drive.or(flux_of).is_some()) {
+            Some(node) => {
+                Err(node.origin.error("`drive` and `flux_of` need the conservative interface", "remove this key"))
+            }
             None => Ok(()),
         }
     }

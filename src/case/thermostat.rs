@@ -38,7 +38,7 @@ impl Coefficient {
 impl Formula {
     /// The range of u over which it drops at a `level`, if it does, with its values at the ends.
     fn ramp_at(&self, site: Site<'_>, level: f64) -> Option<(Interval, [f64; 2])> {
-        let at = |u: f64| self.expr.with_slope(site.point, site.time, u);
+        let at = |u: f64| self.unchecked(site, u);
         let ([below, falling], [above, rising]) = (at(level - self.ramp), at(level + self.ramp));
         let drops = below - above > 4.0 * self.ramp * falling.abs().max(rising.abs());
         let low = if below.abs() > above.abs() { level - self.ramp } else { level };
@@ -49,7 +49,7 @@ impl Formula {
     pub(super) fn ease(&self, points: &Points, time: f64, values: &mut [f64]) {
         for level in self.expr.levels_of_u() {
             for (k, &u) in points.u.iter().enumerate().filter(|(_, u)| (*u - level).abs() <= self.ramp) {
-                let found = self.ramp_at(Site { point: &points.get(k), time }, level);
+                let found = self.ramp_at(Site { point: &points.get(k), time, inputs: (points, k) }, level);
                 if let Some((along, [below, above])) = found.filter(|(along, _)| along.contains(u)) {
                     values[k] = below + (above - below) * (u - along.low) / self.ramp;
                 }

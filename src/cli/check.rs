@@ -28,6 +28,8 @@ struct Outlook<'a> {
     dimension: usize,
     steady: bool,
     nonlinear: bool,
+    /// The names of the unknowns, in the groups that are solved in turn.
+    unknowns: Vec<Vec<&'a str>>,
     /// `None` where it is not known beforehand.
     steps: Option<u32>,
     frames: Option<f64>,
@@ -59,30 +61,38 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
         _ => None,
     };
     if let Some(frames) = frames.filter(|&frames| frames > MANY_FRAMES) {
-        let size = in_units(frames * first.engine.cells() as f64 * FRAME_BYTES_PER_CELL);
+        let size =
+            in_units(frames * first.engine().cells() as f64 * case.unknowns.all.len() as f64 * FRAME_BYTES_PER_CELL);
         warnings.push(format!("the run writes {frames} frames, about {size} on the first mesh\n  help: set output.every or output.interval"));
         warnings.last().inspect(|warning| console.alert("warning", warning));
     }
+    let peclet = |level: u32| case.of_unknowns().filter_map(|case| case.cell_peclet(level)).reduce(f64::max);
     let outlook = Outlook {
         format: FORMAT,
         title: &case.title,
         dimension,
         steady: case.time.is_none(),
-        nonlinear: case.is_nonlinear(),
+        nonlinear: case.has_nonlinear_terms(),
+        unknowns: case
+            .unknowns
+            .groups
+            .iter()
+            .map(|group| group.iter().map(|&k| &*case.unknowns.all[k].name).collect())
+            .collect(),
         steps: first.steps_planned(),
         frames,
-        cells: first.engine.cells(),
+        cells: first.engine().cells(),
         most_cells,
-        memory_bytes: memory_needed(&case, first.engine.cells() as f64),
+        memory_bytes: memory_needed(&case, first.engine().cells() as f64),
         most_memory_bytes: memory_needed(&case, most_cells),
-        peclet: case.cell_peclet(case.mesh.min_level),
-        finest_peclet: case.cell_peclet(case.mesh.max_level),
+        peclet: peclet(case.mesh.min_level),
+        finest_peclet: peclet(case.mesh.max_level),
         cutouts: case.domain.cutouts.members.len(),
-        volume: first.engine.layout().volume(),
+        volume: first.engine().layout().volume(),
         solids: case.bodies(),
         warnings,
     };
-    print(console, &case, &outlook, first.engine.finest_level());
+    print(console, &case, &outlook, first.engine().finest_level());
     console.results(&outlook)
 }
 
@@ -92,6 +102,10 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     let geometry = if case.domain.is_axisymmetric() { " axisymmetric" } else { "" };
     let linearity = if outlook.nonlinear { "nonlinear" } else { "linear" };
     line("problem", format!("{}D{geometry}, {linearity}", outlook.dimension));
+    if case.unknowns.are_named {
+        let groups = outlook.unknowns.iter().map(|group| group.join(" with "));
+        line("unknowns", groups.collect::<Vec<_>>().join(", then "));
+    }
     let steps = match outlook.steps {
         None => "controlled steps".to_owned(),
         Some(1) => "1 step".to_owned(),

@@ -27,12 +27,15 @@ const EXAMPLES: &[(&str, &str)] = files![
     "cube-decay",
     "fibre-composite",
     "fisher-wave",
+    "fuse",
+    "gray-scott",
     "heat-sink",
     "l-shape",
     "nafems-t2",
     "nafems-t3",
     "nafems-t4",
     "ogata-banks",
+    "porous-convection",
     "porous-medium",
     "rotated-tensor",
     "smith-hutton"
@@ -58,7 +61,7 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
         console.say("Write one of these with `saimc init NAME`:\n");
         for (name, text) in EXAMPLES {
             let title = text.lines().find_map(|line| line.strip_prefix("title = ")).unwrap_or("");
-            console.say(&format!("  {name:<16}{}", title.trim_matches('"')));
+            console.say(&format!("  {name:<19}{}", title.trim_matches('"')));
         }
         return Ok(());
     };

@@ -81,8 +81,9 @@ pub fn run(options: &Options, case: Case, console: &Console, signals: &Signals) 
     // A run that is refused leaves nothing behind.
     let withdraw = |_: &Failure| custody.standing().remove_loose();
     let folder = Recorder::hold(&options.common.folder(), &case, start, custody).inspect_err(withdraw)?;
-    let admit =
-        |simulation: &Simulation| check_export(options, simulation.steps_planned().filter(|_| !case.is_nonlinear()));
+    let admit = |simulation: &Simulation| {
+        check_export(options, simulation.steps_planned().filter(|_| !case.has_nonlinear_terms()))
+    };
     let unwise = case.warnings().into_iter().map(|message| Code::Case.saying(message));
     let warnings =
         RefCell::new(unwise.chain(gathering(&case).map(|message| Code::Ranks.saying(message))).collect::<Vec<_>>());
@@ -206,12 +207,16 @@ impl Session<'_> {
         if self.options.export != Some(self.run.simulation.steps_taken() + 1) {
             return self.run.step();
         }
-        self.run.simulation.engine.export().is_wanted = true;
+        self.run.simulation.unknowns.iter_mut().for_each(|unknown| unknown.engine.export().is_wanted = true);
         let (step, mut output_s) = (self.run.step(), 0.0);
-        // The system of a step that failed is the more worth having.
-        if let Some(Exported { matrix, rhs, solution }) = std::mem::take(self.run.simulation.engine.export()).last {
-            let mut write = |name: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
-                timed(&mut output_s, || self.case.ranks.on_first(|| self.recorder.folder.write(name, content)))
+        for unknown in &mut self.run.simulation.unknowns {
+            // The system of a step that failed is the more worth having.
+            let Some(Exported { matrix, rhs, solution }) = std::mem::take(unknown.engine.export()).last else {
+                continue;
+            };
+            let mut write = |file: &str, content: &dyn Fn(&mut BufWriter<File>) -> io::Result<()>| {
+                let name = names::of_unknown(file, &unknown.case);
+                timed(&mut output_s, || self.case.ranks.on_first(|| self.recorder.folder.write(&name, content)))
             };
             write("A.mtx", &|out| market::write_matrix(out, &matrix))?;
             write("b.mtx", &|out| market::write_vector(out, &rhs))?;

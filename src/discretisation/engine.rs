@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::coupling::Coupling;
 use super::criteria::Direction;
 use super::equations::Equations;
 use super::failure::Result;
@@ -19,8 +20,11 @@ use crate::parallel::Extent;
 use crate::settings::Preconditioner;
 use crate::sparse::Matrix;
 
-/// A discretisation on one mesh. It holds no state u, and shares nothing with another, so several can serve one case.
-pub trait Engine: Equations + Adaptation + Comparison + Observation + Persistence + Inspection + Send {}
+/// The discretisation of one unknown on one mesh. It holds no state u, so several can serve one case.
+pub trait Engine:
+    Equations + Coupling + Adaptation + Comparison + Observation + Persistence + Inspection + Send
+{
+}
 
 /// A mesh that follows the solution.
 pub trait Adaptation {
@@ -31,6 +35,9 @@ pub trait Adaptation {
     /// Notes what `u` asks of the mesh, but for differences below `noise`. Says whether the mesh was so coarse
     /// for the last step that it should be taken again.
     fn judge(&mut self, u: &mut Vector, time: f64, noise: f64) -> Result<bool>;
+
+    /// Adds to its last judgement that of an `other` engine on the same mesh: the finer wish wins.
+    fn pool(&mut self, other: &dyn Any);
 
     /// Acts on the last judgement, once, by at most one level, and carries the state over. Says whether the mesh
     /// changed.
@@ -54,6 +61,8 @@ pub trait Comparison: Any {
 
     /// In place of a judgement, notes what would make this mesh the companion of the `other`.
     fn imitate(&mut self, u: &mut Vector, other: &dyn Any, levels: i32);
+
+    fn has_mesh_of(&self, other: &dyn Any) -> bool;
 
     /// The means of u over the cells of the `other` mesh.
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector;
@@ -110,6 +119,9 @@ pub trait Observation {
 pub trait Persistence {
     /// The mesh, u, the operator and the solver. `shift` is that of the last solve.
     fn save(&self, u: &Vector, shift: f64, writer: &mut Writer<'_>) -> io::Result<()>;
+
+    /// Once the operator has its inputs. If there was a solve, builds its preconditioner again.
+    fn restore_solver(&mut self, moment: Moment, reader: &Reader) -> Result<()>;
 
     fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()>;
 

@@ -79,7 +79,7 @@ pub fn data<'a>(
         let covers = |known: &Datum<'_>| {
             known.formula.expr == datum.formula.expr && known.wall == datum.wall && known.region.is_none()
         };
-        if datum.formula.constant().is_some() || datum.formula.varies_with_u() || found.iter().any(covers) {
+        if datum.formula.constant().is_some() || datum.formula.varies_with_state() || found.iter().any(covers) {
             continue;
         }
         if !datum.local {

@@ -12,6 +12,10 @@ pub struct Frame {
     pub step: u32,
     /// `None` in a steady case.
     pub time: Option<f64>,
+    /// That of the unknown, in a case that names them.
+    pub name: Option<String>,
+    /// Of the further unknowns.
+    pub others: Vec<Self>,
     /// Whether the other ranks have the rest of the cells.
     pub is_piece: bool,
     pub cells: Cells,
@@ -100,8 +104,26 @@ pub struct Leaf {
 impl Frame {
     /// Of step 0, with no values in its cells yet.
     pub fn new(cells: Cells, vertices: Vec<f64>, flux: Vec<[f64; 3]>) -> Self {
-        let (error, materials, clipping) = Default::default();
-        Self { step: 0, time: None, is_piece: false, cells, u: Vec::new(), vertices, flux, error, materials, clipping }
+        let (name, others, error, materials, clipping) = Default::default();
+        Self {
+            step: 0,
+            time: None,
+            name,
+            others,
+            is_piece: false,
+            cells,
+            u: Vec::new(),
+            vertices,
+            flux,
+            error,
+            materials,
+            clipping,
+        }
+    }
+
+    /// That of each unknown.
+    pub fn unknowns(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(&self.others)
     }
 
     /// The centroid, the Cartesian volume and the level of what is open of a cell. `None` if that is nothing.

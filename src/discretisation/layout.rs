@@ -2,10 +2,11 @@
 //!
 //! An engine keeps a vector in the order that suits its kernels, with gaps: for coarser levels, for other ranks, or
 //! for padding. It describes the entries in use as runs of equal length. A run says nothing of what its entries
-//! stand for, so they may be values in cells or on faces, of one unknown or of several.
+//! stand for, so they may be values in cells or on faces.
 
 use std::ops::{Deref, DerefMut, Range};
 
+use super::coupling::Inputs;
 use crate::case::{Coefficient, Result};
 use crate::expr::Points;
 use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Tile, Window, sweep, vectorized};
@@ -68,6 +69,10 @@ impl Runs<'_> {
     /// Makes `vector` work space for the present mesh.
     pub fn fit(&self, vector: &mut Vector) {
         vector.0.reuse_in(self.epoch, self.end.div_ceil(LANES));
+    }
+
+    pub fn zeros(&self) -> Vector {
+        Vector(Buffer::zeroed(self.end.div_ceil(LANES)))
     }
 
     /// Hands `each` the entries of each run and their place in `output`, on all threads. Merges this rank's results.
@@ -170,6 +175,7 @@ pub struct Layout<'a> {
     /// As `counted`, for the cells whose value stands for a point of the domain. In the others u is continued to a
     /// centre that is cut out.
     pub inside: &'a [u64],
+    pub inputs: &'a Inputs,
 }
 
 impl<'a> Deref for Layout<'a> {

@@ -25,14 +25,16 @@ pub struct Footprint {
 }
 
 impl Footprint {
-    /// The factor on a simulation's memory for its companions: two coarser meshes, and the coarsest once more.
+    /// The factor on one engine's memory for all unknowns, and for their companions: two coarser meshes, and the coarsest
+    /// once more.
     pub fn with_companions(case: &Case) -> f64 {
         let coarser = 0.5f64.powi(case.domain.dimension() as i32);
-        match case.time {
-            _ if !case.output.uncertainty => 1.0,
-            None => 1.0 + coarser + coarser * coarser,
-            Some(_) => 1.0 + coarser + 2.0 * coarser * coarser,
-        }
+        case.unknowns.all.len() as f64
+            * match case.time {
+                _ if !case.output.uncertainty => 1.0,
+                None => 1.0 + coarser + coarser * coarser,
+                Some(_) => 1.0 + coarser + 2.0 * coarser * coarser,
+            }
     }
 
     /// An estimate of the peak, in bytes.

@@ -1,5 +1,6 @@
 //! What the time loop asks of an engine, and what the engines share.
 
+mod coupling;
 mod criteria;
 mod engine;
 mod equations;
@@ -15,6 +16,7 @@ mod step;
 mod tangent;
 mod warning;
 
+pub use coupling::{Coupling, Inputs, OnWall, Shared};
 pub use criteria::{Direction, Limit, OUTRUN};
 pub use engine::{
     Adaptation, Carried, Comparison, Contents, Engine, Export, Exported, Inspection, Moment, Observation, Persistence,

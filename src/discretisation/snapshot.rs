@@ -14,6 +14,9 @@ pub struct Snapshot {
     pub min: f64,
     pub max: f64,
     pub planes: Vec<Plane>,
+    /// Of the further unknowns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub others: Vec<Self>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -61,7 +61,8 @@ impl Step {
     /// For messages.
     pub fn name(&self, case: &Case) -> String {
         let time = if case.time.is_some() { format!(" (t = {})", short(self.time)) } else { String::new() };
-        format!("step {}{time}", self.step)
+        let of = if case.unknowns.are_named { format!(" of {}", case.name()) } else { String::new() };
+        format!("step {}{of}{time}", self.step)
     }
 
     pub fn count_traffic(&mut self, ranks: &Ranks) {

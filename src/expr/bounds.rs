@@ -7,7 +7,10 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::function::Function;
 use super::interval::Interval;
-use super::{Expr, Op, Variable};
+use super::{Expr, Input, Op, Variable};
+
+/// The range of each input.
+pub type Ranges<'a> = &'a dyn Fn(Input) -> Interval;
 
 impl Expr {
     /// Over a box in space, at one time and for any u.
@@ -15,12 +18,18 @@ impl Expr {
         self.bounds_over(coordinates, Interval::point(time), Interval::ANYTHING)
     }
 
+    /// For any inputs.
     pub fn bounds_over(&self, coordinates: &[Interval], time: Interval, u: Interval) -> Interval {
+        self.bounds_given(coordinates, time, u, &|_| Interval::ANYTHING)
+    }
+
+    pub fn bounds_given(&self, coordinates: &[Interval], time: Interval, u: Interval, inputs: Ranges<'_>) -> Interval {
         self.run(Interval::point(0.0), |op, arguments| match op {
             Op::Number(value) => Interval::spanning([value]),
             Op::Variable(Variable::Time) => time,
             Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
             Op::Variable(Variable::Solution) => u,
+            Op::Variable(Variable::Input(input)) => inputs(input),
             Op::Field(number) => self.fields[number].bounds(coordinates),
             Op::Call(function) => enclose(function, arguments),
         })

@@ -22,11 +22,12 @@ struct Term {
 
 impl Term {
     /// With no operations yet.
-    fn new(op: Op, arguments: &[Self], variable: Variable) -> Self {
+    fn new(op: Op, arguments: &[Self], is_removed: fn(Variable) -> bool) -> Self {
         let is_spatial = matches!(op, Op::Variable(Variable::Coordinate(_)) | Op::Field(_));
         Self {
             ops: Vec::new(),
-            has_variable: op == Op::Variable(variable) || arguments.iter().any(|term| term.has_variable),
+            has_variable: matches!(op, Op::Variable(variable) if is_removed(variable))
+                || arguments.iter().any(|term| term.has_variable),
             has_space: is_spatial || arguments.iter().any(|term| term.has_space),
         }
     }
@@ -73,7 +74,7 @@ impl Expr {
         for &op in &self.ops {
             let arguments =
                 stack.split_off(stack.len() - if let Op::Call(function) = op { function.arity() } else { 0 });
-            let term = Term::new(op, &arguments, Variable::Time);
+            let term = Term::new(op, &arguments, |variable| variable == Variable::Time);
             let ops = match term.has_variable && !term.has_space {
                 true => vec![Op::Number(1.0)],
                 false => arguments.into_iter().flat_map(|term| term.ops).chain([op]).collect(),
@@ -85,16 +86,17 @@ impl Expr {
 
     /// An expression without u that has the same features in space, so that a quadrature rule does not change with u.
     /// What depends on u but not on space becomes a number, and a function of both becomes the sum of its arguments.
+    /// Inputs count as u.
     pub fn in_space(&self) -> Self {
         use Function::*;
-        if !self.uses(Variable::Solution) {
+        if !self.uses_state() {
             return self.clone();
         }
         let mut stack: Vec<Term> = Vec::new();
         for (position, &op) in self.ops.iter().enumerate() {
             let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
             let arguments = stack.split_off(stack.len() - arity);
-            let Term { has_variable: has_u, has_space, .. } = Term::new(op, &arguments, Variable::Solution);
+            let Term { has_variable: has_u, has_space, .. } = Term::new(op, &arguments, Variable::is_state);
             let is_kept = match op {
                 Op::Call(Negate | Add | Subtract | Multiply) => true,
                 Op::Call(Divide) => !arguments[1].has_variable,

@@ -1,20 +1,21 @@
 //! Runs an expression over many points, one operation for a whole batch at a time.
 
-use super::{Expr, Function, Op, Variable};
+use super::{Expr, Function, Input, InputValues, Op, Variable};
 use crate::parallel::vectorized;
 
 /// Enough points to hide the cost of interpreting, and few enough that the stack stays in the nearest cache.
 const BATCH: usize = 128;
 
-/// A small change of u, for a derivative by a difference.
+/// A small change of u or of an input, for a derivative by a difference.
 #[derive(Clone, Copy)]
 pub struct Nudge {
     share: f64,
     least: f64,
+    input: Option<Input>,
 }
 
 impl Nudge {
-    pub const NONE: Self = Self { share: 0.0, least: 0.0 };
+    pub const NONE: Self = Self { share: 0.0, least: 0.0, input: None };
 
     /// Of u. Near the root of the precision, rounding and curvature spoil the difference alike.
     const SHARE: f64 = 1e-7;
@@ -25,11 +26,20 @@ impl Nudge {
     /// For values of u up to this `size`.
     pub fn both_ways(size: f64) -> [Self; 2] {
         let least = if size.is_normal() { Self::LEAST * size } else { 1.0 };
-        [Self::SHARE, -Self::SHARE].map(|share| Self { share, least })
+        [Self::SHARE, -Self::SHARE].map(|share| Self { share, least, input: None })
     }
 
-    pub fn of(self, u: f64) -> f64 {
-        u + self.share * u.abs().max(self.least)
+    /// The same change of an input, in place of u.
+    pub fn for_input(self, input: Input) -> Self {
+        Self { input: Some(input), ..self }
+    }
+
+    pub fn of(self, value: f64) -> f64 {
+        value + self.share * value.abs().max(self.least)
+    }
+
+    pub fn of_u(self, u: f64) -> f64 {
+        if self.input.is_some() { u } else { self.of(u) }
     }
 }
 
@@ -41,6 +51,10 @@ pub struct Points {
     pub u: Vec<f64>,
     /// For a diffusion: the values of u between which each point conducts. Empty if they are not known.
     pub across: Vec<[f64; 2]>,
+    /// By slot. Those that no expression needs are empty, or left out.
+    pub inputs: Vec<Vec<f64>>,
+    /// Whether the other unknowns have yet to reach this mesh. What is assembled meanwhile is only a placeholder.
+    pub awaits_inputs: bool,
     /// On simplices, the element of the part that holds each.
     pub roots: Vec<u32>,
 }
@@ -61,8 +75,17 @@ impl Points {
         self.coordinates.iter().filter_map(|all| all.get(index).copied()).collect()
     }
 
-    pub fn nudged(&self, nudge: Nudge) -> Self {
-        Self { u: self.u.iter().map(|&u| nudge.of(u)).collect(), ..self.clone() }
+    pub fn nudged(mut self, nudge: Nudge) -> Self {
+        let values = nudge.input.map_or(Some(&mut self.u), |input| self.inputs.get_mut(input.slot()));
+        values.into_iter().flatten().for_each(|value| *value = nudge.of(*value));
+        self
+    }
+
+    /// With the u and the inputs that one of some `others` has.
+    pub fn in_state_of(&self, others: &Self, index: usize) -> Self {
+        let spread = |all: &Vec<f64>| all.get(index).map_or(Vec::new(), |&value| vec![value; self.len()]);
+        let (u, inputs) = (spread(&others.u), others.inputs.iter().map(spread).collect());
+        Self { u, inputs, awaits_inputs: others.awaits_inputs, ..self.clone() }
     }
 
     pub fn select(&self, indices: &[usize]) -> Self {
@@ -74,8 +97,16 @@ impl Points {
             coordinates,
             u: select(&self.u, indices),
             across: select(&self.across, indices),
+            inputs: self.inputs.iter().map(|all| select(all, indices)).collect(),
+            awaits_inputs: self.awaits_inputs,
             roots: select(&self.roots, indices),
         }
+    }
+}
+
+impl InputValues for Points {
+    fn value(&self, input: Input, place: usize) -> f64 {
+        self.inputs.get(input.slot()).and_then(|all| all.get(place)).copied().unwrap_or(f64::NAN)
     }
 }
 
@@ -113,6 +144,12 @@ impl Expr {
                     Op::Variable(Variable::Solution) => {
                         stack[top].0[..count].copy_from_slice(&points.u[start..start + count])
                     }
+                    Op::Variable(Variable::Input(input)) => {
+                        match points.inputs.get(input.slot()).and_then(|all| all.get(start..start + count)) {
+                            Some(own) => stack[top].0[..count].copy_from_slice(own),
+                            None => stack[top].0 = [f64::NAN; BATCH],
+                        }
+                    }
                     Op::Field(number) => {
                         for k in 0..count {
                             stack[top].0[k] = self.fields[number].at(|axis| points.coordinates[axis][start + k]);
@@ -131,6 +168,7 @@ impl Expr {
         values
     }
 
+    /// Each input counts as 1.
     #[inline]
     pub fn value_at(&self, point: [f64; 3], time: f64, u: f64) -> f64 {
         self.run(0.0, |op, arguments| match op {
@@ -138,6 +176,7 @@ impl Expr {
             Op::Variable(Variable::Coordinate(axis)) => point[axis],
             Op::Variable(Variable::Time) => time,
             Op::Variable(Variable::Solution) => u,
+            Op::Variable(Variable::Input(_)) => 1.0,
             Op::Field(number) => self.fields[number].at(|axis| point[axis]),
             // The commonest, without a second dispatch.
             Op::Call(Function::Subtract) => arguments[0] - arguments[1],

@@ -6,6 +6,7 @@ mod evaluate;
 mod exponential;
 mod function;
 mod gridded;
+mod input;
 mod interval;
 mod level;
 mod lexer;
@@ -21,10 +22,12 @@ mod waveform;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use bounds::Ranges;
 pub use branches::Branches;
 pub use evaluate::{Nudge, Points};
 use function::Function;
 pub use gridded::Gridded;
+pub use input::{DERIVATIVES, Input, InputSet, InputValues, MOST_UNKNOWNS, Names};
 pub use interval::Interval;
 pub use level::LevelSet;
 pub use parser::{Scope, is_reserved};
@@ -41,8 +44,16 @@ pub enum Variable {
     /// x, y or z.
     Coordinate(usize),
     Time,
-    /// u.
+    /// u: the unknown that the equation is for.
     Solution,
+    Input(Input),
+}
+
+impl Variable {
+    /// Whether only a solve tells its value.
+    fn is_state(self) -> bool {
+        matches!(self, Self::Solution | Self::Input(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +94,16 @@ impl Expr {
 
     pub fn uses(&self, variable: Variable) -> bool {
         self.ops.contains(&Op::Variable(variable))
+    }
+
+    /// Whether it uses u or an input.
+    pub fn uses_state(&self) -> bool {
+        self.ops.iter().any(|op| matches!(op, Op::Variable(variable) if variable.is_state()))
+    }
+
+    pub fn inputs(&self) -> InputSet {
+        let input = |op: &Op| if let Op::Variable(Variable::Input(input)) = *op { Some(input) } else { None };
+        self.ops.iter().filter_map(input).collect()
     }
 
     /// This expression at one time, so that what depends on time alone is computed once.

@@ -6,18 +6,17 @@ use std::sync::Arc;
 
 use super::function::Function;
 use super::lexer::{Token, continues_name, starts_name, tokens};
-use super::{Expr, Gridded, Op, SyntaxError, Variable};
+use super::{DERIVATIVES, Expr, Gridded, Input, Names, Op, SyntaxError, Variable};
 use crate::formats::text::closest;
 
 const DEEPEST: usize = 200;
 const LONGEST: usize = 100_000;
 
-const VARIABLES: [(&str, Variable); 5] = [
+const VARIABLES: [(&str, Variable); 4] = [
     ("x", Variable::Coordinate(0)),
     ("y", Variable::Coordinate(1)),
     ("z", Variable::Coordinate(2)),
     ("t", Variable::Time),
-    ("u", Variable::Solution),
 ];
 
 /// How tightly operators bind.
@@ -31,11 +30,13 @@ pub struct Scope {
     pub constants: Arc<BTreeMap<String, f64>>,
     pub fields: Arc<BTreeMap<String, Arc<Gridded>>>,
     pub variables: Vec<Variable>,
+    /// They may be used only where u is among the variables.
+    pub unknowns: Names,
 }
 
 impl Scope {
     pub fn defines(&self, name: &str) -> bool {
-        self.constants.contains_key(name) || self.fields.contains_key(name)
+        self.constants.contains_key(name) || self.fields.contains_key(name) || self.unknowns.number(name).is_some()
     }
 
     pub fn with_u(&self) -> Self {
@@ -196,7 +197,29 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// After the bracket of `dx(`, which stands `at` this token.
+    fn derivative(&mut self, axis: usize, at: usize) -> Result<(), SyntaxError> {
+        let (Scope { variables, unknowns, .. }, name) = (self.scope, DERIVATIVES[axis]);
+        if !variables.contains(&Variable::Solution) {
+            return Err(self.error_at(at, "this value cannot depend on an unknown", format!("remove {name}(…)")));
+        }
+        if !variables.contains(&Variable::Coordinate(axis)) {
+            return Err(self.error_at(at, "the domain has no such axis", format!("remove {name}(…)")));
+        }
+        let unknown = if let Token::Name(unknown) = self.peek() { unknowns.number(unknown) } else { None };
+        let remedy = || format!("write {name}({}); the unknowns are {}", unknowns.own(), unknowns.all.join(", "));
+        let Some(unknown) = unknown.filter(|_| self.tokens[self.next + 1].0 == Token::Symbol(")")) else {
+            return Err(self.error(format!("`{name}` takes the name of an unknown, and nothing else"), remedy()));
+        };
+        self.next += 2;
+        self.expr.push(Op::Variable(Variable::Input(Input::derivative(unknown, axis))));
+        Ok(())
+    }
+
     fn call(&mut self, name: &str, at: usize, depth: usize) -> Result<(), SyntaxError> {
+        if let Some(axis) = DERIVATIVES.iter().position(|&known| known == name).filter(|_| !self.scope.defines(name)) {
+            return self.derivative(axis, at);
+        }
         let function = function_named(name).ok_or_else(|| self.unknown_function(name, at))?;
         let variadic = matches!(function, Function::Min | Function::Max | Function::Hypot);
         let mut count = 0;
@@ -236,7 +259,12 @@ impl<'a> Parser<'a> {
         }
         let variables = VARIABLES.iter().filter(|(_, variable)| self.scope.variables.contains(variable));
         let variables = variables.map(|&(name, variable)| (name, Op::Variable(variable)));
-        let known = variables.chain([("pi", Op::Number(std::f64::consts::PI))]);
+        let Names { all, own } = &self.scope.unknowns;
+        let unknown =
+            |number: usize| if number == *own { Variable::Solution } else { Variable::Input(Input::value(number)) };
+        let unknowns = all.iter().enumerate().filter(|_| self.scope.variables.contains(&Variable::Solution));
+        let unknowns = unknowns.map(|(number, name)| (name.as_str(), Op::Variable(unknown(number))));
+        let known = variables.chain(unknowns).chain([("pi", Op::Number(std::f64::consts::PI))]);
         if let Some((_, op)) = known.clone().find(|&(known, _)| known == name) {
             return Ok(op);
         }
@@ -245,6 +273,9 @@ impl<'a> Parser<'a> {
             .chain(self.scope.constants.keys().chain(self.scope.fields.keys()).map(String::as_str))
             .collect();
         let remedy = match closest(name, names.iter().copied()) {
+            _ if name != "u" && self.scope.unknowns.number(name).is_some() => {
+                format!("this value can depend on no unknown, but only on {:.300}", names.join(", "))
+            }
             Some(meant) => format!("did you mean `{meant}`?"),
             None if function_named(name).is_some() => format!("give the function its argument: {name}(…)"),
             None if is_reserved(name) => format!("this value can depend only on {:.300}", names.join(", ")),

@@ -61,6 +61,7 @@ impl Signal {
                 Op::Number(value) => [if value.is_nan() { Interval::ANYTHING } else { Interval::point(value) }; 2],
                 Op::Variable(Variable::Coordinate(axis)) => [extent[axis]; 2],
                 Op::Variable(Variable::Solution) => [Interval::ANYTHING, typical],
+                Op::Variable(Variable::Input(_)) => [Interval::ANYTHING, Interval::point(1.0)],
                 Op::Field(number) => [expr.fields[number].bounds(extent); 2],
                 Op::Variable(Variable::Time) => {
                     terms.push(Term::Time);

@@ -4,16 +4,17 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
 use std::ops::Range;
 
 use super::function::Function;
-use super::{Expr, Op, Variable};
+use super::{Expr, Input, Op, Variable};
 
 impl Expr {
     /// The value, and its derivative by u. At a switch that is the derivative of the branch which applies.
-    pub fn with_slope(&self, point: &[f64], time: f64, u: f64) -> [f64; 2] {
+    pub fn with_slope(&self, point: &[f64], time: f64, u: f64, inputs: impl Fn(Input) -> f64) -> [f64; 2] {
         self.run([0.0; 2], |op, [a, b, c]| match op {
             Op::Number(value) => [value, 0.0],
             Op::Variable(Variable::Time) => [time, 0.0],
             Op::Variable(Variable::Coordinate(axis)) => [point[axis], 0.0],
             Op::Variable(Variable::Solution) => [u, 1.0],
+            Op::Variable(Variable::Input(input)) => [inputs(input), 0.0],
             Op::Field(number) => [self.fields[number].at(|axis| point[axis]), 0.0],
             Op::Call(Function::Add) => [a[0] + b[0], a[1] + b[1]],
             // A branch that is not taken may have no value.
@@ -45,7 +46,7 @@ impl Expr {
         })
     }
 
-    /// Its last condition that depends on space and not on u, with what is left of it where that fails and where it holds.
+    /// Its last condition that depends on space and on no unknown, with what is left of it where that fails and where it holds.
     pub fn split_in_space(&self) -> Option<(Self, [Self; 2])> {
         use Function::*;
         let part = |ops: &[Op]| Self { ops: ops.to_vec(), fields: self.fields.clone() };
@@ -53,7 +54,7 @@ impl Expr {
             let test = part(&self.ops[span.clone()]);
             matches!(self.ops[span.end - 1], Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Not | And | Or))
                 && test.varies_in_space()
-                && !test.uses(Variable::Solution)
+                && !test.uses_state()
         });
         let span = conditions.last()?;
         let with = |truth: f64| part(&[&self.ops[..span.start], &[Op::Number(truth)], &self.ops[span.end..]].concat());

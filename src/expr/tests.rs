@@ -6,6 +6,7 @@ fn scope() -> Scope {
     Scope {
         constants: Arc::new([("depth".to_owned(), 4.0)].into()),
         variables: vec![Variable::Coordinate(0), Variable::Coordinate(1), Variable::Time],
+        unknowns: Default::default(),
         ..Scope::default()
     }
 }

@@ -4,6 +4,7 @@
 pub const NONE: u32 = u32::MAX;
 
 /// A slot is a face as one element sees it: 4 · element + the corner opposite.
+#[derive(Clone)]
 pub struct Faces {
     /// By slot. Faces are numbered as the elements first meet them.
     pub of: Vec<u32>,

@@ -22,6 +22,14 @@ const REGULARISATION: f64 = 1e-10;
 /// A shorter piece of a vector is not worth a thread.
 const PIECE: usize = 1 << 14;
 
+/// What one unknown has of x and of f. All have the same entries.
+pub struct Part<'a> {
+    pub x: &'a mut [f64],
+    pub f: &'a [f64],
+    /// The factor on its f in the norm.
+    pub weight: f64,
+}
+
 #[derive(Default)]
 pub struct Anderson {
     /// The entries of x that this rank owns. The history holds only those, padded to a multiple of four.
@@ -70,15 +78,18 @@ impl Anderson {
         *self = Self { entries: std::mem::take(&mut self.entries), ..Self::default() };
     }
 
-    /// Moves `x` on, given f(x).
-    pub fn advance(&mut self, ranks: &Ranks, x: &mut [f64], f: &[f64]) {
-        self.entries.iter().cloned().flatten().for_each(|index| x[index] += f[index]);
+    /// Moves x on, given f(x).
+    pub fn advance(&mut self, ranks: &Ranks, parts: &mut [Part<'_>]) {
         let mut now = std::mem::take(&mut self.spare);
-        for (own, all) in now.iter_mut().zip([f, x]) {
-            own.clear();
-            self.entries.iter().for_each(|entries| own.extend_from_slice(&all[entries.clone()]));
-            own.resize(own.len().next_multiple_of(4), 0.0);
+        now.iter_mut().for_each(Vec::clear);
+        for Part { x, f, weight } in &mut *parts {
+            for entries in &self.entries {
+                entries.clone().for_each(|index| x[index] += f[index]);
+                now[0].extend(f[entries.clone()].iter().map(|f| *weight * f));
+                now[1].extend_from_slice(&x[entries.clone()]);
+            }
         }
+        now.iter_mut().for_each(|own| own.resize(own.len().next_multiple_of(4), 0.0));
         if let Some(mut last) = self.last.take() {
             for (last, now) in last.iter_mut().zip(&now) {
                 in_pieces(last, |first, last| {
@@ -95,13 +106,15 @@ impl Anderson {
         let gram = Mat::from_fn(count, count, |i, j| self.gram[[i, j]]);
         let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], f)));
         let mut before = 0;
-        for entries in self.entries.iter().filter(|_| weights.is_all_finite()) {
-            in_pieces(&mut x[entries.clone()], |first, x| {
-                for (weight, [_, moved]) in weights.iter().zip(&self.differences) {
-                    x.iter_mut().zip(&moved[before + first..]).for_each(|(x, moved)| *x -= weight * moved);
-                }
-            });
-            before += entries.len();
+        for Part { x, .. } in parts.iter_mut().filter(|_| weights.is_all_finite()) {
+            for entries in &self.entries {
+                in_pieces(&mut x[entries.clone()], |first, x| {
+                    for (weight, [_, moved]) in weights.iter().zip(&self.differences) {
+                        x.iter_mut().zip(&moved[before + first..]).for_each(|(x, moved)| *x -= weight * moved);
+                    }
+                });
+                before += entries.len();
+            }
         }
     }
 

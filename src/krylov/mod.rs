@@ -12,7 +12,7 @@ mod scalar;
 #[cfg(test)]
 mod tests;
 
-pub use anderson::Anderson;
+pub use anderson::{Anderson, Part};
 pub use iterate::iterate;
 pub use monitor::{Monitor, Outcome, Pace};
 pub use problem::{Problem, Residual, TRUSTED_IN_DOUBLE};

@@ -56,7 +56,7 @@ pub type Series = (String, Vec<(f64, f64)>);
 pub struct Chart {
     title: String,
     /// The names of the x and the y axis.
-    labels: [&'static str; 2],
+    labels: [String; 2],
     kind: Kind,
     series: Vec<Series>,
     /// For each series, how far a band reaches to either side of its points.
@@ -73,8 +73,15 @@ pub fn draw_charts(folder: &Folder, name: &str, columns: usize, charts: &[Chart]
 }
 
 impl Chart {
-    pub fn new(kind: Kind, title: &str, labels: [&'static str; 2], series: Vec<Series>) -> Self {
-        Self { title: title.to_owned(), labels, kind, series, bounds: Vec::new(), marks: Marks::default() }
+    pub fn new(kind: Kind, title: &str, labels: [&str; 2], series: Vec<Series>) -> Self {
+        Self {
+            title: title.to_owned(),
+            labels: labels.map(str::to_owned),
+            kind,
+            series,
+            bounds: Vec::new(),
+            marks: Marks::default(),
+        }
     }
 
     pub fn with_bands(self, bounds: Vec<Vec<f64>>) -> Self {
@@ -140,8 +147,8 @@ impl Chart {
         };
         let most_ticks = |extent: Extent, whole: bool| if whole { (extent.span() as usize + 2).min(10) } else { 6 };
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(self.labels[0]).x_labels(most_ticks(x, !continuous)).x_label_formatter(&x_tick);
-        mesh.y_desc(self.labels[1]).y_labels(most_ticks(y, !continuous)).y_label_formatter(&y_tick);
+        mesh.x_desc(&self.labels[0]).x_labels(most_ticks(x, !continuous)).x_label_formatter(&x_tick);
+        mesh.y_desc(&self.labels[1]).y_labels(most_ticks(y, !continuous)).y_label_formatter(&y_tick);
         mesh.label_style(LABEL).max_light_lines(0).bold_line_style(BLACK.mix(0.1)).draw()?;
 
         for (((_, points), bounds), colour) in self.series.iter().zip(&self.bounds).zip(COLOURS.iter().cycle()) {

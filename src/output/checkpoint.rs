@@ -180,7 +180,9 @@ pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Res
     let mut history = History::restore(reader)?;
     // The readings of a probe that has moved are not its own.
     let moved = |name: &&mut String| {
-        let key = format!("output.{}[", name.strip_prefix(BAND).unwrap_or(name));
+        let reading = name.strip_prefix(BAND).unwrap_or(name);
+        let of_unknown = reading.strip_prefix("unknowns.").and_then(|rest| rest.split_once('.'));
+        let key = format!("output.{}[", of_unknown.map_or(reading, |(_, rest)| rest));
         settings.iter().any(|change| change.key.starts_with(&key))
     };
     history.names.iter_mut().filter(moved).for_each(String::clear);

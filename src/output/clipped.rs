@@ -7,9 +7,10 @@ use crate::discretisation::{Clipping, Leaves, Opening};
 
 #[derive(Default)]
 pub struct Clipped {
-    /// Only those that a cell uses, with u at each.
+    /// Only those that a cell uses.
     pub points: Vec<[f64; 3]>,
-    pub values: Vec<f64>,
+    /// For each, its place among the vertices of the frame, and after those among the further points.
+    origins: Vec<usize>,
     pub connectivity: Vec<i64>,
     /// The shape of each cell, and the number of its corners.
     pub shapes: Vec<(Shape, u8)>,
@@ -19,9 +20,10 @@ pub struct Clipped {
 }
 
 impl Clipped {
-    pub fn new(frame: &Leaves, vertices: &[f64], clipping: &Clipping) -> Self {
-        let (dimension, mut all, mut further) = (frame.dimension(), Self::default(), clipping.values.iter());
+    pub fn new(frame: &Leaves, clipping: &Clipping) -> Self {
+        let (dimension, mut all) = (frame.dimension(), Self::default());
         let (per_leaf, lattice) = (1 << (2 * dimension), 5usize.pow(dimension as u32));
+        let mut further = frame.leaves.len() * lattice..;
         let whole = [Shape::Line, Shape::Quad, Shape::Hexahedron][dimension - 1];
         // By the number of their corners. meshio makes a block of each run of one shape.
         let mut shards: [Self; 6] = Default::default();
@@ -33,11 +35,11 @@ impl Clipped {
             for vertex in (0..lattice).filter(|vertex| used >> vertex & 1 == 1) {
                 places[vertex] = all.points.len();
                 all.points.push(point([1, 5, 25].map(|stride| (vertex / stride % 5) as f64)));
-                all.values.push(vertices[number * lattice + vertex]);
+                all.origins.push(number * lattice + vertex);
             }
             let first = all.points.len();
             all.points.extend(opening.points.iter().copied().map(point));
-            all.values.extend(further.by_ref().take(opening.points.len()));
+            all.origins.extend(further.by_ref().take(opening.points.len()));
             let place = |point: usize| point.checked_sub(lattice).map_or_else(|| places[point], |k| first + k) as i64;
             let source = |cell: usize| (number * per_leaf + cell, opening.remnant(cell).map_or(1.0, |open| open.share));
             for cell in (0..per_leaf).filter(|cell| opening.whole >> cell & 1 == 1) {
@@ -62,6 +64,14 @@ impl Clipped {
             all.shares.extend(alike.shares);
         }
         all
+    }
+
+    /// At its points, from the values at a frame's `vertices` and at its `further` points.
+    pub fn values(&self, vertices: &[f64], further: &[f64]) -> Vec<f64> {
+        self.origins
+            .iter()
+            .map(|&origin| vertices.get(origin).copied().unwrap_or_else(|| further[origin - vertices.len()]))
+            .collect()
     }
 
     fn add(&mut self, shape: Shape, corners: impl ExactSizeIterator<Item = i64>, (source, share): (usize, f64)) {

@@ -51,7 +51,8 @@ impl Grid {
 }
 
 pub struct Array {
-    pub name: &'static str,
+    /// A name of ours or of an unknown, and so free of markup.
+    pub name: String,
     /// VTK's name for the type of the numbers.
     pub kind: &'static str,
     pub components: usize,
@@ -60,9 +61,9 @@ pub struct Array {
 }
 
 impl Array {
-    pub fn new<T: Number>(name: &'static str, components: usize, numbers: &[T]) -> Self {
+    pub fn new<T: Number>(name: &str, components: usize, numbers: &[T]) -> Self {
         let (tuples, bytes) = (numbers.len() / components, cast_slice(numbers).to_vec());
-        Self { name, kind: T::KIND, components, tuples, bytes }
+        Self { name: name.to_owned(), kind: T::KIND, components, tuples, bytes }
     }
 
     /// With the tuples at these places.
@@ -70,7 +71,7 @@ impl Array {
         let size = self.bytes.len() / self.tuples.max(1);
         let mut bytes = Vec::with_capacity(size * places.len());
         places.iter().for_each(|place| bytes.extend_from_slice(&self.bytes[size * place..][..size]));
-        Self { tuples: places.len(), bytes, ..*self }
+        Self { name: self.name.clone(), tuples: places.len(), bytes, ..*self }
     }
 }
 

@@ -5,7 +5,7 @@ use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 
 use super::canvas::{Area, Drawn, EDGE_INK, FONT, LABEL, LABEL_ROOM, MARGIN, WALL_INK, draw, drawable, tick};
-use super::{Folder, Result};
+use super::{Folder, Result, names};
 use crate::case::Case;
 use crate::discretisation::Overlay;
 use crate::parallel::Extent;
@@ -44,36 +44,41 @@ pub fn draw_maps(folder: &Folder, [title, caption]: [&str; 2], case: &Case, snap
     let values = drawable(Extent { min: snapshot.min, max: snapshot.max });
     let overlay = Overlay::new(case);
 
-    draw(folder, "solution.png", ((width + BAR_ROOM).max(HEADING[0]), height + AXES[1] + HEADING[1]), |area| {
-        let (heading, mut rest) = area.split_vertically(HEADING[1]);
-        heading.draw_text(title, &(FONT, 22).into_text_style(area), (LABEL_ROOM[1] as i32, 10))?;
-        heading.draw_text(caption, &(FONT, 16).into_text_style(area), (LABEL_ROOM[1] as i32, 38))?;
-        heading.draw_text("u", &(FONT, 18).into_text_style(area), (width as i32 + 19, 44))?;
-        for (&axes, plane) in planes.iter().zip(&snapshot.planes) {
-            let ([x, y], [width, height]) = (axes.map(along), axes.map(pixels));
-            let map;
-            (map, rest) = rest.split_horizontally(width + AXES[0]);
-            let map = map.shrink((0, 0), (width + AXES[0], height + AXES[1]));
-            let mut builder = ChartBuilder::on(&map);
-            let mut chart = builder
-                .margin(MARGIN)
-                .x_label_area_size(LABEL_ROOM[0])
-                .y_label_area_size(LABEL_ROOM[1])
-                .build_cartesian_2d(x.min..x.max, y.min..y.max)?;
-            let (x_tick, y_tick) = (|&at: &f64| tick(at, x), |&at: &f64| tick(at, y));
-            let ticks = |pixels: u32| (2 + pixels / TICK_SPACING) as usize;
-            let mut mesh = chart.configure_mesh();
-            mesh.x_desc(["x", "y", "z"][axes[0]]).x_labels(ticks(width)).x_label_formatter(&x_tick);
-            mesh.y_desc(["x", "y", "z"][axes[1]]).y_labels(ticks(height)).y_label_formatter(&y_tick);
-            mesh.disable_mesh().label_style(LABEL).draw()?;
-            let area = chart.plotting_area().strip_coord_spec();
-            paint_blocks(&area, case, snapshot, plane, values)?;
-            let mut triangles = plane.triangles.iter().zip(&plane.values);
-            triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, snapshot.value(u), values))?;
-            overlay.iter().try_for_each(|overlay| paint_shapes(&area, overlay, axes, snapshot.time))?;
-        }
-        colour_bar(&rest.margin(0, 0, MARGIN, 0), height as i32, values)
-    })
+    draw(
+        folder,
+        &names::of_unknown("solution.png", case),
+        ((width + BAR_ROOM).max(HEADING[0]), height + AXES[1] + HEADING[1]),
+        |area| {
+            let (heading, mut rest) = area.split_vertically(HEADING[1]);
+            heading.draw_text(title, &(FONT, 22).into_text_style(area), (LABEL_ROOM[1] as i32, 10))?;
+            heading.draw_text(caption, &(FONT, 16).into_text_style(area), (LABEL_ROOM[1] as i32, 38))?;
+            heading.draw_text(case.name(), &(FONT, 18).into_text_style(area), (width as i32 + 19, 44))?;
+            for (&axes, plane) in planes.iter().zip(&snapshot.planes) {
+                let ([x, y], [width, height]) = (axes.map(along), axes.map(pixels));
+                let map;
+                (map, rest) = rest.split_horizontally(width + AXES[0]);
+                let map = map.shrink((0, 0), (width + AXES[0], height + AXES[1]));
+                let mut builder = ChartBuilder::on(&map);
+                let mut chart = builder
+                    .margin(MARGIN)
+                    .x_label_area_size(LABEL_ROOM[0])
+                    .y_label_area_size(LABEL_ROOM[1])
+                    .build_cartesian_2d(x.min..x.max, y.min..y.max)?;
+                let (x_tick, y_tick) = (|&at: &f64| tick(at, x), |&at: &f64| tick(at, y));
+                let ticks = |pixels: u32| (2 + pixels / TICK_SPACING) as usize;
+                let mut mesh = chart.configure_mesh();
+                mesh.x_desc(["x", "y", "z"][axes[0]]).x_labels(ticks(width)).x_label_formatter(&x_tick);
+                mesh.y_desc(["x", "y", "z"][axes[1]]).y_labels(ticks(height)).y_label_formatter(&y_tick);
+                mesh.disable_mesh().label_style(LABEL).draw()?;
+                let area = chart.plotting_area().strip_coord_spec();
+                paint_blocks(&area, case, snapshot, plane, values)?;
+                let mut triangles = plane.triangles.iter().zip(&plane.values);
+                triangles.try_for_each(|(triangle, &u)| paint_triangle(&area, triangle, snapshot.value(u), values))?;
+                overlay.iter().try_for_each(|overlay| paint_shapes(&area, overlay, axes, snapshot.time))?;
+            }
+            colour_bar(&rest.margin(0, 0, MARGIN, 0), height as i32, values)
+        },
+    )
 }
 
 fn colour(value: f64, values: Extent) -> RGBColor {

@@ -1,5 +1,7 @@
 //! The names of a run's files.
 
+use crate::case::Case;
+
 pub const LISTING: &str = "solution.pvd";
 pub const CHECKPOINT: &str = "checkpoint.saimc";
 pub const PREVIOUS_CHECKPOINT: &str = "checkpoint.previous.saimc";
@@ -49,8 +51,25 @@ pub fn frame_number(name: &str) -> Option<usize> {
     (is_piece || frame(number) == name || divided_frame(number) == name).then_some(number)
 }
 
+/// The files that each unknown has. Those of the first have these names.
+const OF_EACH: [&str; 4] = ["solution.png", "A.mtx", "b.mtx", "x.mtx"];
+
+/// One of those for the unknown of `case`, as in `solution.2.T.png`. Its number keeps `c` and `C` apart on any file system.
+pub fn of_unknown(file: &str, case: &Case) -> String {
+    if case.number == 0 {
+        file.to_owned()
+    } else {
+        file.replace('.', &format!(".{}.{}.", case.number + 1, case.name()))
+    }
+}
+
+fn is_of_an_unknown(name: &str) -> bool {
+    let [stem, number, _, ending] = name.split('.').collect::<Vec<_>>()[..] else { return false };
+    number.parse::<u8>().is_ok() && !name.contains('/') && OF_EACH.contains(&&*format!("{stem}.{ending}"))
+}
+
 pub fn is_of_a_run(name: &str) -> bool {
-    TOP.contains(&name) || frame_number(name).is_some()
+    TOP.contains(&name) || is_of_an_unknown(name) || frame_number(name).is_some()
 }
 
 /// The name of a file until it is whole. It is hidden, so that no pattern for the finished files matches it.

@@ -3,15 +3,16 @@
 use super::chart::{Chart, Kind, MOST_SERIES, draw_charts};
 use super::history::{BAND, History};
 use super::map::{cell_edges, draw_maps};
-use super::{Folder, Result};
+use super::{Folder, Result, names};
 use crate::case::{Case, short};
 use crate::discretisation::Overlay;
 use crate::formats::text;
 use crate::simulation::{Snapshot, Step};
 
 pub fn draw_run(folder: &Folder, case: &Case, last: &Snapshot, history: &History) -> Result<()> {
-    draw_solution(folder, case, last)?;
-    draw_readings(folder, case.time.is_none(), history)?;
+    let snapshots = [last].into_iter().chain(&last.others);
+    case.of_unknowns().zip(snapshots).try_for_each(|(case, snapshot)| draw_solution(folder, &case, snapshot))?;
+    draw_readings(folder, case, history)?;
     let steps = &history.steps;
     let series = |name: &str, value: fn(&Step) -> f64| {
         (name.to_owned(), steps.iter().map(|step| (step.step.into(), value(step))).collect())
@@ -59,11 +60,17 @@ fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()
     let chart = |title, label, points| {
         Chart::new(Kind::Lines, title, ["x", label], vec![(String::new(), points)]).with_marks(marks.clone())
     };
-    draw_charts(folder, "solution.png", 1, &[chart(&title, "u", values), chart(&caption, "level", levels)])
+    draw_charts(
+        folder,
+        &names::of_unknown("solution.png", case),
+        1,
+        &[chart(&title, case.name(), values), chart(&caption, "level", levels)],
+    )
 }
 
-fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()> {
-    let chart = |title: &str, label, prefix: &str| {
+fn draw_readings(folder: &Folder, case: &Case, history: &History) -> Result<()> {
+    let steady = case.time.is_none();
+    let chart = |title: &str, label: &str, prefix: &str| {
         let points = |k: usize| {
             history.rows().map(|(step, row)| (if steady { step.step.into() } else { step.time }, row[k])).collect()
         };
@@ -77,7 +84,12 @@ fn draw_readings(folder: &Folder, steady: bool, history: &History) -> Result<()>
         let labels = [if steady { "step" } else { "t" }, label];
         (!series.is_empty()).then(|| Chart::new(Kind::Lines, title, labels, series).with_bands(bounds))
     };
-    let charts = [chart("Probes", "u", "probes."), chart("Flow into the domain", "inflow", "inflow.")];
-    let charts: Vec<_> = charts.into_iter().flatten().collect();
-    draw_charts(folder, "readings.png", charts.len(), &charts)
+    let of_unknown = |case: &Case| {
+        let (prefix, of) =
+            (case.prefix(), if case.unknowns.are_named { format!(" of {}", case.name()) } else { String::new() });
+        let probes = chart(&format!("Probes{of}"), case.name(), &format!("{prefix}probes."));
+        [probes, chart(&format!("Flow{of} into the domain"), "inflow", &format!("{prefix}inflow."))]
+    };
+    let charts: Vec<_> = case.of_unknowns().flat_map(|case| of_unknown(&case)).flatten().collect();
+    draw_charts(folder, "readings.png", charts.len().min(2), &charts)
 }

@@ -9,9 +9,10 @@ pub fn markup(piece: &Grid, sources: impl Iterator<Item = String>) -> String {
     };
     let mut text = String::from("<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\">\n");
     text += "<PUnstructuredGrid GhostLevel=\"0\">\n";
-    let sections = [("PPointData", "", &piece.point_data), ("PCellData", " Vectors=\"flux\"", &piece.cell_data)];
-    for (section, vectors, arrays) in sections {
-        text += &format!("<{section} Scalars=\"u\"{vectors}>\n");
+    for (section, arrays) in [("PPointData", &piece.point_data), ("PCellData", &piece.cell_data)] {
+        let vectors = arrays.iter().find(|array| array.components == 3);
+        let vectors = vectors.map_or(String::new(), |array| format!(" Vectors=\"{}\"", array.name));
+        text += &format!("<{section} Scalars=\"{}\"{vectors}>\n", arrays[0].name);
         text.extend(arrays.iter().map(array));
         text += &format!("</{section}>\n");
     }

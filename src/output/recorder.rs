@@ -96,7 +96,7 @@ impl Recorder {
             None => (check(None).and_then(|()| Run::new(case.clone()))?, History::default()),
         };
         admit(&run.simulation)?;
-        let mut names: Vec<_> = run.simulation.reading().columns().map(|(name, _)| name).collect();
+        let mut names: Vec<_> = run.simulation.readings().into_iter().map(|(name, _)| name).collect();
         if case.output.uncertainty && case.time.is_some() {
             names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
         }
@@ -143,7 +143,7 @@ impl Recorder {
     pub fn observe(&mut self, simulation: &mut Simulation) -> Result<()> {
         let shown = self.case.time.is_some() || simulation.steps_taken() > 0;
         if self.case.output.report && shown && self.history.wants_snapshot(simulation.steps_taken()) {
-            self.history.snapshots.push(simulation.snapshot(SNAPSHOT_BLOCKS[0]));
+            self.history.snapshots.push(simulation.snapshot(SNAPSHOT_BLOCKS[0] / self.case.unknowns.all.len()));
         }
         if simulation.frame_is_due() { self.add_frame(simulation) } else { Ok(()) }
     }
@@ -162,7 +162,7 @@ impl Recorder {
     pub fn record(&mut self, run: &mut Run, mut step: Step) -> Result<()> {
         let bands = run.bands();
         let observed = timed(&mut step.output_s, || self.observe(&mut run.simulation));
-        let mut readings: Vec<f64> = run.simulation.reading().columns().map(|(_, value)| value).collect();
+        let mut readings: Vec<f64> = run.simulation.readings().into_iter().map(|(_, value)| value).collect();
         readings.extend(bands.into_iter().flatten());
         readings.resize(self.history.names.len(), f64::NAN);
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
@@ -220,7 +220,7 @@ impl Recorder {
         let (estimate_s, simulation) = (run.estimate_s(), &mut run.simulation);
         let trust = || Trust { uncertainty: uncertainty.clone(), warnings: warnings.to_vec(), estimate_s };
         if is_interrupted {
-            let (steps, measures) = (self.history.steps.clone(), simulation.measures().ok());
+            let (steps, measures) = (self.history.steps.clone(), simulation.measures().unwrap_or_default());
             let early = Summary::new(&self.case, steps, measures, trust(), outcome.as_ref().err(), self.wall_s());
             // It is written again below, which reports any failure.
             drop(self.case.ranks.on_first(|| self.folder.write_json(names::SUMMARY, &early)));
@@ -235,7 +235,7 @@ impl Recorder {
         let drawn = snapshot.map_or(Ok(()), draw);
         let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), simulation.measures());
         let (measures, measured) =
-            measures.map_or_else(|failure| (None, Err(failure)), |measures| (Some(measures), Ok(())));
+            measures.map_or_else(|failure| (Vec::new(), Err(failure)), |measures| (measures, Ok(())));
         let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
 
         let steps = std::mem::take(&mut self.history.steps);

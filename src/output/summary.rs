@@ -1,7 +1,7 @@
 //! `summary.json`.
 
 use serde::{Serialize, Serializer};
-use serde_json::Value;
+use serde_json::json;
 
 use crate::case::Case;
 use crate::parallel::Simd;
@@ -36,9 +36,11 @@ pub struct Overview {
     pub wall_s: f64,
     /// The peak of the rank that took most.
     peak_bytes: Option<u64>,
-    /// Absent only if a failure left nothing that can be measured.
+    /// Of the first unknown. Absent only if a failure left nothing that can be measured.
     #[serde(flatten)]
-    pub state: Option<State>,
+    state: Option<State>,
+    #[serde(serialize_with = "as_map")]
+    pub unknowns: Vec<(String, State)>,
     #[serde(flatten)]
     pub trust: Trust,
 }
@@ -55,14 +57,20 @@ pub struct Trust {
 
 /// Each bound under the keys of its result.
 fn nested<S: Serializer>(uncertainty: &Option<Uncertainty>, serializer: S) -> Result<S::Ok, S::Error> {
-    let mut nested = uncertainty.as_ref().map_or(Value::Null, |_| serde_json::json!({ "probes": {} }));
-    for estimate in uncertainty.iter().flat_map(|uncertainty| &uncertainty.estimates) {
-        *estimate.path.iter().fold(&mut nested, |table, key| &mut table[key]) = estimate.bound().into();
-    }
-    nested.serialize(serializer)
+    let Some(uncertainty) = uncertainty else { return serializer.serialize_none() };
+    let of_unknown = |number: usize| {
+        let mut nested = json!({ "probes": {} });
+        for estimate in uncertainty.of(number) {
+            *estimate.path.iter().fold(&mut nested, |table, key| &mut table[key]) = estimate.bound().into();
+        }
+        nested
+    };
+    let mut all = of_unknown(0);
+    uncertainty.names.iter().enumerate().for_each(|(number, name)| all["unknowns"][name] = of_unknown(number));
+    all.serialize(serializer)
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct State {
     pub u_min: f64,
     pub u_max: f64,
@@ -78,21 +86,21 @@ pub struct State {
     pub error: Option<Norms>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Norms {
     pub l1: f64,
     pub l2: f64,
     pub max: f64,
 }
 
-fn as_map<S: Serializer>(pairs: &[(String, f64)], serializer: S) -> Result<S::Ok, S::Error> {
+fn as_map<S: Serializer>(pairs: &[(String, impl Serialize)], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
 impl Overview {
-    /// The result at `path`, which has this `value`, with its uncertainty if that is known.
-    pub fn figure(&self, path: &[&str], value: f64) -> String {
-        let estimate = self.trust.uncertainty.as_ref().and_then(|uncertainty| uncertainty.find(path));
+    /// The result at `path` of an unknown, which has this `value`, with its uncertainty if that is known.
+    pub fn figure(&self, unknown: usize, path: &[&str], value: f64) -> String {
+        let estimate = self.trust.uncertainty.as_ref().and_then(|uncertainty| uncertainty.find(unknown, path));
         plus_minus(value, estimate.map_or(0.0, |estimate| estimate.bound()))
     }
 }
@@ -101,17 +109,19 @@ impl Summary {
     pub fn new(
         case: &Case,
         steps: Vec<Step>,
-        measures: Option<Measures>,
+        measures: Vec<Measures>,
         trust: Trust,
         failure: Option<&Failure>,
         wall_s: f64,
     ) -> Self {
-        let state =
-            measures.map(|Measures { u_min, u_max, reading, integral, initial_integral, volume, balance, error }| {
+        let states = measures.into_iter().map(
+            |Measures { u_min, u_max, reading, integral, initial_integral, volume, balance, error }| {
                 let Reading { probes, inflow } = reading;
                 let error = error.map(|[l1, l2, max]| Norms { l1, l2, max });
                 State { u_min, u_max, probes, integral, initial_integral, volume, inflow, balance, error }
-            });
+            },
+        );
+        let unknowns: Vec<_> = case.unknowns.all.iter().map(|unknown| unknown.name.clone()).zip(states).collect();
         let overview = Overview {
             format: FORMAT,
             status: match failure {
@@ -128,7 +138,8 @@ impl Summary {
             end_time: steps.last().map_or(0.0, |step| step.time),
             wall_s,
             peak_bytes: Some(case.ranks.fold(peak_bytes().unwrap_or(0), u64::max)).filter(|&bytes| bytes > 0),
-            state,
+            state: unknowns.first().map(|(_, state)| state.clone()),
+            unknowns,
             trust,
         };
         Self { overview, steps }

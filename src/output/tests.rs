@@ -67,9 +67,24 @@ const ON_SIMPLICES: [&str; 5] = [
     equation = { diffusion = 'exp(3*x*y)', capacity = '2 + sin(9*y)' }\nregion = [{ where = 'x + y/3 < t', source = 1 }]",
 ];
 
+const COUPLED: [&str; 4] = [
+    "unknown.a = { diffusion = '0.01 * (1 + b)', source = '30 * (b - a^2)', initial = 'exp(-30 * ((x - 0.3)^2 + y^2))' }
+    unknown.b = { diffusion = 0, source = '30 * (a^2 - b)', storage = 'b + b^3 + a/9' }
+    mesh = { min_level = 2, max_level = 4 }\nadapt.threshold = 0.01\ntime = { end = 0.3, step = 0.1 }",
+    "unknown.p = { capacity = 0, boundary = { xmin.value = 1, ymax.value = 0 } }\ncutout = [{ name = 'a', where = 'hypot(x - 0.4, y - 0.5) < 0.2' }]
+    unknown.c = { diffusion = 0.1, velocity.flux_of = 'p', source = 'dx(p)^2', boundary = { xmin.value = 1, ymax = 'outflow' } }
+    mesh = { min_level = 2, max_level = 4 }\nadapt = { criterion = 'none', keep = 'x < t - 0.15' }\ntime = { end = 0.4, step = 0.1 }",
+    "unknown.T = { velocity.flux_of = 'p', initial = 'x', boundary = { xmin.value = 0, xmax.value = 1 } }
+    unknown.p = { capacity = 0, drive = [0, '20 * T'] }\nunknown.c = { drive = ['c * dx(T)', 0], initial = 'y', boundary.ymin.flux = '-c * T' }
+    mesh = { min_level = 2, max_level = 4 }\nadapt.threshold = 0.003\ntime = { end = 0.06, step = 0.02, scheme = 'crank-nicolson' }",
+    "unknown.phi = { diffusion = '1 / (1 + T)', boundary = { xmin.value = 0, ymax.value = 'x' } }
+    unknown.T = { source = 'dx(phi)^2', boundary.xmin.value = 0 }\nmesh = { min_level = 2, max_level = 4 }",
+];
+
 #[test]
 fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
-    for text in ON_SIMPLICES.into_iter().chain(HISTORY_DEPENDENT) {
+    let on_simplices = COUPLED[3].replace("mesh = {", "mesh = { elements = 'simplex',");
+    for text in COUPLED.into_iter().chain([&*on_simplices]).chain(ON_SIMPLICES).chain(HISTORY_DEPENDENT) {
         let case = Arc::new(case(text));
         let [mut whole, mut broken] = [(); 2].map(|()| Run::new(case.clone()).unwrap());
         loop {

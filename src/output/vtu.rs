@@ -8,6 +8,7 @@ use bytemuck::cast_slice;
 use super::clipped::Clipped;
 use super::grid::{Array, Grid, Shape};
 use crate::discretisation::Opening;
+use crate::expr::MOST_UNKNOWNS;
 use crate::parallel::{Extent, Ranks};
 use crate::simulation::{self, Elements, Frame, Leaves};
 
@@ -28,21 +29,30 @@ const NARROWEST_SINGLE_RANGE: f64 = 0.01;
 pub struct Piece {
     pub rank: usize,
     pub ranks: usize,
-    vertices: Extent,
-    flux: Extent,
+    /// By unknown, whether single precision serves for its values at the points, and for its flux.
+    are_single: [[bool; 2]; MOST_UNKNOWNS],
     finest: u32,
     cells_before: usize,
 }
 
 impl Piece {
     pub fn new(frame: &Frame, ranks: &Ranks) -> Self {
-        let further = frame.clipping.iter().flat_map(|clipping| &clipping.values);
+        let mut are_single = [[false; 2]; MOST_UNKNOWNS];
+        for (own, frame) in are_single.iter_mut().zip(frame.unknowns()) {
+            let further = frame.clipping.iter().flat_map(|clipping| &clipping.values);
+            let u = ranks.extent(Extent::of(frame.vertices.iter().chain(further).copied()));
+            let flux = ranks.extent(Extent::of(frame.flux.as_flattened().iter().copied())).magnitude();
+            let is_wide = u.span() > NARROWEST_SINGLE_RANGE * u.magnitude();
+            *own = [
+                is_wide && SINGLE_MAGNITUDES.contains(&u.magnitude()),
+                flux == 0.0 || SINGLE_MAGNITUDES.contains(&flux),
+            ];
+        }
         let last = frame.u.len().checked_sub(1);
         Self {
             rank: ranks.rank(),
             ranks: ranks.size(),
-            vertices: ranks.extent(Extent::of(frame.vertices.iter().chain(further).copied())),
-            flux: ranks.extent(Extent::of(frame.flux.as_flattened().iter().copied())),
+            are_single,
             finest: ranks.fold(last.map_or(1, |last| frame.cells.describe(last).2), u32::max),
             cells_before: ranks.each(frame.u.len())[..ranks.rank()].iter().sum(),
         }
@@ -53,7 +63,7 @@ pub fn model(frame: &Frame, piece: Option<Piece>) -> Grid {
     let whole = &piece.unwrap_or_else(|| Piece::new(frame, &Ranks::default()));
     let (mut grid, clipped) = match (&frame.cells, &frame.clipping) {
         (simulation::Cells::Blocks(leaves), Some(clipping)) => {
-            let clipped = Clipped::new(leaves, &frame.vertices, clipping);
+            let clipped = Clipped::new(leaves, clipping);
             let points = reals("Points", 3, clipped.points.as_flattened(), single_serves(leaves, whole.finest));
             let grid = Grid::mixed(points, &clipped.shapes, &clipped.connectivity);
             (Grid { cell_data: levels_and_blocks(leaves, whole), ..grid }, Some(clipped))
@@ -61,13 +71,16 @@ pub fn model(frame: &Frame, piece: Option<Piece>) -> Grid {
         (simulation::Cells::Blocks(leaves), None) => (blocks(leaves, whole), None),
         (simulation::Cells::Simplices(elements), _) => (simplices(elements), None),
     };
-    let (u, flux) = (whole.vertices.magnitude(), whole.flux.magnitude());
-    let single_u = whole.vertices.span() > NARROWEST_SINGLE_RANGE * u && SINGLE_MAGNITUDES.contains(&u);
-    let single_flux = flux == 0.0 || SINGLE_MAGNITUDES.contains(&flux);
-    grid.point_data.push(reals("u", 1, clipped.as_ref().map_or(&frame.vertices, |clipped| &clipped.values), single_u));
-    grid.cell_data.insert(0, Array::new("u", 1, &frame.u));
-    grid.cell_data.push(reals("flux", 3, frame.flux.as_flattened(), single_flux));
-    grid.cell_data.extend(frame.error.as_ref().map(|error| Array::new("error", 1, error)));
+    for (number, (own, [single_u, single_flux])) in frame.unknowns().zip(whole.are_single).enumerate() {
+        let name = own.name.as_deref().unwrap_or("u");
+        let of = |what: &str| own.name.as_ref().map_or(what.to_owned(), |name| format!("{name}.{what}"));
+        let at_points = own.clipping.as_ref().zip(clipped.as_ref());
+        let at_points = at_points.map(|(clipping, clipped)| clipped.values(&own.vertices, &clipping.values));
+        grid.point_data.push(reals(name, 1, at_points.as_ref().unwrap_or(&own.vertices), single_u));
+        grid.cell_data.insert(number, Array::new(name, 1, &own.u));
+        grid.cell_data.push(reals(&of("flux"), 3, own.flux.as_flattened(), single_flux));
+        grid.cell_data.extend(own.error.as_ref().map(|error| Array::new(&of("error"), 1, error)));
+    }
     grid.cell_data.extend(frame.materials.as_ref().map(|labels| Array::new::<i32>("material", 1, cast_slice(labels))));
     grid.cell_data.extend(piece.map(|piece| Array::new("rank", 1, &vec![piece.rank as i32; frame.u.len()])));
     if let Some(Clipped { sources, shares, .. }) = &clipped {
@@ -77,7 +90,7 @@ pub fn model(frame: &Frame, piece: Option<Piece>) -> Grid {
     grid
 }
 
-fn reals(name: &'static str, components: usize, values: &[f64], single: bool) -> Array {
+fn reals(name: &str, components: usize, values: &[f64], single: bool) -> Array {
     match single {
         true => Array::new(name, components, &values.iter().map(|&value| value as f32).collect::<Vec<_>>()),
         false => Array::new(name, components, values),

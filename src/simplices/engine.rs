@@ -66,33 +66,48 @@ fn macro_mesh(case: &Case) -> &Arc<MacroMesh> {
     case.mesh.macro_mesh.as_ref().expect("a case on simplices has a macro mesh")
 }
 
-pub fn start(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
-    let (mesh, u) = timed(&mut step.adapt_s, || fitted(&case))?;
-    timed(&mut step.assemble_s, || assembled(case, mesh, u))
+pub fn start(cases: &[Arc<Case>], step: &mut Step) -> Result<Vec<(Box<dyn Engine>, Vector)>> {
+    let (mesh, states) = timed(&mut step.adapt_s, || fitted(cases))?;
+    let meshes = std::iter::repeat_n(mesh, cases.len());
+    let all = cases.iter().zip(meshes).zip(states).map(|((case, mesh), u)| assembled(case.clone(), mesh, u));
+    timed(&mut step.assemble_s, || all.collect())
 }
 
 fn assembled(case: Arc<Case>, mesh: Mesh, mut u: Vector) -> Result<(Box<dyn Engine>, Vector)> {
     let operator = Operator::new(case.clone(), mesh, 0.0, &mut u)?;
-    if case.time.is_none() {
-        operator.check_steady()?;
+    if case.is_steady() && !case.has_inputs() {
+        operator.check_steady(0.0)?;
     }
     Ok((engine(operator, Solver::new(case.solver.clone()), true), u))
 }
 
-/// The initial state, on a mesh refined to fit it.
-fn fitted(case: &Case) -> Result<(Mesh, Vector)> {
-    let level = case.mesh.initial_level;
-    footprint(case).admit(case, macro_mesh(case).count(level), &case.mesh.initial_origin, "lower this level")?;
-    let mut mesh = Mesh::uniform(macro_mesh(case).clone(), level);
+/// The initial state of each unknown, on one mesh that is refined to fit them all.
+fn fitted(cases: &[Arc<Case>]) -> Result<(Mesh, Vec<Vector>)> {
+    let (first, level) = (&*cases[0], cases[0].mesh.initial_level);
+    footprint(first).admit(first, macro_mesh(first).count(level), &first.mesh.initial_origin, "lower this level")?;
+    let mut mesh = Mesh::uniform(macro_mesh(first).clone(), level);
     loop {
-        let mut u = zeros(&mesh);
-        fill_initial(case, &mesh, &mut u)?;
-        let evidence = Evidence { case, mesh: &mesh, state: &u, time: 0.0, noise: 0.0, is_initial: true };
-        let Some(verdict) = evidence.judge(|| vertex_means(&mesh, &u))? else { return Ok((mesh, u)) };
-        let Some(finer) = remeshed(case, &mesh, Wishes::Generations(verdict.wishes), Direction::Refine)? else {
-            return Ok((mesh, u));
-        };
-        mesh = finer;
+        let (mut states, mut wishes) = (Vec::new(), None);
+        for case in cases {
+            let u = states.push_mut(zeros(&mesh));
+            fill_initial(case, &mesh, u)?;
+            let evidence = Evidence { case, mesh: &mesh, state: u, time: 0.0, noise: 0.0, is_initial: true };
+            let own = evidence.judge(|| vertex_means(&mesh, u))?.map(|verdict| Wishes::Generations(verdict.wishes));
+            pool(&mut wishes, own.as_ref());
+        }
+        match wishes.map(|wishes| remeshed(first, &mesh, wishes, Direction::Refine)).transpose()?.flatten() {
+            Some(finer) => mesh = finer,
+            None => return Ok((mesh, states)),
+        }
+    }
+}
+
+/// Adds the wishes of an `other` unknown: the finer wins. A pattern is the same for all.
+fn pool(wishes: &mut Option<Wishes>, other: Option<&Wishes>) {
+    if let Some(Wishes::Generations(other)) = other
+        && let Wishes::Generations(own) = wishes.get_or_insert_with(|| Wishes::Generations(other.clone()))
+    {
+        own.iter_mut().zip(other).for_each(|(own, &other)| *own = other.max(*own));
     }
 }
 
@@ -113,7 +128,7 @@ pub fn restore(case: Arc<Case>, moment: Moment, reader: &Reader) -> Result<(Box<
         let masses = reader.exactly("masses", operator.bulk.len())?;
         operator.bulk.iter_mut().zip(masses).for_each(|(bulk, mass)| bulk.mass = mass);
     }
-    let (solver, [is_remeshed]) = (Solver::restore(case.solver.clone(), reader)?, reader.array("remeshed")?);
+    let (solver, [is_remeshed]) = (Solver::new(case.solver.clone()), reader.array("remeshed")?);
     Ok((engine(operator, solver, is_remeshed == 1.0), u))
 }
 
@@ -171,6 +186,10 @@ impl Adaptation for Simplices {
         Ok(outran)
     }
 
+    fn pool(&mut self, other: &dyn Any) {
+        pool(&mut self.wishes, simplices_of(other).wishes.as_ref());
+    }
+
     fn adapt(
         &mut self,
         direction: Direction,
@@ -214,8 +233,12 @@ impl Adaptation for Simplices {
     }
 }
 
+fn simplices_of(engine: &dyn Any) -> &Simplices {
+    engine.downcast_ref().expect("one case has one kind of engine")
+}
+
 fn mesh_of(engine: &dyn Any) -> &Mesh {
-    &engine.downcast_ref::<Simplices>().expect("one case has one kind of engine").operator.mesh
+    &simplices_of(engine).operator.mesh
 }
 
 impl Comparison for Simplices {
@@ -229,6 +252,10 @@ impl Comparison for Simplices {
 
     fn imitate(&mut self, _: &mut Vector, other: &dyn Any, levels: i32) {
         self.wishes = Some(Wishes::Pattern(mesh_of(other).shifted(levels, self.operator.case.mesh.deepest_level())));
+    }
+
+    fn has_mesh_of(&self, other: &dyn Any) -> bool {
+        self.operator.mesh.tree.pattern() == mesh_of(other).tree.pattern()
     }
 
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
@@ -264,6 +291,11 @@ impl Persistence for Simplices {
             writer.numbers("masses", &bulk.iter().map(|bulk| bulk.mass).collect::<Vec<_>>())?;
         }
         self.solver.save(writer)
+    }
+
+    fn restore_solver(&mut self, _: Moment, reader: &Reader) -> Result<()> {
+        self.solver = Solver::restore(self.operator.case.solver.clone(), reader)?;
+        Ok(())
     }
 
     fn save_vector(&self, name: &str, vector: &Vector, writer: &mut Writer<'_>) -> io::Result<()> {

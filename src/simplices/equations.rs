@@ -48,7 +48,7 @@ impl Equations for Simplices {
             epoch: 0,
             counted: &[],
         };
-        Layout { runs, cells_end: mesh.elements(), geometry: self, inside: &[] }
+        Layout { runs, cells_end: mesh.elements(), geometry: self, inside: &[], inputs: &self.operator.inputs }
     }
 
     fn rate(&mut self, time: f64, u: &mut Vector, rate: &mut Vector) -> Result<f64> {

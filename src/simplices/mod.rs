@@ -1,6 +1,7 @@
 //! The simplex engine: mixed finite elements on bisected triangles and tetrahedra, with the multilevel solver of
 //! Chugunov, Svyatski, Tyrtyshnikov & Vassilevski (2006).
 
+mod coupling;
 mod criteria;
 mod engine;
 mod equations;

@@ -19,7 +19,7 @@ const ROUNDING: f64 = 16.0;
 /// The terms of the balance: rates, or their integrals over time.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Budget {
-    /// Σ V du/dt; only if capacity depends on t.
+    /// Σ V du/dt; only if capacity changes.
     pub stored: f64,
     pub inflow: f64,
     pub sources: f64,
@@ -65,12 +65,12 @@ impl Stages {
         inflow: &mut [f64],
     ) -> bool {
         let (case, layout) = (work.case, work.equations.layout());
-        let is_transient = case.time.is_some();
+        let is_transient = !case.is_steady();
         if case.mesh.interface != InterfaceScheme::Conservative || self.storage.is_some() {
             return true;
         }
         let [stored, moved] = if is_transient { self.stored(&layout, None) } else { [0.0; 2] };
-        let stored = if case.equation.capacity.varies_in_time() { budget.stored } else { stored };
+        let stored = if case.equation.capacity.changes() { budget.stored } else { stored };
         let (defect, allowed) =
             (budget.inflow + budget.sources - stored, case.solver.linear.tolerance * (budget.gross + moved));
         if defect.abs() <= allowed {
@@ -89,7 +89,9 @@ impl Stages {
         let is_small = share.abs() <= CLOSABLE * case.solver.linear.tolerance;
         let leaves_range = self.has_iterated && {
             let (now, lift) = (layout.cells().extent(&self.trial), (share * probe).abs());
-            limited(case, work.step.time, Interval { low: now.min - lift, high: now.max + lift }).next().is_some()
+            limited(case, layout.inputs, work.step.time, Interval { low: now.min - lift, high: now.max + lift })
+                .next()
+                .is_some()
         };
         if is_small && stiffness > 0.0 && !leaves_range {
             let (mut change, lift) = (self.take_change(), &*self.rhs);

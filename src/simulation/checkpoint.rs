@@ -1,4 +1,4 @@
-//! A simulation between two steps, in a checkpoint.
+//! A simulation between two steps, in a checkpoint. The sections of each unknown but the first have a prefix.
 
 use std::io;
 use std::sync::Arc;
@@ -9,13 +9,54 @@ use super::control::Control;
 use super::engine;
 use super::storage::Storage;
 use super::time_loop::Simulation;
+use super::unknown::{Held, Unknown};
 use crate::case::{Case, MOST_STEPS};
-use crate::discretisation::{Correction, Moment, Result, Step};
+use crate::discretisation::{Correction, Moment, Result};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Extent;
 
+fn prefix(number: usize) -> String {
+    if number == 0 { String::new() } else { format!("unknown {number}/") }
+}
+
 impl Simulation {
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        for (number, unknown) in self.unknowns.iter().enumerate() {
+            writer.within(&prefix(number), |writer| unknown.save(self.steps_taken(), writer))?;
+        }
+        self.clock.as_ref().map_or(Ok(()), |clock| clock.save(writer))
+    }
+
+    pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
+        let [steps, _, _, _] = reader.array("progress")?;
+        if !(0.0..=MOST_STEPS.into()).contains(&steps) {
+            return Err(Unreadable::section("progress").into());
+        }
+        let clock = case.time.as_ref().map(|time| Clock::restore(&case, time, reader)).transpose()?;
+        let time = clock.as_ref().map_or(0.0, |clock| clock.sampled);
+        let (mut unknowns, mut parts) = (Vec::<Unknown>::new(), Vec::new());
+        for (number, case) in case.split().into_iter().enumerate() {
+            let reader = reader.within(&prefix(number));
+            let [shift, _, _] = reader.array("stage")?;
+            let moment = Moment { time, shift, solved: steps > 0.0 };
+            unknowns.push(Unknown::new(case.clone(), engine::restore(case, moment, &reader)?));
+            if !unknowns[number].engine.has_mesh_of(&*unknowns[0].engine) {
+                return Err(Unreadable::section(&prefix(number)).into());
+            }
+            parts.push((moment, reader));
+        }
+        let mut simulation = Self::starting(case, unknowns, clock);
+        simulation.next.step = steps as u32 + 1;
+        simulation.system().settle(time)?;
+        for (unknown, (moment, reader)) in simulation.unknowns.iter_mut().zip(parts) {
+            unknown.restore(moment, &reader)?;
+        }
+        Ok(simulation)
+    }
+}
+
+impl Unknown {
+    fn save(&self, steps: u32, writer: &mut Writer<'_>) -> io::Result<()> {
         let (stages, Budget { stored, inflow, sources, .. }) = (&self.stages, self.budget);
         self.engine.save(&self.u, stages.shift, writer)?;
         if stages.continued.is_some() {
@@ -26,59 +67,56 @@ impl Simulation {
             self.engine.save_vector("contents", &storage.contents.amounts, writer)?;
             writer.numbers("storage", &[storage.reference(), storage.initial, storage.has_melted.into()])?;
         }
-        if let Some(clock) = &self.clock {
-            clock.save(writer)?;
+        if let Some(Held { supplied, solver_error }) = self.held {
+            writer.numbers("held", &[supplied, solver_error])?;
         }
         let Control { range, foreseen, rings, .. } = self.control;
+        writer.numbers("gross load", &[self.gross_load])?;
         writer.numbers("foreseen", &[foreseen])?;
-        writer.numbers("progress", &[self.steps_taken().into(), range.min, range.max, rings.into()])?;
+        writer.numbers("progress", &[steps.into(), range.min, range.max, rings.into()])?;
         writer.numbers("balance", &[self.initial_integral, stored, inflow, sources])?;
         writer.numbers("inflow", &self.inflow)?;
         writer.numbers("noise", self.noise.as_slice())
     }
 
-    pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
-        let [steps, min, max, rings] = reader.array("progress")?;
+    /// All but the mesh and u, once the operator has its inputs.
+    fn restore(&mut self, moment: Moment, reader: &Reader) -> Result<()> {
+        let [_, min, max, rings] = reader.array("progress")?;
         let [initial_integral, stored, inflow, sources] = reader.array("balance")?;
         let [shift, spanned, is_zero] = reader.array("stage")?;
-        let [foreseen] = if reader.has("foreseen") { reader.array("foreseen")? } else { [0.0] };
-        if !(0.0..=MOST_STEPS.into()).contains(&steps) {
-            return Err(Unreadable::section("progress").into());
-        }
-        let clock = case.time.as_ref().map(|time| Clock::restore(&case, time, reader)).transpose()?;
-        let (time, noise) = (clock.as_ref().map_or(0.0, |clock| clock.sampled), reader.numbers("noise")?.pop());
+        let or_zero = |name: &str| if reader.has(name) { reader.array(name) } else { Ok([0.0]) };
+        let ([foreseen], [gross_load]) = (or_zero("foreseen")?, or_zero("gross load")?);
+        let held = reader.has("held").then(|| reader.array("held")).transpose()?;
+        self.held = held.map(|[supplied, solver_error]| Held { supplied, solver_error });
+        self.inflow = reader.exactly("inflow", self.case.boundary.names.len())?;
+        self.control = Control::new(Extent { min, max }, foreseen, rings == 1.0);
+        (self.initial_integral, self.gross_load, self.noise) =
+            (initial_integral, gross_load, reader.numbers("noise")?.pop());
+        self.budget = Budget { stored, inflow, sources, gross: 0.0 };
 
-        let (mut engine, mut u) = engine::restore(case.clone(), Moment { time, shift, solved: steps > 0.0 }, reader)?;
-        noise.map(|noise| engine.judge(&mut u, time, noise)).transpose()?;
-        let mut simulation = Self {
-            inflow: reader.exactly("inflow", case.boundary.names.len())?,
-            control: Control::new(Extent { min, max }, foreseen, rings == 1.0),
-            next: Step { step: steps as u32 + 1, ..Step::default() },
-            noise,
-            initial_integral,
-            budget: Budget { stored, inflow, sources, gross: 0.0 },
-            ..Self::starting(case, engine, u, clock)
-        };
-        simulation.stages.shift = shift;
+        let Self { case, engine, u, stages, noise, .. } = self;
+        engine.restore_solver(moment, reader)?;
+        noise.map(|noise| engine.judge(u, moment.time, noise)).transpose()?;
+        stages.shift = shift;
         if reader.has("correction") {
-            let values = simulation.engine.restore_vector("correction", reader)?;
-            simulation.stages.correction = Correction { values, is_zero: is_zero == 1.0 };
-            simulation.stages.continued = Some(spanned);
+            stages.correction =
+                Correction { values: engine.restore_vector("correction", reader)?, is_zero: is_zero == 1.0 };
+            stages.continued = Some(spanned);
         }
-        if simulation.clock.is_some() {
-            let saved = reader.has("storage").then(|| reader.array::<3>("storage")).transpose()?;
-            let Self { case, engine, u, stages, .. } = &mut simulation;
-            stages.storage = Storage::new(case, &engine.layout(), u, time, saved.map(|[reference, ..]| reference))?;
-            match (&mut stages.storage, saved) {
-                (Some(storage), Some([_, initial, has_melted])) => {
-                    storage.has_melted = has_melted == 1.0;
-                    (storage.contents.amounts, storage.initial) = (engine.restore_vector("contents", reader)?, initial);
-                }
-                // A checkpoint without contents has them from u.
-                (Some(storage), None) => storage.initial -= stored,
-                (None, _) => {}
+        if case.is_steady() {
+            return Ok(());
+        }
+        let saved = reader.has("storage").then(|| reader.array::<3>("storage")).transpose()?;
+        stages.storage = Storage::new(case, &engine.layout(), u, moment.time, saved.map(|[reference, ..]| reference))?;
+        match (&mut stages.storage, saved) {
+            (Some(storage), Some([_, initial, has_melted])) => {
+                storage.has_melted = has_melted == 1.0;
+                (storage.contents.amounts, storage.initial) = (engine.restore_vector("contents", reader)?, initial);
             }
+            // A checkpoint without contents has them from u.
+            (Some(storage), None) => storage.initial -= stored,
+            (None, _) => {}
         }
-        Ok(simulation)
+        Ok(())
     }
 }

@@ -66,6 +66,8 @@ pub struct Clock {
     calm_since: f64,
     /// The time in which the flow goes that far; zero if nothing flows.
     travel_time: f64,
+    /// The same for the velocities that formulas give.
+    given_travel_time: f64,
     time: Time,
     loads: Loads,
     step: f64,
@@ -82,11 +84,13 @@ impl Clock {
     pub fn new(case: &Case, time: &Time) -> Result<Self> {
         let mut loads = Loads::new(case, time)?;
         loads.advance(0.0)?;
+        let travel_time = FINEST_TRAVEL * time.pace * case.crossing_time(time.end).unwrap_or(0.0);
         Ok(Self {
             now: 0.0,
             sampled: 0.0,
             calm_since: 0.0,
-            travel_time: FINEST_TRAVEL * time.pace * case.crossing_time(time.end).unwrap_or(0.0),
+            travel_time,
+            given_travel_time: travel_time,
             step: time.step.unwrap_or(FIRST_SHARE * loads.next_switch().min(time.end)),
             time: time.clone(),
             loads,
@@ -190,6 +194,13 @@ impl Clock {
     /// as it passes from cell to cell. They are the mesh's error, and no step should follow them.
     pub fn least_step(&self, front: bool) -> f64 {
         if front { self.steady_pace(0.0) } else { self.steady_pace(0.0).min(self.travel_time) }
+    }
+
+    /// Takes the least time in which the flux of an unknown could now carry another across the domain.
+    pub fn note_crossing(&mut self, crossing_time: Option<f64>) {
+        let times =
+            crossing_time.map(|time| FINEST_TRAVEL * self.time.pace * time).into_iter().chain([self.given_travel_time]);
+        self.travel_time = times.filter(|&time| time > 0.0).reduce(f64::min).unwrap_or(0.0);
     }
 
     /// The time until the next switch or the end.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::clock::Span;
-use super::stage::Work;
 use super::time_loop::Simulation;
+use super::unknown::Unknown;
 use crate::case::Case;
 use crate::discretisation::{Direction, Failure, Result, Step, Vector};
 
@@ -15,14 +15,18 @@ impl Simulation {
     /// On this mesh with each cell some `levels` finer. A transient companion is at the initial state, and a steady
     /// one starts from this solution, so that it finds the same of several.
     pub fn companion(&mut self, case: Arc<Case>, levels: i32) -> Result<Self> {
-        let (engine, u) = self.engine.companion(case.clone(), levels)?;
-        let mut companion = Self::starting(case, engine, u, self.clock.clone());
+        let beside = |(leader, case): (&mut Unknown, Arc<Case>)| {
+            let mut unknown = Unknown::new(case.clone(), leader.engine.companion(case, levels)?);
+            if unknown.case.time.is_none() {
+                unknown.u = leader.engine.project(&mut leader.u, &*unknown.engine);
+            }
+            Ok(unknown)
+        };
+        let unknowns = self.unknowns.iter_mut().zip(case.split()).map(beside).collect::<Result<_>>()?;
+        let mut companion = Self::starting(case, unknowns, self.clock.clone());
         match &mut companion.clock {
             Some(clock) => (clock.now, clock.sampled) = (0.0, 0.0),
-            None => {
-                companion.u = self.engine.project(&mut self.u, &*companion.engine);
-                companion.next.step = 2;
-            }
+            None => companion.next.step = 2,
         }
         companion.take_stock().map(|()| companion)
     }
@@ -31,7 +35,7 @@ impl Simulation {
     pub fn follow(&mut self, leader: &Self, levels: i32, in_halves: bool) -> Result<()> {
         let mut is_behind = leader.last.has_remeshed && self.steps_taken() > 0 && self.clock.is_some();
         while is_behind {
-            self.engine.imitate(&mut self.u, &*leader.engine, levels);
+            self.unknowns.iter_mut().for_each(|Unknown { engine, u, .. }| engine.imitate(u, leader.engine(), levels));
             is_behind = self.adapt(Direction::Both)?;
         }
         match leader.last.span.filter(|_| in_halves) {
@@ -44,24 +48,24 @@ impl Simulation {
 
     fn cross(&mut self, span: Option<Span>, halvings: u32) -> Result<()> {
         self.next.time = span.map_or(0.0, |span| span.reached);
-        let mut work = Work { case: &self.case, equations: &mut *self.engine, step: &mut self.next };
-        let attempt = match (self.stages.attempt(&mut work, span, &mut self.u), span) {
+        let attempts = match (self.system().attempt(span), span) {
             (Err(Failure::Solver { .. } | Failure::Case(_)), Some(span))
-                if self.case.is_nonlinear() && halvings < MOST_HALVINGS =>
+                if self.case.has_nonlinear_terms() && halvings < MOST_HALVINGS =>
             {
                 return span.halves().into_iter().try_for_each(|half| self.cross(Some(half), halvings + 1));
             }
-            (attempt, _) => attempt?,
+            (attempts, _) => attempts?,
         };
-        let layout = self.engine.layout();
-        self.stages.apply(&layout, &mut self.u);
-        self.stages.storage.iter_mut().try_for_each(|storage| storage.accept(&layout, &self.u))?;
+        self.unknowns.iter_mut().for_each(|Unknown { engine, stages, u, .. }| _ = stages.apply(&engine.layout(), u));
+        self.system().settle(span.map_or(0.0, |span| span.end))?;
+        self.unknowns.iter_mut().try_for_each(Unknown::accept)?;
         self.clock.iter_mut().zip(span).for_each(|(clock, span)| clock.follow(span));
-        self.budget.add(1.0, attempt.budget);
-        self.inflow = attempt.inflow;
+        self.count(attempts);
         Ok(())
     }
+}
 
+impl Unknown {
     /// How far this solution is from one whose mesh is no finer anywhere, in each cell of that.
     pub fn gap(&mut self, coarser: &Self) -> Vector {
         let (mut gap, theirs) = (self.engine.project(&mut self.u, &*coarser.engine), &*coarser.u);

@@ -3,8 +3,8 @@
 //! A solution that grows from nothing has no range yet, and so a large relative error at any step. Control then looks
 //! ahead: it takes one long step to see how far u will move, keeps that distance, and discards the step.
 
+use super::attempt::Attempt;
 use super::clock::{Clock, Span};
-use super::scheme::Attempt;
 use crate::parallel::{Extent, Merge};
 
 /// The next step aims this far below the tolerance, so that few are rejected.
@@ -46,6 +46,7 @@ pub struct Control {
 #[derive(Default)]
 struct Present {
     has_looked_ahead: bool,
+    is_looking_ahead: bool,
     /// A length that was accepted on a coarser mesh.
     accepted: Option<f64>,
 }
@@ -63,6 +64,8 @@ pub enum Verdict {
 }
 
 impl Control {
+    pub const MOST_GROWTH: f64 = FACTORS[1];
+
     pub fn new(range: Extent, foreseen: f64, rings: bool) -> Self {
         Self { range, foreseen, rings, present: Present::default() }
     }
@@ -71,8 +74,11 @@ impl Control {
         self.present = Present::default();
     }
 
-    pub fn foresee(&mut self, distance: f64) {
-        self.foreseen = self.foreseen.max(distance);
+    /// Takes the `distance`, if it has asked for that.
+    pub fn foresee(&mut self, distance: impl FnOnce() -> f64) {
+        if std::mem::take(&mut self.present.is_looking_ahead) {
+            self.foreseen = self.foreseen.max(distance());
+        }
     }
 
     /// `before` is the extent of u at the start of the step, and `change` that of its change.
@@ -102,6 +108,7 @@ impl Control {
                 // Unless the data rise, only a feedback could move u faster than now, and one long step misjudges that.
                 let (span, data_rise) = clock.span_ahead();
                 let farthest = if data_rise { f64::MAX } else { change.magnitude() * span.length / length };
+                self.present.is_looking_ahead = true;
                 return Verdict::LookAhead(span, farthest);
             }
             if clock.cut(factor.max(least / length)) {

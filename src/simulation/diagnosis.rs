@@ -24,18 +24,19 @@ pub fn diagnose(case: &Case, layout: &Layout<'_>, step: &Step, cause: Cause<'_>,
             [worst[index].abs(), u[index], x, y, z]
         });
     let [_, value, point @ ..] = cells.ranks.fold(own, |a, b| if b[0] > a[0] { b } else { a });
+    let name = case.name();
     let place: Vec<_> =
         ["x", "y", "z"].iter().zip(&point[..dimension]).map(|(name, &at)| format!("{name} = {}", short(at))).collect();
-    let place = format!("{}, where u = {}", place.join(", "), short(value));
+    let place = format!("{}, where {name} = {}", place.join(", "), short(value));
 
     let over_time = "add a [time] table to follow it";
     let (fault, remedy) = match cause {
         Cause::Unbounded => (
-            format!("from `initial`, u grows without bound at {place}"),
+            format!("from `initial`, {name} grows without bound at {place}"),
             format!("there is no steady state to reach; weaken the source, or {over_time}"),
         ),
         Cause::Restless => (
-            format!("from `initial`, u does not come to rest at {place}"),
+            format!("from `initial`, {name} does not come to rest at {place}"),
             format!("start nearer to a steady state, or {over_time}"),
         ),
         Cause::Stalled(residual, edge) => {
@@ -57,7 +58,7 @@ fn advice(case: &Case, residual: f64, edge: Option<&Formula>) -> String {
         switching.map(|formula| {
             format!("a ramp or a tanh in place of the switch in {}, on which u may have to rest", formula.origin.key)
         }),
-        equation.limits_advection().then(|| "equation.advection = \"upwind\"".to_owned()),
+        equation.limits_advection().then(|| format!("{} = \"upwind\"", equation.advection_origin.key)),
         (residual < NEARLY).then(|| "a looser solver.tolerance".to_owned()),
     ];
     match options.into_iter().flatten().collect::<Vec<_>>() {

@@ -7,13 +7,13 @@ use crate::discretisation::{Engine, Footprint, Moment, Result, Step, Vector};
 use crate::formats::archive::Reader;
 use crate::{blocks, simplices};
 
-/// With the initial state, on a mesh refined to fit it.
-pub fn start(case: Arc<Case>, step: &mut Step) -> Result<(Box<dyn Engine>, Vector)> {
-    match case.domain.dimension() {
-        _ if case.mesh.macro_mesh.is_some() => simplices::start(case, step),
-        1 => blocks::start::<1>(case, step),
-        2 => blocks::start::<2>(case, step),
-        _ => blocks::start::<3>(case, step),
+/// One for each unknown, with its initial state, on a mesh refined to fit them all.
+pub fn start(cases: &[Arc<Case>], step: &mut Step) -> Result<Vec<(Box<dyn Engine>, Vector)>> {
+    match cases[0].domain.dimension() {
+        _ if cases[0].mesh.macro_mesh.is_some() => simplices::start(cases, step),
+        1 => blocks::start::<1>(cases, step),
+        2 => blocks::start::<2>(cases, step),
+        _ => blocks::start::<3>(cases, step),
     }
 }
 

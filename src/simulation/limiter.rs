@@ -6,7 +6,7 @@
 
 use super::stage::{Stages, Work};
 use crate::case::Advection;
-use crate::expr::Interval;
+use crate::expr::{Interval, Ranges};
 
 /// The share of the range of u that may be cut off a cell.
 const LITTLE: f64 = 0.01;
@@ -29,9 +29,15 @@ pub enum Overshoot {
 }
 
 impl Stages {
-    /// Brings u + δ within the bounds that hold over some `times`. If that would take too much, it does so only
+    /// Brings u + δ within the bounds that hold over some `times`, for such `inputs`. If that would take too much, it does so only
     /// `regardless`.
-    pub fn limit(&mut self, work: &Work<'_>, times: Interval, u: &[f64], regardless: bool) -> Overshoot {
+    pub fn limit(
+        &mut self,
+        work: &Work<'_>,
+        (times, inputs): (Interval, Ranges<'_>),
+        u: &[f64],
+        regardless: bool,
+    ) -> Overshoot {
         let (case, layout) = (work.case, work.equations.layout());
         if case.equation.has_flow() && case.equation.advection == Advection::Central {
             return Overshoot::None;
@@ -44,7 +50,8 @@ impl Stages {
         for (sign, start, reached, in_cells) in
             [(-1.0, before.min, after.min, in_cells.min), (1.0, before.max, after.max, in_cells.max)]
         {
-            let level = (sign * (reached - start) > 0.0).then(|| case.barrier(times, start, reached)).flatten();
+            let level =
+                (sign * (reached - start) > 0.0).then(|| case.barrier(times, [start, reached], inputs)).flatten();
             let passed = level.filter(|&level| sign * (reached - level) > 0.0);
             cuts.extend(passed.map(|level| (sign, level, sign * (in_cells - level))));
         }

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::balance::Budget;
 use super::time_loop::Simulation;
+use super::unknown::Unknown;
 use crate::case::CaseError;
 use crate::discretisation::{Frame, Result, Snapshot};
 use crate::parallel::{Extent, Merge, sweep};
@@ -42,14 +43,56 @@ pub struct Reading {
 }
 
 impl Reading {
-    /// With the names that they have in the summary.
-    pub fn columns(&self) -> impl Iterator<Item = (String, f64)> {
-        let probes = self.probes.iter().map(|(name, value)| (format!("probes.{name}"), *value));
-        probes.chain(self.inflow.iter().map(|(side, value)| (format!("inflow.{side}"), *value)))
+    /// With the names that they have in the summary, after the `prefix` of their unknown.
+    pub fn columns(self, prefix: &str) -> Vec<(String, f64)> {
+        let probes = self.probes.into_iter().map(|(name, value)| (format!("{prefix}probes.{name}"), value));
+        probes.chain(self.inflow.into_iter().map(|(side, value)| (format!("{prefix}inflow.{side}"), value))).collect()
     }
 }
 
 impl Simulation {
+    /// Brings the operators back to the state, from wherever a failed step or a remesh left them.
+    pub fn settle(&mut self) -> Result<()> {
+        let (sampled, has_tried) = (self.sampled(), self.next.solves > 0);
+        if has_tried {
+            self.system().settle(sampled)?;
+        }
+        self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.rewind(sampled, u, has_tried))
+    }
+
+    /// The probes and then the flows of each unknown in turn.
+    pub fn readings(&mut self) -> Vec<(String, f64)> {
+        self.unknowns.iter_mut().flat_map(|unknown| unknown.reading().columns(&unknown.case.prefix())).collect()
+    }
+
+    /// Of each unknown.
+    pub fn measures(&mut self) -> Result<Vec<Measures>> {
+        let time = self.settle().map(|()| self.time())?;
+        self.unknowns.iter_mut().map(|unknown| unknown.measures(time)).collect()
+    }
+
+    /// Of the unknown with this number alone.
+    pub fn frame_of(&mut self, number: usize) -> Result<Frame> {
+        self.settle()?;
+        self.unknowns[number].frame(self.steps_taken(), self.clock.is_some().then(|| self.time()))
+    }
+
+    pub fn frame(&mut self) -> Result<Frame> {
+        let first = self.frame_of(0)?;
+        let others = self.unknowns[1..].iter().map(|unknown| unknown.frame(first.step, first.time));
+        Ok(Frame { others: others.collect::<Result<_>>()?, ..first })
+    }
+
+    /// With as many levels as `most_blocks` in a plane of each unknown allow.
+    pub fn snapshot(&mut self, most_blocks: usize) -> Snapshot {
+        let (step, time) = (self.steps_taken(), self.time());
+        let mut all = self.unknowns.iter_mut().map(|unknown| unknown.snapshot(step, time, most_blocks));
+        let first = all.next().expect("a case has an unknown");
+        Snapshot { others: all.collect(), ..first }
+    }
+}
+
+impl Unknown {
     /// The points lie in the domain.
     pub fn values_at(&mut self, points: &[&[f64]]) -> Vec<f64> {
         self.engine.values_at(&mut self.u, points)
@@ -104,30 +147,24 @@ impl Simulation {
         }
     }
 
-    /// Brings the operator back to u, from wherever a failed step or a remesh left it.
-    fn settle(&mut self) -> Result<()> {
-        self.engine.rewind(self.sampled(), &mut self.u, self.next.solves > 0)
-    }
-
     pub fn range(&self) -> Extent {
         self.engine.layout().cells().extent(&self.u)
     }
 
-    pub fn measures(&mut self) -> Result<Measures> {
+    fn measures(&mut self, time: f64) -> Result<Measures> {
         let totals = self.totals()?;
-        Ok(Measures { error: self.errors()?.map(|errors| self.norms(&errors)), ..totals })
+        Ok(Measures { error: self.errors(time)?.map(|errors| self.norms(&errors)), ..totals })
     }
 
-    /// The measures, without the error against an exact solution.
+    /// The measures, without the error against an exact solution. The simulation must have settled.
     pub fn totals(&mut self) -> Result<Measures> {
-        self.settle()?;
         let (integral, inside) = (self.integral()?, self.engine.layout().cells_inside().extent(&self.u));
         let range = if inside.min <= inside.max { inside } else { self.range() };
         let Budget { stored, inflow, sources, .. } = self.budget;
         let stored = match &self.stages.storage {
             Some(storage) => storage.total(&self.engine.layout()) - storage.initial,
-            None if self.clock.is_none() => 0.0,
-            None if self.case.equation.capacity.varies_in_time() => stored,
+            None if self.case.is_steady() => 0.0,
+            None if self.case.equation.capacity.changes() => stored,
             None => integral - self.initial_integral,
         };
         Ok(Measures {
@@ -142,17 +179,17 @@ impl Simulation {
         })
     }
 
-    pub fn frame(&mut self) -> Result<Frame> {
-        self.settle()?;
+    fn frame(&self, step: u32, time: Option<f64>) -> Result<Frame> {
         let (cells, mut u) = (self.engine.layout().cells(), Vec::new());
         u.reserve_exact(cells.numbers.len() * cells.width);
         cells.all().for_each(|entries| u.extend_from_slice(&self.u[entries]));
         let mut frame = Frame {
-            step: self.steps_taken(),
-            time: self.clock.is_some().then(|| self.time()),
+            step,
+            time,
+            name: self.case.unknowns.are_named.then(|| self.case.name().to_owned()),
             is_piece: !cells.ranks.is_alone(),
             u,
-            error: self.errors()?,
+            error: self.errors(time.unwrap_or(0.0))?,
             ..self.engine.frame(&self.u)
         };
         if self.case.has_regions() || self.case.domain.has_cutouts() {
@@ -167,12 +204,12 @@ impl Simulation {
         if inside.min <= inside.max { inside } else { self.range() }
     }
 
-    /// With as many levels as `most_blocks` in a plane allow.
-    pub fn snapshot(&mut self, most_blocks: usize) -> Snapshot {
+    fn snapshot(&mut self, step: u32, time: f64, most_blocks: usize) -> Snapshot {
         let (range, planes) = (self.range_shown(), PLANES[self.case.domain.dimension() - 1]);
         Snapshot {
-            step: self.steps_taken(),
-            time: self.time(),
+            step,
+            time,
+            others: Vec::new(),
             cells: self.engine.cells(),
             finest: self.engine.finest_level(),
             min: range.min,
@@ -182,9 +219,9 @@ impl Simulation {
     }
 
     /// u minus the exact solution, if there is one, in this rank's cells. It is zero in those that stand for no point of the domain.
-    fn errors(&self) -> Result<Option<Vec<f64>>> {
+    fn errors(&self, time: f64) -> Result<Option<Vec<f64>>> {
         let Some(exact) = &self.case.equation.exact else { return Ok(None) };
-        let (layout, u, time) = (self.engine.layout(), &*self.u, self.time());
+        let (layout, u) = (self.engine.layout(), &*self.u);
         let cells = layout.cells_inside();
         let errors = sweep(cells.numbers, (), |runs, ()| {
             let places = runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..));

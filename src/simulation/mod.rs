@@ -1,5 +1,6 @@
 //! The time loop, with its schemes, its step control and its nonlinear iteration. It knows no kind of mesh.
 
+mod attempt;
 mod balance;
 mod checkpoint;
 mod clock;
@@ -7,6 +8,8 @@ mod companion;
 mod control;
 mod diagnosis;
 mod engine;
+mod iterate;
+mod joint;
 mod limiter;
 mod loads;
 mod measure;
@@ -16,13 +19,16 @@ mod scheme;
 mod stage;
 mod steady;
 mod storage;
+mod system;
 #[cfg(test)]
 mod tests;
 mod time_loop;
+mod unknown;
 
 pub use engine::{memory_needed, room_for_cells};
 pub use measure::{Balance, Measures, Reading};
 pub use time_loop::Simulation;
+pub use unknown::Unknown;
 
 pub use crate::discretisation::{
     Cells, Code, Elements, Failure, Frame, Leaves, Plane, Snapshot, Step, Triangle, Warning, timed,

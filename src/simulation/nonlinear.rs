@@ -1,18 +1,19 @@
 //! A stage that needs an iteration.
 //!
 //! K is frozen at the latest iterate, with Newton's tangent for sources, wall fluxes, storage and limited advection. A
-//! rough solve gives the next, and Anderson's method accelerates the sequence.
+//! rough solve gives the next, and Anderson's method accelerates the sequence. The unknowns of a group share one iteration, in
+//! which each is judged on its own scale.
 
-use super::balance::{CLOSABLE, Rates};
 use super::diagnosis::{Cause, diagnose};
-use super::range::shorten;
-use super::stage::{Stage, Stages, Work, rate, set_content};
+use super::iterate::Residual;
+use super::joint::Elimination;
+use super::range::{Held, shorten};
+use super::stage::Stage;
 use super::storage::Progress;
-use crate::discretisation::{Layout, Linear, Result, Vector, timed};
-use crate::krylov::Anderson;
-
-/// The share of its residual that a solve inside an iteration may leave: without the limiter's tangent, and with it.
-const ROUGH: [f64; 2] = [1e-2, 3e-3];
+use super::system::{State, System};
+use super::unknown::Unknown;
+use crate::discretisation::{Result, Vector, timed};
+use crate::krylov::{Anderson, Part};
 
 /// Iterations that may pass without halving the residual, before the limiter's tangent is left out.
 const NEWTON_PATIENCE: u32 = 5;
@@ -34,184 +35,268 @@ const DITHERING: (u32, f64) = (12, 1e-4);
 /// Iterations without progress after which a correction within the tolerance of the range of u is the last.
 const STAGNANT: u32 = 4;
 
-/// Units in the last place of u that a nearly singular operator can make of rounding.
-const MAGNIFIED: f64 = 4096.0;
-
 /// A correction is lost in u below so many units in its last place, and in δ below this share of the tolerance.
 const NEGLIGIBLE: (f64, f64) = (16.0, 1e-4);
 
-/// The residual of an iterate.
-#[derive(Clone, Copy)]
-pub struct Residual {
-    pub norm: f64,
-    /// The integral of the source.
-    pub supplied: f64,
+/// A group's coupling within cells is found again after an iteration that leaves more than this share of the residual.
+const SLOW: f64 = 0.1;
+
+/// An unknown is weighed anew once it has outgrown its scale by this factor. Its first correction may be next to nothing.
+const OUTGROWN: f64 = 4.0;
+
+/// What the iteration keeps of one unknown.
+struct Member {
+    number: usize,
+    /// Anderson's method sees the sum of the changes, which a storage law does not always turn into δ.
+    path: Vector,
+    change: Vector,
+    before: Vector,
+    residual: Residual,
+    /// In a group, what its corrections are measured against in Anderson's method.
+    scale: Option<f64>,
+    /// Whether its solve has the limiter's tangent.
+    is_newton: bool,
+    /// The size of its last correction, and whether that is lost in rounding.
+    moved: f64,
+    is_settled: bool,
+    progress: Progress,
 }
 
-impl Stages {
-    /// Puts δ of `trial` in `iterate`, and its residual in `rhs`.
-    pub fn residual(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64]) -> Result<Residual> {
-        let supplied = rate(work, stage.time, &mut self.trial, &mut self.rhs)?;
-        let (layout, rhs, trial) = (work.equations.layout(), &mut *self.rhs, &*self.trial);
-        layout.update(&mut self.iterate, |index, change| *change = trial[index] - u[index]);
-        let (change, offset) = (&*self.iterate, &*self.offset);
-        match &self.storage {
-            _ if stage.shift == 0.0 && work.equations.floats() => {
-                // What is left of a net source is the error of its quadrature, and is spread evenly.
-                let (net, capacity) = (layout.sum(|index, _| rhs[index]), layout.sum(|_, mass| mass));
-                layout.with_masses(rhs, |_, mass, rhs| *rhs -= net * mass / capacity);
-            }
-            _ if stage.shift == 0.0 => {}
-            Some(storage) => storage.visit(|index, gain, offset| {
-                rhs[index] -= stage.shift * (gain - if stage.offset { offset } else { 0.0 });
-            }),
-            None => layout.with_masses(rhs, |index, mass, rhs| {
-                *rhs -= stage.shift * mass * (change[index] - if stage.offset { offset[index] } else { 0.0 });
-            }),
-        }
-        Ok(Residual { norm: layout.norm(layout.extent(rhs).magnitude(), |index, _| rhs[index]), supplied })
-    }
-
-    /// Starts an iteration at `u`.
-    pub fn start_at(&mut self, layout: &Layout<'_>, u: &[f64]) {
-        layout.copy(u, &mut self.trial);
-        layout.fit(&mut self.iterate);
-        self.first_residual = 0.0;
-    }
-
-    /// Solves roughly for the correction that the residual in `rhs` asks for. Says whether it has the limiter's tangent.
-    pub fn correct(&mut self, work: &mut Work<'_>, shift: f64, wants_tangent: bool) -> Result<bool> {
-        self.correction.scale(&work.equations.layout(), 0.0);
-        let rough = Some(ROUGH[usize::from(wants_tangent)]);
-        let linear = Linear { shift, rhs: &self.rhs, guess: &self.trial, rough, tightening: 1.0, wants_tangent };
-        let has_tangent = work.solve(linear, &mut self.correction)?;
-        if shift == 0.0 && work.equations.floats() {
-            set_content(&work.equations.layout(), &mut self.correction.values, 0.0);
-        }
-        Ok(has_tangent)
-    }
-
-    /// Gives the equations the tangent of the storage law as their V. `masses` is work space.
-    pub fn linearise_storage(&mut self, work: &mut Work<'_>, shift: f64, masses: &mut Vector) {
-        let (layout, Some(storage)) = (work.equations.layout(), self.storage.as_mut()) else { return };
-        let range = layout.extent(&self.trial);
-        let scale = [range.span(), range.magnitude()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
-        layout.fit(masses);
-        timed(&mut work.step.assemble_s, || storage.masses(shift, scale, masses));
-        work.equations.set_masses(masses);
-    }
-
-    /// Moves `trial` from `before` by `change`, or with a storage law as far as that allows.
-    fn advance(&mut self, layout: &Layout<'_>, [before, change]: [&[f64]; 2], again: bool) -> Progress {
-        layout.update(&mut self.trial, |index, trial| *trial = before[index] + change[index]);
-        self.storage
-            .as_mut()
-            .map_or_else(Progress::default, |storage| storage.advance(layout, change, again, &mut self.trial))
-    }
-
-    /// Whether the last correction is below a `floor`.
-    fn is_settled(&self, layout: &Layout<'_>, floor: f64) -> bool {
-        let correction = &self.correction.values;
-        match &self.storage {
-            Some(storage) => !storage.is_moved_by(layout, correction, floor),
-            None => layout.extent(correction).magnitude() <= floor,
-        }
-    }
-
-    /// Whether the last correction is within the tolerance of the range of u. Rounding can hold a residual up, where it
-    /// starts small or the operator is nearly singular.
-    fn is_at_floor(&self, layout: &Layout<'_>, tolerance: f64) -> bool {
-        let range = layout.extent(&self.trial);
-        self.is_settled(layout, tolerance * range.span() + range.rounding(MAGNIFIED))
-    }
-
-    /// Finds δ, starting from `trial`. Returns the integral of the source there.
-    pub fn solve_nonlinear(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64]) -> Result<f64> {
-        let (case, layout) = (work.case, work.equations.layout());
-        let patience = PATIENCE[usize::from(stage.shift == 0.0 || !case.is_nonlinear())];
-        let (tolerance, mut anderson) = (stage.tightening * case.solver.linear.tolerance, Anderson::new(layout.all()));
-        // Anderson's method sees the sum of the changes, which a storage law does not always turn into δ.
-        let [mut path, mut change, mut before] = [(); 3].map(|()| Vector::default());
+impl Member {
+    fn new(number: usize, unknown: &mut Unknown, residual: Residual, is_alone: bool) -> Self {
+        let (layout, stages) = (unknown.engine.layout(), &mut unknown.stages);
+        let (mut path, change, before, progress) = Default::default();
         layout.fit(&mut path);
         layout.scale(&mut path, 0.0);
-        self.has_iterated = true;
-        let mut residual = self.residual(work, stage, u)?;
-        self.first_residual = self.first_residual.max(residual.norm);
-        let (first, mut best, mut since_best, mut turns) = (self.first_residual, residual.norm, 0, 0);
-        let mut is_done = residual.norm == 0.0 && work.step.solves > 0 && !work.equations.is_remeshed();
-        let mut is_newton = work.equations.defers();
-        while !is_done {
-            self.linearise_storage(work, stage.shift, &mut before);
-            let was_newton = is_newton;
-            is_newton = self.correct(work, stage.shift, is_newton && since_best < NEWTON_PATIENCE)?;
-            // Older iterates only spoil a full Newton step, and say nothing of the map without the tangent.
-            if was_newton && !(is_newton && case.is_nonlinear()) {
-                anderson.restart();
-            }
-            let layout = work.equations.layout();
-            let lost = NEGLIGIBLE.1 * tolerance * layout.extent(&self.iterate).magnitude();
-            let (settled, moved) = (
-                self.is_settled(&layout, layout.extent(&self.trial).rounding(NEGLIGIBLE.0).max(lost)),
-                layout.extent(&self.correction.values).magnitude(),
-            );
-            layout.copy(&self.trial, &mut before);
-            layout.copy(&path, &mut change);
-            timed(&mut work.step.solve_s, || anderson.advance(layout.ranks, &mut change, &self.correction.values));
-            layout.update(&mut change, |index, change| *change -= path[index]);
-            let held = shorten(case, &layout, stage.time, &before, &mut change)?;
-
-            let mut progress = self.advance(&layout, [&before, &change], false);
-            progress.has_turned |= held.by_a_ramp;
-            let mut next = self.residual(work, stage, u);
-            for _ in 0..MOST_RETREATS {
-                if next
-                    .as_ref()
-                    .is_ok_and(|next| settled || progress.has_turned || next.norm <= MUCH_WORSE * residual.norm)
-                {
-                    break;
-                }
-                anderson.restart();
-                work.equations.layout().scale(&mut change, 0.5);
-                progress = self.advance(&work.equations.layout(), [&before, &change], true);
-                next = self.residual(work, stage, u);
-            }
-            residual = next?;
-            work.equations.layout().add_to(&change, &mut path);
-            turns += u32::from(progress.has_turned);
-            if progress.has_turned || held.by_an_edge {
-                anderson.restart();
-            }
-            let is_better = residual.norm < 0.5 * best || progress.has_turned && turns <= MOST_TURNS;
-            (best, since_best) = if is_better { (residual.norm, 0) } else { (best, since_best + 1) };
-            let is_at_floor = since_best >= STAGNANT && self.is_at_floor(&work.equations.layout(), tolerance);
-            is_done = (settled || is_at_floor) && residual.norm.is_finite() && progress.obstacle.is_none()
-                || residual.norm <= tolerance * first && (since_best > 1 || self.is_balanced(work, stage, u, residual));
-
-            // A limiter can switch to and fro for ever in a few cells. Once that hardly moves u, its slopes are kept.
-            if since_best >= DITHERING.0
-                && case.equation.limits_advection()
-                && moved < DITHERING.1 * work.equations.layout().extent(&self.trial).span()
-                && !work.equations.hold_slopes(true)
-            {
-                anderson.restart();
-            }
-            if !is_done && (since_best > patience || !residual.norm.is_finite()) {
-                let (layout, cause) = (work.equations.layout(), Cause::Stalled(best / first, held.edge));
-                let stalled = diagnose(case, &layout, work.step, cause, &self.rhs, &self.trial);
-                return Err(progress.obstacle.map_or(stalled, Into::into));
-            }
-        }
-        work.step.residual = work.step.residual.max(if first > 0.0 { residual.norm / first } else { 0.0 });
-        Ok(residual.supplied)
+        stages.first_residual = stages.first_residual.max(residual.norm);
+        let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.defers());
+        Self { number, path, change, before, residual, scale, is_newton, moved: 0.0, is_settled: false, progress }
     }
 
-    /// Whether the residual adds up to so little that the balance can be closed, or with a storage law left open.
-    fn is_balanced(&self, work: &Work<'_>, stage: Stage, u: &[f64], residual: Residual) -> bool {
-        let (layout, rhs) = (work.equations.layout(), &*self.rhs);
-        let (net, rates) =
-            (layout.sum(|index, _| rhs[index]), Rates::new(work.equations.flows(u, &self.iterate), residual.supplied));
-        let stored = stage.shift * self.stored(&layout, None)[1];
-        let slack = if self.storage.is_some() { 1.0 } else { CLOSABLE };
-        net.abs() <= slack * work.case.solver.linear.tolerance * (rates.budget.gross + stored)
+    /// Looks at the correction that has just been found. Says whether that gave it a new scale.
+    fn review(&mut self, Unknown { engine, stages, .. }: &Unknown, tolerance: f64) -> bool {
+        let layout = engine.layout();
+        let (range, lost) =
+            (layout.extent(&stages.trial), NEGLIGIBLE.1 * tolerance * layout.extent(&stages.iterate).magnitude());
+        self.is_settled = stages.is_settled(&layout, range.rounding(NEGLIGIBLE.0).max(lost));
+        self.moved = layout.extent(&stages.correction.values).magnitude();
+        layout.copy(&stages.trial, &mut self.before);
+        layout.copy(&self.path, &mut self.change);
+        let scale = range.span().max(self.moved).max(range.rounding(1.0 / tolerance));
+        let outgrown = self.scale.as_mut().filter(|own| scale.is_normal() && scale > OUTGROWN * **own);
+        outgrown.map(|own| *own = scale).is_some()
+    }
+
+    fn advance(&mut self, Unknown { engine, stages, .. }: &mut Unknown, again: bool) {
+        self.progress = stages.advance(&engine.layout(), [&self.before, &self.change], again);
+    }
+}
+
+impl System<'_> {
+    /// Of one unknown's `trial`, for the inputs that it has.
+    pub fn residual(&mut self, k: usize, stage: Stage) -> Result<Residual> {
+        let unknown = &mut self.unknowns[k];
+        if unknown.stores_inputs() {
+            let (layout, storage) = (unknown.engine.layout(), &mut unknown.stages.storage);
+            storage.iter_mut().try_for_each(|storage| storage.begin(&layout, stage.time, None))?;
+        }
+        self.with(k, |stages, work, u| stages.residual(work, stage.of(work.case), u))
+    }
+
+    pub fn residuals(&mut self, group: &[usize], stage: Stage) -> Result<Vec<Residual>> {
+        if self.unknowns[group[0]].case.equation.coupling.is_joint {
+            self.exchange(group, stage.time, State::Trial)?;
+        }
+        group.iter().map(|&k| self.residual(k, stage)).collect()
+    }
+
+    /// A member's residual, as a share of its first.
+    fn remaining(&self, member: &Member) -> f64 {
+        let (norm, first) = (member.residual.norm, self.unknowns[member.number].stages.first_residual);
+        if norm == 0.0 { 0.0 } else { norm / first }
+    }
+
+    /// The member that is furthest from its solution.
+    fn worst<'m>(&self, members: &'m [Member]) -> &'m Member {
+        let rank = |member: &Member| if member.is_settled { 0.0 } else { self.remaining(member) };
+        members.iter().max_by(|a, b| rank(a).total_cmp(&rank(b))).unwrap_or(&members[0])
+    }
+
+    /// Finds the δ of each unknown of a `group`, starting from `trial`. Returns the integrals of the sources there.
+    pub fn solve_nonlinear(&mut self, group: &[usize], stage: Stage) -> Result<Vec<f64>> {
+        let cases: Vec<_> = group.iter().map(|&k| self.unknowns[k].case.clone()).collect();
+        let (is_alone, is_nonlinear) = (group.len() == 1, cases[0].is_nonlinear());
+        let patience = PATIENCE[usize::from(cases.iter().all(|case| stage.of(case).shift == 0.0) || !is_nonlinear)];
+        let tolerance = stage.tightening * self.case.solver.linear.tolerance;
+        let mut anderson = Anderson::new(self.unknowns[group[0]].engine.layout().all());
+        group.iter().for_each(|&k| self.unknowns[k].stages.has_iterated = true);
+        let first = group.iter().zip(self.residuals(group, stage)?);
+        let mut members: Vec<_> =
+            first.map(|(&k, first)| Member::new(k, &mut self.unknowns[k], first, is_alone)).collect();
+        let (mut best, mut since_best, mut turns, mut elimination) = (self.remaining(self.worst(&members)), 0, 0, None);
+        let mut is_done = best == 0.0 && self.step.solves > 0 && !self.unknowns[group[0]].engine.is_remeshed();
+        for iteration in 1.. {
+            if is_done {
+                break;
+            }
+            let was_newton = members.iter().any(|member| member.is_newton);
+            self.correct(&mut members, stage, (iteration, since_best), &mut elimination)?;
+            // Older iterates only spoil a full Newton step, and say nothing of the map without the tangent.
+            let mut must_restart = was_newton && !(is_nonlinear && members.iter().any(|member| member.is_newton));
+            members
+                .iter_mut()
+                .for_each(|member| must_restart |= member.review(&self.unknowns[member.number], tolerance));
+            if must_restart {
+                anderson.restart();
+            }
+            self.accelerate(&mut anderson, &mut members);
+
+            let (mut held, before) = (Held::default(), self.remaining(self.worst(&members)));
+            for (member, case) in members.iter_mut().zip(&cases) {
+                let layout = self.unknowns[member.number].engine.layout();
+                held = held.or(shorten(case, &layout, stage.time, &member.before, &mut member.change)?);
+                member.advance(&mut self.unknowns[member.number], false);
+                member.progress.has_turned |= held.by_a_ramp;
+            }
+            // A member of a group may have no residual until the others have moved.
+            let is_early = !is_alone && iteration < group.len();
+            self.move_on(&mut members, stage, (&mut anderson, is_early))?;
+            let has_turned = members.iter().any(|member| member.progress.has_turned);
+            turns += u32::from(has_turned);
+            if has_turned || held.by_an_edge {
+                anderson.restart();
+            }
+            let now = self.remaining(self.worst(&members));
+            let is_better = now < 0.5 * best || has_turned && turns <= MOST_TURNS || is_early;
+            (best, since_best) = if is_better { (now, 0) } else { (best, since_best + 1) };
+            elimination.take_if(|_| now > SLOW * before);
+            is_done = members.iter().all(|member| self.has_converged(member, stage, tolerance, since_best));
+
+            if since_best >= DITHERING.0 && self.hold_dithering_slopes(&members) {
+                anderson.restart();
+            }
+            if !is_done && (since_best > patience || members.iter().any(|member| !member.residual.norm.is_finite())) {
+                let Unknown { case, engine, stages, .. } = &self.unknowns[self.worst(&members).number];
+                let stalled = diagnose(
+                    case,
+                    &engine.layout(),
+                    self.step,
+                    Cause::Stalled(best, held.edge),
+                    &stages.rhs,
+                    &stages.trial,
+                );
+                return Err(members
+                    .into_iter()
+                    .find_map(|member| member.progress.obstacle)
+                    .map_or(stalled, Into::into));
+            }
+        }
+        self.step.residual = self.step.residual.max(self.remaining(self.worst(&members)));
+        Ok(members.iter().map(|member| member.residual.supplied).collect())
+    }
+
+    /// Finds a correction for each member, in an `iteration` that is so many past the best.
+    fn correct(
+        &mut self,
+        members: &mut [Member],
+        stage: Stage,
+        (iteration, since_best): (usize, u32),
+        elimination: &mut Option<Elimination>,
+    ) -> Result<()> {
+        for Member { number, before, is_newton, .. } in &mut *members {
+            self.with(*number, |stages, work, _| stages.linearise_storage(work, stage.of(work.case).shift, before));
+            *is_newton &= since_best < NEWTON_PATIENCE;
+        }
+        if !self.unknowns[members[0].number].case.equation.coupling.is_joint {
+            let Member { number, is_newton, .. } = &mut members[0];
+            *is_newton =
+                self.with(*number, |stages, work, _| stages.correct(work, stage.of(work.case).shift, *is_newton))?;
+            return Ok(());
+        }
+        let (group, mut are_newton) = (members.iter().map(|member| member.number), vec![false; self.unknowns.len()]);
+        let elimination = match elimination {
+            Some(elimination) => elimination,
+            None => elimination.insert(Elimination::new(self, group.collect(), stage)?),
+        };
+        members.iter().for_each(|member| are_newton[member.number] = member.is_newton);
+        elimination.correct(self, stage, &mut are_newton, iteration == 1)?;
+        members.iter_mut().for_each(|member| member.is_newton = are_newton[member.number]);
+        Ok(())
+    }
+
+    /// Turns the corrections into changes.
+    fn accelerate(&mut self, anderson: &mut Anderson, members: &mut [Member]) {
+        let (unknowns, layout) = (&*self.unknowns, self.unknowns[members[0].number].engine.layout());
+        let parts = members.iter_mut().map(|Member { number, change, scale, .. }| Part {
+            x: change,
+            f: &unknowns[*number].stages.correction.values,
+            weight: scale.map_or(1.0, |scale| if scale > 0.0 { 1.0 / scale } else { 0.0 }),
+        });
+        timed(&mut self.step.solve_s, || anderson.advance(layout.ranks, &mut parts.collect::<Vec<_>>()));
+        for Member { change, path, .. } in members {
+            layout.update(change, |index, change| *change -= path[index]);
+        }
+    }
+
+    /// Takes the residuals of members that have advanced, and draws them back as far as it must. While the iteration
+    /// `is_early`, any residual counts as a first one.
+    fn move_on(
+        &mut self,
+        members: &mut [Member],
+        stage: Stage,
+        (anderson, is_early): (&mut Anderson, bool),
+    ) -> Result<()> {
+        let (group, before): (Vec<_>, _) =
+            (members.iter().map(|member| member.number).collect(), self.remaining(self.worst(members)));
+        let mut next = self.residuals(&group, stage);
+        for _ in 0..MOST_RETREATS {
+            let is_fair = |(member, next): (&Member, &Residual)| {
+                let first = self.unknowns[member.number].stages.first_residual;
+                member.is_settled
+                    || member.progress.has_turned
+                    || next.norm <= MUCH_WORSE * before * first
+                    || is_early && next.norm.is_finite()
+            };
+            if next.as_ref().is_ok_and(|next| members.iter().zip(next).all(is_fair)) {
+                break;
+            }
+            anderson.restart();
+            for member in &mut *members {
+                self.unknowns[member.number].engine.layout().scale(&mut member.change, 0.5);
+                member.advance(&mut self.unknowns[member.number], true);
+            }
+            next = self.residuals(&group, stage);
+        }
+        for (member, residual) in members.iter_mut().zip(next?) {
+            let Unknown { engine, stages, .. } = &mut self.unknowns[member.number];
+            engine.layout().add_to(&member.change, &mut member.path);
+            member.residual = residual;
+            if is_early || stages.first_residual == 0.0 {
+                stages.first_residual = stages.first_residual.max(residual.norm);
+            }
+        }
+        Ok(())
+    }
+
+    fn has_converged(&mut self, member: &Member, stage: Stage, tolerance: f64, since_best: u32) -> bool {
+        self.with(member.number, |stages, work, u| {
+            let (Member { residual, is_settled, progress, .. }, stage) = (member, stage.of(work.case));
+            let is_at_floor = since_best >= STAGNANT && stages.is_at_floor(&work.equations.layout(), tolerance);
+            (*is_settled || is_at_floor) && residual.norm.is_finite() && progress.obstacle.is_none()
+                || residual.norm <= tolerance * stages.first_residual
+                    && (since_best > 1 || stages.is_balanced(work, stage, u, *residual))
+        })
+    }
+
+    /// A limiter can switch to and fro for ever in a few cells. Once that hardly moves u, its slopes are kept. Says whether
+    /// any are from now on.
+    fn hold_dithering_slopes(&mut self, members: &[Member]) -> bool {
+        let is_newly_held = |member: &&Member| {
+            let Unknown { case, engine, stages, .. } = &mut self.unknowns[member.number];
+            case.equation.limits_advection()
+                && member.moved < DITHERING.1 * engine.layout().extent(&stages.trial).span()
+                && !engine.hold_slopes(true)
+        };
+        members.iter().filter(is_newly_held).count() > 0
     }
 }

@@ -6,17 +6,23 @@
 //! leap it.
 
 use crate::case::{Case, Coefficient, Formula, Site};
-use crate::discretisation::{Layout, Result};
+use crate::discretisation::{Inputs, Layout, Result};
 use crate::expr::Interval;
 
 /// The share of the way to an edge that a cell goes.
 const APPROACH: f64 = 0.9;
 
 /// The coefficients that may have an edge or a ramp within some `reach` of u.
-pub fn limited(case: &Case, time: f64, reach: Interval) -> impl Iterator<Item = &Coefficient> {
+pub fn limited<'a>(
+    case: &'a Case,
+    inputs: &Inputs,
+    time: f64,
+    reach: Interval,
+) -> impl Iterator<Item = &'a Coefficient> {
     let domain = case.domain.extent();
     let is_limited = move |formula: &Formula| {
-        formula.varies_with_u() && (formula.may_drop(reach) || !formula.is_defined_over(&domain, time, reach))
+        formula.varies_with_u()
+            && (formula.may_drop(reach) || !formula.is_defined_over(&domain, time, reach, &|input| inputs.range(input)))
     };
     case.equation.coefficients().filter(move |coefficient| coefficient.parts().any(|(_, formula)| is_limited(formula)))
 }
@@ -32,19 +38,26 @@ pub struct Held<'a> {
     pub by_a_ramp: bool,
 }
 
+impl Held<'_> {
+    pub fn or(self, other: Self) -> Self {
+        let (by_an_edge, by_a_ramp) = (self.by_an_edge || other.by_an_edge, self.by_a_ramp || other.by_a_ramp);
+        Self { edge: self.edge.or(other.edge), by_an_edge, by_a_ramp }
+    }
+}
+
 /// Shortens the `change` of `u` where it has to be.
 pub fn shorten<'a>(case: &'a Case, layout: &Layout<'_>, time: f64, u: &[f64], change: &mut [f64]) -> Result<Held<'a>> {
     let (cells, mut held) = (layout.cells(), Held::default());
     let (now, moved) = (cells.extent(u), cells.extent(change));
     let reach = Interval { low: now.min + moved.min.min(0.0), high: now.max + moved.max.max(0.0) };
-    for coefficient in limited(case, time, reach) {
+    for coefficient in limited(case, layout.inputs, time, reach) {
         let found = cells.map(change, |runs, mut change| {
             let centres = layout.geometry.centres(runs);
             let (formulas, mut found) = (coefficient.formulas_at(&centres, time)?, Vec::new());
             for (index, k) in runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..)) {
                 let Some(formula) = formulas[k] else { continue };
                 let point = centres.coordinates.each_ref().map(|all| all.get(k).copied().unwrap_or(0.0));
-                let site = Site { point: &point[..case.domain.dimension()], time };
+                let site = Site { point: &point[..case.domain.dimension()], time, inputs: (layout.inputs, index) };
                 if let Some(edge) = formula.edge_along(site, [u[index], u[index] + change[index]]) {
                     change[index] = APPROACH * (edge - u[index]);
                     found.push(Some(formula));

@@ -12,289 +12,190 @@
 //! Where SDIRK2 would leave the bounds of the data, its second stage is backward Euler from the first, with a shift
 //! of 1/(1 − γ)dt and g = δ₁. With a storage law, the gain of content stands for V δ.
 //!
-//! Solving for δ makes the tolerance mean the same whatever constant lies under u.
+//! Solving for δ makes the tolerance mean the same whatever constant lies under u. A stationary unknown has no
+//! shift in any stage.
 
-use super::balance::{Budget, Rates};
+use super::attempt::{Attempt, GAMMA};
 use super::clock::Span;
 use super::limiter::Overshoot;
-use super::stage::{Stage, Stages, Work, rate};
+use super::stage::Stage;
+use super::system::System;
 use crate::case::Scheme;
-use crate::discretisation::{Failure, Result, Vector, timed};
-use crate::expr::Interval;
-use crate::parallel::Extent;
+use crate::discretisation::{Failure, Result, timed};
+use crate::expr::{Input, Interval};
 use crate::settings::Preconditioner;
-
-const GAMMA: f64 = 1.0 - std::f64::consts::FRAC_1_SQRT_2;
 
 /// Factors on the tolerance, for as long as a step's flows are far from balance. That happens where a good conductor
 /// meets a wall's value, since its rows dominate the first residual.
 const TIGHTENINGS: [f64; 3] = [1.0, 1e-4, 1e-8];
 
-/// Under Crank-Nicolson a mode flips if its initial rate would move it this many times further in half a step.
-const FLIPS: f64 = 5.0;
+/// Stands for a gradient of any size. Unlike infinity, it gives a number when it is multiplied by zero.
+const STEEP: f64 = 1e100;
 
-/// SDIRK2 reverses a decaying mode once its change falls short of the first stage's rate by 0.29 of that. A smooth
-/// solution stays well below this.
-const UNRESOLVED: f64 = 0.25;
-
-/// An inflow below this share of the largest has no sign to speak of.
-const TRICKLE: f64 = 1e-6;
-
-/// A step that has not yet been accepted.
-#[derive(Clone, Default)]
-pub struct Attempt {
-    pub budget: Budget,
-    /// By side, at its end.
-    pub inflow: Vec<f64>,
-    /// The root mean square of the estimated error, under step-size control.
-    pub error: Option<f64>,
-    /// With an error, the root mean square of δ over its largest value: 1 unless the change is local.
-    pub active: f64,
-    /// Whether u has a kink that moves: at a change of phase, or where the diffusion vanishes.
-    pub has_front: bool,
-    /// Whether a flow carries a front too far in the step for it to stay sharp and bounded.
-    pub is_smeared: bool,
-    /// The largest part of δ that Crank-Nicolson will take back in the next step.
-    pub ringing: f64,
-    /// That of the last stage in `budget`.
-    weight: f64,
-    /// Whether the flows are near enough to balance.
-    is_balanced: bool,
-}
-
-impl Stages {
-    /// Finds the change of u over `span`, or to the steady state.
-    pub fn attempt(&mut self, work: &mut Work<'_>, span: Option<Span>, u: &mut Vector) -> Result<Attempt> {
-        let mut attempt = Attempt::default();
+/// Each of its methods has one attempt for each unknown.
+impl System<'_> {
+    /// Finds the change of each u over `span`, or to the steady state.
+    pub fn attempt(&mut self, span: Option<Span>) -> Result<Vec<Attempt>> {
+        let mut attempts = Vec::new();
+        self.unknowns.iter_mut().for_each(|unknown| unknown.residual = 0.0);
+        span.map_or(Ok(()), |span| self.equilibrate(span.start, true))?;
         for tightening in TIGHTENINGS {
-            let stage = Stage { time: 0.0, spanned: 0.0, shift: 0.0, offset: false, tightening, goes_on: false };
+            let (stage, blank) = (Stage { tightening, ..Stage::STEADY }, vec![Attempt::default(); self.unknowns.len()]);
             let taken = match span {
-                Some(span) => self.cross(work, span, stage, u),
-                None => self.take(work, stage, 1.0, u, Attempt::default()).map(|attempt| self.close(work, u, attempt)),
+                Some(span) => self.cross(span, stage, blank),
+                None => self.take(stage, 1.0, blank).map(|attempts| self.close(attempts)),
             };
-            self.release_masses(work);
-            attempt = taken?;
-            let may_tighten = work.case.solver.linear.preconditioner == Preconditioner::Auto && !work.step.at_floor;
-            if attempt.is_balanced || !may_tighten || self.has_iterated {
+            for k in 0..self.unknowns.len() {
+                self.with(k, |stages, work, _| stages.release_masses(work));
+                self.unknowns[k].engine.set_sinks(None);
+            }
+            attempts = taken?;
+            let may_tighten = self.case.solver.linear.preconditioner == Preconditioner::Auto && !self.step.at_floor;
+            let mut all = attempts.iter().zip(&*self.unknowns);
+            if !may_tighten || all.all(|(attempt, unknown)| attempt.is_balanced || unknown.stages.has_iterated) {
                 break;
             }
         }
-        let layout = work.equations.layout();
-        if attempt.error.is_some() {
-            attempt.active =
-                (root_mean_square(work, self.change()) / layout.extent(self.change()).magnitude()).min(1.0);
+        for (k, attempt) in attempts.iter_mut().enumerate() {
+            self.with(k, |stages, work, u| stages.describe(work, span, u, attempt));
         }
-        let vanishes = |span: Span| !work.case.conducts(span.end, layout.cells().extent(u).into());
-        let is_melting = self.storage.as_ref().is_some_and(|storage| storage.has_melted);
-        attempt.has_front = is_melting || work.case.is_nonlinear() && span.is_some_and(vanishes);
-        Ok(attempt)
+        Ok(attempts)
     }
 
-    fn cross(&mut self, work: &mut Work<'_>, span: Span, stage: Stage, u: &mut Vector) -> Result<Attempt> {
-        let (Span { end, length: dt, .. }, time) = (span, work.case.time.as_ref().expect("a step has times"));
+    /// The numbers of the unknowns that have a time derivative.
+    fn evolving(&self) -> Vec<usize> {
+        (0..self.unknowns.len()).filter(|&k| !self.unknowns[k].case.is_steady()).collect()
+    }
+
+    fn cross(&mut self, span: Span, stage: Stage, mut attempts: Vec<Attempt>) -> Result<Vec<Attempt>> {
+        let (Span { end, length: dt, .. }, time) = (span, self.case.time.as_ref().expect("a step has times"));
         let last = |shift: f64, offset: bool| Stage { time: end, spanned: dt, shift, offset, ..stage };
-        let mut attempt = Attempt::default();
         if time.scheme != Scheme::BackwardEuler || time.tolerance.is_some() {
-            work.equations.layout().fit(&mut self.offset);
+            self.unknowns.iter_mut().for_each(|unknown| unknown.engine.layout().fit(&mut unknown.stages.offset));
         }
         match time.scheme {
-            Scheme::Sdirk2 => return self.sdirk2(work, span, last(1.0 / (GAMMA * dt), true), u),
+            Scheme::Sdirk2 => return self.sdirk2(span, last(1.0 / (GAMMA * dt), true), attempts),
             Scheme::BackwardEuler => {
                 if time.tolerance.is_some() {
-                    self.half_euler_step(work, span, u)?;
+                    self.half_euler_step(span, 0.0, &mut attempts)?;
                 }
-                attempt = self.take(work, last(1.0 / dt, false), dt, u, attempt)?;
+                attempts = self.take(last(1.0 / dt, false), dt, attempts)?;
             }
             Scheme::CrankNicolson => {
-                attempt.budget.add(dt / 2.0, self.half_euler_step(work, span, u)?);
-                attempt = self.take(work, last(2.0 / dt, true), dt / 2.0, u, attempt)?;
-                attempt.ringing = self.ringing(work);
+                self.half_euler_step(span, dt / 2.0, &mut attempts)?;
+                attempts = self.take(last(2.0 / dt, true), dt / 2.0, attempts)?;
+                for k in self.evolving() {
+                    attempts[k].ringing = self.with(k, |stages, work, _| stages.ringing(work));
+                }
             }
         }
-        if time.tolerance.is_some() {
-            attempt.error = Some(self.estimate_from_euler(work, u)?);
+        for k in self.evolving().into_iter().filter(|_| time.tolerance.is_some()) {
+            attempts[k].error = Some(self.with(k, |stages, work, u| stages.estimate_from_euler(work, u))?);
         }
-        Ok(self.close(work, u, attempt))
+        Ok(self.close(attempts))
     }
 
     /// `second` is its second stage.
-    fn sdirk2(&mut self, work: &mut Work<'_>, span: Span, second: Stage, u: &mut Vector) -> Result<Attempt> {
-        let (dt, times) = (span.length, Interval { low: span.start, high: span.end });
+    fn sdirk2(&mut self, span: Span, second: Stage, blank: Vec<Attempt>) -> Result<Vec<Attempt>> {
+        let (dt, evolving) = (span.length, self.evolving());
         let first = Stage { time: span.start + GAMMA * dt, spanned: GAMMA * dt, offset: false, ..second };
-        let first = self.take(work, first, (1.0 - GAMMA) * dt, u, Attempt::default())?;
-        let (mut offset, change) = (std::mem::take(&mut self.offset), &**self.change());
-        work.equations.layout().update(&mut offset, |k, offset| *offset = (1.0 - GAMMA) / GAMMA * change[k]);
-        self.offset = offset;
-        self.storage.iter_mut().for_each(|storage| storage.set_offsets(|_, gain, _| (1.0 - GAMMA) / GAMMA * gain));
+        let first = self.take(first, (1.0 - GAMMA) * dt, blank.clone())?;
+        evolving
+            .iter()
+            .for_each(|&k| self.with(k, |stages, work, _| stages.offset_by_change(work, (1.0 - GAMMA) / GAMMA)));
 
-        let is_controlled = work.case.time.as_ref().is_some_and(|time| time.tolerance.is_some());
-        let (has_flow, mut error, mut goes_on) = (work.case.equation.has_flow(), None, false);
-        match self.take(work, Stage { goes_on: true, ..second }, GAMMA * dt, u, first.clone()) {
-            Ok(attempt) => {
-                self.release_masses(work);
-                error = is_controlled.then(|| self.departure(work)).map(|()| root_mean_square(work, &self.rhs));
-                let attempt = Attempt { error, ..self.close(work, u, attempt) };
-                let mut seconds = 0.0;
-                let overshoot = timed(&mut seconds, || match self.reverses(work, &first, &attempt) {
-                    true => Overshoot::TooMuch,
-                    false => self.limit(work, times, u, false),
-                });
-                work.step.assemble_s += seconds;
-                if overshoot < Overshoot::TooMuch {
-                    return Ok(Attempt { is_smeared: has_flow && overshoot == Overshoot::Little, ..attempt });
+        let is_controlled = self.case.time.as_ref().is_some_and(|time| time.tolerance.is_some());
+        let (mut errors, mut goes_on) = (vec![None; first.len()], false);
+        match self.take(Stage { goes_on: true, ..second }, GAMMA * dt, first.clone()) {
+            Ok(mut attempts) => {
+                for &k in &evolving {
+                    self.with(k, |stages, work, _| stages.release_masses(work));
+                    errors[k] =
+                        is_controlled.then(|| self.with(k, |stages, work, _| stages.estimate_from_stages(work)));
+                    attempts[k].error = errors[k];
+                }
+                let mut attempts = self.close(attempts);
+                let reverses = evolving
+                    .iter()
+                    .any(|&k| self.with(k, |stages, work, _| stages.reverses(work, &first[k], &attempts[k])));
+                if !reverses && self.limit(span, &mut attempts, false) {
+                    return Ok(attempts);
                 }
                 goes_on = true;
             }
             // It starts from a state that may lie beyond the range of a formula.
-            Err(Failure::Solver { .. } | Failure::Case(_)) if work.case.is_nonlinear() && !is_controlled => {}
+            Err(Failure::Solver { .. } | Failure::Case(_)) if self.case.has_nonlinear_terms() && !is_controlled => {}
             Err(failure) => return Err(failure),
         }
 
-        work.equations.layout().scale(&mut self.offset, GAMMA / (1.0 - GAMMA));
-        self.storage.iter_mut().for_each(|storage| storage.set_offsets(|_, _, offset| GAMMA / (1.0 - GAMMA) * offset));
-        let mut attempt = Attempt { error, is_smeared: has_flow, ..Attempt::default() };
-        attempt.budget.add(GAMMA / (1.0 - GAMMA), first.budget);
+        evolving.iter().for_each(|&k| self.with(k, |stages, work, _| stages.scale_offset(work, GAMMA / (1.0 - GAMMA))));
+        let mut attempts = blank;
+        for (k, attempt) in attempts.iter_mut().enumerate() {
+            (attempt.error, attempt.is_smeared) = (errors[k], self.unknowns[k].case.equation.has_flow());
+            attempt.budget.add(GAMMA / (1.0 - GAMMA), first[k].budget);
+        }
         let euler = Stage { shift: 1.0 / ((1.0 - GAMMA) * dt), goes_on, ..second };
-        let attempt = self.take(work, euler, (1.0 - GAMMA) * dt, u, attempt)?;
-        let attempt = self.close(work, u, attempt);
-        self.limit(work, times, u, true);
-        Ok(attempt)
+        let attempts = self.take(euler, (1.0 - GAMMA) * dt, attempts)?;
+        let mut attempts = self.close(attempts);
+        self.limit(span, &mut attempts, true);
+        Ok(attempts)
     }
 
-    /// Puts in `rhs` how far SDIRK2's δ is from going on at the rate of its first stage. That is of order dt².
-    fn departure(&mut self, work: &Work<'_>) {
-        let (mut rhs, change, offset) = (std::mem::take(&mut self.rhs), &**self.change(), &*self.offset);
-        work.equations.layout().update(&mut rhs, |index, rhs| *rhs = change[index] - offset[index] / (1.0 - GAMMA));
-        self.rhs = rhs;
-    }
-
-    /// Whether the second stage has turned an inflow round because the step is too long for a sudden change.
-    fn reverses(&mut self, work: &Work<'_>, first: &Attempt, second: &Attempt) -> bool {
-        let trickle = TRICKLE * Extent::of(first.inflow.iter().copied()).magnitude();
-        let mut flows = first.inflow.iter().zip(&second.inflow);
-        if !flows.any(|(first, second)| first.signum() != second.signum() && first.abs().min(second.abs()) > trickle) {
-            return false;
-        }
-        self.departure(work);
-        let [departure, offset] =
-            [&self.rhs, &self.offset].map(|of| work.equations.layout().cells().extent(of).magnitude());
-        departure > UNRESOLVED * offset / (1.0 - GAMMA)
-    }
-
-    /// The largest part of δ that Crank-Nicolson will take back in the next step.
-    fn ringing(&self, work: &Work<'_>) -> f64 {
-        let (layout, change, mut largest) = (work.equations.layout(), &**self.change(), 0.0f64);
-        let mut note = |index: usize, whole: f64, half: f64| {
-            if whole * half > 0.0 && half.abs() > FLIPS * whole.abs() {
-                largest = largest.max(change[index].abs());
-            }
-        };
-        match &self.storage {
-            Some(storage) => storage.visit(note),
-            None => layout.all().flatten().for_each(|index| note(index, change[index], self.offset[index])),
-        }
-        layout.ranks.fold(largest, f64::max)
-    }
-
-    fn close(&mut self, work: &mut Work<'_>, u: &[f64], mut attempt: Attempt) -> Attempt {
-        let mut seconds = 0.0;
-        attempt.is_balanced = timed(&mut seconds, || {
-            self.close_balance(work, u, attempt.weight, &mut attempt.budget, &mut attempt.inflow)
+    /// Brings each u + δ within its bounds. Says whether that took little; if not, it does so only `regardless`.
+    fn limit(&mut self, span: Span, attempts: &mut [Attempt], regardless: bool) -> bool {
+        let (times, mut seconds) = (Interval { low: span.start, high: span.end }, 0.0);
+        // Over the step, each unknown is taken to stay between its states at the two ends.
+        let ranges = self.unknowns.iter().map(|unknown| {
+            let (layout, is_read) = (unknown.engine.layout(), unknown.case.equation.coupling.shares.values);
+            let last = if unknown.held.is_some() { &unknown.u } else { &unknown.stages.trial };
+            is_read.then(|| Interval::hull(layout.extent(&unknown.u).into(), layout.extent(last).into()))
         });
-        work.step.assemble_s += seconds;
-        attempt
+        let ranges: Vec<_> = ranges.collect();
+        let inputs = |input: Input| {
+            ranges[input.unknown()].filter(|_| input.axis().is_none()).unwrap_or(Interval { low: -STEEP, high: STEEP })
+        };
+        let is_little = timed(&mut seconds, || {
+            self.evolving().into_iter().all(|k| {
+                let overshoot = self.with(k, |stages, work, u| stages.limit(work, (times, &inputs), u, regardless));
+                attempts[k].is_smeared |= overshoot == Overshoot::Little && self.unknowns[k].case.equation.has_flow();
+                overshoot < Overshoot::TooMuch || regardless
+            })
+        });
+        self.step.assemble_s += seconds;
+        is_little
     }
 
-    /// Puts the volumes back in place of a storage law's tangent, which no later step may depend on.
-    fn release_masses(&mut self, work: &mut Work<'_>) {
-        if let Some(storage) = &self.storage {
-            let mut volumes = Vector::default();
-            work.equations.layout().fit(&mut volumes);
-            storage.volumes(&mut volumes);
-            work.equations.set_masses(&volumes);
+    fn close(&mut self, mut attempts: Vec<Attempt>) -> Vec<Attempt> {
+        for (k, attempt) in attempts.iter_mut().enumerate() {
+            attempt.is_balanced =
+                self.unknowns[k].held.is_some() || self.with(k, |stages, work, u| stages.close(work, u, attempt));
         }
+        attempts
     }
 
-    /// Finds the δ of a stage, and returns the integral of the source there.
-    fn solve(&mut self, work: &mut Work<'_>, stage: Stage, u: &mut Vector) -> Result<f64> {
-        let (goes_on, last) = (stage.goes_on && self.has_iterated, self.continued.take());
-        (self.shift, self.has_iterated) = (stage.shift, false);
-        if !work.case.is_nonlinear() {
-            let supplied = rate(work, stage.time, u, &mut self.rhs)?;
-            if !(work.equations.defers() || work.equations.floats() && stage.shift == 0.0) {
-                return self.solve_linear(work, stage, u, last).map(|()| supplied);
+    /// Solves a stage, and adds its rates to the `attempts` with `weight`.
+    fn take(&mut self, stage: Stage, weight: f64, mut attempts: Vec<Attempt>) -> Result<Vec<Attempt>> {
+        for group in &self.case.unknowns.groups {
+            for (&k, supplied) in group.iter().zip(self.solve(group, stage)?) {
+                self.with(k, |stages, work, u| attempts[k].count(weight, stages.rates(work, stage, u, supplied)));
             }
         }
-        if !goes_on {
-            self.start_at(&work.equations.layout(), u);
-        }
-        if let Some(storage) = &mut self.storage {
-            let (layout, start) = (work.equations.layout(), (!goes_on).then_some(&**u));
-            timed(&mut work.step.assemble_s, || storage.begin(&layout, stage.time, start))?;
-        }
-        let found = match stage.shift == 0.0 && work.case.is_nonlinear() {
-            true => self.find_steady_state(work, stage, u),
-            false => self.solve_nonlinear(work, stage, u),
-        };
-        work.equations.hold_slopes(false);
-        found
+        Ok(attempts)
     }
 
-    /// Solves a stage, and adds its rates to `attempt` with `weight`.
-    fn take(
-        &mut self,
-        work: &mut Work<'_>,
-        stage: Stage,
-        weight: f64,
-        u: &mut Vector,
-        mut attempt: Attempt,
-    ) -> Result<Attempt> {
-        let supplied = self.solve(work, stage, u)?;
-        let mut rates = Rates::new(work.equations.flows(u, self.change()), supplied);
-        if work.case.equation.capacity.varies_in_time() {
-            rates.budget.stored =
-                stage.shift * self.stored(&work.equations.layout(), stage.offset.then_some(&self.offset))[0];
+    /// Makes half an explicit Euler step the offset, and adds the rates at its start to the `attempts` with `weight`.
+    fn half_euler_step(&mut self, span: Span, weight: f64, attempts: &mut [Attempt]) -> Result<()> {
+        self.settle(span.start)?;
+        if span.follows_a_switch || self.unknowns.iter().any(|unknown| unknown.engine.is_remeshed()) {
+            for k in self.evolving() {
+                self.with(k, |stages, work, u| stages.constrain(work, span.start, u))?;
+            }
+            self.settle(span.start)?;
+            self.equilibrate(span.start, false)?;
         }
-        attempt.budget.add(weight, rates.budget);
-        Ok(Attempt { inflow: rates.inflow, weight, ..attempt })
-    }
-
-    /// Makes half an explicit Euler step the offset, and returns the rates at its start.
-    fn half_euler_step(&mut self, work: &mut Work<'_>, span: Span, u: &mut Vector) -> Result<Budget> {
-        let (start, dt) = (span.start, span.length);
-        if span.follows_a_switch || work.equations.is_remeshed() {
-            self.constrain(work, start, u)?;
+        for (k, attempt) in attempts.iter_mut().enumerate() {
+            attempt.budget.add(weight, self.with(k, |stages, work, u| stages.half_euler_step(work, span, u))?);
         }
-        let supplied = rate(work, start, u, &mut self.rhs)?;
-        let (layout, rate) = (work.equations.layout(), &*self.rhs);
-        layout.with_masses(&mut self.offset, |index, mass, offset| {
-            *offset = if mass == 0.0 { 0.0 } else { dt / 2.0 * rate[index] / mass };
-        });
-        self.storage.iter_mut().for_each(|storage| storage.set_offsets(|index, _, _| dt / 2.0 * rate[index]));
-        Ok(Budget {
-            stored: layout.sum(|index, _| rate[index]),
-            ..Rates::new(work.equations.flows(u, &[]), supplied).budget
-        })
+        Ok(())
     }
-
-    /// Half the difference from explicit Euler, which is of order dt², with its stiff modes damped by a solve.
-    fn estimate_from_euler(&mut self, work: &mut Work<'_>, u: &Vector) -> Result<f64> {
-        let (shift, mut rhs) = (self.shift, std::mem::take(&mut self.rhs));
-        let (change, offset) = (&**self.change(), &*self.offset);
-        work.equations
-            .layout()
-            .with_masses(&mut rhs, |k, mass, rhs| *rhs = shift * mass * (change[k] / 2.0 - offset[k]));
-        self.storage.iter().for_each(|storage| storage.visit(|k, gain, offset| rhs[k] = shift * (gain / 2.0 - offset)));
-        self.rhs = rhs;
-        let filtered = self.filter(work, u)?;
-        self.release_masses(work);
-        Ok(root_mean_square(work, &filtered))
-    }
-}
-
-/// Weighted by V.
-fn root_mean_square(work: &Work<'_>, errors: &[f64]) -> f64 {
-    let layout = work.equations.layout();
-    layout.norm(layout.extent(errors).magnitude(), |index, mass| errors[index] * mass.sqrt())
-        / layout.sum(|_, mass| mass).sqrt()
 }

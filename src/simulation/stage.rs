@@ -3,12 +3,15 @@
 //! This file has what every stage is made of, and the linear stage, which is one solve.
 
 use super::storage::Storage;
-use crate::case::Case;
+use crate::case::{Case, Reference};
 use crate::discretisation::{Correction, Equations, Failure, Layout, Linear, Result, Step, Vector, timed};
 use crate::parallel::Extent;
 
 /// The share of its residual that a solve may leave if only the size of its answer matters.
 const ESTIMATE: f64 = 0.1;
+
+/// The error that a solve leaves in u can be this many times its relative residual.
+const ERROR_OVER_RESIDUAL: f64 = 10.0;
 
 /// What the stages of one step work on.
 pub struct Work<'a> {
@@ -42,6 +45,18 @@ pub struct Stage {
     pub tightening: f64,
     /// Whether an iteration starts where that of the stage before ended.
     pub goes_on: bool,
+    /// Whether the shift holds back stationary unknowns too, as it may on the way to a steady state.
+    pub shifts_all: bool,
+}
+
+impl Stage {
+    pub const STEADY: Self =
+        Self { time: 0.0, spanned: 0.0, shift: 0.0, offset: false, tightening: 1.0, goes_on: false, shifts_all: false };
+
+    /// As the unknown of `case` takes it.
+    pub fn of(self, case: &Case) -> Self {
+        if case.equation.is_stationary && !self.shifts_all { Self { shift: 0.0, offset: false, ..self } } else { self }
+    }
 }
 
 /// The vectors of the stages, which are kept from step to step.
@@ -182,4 +197,9 @@ pub fn rate(work: &mut Work<'_>, time: f64, u: &mut Vector, rate: &mut Vector) -
 pub fn set_content(layout: &Layout<'_>, vector: &mut [f64], content: f64) {
     let missing = (content - layout.content(vector)) / layout.sum(|_, mass| mass);
     layout.update(vector, |_, value| *value += missing);
+}
+
+/// What solves to a relative `residual` may have left in a u, given the extents of its change and of itself.
+pub fn solver_error(case: &Case, residual: f64, change: Extent, u: impl FnOnce() -> Extent) -> f64 {
+    ERROR_OVER_RESIDUAL * residual * if case.solver.relative_to == Reference::Rhs { u() } else { change }.magnitude()
 }

@@ -7,6 +7,8 @@
 use super::diagnosis::{Cause, diagnose};
 use super::range::shorten;
 use super::stage::{Stage, Stages, Work};
+use super::system::System;
+use super::unknown::Unknown;
 use crate::case::Case;
 use crate::discretisation::{Failure, Result, Vector};
 use crate::expr::Interval;
@@ -36,47 +38,135 @@ const MOST_STEPS: u32 = 20_000;
 /// u has blown up when steps are this short beside the time so far, or it has grown by the inverse squared of this.
 const BLOWN_UP: f64 = 1e-14;
 
-impl Stages {
-    /// Finds δ, and returns the integral of the source there.
-    pub fn find_steady_state(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64]) -> Result<f64> {
-        let (case, layout) = (work.case, work.equations.layout());
-        let (is_unique, range) = (!case.responds_to_u(), layout.cells().extent(u));
-        self.start_at(&layout, u);
-        let mut is_regular = case.conducts(0.0, range.into());
-        if let Some(level) =
-            wall_level(case).filter(|&level| is_unique && !is_regular && case.conducts(0.0, Interval::point(level)))
-        {
-            layout.update(&mut self.trial, |_, trial| *trial = level);
-            is_regular = true;
-        }
-        if is_regular && is_unique || work.step.step > 1 {
-            let found = self.solve_nonlinear(work, stage, u);
-            let moved = work.equations.layout().cells().extent(&self.iterate).magnitude();
-            if found.is_ok() && (is_unique || moved <= NEAR * range.span() + range.rounding(1e4)) {
+/// A step of a group is solved to this share of its first residual.
+const ROUGHLY: f64 = 1e-3;
+
+impl System<'_> {
+    /// Finds the δ of each unknown of a `group`, and returns the integrals of the sources there.
+    pub fn find_steady_state(&mut self, group: &[usize], stage: Stage) -> Result<Vec<f64>> {
+        let is_unique = group.iter().all(|&k| !self.unknowns[k].case.responds_to_u());
+        let regular =
+            group.iter().filter(|&&k| self.unknowns[k].start_where_it_conducts(stage.time, is_unique)).count();
+        if regular == group.len() && is_unique || self.step.step > 1 {
+            let found = self.solve_nonlinear(group, stage);
+            if found.is_ok() && (is_unique || group.iter().all(|&k| self.unknowns[k].has_stayed_near())) {
                 return found;
             }
-            work.equations.hold_slopes(false);
-            self.start_at(&work.equations.layout(), u);
+            self.free_slopes(group);
+            group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
         }
-        let mut rested = Vector::default();
-        self.march(work, stage, u, AT_REST[0])?;
-        work.equations.layout().copy(&self.trial, &mut rested);
-        self.solve_nonlinear(work, stage, u).or_else(|_| {
-            work.equations.hold_slopes(false);
-            self.trial = rested;
-            self.march(work, stage, u, AT_REST[1])?;
-            self.solve_nonlinear(work, stage, u)
+        self.march(group, stage, AT_REST[0])?;
+        let rested: Vec<_> = group.iter().map(|&k| self.unknowns[k].copy_of_trial()).collect();
+        self.solve_nonlinear(group, stage).or_else(|_| {
+            self.free_slopes(group);
+            group.iter().zip(rested).for_each(|(&k, rested)| self.unknowns[k].stages.trial = rested);
+            self.march(group, stage, AT_REST[1])?;
+            self.solve_nonlinear(group, stage)
         })
     }
 
-    /// Moves `trial` on until steps change it by less than `at_rest` of its range.
+    /// Moves each `trial` on until steps change it by less than `at_rest` of its range.
+    fn march(&mut self, group: &[usize], stage: Stage, at_rest: f64) -> Result<()> {
+        if !self.unknowns[group[0]].case.equation.coupling.is_joint {
+            return self.with(group[0], |stages, work, u| stages.march(work, stage, u, at_rest));
+        }
+        let replace_u = |unknown: &mut Unknown| {
+            let trial = unknown.copy_of_trial();
+            std::mem::replace(&mut unknown.u, trial)
+        };
+        let starts: Vec<_> = group.iter().map(|&k| replace_u(&mut self.unknowns[k])).collect();
+        let marched = self.march_together(group, stage, at_rest);
+        group.iter().zip(starts).for_each(|(&k, u)| self.unknowns[k].u = u);
+        marched
+    }
+
+    /// One correction of a group is too rough to show what its tangent misses, so it takes whole steps of backward Euler,
+    /// which move its u.
+    fn march_together(&mut self, group: &[usize], stage: Stage, at_rest: f64) -> Result<()> {
+        let shifts_all = group.iter().all(|&k| self.unknowns[k].case.equation.is_stationary);
+        let mut firsts: Vec<_> = self.residuals(group, stage)?.iter().map(|residual| residual.norm).collect();
+        let mut ranges: Vec<_> = group.iter().map(|&k| self.unknowns[k].range()).collect();
+        let first_shift = |(&k, range): (&usize, &Extent)| {
+            let (layout, rate) = (self.unknowns[k].engine.layout(), &*self.unknowns[k].stages.rhs);
+            layout.sum_and_gross(|index, _| rate[index])[1] / layout.sum(|_, mass| mass) / first_change(*range)
+        };
+        let mut shift = group.iter().zip(&ranges).map(first_shift).fold(0.0, f64::max);
+        let (tightening, mut elapsed, mut last_share) = (ROUGHLY / self.case.solver.linear.tolerance, 0.0, 0.0);
+        let (mut cause, mut failure) = (Cause::Restless, None);
+        for _ in 0..MOST_STEPS {
+            if elapsed * shift * BLOWN_UP > 1.0 || !shift.is_finite() {
+                cause = Cause::Unbounded;
+                break;
+            }
+            group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
+            let (residual, taken) =
+                (self.step.residual, self.solve_nonlinear(group, Stage { shift, tightening, shifts_all, ..stage }));
+            self.step.residual = residual;
+            self.free_slopes(group);
+            if let Err(failed) = taken {
+                (shift, failure) = ((FACTOR * shift).max(f64::MIN_POSITIVE), Some(failed));
+                continue;
+            }
+            let mut share: f64 = 0.0;
+            for ((&k, range), first) in group.iter().zip(&mut ranges).zip(&mut firsts) {
+                let Unknown { engine, stages, u, .. } = &mut self.unknowns[k];
+                let change = stages.apply(&engine.layout(), u).magnitude();
+                (*range, *first) = (range.merge(engine.layout().cells().extent(u)), first.max(stages.first_residual));
+                share = share.max(change / (range.span() + range.rounding(1.0 / at_rest)));
+                // The last solve is judged against the residuals that there have been.
+                stages.first_residual = *first;
+            }
+            if share <= at_rest && share <= last_share {
+                return Ok(());
+            }
+            let growth = (STRIDE / share).clamp(FACTOR.sqrt().sqrt(), FACTOR);
+            (elapsed, shift, last_share, failure) = (elapsed + 1.0 / shift, shift / growth, share, None);
+        }
+        let Unknown { case, engine, stages, .. } = &self.unknowns[group[0]];
+        let unsettled = diagnose(case, &engine.layout(), self.step, cause, &stages.iterate, &stages.trial);
+        Err(failure.filter(|failure| matches!(failure, Failure::Case(_))).unwrap_or(unsettled))
+    }
+}
+
+impl Unknown {
+    /// Starts `trial` at u; or at the walls' level, if only there the diffusion does not vanish and that level `is_unique`.
+    /// Says whether it conducts at the start.
+    fn start_where_it_conducts(&mut self, time: f64, is_unique: bool) -> bool {
+        let layout = self.engine.layout();
+        let conducts = |u: Interval| self.case.conducts(time, u, &|input| layout.inputs.range(input));
+        self.stages.start_at(&layout, &self.u);
+        let is_regular = conducts(layout.cells().extent(&self.u).into());
+        let level =
+            wall_level(&self.case).filter(|&level| is_unique && !is_regular && conducts(Interval::point(level)));
+        level.inspect(|&level| layout.update(&mut self.stages.trial, |_, trial| *trial = level));
+        is_regular || level.is_some()
+    }
+
+    fn has_stayed_near(&self) -> bool {
+        let (moved, range) = (self.engine.layout().cells().extent(&self.stages.iterate).magnitude(), self.range());
+        moved <= NEAR * range.span() + range.rounding(1e4)
+    }
+
+    fn copy_of_trial(&self) -> Vector {
+        let mut copy = Vector::default();
+        self.engine.layout().copy(&self.stages.trial, &mut copy);
+        copy
+    }
+}
+
+fn first_change(range: Extent) -> f64 {
+    FIRST_CHANGE * Some(range.magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0)
+}
+
+impl Stages {
+    /// For an unknown by itself, with one solve to a step.
     fn march(&mut self, work: &mut Work<'_>, stage: Stage, u: &[f64], at_rest: f64) -> Result<()> {
         let (case, mut before) = (work.case, Vector::default());
         let mut norm = self.residual(work, stage, u)?.norm;
         self.first_residual = self.first_residual.max(norm);
         let (layout, rate) = (work.equations.layout(), &*self.rhs);
         let mut range = layout.cells().extent(&self.trial);
-        let first = FIRST_CHANGE * Some(range.magnitude()).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let first = first_change(range);
         layout.fit(&mut before);
         layout
             .with_masses(&mut before, |index, mass, speed| *speed = if mass > 0.0 { rate[index] / mass } else { 0.0 });

@@ -8,7 +8,7 @@ use crate::case::tests::case;
 fn run(text: &str) -> (Vec<Step>, Measures) {
     let mut simulation = Simulation::new(Arc::new(case(text))).unwrap();
     let steps = std::iter::from_fn(|| simulation.step().unwrap()).collect();
-    (steps, simulation.measures().unwrap())
+    (steps, simulation.measures().unwrap().remove(0))
 }
 
 #[test]

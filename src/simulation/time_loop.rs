@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
+use super::attempt::Attempt;
 use super::balance::Budget;
 use super::clock::{Clock, Span};
 use super::control::{Control, Verdict};
 use super::engine;
-use super::scheme::Attempt;
-use super::stage::{Stages, Work};
-use super::storage::Storage;
-use crate::case::{Cadence, Case, Criterion, MOST_STEPS, Reference, short};
-use crate::discretisation::{Carried, Direction, Engine, Failure, Result, Step, Vector, timed};
-use crate::parallel::Extent;
+use super::stage::solver_error;
+use super::system::System;
+use super::unknown::Unknown;
+use crate::case::{Cadence, Case, Criterion, MOST_STEPS, short};
+use crate::discretisation::{Carried, Direction, Engine, Failure, Result, Step, timed};
 
 /// A step whose nonlinear iteration fails is cut to this share of itself; a fixed one at most so many times.
 const CUT: f64 = 0.25;
@@ -19,9 +19,6 @@ const MOST_CUTS: u32 = 12;
 
 /// Steps below this share of the pace so far would never reach the end.
 const CRAWL: f64 = 1e-5;
-
-/// The error that a solve leaves in u can be this many times its relative residual.
-const ERROR_OVER_RESIDUAL: f64 = 10.0;
 
 /// A step places a moving front no better than to a share of its travel. A kink that is this share of the change of u
 /// spans a twentieth of that, and is no reason to refine.
@@ -32,82 +29,56 @@ const REPEATS_WHEN_SMEARED: u32 = 1;
 
 pub struct Simulation {
     pub case: Arc<Case>,
-    pub engine: Box<dyn Engine>,
-    pub(super) u: Vector,
-    /// u before the step, while that may be taken back; otherwise free.
-    pub(super) spare: Vector,
-    pub(super) stages: Stages,
+    /// In the order of the case, all on one mesh.
+    pub unknowns: Vec<Unknown>,
     /// `None` in a steady case.
     pub(super) clock: Option<Clock>,
-    pub(super) control: Control,
     /// The record of the coming step, with the work that has been done for it.
     pub(super) next: Step,
-    /// The noise that the last judgement of the mesh allowed for, from which a resumed run makes it again.
-    pub(super) noise: Option<f64>,
-    pub(super) initial_integral: f64,
-    /// Summed over the steps, or in a steady case the last rates.
-    pub(super) budget: Budget,
-    pub(super) inflow: Vec<f64>,
-    pub last: Trail,
+    pub(super) last: Trail,
 }
 
 /// What the last step leaves for companions to follow.
 #[derive(Clone, Copy, Default)]
-pub struct Trail {
+pub(super) struct Trail {
     /// `None` in a steady case.
-    pub(super) span: Option<Span>,
-    pub(super) has_remeshed: bool,
-    /// The error that its solves may have left in u.
-    pub solver_error: f64,
+    pub span: Option<Span>,
+    pub has_remeshed: bool,
 }
 
 impl Simulation {
-    /// Fits the mesh to the initial state, and assembles the operator on it.
+    /// Fits the mesh to the initial state, and assembles the operators on it.
     pub fn new(case: Arc<Case>) -> Result<Self> {
-        let mut next = Step { step: 1, ..Step::default() };
+        let (mut next, cases) = (Step { step: 1, ..Step::default() }, case.split());
         let clock = case.time.as_ref().map(|time| Clock::new(&case, time)).transpose()?;
-        let (engine, u) = engine::start(case.clone(), &mut next)?;
-        let mut simulation = Self { next, ..Self::starting(case, engine, u, clock) };
+        let engines = engine::start(&cases, &mut next)?;
+        let unknowns = cases.into_iter().zip(engines).map(|(case, engine)| Unknown::new(case, engine)).collect();
+        let mut simulation = Self { next, ..Self::starting(case, unknowns, clock) };
         simulation.take_stock().map(|()| simulation)
     }
 
-    pub(super) fn starting(case: Arc<Case>, engine: Box<dyn Engine>, u: Vector, clock: Option<Clock>) -> Self {
-        Self {
-            initial_integral: 0.0,
-            stages: Stages::default(),
-            clock,
-            control: Control::new(Extent::EMPTY, 0.0, false),
-            inflow: engine.flows(&u, &[]).inflow,
-            case,
-            engine,
-            u,
-            spare: Vector::default(),
-            next: Step { step: 1, ..Step::default() },
-            noise: None,
-            budget: Budget::default(),
-            last: Trail::default(),
-        }
+    pub(super) fn starting(case: Arc<Case>, unknowns: Vec<Unknown>, clock: Option<Clock>) -> Self {
+        Self { case, unknowns, clock, next: Step { step: 1, ..Step::default() }, last: Trail::default() }
     }
 
-    /// Notes what the initial state holds.
+    pub(super) fn system(&mut self) -> System<'_> {
+        System { case: &self.case, unknowns: &mut self.unknowns, step: &mut self.next }
+    }
+
+    /// That of the first unknown, which has the mesh of all.
+    pub fn engine(&self) -> &dyn Engine {
+        &*self.unknowns[0].engine
+    }
+
+    /// Brings the stationary unknowns into line with the initial state, and notes what that holds.
     pub(super) fn take_stock(&mut self) -> Result<()> {
-        if self.clock.is_some() {
-            self.stages.storage = Storage::new(&self.case, &self.engine.layout(), &self.u, 0.0, None)?;
+        self.unknowns.iter_mut().for_each(|unknown| unknown.held = None);
+        self.system().settle(0.0)?;
+        if self.clock.is_some() && self.case.unknowns.equations().any(|equation| equation.is_stationary) {
+            self.system().equilibrate(0.0, false)?;
+            self.system().settle(0.0)?;
         }
-        self.integral().map(|integral| self.initial_integral = integral)
-    }
-
-    /// ∫ capacity · u, or ∫ storage.
-    pub(super) fn integral(&self) -> Result<f64> {
-        let layout = self.engine.layout();
-        match &self.stages.storage {
-            Some(storage) => storage.integral(&layout, &self.u),
-            // A steady case keeps no contents.
-            None => match Storage::new(&self.case, &layout, &self.u, 0.0, None)? {
-                Some(storage) => storage.integral(&layout, &self.u),
-                None => Ok(layout.content(&self.u)),
-            },
-        }
+        self.unknowns.iter_mut().try_for_each(Unknown::take_stock)
     }
 
     /// Starts on the mesh that the first step's own result calls for, by taking that step until it settles.
@@ -117,10 +88,12 @@ impl Simulation {
             let clock = simulation.clock.clone();
             simulation.step()?;
             let changed = simulation.adapt(Direction::Refine)?;
-            let Self { case, mut engine, mut u, .. } = simulation;
-            engine.reset(&mut u)?;
-            engine.rewind(0.0, &mut u, true)?;
-            simulation = Self::starting(case, engine, u, clock);
+            let anew = |Unknown { case, mut engine, mut u, .. }: Unknown| {
+                engine.reset(&mut u)?;
+                engine.rewind(0.0, &mut u, true).map(|()| Unknown::new(case, (engine, u)))
+            };
+            let unknowns = simulation.unknowns.into_iter().map(anew).collect::<Result<_>>()?;
+            simulation = Self::starting(simulation.case, unknowns, clock);
             simulation.take_stock()?;
             if !changed {
                 return Ok(simulation);
@@ -148,12 +121,12 @@ impl Simulation {
 
     /// Whether Crank-Nicolson has begun to ring.
     pub fn rings(&self) -> bool {
-        self.control.rings
+        self.unknowns.iter().any(|unknown| unknown.control.rings)
     }
 
-    /// The factor on V in the matrix of the last solve.
+    /// The factor on V in the matrix of the first unknown's last solve.
     pub fn shift(&self) -> f64 {
-        self.stages.shift
+        self.unknowns[0].stages.shift
     }
 
     /// Whether the case asks for a frame of the present state.
@@ -176,14 +149,14 @@ impl Simulation {
         }
         // A steady mesh that may only grow is sure to settle.
         let mesh = &self.case.mesh;
-        let levels = mesh.max_level.max(self.engine.finest_level()) - mesh.min_level;
+        let levels = mesh.max_level.max(self.engine().finest_level()) - mesh.min_level;
         let settling = self.clock.is_none() && self.steps_taken() > levels;
         let changed = self.adapt(if settling { Direction::Refine } else { Direction::Both })?;
         if self.clock.is_none() && self.steps_taken() > 0 && !changed {
             return Ok(None);
         }
-        self.control.begin_step();
-        let (attempt, growth) = loop {
+        self.unknowns.iter_mut().for_each(|unknown| unknown.control.begin_step());
+        let (attempts, growth) = loop {
             if let Some(accepted) = self.try_step()? {
                 break accepted;
             }
@@ -191,86 +164,127 @@ impl Simulation {
         self.last.has_remeshed = changed || self.next.repeats > 0;
         match &mut self.clock {
             Some(clock) => clock.tick(growth)?,
-            None => self.budget = Budget::default(),
+            None => self.unknowns.iter_mut().for_each(|unknown| unknown.budget = Budget::default()),
         }
-        self.budget.add(1.0, attempt.budget);
-        self.inflow = attempt.inflow;
+        self.count(attempts);
         self.next.count_traffic(&self.case.ranks);
         let next = Step { step: self.next.step + 1, ..Step::default() };
         Ok(Some(std::mem::replace(&mut self.next, next)))
     }
 
-    /// Lets a steady mesh that has settled go on refining, as far as `case` asks.
-    pub fn retune(&mut self, case: Arc<Case>) -> Result<()> {
-        self.engine.retune(case.clone());
-        self.case = case;
-        self.engine.judge(&mut self.u, 0.0, self.noise.unwrap_or(0.0)).map(drop)
+    pub(super) fn count(&mut self, attempts: Vec<Attempt>) {
+        for (unknown, attempt) in self.unknowns.iter_mut().zip(attempts) {
+            unknown.budget.add(1.0, attempt.budget);
+            unknown.inflow = attempt.inflow;
+        }
     }
 
-    /// Moves u on, and returns how much longer the next step may be. `None` if the step or the mesh had to change.
-    fn try_step(&mut self) -> Result<Option<(Attempt, Option<f64>)>> {
-        let (span, step) = (self.clock.as_ref().map(Clock::next_span), &mut self.next);
-        let (engine, u) = (&mut *self.engine, &mut self.u);
-        (step.time, step.dt) = span.map_or((0.0, 0.0), |span| (span.reached, span.length));
-        let sampled = span.map_or(0.0, |span| span.end);
-        (step.cells, step.max_level, step.residual) = (engine.cells(), engine.finest_level(), 0.0);
-        let mut work = Work { case: &self.case, equations: engine, step };
-        let attempt = match (self.stages.attempt(&mut work, span, u), &mut self.clock) {
-            (Ok(attempt), _) => attempt,
-            (Err(failure @ (Failure::Solver { .. } | Failure::Case(_))), Some(clock)) if self.case.is_nonlinear() => {
+    /// Lets a steady mesh that has settled go on refining, as far as `case` asks.
+    pub fn retune(&mut self, case: Arc<Case>) -> Result<()> {
+        for (unknown, case) in self.unknowns.iter_mut().zip(case.split()) {
+            unknown.engine.retune(case.clone());
+            unknown.case = case;
+            unknown.engine.judge(&mut unknown.u, 0.0, unknown.noise.unwrap_or(0.0))?;
+        }
+        self.case = case;
+        Ok(())
+    }
+
+    /// Moves each u on, and returns how much longer the next step may be. `None` if the step or the mesh had to change.
+    fn try_step(&mut self) -> Result<Option<(Vec<Attempt>, Option<f64>)>> {
+        let (span, mesh) =
+            (self.clock.as_ref().map(Clock::next_span), (self.engine().cells(), self.engine().finest_level()));
+        (self.next.time, self.next.dt) = span.map_or((0.0, 0.0), |span| (span.reached, span.length));
+        ((self.next.cells, self.next.max_level), self.next.residual) = (mesh, 0.0);
+        let attempts = match (self.system().attempt(span), &mut self.clock, &mut self.next) {
+            (Ok(attempts), ..) => attempts,
+            (Err(failure @ (Failure::Solver { .. } | Failure::Case(_))), Some(clock), step)
+                if self.case.has_nonlinear_terms() =>
+            {
                 step.cuts += 1;
                 let may_cut =
                     (step.cuts <= MOST_CUTS || clock.tolerance().is_some()) && step.dt > CRAWL * clock.steady_pace(0.0);
                 return if may_cut && clock.cut(CUT) { Ok(None) } else { Err(failure) };
             }
-            (Err(failure), _) => return Err(failure),
+            (Err(failure), ..) => return Err(failure),
         };
-
-        let (layout, change) = (engine.layout(), self.stages.change());
-        let verdict = match self.clock.as_mut().filter(|_| attempt.error.is_some() || attempt.ringing > 0.0) {
-            Some(clock) => self.control.judge(&attempt, step.dt, [layout.extent(u), layout.extent(change)], clock),
-            None => Verdict::Accept(None),
-        };
-        let growth = match verdict {
+        let growth = match self.judge_step(&attempts) {
             Verdict::Accept(growth) => growth,
             Verdict::Reject => {
-                step.cuts += 1;
+                self.next.cuts += 1;
                 return Ok(None);
             }
             Verdict::LookAhead(span, farthest) => return self.look_ahead(span, farthest).map(|()| None),
             Verdict::Stuck => return Err(self.stuck()),
         };
 
-        let is_futile = attempt.is_smeared && self.case.mesh.budget.is_some() && step.repeats >= REPEATS_WHEN_SMEARED;
+        let is_smeared = attempts.iter().any(|attempt| attempt.is_smeared);
+        let is_futile = is_smeared && self.case.mesh.budget.is_some() && self.next.repeats >= REPEATS_WHEN_SMEARED;
         let may_repeat = self.case.adapt.criterion == Criterion::Error
             && self.clock.as_ref().is_some_and(|clock| !is_futile || clock.is_at_a_switch());
-        if may_repeat {
-            layout.copy(u, &mut self.spare);
+        let (sampled, step) = (span.map_or(0.0, |span| span.end), &mut self.next);
+        for (unknown, attempt) in self.unknowns.iter_mut().zip(&attempts) {
+            let (layout, u) = (unknown.engine.layout(), &mut unknown.u);
+            if may_repeat {
+                layout.copy(u, &mut unknown.spare);
+            }
+            let change = timed(&mut step.solve_s, || unknown.stages.apply(&layout, u));
+            let own = || solver_error(&unknown.case, unknown.residual, change, || layout.extent(u));
+            unknown.solver_error = unknown.held.map_or_else(own, |held| held.solver_error);
+            unknown.noise =
+                Some((smear(&unknown.case, attempt, sampled) * change.magnitude()).max(unknown.solver_error));
         }
-        let change = timed(&mut step.solve_s, || self.stages.apply(&layout, u));
-        let size = if self.case.solver.relative_to == Reference::Rhs { layout.extent(u) } else { change };
-        let smear = smear(&self.case, &attempt, sampled) * change.magnitude();
-        (self.last.span, self.last.solver_error) = (span, ERROR_OVER_RESIDUAL * step.residual * size.magnitude());
-        let noise = smear.max(self.last.solver_error);
-        let outran = timed(&mut step.adapt_s, || engine.judge(u, sampled, noise))? && may_repeat;
-        self.noise = Some(noise).filter(|_| !outran);
-        if !outran {
-            self.stages.storage.iter_mut().try_for_each(|storage| storage.accept(&engine.layout(), u))?;
-            return Ok(Some((attempt, growth)));
+        self.last.span = span;
+        self.system().settle(sampled)?;
+        let mut outran = false;
+        for Unknown { engine, u, noise, .. } in &mut self.unknowns {
+            outran |= timed(&mut self.next.adapt_s, || engine.judge(u, sampled, noise.unwrap_or(0.0)))?;
         }
-        self.retreat()?;
-        Ok(None)
+        if outran && may_repeat {
+            return self.retreat().map(|()| None);
+        }
+        self.unknowns.iter_mut().try_for_each(Unknown::accept)?;
+        Ok(Some((attempts, growth)))
     }
 
-    /// Shows control how far u moves over `span`. If that step fails, control has to do without.
-    fn look_ahead(&mut self, span: Span, farthest: f64) -> Result<()> {
-        let mut work = Work { case: &self.case, equations: &mut *self.engine, step: &mut self.next };
-        match self.stages.attempt(&mut work, Some(span), &mut self.u) {
-            Ok(_) => self.control.foresee(self.engine.layout().extent(self.stages.change()).magnitude().min(farthest)),
-            Err(Failure::Solver { .. } | Failure::Case(_)) => {}
-            Err(failure) => return Err(failure),
+    /// Each unknown has its say, and the shortest step wins.
+    fn judge_step(&mut self, attempts: &[Attempt]) -> Verdict {
+        let Some(clock) = &mut self.clock else { return Verdict::Accept(None) };
+        let riders = self
+            .unknowns
+            .iter()
+            .filter(|unknown| unknown.case.equation.flux_of.is_some() && clock.tolerance().is_some());
+        clock.note_crossing(riders.filter_map(|unknown| unknown.engine.crossing_time()).reduce(f64::min));
+        // With no time derivative at all, only the loads limit a step.
+        let mut growth = clock.tolerance().map(|_| Control::MOST_GROWTH);
+        for (unknown, attempt) in
+            self.unknowns.iter_mut().zip(attempts).filter(|(_, of)| of.error.is_some() || of.ringing > 0.0)
+        {
+            let extents = [&unknown.u, unknown.stages.change()].map(|of| unknown.engine.layout().extent(of));
+            match unknown.control.judge(attempt, self.next.dt, extents, clock) {
+                Verdict::Accept(own) => growth = growth.zip(own).map(|(growth, own)| growth.min(own)),
+                verdict => return verdict,
+            }
         }
-        self.stages.forget_guess();
+        let is_judged = attempts.iter().any(|attempt| attempt.error.is_some())
+            || self.unknowns.iter().all(|one| one.case.is_steady());
+        Verdict::Accept(growth.filter(|_| is_judged))
+    }
+
+    /// Shows control how far u moves over `span`, in each unknown that has asked for that. If that step fails, control has to
+    /// do without.
+    fn look_ahead(&mut self, span: Span, farthest: f64) -> Result<()> {
+        let has_succeeded = match self.system().attempt(Some(span)) {
+            Ok(_) => true,
+            Err(Failure::Solver { .. } | Failure::Case(_)) => false,
+            Err(failure) => return Err(failure),
+        };
+        for Unknown { engine, stages, control, .. } in &mut self.unknowns {
+            control.foresee(|| {
+                if has_succeeded { engine.layout().extent(stages.change()).magnitude().min(farthest) } else { 0.0 }
+            });
+            stages.forget_guess();
+        }
         Ok(())
     }
 
@@ -287,13 +301,18 @@ impl Simulation {
 
     /// Takes back a step that outran its mesh, and refines where it did.
     fn retreat(&mut self) -> Result<()> {
-        std::mem::swap(&mut self.u, &mut self.spare);
-        self.engine.rewind(self.sampled(), &mut self.u, true)?;
-        self.stages.forget_guess();
+        let sampled = self.sampled();
+        for Unknown { u, spare, noise, stages, .. } in &mut self.unknowns {
+            std::mem::swap(u, spare);
+            *noise = None;
+            stages.forget_guess();
+        }
+        self.system().settle(sampled)?;
+        self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.rewind(sampled, u, true))?;
         self.next.repeats += 1;
         self.adapt(Direction::Refine)?;
         if self.steps_taken() == 0 {
-            self.engine.reset(&mut self.u)?;
+            self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.reset(u))?;
             self.take_stock()?;
         }
         Ok(())
@@ -301,17 +320,25 @@ impl Simulation {
 
     /// Says whether the mesh changed.
     pub(super) fn adapt(&mut self, direction: Direction) -> Result<bool> {
-        let (time, storage) = (self.time(), &mut self.stages.storage);
-        let contents = storage.as_mut().map(|storage| &mut storage.contents);
-        let changed = self.engine.adapt(
-            direction,
-            Carried { u: &mut self.u, spare: &mut self.spare, contents },
-            &mut self.next,
-        )?;
-        if let Some(storage) = storage.as_mut().filter(|_| changed) {
-            timed(&mut self.next.adapt_s, || storage.follow(&self.engine.layout(), &mut self.u, time))?;
+        let (time, sampled, mut changed) = (self.time(), self.sampled(), false);
+        if let [first, others @ ..] = &mut self.unknowns[..] {
+            others.iter().for_each(|other| first.engine.pool(&*other.engine));
+            others.iter_mut().for_each(|other| other.engine.pool(&*first.engine));
         }
-        Ok(changed)
+        for Unknown { engine, u, spare, stages, held, .. } in &mut self.unknowns {
+            let contents = stages.storage.as_mut().map(|storage| &mut storage.contents);
+            changed = engine.adapt(direction, Carried { u, spare, contents }, &mut self.next)?;
+            held.take_if(|_| changed);
+        }
+        if !changed {
+            return Ok(false);
+        }
+        self.system().settle(sampled)?;
+        for Unknown { engine, u, stages, .. } in &mut self.unknowns {
+            let Some(storage) = &mut stages.storage else { continue };
+            timed(&mut self.next.adapt_s, || storage.follow(&engine.layout(), u, time))?;
+        }
+        Ok(true)
     }
 }
 

@@ -66,11 +66,11 @@ pub fn deepen(case: &Case) -> Result<Vec<Deepening>> {
         }
         trials(&mut simulation)?.enter(vec![settings(&driven(case), Preconditioner::SaiMc)]);
         simulation.step()?;
-        if simulation.engine.finest_level() < max_level && !rows.is_empty() {
+        if simulation.engine().finest_level() < max_level && !rows.is_empty() {
             break;
         }
         let Trial { converged, iterations, solve_s, .. } = trials(&mut simulation)?.take_trials()[0];
-        rows.push(Deepening { max_level, cells: simulation.engine.cells(), converged, iterations, solve_s });
+        rows.push(Deepening { max_level, cells: simulation.engine().cells(), converged, iterations, solve_s });
     }
     Ok(rows)
 }

@@ -67,25 +67,33 @@ pub fn converge(
     mut progress: impl FnMut(u32),
 ) -> Result<(Vec<Run>, Vec<Quantity>)> {
     let cases = (0..count).map(|times| refined(case, refinement, times)).collect::<Result<Vec<_>>>()?;
-    let (mut runs, mut results, mut size) = (Vec::new(), Vec::<Vec<(String, f64)>>::new(), 0.0);
+    // For each result that is an error norm, the size of its unknown.
+    let (mut runs, mut results, mut sizes) = (Vec::new(), Vec::<Vec<(String, f64)>>::new(), Vec::new());
     for case in cases {
         let mut simulation = Simulation::new(Arc::new(case))?;
         while simulation.step()?.is_some() {}
-        let measures = simulation.measures()?;
-        let names = ["error.l1", "error.l2", "error.max"].map(String::from);
-        let errors = names.into_iter().zip(measures.error.into_iter().flatten());
-        let integral = ("integral".to_owned(), measures.integral);
-        results.push(errors.chain(simulation.reading().columns()).chain([integral]).collect());
-        runs.push(Run { cells: simulation.engine.cells(), steps: simulation.steps_taken() });
-        size = measures.u_max.abs().max(measures.u_min.abs());
+        let mut found = Vec::new();
+        sizes.clear();
+        for (measures, unknown) in simulation.measures()?.into_iter().zip(&simulation.unknowns) {
+            let (prefix, size) = (unknown.case.prefix(), measures.u_max.abs().max(measures.u_min.abs()));
+            let names = ["l1", "l2", "max"].map(|norm| format!("{prefix}error.{norm}"));
+            found.extend(names.into_iter().zip(measures.error.into_iter().flatten()));
+            sizes.resize(found.len(), Some(size));
+            found.extend(
+                measures.reading.columns(&prefix).into_iter().chain([(prefix + "integral", measures.integral)]),
+            );
+            sizes.resize(found.len(), None);
+        }
+        results.push(found);
+        runs.push(Run { cells: simulation.engine().cells(), steps: simulation.steps_taken() });
         progress(runs.len() as u32);
     }
     let quantity = |(k, (name, _)): (usize, &(String, f64))| {
         let (values, is_error): (Vec<f64>, _) =
-            (results.iter().map(|result| result[k].1).collect(), name.starts_with("error."));
+            (results.iter().map(|result| result[k].1).collect(), sizes[k].is_some());
         let change = |run: usize| run.checked_sub(1).map(|before| (values[run] - values[before]).abs());
         let deviation = |run: usize| if is_error { Some(values[run]) } else { change(run) };
-        let noise = NOISE * case.solver.linear.tolerance * if is_error { size } else { values[0].abs() };
+        let noise = NOISE * case.solver.linear.tolerance * sizes[k].unwrap_or(values[0].abs());
         let clear = |run: usize| deviation(run).filter(|&deviation| deviation > noise);
         let orders = (0..values.len()).map(|run| Some((clear(run.checked_sub(1)?)? / clear(run)?).log2())).collect();
         let changes: Vec<_> = values.windows(2).map(|pair| Change::of(pair[1] - pair[0])).collect();

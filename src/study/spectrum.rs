@@ -60,7 +60,7 @@ pub fn spectra(
         let mut simulation = Simulation::new(case.clone())?;
         trials(&mut simulation)?;
         while simulation.steps_taken() < step && simulation.step()?.is_some() {}
-        let (step, cells) = (simulation.steps_taken(), simulation.engine.cells());
+        let (step, cells) = (simulation.steps_taken(), simulation.engine().cells());
         if cells > most_cells {
             continue;
         }
@@ -79,7 +79,7 @@ pub fn spectra(
 
 /// Of P A, for the last system that was solved.
 fn spectrum(simulation: &mut Simulation, case: &Case, preconditioner: Preconditioner) -> Result<Spectrum> {
-    let (shift, size, mut columns) = (simulation.shift(), simulation.engine.cells(), Vec::new());
+    let (shift, size, mut columns) = (simulation.shift(), simulation.engine().cells(), Vec::new());
     let used =
         trials(simulation)?.preconditioned(shift, settings(case, preconditioner), &mut |own| columns.extend(own))?;
     let product = Mat::from_fn(size, size, |i, j| columns[j * size + i]);

@@ -24,8 +24,14 @@ pub fn driven(case: &Case) -> Case {
 }
 
 pub fn trials(simulation: &mut Simulation) -> Result<&mut dyn Trials> {
+    let [unknown] = &mut simulation.unknowns[..] else {
+        return Err(Failure::Usage {
+            message: "this command studies the systems of one unknown, and the case has several".into(),
+            remedy: "write them out with `saimc run --export STEP`, and try each with `saimc solve`".into(),
+        });
+    };
     let message = "this command studies the preconditioners on blocks, and does not support simplices";
     let remedy =
         "run the case with --set solver.preconditioner=NAME; steps.csv has the iterations and the condition number";
-    simulation.engine.trials().ok_or_else(|| Failure::Usage { message: message.into(), remedy: remedy.into() })
+    unknown.engine.trials().ok_or_else(|| Failure::Usage { message: message.into(), remedy: remedy.into() })
 }

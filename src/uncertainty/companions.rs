@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::case::Case;
 use crate::discretisation::Result;
 use crate::formats::archive::{Reader, Writer};
-use crate::simulation::Simulation;
+use crate::simulation::{Simulation, Unknown};
 
 /// Up to so many cells, a finer mesh costs little more than a coarser one, and tells more.
 const SMALL: f64 = 4096.0;
@@ -33,14 +33,14 @@ pub enum Sequence {
 impl Sequence {
     /// For a run that has taken its first step, or in a steady case its last.
     pub fn suiting(run: &Simulation) -> Self {
-        let (case, cells, dimension) = (&run.case, run.engine.cells() as f64, run.case.domain.dimension());
+        let (case, cells, dimension) = (&run.case, run.engine().cells() as f64, run.case.domain.dimension());
         let (most_cells, deepest) = match case.time {
             Some(_) => (case.mesh.most_cells(), case.mesh.deepest_level()),
-            None => (cells, run.engine.finest_level()),
+            None => (cells, run.engine().finest_level()),
         };
         // Under the default threshold a transient mesh soon leaves level 1, wherever that matters.
         let will_deepen = case.time.is_some() && case.adapt.is_free && deepest > 3;
-        if run.engine.root_cells() as f64 > SHALLOW * cells && !will_deepen {
+        if run.engine().root_cells() as f64 > SHALLOW * cells && !will_deepen {
             if most_cells * (dimension as f64).exp2() <= SMALL { Self::Coarsest } else { Self::Coarser }
         } else if dimension == 1 || most_cells <= SMALL || deepest < 3 {
             Self::Middle
@@ -90,11 +90,15 @@ impl Companions {
         members.try_for_each(|(member, (levels, in_halves))| member.follow(run, levels, in_halves))
     }
 
-    /// From the coarsest mesh to the finest, with `run` in its place; then the one that halves the steps.
-    pub fn with<'a>(&'a mut self, run: &'a mut Simulation) -> Vec<&'a mut Simulation> {
-        let mut all: Vec<_> = self.members.iter_mut().collect();
-        all.insert(self.sequence.own(), run);
+    /// The unknown of this `number` from the coarsest mesh to the finest, with `run` in its place; then with halved steps.
+    pub fn with<'a>(&'a mut self, run: &'a mut Simulation, number: usize) -> Vec<&'a mut Unknown> {
+        let mut all: Vec<_> = self.members.iter_mut().map(|member| &mut member.unknowns[number]).collect();
+        all.insert(self.sequence.own(), &mut run.unknowns[number]);
         all
+    }
+
+    pub fn settle(&mut self) -> Result<()> {
+        self.members.iter_mut().try_for_each(Simulation::settle)
     }
 
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {

@@ -4,7 +4,10 @@ use super::evidence::Kind;
 
 #[derive(Clone, Debug, Default)]
 pub struct Estimate {
-    /// The keys of the result in the summary.
+    /// The number of its unknown, and the keys under which the summary has that, if it has a name.
+    pub unknown: usize,
+    pub(super) prefix: String,
+    /// The keys of the result there.
     pub path: Vec<String>,
     pub value: f64,
     pub(super) kind: Kind,
@@ -19,7 +22,7 @@ pub struct Estimate {
 
 impl Estimate {
     pub fn name(&self) -> String {
-        self.path.join(".")
+        self.prefix.clone() + &self.path.join(".")
     }
 
     pub fn bound(&self) -> f64 {
@@ -30,13 +33,19 @@ impl Estimate {
 /// Of all results.
 #[derive(Clone, Debug)]
 pub struct Uncertainty {
+    /// Of the unknowns.
+    pub names: Vec<String>,
     pub estimates: Vec<Estimate>,
-    /// Where the error of the mesh is largest, and where that of the steps is.
-    pub(super) places: [Option<Vec<f64>>; 2],
+    /// By unknown, where the error of the mesh is largest, and where that of the steps is.
+    pub(super) places: Vec<[Option<Vec<f64>>; 2]>,
 }
 
 impl Uncertainty {
-    pub fn find(&self, path: &[&str]) -> Option<&Estimate> {
-        self.estimates.iter().find(|estimate| estimate.path == path)
+    pub fn of(&self, unknown: usize) -> impl Iterator<Item = &Estimate> {
+        self.estimates.iter().filter(move |estimate| estimate.unknown == unknown)
+    }
+
+    pub fn find(&self, unknown: usize, path: &[&str]) -> Option<&Estimate> {
+        self.of(unknown).find(|estimate| estimate.path == path)
     }
 }

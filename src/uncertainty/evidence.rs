@@ -3,7 +3,7 @@
 use super::companions::{Companions, Sequence};
 use super::richardson::Change;
 use crate::discretisation::{Layout, Result};
-use crate::simulation::{Measures, Simulation};
+use crate::simulation::{Measures, Simulation, Unknown};
 
 /// The neighbours of a point lie so many times as far from it as the corners of its cell do from their centre.
 const REACH: f64 = 2.0;
@@ -36,19 +36,20 @@ pub struct Evidence {
     pub steps: Change,
 }
 
-/// A run among its companions.
+/// One unknown of a run, among those of its companions.
 pub struct Comparison<'a> {
     pub sequence: Sequence,
     /// As [`Companions::with`] orders them.
-    all: Vec<&'a mut Simulation>,
+    all: Vec<&'a mut Unknown>,
+    pub time: f64,
 }
 
 impl<'a> Comparison<'a> {
-    pub fn new(companions: &'a mut Companions, run: &'a mut Simulation) -> Self {
-        Self { sequence: companions.sequence, all: companions.with(run) }
+    pub fn new(companions: &'a mut Companions, run: &'a mut Simulation, number: usize) -> Self {
+        Self { sequence: companions.sequence, time: run.time(), all: companions.with(run, number) }
     }
 
-    pub fn run(&self) -> &Simulation {
+    pub fn run(&self) -> &Unknown {
         self.all[self.sequence.own()]
     }
 

@@ -3,7 +3,7 @@
 //! The factors here were chosen on the cases of `tests/cli/coverage`, which measures how well the bounds hold.
 
 use super::companions::{SHALLOW, Sequence};
-use super::estimate::{Estimate, Uncertainty};
+use super::estimate::Estimate;
 use super::evidence::{Comparison, Evidence, Kind};
 use super::richardson::{SAFETY, Trend};
 use super::tally::Tally;
@@ -47,8 +47,8 @@ const CONCENTRATED: f64 = 2.0;
 /// The data of a case are integrated to about this share on any mesh, so that error shows in no comparison.
 const QUADRATURE: f64 = 3e-6;
 
-/// Of all results.
-pub fn uncertainty(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Uncertainty> {
+/// Of all results of one unknown, whose simulations have settled.
+pub fn estimates(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Vec<Estimate>> {
     let mut evidence = comparison.totals()?;
     evidence.splice(2..2, comparison.readings());
     let mut rules = Rules::new(comparison, tally);
@@ -56,7 +56,11 @@ pub fn uncertainty(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Unc
     let mut estimates: Vec<_> = evidence.into_iter().map(|evidence| rules.estimate(evidence)).collect();
     // The results stand for the cells' centres, and the meshes are compared by their means.
     estimates.push(Estimate { mesh: rules.field.mesh + comparison.run().bend(), ..rules.field });
-    Ok(Uncertainty { estimates, places: comparison.places() })
+    let case = &comparison.run().case;
+    Ok(estimates
+        .into_iter()
+        .map(|estimate| Estimate { unknown: case.number, prefix: case.prefix(), ..estimate })
+        .collect())
 }
 
 /// The bounds of the probes, and then of the flows.
@@ -95,7 +99,7 @@ impl Rules {
         let (field, sequence, counts) = (comparison.field(), comparison.sequence, comparison.cells());
         let run = comparison.run();
         let (case, cells, ever) = (&run.case, run.range(), tally.range().span());
-        let level = if case.time.is_some() { ever.min(cells.magnitude()) } else { cells.magnitude() };
+        let level = if !case.is_steady() { ever.min(cells.magnitude()) } else { cells.magnitude() };
         let is_level = cells.span() <= LEVEL * level || cells.span() < DECAYED * ever;
         let range = if cells.span() <= LEVEL * level { level } else { cells.span() }.max(DECAYED * ever);
         let all_merged = 1.0 - 0.5f64.powi(case.domain.dimension() as i32);
@@ -128,7 +132,14 @@ impl Rules {
     /// Flows through the walls that are only a trickle are judged against those within, and no flow of a level u is.
     fn weigh_flows(&mut self, comparison: &Comparison<'_>) {
         let (run, content) = (comparison.run(), self.capacity.unwrap_or(0.0) * self.cells.span());
-        let times = run.case.time.as_ref().map(|_| run.time()).into_iter().chain(run.case.crossing_time(run.time()));
+        let times = run
+            .case
+            .time
+            .as_ref()
+            .filter(|_| !run.case.is_steady())
+            .map(|_| comparison.time)
+            .into_iter()
+            .chain(run.case.crossing_time(comparison.time));
         let within = times.map(|time| content / time).fold(comparison.flow_within(), f64::max);
         self.judged_flow = if self.is_level { f64::INFINITY } else { self.flow.max(TRICKLE * within) };
     }
@@ -197,6 +208,7 @@ impl Rules {
             steps,
             solver: sensitivity * self.noise + ROUNDING * f64::EPSILON * value.abs(),
             ratio: trend.observed,
+            ..Estimate::default()
         }
     }
 }

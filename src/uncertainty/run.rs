@@ -26,7 +26,8 @@ pub struct Run {
     /// As the user gave it.
     case: Arc<Case>,
     pub simulation: Simulation,
-    tally: Tally,
+    /// By unknown.
+    tallies: Vec<Tally>,
     course: Course,
     /// In a transient case, from the first step on.
     companions: Option<Companions>,
@@ -66,7 +67,8 @@ impl Run {
 
     fn starting(case: Arc<Case>, course: Course) -> Result<Self> {
         let simulation = Simulation::new(course.case(&case))?;
-        Ok(Self { tally: Tally::new(&simulation), case, simulation, course, companions: None, uncertainty: None })
+        let tallies = simulation.unknowns.iter().map(Tally::new).collect();
+        Ok(Self { tallies, case, simulation, course, companions: None, uncertainty: None })
     }
 
     /// Wall seconds spent on the uncertainty.
@@ -81,7 +83,7 @@ impl Run {
             self.uncertainty = known;
             return self.refine_steady();
         };
-        self.tally.count(&self.simulation, &step);
+        self.count(&step);
         if self.case.time.is_some() {
             self.estimating(|run| match &mut run.companions {
                 Some(companions) => companions.follow(&run.simulation),
@@ -91,6 +93,10 @@ impl Run {
             self.course.unknown = None;
         }
         Ok(Some(step))
+    }
+
+    fn count(&mut self, step: &Step) {
+        self.tallies.iter_mut().zip(&self.simulation.unknowns).for_each(|(tally, unknown)| tally.count(unknown, step));
     }
 
     /// Does some `work` for the estimate, unless there is to be none. Its failure leaves the uncertainty unknown.
@@ -119,12 +125,12 @@ impl Run {
         })
     }
 
-    /// Of the probes and then the flows, after a transient step.
+    /// Of the probes and then the flows of each unknown, after a transient step.
     pub fn bands(&mut self) -> Option<Vec<f64>> {
-        let of = |run: &mut Self| {
-            let companions = run.companions.as_mut();
-            Ok(companions
-                .map(|companions| rules::bands(&mut Comparison::new(companions, &mut run.simulation), &run.tally)))
+        let of = |Self { companions, simulation, tallies, .. }: &mut Self| {
+            let Some(companions) = companions else { return Ok(None) };
+            let bands = |(number, tally)| rules::bands(&mut Comparison::new(companions, simulation, number), tally);
+            Ok(Some(tallies.iter().enumerate().flat_map(bands).collect()))
         };
         self.estimating(of).flatten()
     }
@@ -138,14 +144,22 @@ impl Run {
                     Some(companions) => companions,
                     None => steady.insert(run.find_companions()?),
                 };
-                rules::uncertainty(&mut Comparison::new(companions, &mut run.simulation), &run.tally)
+                companions.settle().and_then(|()| run.simulation.settle())?;
+                let names = run.case.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect();
+                let mut all = Uncertainty { names, estimates: Vec::new(), places: Vec::new() };
+                for (number, tally) in run.tallies.iter().enumerate() {
+                    let mut comparison = Comparison::new(companions, &mut run.simulation, number);
+                    all.estimates.extend(rules::estimates(&mut comparison, tally)?);
+                    all.places.push(comparison.places());
+                }
+                Ok(all)
             });
         }
         self.uncertainty.as_ref()
     }
 
     fn verdict(&self) -> Option<Verdict<'_>> {
-        Some(Verdict::new(&self.simulation.case, &self.tally, self.uncertainty.as_ref()?))
+        Some(Verdict::new(&self.simulation.case, &self.tallies[0], self.uncertainty.as_ref()?))
     }
 
     /// If the results miss the accuracy and a finer run is worth trying, notes the attempt and says how much finer.
@@ -167,7 +181,7 @@ impl Run {
             self.course.tighten(Fineness { mesh: by.mesh.max(std::f64::consts::SQRT_2), ..by });
             self.simulation.retune(self.course.case(&self.case))?;
             if let Some(step) = self.simulation.step()? {
-                self.tally.count(&self.simulation, &step);
+                self.count(&step);
                 return Ok(Some(step));
             }
         }
@@ -214,17 +228,20 @@ impl Run {
 
     /// For a run that has ended.
     pub fn warnings(&mut self) -> Vec<Warning> {
-        self.shortfalls().into_iter().chain(self.undershoot()).collect()
+        let mut warnings = self.shortfalls();
+        warnings.extend((0..self.tallies.len()).filter_map(|number| self.undershoot(number)));
+        warnings
     }
 
-    fn undershoot(&self) -> Option<Warning> {
-        let is_exposed = self.case.equation.has_cross_terms() && self.simulation.steps_taken() > 0;
-        let [reached, level] =
-            is_exposed.then(|| self.case.breach(self.simulation.time(), self.tally.range().into()))??;
+    fn undershoot(&self, number: usize) -> Option<Warning> {
+        let (case, range) = (&self.simulation.unknowns[number].case, self.tallies[number].range());
+        let is_exposed = case.equation.has_cross_terms() && self.simulation.steps_taken() > 0;
+        let [reached, level] = is_exposed.then(|| case.breach(self.simulation.time(), range.into()))??;
         Some(Code::Undershoot.saying(format!(
-            "u has reached {}, although its data keep it {} {}\n  \
+            "{} has reached {}, although its data keep it {} {}\n  \
             cause: under a full tensor, u can pass its bounds beside a feature that the mesh does not resolve\n  \
             help: refine the mesh or smooth the data; in time, the scheme sdirk2 keeps the bounds",
+            case.name(),
             short(reached),
             if reached < level { "above" } else { "below" },
             short(level)
@@ -247,7 +264,8 @@ impl Run {
 
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
         self.simulation.save(writer)?;
-        writer.json("accuracy", &(&self.course, self.tally))?;
+        writer.json("accuracy", &(&self.course, self.tallies[0]))?;
+        writer.json("further tallies", &&self.tallies[1..])?;
         self.companions.as_ref().map_or(Ok(()), |companions| companions.save(writer))
     }
 
@@ -267,8 +285,12 @@ impl Run {
         if is_wanted && companions.is_none() && simulation.steps_taken() > 0 {
             course.unknown.get_or_insert_with(|| "the checkpoint was written without an estimate".into());
         }
-        let tally = tally.unwrap_or_else(|| Tally::new(&simulation));
-        Ok(Self { case, simulation, tally, course, companions, uncertainty: None })
+        let further: Vec<Tally> =
+            if reader.has("further tallies") { reader.json("further tallies")? } else { Vec::new() };
+        let mut saved = tally.into_iter().chain(further);
+        let tallies =
+            simulation.unknowns.iter().map(|unknown| saved.next().unwrap_or_else(|| Tally::new(unknown))).collect();
+        Ok(Self { case, simulation, tallies, course, companions, uncertainty: None })
     }
 }
 

@@ -22,18 +22,22 @@ impl Verdict<'_> {
                 printable(&worst.name()),
                 plus_minus(worst.value, worst.bound()),
                 naming(others),
-                self.near(0)
+                self.near(worst, 0)
             )
         });
         let missing = self.missing.split_first().map(|(worst, others)| {
             let found = match worst.kind {
-                Kind::Field => format!("l2, the error of the whole field, may be {}", rough(worst.bound())),
+                Kind::Field => format!(
+                    "{}, the error of the whole field, may be {}",
+                    printable(&worst.name()),
+                    rough(worst.bound())
+                ),
                 _ => format!("{} is {}", printable(&worst.name()), plus_minus(worst.value, worst.bound())),
             };
             let (cause, help) = match worst.mesh.max(worst.steps) {
                 larger if worst.solver > larger => self.blame_solver(worst),
-                larger if worst.mesh == larger => self.blame_mesh(),
-                _ => self.blame_steps(),
+                larger if worst.mesh == larger => self.blame_mesh(worst),
+                _ => self.blame_steps(worst),
             };
             format!(
                 "{found}, and adapt.accuracy = {} allows ± {}{}\n  cause: {cause}{}\n  help: {help}",
@@ -47,7 +51,7 @@ impl Verdict<'_> {
     }
 
     /// Where the error of the mesh, or of the steps, is largest.
-    fn near(&self, which: usize) -> String {
+    fn near(&self, estimate: &Estimate, which: usize) -> String {
         let domain = &self.case.domain;
         let along = |(axis, at): (usize, &f64)| {
             // To a thousandth of the domain.
@@ -55,10 +59,12 @@ impl Verdict<'_> {
             short((at / unit).round() * unit + 0.0)
         };
         let point = |point: &Vec<f64>| point.iter().enumerate().map(along).collect::<Vec<_>>().join(", ");
-        self.uncertainty.places[which].as_ref().map_or(String::new(), |place| format!(" near [{}]", point(place)))
+        self.uncertainty.places[estimate.unknown][which]
+            .as_ref()
+            .map_or(String::new(), |place| format!(" near [{}]", point(place)))
     }
 
-    fn blame_mesh(&self) -> (String, String) {
+    fn blame_mesh(&self, worst: &Estimate) -> (String, String) {
         let (case, factor) = (self.case, self.needed([true; 2]).mesh);
         let (level, levels) = (self.tally.finest_level, factor.log2().ceil().max(1.0));
         let mut adapt = case.adapt.clone();
@@ -86,10 +92,10 @@ impl Verdict<'_> {
             ),
             None => (format!("it has {} cells", self.tally.most_cells), format!("set {threshold} and {cells}")),
         };
-        (format!("the mesh, most of all{}: {limit}", self.near(0)), help)
+        (format!("the mesh, most of all{}: {limit}", self.near(worst, 0)), help)
     }
 
-    fn blame_steps(&self) -> (String, String) {
+    fn blame_steps(&self, worst: &Estimate) -> (String, String) {
         let mut time = self.case.time.clone().expect("only a transient run has an error from its steps");
         let (key, given) = time.tolerance.map_or(("step", time.step), |tolerance| ("tolerance", Some(tolerance)));
         time.shorten(self.needed([true; 2]).steps.max(2.0));
@@ -100,7 +106,7 @@ impl Verdict<'_> {
         (
             format!(
                 "the time step, most of all{}: time.{key} is {}",
-                self.near(1),
+                self.near(worst, 1),
                 if time.is_free { rough(given) } else { short(given) }
             ),
             format!("set time.{key} = {}{or_none}{scheme}", rough(better)),

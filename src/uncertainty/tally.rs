@@ -1,9 +1,9 @@
-//! What a run adds up on its way, for judging its results and the cost of better ones.
+//! What each unknown of a run adds up on its way, for judging its results and the cost of better ones.
 
 use serde::{Deserialize, Serialize};
 
 use crate::parallel::{Extent, Merge};
-use crate::simulation::{Simulation, Step};
+use crate::simulation::{Step, Unknown};
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Tally {
@@ -11,14 +11,14 @@ pub struct Tally {
     range: [f64; 2],
     /// That the solves may have left in u.
     pub solver_error: f64,
-    /// The unknowns of all solves.
+    /// The cells of all solves of the run.
     pub work: f64,
     pub most_cells: f64,
     pub finest_level: u32,
 }
 
 impl Tally {
-    pub fn new(run: &Simulation) -> Self {
+    pub fn new(run: &Unknown) -> Self {
         let Extent { min, max } = run.range();
         Self {
             range: [min, max],
@@ -33,14 +33,14 @@ impl Tally {
         Extent::of(self.range)
     }
 
-    pub fn count(&mut self, run: &Simulation, step: &Step) {
+    pub fn count(&mut self, run: &Unknown, step: &Step) {
         // A steady step owes nothing to those before it.
         let (range, carried) =
-            if run.case.time.is_some() { (self.range(), self.solver_error) } else { (Extent::EMPTY, 0.0) };
+            if !run.case.is_steady() { (self.range(), self.solver_error) } else { (Extent::EMPTY, 0.0) };
         let Extent { min, max } = range.merge(run.range());
         *self = Self {
             range: [min, max],
-            solver_error: carried + run.last.solver_error,
+            solver_error: carried + run.solver_error,
             work: self.work + f64::from(step.solves) * step.cells as f64,
             most_cells: self.most_cells.max(step.cells as f64),
             finest_level: self.finest_level.max(step.max_level),

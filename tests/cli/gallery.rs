@@ -55,6 +55,25 @@ fn heat_sink() {
 }
 
 #[test]
+fn fuse() {
+    let run = run("fuse", &[]);
+    let hottest = (300f64.powi(2) + 0.15f64.powi(2) / (4.0 * 2.44e-8)).sqrt();
+    assert_near(run.at("probes.neck"), hottest, run.at("uncertainty.probes.neck"));
+    assert_near(run.at("balance.sources") / run.at("unknowns.phi.inflow.xmin"), 0.15, 1e-4);
+    assert!(include_str!("../../docs/tutorial-fuse.md").contains(&format!("**{hottest:.2} K**")));
+}
+
+#[test]
+fn porous_convection() {
+    assert_near(run("porous-convection", &[]).at("inflow.xmin"), 3.11135, 3e-3);
+}
+
+#[test]
+fn gray_scott() {
+    assert_near(run("gray-scott", &[]).at("integral"), 0.01085, 5e-5);
+}
+
+#[test]
 fn cube_decay() {
     let run = run("cube-decay", &[]);
     assert!(run.at("error.max") < 2e-4 && run.last("max_level") == 6.0 && run.last("cells") < 128f64.powi(3));

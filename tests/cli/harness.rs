@@ -185,10 +185,18 @@ pub fn frame_times(run: &Run) -> Vec<f64> {
 
 /// The summary of a case that is given as text.
 pub fn summary_of(text: &str) -> Json {
-    let folder = TempDir::new().unwrap();
-    fs::write(folder.path().join("case.toml"), text).unwrap();
-    let quiet = ["--json", "output.vtk=false", "output.plots=false", "output.report=false"];
-    let run = launch("run", folder.path().join("case.toml").to_str().unwrap(), &quiet);
+    let run = launch_text("run", text, &["--json", "output.vtk=false", "output.plots=false", "output.report=false"]);
     assert!(run.output.status.success(), "{text}\n{}", run.errors());
     Json(serde_json::from_slice(&run.output.stdout).unwrap())
+}
+
+/// The run of a case that is given as text, and may fail.
+pub fn refusal_of(text: &str) -> Run {
+    launch_text("run", text, &["output.vtk=false", "output.plots=false", "output.report=false"])
+}
+
+pub fn launch_text(command: &str, text: &str, arguments: &[&str]) -> Run {
+    let folder = TempDir::new().unwrap();
+    fs::write(folder.path().join("case.toml"), text).unwrap();
+    launch(command, folder.path().join("case.toml").to_str().unwrap(), arguments)
 }

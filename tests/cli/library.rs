@@ -22,6 +22,21 @@ fn the_library_steps_to_the_program_s_answer() {
 }
 
 #[test]
+fn each_unknown_can_be_read() {
+    let text = "domain.upper = [1]\nunknown.a.boundary = { xmin.value = 0, xmax.value = 2 }
+        unknown.b = { diffusion = 0, source = '3 * a - b' }";
+    let mut simulation = Simulation::new(&Case::parse(text).unwrap()).unwrap();
+    simulation.run().unwrap();
+    assert_eq!(simulation.unknowns(), ["a", "b"]);
+    assert_near(simulation.value_at(&[0.3]).unwrap(), 0.6, 1e-6);
+    let mut b = simulation.unknown("b").unwrap();
+    assert_near(b.value_at(&[0.3]).unwrap(), 1.8, 1e-6);
+    assert_near(b.state().unwrap().integral, 3.0, b.uncertainty().unwrap().integral);
+    b.cells().unwrap().iter().for_each(|cell| assert_near(cell.u, 6.0 * cell.centre[0], 1e-6));
+    assert_eq!(simulation.unknown("c").unwrap_err().kind(), ErrorKind::Input);
+}
+
+#[test]
 fn errors_have_their_kinds_and_end_the_stepping() {
     assert_eq!(Case::load("no such file").unwrap_err().kind(), ErrorKind::Io);
     assert!(Case::parse("mesh.max_levl = 3").unwrap_err().to_string().contains("`max_level`"));

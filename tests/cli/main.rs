@@ -2,8 +2,10 @@
 
 mod acceptance;
 mod bounds;
+mod coupled;
 mod coverage;
 mod depth;
+mod drive;
 mod files;
 mod gallery;
 mod harness;

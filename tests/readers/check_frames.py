@@ -105,6 +105,24 @@ class Frames(unittest.TestCase):
             for name in ("centre", "level", "u", "flux"):
                 np.testing.assert_allclose(together[name][second], alone[name][first], rtol=1e-6, atol=1e-8)
 
+    def test_each_unknown_has_its_arrays_on_the_same_cells_and_points(self):
+        case = Path(self.enterContext(tempfile.TemporaryDirectory())) / "pair.toml"
+        case.write_text(
+            """mesh = { min_level = 3, max_level = 3 }
+            cutout = [{ name = "hole", where = "hypot(x - 0.4, y - 0.5) < 0.23" }]
+            region = [{ where = "x + 2*y < 1.3", unknown.b.diffusion = 1 }]
+            unknown.a = { boundary.default.value = 3, boundary.hole = "insulated" }
+            unknown.b = { boundary.default.value = "x + 2*y", source = "a - 3" }"""
+        )
+        for ranks in (1, 3):
+            _, frames = self.run_case(case, ranks=ranks)
+            cells, found = read(frames[1]), grid(frames[1])
+            at, data = vtk_to_numpy(found.GetPoints().GetData()), found.GetPointData()
+            np.testing.assert_allclose(cells["a"], 3, atol=1e-6)
+            np.testing.assert_allclose(cells["b.flux"][cells["volume_fraction"] == 1] + [1, 2, 0], 0, atol=1e-3)
+            np.testing.assert_allclose(vtk_to_numpy(data.GetArray("a")), 3, atol=1e-6)
+            np.testing.assert_allclose(vtk_to_numpy(data.GetArray("b")), at @ [1, 2, 0], atol=0.02)
+
     def test_values_sit_in_the_right_cells_near_the_origin_and_far_from_it(self):
         for x0 in (0, 1e6):
             domain = f"domain={{lower=[{x0},0], upper=[{x0 + 1},1]}}"

@@ -106,6 +106,17 @@ class Report(unittest.TestCase):
         self.assert_table("Probes", summary["probes"], summary["uncertainty"]["probes"])
         self.assert_table("Error", dict(zip(["L1", "L2", "max"], summary["error"].values(), strict=True)))
 
+    def test_each_unknown_can_be_chosen_and_has_its_tables(self):
+        summary = self.open_report("cases/porous-convection.toml", "mesh.max_level=4", "constants.Ra=1e-3")
+        self.page.uncheck("#mesh")
+        self.assert_colour([0.25, 0.5], 0.75)
+        temperature = self.pixels()
+        self.page.select_option("#unknown", "p")
+        self.assertNotEqual(self.pixels(), temperature)
+        self.assertIn("p from", self.page.inner_text("#state"))
+        bounds = summary["uncertainty"]["unknowns"]["T"]["inflow"]
+        self.assert_table("Inflow of T", summary["unknowns"]["T"]["inflow"], bounds)
+
     def test_triangles_have_their_colours_and_leave_the_notch_empty(self):
         for level in (4, 7):
             sets = f"mesh.min_level={level}", f"mesh.max_level={level}", "equation.exact=x + 1"

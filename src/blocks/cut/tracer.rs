@@ -85,7 +85,7 @@ impl Tracer<'_> {
         let side = 2 * self.case.domain.dimension() + self.around.shapes.wall(cutout);
         match self.case.boundary.condition_at(side, point) {
             Condition::Value(_) => true,
-            Condition::Transfer { transfer, .. } if !transfer.varies_with_u() => {
+            Condition::Transfer { transfer, .. } if !transfer.varies_with_state() => {
                 transfer.expr.value_at(point, 0.0, 0.0) * self.width() > STIFF * self.conductivity(open, point)
             }
             _ => false,

@@ -43,7 +43,7 @@ impl<const D: usize> System<'_, D> {
     fn weakest_conductance(&self, leaf: u32, cell: Cell) -> f64 {
         let (grid, place, case) = (&self.forest.grid, self.forest.place(leaf), &self.operator.case);
         // The solution is not at hand here, and a tensor that needs it is left to the trial.
-        if !case.equation.has_cross_terms() || case.equation.diffusion_entries().any(Coefficient::varies_with_u) {
+        if !case.equation.has_cross_terms() || case.equation.diffusion_entries().any(Coefficient::varies_with_state) {
             return f64::INFINITY;
         }
         let (centre, widths) = (grid.centre(place, cell), grid.widths(place.level));

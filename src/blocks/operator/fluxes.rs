@@ -33,7 +33,7 @@ impl<const D: usize> Operator<D> {
     /// ∫ reaction · u, with the slope of a source that depends on u, and in advective form ∫ u ∇·velocity.
     pub fn production(&self, forest: &Forest<D>, u: impl Fn(usize) -> f64 + Sync) -> f64 {
         let equation = &self.case.equation;
-        if equation.reaction.is_zero() && !equation.has_flow() && !equation.has_kinetics() {
+        if equation.reaction.is_zero() && !equation.has_flow() && !equation.has_tangent() {
             return 0.0;
         }
         let inside: f64 = sweep(forest.leaves(), (), |leaves, ()| {
@@ -104,38 +104,56 @@ impl<const D: usize> Operator<D> {
         }
     }
 
-    /// For each unknown, the mean along each axis of the fluxes through its two faces, for each unit of area.
+    /// What leaves each cell of a tile through each side, but for cross terms. At an interface it is that of the leaf's
+    /// uniform mesh. Parents must hold the means of their children.
+    #[inline(always)]
+    pub(super) fn outflows<I: Isa>(
+        &self,
+        isa: I,
+        forest: &Forest<D>,
+        u: &[Tile<f64>],
+        leaf: u32,
+        z: usize,
+    ) -> [[I::F64; 2]; D] {
+        let (index, ghosts) = (tile::<D>(self.slots.of(leaf), z), Ghosts { walls: None, interpolates: true });
+        let (rows, values) =
+            (self.rows.reader().read::<f64, _>(isa, index), surroundings(isa, forest, u, ghosts, leaf, z));
+        let mut outflows = self.deferred_outflows(isa, forest, (&self.slopes.values, 1.0), leaf, z);
+        for_sides!(D, |side| {
+            let Side { axis, end } = side;
+            let mut outflow = rows.sides[axis][end] * (values.centre - values.sides[axis][end]);
+            if let Some(flows) = &self.flows {
+                outflow = outflow + flows.reader().read::<f64, _>(isa, index).sides[axis][end] * values.centre;
+            }
+            if let Some(driven) = &self.driven {
+                outflow = outflow + driven.reader().read::<f64, _>(isa, index).sides[axis][end];
+            }
+            if forest.links(leaf).walls.has(side) {
+                let mut through = [0.0; LANES];
+                for cell in side.cells::<D>().filter(|cell| cell.tile() == z) {
+                    let face = self.walls.find(leaf, cell, side);
+                    through[cell.lane()] = face.map_or(0.0, |face| -face.inflow(u.as_flattened()[cell.of::<D>(leaf)]));
+                }
+                outflow = along_edge(outflow, isa.load(&through), side, z);
+            }
+            outflows[axis][end] = outflow + outflows[axis][end];
+        });
+        outflows
+    }
+
+    /// For each cell, the mean along each axis of the fluxes through its two faces, for each unit of area.
     /// Parents must hold the means of their children.
     pub fn flux_vectors(&self, forest: &Forest<D>, u: &[Tile<f64>]) -> Vec<[f64; 3]> {
-        let (medium, ghosts) = (self.medium(forest, u), Ghosts { walls: None, interpolates: true });
+        let medium = self.medium(forest, u);
         let mut vectors = Vec::with_capacity(forest.leaves().len() * Shape::<D>::CELLS);
         let tilts: Vec<_> = (0..D).filter(|_| self.tensor.is_some()).map(|axis| tilts(&medium, u, axis)).collect();
         vectorized!(|isa| for &leaf in forest.leaves() {
             let (links, place) = (forest.links(leaf), forest.place(leaf));
             for z in 0..Shape::<D>::TILES {
-                let (index, values) =
-                    (tile::<D>(self.slots.of(leaf), z), surroundings(isa, forest, u, ghosts, leaf, z));
-                let (rows, deferred) = (
-                    self.rows.reader().read::<f64, _>(isa, index),
-                    self.deferred_outflows(isa, forest, (&self.slopes.values, 1.0), leaf, z),
-                );
+                let (index, outflows) = (tile::<D>(self.slots.of(leaf), z), self.outflows(isa, forest, u, leaf, z));
                 let mut along = [isa.splat(0.0f64); 3];
                 for_sides!(D, |side| {
-                    let Side { axis, end } = side;
-                    let mut outflow = rows.sides[axis][end] * (values.centre - values.sides[axis][end]);
-                    if let Some(flows) = &self.flows {
-                        outflow = outflow + flows.reader().read::<f64, _>(isa, index).sides[axis][end] * values.centre;
-                    }
-                    if links.walls.has(side) {
-                        let mut through = [0.0; LANES];
-                        for cell in side.cells::<D>().filter(|cell| cell.tile() == z) {
-                            through[cell.lane()] = self
-                                .walls
-                                .find(leaf, cell, side)
-                                .map_or(0.0, |face| -face.inflow(u.as_flattened()[cell.of::<D>(leaf)]));
-                        }
-                        outflow = along_edge(outflow, isa.load(&through), side, z);
-                    }
+                    let (Side { axis, end }, mut outflow) = (side, outflows[side.axis][side.end]);
                     if let Some(conductances) = &self.conductances {
                         let tilts = around(isa, &tilts[axis], links, leaf, z);
                         let mut both = tilts.centre + tilts.sides[axis][end];
@@ -149,8 +167,7 @@ impl<const D: usize> Operator<D> {
                     if self.case.domain.is_axisymmetric() {
                         areas = std::array::from_fn(|lane| medium.area(place, Cell(lane), side).max(f64::MIN_POSITIVE));
                     }
-                    along[axis] =
-                        along[axis] + (outflow + deferred[axis][end]) * isa.splat(side.sign() / 2.0) / isa.load(&areas);
+                    along[axis] = along[axis] + outflow * isa.splat(side.sign() / 2.0) / isa.load(&areas);
                 });
                 let along = [along[0].tile(), along[1].tile(), along[2].tile()];
                 vectors.extend(

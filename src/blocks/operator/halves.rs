@@ -45,7 +45,7 @@ impl<const D: usize> Medium<'_, D> {
         if diffusion.varies_with_u() {
             centres.across = halves.iter().map(|half| half.across).collect();
         }
-        let mut values = diffusion.at(&centres, self.time)?;
+        let mut values = self.sample(diffusion, centres)?;
         values.iter_mut().for_each(|value| *value = 1.0 / value.abs());
         if let Some(survey) = diffusion.survey(self.time).filter(|survey| self.may_mix(survey)) {
             self.mix_materials(&survey, axis, halves, &mut values)?;
@@ -114,7 +114,8 @@ impl<const D: usize> Medium<'_, D> {
             return Ok(means);
         }
         let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&extent), D, radial).with_u(u);
-        diffusion.at(&rule.points, self.time).map(|values| [rule.mean_in_series(&values, axis), rule.mean(&values)])
+        self.sample(diffusion, rule.points.clone())
+            .map(|values| [rule.mean_in_series(&values, axis), rule.mean(&values)])
     }
 
     /// A cell lumps its source at one place, and at the centre that could be on the wrong side of a resistance. So if a

@@ -101,7 +101,9 @@ impl<const D: usize> Operator<D> {
         }
         for (_, ends, face) in self.interfaces.crossings::<D>() {
             let is_open = || {
-                self.case.is_nonlinear() && !face.is_near_a_cut && !self.cut.is_absent(Forest::<D>::locate(ends[0]).0)
+                self.case.varies_with_state()
+                    && !face.is_near_a_cut
+                    && !self.cut.is_absent(Forest::<D>::locate(ends[0]).0)
             };
             if face.conductance > 0.0 || face.flow != 0.0 || is_open() {
                 each(ends);

@@ -124,7 +124,7 @@ impl<const D: usize> Operator<D> {
         let (grid, equation) = (&forest.grid, &self.case.equation);
         let (diffusion, medium) = (&equation.diffusion[axis], self.medium(forest, &[]));
         let survey = diffusion.survey(self.time).filter(|survey| medium.may_mix(survey));
-        (!diffusion.varies_with_u() && (survey.is_some() || equation.source_layers().is_some())).then_some(())?;
+        (!diffusion.varies_with_state() && (survey.is_some() || equation.source_layers().is_some())).then_some(())?;
         let index: [u32; D] = from_fn(|k| (grid.position(level, point)[k] as u32).min(4 * grid.blocks(level, k) - 1));
         let place = Place { level, at: index.map(|index| index / 4) };
         let cell = (0..D).fold(Cell(0), |cell, k| cell.with(k, index[k] as usize % 4));

@@ -7,6 +7,7 @@ use super::lattice::{Block, cell_centres};
 use crate::blocks::cut::CutCells;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
 use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
+use crate::discretisation::Inputs;
 use crate::expr::{Interval, Nudge, Points};
 use crate::parallel::Tile;
 
@@ -21,11 +22,17 @@ pub struct Medium<'a, const D: usize> {
     pub time: f64,
     /// `None` unless something depends on it.
     u: Option<&'a [f64]>,
+    pub inputs: &'a Inputs,
 }
 
 impl<'a, const D: usize> Medium<'a, D> {
     pub fn new(case: &'a Case, cuts: &'a CutCells<D>, forest: &'a Forest<D>, time: f64, u: &'a [Tile<f64>]) -> Self {
-        Self { case, cuts, forest, time, u: (case.is_nonlinear() && !u.is_empty()).then_some(u.as_flattened()) }
+        let u = (case.varies_with_state() && !u.is_empty()).then_some(u.as_flattened());
+        Self { case, cuts, forest, time, u, inputs: Inputs::NONE }
+    }
+
+    pub fn given(self, inputs: &'a Inputs) -> Self {
+        Self { inputs, ..self }
     }
 
     pub fn blocks(&self, numbers: impl IntoIterator<Item = u32>) -> Vec<Block<D>> {
@@ -132,15 +139,27 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
+    /// Of source + reaction · u, as `densities`.
+    pub fn kinetics(&self, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
+        let equation = &self.case.equation;
+        let mut made = self.densities(&equation.source, blocks, nudge)?;
+        if !equation.reaction.is_zero() {
+            let reactions = self.densities(&equation.reaction, blocks, nudge)?.into_iter().zip(Self::lanes(blocks));
+            for (made, (reaction, (block, cell))) in made.iter_mut().zip(reactions) {
+                *made += reaction * nudge.of_u(self.u(block, cell));
+            }
+        }
+        Ok(made)
+    }
+
     /// Over the open part of each cell.
     pub fn means(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
-        let at = |mut points: Points| {
-            points.u.iter_mut().for_each(|u| *u = nudge.of(*u));
-            coefficient.at(&points, self.time)
-        };
+        let at =
+            |points: Points| coefficient.at(&self.with_inputs(points, coefficient.inputs()).nudged(nudge), self.time);
+        let centres = |blocks: &[Block<D>]| self.centres_with_inputs(blocks, coefficient.inputs());
         let plain = |blocks: &[Block<D>]| match (!blocks.is_empty()).then(|| coefficient.survey(self.time)).flatten() {
-            Some(survey) => self.integrals(&survey, blocks, at),
-            None => at(self.centres(blocks)),
+            Some(survey) => self.integrals(&survey, blocks, centres, at),
+            None => at(centres(blocks)),
         };
         let mut means = match coefficient.constant() {
             Some(value) => vec![value; blocks.len() * Shape::<D>::STRIDE],
@@ -156,11 +175,12 @@ impl<'a, const D: usize> Medium<'a, D> {
         &self,
         survey: &Survey,
         blocks: &[Block<D>],
+        centres: impl Fn(&[Block<D>]) -> Points,
         at: impl Fn(Points) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
         let samplings: Vec<_> = blocks.iter().map(|&(_, place)| self.sampling(survey, place)).collect();
         if samplings.iter().all(|&sampling| sampling == Sampling::Centre) {
-            return at(self.centres(blocks));
+            return at(centres(blocks));
         }
         let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
         for sampling in [Sampling::Centre, Sampling::Gauss, Sampling::Pieces] {
@@ -168,8 +188,8 @@ impl<'a, const D: usize> Medium<'a, D> {
             let chosen: Vec<_> = own.clone().map(|k| blocks[k]).collect();
             let values = match sampling {
                 _ if chosen.is_empty() => continue,
-                Sampling::Centre => at(self.centres(&chosen))?,
-                Sampling::Gauss => self.by_gauss(&chosen, &at)?,
+                Sampling::Centre => at(centres(&chosen))?,
+                Sampling::Gauss => self.by_gauss(&chosen, &centres(&chosen), &at)?,
                 Sampling::Pieces => self.by_pieces(survey, &chosen, &at)?,
             };
             for (k, values) in own.zip(values.chunks_exact(Shape::<D>::STRIDE)) {
@@ -179,8 +199,13 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
-    fn by_gauss(&self, blocks: &[Block<D>], at: impl Fn(Points) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
-        let (centres, share) = (self.centres(blocks), 1.0 / Shape::<D>::CHILDREN as f64);
+    fn by_gauss(
+        &self,
+        blocks: &[Block<D>],
+        centres: &Points,
+        at: impl Fn(Points) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let share = 1.0 / Shape::<D>::CHILDREN as f64;
         let mut means = vec![0.0; centres.len()];
         for corner in 0..Shape::<D>::CHILDREN {
             let mut points = centres.clone();

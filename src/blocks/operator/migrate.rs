@@ -14,7 +14,7 @@ impl<const D: usize> Operator<D> {
             let slot = self.slots.of(remesh.origin[leaf as usize]);
             if slot != 0 {
                 let parcel = mail.to(forest.owner(leaf)).put(leaf);
-                let stores = [&self.flows, &self.excesses, &self.conductances].into_iter().flatten();
+                let stores = [&self.flows, &self.excesses, &self.conductances, &self.driven].into_iter().flatten();
                 stores.chain([&self.rows]).for_each(|store| store.pack(tiles::<D>(slot), parcel));
                 for values in [&self.masses, &self.sources].into_iter().flatten() {
                     parcel.put_all(&values[tiles::<D>(slot)]);
@@ -29,7 +29,8 @@ impl<const D: usize> Operator<D> {
         let length = tile::<D>(self.slots.len(), 0);
         while let Some(leaf) = arrived.next() {
             let home = tiles::<D>(self.slots.of(leaf));
-            let stores = [&mut self.flows, &mut self.excesses, &mut self.conductances].into_iter().flatten();
+            let stores =
+                [&mut self.flows, &mut self.excesses, &mut self.conductances, &mut self.driven].into_iter().flatten();
             stores.chain([&mut self.rows]).for_each(|store| store.unpack(length, home.clone(), &mut arrived));
             for values in [&mut self.masses, &mut self.sources].into_iter().flatten() {
                 values.resize(length);

@@ -15,8 +15,10 @@ mod anisotropy;
 mod coarse_fine;
 mod couplings;
 mod deferred;
+mod drive;
 mod fluxes;
 mod halves;
+mod inputs;
 mod islands;
 mod kinks;
 mod laminate;
@@ -32,6 +34,7 @@ mod product;
 mod residual;
 mod rows;
 mod sample;
+mod sharing;
 mod slopes;
 mod store;
 mod strands;
@@ -53,7 +56,7 @@ use oblique::Oblique;
 pub use product::{Joints, View};
 pub use residual::{System, narrow};
 pub use rows::assemble;
-pub use sample::{fill_initial, integrals};
+pub use sample::{fill_initial, integrals, store_densities};
 use slopes::Slopes;
 pub use store::Past;
 use tensor::{FullTensor, TwoPoint};
@@ -62,8 +65,9 @@ use walls::Walls;
 
 use crate::blocks::cut::{CutCells, CutLeaves};
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
-use crate::case::{Case, Form, Result};
+use crate::blocks::mesh::{Field, Forest, Remesh, Shape, Slots, WallValues, restrict_to_parents};
+use crate::case::{Case, Coefficient, Form, Result};
+use crate::discretisation::{Inputs, Shared};
 use crate::expr::Nudge;
 use crate::parallel::{Buffer, Extent, Merge, RowStore, Tile, Window, sweep, vectorized};
 
@@ -84,6 +88,13 @@ pub struct Operator<const D: usize> {
     excesses: Option<RowStore<f64, D>>,
     /// Whether any of those is not zero.
     sharpens: bool,
+    /// The fixed part of what a drive makes leave through each side.
+    driven: Option<RowStore<f64, D>>,
+    /// What the solves add to the diagonal, and the greatest of that.
+    sinks: Option<(Field<f64>, f64)>,
+    pub inputs: Inputs,
+    /// Whether inputs that the rows read have changed since those were assembled.
+    is_stale: bool,
     /// Keeps the limited slopes as they are, on the same mesh, when u changes.
     pub holds_slopes: bool,
     /// Where the case needs them; see `deferred`.
@@ -123,7 +134,7 @@ impl<const D: usize> Operator<D> {
     }
 
     pub fn medium<'a>(&'a self, forest: &'a Forest<D>, u: &'a [Tile<f64>]) -> Medium<'a, D> {
-        Medium::new(&self.case, &self.cuts, forest, self.time, u)
+        Medium::new(&self.case, &self.cuts, forest, self.time, u).given(&self.inputs)
     }
 
     fn in_slots(
@@ -137,7 +148,8 @@ impl<const D: usize> Operator<D> {
         let (equation, curved) = (&case.equation, case.domain.is_axisymmetric() || case.domain.has_cutouts());
         let source = &equation.source;
         let is_uniform = source.is_zero() || source.constant().is_some() && !case.domain.has_cutouts();
-        let keeps_sources = equation.has_kinetics() || !is_uniform && !source.varies_in_time();
+        let reacts_jointly = equation.coupling.is_joint && !equation.reaction.is_zero();
+        let keeps_sources = equation.has_tangent() || !is_uniform && !source.changes() && !reacts_jointly;
         let mut operator = Self {
             cuts,
             cut: CutLeaves::default(),
@@ -150,6 +162,10 @@ impl<const D: usize> Operator<D> {
             flows: equation.has_flow().then(RowStore::default),
             excesses: equation.limits_advection().then(RowStore::default),
             sharpens: false,
+            driven: equation.has_drive().then(RowStore::default),
+            sinks: None,
+            inputs: Inputs::default(),
+            is_stale: false,
             holds_slopes: false,
             slopes: Slopes::default(),
             conductances: equation.has_cross_terms().then(RowStore::default),
@@ -175,6 +191,7 @@ impl<const D: usize> Operator<D> {
         u: &mut [Tile<f64>],
     ) -> Result<()> {
         let contents = self.masses.is_some().then(|| self.take_contents(forest, remesh, old_u));
+        self.inputs = Inputs::default();
         let arrived = self.send_departing(forest, remesh);
         self.slots.follow(remesh, &remesh.refined);
         let new = remesh.coarsened.iter().copied().chain(remesh.added(forest));
@@ -194,21 +211,35 @@ impl<const D: usize> Operator<D> {
         Ok(())
     }
 
-    /// Refreshes what depends on time or on `u`, whose ghosts it fetches and whose parents it may overwrite.
+    pub fn receive(&mut self, shared: &Shared) {
+        self.is_stale |= self.inputs.receive(&self.case.equation, shared);
+    }
+
+    pub fn set_sinks(&mut self, forest: &Forest<D>, sinks: Option<Field<f64>>) {
+        self.revision += u64::from(sinks.is_some() || self.sinks.is_some());
+        self.sinks = sinks.map(|sinks| {
+            let greatest = forest.runs().extent(sinks.as_flattened()).max.max(0.0);
+            (sinks, greatest)
+        });
+    }
+
+    /// Refreshes what depends on time, on the inputs or on `u`, whose ghosts it fetches and whose parents it may overwrite.
     pub fn refresh(&mut self, forest: &Forest<D>, time: f64, u: &mut [Tile<f64>]) -> Result<()> {
         let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
         forest.fetch_ghosts(u);
-        if case.is_nonlinear()
+        if case.equation.coupling.operator_varies_with_u
+            || self.is_stale
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
             (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
-            let changes =
-                case.equation.diffusion_entries().any(|entry| entry.varies_with_u() || entry.varies_in_time());
+            let changes = case.equation.diffusion_entries().any(Coefficient::changes);
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| changes || forest.links(leaf).walls.any()));
             self.assemble(forest, forest.leaves(), u, false)?;
+            self.is_stale = false;
         } else if later && case.boundary.varies_in_time() {
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| forest.links(leaf).walls.any()));
-            forest.ranks.agree(self.assemble_walls(&Medium::new(&case, &self.cuts.clone(), forest, time, u)))?;
+            let (cuts, inputs) = (self.cuts.clone(), self.inputs.clone());
+            forest.ranks.agree(self.assemble_walls(&Medium::new(&case, &cuts, forest, time, u).given(&inputs)))?;
             self.pool_findings(forest);
         }
         if self.defers() {
@@ -242,13 +273,14 @@ impl<const D: usize> Operator<D> {
     }
 
     fn assemble_own(&mut self, forest: &Forest<D>, leaves: &[u32], u: &[Tile<f64>], are_new: bool) -> Result<()> {
-        let (case, cuts) = (self.case.clone(), self.cuts.clone());
+        let (case, cuts, inputs) = (self.case.clone(), self.cuts.clone(), self.inputs.clone());
         if are_new || cuts.shapes().varies_in_time {
             self.cut = CutLeaves::new(&cuts, forest, self.time);
         }
-        let (medium, jobs) = (Medium::new(&case, &cuts, forest, self.time, u), self.slots.jobs(leaves.iter().copied()));
+        let medium = Medium::new(&case, &cuts, forest, self.time, u).given(&inputs);
+        let jobs = self.slots.jobs(leaves.iter().copied());
         let (source, capacity) = (&case.equation.source, &case.equation.capacity);
-        let wanted = [are_new && !case.equation.has_kinetics(), are_new || capacity.varies_in_time()];
+        let wanted = [are_new && !case.equation.has_tangent(), are_new || capacity.changes()];
         for ((store, coefficient), wanted) in
             [(&mut self.sources, source), (&mut self.masses, capacity)].into_iter().zip(wanted)
         {
@@ -259,8 +291,9 @@ impl<const D: usize> Operator<D> {
             }
         }
         self.assemble_rows(&medium, &jobs)?;
-        self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows))?;
-        if are_new || case.equation.diffusion[0].varies_with_u() || case.equation.diffusion[0].varies_in_time() {
+        let flows = self.flows.as_ref().map(|flows| BlockRows::new(forest, &self.slots, flows));
+        self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows), flows)?;
+        if are_new || case.equation.diffusion[0].changes() {
             self.oblique.rebuild(&medium, &self.cut)?;
         }
         self.assemble_walls(&medium)
@@ -276,20 +309,32 @@ impl<const D: usize> Operator<D> {
 
     fn assemble_rows(&mut self, medium: &Medium<'_, D>, jobs: &[(u32, u32)]) -> Result<()> {
         let (tiles, per_slot) = (tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
-        let stores = [Some(&mut self.rows), self.flows.as_mut(), self.excesses.as_mut(), self.conductances.as_mut()];
-        let [rows, flows, excesses, conductances] =
+        let stores = [
+            Some(&mut self.rows),
+            self.flows.as_mut(),
+            self.excesses.as_mut(),
+            self.conductances.as_mut(),
+            self.driven.as_mut(),
+        ];
+        let [rows, flows, excesses, conductances, driven] =
             stores.map(|store| store.map(|store| store.writer(tiles, per_slot)));
         let sources = self.sources.as_mut().map(|sources| Window::new(sources, per_slot));
-        let outputs = (((rows, flows), (excesses, conductances)), sources);
+        let outputs = (((rows, flows), (excesses, conductances)), (driven, sources));
         let (extent, excess) =
-            sweep(jobs, outputs, |jobs, (((rows, flows), (excesses, conductances)), mut sources)| {
+            sweep(jobs, outputs, |jobs, (((rows, flows), (excesses, conductances)), (driven, mut sources))| {
                 let (mut writers, mut extents) =
-                    ([rows, flows, excesses, conductances], (Extent::EMPTY, Extent::EMPTY));
+                    ([rows, flows, excesses, conductances, driven], (Extent::EMPTY, Extent::EMPTY));
                 for batch in jobs.chunks(BATCH) {
                     let assembled = assemble(medium, &medium.blocks(batch.iter().map(|&(_, leaf)| leaf)))?;
                     extents = extents.merge((rows::extent(&assembled.rows), rows::extent(&assembled.excesses)));
                     let index = |k: usize| tile::<D>(batch[k / per_slot].0 as usize, k % per_slot);
-                    let parts = [&assembled.rows, &assembled.flows, &assembled.excesses, &assembled.conductances];
+                    let parts = [
+                        &assembled.rows,
+                        &assembled.flows,
+                        &assembled.excesses,
+                        &assembled.conductances,
+                        &assembled.driven,
+                    ];
                     for (writer, part) in
                         writers.iter_mut().zip(parts).filter_map(|(writer, part)| Some((writer.as_mut()?, part)))
                     {
@@ -320,14 +365,15 @@ impl<const D: usize> Operator<D> {
 
     /// Whether K is singular because nothing ties u to a level: no wall value, reaction or flow out.
     pub fn floats(&self) -> bool {
-        let drains = self.case.equation.form == Form::Conservative && self.walls.are_crossed;
+        let drains =
+            (self.case.equation.form == Form::Conservative || self.case.equation.drifts()) && self.walls.are_crossed;
         !self.case.may_react() && !self.walls.hold_a_value && !drains
     }
 
-    /// Refuses a steady case that has no answer, or no single one.
-    pub fn check_steady(&self, forest: &Forest<D>) -> Result<()> {
+    /// See [`Coupling::check_steady`](crate::discretisation::Coupling::check_steady).
+    pub fn check_steady(&self, forest: &Forest<D>, earlier: f64) -> Result<f64> {
         if !self.floats() {
-            return Ok(());
+            return Ok(earlier);
         }
         let refuse = |message: &str, remedy: &str| Err(self.case.boundary.origin.error(message, remedy));
         if self.walls.are_crossed {
@@ -339,10 +385,12 @@ impl<const D: usize> Operator<D> {
         let mut load = forest.field();
         let supplied = self.rate(forest, &forest.field(), &mut load)?;
         let net = supplied + self.inflow(forest, |_| 0.0).iter().sum::<f64>();
-        self.case.boundary.check_balance(net, forest.ranks.sum(forest.flatten(&load).into_iter().map(f64::abs).sum()))
+        self.add_driven(forest, 1.0, &mut load);
+        let gross = forest.ranks.sum(forest.flatten(&load).into_iter().map(f64::abs).sum()).max(earlier);
+        self.case.boundary.check_balance([net, gross], self.case.time.is_some()).map(|()| gross)
     }
 
-    /// Those on the cutouts in this rank's leaves: one for each tie, leaf by leaf.
+    /// Those on the cutouts in this rank's leaves: leaf by leaf, and first one for each tie.
     pub fn cut_faces(&self) -> &[walls::Face] {
         &self.walls.cut
     }

@@ -61,7 +61,7 @@ impl<const D: usize> Medium<'_, D> {
     /// Those of a leaf's block. They are kept with it unless they change, and otherwise its laminates are.
     fn with_crosses<T>(&self, leaf: u32, block: &CutBlock, work: impl FnOnce(&[Cross]) -> T) -> Result<T> {
         let (place, diffusion) = (self.forest.place(leaf), &self.case.equation.diffusion[0]);
-        if diffusion.varies_with_u() || diffusion.varies_in_time() {
+        if diffusion.changes() {
             return Ok(work(&self.crosses(leaf, self.cuts.laminates(block, place, self.time))?));
         }
         let known = match block.crosses.get() {

@@ -2,6 +2,7 @@
 
 use std::array::from_fn;
 
+use super::inputs::Spot;
 use super::lattice::Block;
 use super::medium::Medium;
 use crate::blocks::cut::{Cover, CutBlock, Stand};
@@ -67,7 +68,7 @@ impl<const D: usize> Medium<'_, D> {
             };
             let mut add = |point: &[f64], label: u32, weight: f64| {
                 points.push(point);
-                points.u.extend(self.has_u().then(|| nudge.of(self.u(block, cell))));
+                points.u.extend(self.has_u().then(|| self.u(block, cell)));
                 labels.push(label);
                 weights.push((cell, weight));
             };
@@ -88,6 +89,8 @@ impl<const D: usize> Medium<'_, D> {
                 _ => open.for_each(|part| add(&part.centre[..D], part.label, part.share * metric(&part.centre))),
             }
         }
+        let spots: Vec<_> = weights.iter().map(|(cell, _)| Spot::Inside(cell.of::<D>(block))).collect();
+        let points = self.with_inputs_at(points, coefficient.inputs(), &spots).nudged(nudge);
         let values = coefficient.of_labels(&labels, &points, self.time)?;
         let mut rest = &values[..];
         for own in weights.chunk_by(|a, b| a.0 == b.0) {

@@ -4,6 +4,7 @@ use super::medium::BATCH;
 use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};
+use crate::blocks::mesh::tiles::{along_edge, for_sides, tile};
 use crate::blocks::mesh::{Forest, Shape};
 use crate::case::Result;
 use crate::expr::Nudge;
@@ -12,17 +13,17 @@ use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, swee
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
-        let (stiffness, medium) = (self.system(forest, 0.0), self.medium(forest, u));
+        let (stiffness, medium) = (System { sinks: None, ..self.system(forest, 0.0) }, self.medium(forest, u));
         let supplied = sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
             let mut supplied = 0.0;
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();
                 if self.sources.is_none() {
-                    fresh = medium.densities(
-                        &self.case.equation.source,
-                        &medium.blocks(batch.iter().copied()),
-                        Nudge::NONE,
-                    )?;
+                    let blocks = medium.blocks(batch.iter().copied());
+                    fresh = match self.case.equation.coupling.is_joint {
+                        true => medium.kinetics(&blocks, Nudge::NONE)?,
+                        false => medium.densities(&self.case.equation.source, &blocks, Nudge::NONE)?,
+                    };
                 }
                 let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
                 supplied += vectorized!(|isa| {
@@ -54,7 +55,33 @@ impl<const D: usize> Operator<D> {
         if self.defers() {
             self.add_deferred(forest, rate);
         }
+        self.add_driven(forest, -1.0, rate);
         Ok(supplied)
+    }
+
+    /// Adds `sign` times the fixed part of what the drive makes leave each cell for its neighbours.
+    pub(super) fn add_driven(&self, forest: &Forest<D>, sign: f64, sums: &mut [Tile<f64>]) {
+        let Some(driven) = &self.driven else { return };
+        sweep(forest.leaves(), Window::new(sums, Shape::<D>::TILES), |leaves, mut sums| {
+            vectorized!(|isa| for &leaf in leaves {
+                let interfaces = forest.links(leaf).coarser.union(forest.links(leaf).finer);
+                for z in 0..Shape::<D>::TILES {
+                    let driven = driven.reader().read::<f64, _>(isa, tile::<D>(self.slots.of(leaf), z));
+                    let (mut net, zero) = (isa.splat(0.0f64), isa.splat(0.0f64));
+                    for_sides!(D, |side| {
+                        let outflow = driven.sides[side.axis][side.end];
+                        net = net + if interfaces.has(side) { along_edge(outflow, zero, side, z) } else { outflow };
+                    });
+                    let sum = &mut sums[tile::<D>(leaf as usize, z)];
+                    *sum = (isa.load(sum) + isa.splat(sign) * net).tile();
+                }
+            })
+        });
+        for (_, cells, face) in self.interfaces.crossings::<D>() {
+            let own =
+                cells.into_iter().zip([sign, -sign]).filter(|&(cell, _)| forest.owns(Forest::<D>::locate(cell).0));
+            own.for_each(|(cell, sign)| sums.as_flattened_mut()[cell] += sign * face.driven);
+        }
     }
 
     /// The V of a leaf's cells.
@@ -71,7 +98,8 @@ impl<const D: usize> Operator<D> {
         let capacity = self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0);
         let (root_mass, masses) = (shift * forest.grid.volume(1) * capacity, self.masses.as_deref());
         let stiffness = BlockRows::new(forest, &self.slots, &self.rows);
-        System { forest, operator: self, shift, root_mass, masses, stiffness }
+        let sinks = self.sinks.as_ref().map(|(sinks, _)| &**sinks);
+        System { forest, operator: self, shift, root_mass, masses, sinks, stiffness }
     }
 }
 
@@ -83,6 +111,8 @@ pub struct System<'a, const D: usize> {
     pub shift: f64,
     root_mass: f64,
     masses: Option<&'a [Tile<f64>]>,
+    /// By block. They are added to shift · V.
+    sinks: Option<&'a [Tile<f64>]>,
     pub stiffness: BlockRows<'a, f64, D>,
 }
 
@@ -95,9 +125,13 @@ impl<const D: usize> System<'_, D> {
     #[inline(always)]
     pub fn shifted_mass<I: Isa>(&self, isa: I, at: At) -> I::F64 {
         let uniform = isa.splat(self.shifted_volume(at.level));
-        match self.masses {
+        let mass = match self.masses {
             Some(masses) => uniform * isa.load(&masses[self.stiffness.index(at.block, at.z)]),
             None => uniform,
+        };
+        match self.sinks {
+            Some(sinks) => mass + isa.load(&sinks[tile::<D>(at.block as usize, at.z)]),
+            None => mass,
         }
     }
 
@@ -150,7 +184,7 @@ impl<const D: usize> System<'_, D> {
             #[inline(always)]
             |at, mut rows, values| {
                 rows.centre = rows.centre
-                    + match self.masses {
+                    + match self.masses.or(self.sinks) {
                         Some(_) => T::from_double(isa, self.shifted_mass(isa, at) * isa.splat(scale)),
                         None => isa.splat(T::of(scale * self.shifted_volume(at.level))),
                     };
@@ -169,7 +203,8 @@ impl<const D: usize> System<'_, D> {
     /// Of the order of the largest coefficient of A.
     pub fn magnitude(&self) -> f64 {
         let leaf = self.forest.all().leaves()[0];
-        let mass = || vectorized!(|isa| self.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
+        let bare = Self { sinks: None, ..*self };
+        let mass = || vectorized!(|isa| bare.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
         let mass = match self.masses {
             // The first cell may be cut out.
             Some(_) if self.operator.case.domain.has_cutouts() => {
@@ -178,7 +213,7 @@ impl<const D: usize> System<'_, D> {
             Some(_) => self.forest.ranks.sum(if self.forest.owns(leaf) { mass() } else { 0.0 }),
             None => mass(),
         };
-        self.operator.extent.magnitude() + mass
+        self.operator.extent.magnitude() + mass + self.operator.sinks.as_ref().map_or(0.0, |&(_, greatest)| greatest)
     }
 }
 

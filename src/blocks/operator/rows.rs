@@ -28,6 +28,8 @@ pub struct Assembled<const D: usize> {
     pub excesses: Vec<Rows<f64, D>>,
     /// G; empty unless diffusion has cross terms.
     pub conductances: Vec<Rows<f64, D>>,
+    /// The fixed part of what the drive makes leave through each side; empty if there is no drive.
+    pub driven: Vec<Rows<f64, D>>,
     /// With kinetics, the part of their tangent that does not depend on u; the rest is in the rows.
     pub sources: Vec<f64>,
 }
@@ -38,22 +40,27 @@ pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     if equation.has_cross_terms() {
         assembled.conductances = assembled.rows.clone();
     }
-    if equation.has_kinetics() {
+    let mut drifts = Vec::new();
+    if equation.has_drive() {
+        [assembled.driven, drifts] = medium.drives_of_blocks(blocks, &assembled.rows)?;
+    }
+    if equation.has_tangent() {
         assembled.add_tangent(medium, blocks)?;
-    } else if !equation.reaction.is_zero() {
+    } else if !equation.reaction.is_zero() && !equation.coupling.is_joint {
         assembled.add_reaction(medium, blocks, &medium.densities(&equation.reaction, blocks, Nudge::NONE)?);
     }
     if equation.has_flow() {
-        assembled.add_advection(medium, blocks)?;
+        assembled.add_advection(medium, blocks, &drifts)?;
     }
     for face in walls::of_cutouts(medium, blocks)? {
-        let flow = if equation.form == Form::Conservative { face.flow } else { 0.0 };
+        let flow = if equation.form == Form::Conservative { face.flow } else { face.drift };
         assembled.rows[tile::<D>(face.block as usize, face.cell.tile())].centre[face.cell.lane()] +=
             face.coefficient() + flow;
     }
     for face in walls::of_the_box(medium, blocks)? {
         let (index, Side { axis, end }) = (tile::<D>(face.block as usize, face.cell.tile()), face.side);
         let [conductance, flow] = face.coupling();
+        assembled.rows[index].centre[face.cell.lane()] += face.drift;
         let Assembled { rows, flows, excesses, conductances, .. } = &mut assembled;
         for (store, value) in [(rows, face.coefficient()), (flows, flow), (excesses, 0.0), (conductances, conductance)]
         {
@@ -67,7 +74,7 @@ pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
 
 fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
     let (grid, diffusion) = (&medium.forest.grid, &medium.case.equation.diffusion);
-    let nonlinear = diffusion.iter().any(Coefficient::varies_with_u);
+    let nonlinear = diffusion.iter().any(Coefficient::varies_with_state);
     let mut all = if nonlinear {
         vec![Stencil::filled(NO_ROWS); tile::<D>(blocks.len(), 0)]
     } else {
@@ -86,8 +93,8 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
         .filter(|&k| nonlinear || (!surveys.is_empty() || layers.is_some()) && is_near_a_cut(blocks[k].1));
     let cells: Vec<_> = by_halves.flat_map(|k| Cell::all::<D>().map(move |cell| (k, cell))).collect();
     // A diffusion of u alone is the same in both halves.
-    let count =
-        if layers.is_none() && distinct.iter().all(|along| along.survey(medium.time).is_none()) { 1 } else { 2 };
+    let is_alike = |along: &Coefficient| along.survey(medium.time).is_none() && along.inputs().is_empty();
+    let count = if layers.is_none() && distinct.iter().all(is_alike) { 1 } else { 2 };
     let mut halves = Vec::with_capacity(count * cells.len());
     for axis in (0..D).filter(|_| !cells.is_empty()) {
         // Each face once: the upper one of every cell, and the lower ones of the block.
@@ -192,28 +199,20 @@ impl<const D: usize> Assembled<D> {
     /// The source and the reaction together, as their tangent at u.
     fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
         let (equation, u) = (&medium.case.equation, medium.centres(blocks).u);
-        let Tangent { values, slopes } = Tangent::new(&u, equation.source.has_ramps(), |nudge| {
-            let mut made = medium.densities(&equation.source, blocks, nudge)?;
-            if !equation.reaction.is_zero() {
-                let reactions = medium.densities(&equation.reaction, blocks, nudge)?.into_iter().zip(&u);
-                made.iter_mut().zip(reactions).for_each(|(made, (reaction, u))| *made += reaction * nudge.of(*u));
-            }
-            Ok(made)
-        })?;
+        let Tangent { values, slopes } =
+            Tangent::new(&u, equation.source.has_ramps(), |nudge| medium.kinetics(blocks, nudge))?;
         self.sources = values.iter().zip(&slopes).zip(u).map(|((value, slope), u)| value - slope * u).collect();
         self.add_reaction(medium, blocks, &slopes);
         Ok(())
     }
 
-    fn add_advection(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
+    /// The volume that the velocity's formulas carry out through each side.
+    fn sample_flows(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
         let (equation, grid, domain) = (&medium.case.equation, &medium.forest.grid, &medium.case.domain);
-        self.flows = vec![Stencil::filled(NO_ROWS); self.rows.len()];
-        if equation.limits_advection() {
-            self.excesses = self.flows.clone();
-        }
         for side in Side::all::<D>() {
             let on_faces = Medium::lanes(blocks).map(|(block, cell)| medium.across(block, cell, side));
             let faces = medium.with_u(face_centres(grid, blocks, side), on_faces.map(|[own, next]| (own + next) / 2.0));
+            let faces = medium.with_inputs(faces, equation.velocity[side.axis].inputs());
             let mut velocity = equation.velocity[side.axis].at(&faces, medium.time)?;
             velocity
                 .iter_mut()
@@ -224,14 +223,34 @@ impl<const D: usize> Assembled<D> {
                 self.flows[k].sides[side.axis][side.end] = (isa.load(&used::<D>(*velocity)) * isa.splat(area)).tile();
             });
         }
-        medium.put_links(blocks, true, &mut self.flows)?;
-        vectorized!(|isa| for (k, (rows, flows)) in self.rows.iter_mut().zip(&self.flows).enumerate() {
+        medium.put_links(blocks, true, &mut self.flows)
+    }
+
+    /// `drifts` is empty without a drive. They are conservative in either form.
+    fn add_advection(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], drifts: &[Rows<f64, D>]) -> Result<()> {
+        let equation = &medium.case.equation;
+        self.flows = vec![Stencil::filled(NO_ROWS); self.rows.len()];
+        if equation.limits_advection() {
+            self.excesses = self.flows.clone();
+        }
+        if equation.has_velocity() {
+            self.sample_flows(medium, blocks)?;
+        }
+        for (&(block, _), flows) in blocks.iter().zip(self.flows.chunks_exact_mut(Shape::<D>::TILES)) {
+            medium.lent_outflows(block).inspect(|lent| flows.copy_from_slice(lent));
+        }
+        vectorized!(|isa| for (k, (rows, flows)) in self.rows.iter_mut().zip(&mut self.flows).enumerate() {
             for Side { axis, end } in Side::all::<D>() {
-                let (conductance, flow) = (isa.load(&rows.sides[axis][end]), isa.load(&flows.sides[axis][end]));
-                rows.sides[axis][end] = advection::coefficient(isa, equation.advection, conductance, flow).tile();
+                let (conductance, mut flow) = (isa.load(&rows.sides[axis][end]), isa.load(&flows.sides[axis][end]));
                 if equation.form == Form::Conservative {
                     rows.centre = (isa.load(&rows.centre) + flow).tile();
                 }
+                if let Some(drifts) = drifts.get(k) {
+                    let drift = isa.load(&drifts.sides[axis][end]);
+                    flow = flow + drift;
+                    (rows.centre, flows.sides[axis][end]) = ((isa.load(&rows.centre) + drift).tile(), flow.tile());
+                }
+                rows.sides[axis][end] = advection::coefficient(isa, equation.advection, conductance, flow).tile();
                 if let Some(excesses) = self.excesses.get_mut(k) {
                     excesses.sides[axis][end] = advection::excess(isa, equation.advection, conductance, flow).tile();
                 }

@@ -28,6 +28,23 @@ pub(super) fn store<const D: usize>(
     })
 }
 
+/// Writes the integrals of some `densities` over the cells of this rank's leaves to a field.
+pub fn store_densities<const D: usize>(
+    medium: &Medium<'_, D>,
+    field: &mut [Tile<f64>],
+    densities: impl Fn(&[Block<D>]) -> Result<Vec<f64>> + Sync,
+) -> Result<()> {
+    let jobs: Vec<_> = medium.forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
+    medium.forest.ranks.agree(store(medium, &jobs, field, |blocks| {
+        let mut values = densities(blocks)?;
+        for ((_, place), own) in blocks.iter().zip(values.chunks_exact_mut(Shape::<D>::STRIDE)) {
+            let volume = medium.forest.grid.volume(place.level);
+            own.iter_mut().for_each(|value| *value *= volume);
+        }
+        Ok(values)
+    }))
+}
+
 /// Over each cell of this rank's leaves.
 pub fn integrals<const D: usize>(medium: &Medium<'_, D>, coefficient: &Coefficient) -> Result<Vec<f64>> {
     let forest = medium.forest;
@@ -48,7 +65,7 @@ pub fn fill_initial<const D: usize>(medium: &Medium<'_, D>, u: &mut [Tile<f64>])
     let Medium { case, forest, .. } = *medium;
     let jobs: Vec<_> = forest.leaves().iter().map(|&leaf| (leaf, leaf)).collect();
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
-    let surveys = initial.survey(0.0).zip(capacity.survey(0.0)).filter(|_| !capacity.varies_with_u());
+    let surveys = initial.survey(0.0).zip(capacity.survey(0.0)).filter(|_| !capacity.varies_with_state());
     let filled = store(medium, &jobs, u, |blocks| {
         let mut means = medium.means(initial, blocks, Nudge::NONE)?;
         let Some((of_initial, of_capacity)) = &surveys else { return Ok(means) };

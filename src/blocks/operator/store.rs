@@ -42,7 +42,7 @@ impl<const D: usize> Operator<D> {
         let (slot, capacity) = (|leaf: u32| self.slots.of(leaf) as u32, &self.case.equation.capacity);
         let numbers: Vec<f64> = (0..self.slots.len() as u32).map(f64::from).collect();
         forest.save_leaves(writer, "slots", 1, |leaf| &numbers[self.slots.of(leaf)..][..1])?;
-        if let Some(masses) = self.masses.as_ref().filter(|_| !capacity.varies_in_time()) {
+        if let Some(masses) = self.masses.as_ref().filter(|_| !capacity.changes()) {
             forest.save_field(writer, "capacities", masses, slot)?;
         }
         writer.numbers("operator", &[self.extent.min, self.extent.max, self.sharpens.into()])

@@ -46,6 +46,7 @@ impl<const D: usize> Medium<'_, D> {
                 }
             }
         }
+        let points = self.conducting(points);
         let values =
             distinct.iter().map(|along| along.of_labels(&labels, &points, self.time)).collect::<Result<Vec<_>>>()?;
         for (k, (place, direction)) in varying.into_iter().enumerate() {
@@ -97,7 +98,7 @@ impl<const D: usize> Medium<'_, D> {
         let open = links.clone().filter(|(link, ..)| link.aperture > 0.0);
         let points = open.clone().map(|(link, ..)| &link.opening[..D]).collect();
         let points = self.with_u(points, open.map(|(.., [own, next])| own.midpoint(next)));
-        let mut speeds = self.case.equation.velocity[axis].at(&points, self.time)?.into_iter();
+        let mut speeds = self.sample(&self.case.equation.velocity[axis], points)?.into_iter();
         let flow = |(link, area, _): (&Link, f64, _)| {
             let speed = if link.aperture > 0.0 { speeds.next().unwrap_or(0.0) } else { 0.0 };
             speed * link.aperture * area * self.case.domain.metric(link.opening[0])

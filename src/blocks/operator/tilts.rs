@@ -26,7 +26,7 @@ pub fn tilts<const D: usize>(medium: &Medium<'_, D>, u: &[Tile<f64>], axis: usiz
     // The operator has accepted the tensor at every vertex. Where a centre has none, the frame goes without its tilt.
     let _: Result<()> = sweep(forest.leaves(), Window::new(&mut tilts, Shape::<D>::TILES), |leaves, mut tilts| {
         for batch in leaves.chunks(BATCH) {
-            let centres = medium.centres(&medium.blocks(batch.iter().copied()));
+            let centres = medium.conducting(medium.centres(&medium.blocks(batch.iter().copied())));
             let tensors = medium.case.equation.tensors::<D>(&centres, medium.time)?;
             vectorized!(|isa| for (k, &leaf) in batch.iter().enumerate() {
                 let widths = forest.grid.widths(forest.place(leaf).level);

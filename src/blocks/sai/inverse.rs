@@ -159,7 +159,7 @@ fn absent_neighbours<const D: usize>(
         forest.links(block).coarser.iter().filter_map(move |side| forest.grid.beyond(forest.place(block), side))
     };
     // Where the rows depend on u, an absent block has none, and M does without.
-    let linear = jobs.iter().filter(|_| !system.operator.case.is_nonlinear());
+    let linear = jobs.iter().filter(|_| !system.operator.case.varies_with_state());
     let absent: Vec<_> = linear.flat_map(|&(_, block)| beyond(block)).map(|place| (NULL_BLOCK, place)).collect();
     let mut rounded = Vec::with_capacity(absent.len() * Shape::<D>::TILES);
     for absent in absent.chunks(BATCH) {

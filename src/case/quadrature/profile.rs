@@ -34,8 +34,8 @@ const MET: usize = 64;
 impl Profile {
     pub fn new<'a>(scale: Scale, base: &Expr, overrides: impl Iterator<Item = (Region, &'a Expr)>) -> Self {
         let overrides: Vec<_> = overrides.collect();
-        let is_exact = !base.uses(Variable::Solution)
-            && overrides.iter().all(|(region, of)| !matches!(region, Region::Group(_)) && !of.uses(Variable::Solution));
+        let is_exact = !base.uses_state()
+            && overrides.iter().all(|(region, of)| !matches!(region, Region::Group(_)) && !of.uses_state());
         let overrides = overrides.into_iter().map(|(region, of)| (region, of.in_space())).collect();
         Self { scale, is_exact, base: base.in_space(), overrides, shapes: None }
     }

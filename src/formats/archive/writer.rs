@@ -23,7 +23,8 @@ impl<'a> Writer<'a> {
 
     /// Puts `prefix` before the names of some `sections`.
     pub fn within(&mut self, prefix: &str, sections: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<()> {
-        let outer = std::mem::replace(&mut self.prefix, prefix.to_owned());
+        let outer = self.prefix.clone();
+        self.prefix.push_str(prefix);
         let written = sections(self);
         self.prefix = outer;
         written

@@ -1,5 +1,5 @@
 // The run's data, and how its numbers and text are put on the page.
-/* exported report, decodeBlocks, decodeTriangles, extent, html */
+/* exported report, unknowns, decodeBlocks, decodeTriangles, extent, html */
 /* exported formatNumber, formatWithin, formatCount, formatSeconds, formatShare */
 "use strict";
 
@@ -10,28 +10,37 @@
  * @typedef {Times & Record<"step" | "time" | "dt" | "cells" | "iterations", number>
  *   & {method: string, preconditioner: string}} Step
  * @typedef {{axes: number[], coarsened: boolean, blocks: string, triangles?: string, values: string}} Plane
- * @typedef {Record<"step" | "time" | "cells" | "finest" | "min" | "max", number> & {planes: Plane[]}} Snapshot
+ * @typedef {Record<"step" | "time" | "cells" | "finest" | "min" | "max", number>
+ *   & {planes: Plane[], others?: Snapshot[]}} Snapshot
  * @typedef {{level: number, start: number[], size: number[], values: number[]}} Block
  *   Its start and size are shares of the domain along the plane's axes.
  * @typedef {{level: number, corners: number[][], value: number}} Triangle Its corners are such shares too.
  * @typedef {{gaps: Interval[], edges: number[]}} Marks Along a line: what is cut out, and where regions end.
  * @typedef {Marks & {planes: string[][]}} Outlines For each plane, a PNG of what is cut out and one of the lines.
  *
+ * @typedef {{u_min: Value, u_max: Value, integral: Value, initial_integral: Value, volume: Value,
+ *   probes: Record<string, Value>, inflow: Record<string, Value>, error?: Record<"l1" | "l2" | "max", Value>,
+ *   balance: Record<"stored" | "inflow" | "sources" | "defect", Value>}} State
  * @typedef {{status: string, message?: string, title: string, version: string, threads: number, lanes: string,
- *   end_time: number, wall_s: number, peak_bytes: Value, u_min?: Value, u_max?: Value, integral?: Value,
- *   initial_integral?: Value, volume?: Value, probes?: Record<string, Value>, inflow?: Record<string, Value>,
- *   warnings: {code: string, message: string}[], estimate_s: number, uncertainty: {l2: number} | null,
- *   balance?: Record<"stored" | "inflow" | "sources" | "defect", Value>,
- *   error?: Record<"l1" | "l2" | "max", Value>}} Summary
+ *   end_time: number, wall_s: number, peak_bytes: Value, unknowns: Record<string, State>, estimate_s: number,
+ *   warnings: {code: string, message: string}[], uncertainty: {unknowns: Record<string, {l2: number}>} | null}} Summary
  */
 
 /**
  * @type {{case: string, overrides: string[], figures: Record<string, string>, steady: boolean, summary: Summary,
  *   totals: Times & {steps: number}, steps: Step[], readings: {names: string[], rows: Value[][]},
  *   domain: Record<"lower" | "upper" | "roots", number[]>, snapshots: Snapshot[], outlines: Outlines[],
- *   has_cutouts: boolean}}
+ *   has_cutouts: boolean, unknowns: [string, string][]}}
  */
 const report = JSON.parse(find("#data").textContent);
+
+/** Each unknown. `prefix` starts the keys of its figures, and `of` tells its headings from the others'. */
+const unknowns = report.unknowns.map(([name, prefix]) => ({
+  name,
+  prefix,
+  of: prefix && ` of ${name}`,
+  state: Object.hasOwn(report.summary.unknowns, name) ? report.summary.unknowns[name] : undefined,
+}));
 
 const BLOCK_SIDE = 4;
 const LARGEST_CODE = 65535;

@@ -31,6 +31,8 @@ pub struct Report<'a> {
     overrides: &'a [String],
     /// By their keys in the summary, the results with their uncertainties.
     figures: BTreeMap<String, String>,
+    /// The name of each, and the start of the keys of its figures and its readings.
+    unknowns: Vec<[String; 2]>,
     steady: bool,
     has_cutouts: bool,
     summary: &'a Overview,
@@ -54,6 +56,7 @@ impl<'a> Report<'a> {
             case: &case.text,
             overrides: &case.overrides,
             figures: estimates.map(|one| (one.name(), plus_minus(one.value, one.bound()))).collect(),
+            unknowns: case.of_unknowns().map(|case| [case.name().to_owned(), case.prefix()]).collect(),
             steady: case.time.is_none(),
             has_cutouts: case.domain.has_cutouts(),
             summary: &summary.overview,

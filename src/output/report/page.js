@@ -27,16 +27,23 @@ function showHeader() {
   if (summary.message) find("#notices").append(html("p", `notice ${summary.status}`, summary.message));
   find("#notices").append(...summary.warnings.map(({ message }) => html("p", "notice warning", message)));
 
-  const range = [summary.u_min ?? null, summary.u_max ?? null];
-  const extremes = ["u_min", "u_max"].map((key, k) => figure(key, formatWithin(range[k], extent(range))));
+  const [first] = unknowns;
+  const ranges = unknowns.map(({ name, prefix, state }) => {
+    const range = [state?.u_min ?? null, state?.u_max ?? null];
+    const extremes = ["u_min", "u_max"].map((key, k) => figure(prefix + key, formatWithin(range[k], extent(range))));
+    return [`${name} at the end`, state && extremes.join(" to ")];
+  });
+  const norms = unknowns.flatMap(({ name, of, state }) => [
+    [`L2 uncertainty${of}`, summary.uncertainty && formatNumber(summary.uncertainty.unknowns[name].l2, 2)],
+    [`L2 error${of}`, state?.error && formatNumber(state.error.l2, 3)],
+  ]);
   const headlines = {
     "Time reached": !steady && formatNumber(summary.end_time),
     "Steps": formatCount(totals.steps),
     "Cells at the end": lastStep && formatCount(lastStep.cells),
-    "u at the end": "u_min" in summary && extremes.join(" to "),
-    "Volume": report.has_cutouts && "volume" in summary && figure("volume", formatNumber(summary.volume)),
-    "L2 uncertainty": summary.uncertainty && formatNumber(summary.uncertainty.l2, 2),
-    "L2 error": summary.error && formatNumber(summary.error.l2, 3),
+    ...Object.fromEntries(ranges),
+    "Volume": report.has_cutouts && first.state && figure(`${first.prefix}volume`, formatNumber(first.state.volume)),
+    ...Object.fromEntries(norms),
     "Wall time": formatSeconds(summary.wall_s),
     "Peak memory": summary.peak_bytes && `${formatCount(Math.round(summary.peak_bytes / 1e6))} MB`,
   };
@@ -45,26 +52,29 @@ function showHeader() {
   }
 }
 
-function showResults() {
-  const { balance, probes, inflow, error, integral, initial_integral, u_min, u_max } = report.summary;
-  if (!balance) return;
+/** @param {typeof unknowns[number]} unknown */
+function showResults({ name: unknown, prefix, of, state }) {
+  if (!state) return;
+  const { balance, probes, inflow, error, integral, initial_integral, u_min, u_max } = state;
   const { stored, sources, defect } = balance;
   /**
    * @param {string} caption @param {Record<string, Value | undefined>} figures
    * @param {(name: string) => string} key Of a row's figure in the summary.
    */
   function add(caption, figures = {}, key = () => "", format = formatNumber) {
-    const rows = Object.entries(figures).map(([name, value]) => [name, figure(key(name), format(value))]);
+    const rows = Object.entries(figures).map(([name, value]) => [name, figure(prefix + key(name), format(value))]);
     if (rows.length > 0) find("#results .tables").append(table(caption, rows));
   }
   const terms = { stored, "= inflow": balance.inflow, "+ sources": sources, "+ defect": defect };
-  add(report.steady ? "Balance, as rates" : "Balance over the run", terms, (name) => name.replace(/^\W*/, "balance."));
-  add("Inflow at the end", inflow, (side) => `inflow.${side}`);
+  const caption = `Balance${of}${report.steady ? ", as rates" : " over the run"}`;
+  add(caption, terms, (name) => name.replace(/^\W*/, "balance."));
+  add(`Inflow${of} at the end`, inflow, (side) => `inflow.${side}`);
   const range = extent([u_min ?? null, u_max ?? null]);
-  add("Probes at the end", probes, (name) => `probes.${name}`, (value) => formatWithin(value, range, 6));
-  add("Error against the exact solution", error && { L1: error.l1, L2: error.l2, max: error.max });
+  add(`Probes${of} at the end`, probes, (name) => `probes.${name}`, (value) => formatWithin(value, range, 6));
+  add(`Error${of} against the exact solution`, error && { L1: error.l1, L2: error.l2, max: error.max });
   const integrals = { "at the start": initial_integral, "at the end": integral };
-  add("Integral of capacity · u", integrals, (name) => (name === "at the end" ? "integral" : "initial_integral"));
+  const key = (/** @type {string} */ name) => (name === "at the end" ? "integral" : "initial_integral");
+  add(`Integral of capacity · ${unknown}`, integrals, key);
   find("#results").hidden = false;
 }
 
@@ -92,8 +102,8 @@ function showHistories() {
     return lineChart(title, x, [{ name, values }], { range: extent([0, 1, ...values]), whole: true });
   }
   find("#histories .charts").append(
-    readingsChart("Probes", "probes."),
-    readingsChart("Inflow", "inflow."),
+    ...unknowns.flatMap(({ prefix, of }) =>
+      [readingsChart(`Probes${of}`, `${prefix}probes.`), readingsChart(`Inflow${of}`, `${prefix}inflow.`)]),
     countChart("Most iterations of a solve", "iterations"),
     countChart("Cells", "cells"),
     steady ? "" : lineChart("Step size", x, [{ name: "dt", values: stepColumn("dt") }], { logarithmic: true }),
@@ -140,7 +150,7 @@ function showCase() {
 
 showHeader();
 showSolution();
-showResults();
+unknowns.forEach(showResults);
 showHistories();
 showTiming();
 showCase();

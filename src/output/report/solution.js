@@ -23,9 +23,14 @@ const VIRIDIS = Array.from({ length: 256 }, (_, shade) => {
 const overlays = report.outlines.map(({ planes }) => planes.map((pictures) =>
   pictures.map((base64) => Object.assign(new Image(), { src: `data:image/png;base64,${base64}` }))));
 
+/** The number of the unknown that is shown. */
+function chosen() {
+  return /** @type {HTMLSelectElement} */ (find("#unknown")).selectedIndex;
+}
+
 /** Its place among the outlines. Shapes that do not move have only one. @param {Snapshot} snapshot */
 function outlinesOf(snapshot) {
-  return Math.min(report.snapshots.indexOf(snapshot), report.outlines.length - 1);
+  return Math.min(report.snapshots.findIndex(({ step }) => step === snapshot.step), report.outlines.length - 1);
 }
 
 /** @param {number} axis @returns {Interval} */
@@ -63,7 +68,7 @@ function framedCanvas(box, axes) {
 /** @param {Scale} colours @param {number} height */
 function colourBar(colours, height) {
   const box = { left: MAP_MARGIN.left + 14, top: MAP_MARGIN.top, width: 14, height };
-  const { frame, canvas, context } = framedCanvas(box, verticalAxis(box, colours, "u", "tick"));
+  const { frame, canvas, context } = framedCanvas(box, verticalAxis(box, colours, unknowns[chosen()].name, "tick"));
   VIRIDIS.forEach((colour, shade) => {
     context.fillStyle = colour;
     context.fillRect(0, 0, canvas.width, Math.round(canvas.height * (1 - shade / VIRIDIS.length)));
@@ -205,7 +210,7 @@ function profiles(snapshot, range, withLevels) {
     values: blocks.flatMap(({ start, size }) => shares.map((at) => between(domainAlong(0), start[0] + at * size[0]))),
   });
   const centres = positions(Array.from({ length: BLOCK_SIDE }, (_, cell) => (cell + 0.5) / BLOCK_SIDE));
-  const u = { name: "u", values: blocks.flatMap(({ values }) => values) };
+  const u = { name: unknowns[chosen()].name, values: blocks.flatMap(({ values }) => values) };
   const profile = lineChart("Profile", centres, [u], { range, width: 1072, height: 330 });
   if (!withLevels) return [profile];
   // Just inside each face, so that the point nearest the pointer is one of the block under it.
@@ -222,7 +227,8 @@ function describeState(snapshot) {
   const mesh = `${formatCount(snapshot.cells)} cells · finest level ${snapshot.finest}`;
   find("#moment").textContent = report.steady ? `step ${snapshot.step}` : `t = ${formatNumber(snapshot.time)}`;
   find("#slider").ariaValueText = find("#moment").textContent;
-  find("#state").textContent = `${report.steady ? "" : `step ${snapshot.step} · `}${mesh} · u from ${min} to ${max}`;
+  const values = `${unknowns[chosen()].name} from ${min} to ${max}`;
+  find("#state").textContent = `${report.steady ? "" : `step ${snapshot.step} · `}${mesh} · ${values}`;
   const caveats = [`Values are rounded to 1/${formatCount(LARGEST_CODE)} of the state's range.`];
   const { stretched } = mapLengths();
   if (stretched.length > 0) caveats.push(`Not to scale: stretched along ${stretched.join(" and ")}.`);
@@ -236,17 +242,20 @@ function describeState(snapshot) {
 }
 
 function showSolution() {
-  const snapshots = report.snapshots.filter(({ min, max }) => Number.isFinite(min) && Number.isFinite(max));
+  const states = report.snapshots.map((first) => [first, ...(first.others ?? [])]);
+  const snapshots = states.filter((all) => all.every(({ min, max }) => Number.isFinite(min) && Number.isFinite(max)));
   if (snapshots.length === 0) return;
+  find("#unknown").append(...unknowns.map(({ name }) => html("option", "", name)));
+  find("#choice").hidden = unknowns.length === 1;
   const [slider, mesh, rangeChoice] = /** @type {HTMLInputElement[]} */ (["#slider", "#mesh", "#range"].map(find));
   const play = find("#play");
   const last = snapshots.length - 1;
   const isLine = report.domain.lower.length === 1;
-  const overall = extent(snapshots.flatMap(({ min, max }) => [min, max]));
   let timer = 0;
 
   function draw() {
-    const snapshot = snapshots[slider.valueAsNumber];
+    const snapshot = snapshots[slider.valueAsNumber][chosen()];
+    const overall = extent(snapshots.map((all) => all[chosen()]).flatMap(({ min, max }) => [min, max]));
     const range = rangeChoice.value === "all" ? overall : extent([snapshot.min, snapshot.max]);
     find("#views").replaceChildren(...(isLine ? profiles : colourMaps)(snapshot, range, mesh.checked));
     find("#pointed").replaceChildren();
@@ -268,7 +277,7 @@ function showSolution() {
   slider.max = String(last);
   slider.valueAsNumber = last;
   for (const control of [play, slider, rangeChoice]) control.toggleAttribute("disabled", last === 0);
-  for (const control of [slider, mesh, rangeChoice]) control.addEventListener("input", draw);
+  for (const control of [slider, mesh, rangeChoice, find("#unknown")]) control.addEventListener("input", draw);
   slider.addEventListener("input", pause);
   play.addEventListener("click", () => (timer ? pause() : advance()));
   find("#views").classList.toggle("lines", isLine);

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 use std::sync::Arc;
 
-use super::{HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, encode, trace};
+use super::{COUPLED, HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, encode, trace};
 use crate::case::Case;
 use crate::parallel::Ranks;
 use crate::settings::Preconditioner;
-use crate::simulation::{Cells, Failure, Frame, Simulation, Step};
+use crate::simulation::{Cells, Failure, Frame, Measures, Simulation, Step};
 use crate::uncertainty::Run;
 
 /// A source that crosses the domain, with a mesh that follows it.
@@ -56,10 +56,13 @@ struct State {
 fn states(run: &mut Run) -> Vec<State> {
     let state = || {
         let (step, found) = (run.step().unwrap()?, run.simulation.measures().unwrap());
-        let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
-        let readings = found.reading.columns().map(|(_, value)| value);
-        let bound = run.uncertainty().unwrap().find(&["l2"]).unwrap().bound();
-        let measures = readings.chain(wholes).chain(found.error.into_iter().flatten()).collect();
+        let of_unknown = |found: Measures| {
+            let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
+            let readings = found.reading.columns("").into_iter().map(|(_, value)| value);
+            readings.chain(wholes).chain(found.error.into_iter().flatten())
+        };
+        let bound = run.uncertainty().unwrap().find(0, &["l2"]).unwrap().bound();
+        let measures = found.into_iter().flat_map(of_unknown).collect();
         Some(State { step, leaves: leaves(&run.simulation.frame().unwrap()), measures, bound })
     };
     std::iter::from_fn(state).collect()
@@ -119,7 +122,7 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
 
 #[test]
 fn every_kind_of_case_has_the_same_meshes_and_answers() {
-    for (size, text) in [3, 5, 4].into_iter().cycle().zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT)) {
+    for (size, text) in [3, 5, 4].into_iter().cycle().zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT).chain(COUPLED)) {
         assert_alike(&run(1, text), &run(size, text), text);
     }
 }

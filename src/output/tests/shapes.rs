@@ -24,9 +24,13 @@ fn solved(ranks: &Ranks, text: &str) -> Frame {
     run.simulation.frame().unwrap()
 }
 
-fn clipped(frame: &Frame) -> Clipped {
+/// With the values at its points.
+fn clipped(frame: &Frame) -> (Clipped, Vec<f64>) {
     let Cells::Blocks(leaves) = &frame.cells else { unreachable!() };
-    Clipped::new(leaves, &frame.vertices, frame.clipping.as_ref().unwrap())
+    let clipping = frame.clipping.as_ref().unwrap();
+    let cells = Clipped::new(leaves, clipping);
+    let values = cells.values(&frame.vertices, &clipping.values);
+    (cells, values)
 }
 
 /// The sum over fans of simplices, none of which may be inside out.
@@ -61,10 +65,10 @@ fn shards_fill_what_is_open_and_carry_a_linear_solution() {
         (CUBE, "where = 'abs(x - 0.4 - y / 5 - z / 7) < 0.004'", 0.992, 1e-5),
     ] {
         let text = format!("{mesh}\n{LINEAR}\n[[cutout]]\nname = 'wall'\n{shape}");
-        let cells = clipped(&solved(&Ranks::default(), &text));
+        let (cells, values) = clipped(&solved(&Ranks::default(), &text));
         let found = size(&cells, if mesh == CUBE { 3 } else { 2 });
         assert!((found - exact).abs() < tolerance, "{shape}: {found} for {exact}");
-        let errors = cells.points.iter().zip(&cells.values).map(|([x, y, _], u)| (u - x - 2.0 * y).abs());
+        let errors = cells.points.iter().zip(&values).map(|([x, y, _], u)| (u - x - 2.0 * y).abs());
         let worst = errors.fold(0.0, f64::max);
         assert!(worst < 0.05, "{shape}: {worst}");
     }
@@ -78,7 +82,7 @@ fn ranks_give_their_points_the_values_that_one_does() {
     let [alone, together] = [1, 3].map(|size| {
         let pieces = Ranks::in_threads(size, |ranks| clipped(&solved(ranks, text)));
         let mut sums = BTreeMap::new();
-        for (point, value) in pieces.iter().flat_map(|piece| piece.points.iter().zip(&piece.values)) {
+        for (point, value) in pieces.iter().flat_map(|(piece, values)| piece.points.iter().zip(values)) {
             *sums.entry(point.map(f64::to_bits)).or_insert(0.0) += value;
         }
         sums

@@ -92,6 +92,7 @@ impl Node {
     }
 }
 
+#[derive(Clone)]
 pub struct Tree {
     pub dimension: usize,
     pub points: Vec<Point>,

@@ -11,6 +11,7 @@ use crate::geometry::{Faces, MacroMesh, SLACK};
 /// A barycentric coordinate in a root is good to this, so a point on a face is followed into both sides.
 const ROUNDING: f64 = 1e-3 * SLACK;
 
+#[derive(Clone)]
 pub struct Mesh {
     pub macro_mesh: Arc<MacroMesh>,
     pub tree: Tree,

@@ -5,6 +5,8 @@
 //!       0 = F + F′                       for each face, with F′ from the other element or from the wall.
 //! ```
 //!
+//! A drive lowers each λ by drive · (x − centroid), as the element sees it.
+//!
 //! A state holds u for each element and then λ for each face. A face whose value is given has a row of zero.
 
 use std::ops::Range;
@@ -15,8 +17,9 @@ use super::quadrature::Quadrature;
 use super::raviart_thomas::{Element, Tensor};
 use super::walls::{self, Law, Wall};
 use crate::case::{Case, Coefficient, Result};
-use crate::discretisation::Tangent;
-use crate::expr::Points;
+use crate::discretisation::{Inputs, Shared, Tangent};
+use crate::expr::{InputValues, Nudge, Points};
+use crate::geometry::simplex::{dot, minus};
 use crate::parallel::Extent;
 use crate::simplices::mesh::{Mesh, SUBDOMAINS};
 
@@ -33,6 +36,8 @@ pub struct Bulk {
     pub mass: f64,
     pub gain: f64,
     pub load: f64,
+    /// What the solves add to shift · V.
+    pub sink: f64,
 }
 
 pub struct Operator {
@@ -46,6 +51,9 @@ pub struct Operator {
     pub walls: Vec<Wall>,
     /// Whether each face's value is given.
     pub is_fixed: Vec<bool>,
+    /// By element and corner, ∫ drive · dx from the centroid to the opposite face. Empty without a drive.
+    pub rises: Vec<[f64; 4]>,
+    pub inputs: Inputs,
 }
 
 impl Operator {
@@ -58,28 +66,40 @@ impl Operator {
             bulk: vec![Bulk::default(); mesh.elements()],
             walls: walls::find(&case, &mesh),
             is_fixed: vec![false; mesh.faces.len()],
+            rises: vec![[0.0; 4]; if case.equation.has_drive() { mesh.elements() } else { 0 }],
+            inputs: Inputs::default(),
             case,
             mesh,
         };
         operator.assemble_walls(state)?;
         operator.assemble_elements(state)?;
+        operator.assemble_rises(state)?;
         operator.assemble_bulk(state, true)?;
         Ok(operator)
     }
 
-    /// Refreshes what depends on time or on the state, and writes the walls' values into that.
+    pub fn receive(&mut self, shared: &Shared) {
+        self.revision += u64::from(self.inputs.receive(&self.case.equation, shared));
+    }
+
+    /// Refreshes what depends on time, on the inputs or on the state, and writes the walls' values into that.
     pub fn refresh(&mut self, time: f64, state: &mut [f64]) -> Result<()> {
         let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
         let (equation, changes) =
-            (&case.equation, |of: &Coefficient| of.varies_with_u() || later && of.varies_in_time());
+            (&case.equation, |of: &Coefficient| of.varies_with_state() || later && of.varies_in_time());
         let conducts = equation.diffusion_entries().any(changes);
-        let is_new = conducts || changes(&equation.capacity) || changes(&equation.reaction);
-        self.revision += u64::from(is_new || case.is_nonlinear() || later && case.boundary.operator_varies_in_time());
+        let varies = later && (equation.operator_varies_in_time() || case.boundary.operator_varies_in_time());
+        self.revision += u64::from(varies || equation.coupling.operator_varies_with_u);
         self.assemble_walls(state)?;
         if conducts {
             self.assemble_elements(state)?;
         }
-        if [&equation.capacity, &equation.reaction, &equation.source].into_iter().any(changes) {
+        if equation.drive.iter().any(changes) {
+            self.assemble_rises(state)?;
+        }
+        if [&equation.capacity, &equation.reaction, &equation.source].into_iter().any(changes)
+            || equation.coupling.is_joint
+        {
             self.assemble_bulk(state, changes(&equation.capacity))?;
         }
         Ok(())
@@ -88,11 +108,22 @@ impl Operator {
     /// Over each element, of a coefficient that is free of u.
     pub fn integrals(&self, coefficient: &Coefficient, time: f64) -> Result<Vec<f64>> {
         let (case, mesh, mut integrals) = (&*self.case, &self.mesh, vec![0.0; self.mesh.elements()]);
-        in_batches(case, &[coefficient], mesh, time, &[], &mut integrals, |range, quadrature, integrals| {
-            let means = range.zip(quadrature.mean(coefficient)?);
-            integrals.iter_mut().zip(means).for_each(|(integral, (k, mean))| *integral = mean * volume(case, mesh, k));
-            Ok(())
-        })
+        in_batches(
+            case,
+            &[coefficient],
+            mesh,
+            time,
+            (&[], Inputs::NONE),
+            &mut integrals,
+            |range, quadrature, integrals| {
+                let means = range.zip(quadrature.mean(coefficient)?);
+                integrals
+                    .iter_mut()
+                    .zip(means)
+                    .for_each(|(integral, (k, mean))| *integral = mean * volume(case, mesh, k));
+                Ok(())
+            },
+        )
         .map(|()| integrals)
     }
 
@@ -106,19 +137,27 @@ impl Operator {
         let cross = equation.cross.iter().map(|(_, entry)| entry);
         let entries: Vec<_> = equation.diffusion[..distinct].iter().chain(cross).collect();
         let has_contacts = equation.diffusion[0].shapes.has_contacts;
-        in_batches(case, &entries, mesh, self.time, state, &mut self.elements, |range, quadrature, elements| {
-            if least.is_some() {
-                quadrature.spread_u(range.clone().map(|element| spread(mesh, element, state, reach)));
-            }
-            for ((number, element), mut tensors) in range.zip(elements).zip(diffusion(case, quadrature, least)?) {
-                if has_contacts {
-                    add_contacts(case, mesh, number, self.time, &mut tensors)?;
+        in_batches(
+            case,
+            &entries,
+            mesh,
+            self.time,
+            (state, &self.inputs),
+            &mut self.elements,
+            |range, quadrature, elements| {
+                if least.is_some() {
+                    quadrature.spread_u(range.clone().map(|element| spread(mesh, element, state, reach)));
                 }
-                let simplex = mesh.simplex(number);
-                *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
-            }
-            Ok(())
-        })
+                for ((number, element), mut tensors) in range.zip(elements).zip(diffusion(case, quadrature, least)?) {
+                    if has_contacts {
+                        add_contacts(case, mesh, number, self.time, &mut tensors)?;
+                    }
+                    let simplex = mesh.simplex(number);
+                    *element = Element::new(&simplex, case.domain.metric(simplex.centroid()[0]), &tensors);
+                }
+                Ok(())
+            },
+        )
     }
 
     /// An element needs some diffusion, even where that vanishes with u.
@@ -131,23 +170,23 @@ impl Operator {
             .iter()
             .flat_map(Coefficient::parts)
             .filter(|(_, formula)| formula.varies_with_u());
-        let values = formulas
-            .flat_map(|(_, formula)| [range.min, range.max].map(|u| formula.expr.with_slope(&centre, self.time, u)[0]));
+        let values = formulas.flat_map(|(_, formula)| {
+            [range.min, range.max]
+                .map(|u| formula.expr.with_slope(&centre, self.time, u, |input| self.inputs.value(input, 0))[0])
+        });
         (VANISHED * values.filter(|value| value.is_finite()).fold(0.0, f64::max)).max(1e-100)
     }
 
     fn assemble_bulk(&mut self, state: &[f64], with_masses: bool) -> Result<()> {
         let (case, mesh, time, equation) = (&*self.case, &self.mesh, self.time, &self.case.equation);
         let coefficients = [&equation.capacity, &equation.reaction, &equation.source];
-        in_batches(case, &coefficients, mesh, time, state, &mut self.bulk, |range, quadrature, bulk| {
+        in_batches(case, &coefficients, mesh, time, (state, &self.inputs), &mut self.bulk, |range, quadrature, bulk| {
             let (capacities, points) = (quadrature.mean(&equation.capacity)?, &quadrature.points);
-            let (loads, gains) = if equation.has_kinetics() {
-                let Tangent { values, slopes } = Tangent::new(&points.u, equation.source.has_ramps(), |nudge| {
-                    let points = points.nudged(nudge);
-                    let terms =
-                        equation.source.at(&points, time)?.into_iter().zip(equation.reaction.at(&points, time)?);
-                    Ok(terms.zip(points.u).map(|((source, reaction), u)| source + reaction * u).collect())
-                })?;
+            let (loads, gains) = if equation.coupling.is_joint {
+                (quadrature.means(&kinetics(case, points, time, Nudge::NONE)?), vec![0.0; bulk.len()])
+            } else if equation.has_tangent() {
+                let Tangent { values, slopes } =
+                    Tangent::new(&points.u, equation.source.has_ramps(), |nudge| kinetics(case, points, time, nudge))?;
                 let (made, gains) = (quadrature.means(&values), quadrature.means(&slopes));
                 (range.clone().zip(made).zip(&gains).map(|((k, made), gain)| made - gain * state[k]).collect(), gains)
             } else {
@@ -164,9 +203,39 @@ impl Operator {
         })
     }
 
+    /// Writes ∫ (source + reaction · u) over each element to `made`.
+    pub fn kinetics(&self, state: &[f64], nudge: Nudge, made: &mut [f64]) -> Result<()> {
+        let (case, mesh, time, equation) = (&*self.case, &self.mesh, self.time, &self.case.equation);
+        let (coefficients, made) =
+            ([&equation.capacity, &equation.reaction, &equation.source], &mut made[..mesh.elements()]);
+        in_batches(case, &coefficients, mesh, time, (state, &self.inputs), made, |range, quadrature, made| {
+            let means = range.zip(quadrature.means(&kinetics(case, &quadrature.points, time, nudge)?));
+            made.iter_mut().zip(means).for_each(|(made, (k, mean))| *made = mean * volume(case, mesh, k));
+            Ok(())
+        })
+    }
+
+    fn assemble_rises(&mut self, state: &[f64]) -> Result<()> {
+        let (case, mesh, drive) = (&*self.case, &self.mesh, self.case.equation.drive.iter().collect::<Vec<_>>());
+        if drive.is_empty() {
+            return Ok(());
+        }
+        in_batches(case, &drive, mesh, self.time, (state, &self.inputs), &mut self.rises, |range, quadrature, rises| {
+            let means = drive.iter().map(|along| quadrature.mean(along)).collect::<Result<Vec<_>>>()?;
+            for (k, (element, rises)) in range.zip(rises).enumerate() {
+                let (simplex, drive) =
+                    (mesh.simplex(element), std::array::from_fn(|axis| means.get(axis).map_or(0.0, |all| all[k])));
+                for corner in 0..=mesh.dimension() {
+                    rises[corner] = dot(drive, minus(simplex.face_centroid(corner), simplex.centroid()));
+                }
+            }
+            Ok(())
+        })
+    }
+
     fn assemble_walls(&mut self, state: &mut [f64]) -> Result<()> {
         let traces = &mut state[self.mesh.elements()..];
-        walls::evaluate(&mut self.walls, &self.case, &self.mesh, self.time, traces)?;
+        walls::evaluate(&mut self.walls, &self.case, &self.mesh, self.time, (traces, &self.inputs))?;
         for wall in &self.walls {
             self.is_fixed[wall.face] = matches!(wall.law, Law::Value { .. });
             if let Law::Value { trace, .. } = wall.law {
@@ -186,7 +255,10 @@ impl Operator {
     #[inline]
     fn traces(&self, element: usize, state: impl Fn(usize) -> f64) -> [f64; 4] {
         let faces = self.mesh.faces_of(element);
-        std::array::from_fn(|k| faces.get(k).map_or(0.0, |&face| state(self.mesh.elements() + face as usize)))
+        let rises = self.rises.get(element).unwrap_or(&[0.0; 4]);
+        std::array::from_fn(|k| {
+            faces.get(k).map_or(0.0, |&face| state(self.mesh.elements() + face as usize) - rises[k])
+        })
     }
 
     /// Writes the right-hand sides, for the state of the last `refresh`. Returns the sum of the loads.
@@ -224,8 +296,8 @@ impl Operator {
         !self.case.may_react() && !self.walls.iter().any(Wall::holds)
     }
 
-    /// Refuses a steady case that has no answer, or no single one.
-    pub fn check_steady(&self) -> Result<()> {
+    /// See [`Coupling::check_steady`](crate::discretisation::Coupling::check_steady).
+    pub fn check_steady(&self, earlier: f64) -> Result<f64> {
         let (mesh, boundary, bodies) = (&self.mesh, &self.case.boundary, self.mesh.macro_mesh.bodies_apart());
         let body = |element: usize| bodies[mesh.node(element).root as usize] as usize;
         let mut is_tied = vec![self.case.is_nonlinear() && self.case.may_react(); bodies.len()];
@@ -242,11 +314,12 @@ impl Operator {
             ));
         }
         if !self.floats() {
-            return Ok(());
+            return Ok(earlier);
         }
         let loads =
             self.bulk.iter().map(|bulk| bulk.load).chain(self.walls.iter().map(|wall| self.wall_inflow(wall, |_| 0.0)));
-        boundary.check_balance(loads.clone().sum(), loads.map(f64::abs).sum())
+        let gross = loads.clone().map(f64::abs).sum::<f64>().max(earlier);
+        boundary.check_balance([loads.sum(), gross], self.case.time.is_some()).map(|()| gross)
     }
 }
 
@@ -263,18 +336,27 @@ fn in_batches<T: Send>(
     coefficients: &[&Coefficient],
     mesh: &Mesh,
     time: f64,
-    state: &[f64],
+    (state, inputs): (&[f64], &Inputs),
     output: &mut [T],
     each: impl Fn(Range<usize>, &mut Quadrature, &mut [T]) -> Result<()> + Sync,
 ) -> Result<()> {
-    let u = if case.is_nonlinear() { state } else { &[] };
+    let u = if case.varies_with_state() { state } else { &[] };
     let subdomains = mesh.element_subdomains.map(0..SUBDOMAINS, output, |rows, output| {
         rows.step_by(BATCH).zip(output.chunks_mut(BATCH)).try_for_each(|(first, output)| {
             let range = first..first + output.len();
-            each(range.clone(), &mut Quadrature::new(case, coefficients, mesh, range, time, u), output)
+            let mut quadrature = Quadrature::new(case, coefficients, mesh, range.clone(), time, u);
+            quadrature.take_inputs(inputs, coefficients.iter().map(|of| of.inputs()).collect(), first);
+            each(range, &mut quadrature, output)
         })
     });
     subdomains.into_iter().collect()
+}
+
+/// source + reaction · u.
+fn kinetics(case: &Case, points: &Points, time: f64, nudge: Nudge) -> Result<Vec<f64>> {
+    let points = points.clone().nudged(nudge);
+    let terms = case.equation.source.at(&points, time)?.into_iter().zip(case.equation.reaction.at(&points, time)?);
+    Ok(terms.zip(points.u).map(|((source, reaction), u)| source + reaction * u).collect())
 }
 
 /// The u at which an element conducts, and the range that it conducts across. The mean on its faces lets a front
@@ -315,9 +397,9 @@ fn diffusion(case: &Case, quadrature: &Quadrature, least: Option<f64>) -> Result
 pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
     let (u, traces) = state.split_at_mut(mesh.elements());
-    in_batches(case, &[initial, capacity], mesh, 0.0, &[], u, |_, quadrature, u| {
+    in_batches(case, &[initial, capacity], mesh, 0.0, (&[], Inputs::NONE), u, |_, quadrature, u| {
         u.copy_from_slice(&quadrature.mean(initial)?);
-        if initial.constant().is_none() && capacity.constant().is_none() {
+        if initial.constant().is_none() && capacity.constant().is_none() && !capacity.varies_with_state() {
             let (values, weights) = (initial.at(&quadrature.points, 0.0)?, capacity.at(&quadrature.points, 0.0)?);
             let contents: Vec<_> = values.iter().zip(&weights).map(|(value, weight)| value * weight).collect();
             let means = quadrature.means(&contents).into_iter().zip(quadrature.means(&weights));

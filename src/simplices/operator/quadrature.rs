@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use crate::case::{Case, Coefficient, Region, Result, Rule, Sampling, Shape, Survey};
-use crate::expr::{Interval, Points};
+use crate::discretisation::Inputs;
+use crate::expr::{InputSet, Interval, Points};
 use crate::geometry::simplex::{Point, Simplex, along, minus};
 use crate::simplices::mesh::Mesh;
 
@@ -76,6 +77,17 @@ impl Quadrature {
             all.starts.push(all.weights.len());
         }
         all
+    }
+
+    /// Gives the points the inputs that are `wanted`. The elements start from number `first`.
+    pub fn take_inputs(&mut self, inputs: &Inputs, wanted: InputSet, first: usize) {
+        let spread = |_, field: &[f64]| {
+            let counts = self.starts.windows(2).map(|ends| ends[1] - ends[0]);
+            counts.zip(&field[first..]).flat_map(|(count, &value)| std::iter::repeat_n(value, count)).collect()
+        };
+        let sampled = inputs.sampled(wanted, spread);
+        self.points.awaits_inputs = sampled.is_none();
+        self.points.inputs = sampled.unwrap_or_default();
     }
 
     /// Gives the points of each element in turn a u, and the range of u across it.

@@ -160,7 +160,7 @@ impl Operator {
     /// Whether V comes down from the meshes before, and so belongs in a checkpoint.
     pub fn carries_masses(&self) -> bool {
         let capacity = &self.case.equation.capacity;
-        capacity.constant().is_none() && !capacity.varies_in_time()
+        capacity.constant().is_none() && !capacity.changes()
     }
 }
 

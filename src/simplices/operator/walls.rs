@@ -1,7 +1,7 @@
 //! The faces on the walls, with their conditions.
 
 use crate::case::{Case, Condition, Result, Shape};
-use crate::discretisation::Tangent;
+use crate::discretisation::{Inputs, Tangent};
 use crate::expr::Points;
 use crate::geometry::simplex::length;
 use crate::geometry::split_slot;
@@ -43,13 +43,24 @@ pub fn find(case: &Case, mesh: &Mesh) -> Vec<Wall> {
 }
 
 /// A flow that depends on u is replaced by its tangent at `traces`.
-pub fn evaluate(walls: &mut [Wall], case: &Case, mesh: &Mesh, time: f64, traces: &[f64]) -> Result<()> {
+pub fn evaluate(
+    walls: &mut [Wall],
+    case: &Case,
+    mesh: &Mesh,
+    time: f64,
+    (traces, inputs): (&[f64], &Inputs),
+) -> Result<()> {
     for walls in walls.chunk_by_mut(|a, b| a.side == b.side) {
         let mut all = Points::default();
         for wall in &*walls {
             mesh.sample(&mut all, mesh.node(wall.element), mesh.simplex(wall.element).face_centroid(wall.corner));
             all.u.push(traces[wall.face]);
         }
+        let sampled = inputs.sampled(case.boundary.inputs(), |input, field| {
+            let index = |wall: &Wall| input.axis().map_or(mesh.elements() + wall.face, |_| wall.element);
+            walls.iter().map(|wall| field[index(wall)]).collect()
+        });
+        (all.awaits_inputs, all.inputs) = (sampled.is_none(), sampled.unwrap_or_default());
         let shape = |k: usize| Shape::Simplex(mesh.simplex(walls[k].element).facet(walls[k].corner));
         for (condition, own) in case.boundary.conditions(walls[0].side, &all, shape, time)? {
             let points = all.select(&own);
@@ -92,7 +103,7 @@ fn flows(condition: &Condition, points: &Points, time: f64) -> Result<Vec<Law>> 
         return Ok(terms.map(|[load, hold, level]| Law::Flow { load, hold, level }).collect());
     }
     let Tangent { values, slopes } =
-        Tangent::new(&points.u, false, |nudge| condition.inflows(&points.nudged(nudge), time))?;
+        Tangent::new(&points.u, false, |nudge| condition.inflows(&points.clone().nudged(nudge), time))?;
     let tangents = slopes.into_iter().zip(&values).zip(&points.u);
     Ok(tangents.map(|((slope, &load), &level)| Law::Flow { load, hold: -slope, level }).collect())
 }

@@ -29,7 +29,7 @@ impl Condensed<'_> {
     #[inline]
     fn storage(&self, element: usize) -> f64 {
         let bulk = &self.operator.bulk[element];
-        self.shift * bulk.mass - bulk.gain
+        self.shift * bulk.mass - bulk.gain + bulk.sink
     }
 
     /// 1 / (a + m).

@@ -8,7 +8,7 @@ use super::family::share_out;
 use super::law::{Law, Point};
 use super::phase::{Move, Phase};
 use crate::case::{self, Case, CaseError, Coefficient, Formula, Site};
-use crate::discretisation::{Contents, Layout, Result};
+use crate::discretisation::{Contents, Inputs, Layout, Result};
 use crate::parallel::Merge;
 
 /// Cells that are worth a task of their own.
@@ -36,6 +36,7 @@ struct Laws {
     indicators: Vec<Coefficient>,
     shares: Vec<(usize, f64)>,
     time: f64,
+    inputs: Inputs,
     /// The u from which capacities are integrated.
     reference: f64,
 }
@@ -65,9 +66,9 @@ impl Laws {
         self.case.equation.storage.as_ref().expect("only a case with a storage law has contents")
     }
 
-    fn of<'a>(&'a self, centre: &'a [f64; 3], shares: &std::ops::Range<usize>) -> Law<'a> {
+    fn of<'a>(&'a self, index: usize, centre: &'a [f64; 3], shares: &std::ops::Range<usize>) -> Law<'a> {
         let (domain, shares) = (&self.case.domain, &self.shares[shares.clone()]);
-        let site = Site { point: &centre[..domain.dimension()], time: self.time };
+        let site = Site { point: &centre[..domain.dimension()], time: self.time, inputs: (&self.inputs, index) };
         Law { case: &self.case, formulas: &self.formulas, shares, site, anchor: [self.reference, 0.0] }
     }
 }
@@ -88,7 +89,15 @@ impl Storage {
             .map(|(formula, indicator)| (formula.clone(), indicator))
             .unzip();
         let reference = reference.unwrap_or_else(|| layout.cells().extent(u).min);
-        let laws = Laws { case: case.clone(), formulas, indicators, shares: Vec::new(), time, reference };
+        let laws = Laws {
+            case: case.clone(),
+            formulas,
+            indicators,
+            shares: Vec::new(),
+            time,
+            inputs: layout.inputs.clone(),
+            reference,
+        };
         let mut storage = Self {
             laws,
             cells: Vec::new(),
@@ -115,7 +124,7 @@ impl Storage {
     /// The summary's `integral`.
     pub fn integral(&self, layout: &Layout<'_>, u: &[f64]) -> Result<f64> {
         let own = self.cells.iter().map(|Cell { index, centre, shares, .. }| {
-            self.laws.of(centre, shares).integral(Point {
+            self.laws.of(*index, centre, shares).integral(Point {
                 u: u[*index],
                 content: self.contents.amounts[*index],
                 slope: 0.0,
@@ -161,7 +170,7 @@ impl Storage {
         let laws = &self.laws;
         let done = self.cells.par_iter_mut().with_min_len(GRAIN).map(|cell| {
             let centre = cell.centre;
-            work(cell, laws.of(&centre, &cell.shares))
+            work(cell, laws.of(cell.index, &centre, &cell.shares))
         });
         Ok(layout.ranks.agree(done.reduce(|| Ok(()), Merge::merge))?)
     }
@@ -180,6 +189,7 @@ impl Storage {
 
     /// Starts a stage at `time`: from the step's start `u`, or without that from where the last stage ended.
     pub fn begin(&mut self, layout: &Layout<'_>, time: f64, u: Option<&[f64]>) -> Result<()> {
+        self.laws.inputs.clone_from(layout.inputs);
         let is_later = std::mem::replace(&mut self.laws.time, time) != time;
         if is_later
             && self.laws.coefficient().parts().any(|(region, _)| region.is_some_and(|region| region.varies_in_time()))
@@ -213,14 +223,20 @@ impl Storage {
     /// Writes the V of the next linear system. `scale` is a typical difference in u.
     pub fn masses(&mut self, shift: f64, scale: f64, masses: &mut [f64]) {
         for cell in &mut self.cells {
-            cell.mass = cell.phase.mass(&self.laws.of(&cell.centre, &cell.shares).anchored(cell.start), shift, scale);
+            cell.mass = cell.phase.mass(
+                &self.laws.of(cell.index, &cell.centre, &cell.shares).anchored(cell.start),
+                shift,
+                scale,
+            );
             masses[cell.index] = cell.mass;
         }
     }
 
     /// Writes the volumes, which stand for V between steps.
     pub fn volumes(&self, volumes: &mut [f64]) {
-        self.cells.iter().for_each(|cell| volumes[cell.index] = self.laws.of(&cell.centre, &cell.shares).volume());
+        self.cells
+            .iter()
+            .for_each(|cell| volumes[cell.index] = self.laws.of(cell.index, &cell.centre, &cell.shares).volume());
     }
 
     /// Whether a `correction` changes some content by more than rounding, and that of u unless the cell is in a jump.
@@ -242,7 +258,7 @@ impl Storage {
             } else {
                 cell.before = cell.phase
             }
-            let law = laws.of(&cell.centre, &cell.shares).anchored(cell.phase.now);
+            let law = laws.of(cell.index, &cell.centre, &cell.shares).anchored(cell.phase.now);
             match cell.phase.advance(&law, change[cell.index], cell.mass * change[cell.index], is_calm) {
                 Move::Straight => ([false; 2], Ok(())),
                 Move::Turned => ([true, false], Ok(())),
@@ -265,8 +281,10 @@ impl Storage {
     /// Keeps the contents that the last stage ended with.
     pub fn accept(&mut self, layout: &Layout<'_>, u: &[f64]) -> Result<()> {
         self.keep();
+        self.laws.inputs.clone_from(layout.inputs);
         let coefficient = self.laws.coefficient();
-        if coefficient.varies_in_time() && !coefficient.parts().any(|(_, formula)| formula.is_storage()) {
+        let changes = coefficient.varies_in_time() || !coefficient.inputs().is_empty();
+        if changes && !coefficient.parts().any(|(_, formula)| formula.is_storage()) {
             // A capacity that changes in time stores nothing by that, so the contents are counted anew.
             let before = self.total(layout);
             self.fill(layout, u)?;
@@ -277,14 +295,14 @@ impl Storage {
 
     /// After a remesh, shifts the u of each family alike until it holds what the old cells held.
     pub fn follow(&mut self, layout: &Layout<'_>, u: &mut [f64], time: f64) -> Result<()> {
-        self.laws.time = time;
+        (self.laws.time, self.laws.inputs) = (time, layout.inputs.clone());
         self.find_cells(layout);
         self.find_shares(layout)?;
         let Contents { amounts, families } = &mut self.contents;
         let (range, cells) = (layout.cells().extent(u), &self.cells);
         let settled = families.par_iter().with_min_len(GRAIN / 16).map(|family| {
             let members = family.iter().map(|&index| &cells[cells.partition_point(|cell| cell.index < index)]);
-            let laws = members.map(|cell| self.laws.of(&cell.centre, &cell.shares)).zip(family);
+            let laws = members.map(|cell| self.laws.of(cell.index, &cell.centre, &cell.shares)).zip(family);
             let guesses = laws.map(|(law, &index)| law.at(u[index]).map(|guess| (law.anchored(guess), guess)));
             let guesses = guesses.collect::<case::Result<Vec<_>>>()?;
             let carried = Some(family.iter().map(|&index| amounts[index]).sum::<f64>()).filter(|total| !total.is_nan());

@@ -69,7 +69,7 @@ impl Law<'_> {
     /// About the cell's entry on the diagonal of K.
     pub fn conductance(&self, u: f64) -> f64 {
         let formulas = self.case.equation.diffusion.iter().flat_map(|along| along.parts());
-        let values = formulas.map(|(_, formula)| formula.expr.with_slope(self.site.point, self.site.time, u)[0]);
+        let values = formulas.map(|(_, formula)| formula.unchecked(self.site, u)[0]);
         let greatest = values.filter(|value| value.is_finite()).fold(0.0, f64::max);
         let dimension = self.site.point.len() as f64;
         let width = (self.volume() / self.case.domain.metric(self.site.point[0])).powf(1.0 / dimension);

@@ -60,6 +60,7 @@ pub fn assemble<const D: usize>(
         batch.add(leaf, &around)?;
         plans.push((around, first_vertex..batch.vertices.len(), first_point..batch.points.len()));
     }
+    batch.points = medium.conducting(batch.points);
     let tensors = medium.case.equation.tensors::<D>(&batch.points, medium.time)?;
     let (mut stiffness, mut all) = (Stiffness::default(), Vec::with_capacity(leaves.len()));
     let mut rows = vec![Vec::new(); Shape::<D>::CELLS];
@@ -115,7 +116,7 @@ impl<'a, const D: usize> Batch<'a, D> {
             return Ok(false);
         }
         let points = self.medium.with_u([at, twin].into_iter().collect(), [u; 2].into_iter());
-        let tensors = case.equation.tensors::<D>(&points, *time)?;
+        let tensors = case.equation.tensors::<D>(&self.medium.conducting(points), *time)?;
         let (trace, [own, other]) =
             ((0..D).map(|axis| tensors[0][axis][axis]).sum::<f64>(), [0, 1].map(|k| tensors[k].as_flattened()));
         Ok(!self.surveys.is_empty()

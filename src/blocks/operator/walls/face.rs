@@ -9,6 +9,9 @@
 //! and the diffusive inflow is G (u_wall − u). A flow carries u + reach · (u_wall − u). A flux that depends
 //! on u is replaced by its tangent at the wall's value, which Newton's method finds for each face.
 //!
+//! A drive crosses a wall that has a value, or is an outflow. At any other it is part of the flux that the condition gives,
+//! and the condition sees u risen by ∫ drive · dx over the half cell.
+//!
 //! On a cutout the half cell is a tie. Its G is negative where u is continued to a centre beyond the wall.
 //!
 //! Under a full tensor, a gradient along the wall drives a flux through it too. The wall's value is then that of a cell
@@ -16,6 +19,7 @@
 
 use crate::blocks::mesh::{Cell, Side};
 use crate::blocks::operator::advection::central_share;
+use crate::blocks::operator::drive::Driven;
 use crate::case::{Advection, Case};
 
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +37,11 @@ pub struct Face {
     pub conductance: f64,
     /// Outward.
     pub flow: f64,
+    /// The part of that flow which the drive makes, and the rest of what the drive carries out.
+    pub drift: f64,
+    pub(super) driven: f64,
+    pub(super) rise: f64,
+    pub(super) is_outflow: bool,
     pub(super) reach: f64,
     pub(super) hold: f64,
     pub datum: f64,
@@ -45,9 +54,40 @@ pub struct Face {
 
 impl Face {
     pub(super) fn new(block: usize, cell: Cell, side: Side, wall: usize, area: f64) -> Self {
-        let [conductance, flow, reach, hold, datum, flux] = [0.0; 6];
-        let (block, is_telling, leans, exterior) = (block as u32, true, [0.0; 3], None);
-        Self { block, cell, side, wall, is_telling, area, conductance, flow, reach, hold, datum, flux, leans, exterior }
+        let [conductance, flow, drift, driven, rise, reach, hold, datum, flux] = [0.0; 9];
+        let (block, is_telling, is_outflow, leans, exterior) = (block as u32, true, false, [0.0; 3], None);
+        Self {
+            block,
+            cell,
+            side,
+            wall,
+            is_telling,
+            area,
+            conductance,
+            flow,
+            drift,
+            driven,
+            rise,
+            is_outflow,
+            reach,
+            hold,
+            datum,
+            flux,
+            leans,
+            exterior,
+        }
+    }
+
+    /// Takes what the drive makes of its half cell, once it is connected and before it exchanges. `u` is that of the cell.
+    pub(super) fn drive(&mut self, advection: Advection, Driven { fixed, drift }: Driven, u: f64) {
+        if self.hold == 1.0 || self.is_outflow {
+            (self.driven, self.drift) = (fixed, drift);
+            self.connect(advection, self.conductance, self.flow + drift);
+        } else if self.conductance != 0.0 {
+            // A drift away from the wall carries the wall's value, which so keeps its sign.
+            let away = if self.conductance > 0.0 { drift.min(0.0) } else { 0.0 };
+            self.rise = (fixed + drift * u) / (self.conductance - away);
+        }
     }
 
     /// Takes the conductance of its half cell, and the volume that leaves through it in unit time.
@@ -69,7 +109,7 @@ impl Face {
 
     /// Whether it ties u to a level. A diffusion that vanishes at this u need not at the next.
     pub fn holds_u(&self, case: &Case) -> bool {
-        self.coefficient() != 0.0 || self.hold != 0.0 && case.is_nonlinear()
+        self.coefficient() != 0.0 || self.hold != 0.0 && case.varies_with_state()
     }
 
     /// The face's T in K.
@@ -84,7 +124,10 @@ impl Face {
 
     /// The face's part of b.
     pub fn load(&self) -> f64 {
-        self.coefficient() * self.datum + self.flux - self.flow * self.reach * self.lift()
+        self.coefficient() * self.datum + self.flux
+            - self.flow * self.reach * self.lift()
+            - self.driven
+            - self.rise * (self.coefficient() + self.flow * self.reach)
     }
 
     fn lift(&self) -> f64 {
@@ -92,7 +135,8 @@ impl Face {
     }
 
     pub fn value(&self, u: f64) -> f64 {
-        u + self.hold * (self.datum - u) + self.lift()
+        let risen = u + self.rise;
+        risen + self.hold * (self.datum - risen) + self.lift()
     }
 
     /// By how much the wall's condition sees the cell of `leaf` below its u, from differences within the leaf.
@@ -108,7 +152,7 @@ impl Face {
 
     pub fn inflow(&self, u: f64) -> f64 {
         let carried = u + self.reach * (self.value(u) - u);
-        self.conductance * self.hold * (self.datum - u) + self.flux - self.flow * carried
+        self.conductance * self.hold * (self.datum - u - self.rise) + self.flux - self.flow * carried - self.driven
     }
 
     /// Takes the condition that `flux + transfer · (datum − u_wall)` enters through each unit of area.

@@ -58,6 +58,11 @@ impl Walls {
         self.faces.iter().chain(&self.cut)
     }
 
+    /// On the box, of this rank's leaves and ghosts.
+    pub fn of_the_box(&self) -> impl Iterator<Item = &Face> {
+        self.faces.iter().chain(&self.ghosts)
+    }
+
     /// On the cutouts in one of this rank's leaves, in the order of its ties.
     pub fn cut_in(&self, leaf: u32) -> &[Face] {
         &self.cut

@@ -10,13 +10,16 @@
 //!
 //! Either way the result is a short list of couplings, which kernels add to the rows at an interface.
 
+mod flows;
+mod interpolated;
+
 use super::advection::central_share;
 use super::couplings::Couplings;
 use super::halves::Half;
 use super::medium::Medium;
 use super::visit::BlockRows;
-use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
-use crate::case::{Case, Form, InterfaceScheme, Result};
+use crate::blocks::mesh::{Cell, NULL_BLOCK, Shape, Side};
+use crate::case::{Advection, Case, Form, InterfaceScheme, Result};
 use crate::expr::Points;
 
 /// One side of a fine leaf.
@@ -45,9 +48,28 @@ pub struct Face {
     pub flow: f64,
     /// The same for the whole face of the coarse cell, as that cell's own rows have it.
     pub coarse_flow: f64,
+    /// The fixed part of what the drive makes leave the fine cell.
+    pub driven: f64,
     /// Whether a surface comes near it, and whether one cuts it or comes between its cells.
     pub is_near_a_cut: bool,
     pub is_cut: bool,
+}
+
+impl Face {
+    /// Its flux is on_mean · δ + flow · uᵢ − upwind · (uᵢ − u_c) + driven. Returns on_mean and upwind.
+    fn parts(&self, advection: Advection) -> (f64, f64) {
+        let central = central_share(advection, self.conductance, self.flow, 1.0 / 3.0);
+        (self.conductance - central * self.flow / 3.0, (1.0 - central) * self.flow.min(0.0))
+    }
+}
+
+/// Makes `weight` · (u₀ − u₁) + `slope` · (u₂ − u₃) cross the face between two fine siblings, which are the first two `cells`.
+#[derive(Clone, Copy, Debug)]
+struct SiblingTie {
+    axis: usize,
+    cells: [usize; 4],
+    weight: f64,
+    slope: f64,
 }
 
 #[derive(Debug, Default)]
@@ -61,6 +83,7 @@ pub struct Interfaces {
     faces: Vec<Face>,
     /// Whether any siblings are tied.
     pub(super) ties: bool,
+    tied: Vec<SiblingTie>,
     pub of_fine: Couplings,
     pub of_coarse: Couplings,
     /// Under a full tensor, the diffusion of the conservative scheme alone.
@@ -72,10 +95,12 @@ impl Interfaces {
         &mut self,
         medium: &Medium<'_, D>,
         rows: BlockRows<'_, f64, D>,
+        flows: Option<BlockRows<'_, f64, D>>,
     ) -> Result<()> {
         let (case, forest) = (medium.case, medium.forest);
         self.interfaces.clear();
         self.ties = false;
+        self.tied.clear();
         self.first.resize(forest.len(), 0);
         self.exist = !forest.all().leaves_above(forest.finest_level()).is_empty();
         for &fine in forest.leaves().iter().chain(&forest.ghost_leaves()) {
@@ -97,6 +122,10 @@ impl Interfaces {
         }
         for number in (0..self.interfaces.len()).filter(|_| case.equation.has_cut_cells) {
             self.sample_cut(medium, number)?;
+        }
+        self.take_lent_flows(medium);
+        if case.equation.has_drive() {
+            self.add_drive(medium, flows.filter(|_| case.equation.drifts()))?;
         }
         for number in 0..self.interfaces.len() {
             let interface = self.interfaces[number];
@@ -157,7 +186,7 @@ impl Interfaces {
         }
         let side = |half: &Half<D>| Side { axis, end: half.end };
         let mut velocity = Vec::new();
-        if equation.has_flow() {
+        if equation.has_velocity() {
             let on_faces: Points =
                 halves.iter().map(|half| forest.grid.face(half.place, half.cell, side(half))).collect();
             // Each cell's own rows take its own u on this face, and the flows must be the same as theirs.
@@ -166,7 +195,7 @@ impl Interfaces {
                     [medium.u(interface.fine, cell), medium.u(interface.coarse, interface.across::<D>(cell))]
                 })
             });
-            velocity = equation.velocity[axis].at(&medium.with_u(on_faces, own), medium.time)?;
+            velocity = medium.sample(&equation.velocity[axis], medium.with_u(on_faces, own))?;
         }
         let (resistivities, mut next) = (medium.resistivities(axis, &halves)?, 0);
         for (number, interface) in normal {
@@ -198,7 +227,7 @@ impl Interfaces {
             let across = interface.across::<D>(cell);
             let ends = [medium.u(fine, cell), medium.u(coarse, across)];
             // Each cell's own rows take its own u on this face.
-            let flow = |link, k: usize| match medium.case.equation.has_flow() {
+            let flow = |link, k: usize| match medium.case.equation.has_velocity() {
                 true => medium
                     .through_links(side.axis, [(link, areas[k], [ends[k]; 2])].into_iter())
                     .map(|flows| side.sign() * flows[0]),
@@ -257,11 +286,7 @@ impl Interfaces {
         let sharing = || group.iter().filter(|(_, face)| !face.is_cut);
         let total: f64 = sharing().map(|(_, face)| face.conductance).sum();
         let weight = |face: &Face| if total > 0.0 { face.conductance / total } else { 1.0 / sharing().count() as f64 };
-        // A face's flux is on_mean · δ + flow · uᵢ − upwind · (uᵢ − u_c).
-        let parts = |face: &Face| {
-            let central = central_share(case.equation.advection, face.conductance, face.flow, 1.0 / 3.0);
-            (face.conductance - central * face.flow / 3.0, (1.0 - central) * face.flow.min(0.0))
-        };
+        let parts = |face: &Face| face.parts(case.equation.advection);
         let all_on_mean: f64 = sharing().map(|(_, face)| parts(face).0).sum();
         for (fine, face) in group {
             let (on_mean, upwind) = parts(face);
@@ -307,55 +332,11 @@ impl Interfaces {
                 let [below, above] = ends.map(|at| coarse.with(axis, at).of::<D>(interface.coarse));
                 let ([lower, upper], slope) =
                     (pair.map(|cell| cell.of::<D>(interface.fine)), tie / 4.0 / (ends[1] - ends[0]) as f64);
+                self.tied.push(SiblingTie { axis, cells: [lower, upper, above, below], weight: tie / 2.0, slope });
                 for (row, sibling, near, far) in [(lower, upper, below, above), (upper, lower, above, below)] {
                     self.of_fine.push(row, sibling, tie / 2.0);
                     self.of_fine.push(row, near, slope);
                     self.of_fine.push(row, far, -slope);
-                }
-            }
-        }
-    }
-
-    /// The interpolated couplings between a coarse cell and the fine cells beside `lead`.
-    fn interpolate_ghosts<const D: usize>(
-        &mut self,
-        forest: &Forest<D>,
-        interface: Interface,
-        lead: Cell,
-        rows: BlockRows<'_, f64, D>,
-        [owns_fine, owns_coarse]: [bool; 2],
-    ) {
-        let coefficient = |block: u32, cell: Cell, side: Side| {
-            rows.rows.cell(rows.index(block, cell.tile()), cell.lane()).sides[side.axis][side.end]
-        };
-        let share = 1.0 / Shape::<D>::CHILDREN as f64;
-        let coarse = interface.across::<D>(lead);
-        for fine in lead.siblings::<D>().filter(|_| owns_coarse) {
-            let weight = share * coefficient(interface.coarse, coarse, interface.side.opposite());
-            self.of_coarse.push(coarse.of::<D>(interface.coarse), fine.of::<D>(interface.fine), weight);
-        }
-        for cell in lead.siblings::<D>().filter(|cell| owns_fine && cell.touches(interface.side)) {
-            // Along the interface: a quarter of the way to the next coarse cell, or away from the one before.
-            let mut columns = vec![(interface, cell, 1.0)];
-            for axis in (0..D).filter(|&axis| axis != interface.side.axis) {
-                let toward = Side { axis, end: cell.along(axis) % 2 };
-                let (next, weight) = match next_along(forest, interface, cell, toward) {
-                    Some(next) => (next, 0.25),
-                    None => ((interface, cell.with(axis, cell.along(axis) ^ 2)), -0.25),
-                };
-                columns[0].2 -= weight;
-                columns.push((next.0, next.1, weight));
-            }
-            // Across it: three quarters of the coarse cell, and a quarter of the mean of the fine ones.
-            let (row, coefficient) = (cell.of::<D>(interface.fine), coefficient(interface.fine, cell, interface.side));
-            for (interface, cell, weight) in columns {
-                self.of_fine.push(
-                    row,
-                    interface.across::<D>(cell).of::<D>(interface.coarse),
-                    0.75 * weight * coefficient,
-                );
-                for fine in cell.siblings::<D>() {
-                    self.of_fine.push(row, fine.of::<D>(interface.fine), 0.25 * share * weight * coefficient);
                 }
             }
         }
@@ -385,18 +366,4 @@ impl Interfaces {
         let number = first + self.interfaces[first..].iter().take_while(|interface| interface.side != side).count();
         &self.faces[number * Shape::<D>::FACES..][..Shape::<D>::FACES]
     }
-}
-
-/// The next fine cell along an interface, unless the interface ends or turns there.
-fn next_along<const D: usize>(
-    forest: &Forest<D>,
-    interface: Interface,
-    cell: Cell,
-    toward: Side,
-) -> Option<(Interface, Cell)> {
-    let fine = if cell.touches(toward) { forest.links(interface.fine).beyond(toward) } else { interface.fine };
-    forest.links(fine).coarser.has(interface.side).then(|| {
-        let (coarse, child) = (forest.coarse_neighbour(fine, interface.side), forest.place(fine).child_number());
-        (Interface { fine, side: interface.side, coarse, child }, cell.beyond(toward))
-    })
 }

@@ -1,0 +1,93 @@
+//! Reading one unknown of a simulation.
+
+use std::collections::BTreeMap;
+
+use super::{Error, Simulation, Uncertainty};
+use crate::simulation;
+
+/// One unknown of a [`Simulation`], as it is now.
+#[derive(Debug)]
+pub struct Unknown<'a> {
+    pub(super) simulation: &'a mut Simulation,
+    pub(super) number: usize,
+}
+
+/// The figures of the summary, for the present solution.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct State {
+    /// The least value of a cell.
+    pub u_min: f64,
+    /// The greatest value of a cell.
+    pub u_max: f64,
+    /// ∫ capacity · u.
+    pub integral: f64,
+    /// The length, area or volume of the domain without its cutouts; in axisymmetric geometry that of the whole body.
+    pub volume: f64,
+    /// The values at the case's probes.
+    pub probes: BTreeMap<String, f64>,
+    /// The flow into the domain through each side, such as `xmin` or a physical name.
+    pub inflow: BTreeMap<String, f64>,
+}
+
+/// One cell of the mesh, or what the cutouts leave of it. Entries beyond the case's dimension are zero.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Cell {
+    /// Its centroid.
+    pub centre: [f64; 3],
+    /// Its length, area or volume; in axisymmetric geometry that of the whole ring.
+    pub volume: f64,
+    /// The share of it that is not cut out.
+    pub volume_fraction: f64,
+    /// The number from 1 of the last region that holds its centre, or 0.
+    pub material: u32,
+    /// Its level, with 1 for a root block or an element of a mesh file.
+    pub level: u32,
+    /// The solution.
+    pub u: f64,
+    /// The flux, diffusive plus advective.
+    pub flux: [f64; 3],
+}
+
+impl Unknown<'_> {
+    /// A bound on the error of each figure of [`Self::state`], when [`Simulation::uncertainty`] has one.
+    pub fn uncertainty(&mut self) -> Option<Uncertainty> {
+        let Simulation { run, failed, .. } = self.simulation;
+        (!*failed).then(|| run.uncertainty().map(|all| Uncertainty::new(all, self.number))).flatten()
+    }
+
+    /// The solution at a point of the domain, to second order.
+    pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
+        let domain = &self.simulation.case.domain;
+        let outside = || Error::input(format!("{point:?} is outside the domain"), domain.advice());
+        Ok(self.simulation.run.simulation.unknowns[self.number]
+            .values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
+    }
+
+    /// The range, the integral, the volume, the probes and the inflows.
+    pub fn state(&mut self) -> Result<State, Error> {
+        let simulation::Measures { u_min, u_max, integral, volume, reading, .. } =
+            self.simulation.run.simulation.measures().map_err(Error)?.swap_remove(self.number);
+        let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
+        Ok(State { u_min, u_max, integral, volume, probes, inflow })
+    }
+
+    /// A copy of every cell that is not wholly cut out, in the order of the mesh.
+    pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
+        let frame = self.simulation.run.simulation.frame_of(self.number).map_err(Error)?;
+        let cell = |index: usize| {
+            let (centre, volume, level) = frame.describe_open(index)?;
+            Some(Cell {
+                centre,
+                volume: volume * self.simulation.case.domain.metric(centre[0]),
+                volume_fraction: volume / frame.cells.describe(index).1,
+                material: frame.materials.as_ref().map_or(0, |materials| materials[index]),
+                level,
+                u: frame.u[index],
+                flux: frame.flux[index],
+            })
+        };
+        Ok((0..frame.u.len()).filter_map(cell).collect())
+    }
+}
