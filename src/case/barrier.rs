@@ -19,6 +19,12 @@ impl Case {
     /// The nearest such level from `start` to `reached`, over some `times`. `reached` is an extreme of u after a step,
     /// and lies beyond the one before it.
     pub fn barrier(&self, times: Interval, [start, reached]: [f64; 2], inputs: Ranges<'_>) -> Option<f64> {
+        // What is stored stays, so a law that changes moves u by itself.
+        let changes =
+            |formula: &Formula| formula.is_storage() && (formula.varies_in_time() || !formula.inputs().is_empty());
+        if self.equation.storage.iter().flat_map(Coefficient::parts).any(|(_, formula)| changes(formula)) {
+            return None;
+        }
         let (sign, domain) = ((reached - start).signum(), self.extent(None));
         let push = |formula: &Formula, extent: &[Interval], level: f64, factor: f64| {
             let bounds = formula.expr.bounds_given(extent, times, Interval::point(level), inputs);

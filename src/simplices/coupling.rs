@@ -11,7 +11,11 @@ use crate::expr::{Input, Nudge};
 impl Coupling for Simplices {
     fn share(&mut self, shares: Shares, time: f64, u: &mut Vector) -> Result<Shared> {
         if shares.walls || shares.gradient {
-            self.operator.refresh(time, u)?;
+            // What is shared needs the values on the walls, and no more of the operator.
+            match self.operator.time == time {
+                true => self.operator.assemble_walls(u)?,
+                false => self.operator.refresh(time, u)?,
+            }
         }
         let (layout, mesh, unknown) = (self.layout(), &self.operator.mesh, self.operator.case.number);
         let mut fields = Vec::new();

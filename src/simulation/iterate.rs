@@ -8,6 +8,9 @@ use crate::discretisation::{Layout, Linear, Result, Vector, timed};
 /// The share of its residual that a solve inside an iteration may leave: without the limiter's tangent, and with it.
 const ROUGH: [f64; 2] = [1e-2, 3e-3];
 
+/// The same in a group. An iteration there assembles several operators, which costs far more than two further digits.
+const ROUGH_IN_A_GROUP: f64 = 2e-4;
+
 /// Units in the last place of u that a nearly singular operator can make of rounding.
 const MAGNIFIED: f64 = 4096.0;
 
@@ -58,7 +61,11 @@ impl Stages {
     /// Solves roughly for the correction that the residual in `rhs` asks for. Says whether it has the limiter's tangent.
     pub fn correct(&mut self, work: &mut Work<'_>, shift: f64, wants_tangent: bool) -> Result<bool> {
         self.correction.scale(&work.equations.layout(), 0.0);
-        let rough = Some(ROUGH[usize::from(wants_tangent)]);
+        let rough = Some(if work.case.equation.coupling.is_joint {
+            ROUGH_IN_A_GROUP
+        } else {
+            ROUGH[usize::from(wants_tangent)]
+        });
         let linear = Linear { shift, rhs: &self.rhs, guess: &self.trial, rough, tightening: 1.0, wants_tangent };
         let has_tangent = work.solve(linear, &mut self.correction)?;
         if shift == 0.0 && work.equations.floats() {

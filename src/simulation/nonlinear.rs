@@ -60,6 +60,8 @@ struct Member {
     moved: f64,
     is_settled: bool,
     progress: Progress,
+    /// In a group, that size over the range of an unknown that has no time derivative. Otherwise infinite.
+    unrest: f64,
 }
 
 impl Member {
@@ -70,16 +72,31 @@ impl Member {
         layout.scale(&mut path, 0.0);
         stages.first_residual = stages.first_residual.max(residual.norm);
         let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.defers());
-        Self { number, path, change, before, residual, scale, is_newton, moved: 0.0, is_settled: false, progress }
+        Self {
+            number,
+            path,
+            change,
+            before,
+            residual,
+            scale,
+            is_newton,
+            moved: 0.0,
+            is_settled: false,
+            progress,
+            unrest: f64::INFINITY,
+        }
     }
 
     /// Looks at the correction that has just been found. Says whether that gave it a new scale.
-    fn review(&mut self, Unknown { engine, stages, .. }: &Unknown, tolerance: f64) -> bool {
+    fn review(&mut self, Unknown { case, engine, stages, .. }: &Unknown, tolerance: f64) -> bool {
         let layout = engine.layout();
         let (range, lost) =
             (layout.extent(&stages.trial), NEGLIGIBLE.1 * tolerance * layout.extent(&stages.iterate).magnitude());
         self.is_settled = stages.is_settled(&layout, range.rounding(NEGLIGIBLE.0).max(lost));
         self.moved = layout.extent(&stages.correction.values).magnitude();
+        if self.scale.is_some() && case.is_steady() && stages.shift == 0.0 {
+            self.unrest = self.moved / range.span().max(f64::MIN_POSITIVE);
+        }
         layout.copy(&stages.trial, &mut self.before);
         layout.copy(&self.path, &mut self.change);
         let scale = range.span().max(self.moved).max(range.rounding(1.0 / tolerance));
@@ -191,7 +208,10 @@ impl System<'_> {
                     .map_or(stalled, Into::into));
             }
         }
-        self.step.residual = self.step.residual.max(self.remaining(self.worst(&members)));
+        let left = |member: &Member| self.remaining(member).min(member.unrest);
+        let worst = self.worst(&members);
+        let left = if is_alone { self.remaining(worst) } else { members.iter().map(left).fold(0.0, f64::max) };
+        self.step.residual = self.step.residual.max(left);
         Ok(members.iter().map(|member| member.residual.supplied).collect())
     }
 
@@ -281,9 +301,11 @@ impl System<'_> {
     fn has_converged(&mut self, member: &Member, stage: Stage, tolerance: f64, since_best: u32) -> bool {
         self.with(member.number, |stages, work, u| {
             let (Member { residual, is_settled, progress, .. }, stage) = (member, stage.of(work.case));
+            // Its first residual may be no more than what the others, or a new mesh, have left it to do.
+            let has_rested = member.unrest <= tolerance && member.moved > 0.0;
             let is_at_floor = since_best >= STAGNANT && stages.is_at_floor(&work.equations.layout(), tolerance);
             (*is_settled || is_at_floor) && residual.norm.is_finite() && progress.obstacle.is_none()
-                || residual.norm <= tolerance * stages.first_residual
+                || (residual.norm <= tolerance * stages.first_residual || has_rested)
                     && (since_best > 1 || stages.is_balanced(work, stage, u, *residual))
         })
     }

@@ -13,7 +13,7 @@
 use super::lattice::Block;
 use super::medium::Medium;
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Cell, Side};
+use crate::blocks::mesh::{Cell, Shape, Side};
 use crate::case::{Coefficient, Result};
 use crate::expr::Points;
 use crate::parallel::{LANES, Rows, Stencil};
@@ -119,6 +119,9 @@ impl<const D: usize> Medium<'_, D> {
         blocks: &[Block<D>],
         rows: &[Rows<f64, D>],
     ) -> Result<[Vec<Rows<f64, D>>; 2]> {
+        if !self.case.equation.drifts() && !self.case.domain.has_cutouts() {
+            return Ok([self.fixed_drives(blocks, rows)?, Vec::new()]);
+        }
         let (grid, mut all) = (&self.forest.grid, [(); 2].map(|()| vec![Stencil::filled([0.0; LANES]); rows.len()]));
         for axis in 0..D {
             let (mut faces, mut passages) = (Vec::new(), Vec::new());
@@ -153,6 +156,37 @@ impl<const D: usize> Medium<'_, D> {
                 for (cell, side) in next.into_iter().chain([(cell, side)]) {
                     for (all, value) in all.iter_mut().zip([fixed, drift]) {
                         all[tile::<D>(k, cell.tile())].sides[axis][side.end][cell.lane()] = side.sign() * value;
+                    }
+                }
+            }
+        }
+        Ok(all)
+    }
+
+    /// The same where nothing drifts, and each cell has its value at its centre. One sample then serves all faces of a cell.
+    fn fixed_drives(&self, blocks: &[Block<D>], rows: &[Rows<f64, D>]) -> Result<Vec<Rows<f64, D>>> {
+        let (grid, drive) = (&self.forest.grid, &self.case.equation.drive);
+        let points = self.halos_with_inputs(blocks, drive.iter().map(Coefficient::inputs).collect());
+        let mut all = vec![Stencil::filled([0.0; LANES]); rows.len()];
+        for (axis, along) in drive.iter().enumerate().filter(|(_, along)| !along.is_zero()) {
+            let values = along.at(&points, self.time)?;
+            let (cells, halos) = values.split_at(blocks.len() * Shape::<D>::STRIDE);
+            for (k, &(_, place)) in blocks.iter().enumerate() {
+                let own = &cells[k * Shape::<D>::STRIDE..];
+                for side in [0, 1].map(|end| Side { axis, end }) {
+                    let halo =
+                        grid.beyond(place, side).map(|_| &halos[(2 * D * k + side.index()) * Shape::<D>::FACES..]);
+                    let half = side.sign() * grid.widths(place.level)[axis] / 2.0;
+                    for cell in Cell::all::<D>() {
+                        let next = if cell.touches(side) {
+                            halo.map(|halo| halo[cell.face(axis)])
+                        } else {
+                            Some(own[cell.beyond(side).0])
+                        };
+                        let (index, lane) = (tile::<D>(k, cell.tile()), cell.lane());
+                        all[index].sides[axis][side.end][lane] = next.map_or(0.0, |next| {
+                            rows[index].sides[axis][side.end][lane] * (half * (own[cell.0] + next))
+                        });
                     }
                 }
             }

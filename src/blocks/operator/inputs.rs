@@ -5,7 +5,7 @@
 
 use std::array::from_fn;
 
-use super::lattice::Block;
+use super::lattice::{Block, centres_with_halos};
 use super::medium::Medium;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
 use crate::case::{Coefficient, Result};
@@ -76,6 +76,16 @@ impl<const D: usize> Locator<'_, D> {
     }
 }
 
+/// The cells of some blocks. Lanes that hold none repeat the others.
+fn in_lanes<const D: usize>(blocks: &[Block<D>], field: &[f64]) -> Vec<f64> {
+    let mut values = Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE);
+    for &(block, _) in blocks {
+        let own = &field[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS];
+        (0..Shape::<D>::STRIDE / Shape::<D>::CELLS).for_each(|_| values.extend_from_slice(own));
+    }
+    values
+}
+
 impl<const D: usize> Medium<'_, D> {
     /// A coefficient at some points, which have their u if it needs that.
     pub fn sample(&self, coefficient: &Coefficient, points: Points) -> Result<Vec<f64>> {
@@ -120,11 +130,18 @@ impl<const D: usize> Medium<'_, D> {
     }
 
     pub fn centres_with_inputs(&self, blocks: &[Block<D>], wanted: InputSet) -> Points {
-        self.with_samples(self.centres(blocks), wanted, |_, field| {
-            let mut values = Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE);
-            for &(block, _) in blocks {
-                let own = &field[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS];
-                (0..Shape::<D>::STRIDE / Shape::<D>::CELLS).for_each(|_| values.extend_from_slice(own));
+        self.with_samples(self.centres(blocks), wanted, |_, field| in_lanes(blocks, field))
+    }
+
+    /// As `centres_with_halos`. Where no block of the same level lies beyond, a halo repeats its cell.
+    pub(super) fn halos_with_inputs(&self, blocks: &[Block<D>], wanted: InputSet) -> Points {
+        self.with_samples(centres_with_halos(&self.forest.grid, blocks), wanted, |_, field| {
+            let mut values = in_lanes(blocks, field);
+            for (&(block, _), side) in blocks.iter().flat_map(|block| Side::all::<D>().map(move |side| (block, side))) {
+                let next = self.forest.links(block).beyond(side);
+                let beyond =
+                    |cell: Cell| if next == NULL_BLOCK { cell.of::<D>(block) } else { cell.beyond(side).of::<D>(next) };
+                values.extend(side.cells::<D>().map(|cell| field[beyond(cell)]));
             }
             values
         })

@@ -54,6 +54,8 @@ pub struct Operator {
     /// By element and corner, ∫ drive · dx from the centroid to the opposite face. Empty without a drive.
     pub rises: Vec<[f64; 4]>,
     pub inputs: Inputs,
+    /// Whether inputs that K reads have changed since it was assembled.
+    is_stale: bool,
 }
 
 impl Operator {
@@ -68,6 +70,7 @@ impl Operator {
             is_fixed: vec![false; mesh.faces.len()],
             rises: vec![[0.0; 4]; if case.equation.has_drive() { mesh.elements() } else { 0 }],
             inputs: Inputs::default(),
+            is_stale: false,
             case,
             mesh,
         };
@@ -79,7 +82,7 @@ impl Operator {
     }
 
     pub fn receive(&mut self, shared: &Shared) {
-        self.revision += u64::from(self.inputs.receive(&self.case.equation, shared));
+        self.is_stale |= self.inputs.receive(&self.case.equation, shared);
     }
 
     /// Refreshes what depends on time, on the inputs or on the state, and writes the walls' values into that.
@@ -87,9 +90,10 @@ impl Operator {
         let (case, later) = (self.case.clone(), std::mem::replace(&mut self.time, time) != time);
         let (equation, changes) =
             (&case.equation, |of: &Coefficient| of.varies_with_state() || later && of.varies_in_time());
-        let conducts = equation.diffusion_entries().any(changes);
+        let is_stale = std::mem::take(&mut self.is_stale);
+        let conducts = equation.diffusion_entries().any(|of| changes(of) && (is_stale || later || of.varies_with_u()));
         let varies = later && (equation.operator_varies_in_time() || case.boundary.operator_varies_in_time());
-        self.revision += u64::from(varies || equation.coupling.operator_varies_with_u);
+        self.revision += u64::from(varies || is_stale || equation.coupling.operator_varies_with_u);
         self.assemble_walls(state)?;
         if conducts {
             self.assemble_elements(state)?;
@@ -98,7 +102,7 @@ impl Operator {
             self.assemble_rises(state)?;
         }
         if [&equation.capacity, &equation.reaction, &equation.source].into_iter().any(changes)
-            || equation.coupling.is_joint
+            || equation.coupling.is_joint && !equation.reaction.is_zero()
         {
             self.assemble_bulk(state, changes(&equation.capacity))?;
         }
@@ -233,7 +237,8 @@ impl Operator {
         })
     }
 
-    fn assemble_walls(&mut self, state: &mut [f64]) -> Result<()> {
+    /// Also writes their values into `state`.
+    pub fn assemble_walls(&mut self, state: &mut [f64]) -> Result<()> {
         let traces = &mut state[self.mesh.elements()..];
         walls::evaluate(&mut self.walls, &self.case, &self.mesh, self.time, (traces, &self.inputs))?;
         for wall in &self.walls {
