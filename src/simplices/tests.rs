@@ -293,7 +293,8 @@ fn a_remesh_keeps_the_content_and_a_constant() {
     for (dimension, constant) in [(2, None), (3, None), (2, Some(0.3))] {
         let (old, mut state) = operator(dimension, 500);
         constant.inspect(|&value| state.fill(value));
-        let old = Operator { walls: Vec::new(), ..old };
+        let mut old = old;
+        old.walls.clear();
         let wish = |_, generation: u8| if rng.u8(..9) == 0 { generation + 2 } else { generation.saturating_sub(3) };
         let mesh = remeshed(&old.mesh, wish);
         let mut carried = vec![0.0; mesh.unknowns()];
