@@ -80,7 +80,7 @@ impl Unknown<'_> {
             let (centre, volume, level) = frame.describe_open(index)?;
             Some(Cell {
                 centre,
-                volume: volume * self.simulation.case.domain.metric(centre[0]),
+                volume: volume * self.simulation.case.domain.coordinates.mean_metric(centre[0], volume),
                 volume_fraction: volume / frame.cells.describe(index).1,
                 material: frame.materials.as_ref().map_or(0, |materials| materials[index]),
                 level,

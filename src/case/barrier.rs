@@ -43,6 +43,7 @@ impl Case {
         };
         let holds = |level: f64| {
             inside(&self.equation.source, level, 1.0) + inside(&self.equation.reaction, level, level) <= 0.0
+                && self.equation.points.iter().all(|point| push(&point.rate, &domain, level, 1.0) <= 0.0)
                 && (level == 0.0 || walls.1)
                 && (vanishes(&self.equation.drive, level) || vanishes(&self.equation.diffusion, level))
                 && walls.0.iter().all(|(extent, patches)| {

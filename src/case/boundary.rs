@@ -19,6 +19,7 @@ use crate::expr::{Expr, InputSet, Interval, Points, Scope};
 use crate::formats::text::printable;
 use crate::geometry::simplex::{Point, Simplex, bounds};
 use crate::geometry::{NONE, SIDE_NAMES, split_slot};
+use crate::geometry::Coordinates;
 
 /// A net source below this share of the gross is taken for the error of sampling it.
 const UNBALANCED: f64 = 0.01;
@@ -40,7 +41,7 @@ pub struct Boundary {
     sides: Vec<Vec<Patch>>,
     /// For each side, those of its flux, its transfer and its ambient value, as far as it has them.
     surveyors: Vec<Vec<Surveyor>>,
-    radial: bool,
+    coordinates: Coordinates,
     pub origin: Origin,
     /// The patches that the case gives with a condition, or after one that holds everywhere.
     pub(super) listed: Vec<Origin>,
@@ -82,8 +83,8 @@ impl Boundary {
             Ok(side)
         });
         let sides = sides.collect::<Result<_>>()?;
-        let (origin, radial) = (table.origin.clone(), domain.is_axisymmetric());
-        let mut boundary = Self { names, slots: of_slot.into(), sides, surveyors: Vec::new(), radial, origin, listed };
+        let (origin, coordinates) = (table.origin.clone(), domain.coordinates);
+        let mut boundary = Self { names, slots: of_slot.into(), sides, surveyors: Vec::new(), coordinates, origin, listed };
         boundary.surveyors = (0..boundary.names.len()).map(|side| boundary.surveyors_of(side, domain)).collect();
         for (side, name) in of_box.iter().enumerate().filter(|_| mesh.macro_mesh.is_none()) {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
@@ -94,7 +95,7 @@ impl Boundary {
                     format!("make all of {name} and {} periodic", of_box[side ^ 1]),
                 ));
             }
-            if periodic && side == 0 && domain.is_axisymmetric() {
+            if periodic && side == 0 && domain.is_radial() {
                 return Err(origin.error("the radius cannot be periodic", "give xmin and xmax other conditions"));
             }
         }
@@ -123,7 +124,7 @@ impl Boundary {
         };
         (0..3)
             .filter_map(profile)
-            .map(|profile| Surveyor::new(profile, &self.extent(side, domain), self.radial))
+            .map(|profile| Surveyor::new(profile, &self.extent(side, domain), self.coordinates))
             .collect()
     }
 
@@ -245,7 +246,7 @@ impl Boundary {
             });
             all.push((Cow::Borrowed(&patch.condition), plain));
             for face in varied {
-                let rule = Rule::new(&surveys, &shape(face), centres.get(face).len(), self.radial);
+                let rule = Rule::new(&surveys, &shape(face), centres.get(face).len(), self.coordinates);
                 all.push((Cow::Owned(self.mean(side, &rule, time)?), vec![face]));
             }
         }
@@ -273,7 +274,7 @@ impl Boundary {
         &self.sides[side]
     }
 
-    pub(super) fn shares(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Patch, Vec<usize>)>> {
+    pub fn shares(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Patch, Vec<usize>)>> {
         let mut open: Vec<usize> = (0..points.len()).collect();
         let mut shares = Vec::new();
         for patch in &self.sides[side] {

@@ -39,7 +39,6 @@ keywords!(
 
 keywords!(Elements { Block = "block", Simplex = "simplex" });
 
-keywords!(Geometry { Cartesian = "cartesian", Axisymmetric = "axisymmetric" });
 
 keywords!(
     /// How a fine block meets a coarse one.

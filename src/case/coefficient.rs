@@ -8,6 +8,7 @@ use super::formula::Formula;
 use super::quadrature::{Profile, Scale, Survey, Surveyor};
 use super::shapes::{Region, Shapes};
 use crate::expr::{InputSet, Interval, Points};
+use crate::geometry::Coordinates;
 
 #[derive(Clone, Debug)]
 pub struct Coefficient {
@@ -23,10 +24,9 @@ pub struct Coefficient {
 }
 
 impl Coefficient {
-    /// If `radial`, x is a radius.
-    pub(super) fn new(formulas: Vec<Formula>, shapes: Arc<Shapes>, scale: Scale, radial: bool) -> Self {
+    pub(super) fn new(formulas: Vec<Formula>, shapes: Arc<Shapes>, scale: Scale, coordinates: Coordinates) -> Self {
         let profile = Profile::of_shapes(scale, formulas.iter().map(|formula| &formula.expr), &shapes);
-        let surveyor = Surveyor::new(profile, &shapes.domain, radial);
+        let surveyor = Surveyor::new(profile, &shapes.domain, coordinates);
         Self {
             steady: surveyor.steady(),
             surveyor,
@@ -42,9 +42,9 @@ impl Coefficient {
     }
 
     /// With a survey of its base formula alone, for a scheme that follows its shapes by lines.
-    pub(super) fn surveying_base(self, radial: bool) -> Self {
+    pub(super) fn surveying_base(self, coordinates: Coordinates) -> Self {
         let profile = Profile::new(Scale::Local, &self.base().expr, std::iter::empty());
-        let surveyor = Surveyor::new(profile, &self.shapes.domain, radial);
+        let surveyor = Surveyor::new(profile, &self.shapes.domain, coordinates);
         Self { steady: surveyor.steady(), surveyor, ..self }
     }
 

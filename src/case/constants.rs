@@ -51,12 +51,12 @@ pub fn read(table: Option<&Node>) -> Result<Scope> {
     Ok(scope)
 }
 
-/// A warning for each constant and field that no expression names.
+/// A warning for each constant, field and table that no expression names.
 pub fn unused(document: &Node) -> Vec<CaseError> {
     let is_expression = |node: &&Node| node.origin.key != "title" && !node.origin.key.starts_with("field.");
     let used: BTreeSet<&str> = document.leaves().into_iter().filter(is_expression).flat_map(names).collect();
     let tables =
-        document.entries().unwrap_or_default().iter().filter(|table| ["constants", "field"].contains(&&*table.name));
+        document.entries().unwrap_or_default().iter().filter(|table| ["constants", "field", "table"].contains(&&*table.name));
     let entries = tables.flat_map(|table| table.node.entries().unwrap_or_default());
     let unused = entries.filter(|entry| !used.contains(&*entry.name));
     unused.map(|entry| entry.origin.error("nothing uses this", "check its spelling, or remove it")).collect()

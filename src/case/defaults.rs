@@ -77,7 +77,8 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
             &Criterion::from_word(word("adapt.criterion")).unwrap_or(Criterion::Error).default_threshold()
         }
         "adapt.accuracy" => &Adapt::ACCURACY,
-        "adapt.keep" => &0,
+        "adapt.keep" | "time.start" => &0,
+ _ if name.starts_with("event.") && name.ends_with(".stop") => &false,
         "time.scheme" => &"sdirk2",
         "time.tolerance" if !entries.contains_key("time.step") => &Time::TOLERANCE,
         "solver.method" => &linear.method.word(),

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::Result;
-use super::choices::Geometry;
+use super::document::Node;
 use super::error::Origin;
 use super::reader::{Table, short};
 use super::shapes::{Extent, Member, Shapes};
 use crate::expr::{Interval, Scope};
-use crate::geometry::MacroMesh;
+use crate::geometry::{Coordinates, MacroMesh};
 use crate::geometry::simplex::{length, minus, padded};
 
 /// Within these lengths a volume, and its square, are in the range of double precision.
@@ -24,7 +24,7 @@ const ON_A_CUTOUT: f64 = 1e-4;
 pub struct Domain {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    geometry: Geometry,
+    pub coordinates: Coordinates,
     /// That of `mesh.file`. The corners are then those of the box around it.
     pub macro_mesh: Option<Arc<MacroMesh>>,
     pub cutouts: Arc<Shapes>,
@@ -50,33 +50,34 @@ impl Domain {
             Some(macro_mesh) => macro_mesh.bounds().map(|corner| corner[..macro_mesh.dimension].to_vec()),
             None => [corner("lower", 0.0)?, corner("upper", 1.0)?],
         };
-        let (dimension, geometry) = (lower.len(), table.keyword("geometry", Geometry::Cartesian)?);
+        let (dimension, coordinates) = (lower.len(), table.keyword("geometry", Coordinates::Cartesian)?);
         let cutouts = Arc::new(Shapes::new(space(&lower, &upper), [&[]; 3]));
         let (cutout_names, cutout_origins) = Default::default();
-        let domain = Self { lower, upper, geometry, macro_mesh, cutouts, cutout_names, cutout_origins };
+        let domain = Self { lower, upper, coordinates, macro_mesh, cutouts, cutout_names, cutout_origins };
         if let Some(axis) = (0..dimension).find(|&axis| !LENGTHS.contains(&domain.length(axis))) {
             let (lower, upper) = (short(domain.lower[axis]), short(domain.upper[axis]));
             let message = format!("along {} the domain runs from {lower} to {upper}", ["x", "y", "z"][axis]);
             let origin = table.origin_of(if table.get("upper").is_some() { "upper" } else { "lower" });
             return Err(origin.error(message, "`upper` must exceed `lower`, by between 1e-60 and 1e60"));
         }
-        if domain.is_axisymmetric() && (dimension == 3 || domain.lower[0] < 0.0) {
-            return Err(table
-                .origin_of("geometry")
-                .error("x is the radius, and y the axis", "give at most two dimensions, and no negative x"));
+        if domain.is_radial() && (dimension + coordinates.power() > 3 || domain.lower[0] < 0.0) {
+            let (message, remedy) = match coordinates {
+                Coordinates::Spherical => ("x is the radius", "give one dimension, as in upper = [1], and no negative x"),
+                _ => ("x is the radius, and y the axis", "give at most two dimensions, and no negative x"),
+            };
+            return Err(table.origin_of("geometry").error(message, remedy));
         }
         Ok(domain)
     }
 
     #[inline]
-    pub fn is_axisymmetric(&self) -> bool {
-        self.geometry == Geometry::Axisymmetric
+    pub fn is_radial(&self) -> bool {
+        self.coordinates.is_radial()
     }
 
-    /// What turns a Cartesian area or volume at `x` into the true one.
     #[inline]
     pub fn metric(&self, x: f64) -> f64 {
-        if self.is_axisymmetric() { std::f64::consts::TAU * x } else { 1.0 }
+        self.coordinates.metric(x)
     }
 
     pub fn dimension(&self) -> usize {
@@ -153,10 +154,15 @@ impl Domain {
         }
     }
 
+    /// The same for a point that a `node` gives, and that has to be in the domain.
+    pub(super) fn admit_for(&self, node: &Node, point: &[f64]) -> Result<Vec<f64>> {
+        self.admit(point).ok_or_else(|| node.origin.error("this point is outside the domain", self.advice()))
+    }
+
     /// The remedy for a point that it does not admit.
     pub fn advice(&self) -> String {
         let inside =
-            " that an element holds; a curved wall is made of flat faces, so move a point on it a little inwards";
+            " that an element holds; at first order a curved wall is made of flat faces, so move a point on it a little inwards";
         format!(
             "choose a point between {:?} and {:?}{}",
             self.lower,

@@ -15,12 +15,15 @@ use super::error::{CaseError, Origin};
 use super::formula::{Allowed, Formula};
 use super::layering::{Layer, Layering};
 use super::mesh::Mesh;
+use super::named::{self, NamedRegion};
+use super::point::PointSource;
 use super::quadrature::{Scale, Survey};
 use super::reader::Table;
 use super::shapes::Member;
 use super::{Result, keys};
-use crate::expr::{Expr, InputSet, Points, Scope};
+use crate::expr::{Expr, Field, InputSet, Points, Scope};
 use crate::formats::text::suggest;
+use crate::geometry::Cellwise;
 
 #[derive(Clone, Debug)]
 pub struct Equation {
@@ -41,12 +44,14 @@ pub struct Equation {
     pub flux_of: Option<usize>,
     pub reaction: Coefficient,
     pub source: Coefficient,
+    pub points: Vec<PointSource>,
     pub initial: Coefficient,
     pub form: Form,
     pub advection: Advection,
     pub exact: Option<Formula>,
     pub advection_origin: Origin,
     pub(super) regions: Vec<(Arc<Member>, Origin)>,
+    pub named: Vec<NamedRegion>,
     /// Whether the diffusion is found by following lines through its shapes. Otherwise cells hold at most layers, or
     /// the scheme is that of a full tensor or of simplices.
     pub has_cut_cells: bool,
@@ -58,6 +63,7 @@ pub struct Equation {
 pub(super) struct Override<'a> {
     pub member: Arc<Member>,
     pub origin: Origin,
+    pub name: Option<&'a Node>,
     pub table: Table<'a>,
 }
 
@@ -67,7 +73,7 @@ const ROUNDING: f64 = 1e-12;
 impl Equation {
     pub(super) fn read(
         table: &Table<'_>,
-        overrides: &[Override<'_>],
+        (overrides, points): (&[Override<'_>], Vec<PointSource>),
         plain: &Scope,
         (domain, mesh): (&Domain, &Mesh),
     ) -> Result<Self> {
@@ -154,8 +160,11 @@ impl Equation {
         if drive.iter().all(Coefficient::is_zero) {
             drive.clear();
         }
+        let capacity = total(capacity);
         Ok(Self {
-            capacity: total(capacity),
+            named: named::read(overrides, &capacity, domain)?,
+            capacity,
+            points,
             storage: storage.map(&mut total),
             is_isotropic: diffusion.iter().all(|along| along.same_as(&diffusion[0])),
             diffusion,
@@ -185,6 +194,12 @@ impl Equation {
     pub fn coefficients(&self) -> impl Iterator<Item = &Coefficient> {
         let scalars = [&self.capacity, &self.reaction, &self.source].into_iter().chain(&self.storage);
         self.diffusion_entries().chain(&self.drive).chain(&self.velocity).chain(scalars)
+    }
+
+    /// The earlier run's state, if `initial` is just that. Its means are then known exactly.
+    pub fn earlier_state(&self) -> Option<&Cellwise> {
+        let Some(Field::Earlier(state)) = self.initial.base().expr.field() else { return None };
+        (self.initial.formulas.len() == 1).then_some(state)
     }
 
     pub fn has_cross_terms(&self) -> bool {

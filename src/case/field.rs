@@ -1,4 +1,4 @@
-//! `[field.NAME]`: gridded data from a CSV or `.npy` file.
+//! `[field.NAME]`: gridded data from a CSV or `.npy` file, or the state of an earlier run.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,8 +10,8 @@ use super::document::Node;
 use super::domain::Domain;
 use super::error::CaseError;
 use super::reader::Table;
-use super::{Result, keys};
-use crate::expr::{Gridded, Scope, is_reserved};
+use super::{Result, earlier, keys};
+use crate::expr::{Field, Gridded, Scope, is_reserved};
 use crate::formats::npy;
 use crate::formats::text::{Dialect, Keyword, TextError, decode, read_at_most, read_grid};
 use crate::parallel::memory::{in_units, shortage};
@@ -38,21 +38,31 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
                 .error("this cannot name a field", "use letters, digits and `_`, and no name that is taken"));
         }
         let table = Table::new(&entry.node, keys::FIELD)?;
-        let file = table.require("file", "write file = \"k.csv\"")?;
-        let dialect = Dialect {
-            decimal: table.read("decimal", Node::keyword::<Decimal>)?.and_then(|mark| mark.word().chars().next()),
-            skip_rows: table.read("skip_rows", |node| node.integer(scope, 0..=u32::MAX))?.map(|rows| rows as usize),
+        let field = match table.get("run") {
+            Some(run) => {
+                table.refuse_any(&["file", "decimal", "skip_rows"], "this is for a file, and `run` is set")?;
+                Field::Earlier(earlier::read(&table, run, folder, domain)?)
+            }
+            None => {
+                table.refuse_any(&["unknown"], "this goes with `run`")?;
+                let file = table.require("file", "write file = \"k.csv\", or run = \"output/earlier\"")?;
+                let path = locate(folder, file.text()?);
+                let placed = |fault| file.fault_in(&path, fault);
+                let (values, warning) = load(&path, dialect(&table, scope)?).map_err(placed)?;
+                warnings.extend(warning.map(placed));
+                Field::Gridded(Gridded { extent: domain.extent(), values: fit(values, domain.dimension()).map_err(placed)? })
+            }
         };
-        let path = locate(folder, file.text()?);
-        let placed =
-            |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
-        let (values, warning) = load(&path, dialect).map_err(placed)?;
-        let values = fit(values, domain.dimension()).map_err(placed)?;
-        warnings.extend(warning.map(placed));
-        Arc::make_mut(&mut scope.fields)
-            .insert(entry.name.clone(), Arc::new(Gridded { extent: domain.extent(), values }));
+        Arc::make_mut(&mut scope.fields).insert(entry.name.clone(), Arc::new(field));
     }
     Ok(warnings)
+}
+
+pub(super) fn dialect(table: &Table<'_>, scope: &Scope) -> Result<Dialect> {
+    Ok(Dialect {
+        decimal: table.read("decimal", Node::keyword::<Decimal>)?.and_then(|mark| mark.word().chars().next()),
+        skip_rows: table.read("skip_rows", |node| node.integer(scope, 0..=u32::MAX))?.map(|rows| rows as usize),
+    })
 }
 
 /// A case from Windows has backslashes.
@@ -96,7 +106,7 @@ fn load(path: &Path, dialect: Dialect) -> std::result::Result<Data, TextError> {
 
 /// Indexes the values by z, y and x, whatever the `dimension`.
 fn fit(mut values: ArrayD<f64>, dimension: usize) -> std::result::Result<Array3<f64>, TextError> {
-    if let (1, 2, Some(axis)) = (dimension, values.ndim(), values.shape().iter().position(|&count| count == 1)) {
+    while let Some(axis) = values.shape().iter().position(|&count| count == 1).filter(|_| values.ndim() > dimension) {
         values.index_axis_inplace(Axis(axis), 0);
     }
     if values.ndim() != dimension || values.is_empty() {

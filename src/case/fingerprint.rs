@@ -15,7 +15,7 @@ use crate::formats::text::Keyword;
 use crate::geometry::Solid;
 
 /// The tables that state the problem.
-const PROBLEM: [&str; 6] = ["domain", "cutout", "unknown", "equation", "region", "boundary"];
+const PROBLEM: [&str; 8] = ["domain", "cutout", "unknown", "equation", "region", "point", "boundary", "event"];
 
 const SIMPLICES: &str = "the mesh of simplices";
 
@@ -51,13 +51,16 @@ impl Fingerprint {
             let (key, mut text) = (node.origin.key.clone(), canonical(node));
             let table = key.split(['.', '[']).next().unwrap_or("");
             let entries = match table {
+                "region" if key.ends_with("].name") => &mut print.settings,
+                "event" if key.ends_with(".stop") => &mut print.settings,
+                "time" if key == "time.start" => &mut print.fixed,
                 _ if PROBLEM.contains(&table) && as_of_equation(&key) != "equation.exact" => &mut print.fixed,
                 "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
                 "mesh" if key == "mesh.max_cells" => &mut print.settings,
-                "output" if key.starts_with("output.probes.") => &mut print.settings,
+                "output" if key.starts_with("output.probes.") || key.starts_with("output.lines.") => &mut print.settings,
                 _ => continue,
             };
-            let is_name = table == "region" && key.ends_with(".group") || table == "cutout" && key.ends_with(".name");
+            let is_name = ["].group", "].name"].iter().any(|end| key.ends_with(end)) || table == "event" && key.ends_with(".watch");
             if let (Value::Text(name), true) = (&node.value, is_name) {
                 entries.insert(key, name.clone());
                 continue;
@@ -67,6 +70,8 @@ impl Fingerprint {
                     entries.insert(format!("constants.{name}"), format!("{value:?}"));
                 } else if let Some(field) = scope.fields.get(name) {
                     entries.entry(format!("field.{name}")).or_insert_with(|| field.digest());
+                } else if let Some(table) = scope.tables.get(name) {
+                    entries.entry(format!("table.{name}")).or_insert_with(|| table.digest());
                 }
             }
             // Keywords have many spellings; the names of constants, fields and unknowns have one.

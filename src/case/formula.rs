@@ -36,12 +36,14 @@ pub struct Formula {
     /// For a source, the range of u over which it drops at a switch in u. Otherwise zero.
     pub(super) ramp: f64,
     pub(super) names: Names,
+    /// That of the run, for messages.
+    pub(super) start: f64,
 }
 
 impl Formula {
     pub(super) fn read(node: &Node, scope: &Scope, allowed: Allowed) -> Result<Self> {
         let (expr, names) = (node.expression(scope)?, scope.unknowns.clone());
-        let formula = Self { expr, origin: node.origin.clone(), allowed, ramp: 0.0, names };
+        let formula = Self { expr, origin: node.origin.clone(), allowed, ramp: 0.0, names, start: scope.start };
         match formula.constant() {
             Some(value) if !allowed.admits(value) => Err(formula.refuse(value, "")),
             _ => Ok(formula),
@@ -50,11 +52,16 @@ impl Formula {
 
     pub(super) fn default_for(table: &Table<'_>, key: &str, value: f64) -> Self {
         let (expr, origin) = (Expr::number(value), table.origin_of(key));
-        Self { expr, origin, allowed: Allowed::Finite, ramp: 0.0, names: Names::default() }
+        Self { expr, origin, allowed: Allowed::Finite, ramp: 0.0, names: Names::default(), start: 0.0 }
     }
 
     pub(super) fn replaced(self, expr: Expr) -> Self {
         Self { expr, ..self }
+    }
+
+    /// A number that stands in for it.
+    pub(super) fn with_value(&self, value: f64) -> Self {
+        Self { expr: Expr::number(value), allowed: Allowed::Finite, ..self.clone() }
     }
 
     pub fn constant(&self) -> Option<f64> {
@@ -99,8 +106,8 @@ impl Formula {
             return Ok(values);
         }
         let bad = values.iter().take_while(|&&value| self.allowed.admits(value)).count();
-        let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad));
-        let named = coordinates.chain(self.varies_in_time().then_some(("t", time)));
+        let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad)).filter(|_| !self.origin.key.starts_with("point["));
+        let named = coordinates.chain(self.varies_in_time().then_some(("t", self.start + time)));
         let named = named.chain(points.u.get(bad).filter(|_| self.varies_with_u()).map(|&u| (self.names.own(), u)));
         let inputs = self.inputs().iter().map(|input| (self.names.of(input), points.value(input, bad)));
         let named = named.map(|(name, value)| (name.to_owned(), value)).chain(inputs);

@@ -1,10 +1,13 @@
 //! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
 
 use super::choices::{
-    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, Geometry, InterfaceScheme, MOST_CELLS, MOST_ROOTS,
+    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, InterfaceScheme, MOST_CELLS, MOST_ROOTS,
     Plain, Reference, Scheme,
 };
-use crate::formats::text::Keyword;
+use super::line::MOST_POINTS;
+use crate::expr::{Between, Beyond};
+use crate::formats::text::{DateOrder, Gaps, Keyword, Repeats};
+use crate::geometry::Coordinates;
 use crate::settings::{Cycle, Method, Preconditioner, Smoother};
 
 pub struct Key {
@@ -53,7 +56,8 @@ pub const CASE: &[Key] = &[
     key("title", Text, "The name of the run; the file's name by default"),
     key("constants", Named(&Number), "Numbers, or expressions of other constants"),
     key("domain", Table(DOMAIN, &[]), "The line, rectangle or box"),
-    key("field", Named(&Table(FIELD, &["file"])), "Gridded data, used by name in expressions"),
+    key("field", Named(&Table(FIELD, &[])), "Gridded data or an earlier run's state, used by name in expressions"),
+    key("table", Named(&Table(TABLE, &[])), "Functions that are given by points, as in logged(t) or steel(u)"),
     key(
         "equation",
         Table(EQUATION, &[]),
@@ -62,10 +66,12 @@ pub const CASE: &[Key] = &[
     key("unknown", Named(&Table(UNKNOWN, &[])), "Up to 16 unknowns by name, in place of [equation] and [boundary]"),
     key("region", List(&Table(REGION, &[])), "Parts of the domain with their own coefficients; later regions win"),
     key("cutout", List(&Table(CUTOUT, &["name"])), "Shapes that are taken out of the domain; each surface is a wall"),
+    key("point", List(&Table(POINT_SOURCE, &["at", "rate"])), "Sources at points"),
     WALLS,
     key("mesh", Table(MESH, &[]), "Level 1 is the root blocks, of 4 cells a side; each level halves the cells"),
     key("adapt", Table(ADAPT, &[]), "Where the mesh is refined"),
     key("time", Table(TIME, &["end"]), "A case without this table is steady"),
+    key("event", Named(&Table(EVENT, &["watch"])), "The times at which results first reach levels"),
     key("solver", Table(SOLVER, &[]), "The linear solves"),
     key("output", Table(OUTPUT, &[]), "What a run writes"),
 ];
@@ -73,13 +79,50 @@ pub const CASE: &[Key] = &[
 const DOMAIN: &[Key] = &[
     key("lower", POINT, "The lower corner; the origin by default"),
     key("upper", POINT, "The upper corner; one, two or three entries set the dimension"),
-    key("geometry", Word(Geometry::words), "If axisymmetric, x is the radius and y the axis"),
+    key("geometry", Word(Coordinates::words), "If axisymmetric, x is the radius and y the axis. If spherical, x alone is the radius"),
 ];
 
 pub const FIELD: &[Key] = &[
     key("file", Text, "CSV or .npy, relative to the case; x runs along a row, and the first row is the lowest y"),
-    key("decimal", Word(Decimal::words), "The decimal mark, where the file leaves it in doubt"),
-    key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt"),
+    DECIMAL,
+    SKIP_ROWS,
+    key("run", Text, "In place of file: the output folder of a finished run, relative to the case"),
+    key("unknown", Text, "Which of that run's unknowns, if it has several"),
+];
+
+const DECIMAL: Key = key("decimal", Word(Decimal::words), "The decimal mark, where the file leaves it in doubt");
+const SKIP_ROWS: Key = key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt");
+
+pub const TABLE: &[Key] = &[
+    key("file", Text, "CSV, relative to the case. Dates become seconds since the earliest"),
+    key("points", List(&POINT), "Pairs of an argument and a value, in place of file"),
+    key("columns", List(&COUNT), "The argument and the value, by header or from 1; the first two by default"),
+    key("between", Word(Between::words), "linear by default; step holds each value until the next, and smooth is a monotone cubic"),
+    key("beyond", Word(Beyond::words), "Beyond the points; by default the nearest value holds, with a warning"),
+    key("dates", Word(DateOrder::words), "The order within a date, where the file leaves it in doubt"),
+    key("gaps", Word(Gaps::words), "What becomes of a row that has no value; error by default"),
+    key("repeats", Word(Repeats::words), "Which value counts if an argument is repeated; error by default"),
+    DECIMAL,
+    SKIP_ROWS,
+];
+
+pub const POINT_SOURCE: &[Key] = &[
+    key("at", POINT, "Its place, which may depend on t"),
+    key("rate", Number, "What it adds in each unit of time, which may depend on t"),
+    key("unknown", Text, "The unknown that it feeds, if there are several"),
+];
+
+pub const EVENT: &[Key] = &[
+    key("watch", Text, "A result that is read after each step, such as probes.centre"),
+    key("above", Number, "The level that it rises to"),
+    key("below", Number, "The level that it falls to, in place of above"),
+    key("stop", Flag, "Whether the run ends there; false by default"),
+];
+
+pub const LINE: &[Key] = &[
+    key("from", POINT, "Its first point"),
+    key("to", POINT, "Its last point"),
+    key("points", Integer(2, MOST_POINTS), "How many; 101 by default"),
 ];
 
 const CAPACITY: Key = key("capacity", Number, "Above 0, and 1 by default; or 0 everywhere, for no time derivative");
@@ -124,6 +167,7 @@ pub const CUTOUT: &[Key] =
     &[key("name", Text, "That of its wall in [boundary]; cutouts may share one"), BOX, WHERE, STL, SCALE, INVERT];
 
 pub const REGION: &[Key] = &[
+    key("name", Text, "Gives it results of its own: volume, mean, min, max and integral"),
     BOX,
     WHERE,
     STL,
@@ -162,7 +206,7 @@ pub const WALL: &[Key] = &[
 
 const MESH: &[Key] = &[
     key("elements", Word(Elements::words), "Blocks of cells by default, or triangles and tetrahedra"),
-    key("file", Text, "A Gmsh mesh of triangles or tetrahedra, relative to the case; it is level 1"),
+    key("file", Text, "A Gmsh mesh, relative to the case; it is level 1"),
     key("min_level", LEVEL, "The coarsest that a leaf may be; 4 by default, or less on a stretched domain"),
     key("initial_level", LEVEL, "The uniform mesh to start from; min_level by default"),
     key("max_level", LEVEL, "The finest. Without it, max_cells limits refinement"),
@@ -183,7 +227,8 @@ const ADAPT: &[Key] = &[
 ];
 
 pub const TIME: &[Key] = &[
-    key("end", Number, "The last time; a run starts at 0"),
+    key("start", Number, "The first time; 0 by default"),
+    key("end", Number, "The last time"),
     key("step", Number, "A fixed step; with a tolerance, the first. Without it steps are chosen"),
     key("scheme", Word(Scheme::words), "sdirk2 by default"),
     key("tolerance", Number, "On the error of each chosen step, as a share of the range of u; 3e-4 by default"),
@@ -221,6 +266,7 @@ const OUTPUT: &[Key] = &[
     key("uncertainty", Flag, "Whether each result gets an estimate of its error; true by default"),
     key("checkpoint_every", COUNT, "Steps between checkpoints; by default they follow the clock"),
     key("probes", Named(&POINT), "Named points at which u is recorded"),
+    key("lines", Named(&Table(LINE, &["from", "to"])), "Named lines along which the last state is written"),
 ];
 
 /// The keys of a table at the top of a case.

@@ -56,7 +56,7 @@ impl<'a> Layering<'a> {
             Some(known) => known.clone(),
             None => self.known.push_mut(Arc::new(Shapes::new(self.domain.space(), members))).clone(),
         };
-        Coefficient::new([vec![base], formulas].concat(), shapes, scale, self.domain.is_axisymmetric())
+        Coefficient::new([vec![base], formulas].concat(), shapes, scale, self.domain.coordinates)
     }
 
     /// The `diagonal` of a diffusion for the scheme of cut cells, if its shapes call for that.
@@ -70,8 +70,8 @@ impl<'a> Layering<'a> {
         if entries.iter().any(|entry| members(entry) != members(&entries[0])) {
             entries = diagonal.to_vec();
         }
-        let radial = self.domain.is_axisymmetric();
-        let of_entry = |(base, layers)| self.coefficient(base, layers, contacts, Scale::Local).surveying_base(radial);
+        let coordinates = self.domain.coordinates;
+        let of_entry = |(base, layers)| self.coefficient(base, layers, contacts, Scale::Local).surveying_base(coordinates);
         Some(entries.into_iter().map(of_entry).collect::<Vec<_>>()).filter(|diagonal| diagonal[0].shapes.is_curved)
     }
 

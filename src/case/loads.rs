@@ -42,6 +42,7 @@ impl Case {
                 _ => add(formula, None, &whole),
             }
         }
+        self.equation.points.iter().flat_map(|point| point.formulas()).for_each(|formula| add(formula, None, &whole));
         for side in 0..self.boundary.names.len() {
             let extent = self.extent(Some(side));
             for patch in self.boundary.patches(side) {

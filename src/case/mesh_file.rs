@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::Result;
 use super::choices::Elements;
+use super::error::CaseError;
 use super::field::{locate, read_data};
 use super::reader::Table;
-use crate::formats::text::{TextError, closest, printable};
+use crate::formats::text::{closest, printable};
 use crate::geometry::{Group, MacroMesh};
 
 /// The memory that reading takes for each byte of a file, at worst.
@@ -17,7 +18,7 @@ const EXPANSION: f64 = 16.0;
 const MOST_LISTED: usize = 20;
 
 /// The mesh of `mesh.file`, which is relative to `folder`.
-pub(super) fn read_file(root: &Table<'_>, folder: &Path) -> Result<Option<Arc<MacroMesh>>> {
+pub(super) fn read_file(root: &Table<'_>, folder: &Path, warnings: &mut Vec<CaseError>) -> Result<Option<Arc<MacroMesh>>> {
     let (mesh, domain) = (root.table("mesh")?, root.table("domain")?);
     let Some(file) = mesh.get("file") else { return Ok(None) };
     if mesh.keyword("elements", Elements::Simplex)? == Elements::Block {
@@ -27,9 +28,11 @@ pub(super) fn read_file(root: &Table<'_>, folder: &Path) -> Result<Option<Arc<Ma
         return Err(node.origin.error("this describes a box, but mesh.file gives the shape", "remove one of the two"));
     }
     let path = locate(folder, file.text()?);
-    let placed = |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
+    let placed = |fault| file.fault_in(&path, fault);
     let bytes = read_data(&path, EXPANSION, "a .msh file of Gmsh", "mesh more coarsely, and let mesh.max_level refine");
-    bytes.and_then(|bytes| MacroMesh::from_gmsh(&bytes)).map(|macro_mesh| Some(Arc::new(macro_mesh))).map_err(placed)
+    let macro_mesh = bytes.and_then(|bytes| MacroMesh::from_gmsh(&bytes)).map_err(placed)?;
+    warnings.extend(macro_mesh.warnings.iter().chain(&macro_mesh.loss).cloned().map(placed));
+    Ok(Some(Arc::new(macro_mesh)))
 }
 
 /// The remedy for a `name` that is none of `known`.

@@ -12,7 +12,13 @@ mod coupling;
 mod defaults;
 mod document;
 mod domain;
+pub mod earlier;
 mod equation;
+mod gauge;
+mod line;
+mod named;
+mod point;
+mod table;
 mod error;
 mod field;
 mod fingerprint;
@@ -54,6 +60,9 @@ pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
+pub use gauge::{Event, Figure, Gauge};
+pub use named::NamedRegion;
+use table::NamedTable;
 pub use inventory::Body;
 pub use mesh::{Adapt, Mesh};
 pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
@@ -87,6 +96,8 @@ pub struct Case {
     pub time: Option<Time>,
     pub solver: Solver,
     pub output: Output,
+    pub tables: Vec<NamedTable>,
+    pub events: Vec<Event>,
     pub fingerprint: Fingerprint,
     /// As they were given.
     pub text: Arc<str>,
@@ -103,7 +114,7 @@ impl Case {
         let too_large = || {
             TextError::new(
                 format!("the file is larger than the limit of {} MB for a case", LARGEST_FILE / 1_000_000),
-                "give measured data as a [field], in a file of its own",
+                "give measured data as a [table] or a [field], in a file of its own",
             )
         };
         Ok(match read_at_most(path, LARGEST_FILE)?.ok_or_else(too_large).and_then(|bytes| decode(&bytes)) {
@@ -124,14 +135,17 @@ impl Case {
 
         let constants = constants::read(root.get("constants"))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder)?)?;
+        let mut warnings = Vec::from_iter(review::vacancy(&root));
+        let mut domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder, &mut warnings)?)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
         let mut scope = Scope {
             variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
+ start: time.as_ref().map_or(0.0, |time| time.given[0]),
             ..constants.clone()
         };
-        let warnings = field::read(root.get("field"), folder, &domain, &mut scope)?;
+        warnings.extend(field::read(root.get("field"), folder, &domain, &mut scope)?);
+        let tables = table::read(&root, folder, &mut scope, &mut warnings)?;
         scope.unknowns = unknowns::names(&root, &scope)?;
         let adapt = Adapt::read(&root, &scope)?;
         let mesh = Mesh::read(&root, &constants, &domain, &adapt, time.is_some())?;
@@ -159,12 +173,15 @@ impl Case {
             equation,
             boundary,
             adapt,
+ tables,
+ events: Vec::new(),
             solver,
             output: Output::read(&root, &constants, &domain, time.as_ref())?,
             domain,
             mesh,
             time,
         };
+        case.events = case.read_events(&root, &constants)?;
         case.follow_accuracy();
         case.of_unknowns().try_for_each(|case| case.check_support(&root))?;
         Ok(case)

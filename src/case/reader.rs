@@ -1,13 +1,14 @@
 //! Typed access to a document, with an error for every way in which a value can be wrong.
 
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 use super::Result;
 use super::document::{Entry, Node, Value};
 use super::error::{CaseError, Origin};
 use super::keys::{self, Key};
 use crate::expr::{Expr, Scope};
-use crate::formats::text::{Keyword, suggest};
+use crate::formats::text::{Keyword, TextError, suggest};
 
 /// A table whose keys have been checked.
 #[derive(Clone)]
@@ -57,6 +58,11 @@ impl<'a> Table<'a> {
         self.get(key).map_or_else(|| self.origin.absent(key), |node| node.origin.clone())
     }
 
+    /// Refuses the first of some `keys` that is set.
+    pub fn refuse_any(&self, keys: &[&str], message: &str) -> Result<()> {
+        keys.iter().find_map(|key| self.get(key)).map_or(Ok(()), |node| Err(node.origin.error(message, "remove this key")))
+    }
+
     pub fn keyword<K: Keyword>(&self, key: &str, default: K) -> Result<K> {
         Ok(self.read(key, Node::keyword)?.unwrap_or(default))
     }
@@ -73,6 +79,11 @@ impl Node {
             Value::Table(_) => "a table",
         };
         self.origin.error(format!("{found} does not fit here"), format!("give {wanted}"))
+    }
+
+    /// For a `fault` in the file that it names.
+    pub fn fault_in(&self, path: &Path, fault: TextError) -> CaseError {
+        self.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy)
     }
 
     pub fn entries(&self) -> Result<&[Entry]> {

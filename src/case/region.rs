@@ -13,7 +13,7 @@ use super::reader::Table;
 use super::shapes::{Member, Region};
 use super::{Result, keys};
 use crate::expr::{Expr, Interval, Scope};
-use crate::formats::text::{TextError, printable};
+use crate::formats::text::printable;
 use crate::geometry::{SIDE_NAMES, Solid};
 
 /// Of regions, and of cutouts.
@@ -88,7 +88,7 @@ impl Reader<'_> {
         }
         let (path, scale) = (locate(self.folder, file.text()?), table.read("scale", |node| node.positive(self.scope))?);
         let placed =
-            |fault: TextError| file.origin.error(format!("{}: {}", path.display(), fault.message), fault.remedy);
+            |fault| file.fault_in(&path, fault);
         let bytes = read_data(&path, EXPANSION, "an STL file", "export it as binary, or with fewer triangles");
         let solid = Arc::new(bytes.and_then(|bytes| Solid::from_stl(&bytes, scale.unwrap_or(1.0))).map_err(placed)?);
         self.solids.push((file.origin.clone(), solid.clone()));
@@ -137,6 +137,7 @@ fn group(node: &Node, is_inverted: bool, domain: &Domain) -> Result<Region> {
         }
         (Some(group), _) => Ok(Region::Group(group.members.clone())),
         (None, Some(_)) => refuse("this group holds faces, and no elements", "name it as a key of [boundary]"),
+        (None, None) if let Some(loss) = &macro_mesh.loss => refuse(&loss.message, &loss.remedy),
         (None, None) => refuse(
             &format!("the mesh has no group of elements named `{:.60}`", printable(name)),
             &choose_among(name, macro_mesh.bodies.iter().map(|group| &*group.name)),

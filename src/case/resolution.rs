@@ -80,7 +80,7 @@ impl Case {
         (case.mesh.max_level, case.mesh.budget) = (self.mesh.resolvable_level.max(self.mesh.max_level), None);
         case.solver.linear = Settings { damping: self.solver.linear.damping, ..Settings::default() };
         (case.solver.relative_to, case.solver.coarsest_level, case.solver.threshold) = (Reference::Initial, None, 0.0);
-        (case.output.uncertainty, case.output.vtk) = (false, false);
+        (case.output.uncertainty, case.output.vtk, case.events) = (false, false, Vec::new());
         case
     }
 }

@@ -6,17 +6,24 @@ use super::domain::Domain;
 use super::error::{CaseError, Origin};
 use super::mesh::Mesh;
 use super::reader::{Table, short};
-use super::{Result, keys};
+use super::line::{self, OutputLine};
+use super::{Case, Result, keys};
 use crate::expr::Scope;
 use crate::settings::Settings;
 
 pub const MOST_STEPS: u32 = 100_000_000;
+
+/// In a run that is shorter beside its start, t would have too few digits to change smoothly.
+const BRIEFEST: f64 = 1e-9;
 
 /// Above it the filter takes couplings that the level matrices cannot spare.
 const LARGEST_THRESHOLD: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub struct Time {
+    /// The first and the last t, as the case gives them.
+    pub given: [f64; 2],
+    /// The length of the run. Within saimc, time counts from its start.
     pub end: f64,
     pub end_origin: Origin,
     /// With a tolerance, only the first.
@@ -51,14 +58,21 @@ impl Time {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
         root.read("time", |node| {
             let table = Table::new(node, keys::TIME)?;
-            let end = table.require("end", "give the last time; a steady case has no [time] table")?.positive(scope)?;
+            let (start, last) = (table.read("start", |node| node.number(scope))?, table.require("end", "give the last time; a steady case has no [time] table")?);
+            let given = [start.unwrap_or(0.0), if start.is_some() { last.number(scope)? } else { last.positive(scope)? }];
+            let end = given[1] - given[0];
+            if end <= BRIEFEST * given[0].abs() || end.is_infinite() {
+                let remedy = format!("end after the start, by more than {BRIEFEST:e} of it");
+                return Err(last.origin.error(format!("the run would last {}", short(end)), remedy));
+            }
             let tolerance = table.read("tolerance", |node| node.fraction(scope))?;
             let step = table.read("step", |step| {
                 if tolerance.is_some() { step.positive(scope) } else { spacing(step, scope, end) }
             })?;
             let is_free = step.is_none() && tolerance.is_none();
             Ok(Self {
-                end,
+                given,
+ end,
                 end_origin: table.origin_of("end"),
                 step,
                 tolerance: tolerance.or(is_free.then_some(Self::TOLERANCE)),
@@ -67,6 +81,18 @@ impl Time {
                 scheme: table.keyword("scheme", Scheme::Sdirk2)?,
             })
         })
+    }
+}
+
+impl Case {
+    /// The t of the case, so long after the start.
+    pub fn time_after(&self, elapsed: f64) -> f64 {
+        self.time.as_ref().map_or(0.0, |time| if elapsed == time.end { time.given[1] } else { time.given[0] + elapsed })
+    }
+
+    /// The time from the start to a t of the case.
+    pub fn elapsed(&self, t: f64) -> f64 {
+        self.time.as_ref().map_or(0.0, |time| t - time.given[0])
     }
 }
 
@@ -161,6 +187,7 @@ pub struct Output {
     /// `None` follows the clock.
     pub checkpoint_every: Option<u32>,
     pub probes: Vec<(String, Vec<f64>)>,
+    pub lines: Vec<OutputLine>,
 }
 
 impl Output {
@@ -186,14 +213,12 @@ impl Output {
             uncertainty: table.read("uncertainty", Node::flag)?.unwrap_or(true),
             checkpoint_every: table.read("checkpoint_every", |node| node.integer(scope, 1..=u32::MAX))?,
             probes: probes.iter().map(|entry| probe(entry, scope, domain)).collect::<Result<_>>()?,
+ lines: line::read(table.open_table("lines")?.entries, scope, domain)?,
         })
     }
 }
 
 fn probe(entry: &Entry, scope: &Scope, domain: &Domain) -> Result<(String, Vec<f64>)> {
     let point = entry.node.by_axis(domain.dimension(), |node| node.number(scope))?;
-    let inside = domain
-        .admit(&point)
-        .ok_or_else(|| entry.node.origin.error("this point is outside the domain", domain.advice()))?;
-    Ok((entry.name.clone(), inside))
+    Ok((entry.name.clone(), domain.admit_for(&entry.node, &point)?))
 }

@@ -3,9 +3,9 @@
 use super::coefficient::Coefficient;
 use super::domain::Domain;
 use super::error::Result;
-use super::formula::{Allowed, Formula};
+use super::formula::Formula;
 use super::quadrature::Scale;
-use crate::expr::{Expr, Points};
+use crate::expr::Points;
 
 impl Coefficient {
     /// Each distinct formula, with a coefficient that is 1 where it applies and 0 elsewhere.
@@ -14,13 +14,8 @@ impl Coefficient {
         let mut found: Vec<(&Formula, Self)> = Vec::new();
         for formula in &self.formulas {
             if found.iter().all(|(known, _)| !is_same(known, formula)) {
-                let indicator = |own: &Formula| Formula {
-                    expr: Expr::number(is_same(own, formula).into()),
-                    allowed: Allowed::Finite,
-                    ..own.clone()
-                };
-                let formulas = self.formulas.iter().map(indicator).collect();
-                found.push((formula, Self::new(formulas, self.shapes.clone(), Scale::Total, domain.is_axisymmetric())));
+                let formulas = self.formulas.iter().map(|own| own.with_value(is_same(own, formula).into())).collect();
+                found.push((formula, Self::new(formulas, self.shapes.clone(), Scale::Total, domain.coordinates)));
             }
         }
         found

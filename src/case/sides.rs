@@ -42,6 +42,7 @@ impl Sides {
                 let usable = groups.iter().filter(|group| !group.members.is_empty()).map(|group| &*group.name);
                 return match find(&macro_mesh.bodies, &entry.name) {
                     Some(_) => refuse("this group holds elements, and no walls", "name it as `group` in a [[region]]"),
+                    None if let Some(loss) = &macro_mesh.loss => refuse(&loss.message, &loss.remedy),
                     None => refuse("the mesh has no wall of this name", &choose_among(&entry.name, usable)),
                 };
             };

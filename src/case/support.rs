@@ -38,6 +38,7 @@ impl Case {
                 .error("interpolated ghost cells would read the inside of a cutout", "remove this key"));
         }
         self.check_coupling(root)?;
+        self.check_probes(root)?;
         if !on_simplices {
             let remedy = "use \"multigrid\", or set mesh.elements = \"simplex\"";
             return match settings.preconditioner {

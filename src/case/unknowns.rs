@@ -12,7 +12,7 @@ use super::mesh::Mesh;
 use super::reader::Table;
 use super::region::{Reader, tables};
 use super::shapes::Member;
-use super::{Case, Result, keys};
+use super::{Case, Result, keys, point};
 use crate::expr::{DERIVATIVES, Input, MOST_UNKNOWNS, Names, Scope, is_reserved};
 use crate::formats::text::suggest;
 
@@ -58,6 +58,7 @@ pub(super) fn names(root: &Table<'_>, scope: &Scope) -> Result<Names> {
         let fault = match name.as_str() {
             _ if scope.constants.contains_key(name) => "is also a constant".to_owned(),
             _ if scope.fields.contains_key(name) => "is also a field".to_owned(),
+            _ if scope.tables.contains_key(name) => "is also a table".to_owned(),
             _ if name.len() > LONGEST_NAME => format!("is longer than the limit of {LONGEST_NAME} bytes"),
             name if TAKEN.contains(&name) => "is also an array of the frames".to_owned(),
             name if name != "u" && is_reserved(name) || DERIVATIVES.contains(&name) => {
@@ -101,7 +102,8 @@ impl Unknowns {
         for (number, table) in tables(root, "region", keys::REGION)?.into_iter().enumerate() {
             regions.push((Arc::new(Member::new(shapes.region(&table, domain)?, number + 1, &domain.space())), table));
         }
-        for (own, name) in shapes.scope.unknowns.all.iter().enumerate() {
+        let points = point::read(root, shapes.scope, domain)?;
+ for ((own, name), points) in shapes.scope.unknowns.all.iter().enumerate().zip(points) {
             let scope = Scope { unknowns: Names { own, ..shapes.scope.unknowns.clone() }, ..shapes.scope.clone() };
             let table = match are_named {
                 true => root.open_table("unknown")?.table_of(name, keys::UNKNOWN)?,
@@ -109,9 +111,9 @@ impl Unknowns {
             };
             let overrides = regions.iter().map(|(member, region)| {
                 let table = overriding(region, &scope.unknowns, are_named)?;
-                Ok(Override { member: member.clone(), origin: region.origin.clone(), table })
+                Ok(Override { member: member.clone(), origin: region.origin.clone(), name: region.get("name"), table })
             });
-            let equation = Equation::read(&table, &overrides.collect::<Result<Vec<_>>>()?, &scope, (domain, mesh))?;
+            let equation = Equation::read(&table, (&overrides.collect::<Result<Vec<_>>>()?, points), &scope, (domain, mesh))?;
             let boundary = Boundary::read(if are_named { &table } else { root }, &scope, domain, mesh)?;
             all.push(Unknown { name: name.clone(), equation, boundary });
         }

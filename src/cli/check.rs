@@ -99,7 +99,7 @@ pub fn run(case: Case, console: &Console) -> Result<()> {
 fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
     let line = |name: &str, text: String| console.say(&format!("  {name:<9}{text}"));
     console.say(&printable(outlook.title));
-    let geometry = if case.domain.is_axisymmetric() { " axisymmetric" } else { "" };
+    let geometry = if case.domain.is_radial() { format!(" {}", case.domain.coordinates.word()) } else { String::new() };
     let linearity = if outlook.nonlinear { "nonlinear" } else { "linear" };
     line("problem", format!("{}D{geometry}, {linearity}", outlook.dimension));
     if case.unknowns.are_named {

@@ -24,15 +24,27 @@ impl Expr {
     }
 
     pub fn bounds_given(&self, coordinates: &[Interval], time: Interval, u: Interval, inputs: Ranges<'_>) -> Interval {
-        self.run(Interval::point(0.0), |op, arguments| match op {
+        self.run(Interval::point(0.0), |op, arguments| self.enclosed(op, arguments, (coordinates, time), (u, inputs)))
+    }
+
+    #[inline(always)]
+    pub(super) fn enclosed(
+        &self,
+        op: Op,
+        arguments: [Interval; 3],
+        (coordinates, time): (&[Interval], Interval),
+        (u, inputs): (Interval, Ranges<'_>),
+    ) -> Interval {
+        match op {
             Op::Number(value) => Interval::spanning([value]),
             Op::Variable(Variable::Time) => time,
             Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
             Op::Variable(Variable::Solution) => u,
             Op::Variable(Variable::Input(input)) => inputs(input),
             Op::Field(number) => self.fields[number].bounds(coordinates),
+            Op::Table(number) => self.tables[number].bounds(arguments[0]),
             Op::Call(function) => enclose(function, arguments),
-        })
+        }
     }
 }
 

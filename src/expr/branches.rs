@@ -1,7 +1,7 @@
 //! The side of each of its conditions that an expression takes at a point, and its dependence on space alone.
 
 use super::function::Function;
-use super::{Expr, Op, Variable};
+use super::{Expr, Field, Op, Variable};
 
 /// A digest of the outcomes of conditions. Two points with different digests have an edge between them.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -43,8 +43,14 @@ impl Expr {
             Op::Variable(_) => f64::NAN,
             Op::Field(number) => {
                 let value = self.fields[number].at(|axis| point[axis]);
-                branches.note(value.to_bits() as i64);
+                if let Field::Gridded(_) = *self.fields[number] {
+                    branches.note(value.to_bits() as i64);
+                }
                 value
+            }
+            Op::Table(number) => {
+                branches.note(self.tables[number].piece(a) as i64);
+                self.tables[number].at(a)
             }
             Op::Call(function) => {
                 let value = function.apply([a, b, c]);
@@ -73,7 +79,7 @@ impl Expr {
         let mut stack: Vec<Term> = Vec::new();
         for &op in &self.ops {
             let arguments =
-                stack.split_off(stack.len() - if let Op::Call(function) = op { function.arity() } else { 0 });
+                stack.split_off(stack.len() - op.arity());
             let term = Term::new(op, &arguments, |variable| variable == Variable::Time);
             let ops = match term.has_variable && !term.has_space {
                 true => vec![Op::Number(1.0)],
@@ -81,7 +87,7 @@ impl Expr {
             };
             stack.push(Term { ops, ..term });
         }
-        Self { ops: stack.swap_remove(0).ops, fields: self.fields.clone() }
+        self.with_ops(stack.swap_remove(0).ops)
     }
 
     /// An expression without u that has the same features in space, so that a quadrature rule does not change with u.
@@ -94,7 +100,7 @@ impl Expr {
         }
         let mut stack: Vec<Term> = Vec::new();
         for (position, &op) in self.ops.iter().enumerate() {
-            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let arity = op.arity();
             let arguments = stack.split_off(stack.len() - arity);
             let Term { has_variable: has_u, has_space, .. } = Term::new(op, &arguments, Variable::is_state);
             let is_kept = match op {
@@ -112,6 +118,6 @@ impl Expr {
             }
             stack.push(Term { ops, has_variable: has_u, has_space });
         }
-        Self { ops: stack.swap_remove(0).ops, fields: self.fields.clone() }
+        self.with_ops(stack.swap_remove(0).ops)
     }
 }

@@ -1,5 +1,6 @@
 //! Runs an expression over many points, one operation for a whole batch at a time.
 
+use super::function::hypot;
 use super::{Expr, Function, Input, InputValues, Op, Variable};
 use crate::parallel::vectorized;
 
@@ -155,6 +156,10 @@ impl Expr {
                             stack[top].0[k] = self.fields[number].at(|axis| points.coordinates[axis][start + k]);
                         }
                     }
+                    Op::Table(number) => {
+                        top -= 1;
+                        stack[top].0[..count].iter_mut().for_each(|value| *value = self.tables[number].at(*value));
+                    }
                     Op::Call(function) => {
                         top -= function.arity();
                         let (result, others) = stack[top..].split_at_mut(1);
@@ -178,7 +183,9 @@ impl Expr {
             Op::Variable(Variable::Solution) => u,
             Op::Variable(Variable::Input(_)) => 1.0,
             Op::Field(number) => self.fields[number].at(|axis| point[axis]),
+            Op::Table(number) => self.tables[number].at(arguments[0]),
             // The commonest, without a second dispatch.
+            Op::Call(Function::Hypot) => hypot(arguments[0], arguments[1]),
             Op::Call(Function::Subtract) => arguments[0] - arguments[1],
             Op::Call(function) => function.apply(arguments),
         })
@@ -186,7 +193,7 @@ impl Expr {
 
     fn depth(&self) -> usize {
         let heights = self.ops.iter().scan(0, |height, op| {
-            *height = *height + 1 - if let Op::Call(function) = op { function.arity() } else { 0 };
+            *height = *height + 1 - op.arity();
             Some(*height)
         });
         heights.max().unwrap_or(0)

@@ -112,7 +112,7 @@ fn defined(a: f64, b: f64, value: f64) -> f64 {
 
 /// Without branches, and scaled by a power of two where the squares would leave the range.
 #[inline(always)]
-fn hypot(a: f64, b: f64) -> f64 {
+pub(super) fn hypot(a: f64, b: f64) -> f64 {
     const LARGE: f64 = f64::from_bits((1023 + 600) << 52);
     let size = a.abs() + b.abs();
     let (down, up) = match (size > 1e150, size < 1e-150) {

@@ -6,7 +6,7 @@
 use super::bounds::enclose;
 use super::function::Function::{self, *};
 use super::interval::Interval;
-use super::{Expr, Op, Variable};
+use super::{Between, Expr, Op, Variable};
 
 /// A crossing is placed to this share of its line.
 const PLACED: f64 = 1e-11;
@@ -52,7 +52,7 @@ fn or_zero(level: Vec<Op>) -> Vec<Op> {
 impl Expr {
     /// The condition that this one does not hold.
     pub fn negated(&self) -> Self {
-        Self { ops: [&self.ops[..], &[Op::Call(Not)]].concat(), fields: self.fields.clone() }
+        self.with_ops([&self.ops[..], &[Op::Call(Not)]].concat())
     }
 }
 
@@ -60,7 +60,7 @@ impl LevelSet {
     pub fn new(condition: &Expr) -> Self {
         let mut stack: Vec<Term> = Vec::new();
         for &op in &condition.ops {
-            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let arity = op.arity();
             let mut terms = stack.split_off(stack.len() - arity);
             let are_conditions = terms.iter().all(|term| term.level.is_some());
             let difference = |a: &Term, b: &Term| joined(a.value.clone(), &b.value, Subtract);
@@ -86,7 +86,7 @@ impl LevelSet {
             value.extend(values.flatten().chain([op]));
             stack.push(Term { value, level });
         }
-        Self(Expr { ops: stack[0].take_level(), fields: condition.fields.clone() })
+        Self(condition.with_ops(stack[0].take_level()))
     }
 
     #[inline]
@@ -104,6 +104,12 @@ impl LevelSet {
             Op::Field(number) => {
                 let range = self.0.fields[number].bounds(extent);
                 [range, if range.width() == 0.0 { zero } else { Interval::ANYTHING }]
+            }
+            Op::Table(number) => {
+                let (table, pieces) = (&self.0.tables[number], [a.low, a.high].map(|end| self.0.tables[number].piece(end)));
+                let is_straight = pieces[0] == pieces[1] && table.between != Between::Smooth;
+                let slope = if is_straight { Interval::point(table.taylor(a.low)[1]) } else { Interval::ANYTHING };
+                [table.bounds(a), if da == zero { zero } else { enclose(Multiply, [slope, da, zero]) }]
             }
             Op::Call(function) => {
                 let range = enclose(function, [a, b, c]);

@@ -4,6 +4,7 @@ mod bounds;
 mod branches;
 mod evaluate;
 mod exponential;
+mod field;
 mod function;
 mod gridded;
 mod input;
@@ -11,9 +12,11 @@ mod interval;
 mod level;
 mod lexer;
 mod parser;
+mod reach;
 mod signal;
 mod slope;
 mod switch;
+mod table;
 #[cfg(test)]
 mod tests;
 mod variation;
@@ -25,13 +28,15 @@ use std::sync::Arc;
 pub use bounds::Ranges;
 pub use branches::Branches;
 pub use evaluate::{Nudge, Points};
+pub use field::Field;
 use function::Function;
+pub use table::{Between, Beyond, Tabulated};
 pub use gridded::Gridded;
 pub use input::{DERIVATIVES, Input, InputSet, InputValues, MOST_UNKNOWNS, Names};
 pub use interval::Interval;
 pub use level::LevelSet;
 pub use parser::{Scope, is_reserved};
-pub use signal::{Component, Signal};
+pub use signal::{Component, Playback, Signal};
 pub use switch::Resolution;
 pub use variation::{Edge, EdgeForm, Variation};
 pub use waveform::Waveform;
@@ -62,14 +67,28 @@ enum Op {
     Variable(Variable),
     /// By its position in the expression's list.
     Field(usize),
+    /// Likewise.
+    Table(usize),
     Call(Function),
+}
+
+impl Op {
+    #[inline(always)]
+    fn arity(self) -> usize {
+        match self {
+            Self::Call(function) => function.arity(),
+            Self::Table(_) => 1,
+            _ => 0,
+        }
+    }
 }
 
 /// A program for a stack machine, with everything constant already worked out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expr {
     ops: Vec<Op>,
-    fields: Vec<Arc<Gridded>>,
+    fields: Vec<Arc<Field>>,
+    tables: Vec<Arc<Tabulated>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -82,7 +101,17 @@ pub struct SyntaxError {
 
 impl Expr {
     pub fn number(value: f64) -> Self {
-        Self { ops: vec![Op::Number(value)], fields: Vec::new() }
+        Self { ops: vec![Op::Number(value)], ..Self::default() }
+    }
+
+    /// Another program for the same data.
+    fn with_ops(&self, ops: Vec<Op>) -> Self {
+        Self { ops, fields: self.fields.clone(), tables: self.tables.clone() }
+    }
+
+    /// The field that is all of it.
+    pub fn field(&self) -> Option<&Field> {
+        if let [Op::Field(number)] = self.ops[..] { Some(&self.fields[number]) } else { None }
     }
 
     pub fn constant(&self) -> Option<f64> {
@@ -108,7 +137,7 @@ impl Expr {
 
     /// This expression at one time, so that what depends on time alone is computed once.
     pub fn at_time(&self, time: f64) -> Self {
-        let mut fixed = Self { ops: Vec::with_capacity(self.ops.len()), fields: self.fields.clone() };
+        let mut fixed = self.with_ops(Vec::with_capacity(self.ops.len()));
         for &op in &self.ops {
             fixed.push(if op == Op::Variable(Variable::Time) { Op::Number(time) } else { op });
         }
@@ -127,7 +156,7 @@ impl Expr {
                 long = [&*stack, &vec![blank; self.ops.len()]].concat();
                 stack = &mut long;
             }
-            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let arity = op.arity();
             top -= arity;
             let argument = |k: usize| if k < arity { stack[top + k] } else { blank };
             stack[top] = each(op, [argument(0), argument(1), argument(2)]);
@@ -137,6 +166,13 @@ impl Expr {
     }
 
     fn push(&mut self, op: Op) {
+        // A table that is read beyond its points stays in, so that this can be told.
+        if let (Op::Table(number), Some(Op::Number(argument))) = (op, self.ops.last_mut())
+            && self.tables[number].passed_by(Interval::point(*argument)).is_none()
+        {
+            *argument = self.tables[number].at(*argument);
+            return;
+        }
         let Op::Call(function) = op else { return self.ops.push(op) };
         let first = self.ops.len() - function.arity();
         let mut arguments = [0.0; 3];

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::function::Function;
 use super::lexer::{Token, continues_name, starts_name, tokens};
-use super::{DERIVATIVES, Expr, Gridded, Input, Names, Op, SyntaxError, Variable};
+use super::{Beyond, DERIVATIVES, Expr, Field, Input, Names, Op, SyntaxError, Tabulated, Variable};
 use crate::formats::text::closest;
 
 const DEEPEST: usize = 200;
@@ -28,7 +28,10 @@ const POWER: u8 = 7;
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     pub constants: Arc<BTreeMap<String, f64>>,
-    pub fields: Arc<BTreeMap<String, Arc<Gridded>>>,
+    pub fields: Arc<BTreeMap<String, Arc<Field>>>,
+    pub tables: Arc<BTreeMap<String, Arc<Tabulated>>>,
+    /// The t at which a run starts. An expression is given the time since then.
+    pub start: f64,
     pub variables: Vec<Variable>,
     /// They may be used only where u is among the variables.
     pub unknowns: Names,
@@ -36,7 +39,7 @@ pub struct Scope {
 
 impl Scope {
     pub fn defines(&self, name: &str) -> bool {
-        self.constants.contains_key(name) || self.fields.contains_key(name) || self.unknowns.number(name).is_some()
+        self.constants.contains_key(name) || self.fields.contains_key(name) || self.tables.contains_key(name) || self.unknowns.number(name).is_some()
     }
 
     pub fn with_u(&self) -> Self {
@@ -77,7 +80,7 @@ impl Expr {
     pub fn parse(text: &str, scope: &Scope) -> Result<Self, SyntaxError> {
         if text.len() > LONGEST {
             let message = format!("the expression is {} bytes long, and the limit is {LONGEST}", text.len());
-            return Err(SyntaxError { message, remedy: "give measured data as a [field]".into(), span: 0..text.len() });
+            return Err(SyntaxError { message, remedy: "give measured data as a [table] or a [field]".into(), span: 0..text.len() });
         }
         let mut parser = Parser { tokens: tokens(text)?, next: 0, scope, expr: Self::default() };
         parser.expression(0, 0)?;
@@ -173,7 +176,13 @@ impl<'a> Parser<'a> {
                 self.expr.push(Op::Field(self.expr.fields.len()));
                 self.expr.fields.push(field.clone());
             }
-            Token::Name(name) => self.expr.push(self.value_of(name, at)?),
+            Token::Name(name) => {
+                let op = self.value_of(name, at)?;
+                self.expr.push(op);
+                if op == Op::Variable(Variable::Time) && self.scope.start != 0.0 {
+                    self.apply(Function::Add, self.scope.start);
+                }
+            }
             Token::Symbol("(") => {
                 self.expression(0, depth + 1)?;
                 self.close(at)?;
@@ -216,7 +225,32 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    /// Makes the last value the first operand of a `function`, and `number` the second.
+    fn apply(&mut self, function: Function, number: f64) {
+        self.expr.push(Op::Number(number));
+        self.expr.push(Op::Call(function));
+    }
+
+    /// After the bracket of a call to a table, which stands `at` this token.
+    fn look_up(&mut self, name: &str, table: &Arc<Tabulated>, at: usize, depth: usize) -> Result<(), SyntaxError> {
+        self.expression(0, depth + 1)?;
+        if self.peek() == Token::Symbol(",") {
+            return Err(self.error_at(at, "a table takes one argument", format!("write {name}(t) or {name}(u)")));
+        }
+        if table.beyond == Beyond::Repeat {
+            self.apply(Function::Subtract, table.span().low);
+            self.apply(Function::Mod, table.span().width());
+            self.apply(Function::Add, table.span().low);
+        }
+        self.expr.tables.push(table.clone());
+        self.expr.push(Op::Table(self.expr.tables.len() - 1));
+        self.close(at + 1)
+    }
+
     fn call(&mut self, name: &str, at: usize, depth: usize) -> Result<(), SyntaxError> {
+        if let Some(table) = self.scope.tables.get(name) {
+            return self.look_up(name, table, at, depth);
+        }
         if let Some(axis) = DERIVATIVES.iter().position(|&known| known == name).filter(|_| !self.scope.defines(name)) {
             return self.derivative(axis, at);
         }
@@ -243,8 +277,8 @@ impl<'a> Parser<'a> {
     }
 
     fn unknown_function(&self, name: &str, at: usize) -> SyntaxError {
-        let known: Vec<_> =
-            Function::ALL.iter().map(|function| function.name()).filter(|name| !name.is_empty()).collect();
+        let functions = Function::ALL.iter().map(|function| function.name()).filter(|name| !name.is_empty());
+        let known: Vec<&str> = self.scope.tables.keys().map(String::as_str).chain(functions.map(|name| -> &str { name })).collect();
         let remedy = match if name == "ln" { Some("log") } else { closest(name, known.iter().copied()) } {
             _ if self.value_of(name, at).is_ok() => format!("for a product, write {name}*(…)"),
             Some(meant) => format!("did you mean `{meant}`?"),
@@ -276,6 +310,7 @@ impl<'a> Parser<'a> {
             _ if name != "u" && self.scope.unknowns.number(name).is_some() => {
                 format!("this value can depend on no unknown, but only on {:.300}", names.join(", "))
             }
+            _ if self.scope.tables.contains_key(name) => format!("give the table its argument, as in {name}(t)"),
             Some(meant) => format!("did you mean `{meant}`?"),
             None if function_named(name).is_some() => format!("give the function its argument: {name}(…)"),
             None if is_reserved(name) => format!("this value can depend only on {:.300}", names.join(", ")),

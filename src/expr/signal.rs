@@ -4,10 +4,12 @@
 //! is an interval: a point if it depends on t alone, and otherwise its envelope. The envelope of a spot that moves is
 //! constant, and that of a spot that flashes is a pulse.
 
+use std::sync::Arc;
+
 use super::bounds::enclose;
 use super::function::Function;
 use super::interval::Interval;
-use super::{Expr, Op, Variable};
+use super::{Expr, Op, Tabulated, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Term {
@@ -19,6 +21,8 @@ pub(super) enum Term {
         place: usize,
         bounds: [Interval; 2],
     },
+    /// By its number in the case.
+    Table(usize),
     Call(Function),
 }
 
@@ -26,6 +30,15 @@ pub(super) enum Term {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Signal {
     pub(super) terms: Vec<Term>,
+    tables: Vec<Arc<Tabulated>>,
+}
+
+/// A table that is read at `rate` · t + `offset`.
+#[derive(Clone, Debug)]
+pub struct Playback {
+    pub table: Arc<Tabulated>,
+    pub rate: f64,
+    pub offset: f64,
 }
 
 /// A subexpression that can give a signal a feature of its own.
@@ -37,6 +50,14 @@ pub struct Component {
 }
 
 impl Term {
+    pub(super) fn arity(self) -> usize {
+        match self {
+            Self::Call(function) => function.arity(),
+            Self::Table(_) => 1,
+            _ => 0,
+        }
+    }
+
     fn steady(place: usize, bounds: [Interval; 2]) -> Self {
         let [Interval { low, high }, _] = bounds;
         if low == high { Self::Number(low) } else { Self::Steady { place, bounds } }
@@ -47,7 +68,7 @@ impl Term {
         match self {
             Self::Number(value) => Some([Interval::point(value); 2]),
             Self::Steady { bounds, .. } => Some(bounds),
-            Self::Time | Self::Call(_) => None,
+            Self::Time | Self::Table(_) | Self::Call(_) => None,
         }
     }
 }
@@ -67,6 +88,14 @@ impl Signal {
                     terms.push(Term::Time);
                     continue;
                 }
+                Op::Table(number) => {
+                    let Some(bounds) = terms.last().and_then(|term| term.bounds()) else {
+                        terms.push(Term::Table(expr.tables[number].number));
+                        continue;
+                    };
+                    terms.pop();
+                    bounds.map(|arguments| expr.tables[number].bounds(arguments))
+                }
                 Op::Call(function) => {
                     let first = terms.len() - function.arity();
                     let Some(all) = terms[first..].iter().map(|term| term.bounds()).collect::<Option<Vec<_>>>() else {
@@ -79,13 +108,55 @@ impl Signal {
             };
             terms.push(Term::steady(place, bounds));
         }
-        Self { terms }
+        Self { terms, tables: expr.tables.clone() }
+    }
+
+    pub(super) fn with_terms(&self, terms: Vec<Term>) -> Self {
+        Self { terms, tables: self.tables.clone() }
+    }
+
+    pub(super) fn table(&self, number: usize) -> &Arc<Tabulated> {
+        self.tables.iter().find(|table| table.number == number).expect("a signal has the tables that it reads")
+    }
+
+    /// The tables that it reads at a steady rate, and what is left of it with their ranges in their place.
+    pub fn split_tables(&self) -> (Vec<Playback>, Self) {
+        use Function::{Add, Divide, Multiply, Negate, Subtract};
+        // Each operand has its first term, and its rate and offset if it is linear in t.
+        let (mut played, mut terms, mut stack) = (Vec::new(), Vec::new(), Vec::<(usize, Option<[f64; 2]>)>::new());
+        for &term in &self.terms {
+            let operands = stack.split_off(stack.len() - term.arity());
+            let first = operands.first().map_or(terms.len(), |operand| operand.0);
+            terms.push(term);
+            let line = match (term, operands.iter().map(|operand| operand.1).collect::<Option<Vec<_>>>().as_deref()) {
+                (Term::Time, _) => Some([1.0, 0.0]),
+                (Term::Number(value), _) => Some([0.0, value]),
+                (Term::Call(Negate), Some([a])) => Some(a.map(|a| -a)),
+                (Term::Call(function @ (Add | Subtract)), Some([a, b])) => Some([0, 1].map(|k| function.apply([a[k], b[k], 0.0]))),
+                (Term::Call(function @ (Multiply | Divide)), Some([a, [0.0, b]])) | (Term::Call(function @ Multiply), Some([[0.0, b], a])) => {
+                    Some(a.map(|a| function.apply([a, *b, 0.0])))
+                }
+                (Term::Table(number), Some(&[[rate, offset]])) if rate.is_normal() && offset.is_finite() => {
+                    let table = self.table(number).clone();
+                    terms.truncate(first);
+                    terms.push(Term::steady(usize::MAX - 1 - number, [table.bounds(Interval::ANYTHING); 2]));
+                    played.push(Playback { table, rate, offset });
+                    None
+                }
+                _ => None,
+            };
+            stack.push((first, line));
+        }
+        (played, self.with_terms(terms))
     }
 
     /// This signal while `condition` holds, and otherwise something else that is steady.
     pub fn while_holds(&self, condition: &Self) -> Self {
         let otherwise = Term::Steady { place: usize::MAX, bounds: [Interval::point(0.0); 2] };
-        Self { terms: [&condition.terms[..], &self.terms, &[otherwise, Term::Call(Function::If)]].concat() }
+        Self {
+            terms: [&condition.terms[..], &self.terms, &[otherwise, Term::Call(Function::If)]].concat(),
+            tables: [&condition.tables[..], &self.tables].concat(),
+        }
     }
 
     /// Whether it depends on position or u as well.
@@ -103,6 +174,7 @@ impl Signal {
             for &term in &self.terms {
                 let next = match term {
                     Term::Call(function) => enclose(function, padded(stack.drain(stack.len() - function.arity()..))),
+                    Term::Table(number) => self.table(number).bounds(stack.pop().unwrap_or(time)),
                     _ => term.bounds().map_or(time, |bounds| bounds[u]),
                 };
                 stack.push(next);
@@ -119,7 +191,7 @@ impl Signal {
         // For each term, where its subexpression starts, and the last terms of its operands.
         let (mut tree, mut stack) = (Vec::<(usize, Vec<usize>)>::new(), Vec::new());
         for (last, term) in self.terms.iter().enumerate() {
-            let arity = if let Term::Call(function) = term { function.arity() } else { 0 };
+            let arity = term.arity();
             let operands = stack.split_off(stack.len() - arity);
             tree.push((operands.first().map_or(last, |&first: &usize| tree[first].0), operands));
             stack.push(last);
@@ -138,7 +210,7 @@ impl Signal {
                 _ => false,
             };
             if !is_linear && terms.contains(&Term::Time) {
-                let component = Component { signal: Self { terms: terms.to_vec() }, is_outer };
+                let component = Component { signal: self.with_terms(terms.to_vec()), is_outer };
                 found.extend((!found.contains(&component)).then_some(component));
             }
             open.extend(operands.iter().filter(|_| !is_line).map(|&operand| (operand, is_outer && is_linear)));

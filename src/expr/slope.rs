@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
 use std::ops::Range;
 
 use super::function::Function;
-use super::{Expr, Input, Op, Variable};
+use super::{Between, Expr, Input, Interval, Op, Variable};
 
 impl Expr {
     /// The value, and its derivative by u. At a switch that is the derivative of the branch which applies.
@@ -16,6 +16,10 @@ impl Expr {
             Op::Variable(Variable::Solution) => [u, 1.0],
             Op::Variable(Variable::Input(input)) => [inputs(input), 0.0],
             Op::Field(number) => [self.fields[number].at(|axis| point[axis]), 0.0],
+            Op::Table(number) => {
+                let [value, slope, ..] = self.tables[number].taylor(a[0]);
+                [value, slope * a[1]]
+            }
             Op::Call(Function::Add) => [a[0] + b[0], a[1] + b[1]],
             // A branch that is not taken may have no value.
             Op::Call(Function::If) => {
@@ -34,6 +38,16 @@ impl Expr {
         })
     }
 
+    /// A level strictly within a `range` at which a table of u itself has a point, about the middle one.
+    pub fn point_within(&self, range: Interval) -> Option<f64> {
+        self.ops.windows(2).find_map(|ops| {
+            let [Op::Variable(Variable::Solution), Op::Table(number)] = *ops else { return None };
+            let (table, points) = (&self.tables[number], &self.tables[number].points);
+            let (first, end) = (table.piece(range.low), points.partition_point(|point| point[0] < range.high));
+            (first < end).then(|| points[(first + end) / 2][0])
+        })
+    }
+
     /// The numbers that u itself is compared with.
     pub fn levels_of_u(&self) -> impl Iterator<Item = f64> {
         use Function::{Greater, GreaterOrEqual, Less, LessOrEqual, Max, Min};
@@ -49,7 +63,7 @@ impl Expr {
     /// Its last condition that depends on space and on no unknown, with what is left of it where that fails and where it holds.
     pub fn split_in_space(&self) -> Option<(Self, [Self; 2])> {
         use Function::*;
-        let part = |ops: &[Op]| Self { ops: ops.to_vec(), fields: self.fields.clone() };
+        let part = |ops: &[Op]| self.with_ops(ops.to_vec());
         let conditions = self.subexpressions().filter(|span| {
             let test = part(&self.ops[span.clone()]);
             matches!(self.ops[span.end - 1], Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Not | And | Or))
@@ -63,29 +77,31 @@ impl Expr {
 
     /// The condition that this one and `other` both hold. They are parts of one expression.
     pub fn and(&self, other: &Self) -> Self {
-        Self { ops: [&self.ops[..], &other.ops, &[Op::Call(Function::And)]].concat(), fields: self.fields.clone() }
+        self.with_ops([&self.ops[..], &other.ops, &[Op::Call(Function::And)]].concat())
     }
 
     /// The operations of each, in the order in which they end.
     fn subexpressions(&self) -> impl Iterator<Item = Range<usize>> {
         let mut starts = Vec::new();
         self.ops.iter().enumerate().map(move |(last, &op)| {
-            let arity = if let Op::Call(function) = op { function.arity() } else { 0 };
+            let arity = op.arity();
             let start = starts.drain(starts.len() - arity..).next().unwrap_or(last);
             starts.push(start);
             start..last + 1
         })
     }
 
-    /// The comparisons and roundings that involve u. It is continuous in u wherever these are constant.
+    /// The comparisons, roundings and steps of tables that involve u. It is continuous in u wherever these are constant.
     pub fn switches_in_u(&self) -> Vec<Self> {
         use Function::*;
         let is_switch = |ops: &&[Op]| {
-            matches!(ops[ops.len() - 1], Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil))
+            let last = ops[ops.len() - 1];
+            (matches!(last, Op::Call(Less | LessOrEqual | Greater | GreaterOrEqual | Floor | Ceil))
+                || matches!(last, Op::Table(number) if self.tables[number].between == Between::Step))
                 && ops.contains(&Op::Variable(Variable::Solution))
         };
         let switches = self.subexpressions().map(|span| &self.ops[span]).filter(is_switch);
-        switches.map(|ops| Self { ops: ops.to_vec(), fields: self.fields.clone() }).collect()
+        switches.map(|ops| self.with_ops(ops.to_vec())).collect()
     }
 }
 

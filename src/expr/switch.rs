@@ -7,6 +7,7 @@
 use super::bounds::enclose;
 use super::function::Function;
 use super::interval::Interval;
+use super::table::Between;
 use super::signal::{Signal, Term, padded};
 
 /// Times that differ by less than this share are the same but for rounding: 0.3, 3 · 0.1, and where `mod(t, 0.1)`
@@ -64,6 +65,16 @@ impl Signal {
     pub fn branch(&self, time: Interval) -> Self {
         let (mut terms, mut stack) = (Vec::with_capacity(self.terms.len()), Vec::<Operand>::new());
         for &term in &self.terms {
+            if let (Term::Table(number), Some(operand)) = (term, stack.last_mut()) {
+                let table = self.table(number);
+                let is_flat = table.between == Between::Step || matches!(terms[operand.first..], [Term::Number(_)]);
+                operand.bounds = operand.bounds.map(|arguments| table.bounds(arguments));
+                match operand.bounds.filter(|bounds| is_flat && bounds.low == bounds.high) {
+                    Some(bounds) => drop(terms.splice(operand.first.., [Term::Number(bounds.low)])),
+                    None => terms.push(term),
+                }
+                continue;
+            }
             let Term::Call(function) = term else {
                 let bounds = if let Term::Number(value) = term { Interval::point(value) } else { time };
                 stack.push(Operand {
@@ -101,7 +112,7 @@ impl Signal {
             stack.truncate(base);
             stack.push(Operand { first, bounds });
         }
-        Self { terms }
+        self.with_terms(terms)
     }
 
     /// The first time within `time` at which it leaves `branch` for longer than rounding.

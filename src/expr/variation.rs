@@ -10,7 +10,8 @@ use std::f64::consts::{FRAC_PI_2, LN_10, PI};
 use super::bounds::enclose;
 use super::function::Function;
 use super::interval::Interval;
-use super::{Expr, Op, Variable};
+use super::field::corners;
+use super::{Between, Expr, Field, Op, Tabulated, Variable};
 
 /// For k from 1 to 6, a bound on |dᵏf| hᵏ / k! along an axis of length h.
 type Series = [f64; 6];
@@ -216,6 +217,41 @@ impl Variation {
         Self::level(range).broken(range.width(), edge).settled()
     }
 
+    fn of_field(field: &Field, coordinates: &[Self; 3], with_fields: bool) -> Self {
+        let extent = coordinates.map(|along| along.range);
+        match field {
+            Field::Gridded(gridded) => {
+                let level = Self::level(gridded.bounds(&extent));
+                gridded.plane(&extent).filter(|_| with_fields).map_or(level, |(axis, at)| {
+                    let edge = Edge { plane: Some((axis, at)), ..coordinates[axis].level_edge() };
+                    level.broken(level.range.width(), edge).settled()
+                })
+            }
+            // It is about linear over a piece that is not much wider than its cells.
+            Field::Earlier(state) => {
+                let (range, finest) = state.survey(corners(&extent));
+                let (range, lengths) = (Interval::from(range), from_fn::<_, 3, _>(|k| coordinates.iter().map(|along| along.taylor[k][0]).sum::<f64>()));
+                let rough_axis = (0..3).max_by(|&a, &b| lengths[a].total_cmp(&lengths[b])).unwrap_or(0);
+                let rough = if with_fields && lengths[rough_axis] > 2.0 * finest { range.width() } else { 0.0 };
+                Self { rough, rough_axis, ..Self::linear(range, lengths.map(|length| if length > 0.0 { range.width() } else { 0.0 })) }
+            }
+        }
+    }
+
+    /// Each of its points is an edge.
+    fn of_table(self, table: &Tabulated) -> Self {
+        let (range, ends) = (table.bounds(self.range), [self.range.low, self.range.high]);
+        let points = table.piece(ends[1]) - table.piece(ends[0]);
+        if points as f64 > MOST_STAIRS && table.between != Between::Step {
+            return Self { rough: range.width(), rough_axis: self.steepest_axis(), ..Self::level(range) }.settled();
+        }
+        let samples = [ends[0], self.range.middle(), ends[1]].map(|argument| table.taylor(argument));
+        let outer = from_fn(|k| samples.iter().filter_map(|taylor| taylor.get(k + 1)).fold(0.0, |most, term| term.abs().max(most)));
+        let mut edge = self.level_edge();
+        edge.form = if points as f64 > MOST_STAIRS { EdgeForm::Bent } else { edge.form };
+        if points == 0 { self.through(range, outer) } else { self.through(range, outer).broken(range.width(), edge) }.settled()
+    }
+
     /// Nothing varies by more than its range.
     fn settled(self) -> Self {
         match self.range.width() {
@@ -293,20 +329,14 @@ impl Expr {
     /// Over a piece on which the coordinates vary as given. The expression holds neither t nor u. The steps between
     /// the values of gridded data count only `with_fields`.
     pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
-        let (mut stack, unused) = (Vec::with_capacity(8), Variation::level(Interval::point(0.0)));
+        let (mut stack, unused) = (Vec::<Variation>::with_capacity(8), Variation::level(Interval::point(0.0)));
         for &op in &self.ops {
             let next = match op {
                 Op::Number(value) => Variation::level(Interval::point(value)),
                 Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
                 Op::Variable(_) => Variation::level(Interval::ANYTHING),
-                Op::Field(number) => {
-                    let (field, extent) = (&self.fields[number], coordinates.map(|along| along.range));
-                    let level = Variation::level(field.bounds(&extent));
-                    field.plane(&extent).filter(|_| with_fields).map_or(level, |(axis, at)| {
-                        let edge = Edge { plane: Some((axis, at)), ..coordinates[axis].level_edge() };
-                        level.broken(level.range.width(), edge).settled()
-                    })
-                }
+                Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
+                Op::Table(number) => stack.pop().unwrap_or(unused).of_table(&self.tables[number]),
                 Op::Call(function) => {
                     let first = stack.len() - function.arity();
                     let result = Variation::call(function, from_fn(|k| stack.get(first + k).unwrap_or(&unused)));

@@ -28,7 +28,7 @@ const UNCHECKED: usize = 1 << 16;
 
 keywords!(Object { Matrix = "matrix", Vector = "vector" });
 keywords!(Format { Coordinate = "coordinate", Array = "array" });
-keywords!(Field { Real = "real", Double = "double", Integer = "integer", Complex = "complex", Pattern = "pattern" });
+keywords!(Field { Real = "real", Double = "double", Integer = "integer", Unsigned = "unsigned-integer", Complex = "complex", Pattern = "pattern" });
 keywords!(Symmetry { General = "general", Symmetric = "symmetric", Skew = "skew-symmetric", Hermitian = "hermitian" });
 
 #[derive(Debug)]

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::faces::{Faces, NONE, face_key, split_slot};
 use super::search::{Search, compact_order};
-use super::simplex::{Point, Simplex};
+use super::simplex::{Point, Simplex, bounds, length, minus};
+use super::warp::{Warp, Warps};
+use crate::formats::text::TextError;
 use crate::parallel::distinct;
 
 /// By axis, lower end first.
@@ -13,6 +15,9 @@ pub const SIDE_NAMES: [&str; 6] = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax
 
 /// A point that misses an element by less than this share of its size is in it.
 pub const SLACK: f64 = 1e-9;
+
+/// The same for a curved element, whose wall is a parabola where the true one may be a circle.
+const CURVED_SLACK: f64 = 3e-3;
 
 /// The elements that a name stands for, or the slots of its faces on walls; in ascending order.
 #[derive(Clone, Debug)]
@@ -34,6 +39,10 @@ pub struct MacroMesh {
     pub walls: Vec<Group>,
     /// The bisections that make level 1.
     pub head_start: u32,
+    pub warps: Warps,
+    /// What reading its file found, and why it has no groups if it should have some.
+    pub warnings: Vec<TextError>,
+    pub loss: Option<TextError>,
     search: Search,
 }
 
@@ -70,10 +79,16 @@ impl MacroMesh {
         let elements: Vec<_> = order.iter().map(|&k| elements[k as usize]).collect();
         let faces = Faces::new(dimension, points.len(), elements.iter().copied());
         let search = Search::new(elements.len(), |k| Simplex::of(dimension, elements[k], &points));
-        let (bodies, walls) = Default::default();
-        (Self { dimension, points, elements, faces, bodies, walls, head_start: 0, search }, order)
+        let (bodies, walls, warps, warnings, loss) = Default::default();
+        (Self { dimension, points, elements, faces, bodies, walls, head_start: 0, warps, warnings, loss, search }, order)
     }
 
+    pub(super) fn set_warps(&mut self, warps: Vec<Option<Box<Warp>>>) {
+        let of_element = |k: usize| warps[k].as_ref().map_or_else(|| bounds(self.simplex(k).points), |warp| warp.bounds());
+        (self.search, self.warps) = (Search::of_boxes(warps.len(), of_element), Warps(warps.into()));
+    }
+
+    /// Without its curvature.
     pub fn simplex(&self, element: usize) -> Simplex {
         Simplex::of(self.dimension, self.elements[element], &self.points)
     }
@@ -95,7 +110,7 @@ impl MacroMesh {
 
     /// The walls that lie in each plane of the box around the macro mesh.
     pub fn sides(&self) -> Vec<Group> {
-        let bounds = self.bounds();
+        let bounds = bounds(self.points.iter().copied());
         let side = |(side, name): (usize, &&str)| {
             let (axis, plane) = (side / 2, bounds[side % 2][side / 2]);
             let is_on = |point: Point| (point[axis] - plane).abs() <= SLACK * (bounds[1][axis] - bounds[0][axis]);
@@ -105,9 +120,17 @@ impl MacroMesh {
         SIDE_NAMES[..2 * self.dimension].iter().enumerate().map(side).collect()
     }
 
-    /// The elements that hold a point.
-    pub fn holding(&self, point: Point) -> impl Iterator<Item = usize> {
-        self.search.near(point, SLACK).into_iter().filter(move |&k| self.simplex(k).depth(point) >= -SLACK)
+    /// The elements that hold a point, each with the place that it has in them when they are flat.
+    pub fn holding(&self, point: Point) -> impl Iterator<Item = (usize, Point)> {
+        let within = move |k: usize| {
+            let (simplex, Some(warp)) = (self.simplex(k), self.warps.of(k)) else {
+                return (self.simplex(k).depth(point) >= -SLACK).then_some((k, point));
+            };
+            let flat = warp.undo(point);
+            let is_undone = length(minus(warp.at(flat), point)) <= CURVED_SLACK * length(minus(simplex.points[0], simplex.centroid()));
+            (is_undone && simplex.depth(flat) >= -CURVED_SLACK).then_some((k, flat))
+        };
+        self.search.near(point, if self.warps.is_empty() { SLACK } else { CURVED_SLACK }).into_iter().filter_map(within)
     }
 
     /// For each element, the first of those that faces join it to.
@@ -152,6 +175,8 @@ impl MacroMesh {
         let mut sum = crc32fast::Hasher::new();
         self.points.iter().flatten().for_each(|coordinate| sum.update(&coordinate.to_le_bytes()));
         self.elements.iter().flatten().for_each(|vertex| sum.update(&vertex.to_le_bytes()));
+        let bulges = self.warps.0.iter().flatten().flat_map(|warp| warp.bulges).flatten();
+        bulges.for_each(|coordinate| sum.update(&coordinate.to_le_bytes()));
         for Group { name, members, .. } in self.bodies.iter().chain(&self.walls) {
             sum.update(name.as_bytes());
             members.iter().for_each(|member| sum.update(&member.to_le_bytes()));

@@ -1,9 +1,9 @@
 //! The names of a run's files.
 
 use crate::case::Case;
+pub use crate::formats::archive::CHECKPOINT;
 
 pub const LISTING: &str = "solution.pvd";
-pub const CHECKPOINT: &str = "checkpoint.saimc";
 pub const PREVIOUS_CHECKPOINT: &str = "checkpoint.previous.saimc";
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";

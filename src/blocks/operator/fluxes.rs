@@ -164,7 +164,7 @@ impl<const D: usize> Operator<D> {
                         outflow = outflow - conductance * both * isa.splat(side.sign());
                     }
                     let mut areas = [forest.grid.area(place.level, axis); LANES];
-                    if self.case.domain.is_axisymmetric() {
+                    if self.case.domain.is_radial() {
                         areas = std::array::from_fn(|lane| medium.area(place, Cell(lane), side).max(f64::MIN_POSITIVE));
                     }
                     along[axis] = along[axis] + outflow * isa.splat(side.sign() / 2.0) / isa.load(&areas);

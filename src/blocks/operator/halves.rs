@@ -6,6 +6,7 @@ use super::medium::Medium;
 use crate::blocks::mesh::{Cell, Place};
 use crate::case::{Result, Rule, Sampling, Shape, Survey};
 use crate::expr::Interval;
+use crate::geometry::Coordinates;
 
 /// The contrast at which one material counts as an insulator beside another.
 const INSULATING: f64 = 300.0;
@@ -108,12 +109,13 @@ impl<const D: usize> Medium<'_, D> {
 
     /// Of a box: with its pieces in series along `axis`, and with all in parallel.
     fn mean_diffusions(&self, axis: usize, extent: [Interval; D], u: f64) -> Result<[f64; 2]> {
-        let (diffusion, radial) = (&self.case.equation.diffusion[axis], self.case.domain.is_axisymmetric() && axis > 0);
+        let diffusion = &self.case.equation.diffusion[axis];
+ let coordinates = if axis > 0 { self.case.domain.coordinates } else { Coordinates::Cartesian };
         let survey = diffusion.survey(self.time);
-        if let Some(means) = survey.as_ref().and_then(|survey| survey.mean_of_layers(&extent, axis, radial)) {
+        if let Some(means) = survey.as_ref().and_then(|survey| survey.mean_of_layers(&extent, axis, coordinates)) {
             return Ok(means);
         }
-        let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&extent), D, radial).with_u(u);
+        let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&extent), D, coordinates).with_u(u);
         self.sample(diffusion, rule.points.clone())
             .map(|values| [rule.mean_in_series(&values, axis), rule.mean(&values)])
     }

@@ -118,22 +118,22 @@ impl<'a, const D: usize> Medium<'a, D> {
 
     /// A rule for one cell that suits all of `surveys`.
     pub fn rule(&self, surveys: &[&Survey], place: Place<D>, cell: Cell) -> Rule {
-        Rule::new(surveys, &case::Shape::of_box(&self.extent(place, cell, 1)), D, self.case.domain.is_axisymmetric())
+        Rule::new(surveys, &case::Shape::of_box(&self.extent(place, cell, 1)), D, self.case.domain.coordinates)
     }
 
-    /// The mean over each cell, with u nudged, times the share of the cell that is open. In axisymmetric geometry it is
-    /// multiplied by 2πr, so that a Cartesian volume integrates it.
+    /// The mean over each cell, with u nudged, times the share of the cell that is open. Where x is a radius it is
+    /// multiplied by the metric, so that a Cartesian volume integrates it.
     pub fn densities(&self, coefficient: &Coefficient, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
         let (mut means, domain) = (self.means(coefficient, blocks, nudge)?, &self.case.domain);
-        if coefficient.is_zero() || !domain.is_axisymmetric() && !domain.has_cutouts() {
+        if coefficient.is_zero() || !domain.is_radial() && !domain.has_cutouts() {
             return Ok(means);
         }
         let mut measures = [0.0; 64];
         for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
             let is_cut = self.open_measures(place, &mut measures[..Shape::<D>::CELLS]);
-            for cell in Cell::all::<D>().filter(|_| is_cut || domain.is_axisymmetric()) {
+            for cell in Cell::all::<D>().filter(|_| is_cut || domain.is_radial()) {
                 means[cell.0] *=
-                    if is_cut { measures[cell.0] } else { domain.metric(self.forest.grid.centre(place, cell)[0]) };
+                    if is_cut { measures[cell.0] } else { self.metric(place, cell) };
             }
         }
         Ok(means)
@@ -215,10 +215,11 @@ impl<'a, const D: usize> Medium<'a, D> {
                     own.iter_mut().for_each(|coordinate| *coordinate += offset);
                 }
             }
-            let radii = self.case.domain.is_axisymmetric().then(|| points.coordinates[0].clone());
+            let radii = self.case.domain.is_radial().then(|| points.coordinates[0].clone());
             let mut values = at(points)?;
             for (k, radius) in radii.into_iter().flatten().enumerate() {
-                values[k] *= radius / centres.coordinates[0][k];
+                let (place, cell) = (blocks[k / Shape::<D>::STRIDE].1, Cell(k % Shape::<D>::CELLS));
+                values[k] *= self.case.domain.metric(radius) / self.metric(place, cell);
             }
             means.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * value);
         }
@@ -234,7 +235,7 @@ impl<'a, const D: usize> Medium<'a, D> {
         let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
         for (&(block, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
             for cell in Cell::all::<D>() {
-                let layers = survey.mean_of_layers(&self.extent(place, cell, 1), 0, self.case.domain.is_axisymmetric());
+                let layers = survey.mean_of_layers(&self.extent(place, cell, 1), 0, self.case.domain.coordinates);
                 if let Some([_, mean]) = layers {
                     means[cell.0] = mean;
                     continue;
@@ -247,11 +248,18 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
+    /// What turns the Cartesian volume of a whole cell into its true one.
+    #[inline]
+    pub fn metric(&self, place: Place<D>, cell: Cell) -> f64 {
+        let grid = &self.forest.grid;
+        self.case.domain.coordinates.mean_metric(grid.centre(place, cell)[0], grid.widths(place.level)[0])
+    }
+
     /// The area of a cell's face.
     #[inline]
     pub fn area(&self, place: Place<D>, cell: Cell, side: Side) -> f64 {
         let (grid, domain) = (&self.forest.grid, &self.case.domain);
         let area = grid.area(place.level, side.axis);
-        if domain.is_axisymmetric() { area * domain.metric(grid.face(place, cell, side)[0]) } else { area }
+        if domain.is_radial() { area * domain.metric(grid.face(place, cell, side)[0]) } else { area }
     }
 }

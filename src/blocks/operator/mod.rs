@@ -145,7 +145,7 @@ impl<const D: usize> Operator<D> {
         u: &[Tile<f64>],
         slots: Slots,
     ) -> Result<Self> {
-        let (equation, curved) = (&case.equation, case.domain.is_axisymmetric() || case.domain.has_cutouts());
+        let (equation, curved) = (&case.equation, case.domain.is_radial() || case.domain.has_cutouts());
         let source = &equation.source;
         let is_uniform = source.is_zero() || source.constant().is_some() && !case.domain.has_cutouts();
         let reacts_jointly = equation.coupling.is_joint && !equation.reaction.is_zero();

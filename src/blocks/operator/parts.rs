@@ -7,7 +7,7 @@ use super::lattice::Block;
 use super::medium::Medium;
 use crate::blocks::cut::{Cover, CutBlock, Stand};
 use crate::blocks::mesh::{Cell, Place, Shape};
-use crate::case::{Coefficient, GAUSS, Result, Sampling, Section, Survey};
+use crate::case::{Coefficient, GAUSS, Part, Result, Sampling, Section, Survey};
 use crate::expr::{Nudge, Points};
 
 impl<const D: usize> Medium<'_, D> {
@@ -86,7 +86,7 @@ impl<const D: usize> Medium<'_, D> {
                         add(&point, label, metric(&point));
                     }
                 }
-                _ => open.for_each(|part| add(&part.centre[..D], part.label, part.share * metric(&part.centre))),
+                _ => open.for_each(|part| add(&part.centre[..D], part.label, self.measure(place, part))),
             }
         }
         let spots: Vec<_> = weights.iter().map(|(cell, _)| Spot::Inside(cell.of::<D>(block))).collect();
@@ -119,10 +119,16 @@ impl<const D: usize> Medium<'_, D> {
         Ok(open.map(|(k, label)| add(&rule.points.get(k), label, rule.weights[k])).count() > 0)
     }
 
-    /// What turns the Cartesian volume of a cell with this `section` into its true, open one.
-    fn open_measure(&self, section: &Section) -> f64 {
+    /// What turns the Cartesian volume of a cell into the true one of a `part`. Only in one dimension does its width matter.
+    fn measure(&self, place: Place<D>, part: &Part) -> f64 {
+        let width = part.share * self.forest.grid.widths(place.level)[0];
+        part.share * self.case.domain.coordinates.mean_metric(part.centre[0], width)
+    }
+
+    /// The same for all that is open of a cell with this `section`.
+    fn open_measure(&self, place: Place<D>, section: &Section) -> f64 {
         let open = section.parts.iter().filter(|part| !self.cuts.shapes().is_cut_out(part.label));
-        open.map(|part| part.share * self.case.domain.metric(part.centre[0])).sum()
+        open.map(|part| self.measure(place, part)).sum()
     }
 
     /// The open volume of each cell of a block.
@@ -130,7 +136,7 @@ impl<const D: usize> Medium<'_, D> {
         let (grid, is_cut) = (&self.forest.grid, self.open_measures(place, volumes));
         for (cell, volume) in Cell::all::<D>().zip(volumes) {
             *volume = grid.volume(place.level)
-                * if is_cut { *volume } else { self.case.domain.metric(grid.centre(place, cell)[0]) };
+                * if is_cut { *volume } else { self.metric(place, cell) };
         }
     }
 
@@ -142,7 +148,7 @@ impl<const D: usize> Medium<'_, D> {
                 for (measure, (section, node)) in
                     measures.iter_mut().zip(block.sections.iter().zip(self.cuts.nodes(&block, place, self.time)))
                 {
-                    *measure = if node.stand == Stand::Absent { 0.0 } else { self.open_measure(section) };
+                    *measure = if node.stand == Stand::Absent { 0.0 } else { self.open_measure(place, section) };
                 }
             }
             _ => return false,

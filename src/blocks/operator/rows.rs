@@ -126,7 +126,7 @@ fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
             }
         }
     }
-    for side in Side::all::<D>().filter(|_| medium.case.domain.is_axisymmetric()) {
+    for side in Side::all::<D>().filter(|_| medium.case.domain.is_radial()) {
         let radii = &face_centres(grid, blocks, side).coordinates[0];
         let conductances = all.iter_mut().flat_map(|rows| &mut rows.sides[side.axis][side.end]);
         conductances.zip(radii).for_each(|(conductance, &radius)| *conductance *= medium.case.domain.metric(radius));

@@ -8,9 +8,10 @@ use std::array::from_fn;
 use std::collections::VecDeque;
 
 use super::profile::Scale;
-use super::shape::{Piece, Shape, divided, interior, measure};
+use super::shape::{Piece, Shape, divided, growth, interior, measure};
 use super::survey::{Survey, branches, crossings};
 use crate::expr::{Edge, EdgeForm, Interval, Points, Variation};
+use crate::geometry::Coordinates;
 
 /// Gauss's rules of one to three points on the unit interval: positions and weights.
 pub const GAUSS: [&[(f64, f64)]; 3] = [
@@ -61,21 +62,21 @@ struct Builder<'a> {
     /// The shape's share of each survey's domain.
     shares: Vec<f64>,
     dimension: usize,
-    radial: bool,
+    coordinates: Coordinates,
     halvings_left: usize,
     rule: Rule,
 }
 
 impl Rule {
-    /// For a shape in a space of this `dimension`. If `radial`, a point's weight grows with x.
-    pub fn new(surveys: &[&Survey], shape: &Shape, dimension: usize, radial: bool) -> Self {
+    /// For a shape in a space of this `dimension`.
+    pub fn new(surveys: &[&Survey], shape: &Shape, dimension: usize, coordinates: Coordinates) -> Self {
         let is_local = surveys.iter().all(|survey| survey.profile.scale == Scale::Local);
         let mut builder = Builder {
             surveys,
             shape,
             shares: surveys.iter().map(|survey| survey.share_of(shape)).collect(),
             dimension,
-            radial: radial && shape.extent()[0].high > 0.0,
+            coordinates: coordinates.up_to(shape.extent()[0].high),
             halvings_left: MOST_HALVINGS[usize::from(is_local)],
             rule: Self { groups: vec![(0, 0)], ..Self::default() },
         };
@@ -149,12 +150,17 @@ impl Builder<'_> {
         let jacobian = |axis: usize| f64::from(powers[axis] + 1) * piece[axis].middle().powi(powers[axis]);
         let share = measure(piece) / measure(&whole) * (0..3).map(jacobian).product::<f64>();
         let growth: [f64; 3] = from_fn(|axis| {
-            let of_radius = coordinates[0].coefficient(axis, 1) / coordinates[0].range.middle();
+            let of_radius = growth(self.coordinates, coordinates[0].coefficient(axis, 1), coordinates[0].range.middle());
             let of_map = f64::from(powers[axis]) * piece[axis].width() / piece[axis].middle();
-            (if self.radial { of_radius } else { 0.0 }) + if powers[axis] > 0 { of_map } else { 0.0 }
+            of_radius + if powers[axis] > 0 { of_map } else { 0.0 }
         });
         // The Jacobian of a simplex uses up some of the degree of a rule.
-        let least = |axis: usize| if piece[axis].width() > 0.0 && powers[0] > 0 { 3 } else { 1 };
+        // So does the metric of a sphere.
+        let least = |axis: usize| match piece[axis].width() > 0.0 {
+            true if powers[0] > 0 => 3,
+            true if self.coordinates == Coordinates::Spherical => 2,
+            _ => 1,
+        };
         let (mut counts, mut across, mut worst) = ([0, 1, 2].map(least), None, (1.0, None));
         for (survey, shape_share) in self.surveys.iter().zip(&self.shares) {
             let variation = survey.profile.variation(&coordinates);
@@ -244,7 +250,7 @@ impl Builder<'_> {
                         at[c] = third;
                         let point = self.shape.point(at);
                         let jacobian: f64 = (0..3).map(|axis| at[axis].powi(powers[axis])).product();
-                        let radius = if self.radial { point[0] } else { 1.0 };
+                        let radius = point[0].powi(self.coordinates.power() as i32);
                         self.rule.points.push(&point[..self.dimension]);
                         self.rule.weights.push(of_first * of_second * of_third * jacobian * radius);
                         self.rule.memberships.push(line);

@@ -4,6 +4,7 @@ use std::array::from_fn;
 
 use crate::expr::{Interval, Variation};
 use crate::geometry::simplex::{Point, Simplex, along, bounds, length, minus};
+use crate::geometry::Coordinates;
 
 /// A box in a shape's own coordinates. It has no width along the axes that the shape lacks.
 pub type Piece = [Interval; 3];
@@ -103,4 +104,15 @@ impl Shape {
             Variation::linear(Interval { low: lower[k], high: upper[k] }, slopes)
         })
     }
+}
+
+/// The mean metric over a `part` of x, beside that over the `whole`.
+pub fn widening(coordinates: Coordinates, part: Interval, whole: Interval) -> f64 {
+    let [part, whole] = [part, whole].map(|along| coordinates.mean_metric(along.middle(), along.width()));
+    part / whole
+}
+
+/// The share of itself by which the metric changes over a `width` around `x`.
+pub fn growth(coordinates: Coordinates, width: f64, x: f64) -> f64 {
+    if coordinates.is_radial() { coordinates.power() as f64 * width / x } else { 0.0 }
 }

@@ -8,8 +8,9 @@ use std::collections::BinaryHeap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::profile::{Profile, Scale};
-use super::shape::{Piece, Shape, divided, inside, interior, measure};
+use super::shape::{growth, widening, Piece, Shape, divided, inside, interior, measure};
 use crate::expr::{Branches, EdgeForm, Expr, Interval, Variation};
+use crate::geometry::Coordinates;
 
 /// The error that one cell, block or piece may add to a total, as a share of that total.
 const PIECE_ERROR: f64 = 3e-7;
@@ -57,7 +58,7 @@ struct Node {
 pub struct Survey {
     pub(super) profile: Profile,
     /// Whether x is a radius, so that a share grows with it.
-    pub(super) radial: bool,
+    pub(super) coordinates: Coordinates,
     nodes: Vec<Node>,
     /// The mean distance of the coefficient from its mean.
     deviation: f64,
@@ -66,9 +67,9 @@ pub struct Survey {
 }
 
 impl Survey {
-    fn new(profile: Profile, domain: Piece, radial: bool, most: usize) -> Self {
-        let radial = radial && domain[0].high > 0.0;
-        let mut survey = Self { profile, radial, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
+    fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
+        let coordinates = coordinates.up_to(domain[0].high);
+        let mut survey = Self { profile, coordinates, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
         survey.add(domain);
         let spread = |survey: &Self, node: &Node| finite(node.variation.range.width()) * survey.share(&node.piece);
         survey.divide_worst(most * 2 / 3, |survey, node| {
@@ -175,7 +176,7 @@ impl Survey {
             [own, all] if own < all => domain.size().powf(own as f64 / all as f64),
             _ => domain.size(),
         };
-        shape.size() / whole * if self.radial { shape.extent()[0].middle() / domain.whole()[0].middle() } else { 1.0 }
+        shape.size() / whole * widening(self.coordinates, shape.extent()[0], domain.whole()[0])
     }
 
     /// The error that the mean over a piece may have, if that is this `share` of the domain.
@@ -211,7 +212,7 @@ impl Survey {
         if self.is_broad && (0..3).all(is_fine) || self.is_smooth && self.profile.scale == Scale::Local {
             return Sampling::Centre;
         }
-        let growth = if self.radial { widths[0] / (piece[0].low + widths[0] / 2.0) } else { 0.0 };
+        let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
         let share = if self.profile.scale == Scale::Total { self.share(&piece) } else { 0.0 };
         let judge = |node: &Node| self.sampling_in(node, widths, share, growth);
         match self.look_up(0, &interior(&piece), &judge) {
@@ -230,7 +231,7 @@ impl Survey {
         }
         let piece = Shape::of_box(extent).whole();
         let widths = piece.map(|along| along.width() / f64::from(cells));
-        let growth = if self.radial { widths[0] / (piece[0].low + widths[0] / 2.0) } else { 0.0 };
+        let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
         let variation = expr.in_space().at_time(time).variation(&Shape::Box(piece).coordinates(&piece), true);
         self.sampling_in(&Node { piece, variation, halves: None }, widths, self.share(&piece), growth)
     }
@@ -250,12 +251,12 @@ impl Survey {
     }
 
     /// The mean over a box, if that holds only blocks of constant values that are not negative: with those that follow
-    /// one another along an axis taken `in_series`, and with all in parallel. If `radial`, a share grows with x.
-    pub fn mean_of_layers(&self, extent: &[Interval], in_series: usize, radial: bool) -> Option<[f64; 2]> {
-        self.profile.is_exact.then(|| self.layers(0, Shape::of_box(extent).whole(), in_series, radial))?
+    /// one another along an axis taken `in_series`, and with all in parallel.
+    pub fn mean_of_layers(&self, extent: &[Interval], in_series: usize, coordinates: Coordinates) -> Option<[f64; 2]> {
+        self.profile.is_exact.then(|| self.layers(0, Shape::of_box(extent).whole(), in_series, coordinates))?
     }
 
-    fn layers(&self, number: usize, piece: Piece, in_series: usize, radial: bool) -> Option<[f64; 2]> {
+    fn layers(&self, number: usize, piece: Piece, in_series: usize, coordinates: Coordinates) -> Option<[f64; 2]> {
         let Node { variation, halves, .. } = &self.nodes[number];
         let Some((axis, at, first)) = *halves else {
             let Interval { low, high } = variation.range;
@@ -263,12 +264,12 @@ impl Survey {
         };
         let (along, inner) = (piece[axis], inside(piece[axis]));
         if inner.high <= at || inner.low >= at {
-            return self.layers(first + usize::from(inner.low >= at), piece, in_series, radial);
+            return self.layers(first + usize::from(inner.low >= at), piece, in_series, coordinates);
         }
         let [below, above] = divided(&piece, axis, at);
         let [[a, c], [b, d]] =
-            [self.layers(first, below, in_series, radial)?, self.layers(first + 1, above, in_series, radial)?];
-        let widening = if radial && axis == 0 { below[0].middle() / along.middle() } else { 1.0 };
+            [self.layers(first, below, in_series, coordinates)?, self.layers(first + 1, above, in_series, coordinates)?];
+        let widening = if axis == 0 { widening(coordinates, below[0], along) } else { 1.0 };
         let share = widening * (at - along.low) / along.width();
         let parallel = |a: f64, b: f64| if a == b { a } else { share * a + (1.0 - share) * b };
         Some([if axis == in_series { 1.0 / parallel(1.0 / a, 1.0 / b) } else { parallel(a, b) }, parallel(c, d)])
@@ -379,21 +380,21 @@ type Dated = (f64, Arc<Survey>);
 pub struct Surveyor {
     profile: Profile,
     domain: Piece,
-    radial: bool,
+    coordinates: Coordinates,
     varies_in_time: bool,
     kept: Arc<Mutex<Vec<Dated>>>,
 }
 
 impl Surveyor {
-    pub fn new(profile: Profile, domain: &[Interval], radial: bool) -> Self {
+    pub fn new(profile: Profile, domain: &[Interval], coordinates: Coordinates) -> Self {
         let (domain, varies_in_time) = (Shape::of_box(domain).whole(), profile.varies_in_time());
-        Self { profile, domain, radial, varies_in_time, kept: Arc::default() }
+        Self { profile, domain, coordinates, varies_in_time, kept: Arc::default() }
     }
 
     /// For the shape that the coefficient has apart from its dependence on time.
     pub fn steady(&self) -> Self {
         match self.varies_in_time {
-            true => Self::new(self.profile.steady(), &self.domain, self.radial),
+            true => Self::new(self.profile.steady(), &self.domain, self.coordinates),
             false => self.clone(),
         }
     }
@@ -406,7 +407,7 @@ impl Surveyor {
             return Some(survey.clone());
         }
         let most = MOST_PIECES[usize::from(self.varies_in_time)].min(MOST_OPERATIONS / self.profile.size());
-        let survey = Arc::new(Survey::new(self.profile.at_time(time), self.domain, self.radial, most));
+        let survey = Arc::new(Survey::new(self.profile.at_time(time), self.domain, self.coordinates, most));
         kept.truncate(TIMES_KEPT - 1);
         kept.insert(0, (time, survey.clone()));
         Some(survey)

@@ -17,3 +17,6 @@ pub use container::Unreadable;
 pub use container::sealed;
 pub use reader::Reader;
 pub use writer::Writer;
+
+/// The name of the latest in a run's folder.
+pub const CHECKPOINT: &str = "checkpoint.saimc";

@@ -1,12 +1,12 @@
-//! The sections of versions 2.2 and 4.1.
+//! The sections of versions 2.2, 4.0 and 4.1.
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::cursor::{Binary, Cursor};
-use crate::formats::text::{Result, decode};
+use smallvec::SmallVec;
 
-/// Stands for a vertex that is not there, such as the fourth of a triangle.
-pub const NONE: u32 = u32::MAX;
+use super::cursor::{Binary, Cursor};
+use super::kinds::Kind;
+use crate::formats::text::{Result, decode};
 
 /// Each group lists its elements, so this bounds the memory that a small file can ask for.
 const MOST_GROUPS_OF_AN_ENTITY: usize = 64;
@@ -19,12 +19,22 @@ type Name = (usize, u32);
 
 pub struct Element {
     pub tag: u64,
-    /// Positions among the nodes, and then `NONE`.
-    pub vertices: [u32; 4],
+    pub kind: &'static Kind,
+    /// Positions among the points.
+    pub nodes: SmallVec<[u32; 4]>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Version {
+    #[default]
+    Two,
+    Four,
+    FourOne,
 }
 
 #[derive(Default)]
 pub struct Sections {
+    pub version: Version,
     pub points: Vec<[f64; 3]>,
     /// By dimension.
     pub elements: [Vec<Element>; 4],
@@ -36,45 +46,40 @@ pub struct Sections {
     entities: HashMap<Name, Vec<i32>>,
 }
 
-/// Reads `$MeshFormat`, and says whether the version is 4.1.
-fn format(cursor: &mut Cursor<'_>) -> Result<bool> {
-    let (version, is_binary, size) = (cursor.written::<f64>()?, cursor.written::<u8>()? != 0, cursor.written()?);
-    if version != 4.1 && !(2.0..3.0).contains(&version) {
-        return Err(cursor.fault(&format!("version {version} of the format cannot be read")));
-    }
+/// Reads `$MeshFormat`.
+fn format(cursor: &mut Cursor<'_>) -> Result<Version> {
+    let (number, is_binary, size) = (cursor.written::<f64>()?, cursor.written::<u8>()? != 0, cursor.written()?);
+    let version = match number {
+        2.0..3.0 => Version::Two,
+        4.0 => Version::Four,
+        4.1 => Version::FourOne,
+        _ => return Err(cursor.fault(&format!("version {number} of the format cannot be read"))),
+    };
     if is_binary {
         cursor.rest_of_line();
-        let mut binary = Binary { is_swapped: false, size: if version == 4.1 { size } else { 4 } };
+        let mut binary = Binary { is_swapped: false, size: if version == Version::Two { 4 } else { size } };
         cursor.binary = Some(binary);
         let one = cursor.int()?;
-        if one != 1 && one.swap_bytes() != 1 || size != 8 && (version, size) != (4.1, 4) {
+        if one != 1 && one.swap_bytes() != 1 || size != 8 && (version, size) != (Version::FourOne, 4) {
             return Err(cursor.fault("the binary header is damaged, perhaps by a transfer as text"));
         }
         binary.is_swapped = one != 1;
         cursor.binary = Some(binary);
     }
-    Ok(version == 4.1)
+    Ok(version)
 }
 
-/// That of an element of Gmsh's type `kind`.
-fn dimension_of(kind: i32, cursor: &Cursor<'_>) -> Result<usize> {
-    let (what, remedy) = match kind {
-        15 => return Ok(0),
-        1 | 2 => return Ok(kind as usize),
-        4 => return Ok(3),
-        3 | 5..=7 => (
-            ["quadrangles", "", "hexahedra", "prisms", "pyramids"][kind as usize - 3],
-            "mesh with triangles or tetrahedra only: leave out Recombine",
-        ),
-        8..=140 => ("elements of a higher order", "mesh with `gmsh -order 1`, and with triangles or tetrahedra only"),
-        _ => return Err(cursor.fault(&format!("there is no element of type {kind}"))),
-    };
-    Err(cursor.refusal(&format!("the mesh has {what} (type {kind})"), remedy))
+/// That of Gmsh's type with this `number`, and how many nodes it has.
+fn kind_of(number: i32, cursor: &Cursor<'_>) -> Result<(&'static Kind, usize)> {
+    Kind::of_type(number).ok_or_else(|| match number {
+        20..=140 => cursor.refusal(&format!("the mesh has elements above second order (type {number})"), "mesh with `gmsh -order 2`"),
+        _ => cursor.fault(&format!("there is no element of type {number}")),
+    })
 }
 
 impl Sections {
     pub fn read(bytes: &[u8]) -> Result<Self> {
-        let (mut cursor, mut sections, mut is_new) = (Cursor::new(bytes), Self::default(), false);
+        let (mut cursor, mut sections) = (Cursor::new(bytes), Self::default());
         let cursor = &mut cursor;
         loop {
             let name = match cursor.word() {
@@ -84,16 +89,18 @@ impl Sections {
             };
             cursor.section = String::from_utf8_lossy(name).into_owned();
             cursor.rest_of_line();
-            match (name, is_new) {
-                (b"MeshFormat", _) => is_new = format(cursor)?,
+            match (name, sections.version != Version::Two) {
+                (b"MeshFormat", _) => sections.version = format(cursor)?,
                 (b"PhysicalNames", _) => sections.names(cursor)?,
-                (b"Entities", true) => sections.entities(cursor)?,
+                (b"Entities", true) => sections.entities(cursor, false)?,
                 (b"Nodes", false) => sections.listed_nodes(cursor)?,
                 (b"Nodes", true) => sections.node_blocks(cursor)?,
                 (b"Elements", false) => sections.listed_elements(cursor)?,
                 (b"Elements", true) => sections.element_blocks(cursor)?,
-                (b"PartitionedEntities", _) => {
-                    return Err(cursor.refusal("the mesh is partitioned", "save it whole; saimc divides it itself"));
+                (b"PartitionedEntities", true) => {
+                    cursor.size()?;
+                    (0..2 * cursor.count(2)?).try_for_each(|_| cursor.int().map(drop))?;
+                    sections.entities(cursor, true)?;
                 }
                 (b"ParametricNodes", _) => {
                     return Err(cursor.refusal("the nodes are parametric", "save it with Mesh.SaveParametric = 0"));
@@ -113,18 +120,21 @@ impl Sections {
         Ok(())
     }
 
-    fn entities(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+    fn entities(&mut self, cursor: &mut Cursor<'_>, are_partitioned: bool) -> Result<()> {
         let list = |cursor: &mut Cursor<'_>| (0..cursor.count(1)?).map(|_| cursor.int()).collect::<Result<Vec<_>>>();
         let counts = [cursor.count(5)?, cursor.count(9)?, cursor.count(9)?, cursor.count(9)?];
         for dimension in (0..4).flat_map(|dimension| std::iter::repeat_n(dimension, counts[dimension])) {
             let tag = cursor.int()?.unsigned_abs();
-            (0..if dimension == 0 { 3 } else { 6 }).try_for_each(|_| cursor.real().map(drop))?;
+            // The border between two partitions is in none of its parent's groups.
+            let parent = are_partitioned.then(|| (cursor.int(), cursor.int(), list(cursor).map(drop)));
+            let is_border = parent.map(|(parent, tag, list)| tag.and(list).and(parent)).transpose()?.is_some_and(|parent| parent != dimension as i32);
+            (0..if dimension == 0 && self.version == Version::FourOne { 3 } else { 6 }).try_for_each(|_| cursor.real().map(drop))?;
             let physical = list(cursor)?;
             if physical.len() > MOST_GROUPS_OF_AN_ENTITY {
                 let message = format!("an entity is in more than {MOST_GROUPS_OF_AN_ENTITY} physical groups");
                 return Err(cursor.refusal(&message, "keep the groups that the case uses"));
             }
-            self.entities.insert((dimension, tag), physical);
+            self.entities.insert((dimension, tag), if is_border { Vec::new() } else { physical });
             if dimension > 0 {
                 list(cursor)?;
             }
@@ -148,12 +158,31 @@ impl Sections {
         (0..cursor.written_count(4)?).try_for_each(|_| self.node(cursor.size()?, cursor))
     }
 
+    /// That of a node or an element.
+    fn tag(&self, cursor: &mut Cursor<'_>) -> Result<u64> {
+        if self.version == Version::Four { cursor.int().map(|tag| tag.unsigned_abs().into()) } else { cursor.size() }
+    }
+
+    /// The number of blocks in a section whose items have so many `numbers` at least.
+    fn blocks(&self, cursor: &mut Cursor<'_>, numbers: usize) -> Result<usize> {
+        let (blocks, _) = (cursor.count(4)?, cursor.count(numbers)?);
+        (0..if self.version == Version::FourOne { 2 } else { 0 }).try_for_each(|_| cursor.size().map(drop)).map(|()| blocks)
+    }
+
+    /// The dimension and the tag of a block's entity.
+    fn entity(&self, cursor: &mut Cursor<'_>) -> Result<(i32, i32)> {
+        let (first, second) = (cursor.int()?, cursor.int()?);
+        Ok(if self.version == Version::Four { (second, first) } else { (first, second) })
+    }
+
+    /// Version 4.1 lists the tags of a block before its coordinates.
     fn node_blocks(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
-        let (blocks, ..) = (cursor.count(4)?, cursor.count(4)?, cursor.size()?, cursor.size()?);
-        for _ in 0..blocks {
-            let (dimension, _, is_parametric) = (cursor.int()?, cursor.int()?, cursor.int()? != 0);
-            for tag in (0..cursor.count(4)?).map(|_| cursor.size()).collect::<Result<Vec<_>>>()? {
-                self.node(tag, cursor)?;
+        for _ in 0..self.blocks(cursor, 4)? {
+            let ((dimension, _), is_parametric, count) = (self.entity(cursor)?, cursor.int()? != 0, cursor.count(4)?);
+            let listed = (0..count).filter(|_| self.version == Version::FourOne).map(|_| cursor.size());
+            let listed = listed.collect::<Result<Vec<_>>>()?;
+            for k in 0..count {
+                self.node(listed.get(k).map_or_else(|| self.tag(cursor), |&tag| Ok(tag))?, cursor)?;
                 (0..if is_parametric { dimension } else { 0 }).try_for_each(|_| cursor.real().map(drop))?;
             }
         }
@@ -161,17 +190,18 @@ impl Sections {
     }
 
     /// A physical tag of 0 is no group, and its sign is an orientation.
-    fn element(&mut self, tag: u64, dimension: usize, physical: &[i32], cursor: &mut Cursor<'_>) -> Result<()> {
-        let (mut vertices, elements) = ([NONE; 4], &mut self.elements[dimension]);
-        for vertex in &mut vertices[..=dimension] {
-            let node = cursor.size()?;
+    fn element(&mut self, tag: u64, (kind, count): (&'static Kind, usize), physical: &[i32], cursor: &mut Cursor<'_>) -> Result<()> {
+        let mut nodes = SmallVec::with_capacity(count);
+        for _ in 0..count {
+            let node = self.tag(cursor)?;
             let missing = || cursor.fault(&format!("element {tag} has node {node}, which the file does not list"));
-            *vertex = *self.nodes.get(&node).ok_or_else(missing)?;
+            nodes.push(*self.nodes.get(&node).ok_or_else(missing)?);
         }
+        let elements = &mut self.elements[kind.dimension];
         for group in physical.iter().filter(|&&group| group != 0) {
-            self.groups.entry((dimension, group.unsigned_abs())).or_default().push(elements.len() as u32);
+            self.groups.entry((kind.dimension, group.unsigned_abs())).or_default().push(elements.len() as u32);
         }
-        elements.push(Element { tag, vertices });
+        elements.push(Element { tag, kind, nodes });
         Ok(())
     }
 
@@ -189,21 +219,19 @@ impl Sections {
                 Some(run) => run,
                 None => (cursor.int()?, cursor.count(1)?),
             };
-            let dimension = dimension_of(kind, cursor)?;
+            let kind = kind_of(kind, cursor)?;
             let tags = (0..tags).map(|_| cursor.int()).collect::<Result<Vec<_>>>()?;
-            self.element(tag, dimension, &tags[..tags.len().min(1)], cursor)?;
+            self.element(tag, kind, &tags[..tags.len().min(1)], cursor)?;
         }
         Ok(())
     }
 
     fn element_blocks(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
-        let (blocks, ..) = (cursor.count(4)?, cursor.count(2)?, cursor.size()?, cursor.size()?);
-        for _ in 0..blocks {
-            let (_, entity, kind) = (cursor.int()?, cursor.int()?, cursor.int()?);
-            let dimension = dimension_of(kind, cursor)?;
-            let physical = self.entities.get(&(dimension, entity.unsigned_abs())).cloned().unwrap_or_default();
-            for _ in 0..cursor.count(dimension + 2)? {
-                self.element(cursor.size()?, dimension, &physical, cursor)?;
+        for _ in 0..self.blocks(cursor, 2)? {
+            let ((_, entity), kind) = (self.entity(cursor)?, kind_of(cursor.int()?, cursor)?);
+            let physical = self.entities.get(&(kind.0.dimension, entity.unsigned_abs())).cloned().unwrap_or_default();
+            for _ in 0..cursor.count(kind.1 + 1)? {
+                self.element(self.tag(cursor)?, kind, &physical, cursor)?;
             }
         }
         Ok(())

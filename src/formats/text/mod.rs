@@ -1,11 +1,15 @@
 //! Files as people save them: in any common encoding, with numbers and tables in any common dialect.
 
+mod cells;
+mod columns;
+mod date;
 mod encoding;
 mod error;
 mod keyword;
 mod number;
 mod plausibility;
-mod table;
+mod series;
+mod grid;
 #[cfg(test)]
 mod tests;
 
@@ -18,7 +22,11 @@ pub use error::{Result, TextError};
 pub(crate) use keyword::keywords;
 pub use keyword::{Keyword, closest, suggest};
 pub use number::number;
-pub use table::{Dialect, read_grid};
+pub use cells::Dialect;
+pub use columns::Column;
+pub use date::DateOrder;
+pub use grid::read_grid;
+pub use series::{Gaps, Repeats, Request, Series, read_series};
 
 /// The content of a file, or `None` if it is longer than `limit`.
 pub fn read_at_most(path: &Path, limit: u64) -> io::Result<Option<Vec<u8>>> {

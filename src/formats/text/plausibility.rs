@@ -1,12 +1,10 @@
 //! Signs that a grid of good numbers is not what its owner meant. They can be chance, so they are only warnings.
 
 use super::TextError;
+use super::cells::Line;
 
 /// Coordinates that are written with seven digits have steps that agree to this share.
 const EVEN: f64 = 1e-6;
-
-/// A line that is not blank, with its number.
-pub type Line<'a> = (usize, &'a str);
 
 pub fn of_rows(values: &[f64], columns: usize, rows: &[Line<'_>]) -> Option<TextError> {
     let (&(first, text), (head, rest)) = (rows.first()?, values.split_at(columns));

@@ -10,7 +10,7 @@
 use std::array::from_fn;
 
 use crate::geometry::simplex::{Point, Simplex, length, midpoint, minus};
-use crate::geometry::{MacroMesh, NONE};
+use crate::geometry::{MacroMesh, NONE, Warps};
 
 /// For a face that is inside its root.
 const INNER: u8 = u8::MAX;
@@ -96,6 +96,9 @@ impl Node {
 pub struct Tree {
     pub dimension: usize,
     pub points: Vec<Point>,
+    /// If any root is curved: how, and where the points would be otherwise.
+    warps: Warps,
+    flat: Vec<Point>,
     /// For each vertex, the ends of the edge that it halves, the later first. They are `NONE` for the macro mesh's own.
     pub ends: Vec<[u32; 2]>,
     /// The roots come first, and a child after its parent.
@@ -112,6 +115,8 @@ impl Tree {
         let mut tree = Self {
             dimension: macro_mesh.dimension,
             points: macro_mesh.points.clone(),
+ warps: macro_mesh.warps.clone(),
+ flat: if macro_mesh.warps.is_empty() { Vec::new() } else { macro_mesh.points.clone() },
             ends: vec![[NONE; 2]; macro_mesh.points.len()],
             nodes: (0..macro_mesh.elements.len()).map(|element| Node::of_part(macro_mesh, element)).collect(),
             leaves: Vec::new(),
@@ -158,7 +163,10 @@ impl Tree {
         let [a, b, ..] = node.vertices;
         let middle = self.find_midpoint(a, b).unwrap_or_else(|| {
             let vertex = self.points.len() as u32;
-            self.points.push(midpoint(self.points[a as usize], self.points[b as usize]));
+            let flat = if self.flat.is_empty() { &self.points } else { &self.flat };
+            let middle = midpoint(flat[a as usize], flat[b as usize]);
+            self.flat.extend((!self.flat.is_empty()).then_some(middle));
+            self.points.push(self.warps.of(node.root as usize).map_or(middle, |warp| warp.at(middle)));
             self.ends.push([a.max(b), a.min(b)]);
             let next = std::mem::replace(&mut self.lists[a.max(b) as usize][0], vertex);
             self.lists.push([NONE, next]);
@@ -272,5 +280,15 @@ impl Tree {
 
     pub fn simplex(&self, node: &Node) -> Simplex {
         Simplex::of(self.dimension, node.vertices, &self.points)
+    }
+
+    /// As a part of its root without the curvature of that.
+    pub fn flat_simplex(&self, node: &Node) -> Simplex {
+        Simplex::of(self.dimension, node.vertices, if self.flat.is_empty() { &self.points } else { &self.flat })
+    }
+
+    #[inline]
+    pub fn volume(&self, node: &Node) -> f64 {
+        self.warps.of(node.root as usize).map_or_else(|| self.simplex(node).volume(), |warp| warp.volume(&self.flat_simplex(node)))
     }
 }

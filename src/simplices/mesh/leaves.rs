@@ -117,11 +117,11 @@ impl Mesh {
     /// The elements that hold a point of the macro mesh. For one just outside, the nearest.
     pub fn holding(&self, point: Point) -> Vec<usize> {
         let mut found = Vec::new();
-        for root in self.macro_mesh.holding(point) {
+        for (root, point) in self.macro_mesh.holding(point) {
             // Each generation at most doubles a barycentric coordinate, and with it the margin.
             let margin = (-self.macro_mesh.simplex(root).depth(point)).max(0.0) + ROUNDING;
             self.tree.walk([root as u32].into_iter(), |number, node| {
-                let depth = self.tree.simplex(node).depth(point);
+                let depth = self.tree.flat_simplex(node).depth(point);
                 found.extend(node.is_leaf().then_some((depth, self.element_of[number as usize] as usize)));
                 depth >= -(margin * f64::from(node.generation).exp2()).min(1.0)
             });

@@ -330,8 +330,7 @@ impl Operator {
 
 /// In axisymmetric geometry, that of the whole ring.
 pub fn volume(case: &Case, mesh: &Mesh, element: usize) -> f64 {
-    let simplex = mesh.simplex(element);
-    simplex.volume() * case.domain.metric(simplex.centroid()[0])
+    mesh.tree.volume(mesh.node(element)) * case.domain.metric(mesh.simplex(element).centroid()[0])
 }
 
 /// Hands `each` some elements, their quadrature for `coefficients`, and their part of `output`.

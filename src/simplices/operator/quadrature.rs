@@ -3,8 +3,6 @@
 //! The rule has D + 1 points and is exact for quadratics. An element is first cut at each jump that is a plane along
 //! the axes. A piece on which that rule is not enough gets one of its own.
 
-use std::ops::Range;
-
 use crate::case::{Case, Coefficient, Region, Result, Rule, Sampling, Shape, Survey};
 use crate::discretisation::Inputs;
 use crate::expr::{InputSet, Interval, Points};
@@ -35,19 +33,19 @@ impl Quadrature {
         case: &Case,
         coefficients: &[&Coefficient],
         mesh: &Mesh,
-        elements: Range<usize>,
+        elements: impl Iterator<Item = usize>,
         time: f64,
         u: &[f64],
     ) -> Self {
         let mut all = Self { points: Points::default(), weights: Vec::new(), starts: vec![0], time };
-        let (dimension, radial, mut pieces) = (mesh.dimension(), case.domain.is_axisymmetric(), Vec::new());
+        let (dimension, coordinates, mut pieces) = (mesh.dimension(), case.domain.coordinates, Vec::new());
         let regions = coefficients.iter().flat_map(|coefficient| coefficient.parts()).filter_map(|(region, _)| region);
         let boxes: Vec<_> = regions.filter(|region| matches!(region, Region::Box(_))).collect();
         let surveys: Vec<_> = coefficients.iter().filter_map(|coefficient| coefficient.survey(time)).collect();
         let surveys: Vec<&Survey> = surveys.iter().map(|survey| &**survey).collect();
         for element in elements {
             let whole = mesh.simplex(element);
-            let widening = |point: Point| if radial { point[0] / whole.centroid()[0] } else { 1.0 };
+            let widening = |point: Point| if coordinates.is_radial() { point[0] / whole.centroid()[0] } else { 1.0 };
             pieces.push((whole, 1.0));
             while let Some((piece, weight)) = pieces.pop() {
                 if let Some(([a, b], share, point)) = cut(&boxes, &surveys, &piece) {
@@ -58,7 +56,7 @@ impl Quadrature {
                         pieces.push((half, weight * share));
                     }
                 } else if surveys.iter().any(|survey| survey.sampling(&extent(&piece), 1) == Sampling::Pieces) {
-                    let own = Rule::new(&surveys, &Shape::Simplex(piece), dimension, radial);
+                    let own = Rule::new(&surveys, &Shape::Simplex(piece), dimension, coordinates);
                     all.points
                         .coordinates
                         .iter_mut()

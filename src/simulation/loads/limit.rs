@@ -2,6 +2,7 @@
 
 use super::load::{Load, inside};
 use super::pace::Pace;
+use super::rows;
 use crate::case::{Case, CaseError, Time};
 use crate::expr::{Interval, Waveform};
 
@@ -9,6 +10,8 @@ use crate::expr::{Interval, Waveform};
 pub struct Loads {
     loads: Vec<Load>,
     pace: Pace,
+    /// By table, the departure that counts as straight.
+    allowances: Vec<f64>,
 }
 
 impl Loads {
@@ -16,7 +19,8 @@ impl Loads {
         let pace = Pace::new(time);
         let loads: Vec<_> = case.loads().into_iter().map(|(signal, origin)| Load::new(signal, origin, &pace)).collect();
         loads.iter().try_for_each(|load| load.check_switches(time.end, &pace))?;
-        Ok(Self { loads, pace })
+        let allowances = case.tables.iter().map(|named| rows::allowance(&named.table, &pace)).collect();
+ Ok(Self { loads, pace, allowances })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -59,6 +63,9 @@ impl Loads {
 
     /// The end of the step from `now` that was meant to reach `target`.
     pub fn limit(&self, now: f64, target: f64) -> f64 {
+        let played = self.loads.iter().flat_map(Load::played);
+        let ends = played.map(|played| rows::limit(played, self.allowances[played.table.number], [now, target], &self.pace));
+        let target = ends.fold(target, f64::min);
         let demands = || self.loads.iter().flat_map(|load| &load.demands);
         let barrier = demands().map(|demand| demand.sees).fold(self.next_switch(), f64::min);
         let target = if barrier + self.pace.shortest(barrier) <= target { barrier } else { target };

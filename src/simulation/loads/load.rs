@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::demand::Demand;
 use super::pace::Pace;
 use crate::case::{CaseError, Origin, short};
-use crate::expr::{Component, Interval, Signal};
+use crate::expr::{Component, Interval, Playback, Signal};
 
 /// In one formula. Each takes a step at least.
 const MOST_SWITCHES: u32 = 1_000_000;
@@ -23,6 +23,8 @@ const CROWDED: u32 = 8;
 struct Branch {
     since: f64,
     signal: Signal,
+    /// The tables that it reads at a steady rate are no part of its components.
+    played: Vec<Playback>,
     components: Vec<Component>,
 }
 
@@ -80,6 +82,10 @@ impl Load {
         self.origin.error(message, "give its mean over a cycle, or end sooner")
     }
 
+    pub fn played(&self) -> &[Playback] {
+        &self.branches[0].played
+    }
+
     pub fn last_switch(&self) -> f64 {
         self.branches[0].since
     }
@@ -125,8 +131,8 @@ impl Load {
         match waveform.and_then(|waveform| waveform.flash(|time| 4.0 * pace.shortest(time))).filter(|&time| time >= now)
         {
             Some(time) => Err(self.origin.error(
-                format!("the pulse at t = {} is too brief for double precision to resolve at that time", short(time)),
-                "widen it and keep its area, or move it nearer to t = 0",
+                format!("the pulse at t = {} is too brief for double precision to resolve at that time", short(pace.start + time)),
+                "widen it and keep its area, or move it nearer to the start",
             )),
             None => Ok(()),
         }
@@ -163,5 +169,6 @@ pub fn inside(switch: f64, pace: &Pace) -> f64 {
 
 fn branch_after(signal: &Signal, since: f64, pace: &Pace) -> Branch {
     let signal = signal.branch(Interval::point(inside(since, pace)));
-    Branch { since, components: signal.components(), signal }
+    let (played, rest) = signal.split_tables();
+    Branch { since, played, components: rest.components(), signal }
 }

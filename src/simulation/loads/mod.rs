@@ -7,5 +7,6 @@ mod demand;
 mod limit;
 mod load;
 mod pace;
+mod rows;
 
 pub use limit::Loads;

@@ -27,6 +27,8 @@ pub struct Pace {
     pub tolerance: f64,
     pub is_first_order: bool,
     pub resolution: Resolution,
+    /// For messages.
+    pub start: f64,
 }
 
 impl Pace {
@@ -41,6 +43,7 @@ impl Pace {
             tolerance: time.tolerance.map_or(QUADRATURE, |tolerance| QUADRATURE_OVER_TOLERANCE * tolerance),
             is_first_order: time.scheme == Scheme::BackwardEuler,
             resolution,
+ start: time.given[0],
         }
     }
 

@@ -144,7 +144,7 @@ impl<'a, const D: usize> Batch<'a, D> {
         let is_on_seam =
             (0..D).any(|axis| grid.periodic[axis] && [0, 4].map(|k| planes[axis][k]).contains(&grid.lower[axis]));
         let is_alike = |&block: &u32| forest.is_leaf(block) && u32::from(forest.links(block).level) == place.level;
-        let is_plain = around.iter().all(is_alike) && !(may_be_cut || is_on_seam || domain.is_axisymmetric());
+        let is_plain = around.iter().all(is_alike) && !(may_be_cut || is_on_seam || domain.is_radial());
 
         for number in 0..5u32.pow(D as u32) {
             let vertex: [u32; D] = array::from_fn(|axis| number / 5u32.pow(axis as u32) % 5);
@@ -155,7 +155,7 @@ impl<'a, const D: usize> Batch<'a, D> {
                 self.add_point(at, cells.map(|(leaf, cell)| medium.u(leaf, cell) / Shape::<D>::CHILDREN as f64).sum());
                 continue;
             }
-            let metric = |leaf, cell, side| match domain.is_axisymmetric() {
+            let metric = |leaf, cell, side| match domain.is_radial() {
                 true => domain.metric(grid.face(forest.place(leaf), cell, side)[0]),
                 false => 1.0,
             };

@@ -1,15 +1,9 @@
 //! A grid of numbers in CSV or its relatives. What can be read in two ways is refused, never guessed.
 
-use super::plausibility::{self, Line};
-use super::{Result, TextError, number};
-
-/// What a user has said about a file. The rest is worked out.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Dialect {
-    pub decimal: Option<char>,
-    /// Lines before the data.
-    pub skip_rows: Option<usize>,
-}
+use super::cells::{
+    Dialect, Line, cells, decimal_mark, filled, first_word, is_missing, is_remark, letters, looks_numeric, parse, words,
+};
+use super::{Result, TextError, plausibility};
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Grid {
@@ -21,7 +15,6 @@ pub struct Grid {
 }
 
 pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
-    let is_remark = |line: &str| line.trim_start().starts_with(['#', '%']) && !is_missing(first_word(line));
     // Two quotes are how pandas writes a missing value in a single column.
     let is_blank = |line: &str| words(line).next().is_none() && line.trim() != "\"\"";
     let lines = (1..).zip(text.lines()).skip(dialect.skip_rows.unwrap_or(0));
@@ -39,7 +32,12 @@ pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
     let is_title = |(_, line): &&Line<'_>| dialect.skip_rows.is_none() && is_title(&cells(line, delimiter), width);
     let (titles, rows) = lines.split_at(lines.iter().take_while(is_title).count());
     check_head(titles, rows, delimiter, width)?;
-    let mut grid = read_rows(rows, delimiter, dialect.decimal.map_or_else(|| decimal_mark(rows, delimiter), Ok)?)?;
+    let holding = |mark: char| {
+        let rows =
+            rows.iter().filter(move |(_, text)| text.contains(mark) && (delimiter != Some(mark) || text.contains('"')));
+        rows.flat_map(move |&(line, text)| cells(text, delimiter).into_iter().map(move |cell| (line, cell)))
+    };
+    let mut grid = read_rows(rows, delimiter, dialect.decimal.map_or_else(|| decimal_mark(holding, delimiter), Ok)?)?;
     if grid.values.is_empty() {
         return Err(no_numbers());
     }
@@ -47,40 +45,6 @@ pub fn read_grid(text: &str, dialect: Dialect) -> Result<Grid> {
         .filter(|_| dialect.skip_rows.is_none())
         .or_else(|| plausibility::of_columns(&grid.values, grid.columns));
     Ok(grid)
-}
-
-fn words(line: &str) -> impl Iterator<Item = &str> {
-    line.split(|c: char| c.is_whitespace() || ",;|\"".contains(c)).filter(|word| !word.is_empty())
-}
-
-fn first_word(line: &str) -> &str {
-    words(line).next().unwrap_or("")
-}
-
-fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 12] =
-        ["nan", "inf", "infinity", "na", "n/a", "null", "none", "#n/a", "#div/0!", "#value!", "#num!", "#ref!"];
-    WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell))
-        || cell.len() > 2 && cell.bytes().all(|c| b"*#".contains(&c))
-}
-
-/// Whether a cell was meant for a number, be it mistyped or missing.
-fn looks_numeric(cell: &str) -> bool {
-    let starts =
-        cell.chars().find(|c| c.is_alphanumeric()).map_or(cell.chars().count() == 1, |first| first.is_ascii_digit());
-    is_missing(cell.trim_start_matches(['+', '-', '−'])) || starts && letters(cell) <= 3
-}
-
-fn letters(cell: &str) -> usize {
-    cell.chars().filter(|c| c.is_alphabetic()).count()
-}
-
-fn parse(cell: &str, decimal: char) -> Option<f64> {
-    match decimal {
-        ',' if cell.contains('.') => None,
-        ',' => number(&cell.replace(',', ".")),
-        _ => number(cell),
-    }
 }
 
 /// `None` for runs of white space.
@@ -94,20 +58,6 @@ fn delimiter(row: &str, decimal: Option<char>) -> Option<char> {
         None if splits(',') && !spaced && decimal != Some(',') => Some(','),
         found => found,
     }
-}
-
-fn cells(line: &str, delimiter: Option<char>) -> Vec<&str> {
-    let mut quoted = false;
-    let cells = line.split(|c: char| {
-        quoted ^= c == '"';
-        !quoted && delimiter.map_or(c == ' ' || c == '\t', |delimiter| c == delimiter)
-    });
-    let cells = cells.map(str::trim).filter(|cell| delimiter.is_some() || !cell.is_empty());
-    cells.map(|cell| cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell).trim()).collect()
-}
-
-fn filled<'a>(cells: &[&'a str]) -> impl Iterator<Item = &'a str> + Clone {
-    cells.iter().copied().filter(|cell| !cell.is_empty())
 }
 
 /// Whether a line above the data is text. One that is much like a row counts as a row, so that a typing error in
@@ -149,36 +99,6 @@ fn check_head(titles: &[Line<'_>], rows: &[Line<'_>], delimiter: Option<char>, w
         format!("by the header on line {line}, the first column is a coordinate or an index"),
         format!("{remedy}; if these are all values, set skip_rows = {line}"),
     ))
-}
-
-/// As `1,234` may be a thousand and more.
-fn may_be_grouped(cell: &str, mark: char) -> bool {
-    cell.trim_start_matches(['+', '-', '−']).split_once(mark).is_some_and(|(head, tail)| {
-        let digits = head.bytes().chain(tail.bytes()).all(|c| c.is_ascii_digit());
-        digits && (1..=3).contains(&head.len()) && !head.starts_with('0') && tail.len() == 3
-    })
-}
-
-fn decimal_mark(rows: &[Line<'_>], delimiter: Option<char>) -> Result<char> {
-    let marked = |mark: char| {
-        let rows =
-            rows.iter().filter(move |(_, text)| text.contains(mark) && (delimiter != Some(mark) || text.contains('"')));
-        let cells =
-            rows.flat_map(move |&(line, text)| cells(text, delimiter).into_iter().map(move |cell| (line, cell)));
-        cells.filter(move |(_, cell)| cell.contains(mark) && looks_numeric(cell))
-    };
-    let mark = if marked(',').next().is_some() { ',' } else { '.' };
-    // Semicolons come from the places that write a decimal comma, and group thousands with a point.
-    let unusual = (mark == ',') != (delimiter == Some(';'));
-    match marked(mark).next() {
-        Some((line, cell)) if unusual && marked(mark).all(|(_, cell)| may_be_grouped(cell, mark)) => {
-            Err(TextError::new(
-                format!("line {line}: the `{mark}` of `{cell}` may mark decimals or thousands"),
-                format!("set decimal = \"{mark}\", or save the numbers with no thousands separator"),
-            ))
-        }
-        _ => Ok(mark),
-    }
 }
 
 fn read_rows(rows: &[Line<'_>], delimiter: Option<char>, decimal: char) -> Result<Grid> {

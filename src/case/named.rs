@@ -1,0 +1,65 @@
+//! The regions that have names, as coefficients whose integrals say what each cell has of them.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::Result;
+use super::coefficient::Coefficient;
+use super::domain::Domain;
+use super::equation::Override;
+use super::formula::Formula;
+use super::layering::{Layer, Layering};
+use super::quadrature::Scale;
+use super::shapes::{Extent, Member};
+
+/// Each adds ten columns to the readings.
+const MOST_NAMED: usize = 10_000;
+
+#[derive(Clone, Debug)]
+pub struct NamedRegion {
+    pub name: String,
+    /// `None` if it holds nothing of the domain.
+    pub bounds: Option<Extent>,
+    /// 1 within it, whatever other regions overlap it.
+    pub indicator: Coefficient,
+    /// If the capacity varies nearby: that, and the same with zero in the region.
+    pub capacities: Option<[Coefficient; 2]>,
+}
+
+impl NamedRegion {
+    pub fn varies_in_time(&self) -> bool {
+        self.indicator.varies_in_time() || self.capacities.iter().flatten().any(Coefficient::varies_in_time)
+    }
+
+    fn new(name: &str, member: &Arc<Member>, capacity: &Coefficient, domain: &Domain) -> Self {
+        let number = |value: f64| capacity.base().with_value(value);
+        let of = |base: Formula, layers: Vec<Layer>| Layering::new(domain).coefficient(base, layers, &[], Scale::Total);
+        let capacities = member.bounds.filter(|_| !capacity.varies_with_state()).and_then(|bounds| {
+            let near = capacity.shapes.candidates(&bounds).into_iter().rev();
+            let layer = |k: u32| Some((capacity.shapes.members[k as usize].clone(), capacity.formula(k + 1)?.clone()));
+            let layers: Vec<Layer> = near.filter_map(layer).collect();
+            (!layers.is_empty() || capacity.base().constant().is_none()).then(|| {
+                let others = layers.iter().filter(|(other, _)| other.rank != member.rank).cloned();
+                let without = others.chain([(member.clone(), number(0.0))]).collect();
+                [layers, without].map(|layers| of(capacity.base().clone(), layers))
+            })
+        });
+        Self { name: name.to_owned(), bounds: member.bounds, indicator: of(number(0.0), vec![(member.clone(), number(1.0))]), capacities }
+    }
+}
+
+pub(super) fn read(regions: &[Override<'_>], capacity: &Coefficient, domain: &Domain) -> Result<Vec<NamedRegion>> {
+    let (mut named, mut taken) = (Vec::new(), HashSet::new());
+    for (member, node) in regions.iter().filter_map(|region| Some((&region.member, region.name?))) {
+        let name = node.text()?;
+        if name.is_empty() || !taken.insert(name) {
+            let remedy = "give each region a name of its own; one `where` can join several shapes with `||`";
+            return Err(node.origin.error("this name is empty, or another region has it", remedy));
+        }
+        if named.len() == MOST_NAMED {
+            return Err(node.origin.error(format!("the limit is {MOST_NAMED} named regions"), "name fewer"));
+        }
+        named.push(NamedRegion::new(name, member, capacity, domain));
+    }
+    Ok(named)
+}
