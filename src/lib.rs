@@ -47,7 +47,10 @@ mod sparse;
 mod study;
 mod uncertainty;
 
-pub use api::{Case, Cell, Error, ErrorKind, Matrix, Simulation, Solution, State, Step, Uncertainty, Unknown, Warning};
+pub use api::{
+    Case, Cell, Error, ErrorKind, Line, Matrix, Region, Simulation, Solution, State, Step, Uncertainty, Unknown,
+    Warning,
+};
 pub use cli::command_line;
 pub use krylov::Complex64;
 pub use settings::{Cycle, Method, Preconditioner, Settings, Smoother};

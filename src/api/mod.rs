@@ -2,6 +2,7 @@
 
 mod case;
 mod error;
+mod figures;
 mod matrix;
 mod simulation;
 mod uncertainty;
@@ -9,6 +10,7 @@ mod unknown;
 
 pub use case::Case;
 pub use error::{Error, ErrorKind};
+pub use figures::{Line, Region};
 pub use matrix::{Matrix, Solution};
 pub use simulation::{Simulation, Step};
 pub use uncertainty::{Uncertainty, Warning};

@@ -55,7 +55,7 @@ impl Simulation {
         Ok(Self { run: Run::new(case.clone()).map_err(Error)?, case, failed: false })
     }
 
-    /// Takes one step. Returns `None` at the end time, or when a steady case's mesh has settled. A steady
+    /// Takes one step. Returns `None` at the end time or an event that stops the run, or when a steady case's mesh has settled. A steady
     /// mesh goes on refining until the results meet `adapt.accuracy`; time never goes back, for which see [`Self::run`].
     ///
     /// After an error the state can still be read, but no further step can be taken.
@@ -100,7 +100,7 @@ impl Simulation {
         self.first().uncertainty()
     }
 
-    /// Which of the present results miss `adapt.accuracy`, why, and what would help.
+    /// Which of the present results miss `adapt.accuracy`, why, and what would help; and which tables have been read beyond their points.
     pub fn warnings(&mut self) -> Vec<Warning> {
         if self.failed { Vec::new() } else { self.run.warnings().into_iter().map(Warning::new).collect() }
     }
@@ -115,7 +115,7 @@ impl Simulation {
         self.first().value_at(point)
     }
 
-    /// The range, the integral, the volume, the probes and the inflows.
+    /// The figures of the summary.
     pub fn state(&mut self) -> Result<State, Error> {
         self.first().state()
     }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Error, Simulation, Uncertainty};
+use super::figures::Named;
+use super::{Error, Line, Region, Simulation, Uncertainty};
 use crate::simulation;
 
 /// One unknown of a [`Simulation`], as it is now.
@@ -28,6 +29,14 @@ pub struct State {
     pub probes: BTreeMap<String, f64>,
     /// The flow into the domain through each side, such as `xmin` or a physical name.
     pub inflow: BTreeMap<String, f64>,
+    /// The same, integrated over the run so far. It is empty in a steady case.
+    pub total_inflow: BTreeMap<String, f64>,
+    /// The regions that have names.
+    pub regions: BTreeMap<String, Region>,
+    /// The lines of `output.lines`.
+    pub lines: BTreeMap<String, Line>,
+    /// The time of each event of the case, if it has happened.
+    pub events: BTreeMap<String, Option<f64>>,
 }
 
 /// One cell of the mesh, or what the cutouts leave of it. Entries beyond the case's dimension are zero.
@@ -54,7 +63,8 @@ impl Unknown<'_> {
     /// A bound on the error of each figure of [`Self::state`], when [`Simulation::uncertainty`] has one.
     pub fn uncertainty(&mut self) -> Option<Uncertainty> {
         let Simulation { run, failed, .. } = self.simulation;
-        (!*failed).then(|| run.uncertainty().map(|all| Uncertainty::new(all, self.number))).flatten()
+        let case = run.simulation.unknowns[self.number].case.clone();
+        (!*failed).then(|| run.uncertainty().map(|all| Uncertainty::new(all, &case))).flatten()
     }
 
     /// The solution at a point of the domain, to second order.
@@ -65,12 +75,16 @@ impl Unknown<'_> {
             .values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
     }
 
-    /// The range, the integral, the volume, the probes and the inflows.
+    /// The figures of the summary.
     pub fn state(&mut self) -> Result<State, Error> {
-        let simulation::Measures { u_min, u_max, integral, volume, reading, .. } =
-            self.simulation.run.simulation.measures().map_err(Error)?.swap_remove(self.number);
-        let [probes, inflow] = [reading.probes, reading.inflow].map(BTreeMap::from_iter);
-        Ok(State { u_min, u_max, integral, volume, probes, inflow })
+        let simulation = &mut self.simulation.run.simulation;
+        let simulation::Measures { u_min, u_max, integral, volume, readings, lines, .. } =
+            simulation.measures().map_err(Error)?.swap_remove(self.number);
+        let Named { probes, inflow, total_inflow, regions, lines } =
+            Named::new(&simulation.unknowns[self.number].case, readings, lines);
+        let events =
+            simulation.case.events.iter().map(|event| event.name.clone()).zip(simulation.event_times()).collect();
+        Ok(State { u_min, u_max, integral, volume, probes, inflow, total_inflow, regions, lines, events })
     }
 
     /// A copy of every cell that is not wholly cut out, in the order of the mesh.

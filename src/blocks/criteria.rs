@@ -4,12 +4,12 @@ use super::cut::CutLeaves;
 use super::data::Data;
 use super::jumps::hold_still;
 use super::memory::footprint;
-use super::mesh::{Forest, Mark, Shape, curvature, steepness};
+use super::mesh::{Cell, Forest, Mark, Shape, curvature, steepness};
 use super::operator::{Medium, Operator, cell_centres};
 use super::surfaces::{even_out, forgive_junctions};
-use crate::case::{Case, CaseError, Criterion, Formula};
+use crate::case::{Case, CaseError, Criterion, Formula, corners};
 use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
-use crate::discretisation::{Limit, OUTRUN, Rationing, Result, Runs};
+use crate::discretisation::{Cores, Limit, OUTRUN, Rationing, Result, Runs};
 use crate::parallel::{Merge, Tile, Window, sweep};
 
 /// Units in the last place of u that rounding can leave in an indicator.
@@ -132,13 +132,17 @@ impl<const D: usize> Evidence<'_, D> {
 
     fn by_indicator(&self, mut excesses: Vec<f64>, data: Option<&Data<'_, D>>) -> Verdict {
         let (case, forest) = (self.medium.case, self.medium.forest);
-        let limit = Limit::new(
-            &case.adapt,
-            Runs { counted: &self.cut.open, ..forest.runs() }.extent(self.u.as_flattened()),
-            self.noise,
-            ROUNDING,
-        );
+        let (cells, u) = (Runs { counted: &self.cut.open, ..forest.runs() }, self.u.as_flattened());
+        let centres = |leaves: &[u32]| cell_centres(&forest.grid, &self.medium.blocks(leaves.iter().copied()));
+        let cores = Cores::new(case, self.medium.time);
+        let range = cores.as_ref().map_or_else(|| cells.extent(u), |cores| cores.range(&cells, &centres, u));
+        let limit = Limit::new(&case.adapt, range, self.noise, ROUNDING);
         excesses.iter_mut().for_each(|indicator| *indicator = limit.excess(*indicator));
+        for (cores, &leaf) in cores.iter().flat_map(|cores| forest.leaves().iter().map(move |leaf| (cores, leaf))) {
+            let (place, excess) = (forest.place(leaf), &mut excesses[leaf as usize]);
+            let width = || forest.grid.widths(place.level).into_iter().fold(0.0, f64::max);
+            *excess = cores.allowed(*excess, || (corners(&self.medium.extent(place, Cell(0), 4)), width()));
+        }
         if data.is_some() {
             self.forgive_kinks(&limit, &mut excesses);
         }

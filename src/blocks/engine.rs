@@ -11,6 +11,7 @@ use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
 use crate::case::Case;
+use crate::case::earlier::PLACES;
 use crate::discretisation::{
     Adaptation, Carried, Comparison, Direction, Engine, Equations, Export, Moment, Persistence, Result, Step, Vector,
     timed,
@@ -195,6 +196,12 @@ impl<const D: usize> Persistence for Blocks<D> {
         self.save_vector("u", u, writer)?;
         self.operator.save(forest, writer)?;
         self.solver.save(&self.operator.system(forest, shift), writer)
+    }
+
+    fn save_cells(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        let places = self.mesh.forest.all().leaves().iter().map(|&leaf| self.mesh.forest.place(leaf));
+        let numbers = places.flat_map(|place| [place.level].into_iter().chain(place.at).map(f64::from));
+        writer.numbers(PLACES, &numbers.collect::<Vec<_>>())
     }
 
     fn restore_solver(&mut self, moment: Moment, reader: &Reader) -> Result<()> {

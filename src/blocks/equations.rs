@@ -1,16 +1,17 @@
 //! The equations on blocks, as the time schemes see them. A run is a leaf.
 
 use super::engine::Blocks;
-use super::mesh::Shape;
+use super::mesh::{Cell, Shape};
 use super::operator::{Medium, Operator, cell_centres, integrals};
 use super::solver::Equation;
 use super::trials::{Rival, preconditioned};
-use crate::case::{self, Coefficient, Solver};
+use crate::case::{self, Coefficient, NamedRegion, Solver, corners};
 use crate::discretisation::{
     Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Runs, Step, Trial,
     Trials, Vector, timed,
 };
 use crate::expr::Points;
+use crate::geometry::meet;
 use crate::settings::Preconditioner;
 use crate::sparse::Solved;
 
@@ -36,8 +37,23 @@ impl<const D: usize> Geometry for Blocks<D> {
         centres
     }
 
-    fn integrals(&self, coefficient: &Coefficient, time: f64) -> case::Result<Vec<f64>> {
-        integrals(&Medium::new(&self.operator.case, &self.mesh.cuts, &self.mesh.forest, time, &[]), coefficient)
+    fn integrals(&self, coefficient: &Coefficient, leaves: &[u32], time: f64) -> case::Result<Vec<f64>> {
+        integrals(&Medium::new(&self.operator.case, &self.mesh.cuts, &self.mesh.forest, time, &[]), coefficient, leaves)
+    }
+
+    fn runs_near(&self, region: &NamedRegion) -> Vec<u32> {
+        let (forest, Some(bounds)) = (&self.mesh.forest, region.bounds().map(|bounds| corners(bounds))) else {
+            return Vec::new();
+        };
+        let meets = |&block: &u32| meet(&corners(&self.mesh.cuts.span(forest.place(block), Cell(0), [0, 4])), &bounds);
+        let (mut leaves, mut level): (Vec<_>, Vec<_>) =
+            (Vec::new(), forest.all().blocks_of(1).iter().copied().filter(meets).collect());
+        while !level.is_empty() {
+            leaves.extend(level.extract_if(.., |&mut block| forest.is_leaf(block)).filter(|&leaf| forest.owns(leaf)));
+            level = level.into_iter().flat_map(|parent| forest.children(parent)).filter(meets).collect();
+        }
+        leaves.sort_unstable();
+        leaves
     }
 }
 

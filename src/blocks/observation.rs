@@ -1,8 +1,11 @@
 //! Probes, frames and pictures on blocks.
 
+use std::sync::Arc;
+
 use super::engine::Blocks;
 use super::mesh::{Cell, Field, Forest, interpolate, level_at, restrict_to_parents, vertex_values};
-use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, Plane, Vector, quantised};
+use crate::discretisation::{Cells, Frame, Leaf, Leaves, Observation, OnWall, Plane, Result, Vector, quantised};
+use crate::geometry::simplex::Point;
 use crate::parallel::{Extent, Mail};
 
 impl<const D: usize> Observation for Blocks<D> {
@@ -32,6 +35,19 @@ impl<const D: usize> Observation for Blocks<D> {
 
     fn wall_range(&self, u: &Vector) -> Extent {
         self.mesh.forest.ranks.extent(self.operator.wall_range(u))
+    }
+
+    fn on_walls(&self, u: &Vector) -> Arc<[OnWall]> {
+        self.operator.on_walls(&self.mesh.forest, u)
+    }
+
+    fn gradients(&self, Vector(u): &mut Vector, cells: &[usize]) -> Result<Vec<Point>> {
+        self.operator.fill_parents(&self.mesh.forest, u);
+        let along = self.operator.gradient(&self.mesh.forest, u)?;
+        Ok(cells
+            .iter()
+            .map(|&cell| std::array::from_fn(|axis| along.get(axis).map_or(0.0, |all| all.as_flattened()[cell])))
+            .collect())
     }
 
     fn frame(&self, u: &Vector) -> Frame {

@@ -84,7 +84,7 @@ impl Formula {
         let is_within = |&level: &f64| (low..=high).contains(&level) && high - low > 4.0 * margin(level);
         // A switch at a known level divides the interval at once. Bisection finds any other.
         let point = || self.expr.point_within(Interval { low, high }).filter(is_within);
- let Some(level) = self.expr.levels_of_u().find(is_within).or_else(point) else {
+        let Some(level) = self.expr.levels_of_u().find(is_within).or_else(point) else {
             return self.mean_of_piece(site, ends, HALVINGS, &mut PIECES.0.clone());
         };
         let parts = [[low, level - margin(level)], [level + margin(level), high]];

@@ -17,9 +17,9 @@ use super::sides::Sides;
 use super::{Result, keys};
 use crate::expr::{Expr, InputSet, Interval, Points, Scope};
 use crate::formats::text::printable;
+use crate::geometry::Coordinates;
 use crate::geometry::simplex::{Point, Simplex, bounds};
 use crate::geometry::{NONE, SIDE_NAMES, split_slot};
-use crate::geometry::Coordinates;
 
 /// A net source below this share of the gross is taken for the error of sampling it.
 const UNBALANCED: f64 = 0.01;
@@ -84,7 +84,8 @@ impl Boundary {
         });
         let sides = sides.collect::<Result<_>>()?;
         let (origin, coordinates) = (table.origin.clone(), domain.coordinates);
-        let mut boundary = Self { names, slots: of_slot.into(), sides, surveyors: Vec::new(), coordinates, origin, listed };
+        let mut boundary =
+            Self { names, slots: of_slot.into(), sides, surveyors: Vec::new(), coordinates, origin, listed };
         boundary.surveyors = (0..boundary.names.len()).map(|side| boundary.surveyors_of(side, domain)).collect();
         for (side, name) in of_box.iter().enumerate().filter(|_| mesh.macro_mesh.is_none()) {
             let periodic = boundary.sides[side].iter().any(|patch| matches!(patch.condition, Condition::Periodic));
@@ -274,7 +275,7 @@ impl Boundary {
         &self.sides[side]
     }
 
-    pub fn shares(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Patch, Vec<usize>)>> {
+    pub(super) fn shares(&self, side: usize, points: &Points, time: f64) -> Result<Vec<(&Patch, Vec<usize>)>> {
         let mut open: Vec<usize> = (0..points.len()).collect();
         let mut shares = Vec::new();
         for patch in &self.sides[side] {

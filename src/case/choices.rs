@@ -39,7 +39,6 @@ keywords!(
 
 keywords!(Elements { Block = "block", Simplex = "simplex" });
 
-
 keywords!(
     /// How a fine block meets a coarse one.
     InterfaceScheme {

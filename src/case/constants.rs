@@ -55,8 +55,11 @@ pub fn read(table: Option<&Node>) -> Result<Scope> {
 pub fn unused(document: &Node) -> Vec<CaseError> {
     let is_expression = |node: &&Node| node.origin.key != "title" && !node.origin.key.starts_with("field.");
     let used: BTreeSet<&str> = document.leaves().into_iter().filter(is_expression).flat_map(names).collect();
-    let tables =
-        document.entries().unwrap_or_default().iter().filter(|table| ["constants", "field", "table"].contains(&&*table.name));
+    let tables = document
+        .entries()
+        .unwrap_or_default()
+        .iter()
+        .filter(|table| ["constants", "field", "table"].contains(&&*table.name));
     let entries = tables.flat_map(|table| table.node.entries().unwrap_or_default());
     let unused = entries.filter(|entry| !used.contains(&*entry.name));
     unused.map(|entry| entry.origin.error("nothing uses this", "check its spelling, or remove it")).collect()

@@ -71,7 +71,7 @@ pub(super) fn couple(all: &mut [Unknown]) -> Vec<Vec<usize>> {
         one.equation.is_stationary
             && !one.equation.coefficients().any(Coefficient::varies_in_time)
             && !one.boundary.varies_in_time()
- && !one.equation.points.iter().flat_map(|point| point.formulas()).any(|formula| formula.varies_in_time())
+            && !one.equation.points.iter().flat_map(|point| point.formulas()).any(|formula| formula.varies_in_time())
     };
     for k in 0..count {
         all[k].equation.coupling.is_joint = needs[k][k];

@@ -78,7 +78,7 @@ fn default(key: &str, entries: &Entries, meshing: Meshing<'_>) -> Option<String>
         }
         "adapt.accuracy" => &Adapt::ACCURACY,
         "adapt.keep" | "time.start" => &0,
- _ if name.starts_with("event.") && name.ends_with(".stop") => &false,
+        _ if name.starts_with("event.") && name.ends_with(".stop") => &false,
         "time.scheme" => &"sdirk2",
         "time.tolerance" if !entries.contains_key("time.step") => &Time::TOLERANCE,
         "solver.method" => &linear.method.word(),

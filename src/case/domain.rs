@@ -8,8 +8,8 @@ use super::error::Origin;
 use super::reader::{Table, short};
 use super::shapes::{Extent, Member, Shapes};
 use crate::expr::{Interval, Scope};
-use crate::geometry::{Coordinates, MacroMesh};
 use crate::geometry::simplex::{length, minus, padded};
+use crate::geometry::{Coordinates, MacroMesh};
 
 /// Within these lengths a volume, and its square, are in the range of double precision.
 const LENGTHS: std::ops::Range<f64> = 1e-60..1e60;
@@ -62,7 +62,9 @@ impl Domain {
         }
         if domain.is_radial() && (dimension + coordinates.power() > 3 || domain.lower[0] < 0.0) {
             let (message, remedy) = match coordinates {
-                Coordinates::Spherical => ("x is the radius", "give one dimension, as in upper = [1], and no negative x"),
+                Coordinates::Spherical => {
+                    ("x is the radius", "give one dimension, as in upper = [1], and no negative x")
+                }
                 _ => ("x is the radius, and y the axis", "give at most two dimensions, and no negative x"),
             };
             return Err(table.origin_of("geometry").error(message, remedy));
@@ -161,8 +163,7 @@ impl Domain {
 
     /// The remedy for a point that it does not admit.
     pub fn advice(&self) -> String {
-        let inside =
-            " that an element holds; at first order a curved wall is made of flat faces, so move a point on it a little inwards";
+        let inside = " that an element holds; at first order a curved wall is made of flat faces, so move a point on it a little inwards";
         format!(
             "choose a point between {:?} and {:?}{}",
             self.lower,

@@ -52,8 +52,18 @@ pub fn section_prefix(number: usize) -> String {
 
 impl Case {
     pub fn save_outline(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        let (unknowns, Domain { lower, upper, coordinates, .. }) = (self.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect(), &self.domain);
-        writer.json(OUTLINE, &Outline { unknowns, geometry: *coordinates, lower: lower.clone(), upper: upper.clone(), roots: self.mesh.blocks.clone() })
+        let (unknowns, Domain { lower, upper, coordinates, .. }) =
+            (self.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect(), &self.domain);
+        writer.json(
+            OUTLINE,
+            &Outline {
+                unknowns,
+                geometry: *coordinates,
+                lower: lower.clone(),
+                upper: upper.clone(),
+                roots: self.mesh.blocks.clone(),
+            },
+        )
     }
 }
 
@@ -68,14 +78,21 @@ pub(super) fn read(table: &Table<'_>, run: &Node, folder: &Path, domain: &Domain
     let names: Vec<_> = outline.unknowns.iter().map(String::as_str).collect();
     let number = match table.read("unknown", Node::text)? {
         None if names.len() == 1 => 0,
-        None => return Err(run.origin.error(format!("that run has the unknowns {:.200}", names.join(", ")), "pick one with `unknown`")),
+        None => {
+            return Err(run
+                .origin
+                .error(format!("that run has the unknowns {:.200}", names.join(", ")), "pick one with `unknown`"));
+        }
         Some(name) => names.iter().position(|&known| known == name).ok_or_else(|| {
             table.origin_of("unknown").error(format!("that run has no unknown `{name:.60}`"), suggest(name, &names))
         })?,
     };
     let state = state(&reader, &outline, number).map_err(placed)?;
     let [lower, upper] = state.bounds();
-    let overhang = |axis: usize| (outline.lower[axis] - domain.lower[axis]).max(domain.upper[axis] - outline.upper[axis]) / (upper[axis] - lower[axis]);
+    let overhang = |axis: usize| {
+        (outline.lower[axis] - domain.lower[axis]).max(domain.upper[axis] - outline.upper[axis])
+            / (upper[axis] - lower[axis])
+    };
     if (0..domain.dimension()).any(|axis| overhang(axis) > OVERHANG) {
         let message = format!("that run reaches only from {:?} to {:?}", outline.lower, outline.upper);
         return Err(placed(TextError::new(message, "keep this domain within that one")));
@@ -85,7 +102,10 @@ pub(super) fn read(table: &Table<'_>, run: &Node, folder: &Path, domain: &Domain
 
 fn open(folder: &Path, domain: &Domain) -> std::result::Result<(Reader, Outline), TextError> {
     let missing = |cause: io::Error| {
-        TextError::new(format!("its {CHECKPOINT} cannot be opened: {cause}"), "name the output folder of a finished run, relative to the case")
+        TextError::new(
+            format!("its {CHECKPOINT} cannot be opened: {cause}"),
+            "name the output folder of a finished run, relative to the case",
+        )
     };
     let reader = File::open(folder.join(CHECKPOINT)).and_then(|file| Reader::open(file, &Ranks::default()));
     let reader = reader.map_err(missing)?.map_err(unreadable)?;
@@ -106,7 +126,12 @@ fn state(reader: &Reader, outline: &Outline, number: usize) -> std::result::Resu
     let own = reader.within(&section_prefix(number));
     let values = own.numbers("u").map_err(unreadable)?;
     if let Some(room) = shortage(BYTES_PER_CELL * values.len() as f64) {
-        let message = format!("reading it can take {}, and {} {}", in_units(BYTES_PER_CELL * values.len() as f64), in_units(room.bytes), room.cause);
+        let message = format!(
+            "reading it can take {}, and {} {}",
+            in_units(BYTES_PER_CELL * values.len() as f64),
+            in_units(room.bytes),
+            room.cause
+        );
         return Err(TextError::new(message, "find more memory, or make that run coarser"));
     }
     let weights = own.has(WEIGHTS).then(|| own.exactly(WEIGHTS, values.len())).transpose().map_err(unreadable)?;
@@ -114,23 +139,34 @@ fn state(reader: &Reader, outline: &Outline, number: usize) -> std::result::Resu
     let cells = cells.map_err(unreadable)?.into_iter().zip(values).enumerate();
     let cells = cells.map(|(k, (shape, value))| (shape, value, weights.as_ref().map(|weights| weights[k])));
     let open: Vec<_> = cells.filter(|(.., weight)| weight.is_none_or(|weight| weight > 0.0)).collect();
-    let is_sound = |(shape, value, _): &(Polytope, f64, _)| value.is_finite() && shape.measure(outline.geometry).0.is_normal();
+    let is_sound =
+        |(shape, value, _): &(Polytope, f64, _)| value.is_finite() && shape.measure(outline.geometry).0.is_normal();
     if open.is_empty() || !open.iter().all(is_sound) {
         return Err(unreadable(Unreadable::section("u")));
     }
     Ok(Cellwise::new(outline.lower.len(), outline.geometry, &open))
 }
 
-fn blocks(reader: &Reader, Outline { lower, upper, roots, .. }: &Outline) -> std::result::Result<Vec<Polytope>, Unreadable> {
+fn blocks(
+    reader: &Reader,
+    Outline { lower, upper, roots, .. }: &Outline,
+) -> std::result::Result<Vec<Polytope>, Unreadable> {
     let (dimension, places) = (lower.len(), reader.numbers(PLACES)?);
     let cell = |place: &[f64], cell: usize| {
         let plane = |end: usize, axis: usize| {
             let count = f64::from(roots.get(axis).copied().unwrap_or(0)) * (place[0] + 1.0).exp2();
-            lower[axis] + (upper[axis] - lower[axis]) * (4.0 * place[1 + axis] + ((cell >> (2 * axis) & 3) + end) as f64) / count
+            lower[axis]
+                + (upper[axis] - lower[axis]) * (4.0 * place[1 + axis] + ((cell >> (2 * axis) & 3) + end) as f64)
+                    / count
         };
-        Polytope::Box([0, 1].map(|end| std::array::from_fn(|axis| if axis < dimension { plane(end, axis) } else { 0.0 })))
+        Polytope::Box(
+            [0, 1].map(|end| std::array::from_fn(|axis| if axis < dimension { plane(end, axis) } else { 0.0 })),
+        )
     };
-    Ok(places.chunks_exact(dimension + 1).flat_map(|place| (0..1 << (2 * dimension)).map(move |k| cell(place, k))).collect())
+    Ok(places
+        .chunks_exact(dimension + 1)
+        .flat_map(|place| (0..1 << (2 * dimension)).map(move |k| cell(place, k)))
+        .collect())
 }
 
 fn simplices(reader: &Reader, dimension: usize) -> std::result::Result<Vec<Polytope>, Unreadable> {
@@ -139,5 +175,12 @@ fn simplices(reader: &Reader, dimension: usize) -> std::result::Result<Vec<Polyt
         let is_known = dimension > 1 && vertices[..=dimension].iter().all(|&vertex| (vertex as usize) < points.len());
         is_known.then(|| Polytope::Simplex(Simplex::of(dimension, vertices.map(|vertex| vertex as u32), &points)))
     };
-    reader.numbers(ELEMENTS)?.as_chunks().0.iter().map(simplex).collect::<Option<_>>().ok_or_else(|| Unreadable::section(ELEMENTS))
+    reader
+        .numbers(ELEMENTS)?
+        .as_chunks()
+        .0
+        .iter()
+        .map(simplex)
+        .collect::<Option<_>>()
+        .ok_or_else(|| Unreadable::section(ELEMENTS))
 }

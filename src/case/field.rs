@@ -50,7 +50,10 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
                 let placed = |fault| file.fault_in(&path, fault);
                 let (values, warning) = load(&path, dialect(&table, scope)?).map_err(placed)?;
                 warnings.extend(warning.map(placed));
-                Field::Gridded(Gridded { extent: domain.extent(), values: fit(values, domain.dimension()).map_err(placed)? })
+                Field::Gridded(Gridded {
+                    extent: domain.extent(),
+                    values: fit(values, domain.dimension()).map_err(placed)?,
+                })
             }
         };
         Arc::make_mut(&mut scope.fields).insert(entry.name.clone(), Arc::new(field));

@@ -57,10 +57,13 @@ impl Fingerprint {
                 _ if PROBLEM.contains(&table) && as_of_equation(&key) != "equation.exact" => &mut print.fixed,
                 "time" | "adapt" | "solver" if key != "time.end" => &mut print.settings,
                 "mesh" if key == "mesh.max_cells" => &mut print.settings,
-                "output" if key.starts_with("output.probes.") || key.starts_with("output.lines.") => &mut print.settings,
+                "output" if key.starts_with("output.probes.") || key.starts_with("output.lines.") => {
+                    &mut print.settings
+                }
                 _ => continue,
             };
-            let is_name = ["].group", "].name"].iter().any(|end| key.ends_with(end)) || table == "event" && key.ends_with(".watch");
+            let is_name = ["].group", "].name"].iter().any(|end| key.ends_with(end))
+                || table == "event" && key.ends_with(".watch");
             if let (Value::Text(name), true) = (&node.value, is_name) {
                 entries.insert(key, name.clone());
                 continue;

@@ -106,7 +106,8 @@ impl Formula {
             return Ok(values);
         }
         let bad = values.iter().take_while(|&&value| self.allowed.admits(value)).count();
-        let coordinates = ["x", "y", "z"].into_iter().zip(points.get(bad)).filter(|_| !self.origin.key.starts_with("point["));
+        let coordinates =
+            ["x", "y", "z"].into_iter().zip(points.get(bad)).filter(|_| !self.origin.key.starts_with("point["));
         let named = coordinates.chain(self.varies_in_time().then_some(("t", self.start + time)));
         let named = named.chain(points.u.get(bad).filter(|_| self.varies_with_u()).map(|&u| (self.names.own(), u)));
         let inputs = self.inputs().iter().map(|input| (self.names.of(input), points.value(input, bad)));

@@ -47,8 +47,10 @@ impl Case {
     /// Those of the readings.
     pub fn gauges(&self) -> Vec<Gauge> {
         let (sides, totals) = (0..self.boundary.names.len(), if self.time.is_some() { usize::MAX } else { 0 });
-        let regions = (0..self.equation.named.len()).flat_map(|k| Figure::WORDS.iter().map(move |&(_, figure)| Gauge::Region(k, figure)));
-        let lines = (0..self.output.lines.len()).flat_map(|k| [Figure::Min, Figure::Max].map(|figure| Gauge::Line(k, figure)));
+        let regions = (0..self.equation.named.len())
+            .flat_map(|k| Figure::WORDS.iter().map(move |&(_, figure)| Gauge::Region(k, figure)));
+        let lines =
+            (0..self.output.lines.len()).flat_map(|k| [Figure::Min, Figure::Max].map(|figure| Gauge::Line(k, figure)));
         let flows = sides.clone().map(Gauge::Inflow).chain(sides.take(totals).map(Gauge::TotalInflow));
         (0..self.output.probes.len()).map(Gauge::Probe).chain(flows).chain(regions).chain(lines).collect()
     }
@@ -67,21 +69,30 @@ impl Case {
         }
     }
 
+    /// The same as one word, which has the name of its unknown if there are several.
+    pub fn name_of(&self, gauge: Gauge) -> String {
+        self.prefix() + &self.path(gauge).join(".")
+    }
+
     pub(super) fn read_events(&self, root: &Table<'_>, scope: &Scope) -> Result<Vec<Event>> {
         let entries = root.open_table("event")?.entries;
         let Some(first) = entries.first() else { return Ok(Vec::new()) };
         if self.time.is_none() {
-            return Err(first.origin.error("a steady case has no time at which anything happens", "add [time], or remove the event"));
+            return Err(first
+                .origin
+                .error("a steady case has no time at which anything happens", "add [time], or remove the event"));
         }
         if let Some(entry) = entries.get(MOST_EVENTS) {
             return Err(entry.origin.error(format!("the limit is {MOST_EVENTS} events"), "leave some out"));
         }
         let mut known = Vec::new();
         for case in self.of_unknowns() {
-            let gauges = case.gauges().into_iter().chain([Figure::Min, Figure::Max, Figure::Integral].map(Gauge::Whole));
-            known.extend(gauges.map(|gauge| (case.prefix() + &case.path(gauge).join("."), case.number, gauge)));
+            let gauges =
+                case.gauges().into_iter().chain([Figure::Min, Figure::Max, Figure::Integral].map(Gauge::Whole));
+            known.extend(gauges.map(|gauge| (case.name_of(gauge), case.number, gauge)));
         }
-        let mut by_name: HashMap<_, _> = known.iter().map(|(name, unknown, gauge)| (name.clone(), (*unknown, *gauge))).collect();
+        let mut by_name: HashMap<_, _> =
+            known.iter().map(|(name, unknown, gauge)| (name.clone(), (*unknown, *gauge))).collect();
         // The summary has the results of the first unknown twice.
         for &(_, _, gauge) in known.iter().filter(|(_, unknown, _)| *unknown == 0) {
             let path = self.path(gauge).join(".");

@@ -1,8 +1,8 @@
 //! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
 
 use super::choices::{
-    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, InterfaceScheme, MOST_CELLS, MOST_ROOTS,
-    Plain, Reference, Scheme,
+    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, InterfaceScheme, MOST_CELLS, MOST_ROOTS, Plain,
+    Reference, Scheme,
 };
 use super::line::MOST_POINTS;
 use crate::expr::{Between, Beyond};
@@ -79,7 +79,11 @@ pub const CASE: &[Key] = &[
 const DOMAIN: &[Key] = &[
     key("lower", POINT, "The lower corner; the origin by default"),
     key("upper", POINT, "The upper corner; one, two or three entries set the dimension"),
-    key("geometry", Word(Coordinates::words), "If axisymmetric, x is the radius and y the axis. If spherical, x alone is the radius"),
+    key(
+        "geometry",
+        Word(Coordinates::words),
+        "If axisymmetric, x is the radius and y the axis. If spherical, x alone is the radius",
+    ),
 ];
 
 pub const FIELD: &[Key] = &[
@@ -91,13 +95,18 @@ pub const FIELD: &[Key] = &[
 ];
 
 const DECIMAL: Key = key("decimal", Word(Decimal::words), "The decimal mark, where the file leaves it in doubt");
-const SKIP_ROWS: Key = key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt");
+const SKIP_ROWS: Key =
+    key("skip_rows", Integer(0, u32::MAX), "The lines above the data, where the file leaves that in doubt");
 
 pub const TABLE: &[Key] = &[
     key("file", Text, "CSV, relative to the case. Dates become seconds since the earliest"),
     key("points", List(&POINT), "Pairs of an argument and a value, in place of file"),
     key("columns", List(&COUNT), "The argument and the value, by header or from 1; the first two by default"),
-    key("between", Word(Between::words), "linear by default; step holds each value until the next, and smooth is a monotone cubic"),
+    key(
+        "between",
+        Word(Between::words),
+        "linear by default; step holds each value until the next, and smooth is a monotone cubic",
+    ),
     key("beyond", Word(Beyond::words), "Beyond the points; by default the nearest value holds, with a warning"),
     key("dates", Word(DateOrder::words), "The order within a date, where the file leaves it in doubt"),
     key("gaps", Word(Gaps::words), "What becomes of a row that has no value; error by default"),

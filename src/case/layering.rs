@@ -71,7 +71,8 @@ impl<'a> Layering<'a> {
             entries = diagonal.to_vec();
         }
         let coordinates = self.domain.coordinates;
-        let of_entry = |(base, layers)| self.coefficient(base, layers, contacts, Scale::Local).surveying_base(coordinates);
+        let of_entry =
+            |(base, layers)| self.coefficient(base, layers, contacts, Scale::Local).surveying_base(coordinates);
         Some(entries.into_iter().map(of_entry).collect::<Vec<_>>()).filter(|diagonal| diagonal[0].shapes.is_curved)
     }
 

@@ -18,7 +18,11 @@ const EXPANSION: f64 = 16.0;
 const MOST_LISTED: usize = 20;
 
 /// The mesh of `mesh.file`, which is relative to `folder`.
-pub(super) fn read_file(root: &Table<'_>, folder: &Path, warnings: &mut Vec<CaseError>) -> Result<Option<Arc<MacroMesh>>> {
+pub(super) fn read_file(
+    root: &Table<'_>,
+    folder: &Path,
+    warnings: &mut Vec<CaseError>,
+) -> Result<Option<Arc<MacroMesh>>> {
     let (mesh, domain) = (root.table("mesh")?, root.table("domain")?);
     let Some(file) = mesh.get("file") else { return Ok(None) };
     if mesh.keyword("elements", Elements::Simplex)? == Elements::Block {

@@ -14,22 +14,22 @@ mod document;
 mod domain;
 pub mod earlier;
 mod equation;
-mod gauge;
-mod line;
-mod named;
-mod point;
-mod table;
 mod error;
 mod field;
 mod fingerprint;
 mod formula;
+mod gauge;
 mod inventory;
 mod keys;
 mod layering;
+mod line;
 mod loads;
 mod mesh;
 mod mesh_file;
+mod named;
+mod point;
 mod quadrature;
+mod reach;
 mod reader;
 mod region;
 mod resolution;
@@ -40,6 +40,7 @@ mod shapes;
 mod shares;
 mod sides;
 mod support;
+mod table;
 #[cfg(test)]
 pub mod tests;
 mod thermostat;
@@ -61,16 +62,18 @@ pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
 pub use formula::Formula;
 pub use gauge::{Event, Figure, Gauge};
-pub use named::NamedRegion;
-use table::NamedTable;
 pub use inventory::Body;
+pub use line::OutputLine;
 pub use mesh::{Adapt, Mesh};
+pub use named::NamedRegion;
 pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
+pub use reach::{Overreach, Watched};
 pub use reader::short;
 pub use resolution::Fineness;
 pub use schema::schema;
 pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
-pub use shapes::{Crossing, Extent, Line, Nearby, Part, Region, Section, Shapes, Wall, comb};
+pub use shapes::{Crossing, Extent, Line, Nearby, Part, Region, Section, Shapes, Wall, comb, corners};
+use table::NamedTable;
 
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
@@ -141,7 +144,7 @@ impl Case {
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);
         let mut scope = Scope {
             variables: coordinates.chain(time.as_ref().map(|_| Variable::Time)).collect(),
- start: time.as_ref().map_or(0.0, |time| time.given[0]),
+            start: time.as_ref().map_or(0.0, |time| time.given[0]),
             ..constants.clone()
         };
         warnings.extend(field::read(root.get("field"), folder, &domain, &mut scope)?);
@@ -173,8 +176,8 @@ impl Case {
             equation,
             boundary,
             adapt,
- tables,
- events: Vec::new(),
+            tables,
+            events: Vec::new(),
             solver,
             output: Output::read(&root, &constants, &domain, time.as_ref())?,
             domain,

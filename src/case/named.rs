@@ -10,7 +10,9 @@ use super::equation::Override;
 use super::formula::Formula;
 use super::layering::{Layer, Layering};
 use super::quadrature::Scale;
-use super::shapes::{Extent, Member};
+use super::shapes::{Extent, Member, Region};
+use crate::expr::Expr;
+use crate::geometry::simplex::Point;
 
 /// Each adds ten columns to the readings.
 const MOST_NAMED: usize = 10_000;
@@ -18,22 +20,38 @@ const MOST_NAMED: usize = 10_000;
 #[derive(Clone, Debug)]
 pub struct NamedRegion {
     pub name: String,
-    /// `None` if it holds nothing of the domain.
-    pub bounds: Option<Extent>,
+    member: Arc<Member>,
     /// 1 within it, whatever other regions overlap it.
     pub indicator: Coefficient,
+    /// By axis, the coordinate within it, and that everywhere.
+    pub moments: Vec<[Coefficient; 2]>,
     /// If the capacity varies nearby: that, and the same with zero in the region.
     pub capacities: Option<[Coefficient; 2]>,
 }
 
 impl NamedRegion {
+    /// `None` if it holds nothing of the domain.
+    pub fn bounds(&self) -> Option<&Extent> {
+        self.member.bounds.as_ref()
+    }
+
+    /// The elements of the macro mesh, if it is given by those.
+    pub fn group(&self) -> Option<&[u32]> {
+        if let Region::Group(members) = &self.member.region { Some(members) } else { None }
+    }
+
+    /// A group is no matter of position, and holds any point.
+    pub fn holds(&self, point: Point, time: f64) -> bool {
+        self.member.holds(point, time)
+    }
+
     pub fn varies_in_time(&self) -> bool {
         self.indicator.varies_in_time() || self.capacities.iter().flatten().any(Coefficient::varies_in_time)
     }
 
     fn new(name: &str, member: &Arc<Member>, capacity: &Coefficient, domain: &Domain) -> Self {
-        let number = |value: f64| capacity.base().with_value(value);
-        let of = |base: Formula, layers: Vec<Layer>| Layering::new(domain).coefficient(base, layers, &[], Scale::Total);
+        let (number, mut layering) = (|value: f64| capacity.base().with_value(value), Layering::new(domain));
+        let mut of = |base: Formula, layers: Vec<Layer>| layering.coefficient(base, layers, &[], Scale::Total);
         let capacities = member.bounds.filter(|_| !capacity.varies_with_state()).and_then(|bounds| {
             let near = capacity.shapes.candidates(&bounds).into_iter().rev();
             let layer = |k: u32| Some((capacity.shapes.members[k as usize].clone(), capacity.formula(k + 1)?.clone()));
@@ -44,7 +62,11 @@ impl NamedRegion {
                 [layers, without].map(|layers| of(capacity.base().clone(), layers))
             })
         });
-        Self { name: name.to_owned(), bounds: member.bounds, indicator: of(number(0.0), vec![(member.clone(), number(1.0))]), capacities }
+        let indicator = of(number(0.0), vec![(member.clone(), number(1.0))]);
+        let moments = (0..domain.dimension())
+            .map(|axis| number(0.0).replaced(Expr::coordinate(axis)))
+            .map(|along| [number(0.0), along.clone()].map(|base| of(base, vec![(member.clone(), along.clone())])));
+        Self { name: name.to_owned(), member: member.clone(), indicator, moments: moments.collect(), capacities }
     }
 }
 

@@ -32,11 +32,16 @@ fn value(formula: &Formula, time: f64) -> Result<f64> {
 pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<Vec<Vec<PointSource>>> {
     let variables = scope.variables.iter().copied().filter(|&variable| variable == Variable::Time).collect();
     let (scope, names) = (&Scope { variables, fields: Default::default(), ..scope.clone() }, &scope.unknowns);
-    let (formula, mut all) = (|node: &Node| Formula::read(node, scope, Allowed::Finite), vec![Vec::new(); names.all.len()]);
+    let (formula, mut all) =
+        (|node: &Node| Formula::read(node, scope, Allowed::Finite), vec![Vec::new(); names.all.len()]);
     for table in tables(root, "point", keys::POINT_SOURCE)? {
         let node = table.require("at", "give its place, with one entry for each axis")?;
-        let (at, rate) = (node.by_axis(domain.dimension(), formula)?, formula(table.require("rate", "give what it adds in each unit of time")?)?);
-        let fixed = (!at.iter().any(Formula::varies_in_time)).then(|| at.iter().map(|along| value(along, 0.0)).collect::<Result<Vec<_>>>());
+        let (at, rate) = (
+            node.by_axis(domain.dimension(), formula)?,
+            formula(table.require("rate", "give what it adds in each unit of time")?)?,
+        );
+        let fixed = (!at.iter().any(Formula::varies_in_time))
+            .then(|| at.iter().map(|along| value(along, 0.0)).collect::<Result<Vec<_>>>());
         let fixed = fixed.transpose()?.map(|point| domain.admit_for(node, &point)).transpose()?;
         let listed = || names.all.iter().map(String::as_str).collect::<Vec<_>>();
         let number = match table.get("unknown") {
@@ -44,7 +49,9 @@ pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<V
             _ => {
                 let node = table.require("unknown", &format!("say which it feeds: {}", listed().join(" or ")))?;
                 let name = node.text()?;
-                names.number(name).ok_or_else(|| node.origin.error(format!("there is no unknown `{name:.60}`"), suggest(name, &listed())))?
+                names.number(name).ok_or_else(|| {
+                    node.origin.error(format!("there is no unknown `{name:.60}`"), suggest(name, &listed()))
+                })?
             }
         };
         all[number].push(PointSource { at, fixed: fixed.as_deref().map(padded), rate });
@@ -57,7 +64,10 @@ impl Case {
     pub fn point_sources(&self, time: f64) -> Result<Vec<(Point, f64)>> {
         let placed = |source: &PointSource| {
             let moving = || source.at.iter().map(|along| value(along, time)).collect::<Result<Vec<_>>>();
-            let place = source.fixed.map_or_else(|| moving().map(|at| self.domain.admit(&at).as_deref().map(padded)), |fixed| Ok(Some(fixed)))?;
+            let place = source.fixed.map_or_else(
+                || moving().map(|at| self.domain.admit(&at).as_deref().map(padded)),
+                |fixed| Ok(Some(fixed)),
+            )?;
             place.map(|place| Ok((place, value(&source.rate, time)?))).transpose()
         };
         self.equation.points.iter().filter_map(|source| placed(source).transpose()).collect()
@@ -70,7 +80,8 @@ impl Case {
 
     /// Refuses a probe where u is infinite.
     pub(super) fn check_probes(&self, root: &Table<'_>) -> Result<()> {
-        let singular = self.equation.points.iter().filter_map(|source| source.fixed).filter(|&point| self.spreading(point) > 1);
+        let singular =
+            self.equation.points.iter().filter_map(|source| source.fixed).filter(|&point| self.spreading(point) > 1);
         let singular: std::collections::HashSet<_> = singular.map(|point| point.map(f64::to_bits)).collect();
         match self.output.probes.iter().find(|(_, point)| singular.contains(&padded(point).map(f64::to_bits))) {
             Some((name, _)) => Err(root.table("output")?.open_table("probes")?.origin_of(name).error(

@@ -60,7 +60,9 @@ impl<'a> Table<'a> {
 
     /// Refuses the first of some `keys` that is set.
     pub fn refuse_any(&self, keys: &[&str], message: &str) -> Result<()> {
-        keys.iter().find_map(|key| self.get(key)).map_or(Ok(()), |node| Err(node.origin.error(message, "remove this key")))
+        keys.iter()
+            .find_map(|key| self.get(key))
+            .map_or(Ok(()), |node| Err(node.origin.error(message, "remove this key")))
     }
 
     pub fn keyword<K: Keyword>(&self, key: &str, default: K) -> Result<K> {

@@ -87,8 +87,7 @@ impl Reader<'_> {
             return Err(file.origin.error("an STL solid needs three dimensions", remedy));
         }
         let (path, scale) = (locate(self.folder, file.text()?), table.read("scale", |node| node.positive(self.scope))?);
-        let placed =
-            |fault| file.fault_in(&path, fault);
+        let placed = |fault| file.fault_in(&path, fault);
         let bytes = read_data(&path, EXPANSION, "an STL file", "export it as binary, or with fewer triangles");
         let solid = Arc::new(bytes.and_then(|bytes| Solid::from_stl(&bytes, scale.unwrap_or(1.0))).map_err(placed)?);
         self.solids.push((file.origin.clone(), solid.clone()));

@@ -219,9 +219,13 @@ impl Case {
 
 /// For a case that leaves u at zero, because it gives nothing that could change that.
 pub(super) fn vacancy(root: &Table<'_>) -> Option<CaseError> {
-    let is_given = |key: &str| root.get(key).is_some_and(|node| node.entries().map_or(true, |entries| !entries.is_empty()));
+    let is_given =
+        |key: &str| root.get(key).is_some_and(|node| node.entries().map_or(true, |entries| !entries.is_empty()));
     (!["equation", "unknown", "boundary", "region", "point"].into_iter().any(is_given)).then(|| {
-        root.origin.error("this case states no problem, so u is 0 everywhere", "add [equation] or [boundary]; `saimc init` writes an example")
+        root.origin.error(
+            "this case states no problem, so u is 0 everywhere",
+            "add [equation] or [boundary]; `saimc init` writes an example",
+        )
     })
 }
 

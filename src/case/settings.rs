@@ -4,9 +4,9 @@ use super::choices::{Reference, Scheme};
 use super::document::{Entry, Node};
 use super::domain::Domain;
 use super::error::{CaseError, Origin};
+use super::line::{self, OutputLine};
 use super::mesh::Mesh;
 use super::reader::{Table, short};
-use super::line::{self, OutputLine};
 use super::{Case, Result, keys};
 use crate::expr::Scope;
 use crate::settings::Settings;
@@ -58,8 +58,12 @@ impl Time {
     pub(super) fn read(root: &Table<'_>, scope: &Scope) -> Result<Option<Self>> {
         root.read("time", |node| {
             let table = Table::new(node, keys::TIME)?;
-            let (start, last) = (table.read("start", |node| node.number(scope))?, table.require("end", "give the last time; a steady case has no [time] table")?);
-            let given = [start.unwrap_or(0.0), if start.is_some() { last.number(scope)? } else { last.positive(scope)? }];
+            let (start, last) = (
+                table.read("start", |node| node.number(scope))?,
+                table.require("end", "give the last time; a steady case has no [time] table")?,
+            );
+            let given =
+                [start.unwrap_or(0.0), if start.is_some() { last.number(scope)? } else { last.positive(scope)? }];
             let end = given[1] - given[0];
             if end <= BRIEFEST * given[0].abs() || end.is_infinite() {
                 let remedy = format!("end after the start, by more than {BRIEFEST:e} of it");
@@ -72,7 +76,7 @@ impl Time {
             let is_free = step.is_none() && tolerance.is_none();
             Ok(Self {
                 given,
- end,
+                end,
                 end_origin: table.origin_of("end"),
                 step,
                 tolerance: tolerance.or(is_free.then_some(Self::TOLERANCE)),
@@ -88,6 +92,11 @@ impl Case {
     /// The t of the case, so long after the start.
     pub fn time_after(&self, elapsed: f64) -> f64 {
         self.time.as_ref().map_or(0.0, |time| if elapsed == time.end { time.given[1] } else { time.given[0] + elapsed })
+    }
+
+    /// For a message.
+    pub fn moment(&self, elapsed: f64) -> String {
+        format!("t = {}", short(self.time_after(elapsed)))
     }
 
     /// The time from the start to a t of the case.
@@ -213,7 +222,7 @@ impl Output {
             uncertainty: table.read("uncertainty", Node::flag)?.unwrap_or(true),
             checkpoint_every: table.read("checkpoint_every", |node| node.integer(scope, 1..=u32::MAX))?,
             probes: probes.iter().map(|entry| probe(entry, scope, domain)).collect::<Result<_>>()?,
- lines: line::read(table.open_table("lines")?.entries, scope, domain)?,
+            lines: line::read(table.open_table("lines")?.entries, scope, domain)?,
         })
     }
 }

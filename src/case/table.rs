@@ -42,11 +42,18 @@ impl NamedTable {
 }
 
 /// Also adds them to `scope`.
-pub(super) fn read(root: &Table<'_>, folder: &Path, scope: &mut Scope, warnings: &mut Vec<CaseError>) -> Result<Vec<NamedTable>> {
+pub(super) fn read(
+    root: &Table<'_>,
+    folder: &Path,
+    scope: &mut Scope,
+    warnings: &mut Vec<CaseError>,
+) -> Result<Vec<NamedTable>> {
     let (mut tables, mut first_dated) = (Vec::new(), None);
     for Entry { name, origin, node } in root.open_table("table")?.entries {
         if is_reserved(name) || scope.defines(name) || DERIVATIVES.contains(&name.as_str()) {
-            return Err(origin.error("this cannot name a table", "use letters, digits and `_`, and no name that is taken"));
+            return Err(
+                origin.error("this cannot name a table", "use letters, digits and `_`, and no name that is taken")
+            );
         }
         let table = Table::new(node, keys::TABLE)?;
         let Series { points, epoch } = series(&table, folder, scope)?;
@@ -54,12 +61,19 @@ pub(super) fn read(root: &Table<'_>, folder: &Path, scope: &mut Scope, warnings:
             return Err(origin.error(format!("the limit is {MOST_POINTS} points"), "keep the rows that the run needs"));
         }
         if let Some(&number) = points.as_flattened().iter().find(|number| number.abs() > LARGEST) {
-            return Err(origin.error(format!("{} is beyond the limit of {LARGEST:e}", short(number)), "choose other units"));
+            return Err(
+                origin.error(format!("{} is beyond the limit of {LARGEST:e}", short(number)), "choose other units")
+            );
         }
-        if let Some((epoch, (first, earlier))) = epoch.map(|epoch| (epoch, *first_dated.get_or_insert((name, epoch)))) && epoch != earlier {
+        if let Some((epoch, (first, earlier))) = epoch.map(|epoch| (epoch, *first_dated.get_or_insert((name, epoch))))
+            && epoch != earlier
+        {
             let (lag, sign) = ((epoch - earlier).abs(), if epoch > earlier { '-' } else { '+' });
-            let message = format!("its first date is {lag} s from that of `{first}`, and each table counts from its own");
-            warnings.push(origin.error(message, format!("to put both on the clock of `{first}`, write {name}(t {sign} {lag})")));
+            let message =
+                format!("its first date is {lag} s from that of `{first}`, and each table counts from its own");
+            warnings.push(
+                origin.error(message, format!("to put both on the clock of `{first}`, write {name}(t {sign} {lag})")),
+            );
         }
         let (between, beyond) = (table.keyword("between", Between::Linear)?, table.keyword("beyond", Beyond::Hold)?);
         let table = Arc::new(Tabulated::new(tables.len(), points, between, beyond));
@@ -72,14 +86,18 @@ pub(super) fn read(root: &Table<'_>, folder: &Path, scope: &mut Scope, warnings:
 fn series(table: &Table<'_>, folder: &Path, scope: &Scope) -> Result<Series> {
     let repeats = table.keyword("repeats", Repeats::Error)?;
     if let Some(node) = table.get("points") {
-        table.refuse_any(&["file", "columns", "decimal", "skip_rows", "dates", "gaps"], "this is for a file, and `points` is set")?;
+        table.refuse_any(
+            &["file", "columns", "decimal", "skip_rows", "dates", "gaps"],
+            "this is for a file, and `points` is set",
+        )?;
         let wanted = "pairs of an argument and a value, as in [[300, 50], [600, 30]]";
         let point = |(number, pair): (usize, &Node)| match pair.list(wanted)? {
             [argument, value] => Ok((number, [argument.number(scope)?, value.number(scope)?])),
             _ => Err(pair.origin.error("a point has two numbers", format!("give {wanted}"))),
         };
         let points = (1..).zip(node.list(wanted)?).map(point).collect::<Result<_>>()?;
-        return Series::in_order(points, "point", repeats).map_err(|fault| node.origin.error(fault.message, fault.remedy));
+        return Series::in_order(points, "point", repeats)
+            .map_err(|fault| node.origin.error(fault.message, fault.remedy));
     }
     let file = table.require("file", "write file = \"logger.csv\", or points = [[300, 50], [600, 30]]")?;
     let request = Request {
@@ -90,7 +108,8 @@ fn series(table: &Table<'_>, folder: &Path, scope: &Scope) -> Result<Series> {
         repeats,
     };
     let path = locate(folder, file.text()?);
-    let text = read_data(&path, EXPANSION, "a CSV file", "keep the rows that the run needs").and_then(|bytes| decode(&bytes));
+    let text =
+        read_data(&path, EXPANSION, "a CSV file", "keep the rows that the run needs").and_then(|bytes| decode(&bytes));
     text.and_then(|text| read_series(&text, &request)).map_err(|fault| file.fault_in(&path, fault))
 }
 

@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::expr::Interval;
+use crate::geometry::Coordinates;
 use crate::settings::Preconditioner;
 
 fn parse(text: &str, overrides: &[&str]) -> Result<Case> {
@@ -126,7 +127,7 @@ fn a_formula_is_judged_only_where_it_applies() {
 fn regions_count_by_their_shares_and_later_ones_win() {
     let mean = |case: &Case| {
         let (source, square) = (&case.equation.source, Shape::of_box(&[Interval { low: 0.0, high: 1.0 }; 2]));
-        let rule = Rule::new(&[&source.survey(0.0).unwrap()], &square, 2, false);
+        let rule = Rule::new(&[&source.survey(0.0).unwrap()], &square, 2, Coordinates::Cartesian);
         rule.mean(&source.at(&rule.points, 0.0).unwrap())
     };
     let boxes = case(

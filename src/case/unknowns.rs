@@ -103,7 +103,7 @@ impl Unknowns {
             regions.push((Arc::new(Member::new(shapes.region(&table, domain)?, number + 1, &domain.space())), table));
         }
         let points = point::read(root, shapes.scope, domain)?;
- for ((own, name), points) in shapes.scope.unknowns.all.iter().enumerate().zip(points) {
+        for ((own, name), points) in shapes.scope.unknowns.all.iter().enumerate().zip(points) {
             let scope = Scope { unknowns: Names { own, ..shapes.scope.unknowns.clone() }, ..shapes.scope.clone() };
             let table = match are_named {
                 true => root.open_table("unknown")?.table_of(name, keys::UNKNOWN)?,
@@ -113,7 +113,8 @@ impl Unknowns {
                 let table = overriding(region, &scope.unknowns, are_named)?;
                 Ok(Override { member: member.clone(), origin: region.origin.clone(), name: region.get("name"), table })
             });
-            let equation = Equation::read(&table, (&overrides.collect::<Result<Vec<_>>>()?, points), &scope, (domain, mesh))?;
+            let equation =
+                Equation::read(&table, (&overrides.collect::<Result<Vec<_>>>()?, points), &scope, (domain, mesh))?;
             let boundary = Boundary::read(if are_named { &table } else { root }, &scope, domain, mesh)?;
             all.push(Unknown { name: name.clone(), equation, boundary });
         }

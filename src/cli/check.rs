@@ -111,7 +111,7 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
         Some(1) => "1 step".to_owned(),
         Some(steps) => format!("{steps} steps"),
     };
-    let time = case.time.as_ref().map(|time| format!("{steps} of {} to t = {}", time.scheme.word(), short(time.end)));
+    let time = case.time.as_ref().map(|time| format!("{steps} of {} to {}", time.scheme.word(), case.moment(time.end)));
     line("time", time.unwrap_or("steady".to_owned()));
     let (first, most, max_level) = (outlook.cells, outlook.most_cells, case.mesh.max_level);
     let cells = case.mesh.macro_mesh.as_ref().map_or("cells", |_| ["triangles", "tetrahedra"][outlook.dimension - 2]);

@@ -237,8 +237,7 @@ impl Session<'_> {
         // If the number of steps is unknown, the rows thin out as the run goes on.
         let thinned = 1 << (step.step / MOST_ROWS).checked_ilog2().map_or(0, |doublings| doublings + 2);
         let every = self.run.simulation.steps_planned().map_or(thinned, |planned| planned.div_ceil(MOST_ROWS));
-        let is_last = self.case.time.as_ref().is_some_and(|time| time.end == step.time);
-        if step.step == 1 || step.step.is_multiple_of(every) || is_last {
+        if step.step == 1 || step.step.is_multiple_of(every) || self.run.simulation.has_ended() {
             let sent = format!("{:.3}", step.bytes_sent as f64 / 1e6);
             let traffic = self.of_ranks([format!("{:.2}", step.imbalance), step.blocks_moved.to_string(), sent]);
             let figures = row([

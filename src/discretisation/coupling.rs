@@ -42,7 +42,6 @@ pub struct OnWall {
     pub cell: usize,
     /// Its place in the boundary's names.
     pub wall: usize,
-    /// It tells the faces of one cell on a cutout apart.
     pub point: Point,
     pub value: f64,
     pub outflow: f64,

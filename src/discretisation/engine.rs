@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::coupling::Coupling;
+use super::coupling::{Coupling, OnWall};
 use super::criteria::Direction;
 use super::equations::Equations;
 use super::failure::Result;
@@ -16,6 +16,7 @@ use super::snapshot::Plane;
 use super::step::Step;
 use crate::case::{Case, Solver};
 use crate::formats::archive::{Reader, Writer};
+use crate::geometry::simplex::Point;
 use crate::parallel::Extent;
 use crate::settings::Preconditioner;
 use crate::sparse::Matrix;
@@ -105,6 +106,12 @@ pub trait Observation {
     /// Of u on the walls. It is empty if all sides are periodic.
     fn wall_range(&self, u: &Vector) -> Extent;
 
+    /// The faces of this rank on the walls.
+    fn on_walls(&self, u: &Vector) -> Arc<[OnWall]>;
+
+    /// In some `cells` of this rank.
+    fn gradients(&self, u: &mut Vector, cells: &[usize]) -> Result<Vec<Point>>;
+
     /// The cells, their vertices' values and their fluxes. The caller fills in the rest.
     fn frame(&self, u: &Vector) -> Frame;
 
@@ -119,6 +126,9 @@ pub trait Observation {
 pub trait Persistence {
     /// The mesh, u, the operator and the solver. `shift` is that of the last solve.
     fn save(&self, u: &Vector, shift: f64, writer: &mut Writer<'_>) -> io::Result<()>;
+
+    /// Where the cells are, for a run that starts from this one.
+    fn save_cells(&self, writer: &mut Writer<'_>) -> io::Result<()>;
 
     /// Once the operator has its inputs. If there was a solve, builds its preconditioner again.
     fn restore_solver(&mut self, moment: Moment, reader: &Reader) -> Result<()>;

@@ -7,7 +7,7 @@
 use std::ops::{Deref, DerefMut, Range};
 
 use super::coupling::Inputs;
-use crate::case::{Coefficient, Result};
+use crate::case::{Coefficient, NamedRegion, Result};
 use crate::expr::Points;
 use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Tile, Window, sweep, vectorized};
 
@@ -161,8 +161,16 @@ pub trait Geometry: Sync {
     /// The points that the cells of some runs stand for, one run to a stride. A cell that is partly cut out has an open one.
     fn centres(&self, runs: &[u32]) -> Points;
 
-    /// The integral over each cell of this rank, with no gaps between them, of a coefficient that is free of u.
-    fn integrals(&self, coefficient: &Coefficient, time: f64) -> Result<Vec<f64>>;
+    /// The element of the macro mesh that a cell descends from, if there is one.
+    fn root(&self, _cell: usize) -> Option<u32> {
+        None
+    }
+
+    /// The integral over each cell of some runs, with no gaps between them, of a coefficient that is free of u.
+    fn integrals(&self, coefficient: &Coefficient, runs: &[u32], time: f64) -> Result<Vec<f64>>;
+
+    /// In ascending order. Among them are all runs of this rank with a cell that the region has some of.
+    fn runs_near(&self, region: &NamedRegion) -> Vec<u32>;
 }
 
 /// The unknowns on one mesh.

@@ -1,5 +1,6 @@
 //! What the time loop asks of an engine, and what the engines share.
 
+mod cores;
 mod coupling;
 mod criteria;
 mod engine;
@@ -16,6 +17,7 @@ mod step;
 mod tangent;
 mod warning;
 
+pub use cores::Cores;
 pub use coupling::{Coupling, Inputs, OnWall, Shared};
 pub use criteria::{Direction, Limit, OUTRUN};
 pub use engine::{

@@ -76,7 +76,8 @@ impl<'a> Overlay<'a> {
         self.shapes.domain[axis].low + share.clamp(MARGIN, 1.0 - MARGIN) * self.shapes.domain[axis].width()
     }
 
-    pub fn marks(&self, time: f64) -> Marks {
+    pub fn marks(&self, t: f64) -> Marks {
+        let time = self.case.elapsed(t);
         let (mut marks, mut last, domain) = (Marks::default(), None, self.shapes.domain[0]);
         for piece in 0..PIECES {
             let [from, to] = [piece, piece + 1].map(|end| [self.coordinate(0, end as f64 / PIECES as f64), 0.0, 0.0]);
@@ -96,7 +97,8 @@ impl<'a> Overlay<'a> {
     }
 
     /// Of the section along two `axes` through the centre, row by row from the top. Lines are a `pen` wide, in pixels.
-    pub fn pixels(&self, axes: [usize; 2], size @ [width, height]: [usize; 2], pen: f64, time: f64) -> Vec<Pixel> {
+    pub fn pixels(&self, axes: [usize; 2], size @ [width, height]: [usize; 2], pen: f64, t: f64) -> Vec<Pixel> {
+        let time = self.case.elapsed(t);
         let (sheet, mut pixels) = (Sheet { overlay: self, axes, size, pen }, vec![Pixel::default(); width * height]);
         pixels.par_chunks_mut(TILE * width).enumerate().for_each(|(band, pixels)| {
             (0..width).step_by(TILE).for_each(|left| sheet.draw_tile([left, band * TILE], time, pixels));

@@ -12,6 +12,8 @@ pub enum Code {
     Uncertainty,
     /// The case looks unwise.
     Case,
+    /// A table is read beyond its points.
+    Table,
     Ringing,
     /// A full tensor has taken u beyond the bounds of its data.
     Undershoot,

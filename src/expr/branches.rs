@@ -78,8 +78,7 @@ impl Expr {
     pub fn steady(&self) -> Self {
         let mut stack: Vec<Term> = Vec::new();
         for &op in &self.ops {
-            let arguments =
-                stack.split_off(stack.len() - op.arity());
+            let arguments = stack.split_off(stack.len() - op.arity());
             let term = Term::new(op, &arguments, |variable| variable == Variable::Time);
             let ops = match term.has_variable && !term.has_space {
                 true => vec![Op::Number(1.0)],

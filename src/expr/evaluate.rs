@@ -76,6 +76,12 @@ impl Points {
         self.coordinates.iter().filter_map(|all| all.get(index).copied()).collect()
     }
 
+    /// The same, with zeros for the axes that it lacks.
+    #[inline]
+    pub fn point(&self, index: usize) -> [f64; 3] {
+        self.coordinates.each_ref().map(|all| all.get(index).copied().unwrap_or(0.0))
+    }
+
     pub fn nudged(mut self, nudge: Nudge) -> Self {
         let values = nudge.input.map_or(Some(&mut self.u), |input| self.inputs.get_mut(input.slot()));
         values.into_iter().flatten().for_each(|value| *value = nudge.of(*value));

@@ -37,7 +37,9 @@ impl Field {
     pub(super) fn at(&self, coordinate: impl Fn(usize) -> f64) -> f64 {
         match self {
             Self::Gridded(gridded) => gridded.at(coordinate),
-            Self::Earlier(state) => state.at(std::array::from_fn(|axis| if axis < state.dimension { coordinate(axis) } else { 0.0 })),
+            Self::Earlier(state) => {
+                state.at(std::array::from_fn(|axis| if axis < state.dimension { coordinate(axis) } else { 0.0 }))
+            }
         }
     }
 

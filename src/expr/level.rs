@@ -106,7 +106,8 @@ impl LevelSet {
                 [range, if range.width() == 0.0 { zero } else { Interval::ANYTHING }]
             }
             Op::Table(number) => {
-                let (table, pieces) = (&self.0.tables[number], [a.low, a.high].map(|end| self.0.tables[number].piece(end)));
+                let (table, pieces) =
+                    (&self.0.tables[number], [a.low, a.high].map(|end| self.0.tables[number].piece(end)));
                 let is_straight = pieces[0] == pieces[1] && table.between != Between::Smooth;
                 let slope = if is_straight { Interval::point(table.taylor(a.low)[1]) } else { Interval::ANYTHING };
                 [table.bounds(a), if da == zero { zero } else { enclose(Multiply, [slope, da, zero]) }]

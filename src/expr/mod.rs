@@ -30,7 +30,6 @@ pub use branches::Branches;
 pub use evaluate::{Nudge, Points};
 pub use field::Field;
 use function::Function;
-pub use table::{Between, Beyond, Tabulated};
 pub use gridded::Gridded;
 pub use input::{DERIVATIVES, Input, InputSet, InputValues, MOST_UNKNOWNS, Names};
 pub use interval::Interval;
@@ -38,6 +37,7 @@ pub use level::LevelSet;
 pub use parser::{Scope, is_reserved};
 pub use signal::{Component, Playback, Signal};
 pub use switch::Resolution;
+pub use table::{Between, Beyond, Tabulated};
 pub use variation::{Edge, EdgeForm, Variation};
 pub use waveform::Waveform;
 
@@ -102,6 +102,10 @@ pub struct SyntaxError {
 impl Expr {
     pub fn number(value: f64) -> Self {
         Self { ops: vec![Op::Number(value)], ..Self::default() }
+    }
+
+    pub fn coordinate(axis: usize) -> Self {
+        Self { ops: vec![Op::Variable(Variable::Coordinate(axis))], ..Self::default() }
     }
 
     /// Another program for the same data.

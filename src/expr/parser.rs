@@ -39,7 +39,10 @@ pub struct Scope {
 
 impl Scope {
     pub fn defines(&self, name: &str) -> bool {
-        self.constants.contains_key(name) || self.fields.contains_key(name) || self.tables.contains_key(name) || self.unknowns.number(name).is_some()
+        self.constants.contains_key(name)
+            || self.fields.contains_key(name)
+            || self.tables.contains_key(name)
+            || self.unknowns.number(name).is_some()
     }
 
     pub fn with_u(&self) -> Self {
@@ -80,7 +83,11 @@ impl Expr {
     pub fn parse(text: &str, scope: &Scope) -> Result<Self, SyntaxError> {
         if text.len() > LONGEST {
             let message = format!("the expression is {} bytes long, and the limit is {LONGEST}", text.len());
-            return Err(SyntaxError { message, remedy: "give measured data as a [table] or a [field]".into(), span: 0..text.len() });
+            return Err(SyntaxError {
+                message,
+                remedy: "give measured data as a [table] or a [field]".into(),
+                span: 0..text.len(),
+            });
         }
         let mut parser = Parser { tokens: tokens(text)?, next: 0, scope, expr: Self::default() };
         parser.expression(0, 0)?;
@@ -278,7 +285,8 @@ impl<'a> Parser<'a> {
 
     fn unknown_function(&self, name: &str, at: usize) -> SyntaxError {
         let functions = Function::ALL.iter().map(|function| function.name()).filter(|name| !name.is_empty());
-        let known: Vec<&str> = self.scope.tables.keys().map(String::as_str).chain(functions.map(|name| -> &str { name })).collect();
+        let known: Vec<&str> =
+            self.scope.tables.keys().map(String::as_str).chain(functions.map(|name| -> &str { name })).collect();
         let remedy = match if name == "ln" { Some("log") } else { closest(name, known.iter().copied()) } {
             _ if self.value_of(name, at).is_ok() => format!("for a product, write {name}*(…)"),
             Some(meant) => format!("did you mean `{meant}`?"),

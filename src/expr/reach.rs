@@ -29,7 +29,8 @@ impl Expr {
             Op::Call(function) => (enclose(function, [a.0, b.0, c.0]), a.1.or(b.1).or(c.1)),
             Op::Table(number) => {
                 let table = &self.tables[number];
-                let own = table.passed_by(a.0).filter(|_| watched(table.number)).map(|argument| (table.number, argument));
+                let own =
+                    table.passed_by(a.0).filter(|_| watched(table.number)).map(|argument| (table.number, argument));
                 (table.bounds(a.0), a.1.or(own))
             }
             _ => (self.enclosed(op, [a.0; 3], (coordinates, time), (u, inputs)), None),

@@ -132,8 +132,11 @@ impl Signal {
                 (Term::Time, _) => Some([1.0, 0.0]),
                 (Term::Number(value), _) => Some([0.0, value]),
                 (Term::Call(Negate), Some([a])) => Some(a.map(|a| -a)),
-                (Term::Call(function @ (Add | Subtract)), Some([a, b])) => Some([0, 1].map(|k| function.apply([a[k], b[k], 0.0]))),
-                (Term::Call(function @ (Multiply | Divide)), Some([a, [0.0, b]])) | (Term::Call(function @ Multiply), Some([[0.0, b], a])) => {
+                (Term::Call(function @ (Add | Subtract)), Some([a, b])) => {
+                    Some([0, 1].map(|k| function.apply([a[k], b[k], 0.0])))
+                }
+                (Term::Call(function @ (Multiply | Divide)), Some([a, [0.0, b]]))
+                | (Term::Call(function @ Multiply), Some([[0.0, b], a])) => {
                     Some(a.map(|a| function.apply([a, *b, 0.0])))
                 }
                 (Term::Table(number), Some(&[[rate, offset]])) if rate.is_normal() && offset.is_finite() => {

@@ -7,8 +7,8 @@
 use super::bounds::enclose;
 use super::function::Function;
 use super::interval::Interval;
-use super::table::Between;
 use super::signal::{Signal, Term, padded};
+use super::table::Between;
 
 /// Times that differ by less than this share are the same but for rounding: 0.3, 3 · 0.1, and where `mod(t, 0.1)`
 /// wraps.

@@ -37,13 +37,18 @@ impl PartialEq for Tabulated {
 }
 
 fn monotone_slopes(points: &[[f64; 2]]) -> Vec<f64> {
-    let pieces: Vec<_> = points.windows(2).map(|pair| (pair[1][0] - pair[0][0], (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0]))).collect();
+    let pieces: Vec<_> = points
+        .windows(2)
+        .map(|pair| (pair[1][0] - pair[0][0], (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0])))
+        .collect();
     // A harmonic mean is at most three times the lesser secant, so no piece overshoots.
     let inner = |pair: &[(f64, f64)]| {
         let [(g, a), (h, b)] = [pair[0], pair[1]];
         if a.signum() * b > 0.0 && a != 0.0 { 3.0 * (g + h) / ((2.0 * h + g) / a + (h + 2.0 * g) / b) } else { 0.0 }
     };
-    let end = |(g, a): (f64, f64), (h, b): (f64, f64)| (a + g * (a - b) / (g + h)).max(3.0 * a.min(0.0)).min(3.0 * a.max(0.0));
+    let end = |(g, a): (f64, f64), (h, b): (f64, f64)| {
+        (a + g * (a - b) / (g + h)).max(3.0 * a.min(0.0)).min(3.0 * a.max(0.0))
+    };
     let last = pieces.len() - 1;
     let [first, last] = [end(pieces[0], pieces[last.min(1)]), end(pieces[last], pieces[last.saturating_sub(1)])];
     [first].into_iter().chain(pieces.windows(2).map(inner)).chain([last]).collect()
@@ -85,7 +90,8 @@ impl Tabulated {
     /// The value, and its derivatives divided by 1!, 2! and 3!.
     pub(super) fn taylor(&self, argument: f64) -> [f64; 4] {
         let piece = self.piece(argument);
-        let ([from, low], [to, high]) = (self.points[piece.saturating_sub(1)], self.points[piece.min(self.points.len() - 1)]);
+        let ([from, low], [to, high]) =
+            (self.points[piece.saturating_sub(1)], self.points[piece.min(self.points.len() - 1)]);
         let (along, width) = (argument - from, to - from);
         let secant = (high - low) / width;
         match self.between {
@@ -93,8 +99,10 @@ impl Tabulated {
             Between::Linear if width > 0.0 => [low + secant * along, secant, 0.0, 0.0],
             Between::Smooth if width > 0.0 => {
                 let [first, last] = [self.slopes[piece - 1], self.slopes[piece]];
-                let (second, third) = ((3.0 * secant - 2.0 * first - last) / width, (first + last - 2.0 * secant) / width / width);
-                let value = (low + along * (first + along * (second + along * third))).clamp(low.min(high), low.max(high));
+                let (second, third) =
+                    ((3.0 * secant - 2.0 * first - last) / width, (first + last - 2.0 * secant) / width / width);
+                let value =
+                    (low + along * (first + along * (second + along * third))).clamp(low.min(high), low.max(high));
                 [value, first + along * (2.0 * second + 3.0 * along * third), second + 3.0 * along * third, third]
             }
             _ => [low, 0.0, 0.0, 0.0],

@@ -8,9 +8,9 @@ use std::array::from_fn;
 use std::f64::consts::{FRAC_PI_2, LN_10, PI};
 
 use super::bounds::enclose;
+use super::field::corners;
 use super::function::Function;
 use super::interval::Interval;
-use super::field::corners;
 use super::{Between, Expr, Field, Op, Tabulated, Variable};
 
 /// For k from 1 to 6, a bound on |dᵏf| hᵏ / k! along an axis of length h.
@@ -230,10 +230,17 @@ impl Variation {
             // It is about linear over a piece that is not much wider than its cells.
             Field::Earlier(state) => {
                 let (range, finest) = state.survey(corners(&extent));
-                let (range, lengths) = (Interval::from(range), from_fn::<_, 3, _>(|k| coordinates.iter().map(|along| along.taylor[k][0]).sum::<f64>()));
+                let (range, lengths) = (
+                    Interval::from(range),
+                    from_fn::<_, 3, _>(|k| coordinates.iter().map(|along| along.taylor[k][0]).sum::<f64>()),
+                );
                 let rough_axis = (0..3).max_by(|&a, &b| lengths[a].total_cmp(&lengths[b])).unwrap_or(0);
                 let rough = if with_fields && lengths[rough_axis] > 2.0 * finest { range.width() } else { 0.0 };
-                Self { rough, rough_axis, ..Self::linear(range, lengths.map(|length| if length > 0.0 { range.width() } else { 0.0 })) }
+                Self {
+                    rough,
+                    rough_axis,
+                    ..Self::linear(range, lengths.map(|length| if length > 0.0 { range.width() } else { 0.0 }))
+                }
             }
         }
     }
@@ -246,10 +253,13 @@ impl Variation {
             return Self { rough: range.width(), rough_axis: self.steepest_axis(), ..Self::level(range) }.settled();
         }
         let samples = [ends[0], self.range.middle(), ends[1]].map(|argument| table.taylor(argument));
-        let outer = from_fn(|k| samples.iter().filter_map(|taylor| taylor.get(k + 1)).fold(0.0, |most, term| term.abs().max(most)));
+        let outer = from_fn(|k| {
+            samples.iter().filter_map(|taylor| taylor.get(k + 1)).fold(0.0, |most, term| term.abs().max(most))
+        });
         let mut edge = self.level_edge();
         edge.form = if points as f64 > MOST_STAIRS { EdgeForm::Bent } else { edge.form };
-        if points == 0 { self.through(range, outer) } else { self.through(range, outer).broken(range.width(), edge) }.settled()
+        if points == 0 { self.through(range, outer) } else { self.through(range, outer).broken(range.width(), edge) }
+            .settled()
     }
 
     /// Nothing varies by more than its range.

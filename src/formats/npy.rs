@@ -106,11 +106,13 @@ mod tests {
         let whole = file(">i4", "True", "(2, 3)", [1, 4, 2, 5, 3, -6].map(i32::to_be_bytes).as_flattened());
         assert_eq!(read(&whole).unwrap(), array![[1.0, 2.0, 3.0], [4.0, 5.0, -6.0]].into_dyn());
         assert_eq!(read(&file("|u1", "False", "(2,)", &[7, 255])).unwrap(), array![7.0, 255.0].into_dyn());
-        let pair = |kind: &str, data: &[u8]| read(&file(kind, "False", "(2,)", data)).unwrap().into_raw_vec_and_offset().0;
+        let pair =
+            |kind: &str, data: &[u8]| read(&file(kind, "False", "(2,)", data)).unwrap().into_raw_vec_and_offset().0;
         assert_eq!(pair("|b1", &[1, 0]), [1.0, 0.0]);
         assert_eq!(pair("<u2", &[255, 255, 0, 1]), [65535.0, 256.0]);
         assert_eq!(pair(">f2", &[0xc1, 0, 0, 1]), [-2.5, 2f64.powi(-24)]);
-        let [extended, quadruple] = [0xc000_a000 << 48, 0xc000_4000u128 << 96].map(|bits| [bits, 0].map(u128::to_le_bytes));
+        let [extended, quadruple] =
+            [0xc000_a000 << 48, 0xc000_4000u128 << 96].map(|bits| [bits, 0].map(u128::to_le_bytes));
         assert_eq!([extended, quadruple].map(|data| pair("<f16", data.as_flattened())), [[-2.5, 0.0]; 2]);
         assert!((0..whole.len()).all(|length| read(&whole[..length]).is_err()));
         assert!(read(&file("<f4", "False", "(1,)", &f32::NAN.to_le_bytes())).is_err());

@@ -70,13 +70,17 @@ impl Cellwise {
 
     fn holding(&self, point: Point) -> Option<&Cell> {
         let mut found = None;
-        self.search.any(|bounds| meet(bounds, &[point; 2]), |k| self.cells[k].shape.holds(point) && found.replace(&self.cells[k]).is_none());
+        self.search.any(
+            |bounds| meet(bounds, &[point; 2]),
+            |k| self.cells[k].shape.holds(point) && found.replace(&self.cells[k]).is_none(),
+        );
         found
     }
 
     fn gradient(&self, cell: &Cell) -> Point {
         let (faces, mut normal, mut right) = (cell.shape.faces(), Mat::<f64>::zeros(3, 3), Mat::<f64>::zeros(3, 1));
-        let beyond = faces.iter().filter_map(|&[centre, _]| self.holding(along(centre, BEYOND, minus(centre, cell.centre))));
+        let beyond =
+            faces.iter().filter_map(|&[centre, _]| self.holding(along(centre, BEYOND, minus(centre, cell.centre))));
         let (mut rises, mut count) = (Extent::of([0.0]), 0);
         for other in beyond.filter(|other| other.centre != cell.centre) {
             let (step, rise) = (minus(other.centre, cell.centre), other.mean - cell.mean);
@@ -95,7 +99,8 @@ impl Cellwise {
         let to_zero = |holds: bool| if holds { cell.mean } else { f64::INFINITY };
         let signed = Extent { min: to_zero(self.whole.0.min >= 0.0), max: to_zero(self.whole.0.max <= 0.0) };
         let at_faces = faces.iter().filter(|_| count == faces.len()).map(|&[centre, _]| share(centre, rises));
-        let least = cell.shape.corners().into_iter().map(|corner| share(corner, signed)).chain(at_faces).fold(1.0, f64::min);
+        let least =
+            cell.shape.corners().into_iter().map(|corner| share(corner, signed)).chain(at_faces).fold(1.0, f64::min);
         gradient.map(|slope| least * slope)
     }
 
@@ -125,9 +130,12 @@ impl Cellwise {
         self.search.visit([lower, upper], |k| {
             let (cell, own) = (&self.cells[k], self.cells[k].shape.bounds());
             if meet(&own, &[lower, upper]) {
-                let end = |is_upper: bool, axis: usize| if is_upper { upper[axis].min(own[1][axis]) } else { lower[axis].max(own[0][axis]) };
+                let end = |is_upper: bool, axis: usize| {
+                    if is_upper { upper[axis].min(own[1][axis]) } else { lower[axis].max(own[0][axis]) }
+                };
                 let extreme = |sign: f64| cell.at([0, 1, 2].map(|axis| end(sign * cell.gradient[axis] > 0.0, axis)));
-                range = range.merge(Extent::of([-1.0, 1.0].map(|sign| extreme(sign).max(cell.range.min).min(cell.range.max))));
+                range = range
+                    .merge(Extent::of([-1.0, 1.0].map(|sign| extreme(sign).max(cell.range.min).min(cell.range.max))));
                 finest = finest.min(cell.shape.width());
             }
         });
@@ -146,7 +154,9 @@ impl Cellwise {
                 total += cell.density * volume;
             });
         });
-        first.filter(|_| total > 0.0).map_or_else(|| self.at(other.measure(self.coordinates).1), |first| first + sum / total)
+        first
+            .filter(|_| total > 0.0)
+            .map_or_else(|| self.at(other.measure(self.coordinates).1), |first| first + sum / total)
     }
 
     /// Tells other data from these.

@@ -33,7 +33,10 @@ pub fn check(macro_mesh: &MacroMesh, tag: &dyn Fn(usize) -> u64) -> Result<()> {
             let (area, dimension) = (length(normal), macro_mesh.dimension as f64);
             let step = CLEARANCE * (dimension * simplex.volume() / area).min(area.powf(1.0 / (dimension - 1.0)));
             (
-                macro_mesh.holding(along(centre, step / area, normal)).map(|(beyond, _)| beyond).find(|&beyond| beyond != element),
+                macro_mesh
+                    .holding(along(centre, step / area, normal))
+                    .map(|(beyond, _)| beyond)
+                    .find(|&beyond| beyond != element),
                 "meet without sharing a face",
                 "look for a hanging node, or for bodies that touch or overlap but were meshed apart; \
                  in Gmsh, join those with Coherence or BooleanFragments",

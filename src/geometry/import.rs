@@ -29,7 +29,8 @@ impl Split {
     fn new(dimension: usize, mut nodes: Vec<Point>, listed: &[Element]) -> Self {
         let (mut split, mut known, mut known_solids) = (Self::default(), HashMap::new(), HashMap::new());
         for (number, element) in listed.iter().enumerate() {
-            let first = if element.kind.is_simplex() { number } else { *known_solids.entry(&element.nodes).or_insert(number) };
+            let first =
+                if element.kind.is_simplex() { number } else { *known_solids.entry(&element.nodes).or_insert(number) };
             if first < number {
                 split.parts.push(split.parts[first].clone());
                 continue;
@@ -69,7 +70,8 @@ impl Split {
 impl MacroMesh {
     /// Refuses a mesh with flat elements, or one that is not conforming.
     pub fn from_gmsh(bytes: &[u8]) -> Result<Self> {
-        let gmsh::Content { dimension, mut points, elements, faces, bodies, walls, has_lost_groups } = gmsh::read(bytes)?;
+        let gmsh::Content { dimension, mut points, elements, faces, bodies, walls, has_lost_groups } =
+            gmsh::read(bytes)?;
         let mut warnings = if dimension == 2 { Vec::from_iter(flatten(&mut points, &elements)?) } else { Vec::new() };
         let mut bulges = Bulges::new();
         elements.iter().for_each(|element| splitting::add_bulges(element, &points, &mut bulges));
@@ -80,7 +82,9 @@ impl MacroMesh {
         let (mut macro_mesh, order) = Self::new(dimension, std::mem::take(&mut split.points), &split.elements);
         let tag = |element: usize| split.tags[order[element] as usize];
         flaws::check(&macro_mesh, &tag)?;
-        warnings.extend(macro_mesh.curve(bulges.into_iter().map(|(ends, bulge)| (split.vertices(ends), bulge)).collect(), tag));
+        warnings.extend(
+            macro_mesh.curve(bulges.into_iter().map(|(ends, bulge)| (split.vertices(ends), bulge)).collect(), tag),
+        );
 
         let mut position = vec![0; order.len()];
         (0..).zip(&order).for_each(|(at, &element)| position[element as usize] = at);
@@ -89,8 +93,11 @@ impl MacroMesh {
         };
         macro_mesh.bodies = bodies.into_iter().map(body).collect();
 
-        let keys = |members: Vec<u32>| members.into_iter().flat_map(|k| splitting::faces(&faces[k as usize])).map(|face| split.vertices(face));
-        let walls: Vec<(_, Vec<_>)> = walls.into_iter().map(|(name, members)| (name, keys(members).collect())).collect();
+        let keys = |members: Vec<u32>| {
+            members.into_iter().flat_map(|k| splitting::faces(&faces[k as usize])).map(|face| split.vertices(face))
+        };
+        let walls: Vec<(_, Vec<_>)> =
+            walls.into_iter().map(|(name, members)| (name, keys(members).collect())).collect();
         let mut named: HashMap<[u32; 3], [u32; 2]> =
             walls.iter().flat_map(|(_, keys)| keys).map(|&key| (key, [NONE; 2])).collect();
         for slots in &macro_mesh.faces.slots {
@@ -102,10 +109,12 @@ impl MacroMesh {
             group(name, outer.map(|slots| slots[0]), slots.clone().any(|slots| slots[1] != NONE))
         };
         macro_mesh.walls = walls.into_iter().map(wall).collect();
-        macro_mesh.loss = has_lost_groups.then(|| TextError::new(
-            "the file has lost its physical groups, as version 2.2 does when it is saved with all elements",
-            "save it without Mesh.SaveAll or -save_all, or as version 4.1",
-        ));
+        macro_mesh.loss = has_lost_groups.then(|| {
+            TextError::new(
+                "the file has lost its physical groups, as version 2.2 does when it is saved with all elements",
+                "save it without Mesh.SaveAll or -save_all, or as version 4.1",
+            )
+        });
         macro_mesh.warnings = warnings;
         Ok(macro_mesh)
     }
@@ -120,7 +129,8 @@ impl MacroMesh {
                 (own != [[0.0; 3]; 6]).then(|| Box::new(Warp { simplex: self.simplex(element), bulges: own }))
             };
             let warps: Vec<_> = (0..self.elements.len()).map(warp).collect();
-            let folded: Vec<_> = (0..warps.len()).filter(|&k| warps[k].as_ref().is_some_and(|warp| warp.folds())).collect();
+            let folded: Vec<_> =
+                (0..warps.len()).filter(|&k| warps[k].as_ref().is_some_and(|warp| warp.folds())).collect();
             let Some(&first) = folded.first() else {
                 self.set_warps(warps);
                 break;
@@ -128,10 +138,16 @@ impl MacroMesh {
             first_folded.get_or_insert(first);
             folded.into_iter().flat_map(edges).for_each(|edge| _ = bulges.remove(&edge));
         }
-        first_folded.map(|element| TextError::new(
-            format!("element {} at {} is so curved that it folds, so it and any like it get straight edges", tag(element), self.place(self.simplex(element).centroid())),
-            "mesh more finely there, or set Mesh.HighOrderOptimize = 1",
-        ))
+        first_folded.map(|element| {
+            TextError::new(
+                format!(
+                    "element {} at {} is so curved that it folds, so it and any like it get straight edges",
+                    tag(element),
+                    self.place(self.simplex(element).centroid())
+                ),
+                "mesh more finely there, or set Mesh.HighOrderOptimize = 1",
+            )
+        })
     }
 }
 
@@ -147,5 +163,10 @@ fn flatten(points: &mut [Point], elements: &[Element]) -> Result<Option<TextErro
     };
     let [first, second] = [[1, 2], [0, 2], [0, 1]][normal];
     points.iter_mut().for_each(|point| *point = [point[first], point[second], 0.0]);
-    Ok((normal == 0).then(|| TextError::new("the plate lies in the y-z plane, so its y is the case's x, and its z the case's y", "write formulas and probes in those")))
+    Ok((normal == 0).then(|| {
+        TextError::new(
+            "the plate lies in the y-z plane, so its y is the case's x, and its z the case's y",
+            "write formulas and probes in those",
+        )
+    }))
 }

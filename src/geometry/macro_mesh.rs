@@ -80,11 +80,15 @@ impl MacroMesh {
         let faces = Faces::new(dimension, points.len(), elements.iter().copied());
         let search = Search::new(elements.len(), |k| Simplex::of(dimension, elements[k], &points));
         let (bodies, walls, warps, warnings, loss) = Default::default();
-        (Self { dimension, points, elements, faces, bodies, walls, head_start: 0, warps, warnings, loss, search }, order)
+        (
+            Self { dimension, points, elements, faces, bodies, walls, head_start: 0, warps, warnings, loss, search },
+            order,
+        )
     }
 
     pub(super) fn set_warps(&mut self, warps: Vec<Option<Box<Warp>>>) {
-        let of_element = |k: usize| warps[k].as_ref().map_or_else(|| bounds(self.simplex(k).points), |warp| warp.bounds());
+        let of_element =
+            |k: usize| warps[k].as_ref().map_or_else(|| bounds(self.simplex(k).points), |warp| warp.bounds());
         (self.search, self.warps) = (Search::of_boxes(warps.len(), of_element), Warps(warps.into()));
     }
 
@@ -108,6 +112,13 @@ impl MacroMesh {
         self.search.bounds()
     }
 
+    /// Among them are all elements that meet a box.
+    pub fn near(&self, bounds: [Point; 2]) -> Vec<u32> {
+        let mut found = Vec::new();
+        self.search.visit(bounds, |element| found.push(element as u32));
+        found
+    }
+
     /// The walls that lie in each plane of the box around the macro mesh.
     pub fn sides(&self) -> Vec<Group> {
         let bounds = bounds(self.points.iter().copied());
@@ -127,7 +138,8 @@ impl MacroMesh {
                 return (self.simplex(k).depth(point) >= -SLACK).then_some((k, point));
             };
             let flat = warp.undo(point);
-            let is_undone = length(minus(warp.at(flat), point)) <= CURVED_SLACK * length(minus(simplex.points[0], simplex.centroid()));
+            let is_undone = length(minus(warp.at(flat), point))
+                <= CURVED_SLACK * length(minus(simplex.points[0], simplex.centroid()));
             (is_undone && simplex.depth(flat) >= -CURVED_SLACK).then_some((k, flat))
         };
         self.search.near(point, if self.warps.is_empty() { SLACK } else { CURVED_SLACK }).into_iter().filter_map(within)

@@ -3,23 +3,23 @@
 mod cellwise;
 mod coordinates;
 mod faces;
-mod polytope;
-mod splitting;
-mod warp;
 mod flaws;
 mod import;
 mod macro_mesh;
+mod polytope;
 mod search;
 pub mod simplex;
 mod solid;
+mod splitting;
 #[cfg(test)]
 pub mod tests;
+mod warp;
 
 pub use cellwise::Cellwise;
 pub use coordinates::Coordinates;
-pub use polytope::Polytope;
-pub use warp::Warps;
 pub use faces::{Faces, NONE, split_slot};
 pub use macro_mesh::{Group, MacroMesh, SIDE_NAMES, SLACK};
-pub use search::{Search, compact_order};
+pub use polytope::Polytope;
+pub use search::{Search, compact_order, meet};
 pub use solid::Solid;
+pub use warp::Warps;

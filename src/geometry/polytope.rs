@@ -50,7 +50,9 @@ impl Polytope {
                 (0..6).filter(|side| lower[side / 2] < upper[side / 2]).map(face).collect()
             }
             Self::Simplex(simplex) => {
-                let face = |(corner, normal): (usize, Point)| [simplex.face_centroid(corner), normal.map(|n| n / length(normal))];
+                let face = |(corner, normal): (usize, Point)| {
+                    [simplex.face_centroid(corner), normal.map(|n| n / length(normal))]
+                };
                 simplex.normals().into_iter().enumerate().take(simplex.dimension + 1).map(face).collect()
             }
         }
@@ -68,15 +70,21 @@ impl Polytope {
         match *self {
             Self::Box([lower, upper]) => {
                 let (widths, mut centre) = (minus(upper, lower), midpoint(lower, upper));
-                let volume = widths.iter().filter(|&&width| width > 0.0).product::<f64>() * coordinates.mean_metric(centre[0], widths[0]);
+                let volume = widths.iter().filter(|&&width| width > 0.0).product::<f64>()
+                    * coordinates.mean_metric(centre[0], widths[0]);
                 centre[0] = coordinates.centroid(centre[0], widths[0]);
                 (volume, centre)
             }
             Self::Simplex(simplex) => {
                 let centre = simplex.centroid();
                 // A radius moves a triangle's centroid by the covariance of x with the position, over the mean of x.
-                let pull = |corner: &Point| if coordinates.is_radial() && centre[0] > 0.0 { (corner[0] / centre[0] - 1.0) / 12.0 } else { 0.0 };
-                let moved = simplex.corners().iter().fold(centre, |moved, corner| along(moved, pull(corner), minus(*corner, centre)));
+                let pull = |corner: &Point| {
+                    if coordinates.is_radial() && centre[0] > 0.0 { (corner[0] / centre[0] - 1.0) / 12.0 } else { 0.0 }
+                };
+                let moved = simplex
+                    .corners()
+                    .iter()
+                    .fold(centre, |moved, corner| along(moved, pull(corner), minus(*corner, centre)));
                 (simplex.volume() * coordinates.metric(centre[0]), moved)
             }
         }
@@ -86,14 +94,17 @@ impl Polytope {
     pub fn intersect(&self, other: &Self, each: &mut impl FnMut(Self)) {
         match (self, other) {
             (Self::Box(a), Self::Box(b)) => {
-                let ends: [Point; 2] = [from_fn(|axis| a[0][axis].max(b[0][axis])), from_fn(|axis| a[1][axis].min(b[1][axis]))];
+                let ends: [Point; 2] =
+                    [from_fn(|axis| a[0][axis].max(b[0][axis])), from_fn(|axis| a[1][axis].min(b[1][axis]))];
                 if (0..3).all(|axis| ends[0][axis] < ends[1][axis] || a[0][axis] == a[1][axis]) {
                     each(Self::Box(ends));
                 }
             }
             (Self::Simplex(simplex), other) | (other, Self::Simplex(simplex)) => {
                 let (faces, slack) = (other.faces(), SLACK * self.width().min(other.width()));
-                let parts = |[centre, normal]: &Face| simplex.corners().iter().all(|&corner| dot(minus(corner, *centre), *normal) >= -slack);
+                let parts = |[centre, normal]: &Face| {
+                    simplex.corners().iter().all(|&corner| dot(minus(corner, *centre), *normal) >= -slack)
+                };
                 if !faces.iter().any(parts) {
                     clip(*simplex, &faces, slack, each);
                 }

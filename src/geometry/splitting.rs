@@ -35,13 +35,20 @@ pub fn simplices(Element { kind, nodes, .. }: &Element, points: &mut Vec<Point>)
     }
     if let [a, b, c, d] = *corners {
         // No neighbour shares a diagonal, so the one is taken whose triangles are more alike. Both turn one way.
-        let normal = |[a, b, c, _]: [u32; 4]| cross(minus(points[b as usize], points[a as usize]), minus(points[c as usize], points[a as usize]));
+        let normal = |[a, b, c, _]: [u32; 4]| {
+            cross(minus(points[b as usize], points[a as usize]), minus(points[c as usize], points[a as usize]))
+        };
         let halves = [[[a, b, c, NONE], [a, c, d, NONE]], [[b, c, d, NONE], [b, d, a, NONE]]];
         let [first, second] = halves.map(|[one, other]| dot(normal(one), normal(other)));
-        return halves[usize::from(second > first)].into_iter().filter(|[a, b, c, _]| a != b && b != c && c != a).collect();
+        return halves[usize::from(second > first)]
+            .into_iter()
+            .filter(|[a, b, c, _]| a != b && b != c && c != a)
+            .collect();
     }
     let triangles = kind.triangles(nodes);
-    let cones = |apex: u32| triangles.iter().filter(move |triangle| !triangle.contains(&apex)).map(move |&[a, b, c]| [apex, a, b, c]);
+    let cones = |apex: u32| {
+        triangles.iter().filter(move |triangle| !triangle.contains(&apex)).map(move |&[a, b, c]| [apex, a, b, c])
+    };
     let least = corners.iter().copied().min().unwrap_or(0);
     let volumes: SmallVec<[f64; 12]> = cones(least).map(|cone| Simplex::of(3, cone, points).signed_volume()).collect();
     let typical = volumes.iter().sum::<f64>() / volumes.len() as f64;
@@ -63,15 +70,27 @@ pub fn add_bulges(Element { kind, nodes, .. }: &Element, points: &[Point], bulge
     if nodes.len() == kind.corners {
         return;
     }
-    let of_edges: Vec<_> = kind.edges.iter().zip(kind.corners..).map(|(&[a, b], middle)| ([a, b], minus(at(middle), midpoint(at(a), at(b))))).collect();
+    let of_edges: Vec<_> = kind
+        .edges
+        .iter()
+        .zip(kind.corners..)
+        .map(|(&[a, b], middle)| ([a, b], minus(at(middle), midpoint(at(a), at(b)))))
+        .collect();
     of_edges.iter().for_each(|&(edge, bulge)| note(edge, bulge));
     // Without a node of its own, the middle of a face or of a solid has a share of the bulge of each of its edges.
     let blend = |share: f64, has: &dyn Fn(&usize) -> bool| {
-        of_edges.iter().filter(|(edge, _)| edge.iter().all(has)).fold([0.0; 3], |sum, &(_, bulge)| along(sum, share, bulge))
+        of_edges
+            .iter()
+            .filter(|(edge, _)| edge.iter().all(has))
+            .fold([0.0; 3], |sum, &(_, bulge)| along(sum, share, bulge))
     };
     for (face, middle) in kind.faces.iter().filter(|face| face.len() == 4).zip(kind.corners + kind.edges.len()..) {
-        let (flat, normal) = (mean(face.iter().map(|&k| at(k))), cross(minus(at(face[2]), at(face[0])), minus(at(face[3]), at(face[1]))));
-        let bulge = if middle < nodes.len() { minus(at(middle), flat) } else { blend(0.5, &|corner| face.contains(corner)) };
+        let (flat, normal) = (
+            mean(face.iter().map(|&k| at(k))),
+            cross(minus(at(face[2]), at(face[0])), minus(at(face[3]), at(face[1]))),
+        );
+        let bulge =
+            if middle < nodes.len() { minus(at(middle), flat) } else { blend(0.5, &|corner| face.contains(corner)) };
         for [a, b] in [[face[0], face[2]], [face[1], face[3]]] {
             let twist = dot(minus(flat, midpoint(at(a), at(b))), normal) / dot(normal, normal);
             note([a, b], along(bulge, twist, normal));

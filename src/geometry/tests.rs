@@ -149,7 +149,7 @@ fn the_search_finds_the_elements_that_a_scan_finds() {
             let vertex = *rng.choice(&macro_mesh.points).unwrap();
             let offset = [0, 1, 2].map(|axis| if axis < macro_mesh.dimension { rng.f64() - 0.5 } else { 0.0 });
             let point = along(vertex, f64::from(rng.bool()), offset);
-            let mut found: Vec<_> = macro_mesh.holding(point).collect();
+            let mut found: Vec<_> = macro_mesh.holding(point).map(|(element, _)| element).collect();
             found.sort_unstable();
             assert_eq!(found, all().filter(|&k| macro_mesh.simplex(k).depth(point) >= -SLACK).collect::<Vec<_>>());
             let is_inside = point.iter().zip([2.0, 1.0, 1.0]).all(|(at, end)| (-1e-12..end + 1e-12).contains(at));

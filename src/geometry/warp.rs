@@ -52,7 +52,9 @@ impl Warp {
         let scale = -4.0 / (self.simplex.dimension as f64 * self.simplex.volume());
         std::array::from_fn(|axis| {
             let slope = |i: usize, j: usize| scale * (shares[i] * normals[j][axis] + shares[j] * normals[i][axis]);
-            self.edges().fold([0, 1, 2].map(|k| f64::from(k == axis)), |column, ([i, j], bulge)| along(column, slope(i, j), bulge))
+            self.edges().fold([0, 1, 2].map(|k| f64::from(k == axis)), |column, ([i, j], bulge)| {
+                along(column, slope(i, j), bulge)
+            })
         })
     }
 
@@ -65,7 +67,11 @@ impl Warp {
     pub fn undo(&self, point: Point) -> Point {
         let improved = |flat: Point, _| {
             let ([a, b, c], miss) = (self.jacobian(flat), minus(point, self.at(flat)));
-            along(flat, 1.0 / dot(cross(a, b), c), [cross(b, c), cross(c, a), cross(a, b)].map(|normal| dot(normal, miss)))
+            along(
+                flat,
+                1.0 / dot(cross(a, b), c),
+                [cross(b, c), cross(c, a), cross(a, b)].map(|normal| dot(normal, miss)),
+            )
         };
         (0..ITERATIONS).fold(point, improved)
     }
@@ -75,7 +81,10 @@ impl Warp {
         let (centroid, dimension) = (flat.centroid(), flat.dimension as f64);
         let weight = (dimension + 3.0).powi(2) / (4.0 * (dimension + 1.0) * (dimension + 2.0));
         let middle = self.stretch(centroid);
-        let rises = flat.corners().iter().map(|&corner| self.stretch(along(centroid, 2.0 / (dimension + 3.0), minus(corner, centroid))) - middle);
+        let rises = flat
+            .corners()
+            .iter()
+            .map(|&corner| self.stretch(along(centroid, 2.0 / (dimension + 3.0), minus(corner, centroid))) - middle);
         flat.volume() * (middle + weight * rises.sum::<f64>())
     }
 

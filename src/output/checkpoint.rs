@@ -33,6 +33,9 @@ impl Checkpoint<'_> {
             writer.json("case", &self.case.fingerprint)?;
             writer.json("finished", &self.finished)?;
             self.run.save(writer)?;
+            if self.finished {
+                self.run.simulation.save_as_field(writer)?;
+            }
             self.history.save(writer, self.wall_s)
         });
         encoded.and(out.outcome)
@@ -178,12 +181,17 @@ pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Res
         });
     }
     let mut history = History::restore(reader)?;
-    // The readings of a probe that has moved are not its own.
+    // The readings of a probe or a line that has moved, or of a region that has another name, are not its own.
+    let is_renamed = settings.iter().any(|change| change.key.starts_with("region["));
     let moved = |name: &&mut String| {
         let reading = name.strip_prefix(BAND).unwrap_or(name);
         let of_unknown = reading.strip_prefix("unknowns.").and_then(|rest| rest.split_once('.'));
-        let key = format!("output.{}[", of_unknown.map_or(reading, |(_, rest)| rest));
-        settings.iter().any(|change| change.key.starts_with(&key))
+        let reading = of_unknown.map_or(reading, |(_, rest)| rest);
+        let key = match reading.rsplit_once('.').filter(|_| reading.starts_with("lines.")) {
+            Some((line, _)) => format!("output.{line}."),
+            None => format!("output.{reading}["),
+        };
+        is_renamed && reading.starts_with("regions.") || settings.iter().any(|change| change.key.starts_with(&key))
     };
     history.names.iter_mut().filter(moved).for_each(String::clear);
     history.was_finished = reader.json("finished")?;

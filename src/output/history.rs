@@ -1,5 +1,6 @@
 //! What a run has recorded on its way. A checkpoint holds all of it, so that a resumed run tells the whole story.
 
+use std::collections::HashMap;
 use std::io;
 
 use crate::formats::archive::{Reader, Unreadable, Writer};
@@ -40,7 +41,8 @@ impl History {
 
     /// Keeps the readings so far under the names that remain.
     pub fn rename(&mut self, names: Vec<String>) {
-        let columns: Vec<_> = names.iter().map(|name| self.names.iter().position(|old| old == name)).collect();
+        let old: HashMap<_, _> = self.names.iter().zip(0..).collect();
+        let columns: Vec<Option<usize>> = names.iter().map(|name| old.get(name).copied()).collect();
         let rows = self.rows().flat_map(|(_, row)| columns.iter().map(|column| column.map_or(f64::NAN, |k| row[k])));
         (self.readings, self.names) = (rows.collect(), names);
     }

@@ -88,7 +88,11 @@ impl Ledger {
             let entries = fs::read_dir(self.folder.join(prefix)).into_iter().flatten().flatten();
             entries.map(move |entry| format!("{prefix}{}", entry.file_name().to_string_lossy()))
         };
-        within("").chain(within("frames/")).filter(|name| names::is_of_a_run(name)).collect()
+        within("")
+            .chain(within("frames/"))
+            .chain(within(names::LINES))
+            .filter(|name| names::is_of_a_run(name))
+            .collect()
     }
 
     /// Refuses if a file that the run may write is someone else's.

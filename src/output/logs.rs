@@ -37,7 +37,7 @@ fn reading(step: &Step, row: &[f64]) -> impl Serialize + use<> {
     (step.step, step.time, row.iter().map(|&value| Some(value).filter(|value| !value.is_nan())).collect::<Vec<_>>())
 }
 
-fn write_rows(out: impl Write, rows: impl IntoIterator<Item: Serialize>) -> io::Result<()> {
+pub(super) fn write_rows(out: impl Write, rows: impl IntoIterator<Item: Serialize>) -> io::Result<()> {
     let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(out);
     rows.into_iter().try_for_each(|row| writer.serialize(row))?;
     writer.flush()

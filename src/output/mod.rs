@@ -11,6 +11,7 @@ mod frames;
 mod grid;
 mod history;
 mod ledger;
+mod lines;
 mod listing;
 mod logs;
 mod map;

@@ -10,6 +10,9 @@ pub const REPORT: &str = "report.html";
 pub const STEPS: &str = "steps.csv";
 pub const READINGS: &str = "readings.csv";
 
+/// The folder of `output.lines`.
+pub const LINES: &str = "lines/";
+
 /// What refers to other files comes first, so that removing them in this order never leaves a dangling reference.
 pub const TOP: [&str; 14] = [
     LISTING,
@@ -68,8 +71,14 @@ fn is_of_an_unknown(name: &str) -> bool {
     number.parse::<u8>().is_ok() && !name.contains('/') && OF_EACH.contains(&&*format!("{stem}.{ending}"))
 }
 
+/// The name of the line that a file is of.
+pub fn line_of(name: &str) -> Option<&str> {
+    let (line, ending) = name.strip_prefix(LINES)?.split_once('.')?;
+    (["csv", "png"].contains(&ending) && !line.contains(['/', '\\'])).then_some(line)
+}
+
 pub fn is_of_a_run(name: &str) -> bool {
-    TOP.contains(&name) || is_of_an_unknown(name) || frame_number(name).is_some()
+    TOP.contains(&name) || line_of(name).is_some() || is_of_an_unknown(name) || frame_number(name).is_some()
 }
 
 /// The name of a file until it is whole. It is hidden, so that no pattern for the finished files matches it.

@@ -70,7 +70,7 @@ fn draw_solution(folder: &Folder, case: &Case, snapshot: &Snapshot) -> Result<()
 
 fn draw_readings(folder: &Folder, case: &Case, history: &History) -> Result<()> {
     let steady = case.time.is_none();
-    let chart = |title: &str, label: &str, prefix: &str| {
+    let chart = |title: &str, label: &str, [prefix, suffix]: [&str; 2]| {
         let points = |k: usize| {
             history.rows().map(|(step, row)| (if steady { step.step.into() } else { step.time }, row[k])).collect()
         };
@@ -78,17 +78,27 @@ fn draw_readings(folder: &Folder, case: &Case, history: &History) -> Result<()> 
             let column = history.names.iter().position(|other| other.strip_prefix(BAND) == Some(name));
             column.map_or(Vec::new(), |k| history.rows().map(|(_, row)| row[k]).collect())
         };
-        let named = history.names.iter().enumerate().filter(|(_, name)| name.starts_with(prefix)).take(MOST_SERIES);
-        let (series, bounds): (Vec<_>, _) =
-            named.map(|(k, name)| ((printable(&name[prefix.len()..]), points(k)), bounds(name))).unzip();
+        let named = history
+            .names
+            .iter()
+            .enumerate()
+            .filter(|(_, name)| name.starts_with(prefix) && name.ends_with(suffix))
+            .take(MOST_SERIES);
+        let (series, bounds): (Vec<_>, _) = named
+            .map(|(k, name)| ((printable(&name[prefix.len()..name.len() - suffix.len()]), points(k)), bounds(name)))
+            .unzip();
         let labels = [if steady { "step" } else { "t" }, label];
         (!series.is_empty()).then(|| Chart::new(Kind::Lines, title, labels, series).with_bands(bounds))
     };
     let of_unknown = |case: &Case| {
         let (prefix, of) =
             (case.prefix(), if case.unknowns.are_named { format!(" of {}", case.name()) } else { String::new() });
-        let probes = chart(&format!("Probes{of}"), case.name(), &format!("{prefix}probes."));
-        [probes, chart(&format!("Flow{of} into the domain"), "inflow", &format!("{prefix}inflow."))]
+        let kinds = [
+            (format!("Probes{of}"), case.name(), ["probes.", ""]),
+            (format!("Flow{of} into the domain"), "inflow", ["inflow.", ""]),
+            (format!("Means{of} in the regions"), case.name(), ["regions.", ".mean"]),
+        ];
+        kinds.map(|(title, label, [first, last])| chart(&title, label, [&format!("{prefix}{first}"), last]))
     };
     let charts: Vec<_> = case.of_unknowns().flat_map(|case| of_unknown(&case)).flatten().collect();
     draw_charts(folder, "readings.png", charts.len().min(2), &charts)

@@ -8,6 +8,7 @@ use super::checkpoint::{self, Alert, Checkpoint};
 use super::frames::Frames;
 use super::history::{BAND, History};
 use super::ledger::Ledger;
+use super::lines::write_lines;
 use super::logs::Logs;
 use super::names::{self, CHECKPOINT, PREVIOUS_CHECKPOINT};
 use super::picture::draw_run;
@@ -68,6 +69,9 @@ impl Recorder {
             if case.output.vtk {
                 folder.try_writing(Some("frames"))?;
             }
+            if !case.output.lines.is_empty() {
+                folder.try_writing(Some(names::LINES))?;
+            }
             if start.resume {
                 return Ok(());
             }
@@ -91,12 +95,12 @@ impl Recorder {
         let resume = || ranks.agree(checkpoint::resume(&folder, case, start.force, alert, &check_after));
         let resumed = if start.resume { resume()? } else { None };
         let saved = resumed.as_ref().map(|(run, _)| run.simulation.steps_taken());
-        let (mut run, mut history) = match resumed {
+        let (run, mut history) = match resumed {
             Some(resumed) => resumed,
             None => (check(None).and_then(|()| Run::new(case.clone()))?, History::default()),
         };
         admit(&run.simulation)?;
-        let mut names: Vec<_> = run.simulation.readings().into_iter().map(|(name, _)| name).collect();
+        let mut names = run.simulation.names_of_readings();
         if case.output.uncertainty && case.time.is_some() {
             names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
         }
@@ -113,7 +117,7 @@ impl Recorder {
             );
         }
         let (case, step_began, last_checkpoint) = (case.clone(), Instant::now(), (began, Duration::ZERO));
-        let goes_on = history.was_finished && case.time.as_ref().is_some_and(|time| time.end > run.simulation.time());
+        let goes_on = history.was_finished && case.time.is_some() && !run.simulation.has_ended();
         let mut recorder =
             Self { case, start, folder, history, logs, frames, began, step_began, last_checkpoint, saved };
         // From here on the run is unfinished again, and a fresh one must not discard it.
@@ -162,7 +166,7 @@ impl Recorder {
     pub fn record(&mut self, run: &mut Run, mut step: Step) -> Result<()> {
         let bands = run.bands();
         let observed = timed(&mut step.output_s, || self.observe(&mut run.simulation));
-        let mut readings: Vec<f64> = run.simulation.readings().into_iter().map(|(_, value)| value).collect();
+        let mut readings = run.simulation.readings()?;
         readings.extend(bands.into_iter().flatten());
         readings.resize(self.history.names.len(), f64::NAN);
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
@@ -218,10 +222,12 @@ impl Recorder {
         };
         let uncertainty = is_comparable.then(|| run.uncertainty().cloned()).flatten();
         let (estimate_s, simulation) = (run.estimate_s(), &mut run.simulation);
+        let events = simulation.event_times();
         let trust = || Trust { uncertainty: uncertainty.clone(), warnings: warnings.to_vec(), estimate_s };
         if is_interrupted {
             let (steps, measures) = (self.history.steps.clone(), simulation.measures().unwrap_or_default());
-            let early = Summary::new(&self.case, steps, measures, trust(), outcome.as_ref().err(), self.wall_s());
+            let early =
+                Summary::new(&self.case, steps, (measures, &events), trust(), outcome.as_ref().err(), self.wall_s());
             // It is written again below, which reports any failure.
             drop(self.case.ranks.on_first(|| self.folder.write_json(names::SUMMARY, &early)));
         }
@@ -236,10 +242,12 @@ impl Recorder {
         let (listed, measures) = (self.frames.as_mut().map_or(Ok(()), Frames::finish), simulation.measures());
         let (measures, measured) =
             measures.map_or_else(|failure| (Vec::new(), Err(failure)), |measures| (measures, Ok(())));
-        let outcome = outcome.and(framed).and(drawn).and(listed).and(measured);
+        let lined = ranks.on_first(|| write_lines(&self.folder, &self.case, &measures, uncertainty.as_ref())).map(drop);
+        let outcome = outcome.and(framed).and(drawn).and(listed).and(measured).and(lined);
 
         let steps = std::mem::take(&mut self.history.steps);
-        let summary = Summary::new(&self.case, steps, measures, trust(), outcome.as_ref().err(), self.wall_s());
+        let summary =
+            Summary::new(&self.case, steps, (measures, &events), trust(), outcome.as_ref().err(), self.wall_s());
         let mut written = ranks.on_first(|| self.folder.write_json(names::SUMMARY, &summary)).map(drop);
         if self.case.output.report {
             let last = simulation.snapshot(SNAPSHOT_BLOCKS[1]);
@@ -272,6 +280,7 @@ fn begin_files(
 /// Refuses if the run, which keeps so many frames, would replace a file that is someone else's.
 fn check_names(folder: &Folder, case: &Case, start: Start, kept: Option<usize>) -> Result<()> {
     let may_write = |name: &str| match name.rsplit('.').next() {
+        _ if names::line_of(name).is_some_and(|own| case.output.lines.iter().all(|line| line.name != own)) => false,
         Some("vtu" | "pvtu") => case.output.vtk && names::frame_number(name) >= kept,
         Some("pvd") => case.output.vtk,
         Some("png") => case.output.plots,

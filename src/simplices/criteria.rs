@@ -7,11 +7,11 @@ use super::mesh::{Mesh, Node};
 use super::operator::{Ramp, corner_values, extent, has_contact, rule};
 use crate::case::{Case, Criterion, Formula};
 use crate::discretisation::features::{self, Datum, HIDDEN, KEPT_SHARE};
-use crate::discretisation::{Limit, OUTRUN, Rationing, Result};
+use crate::discretisation::{Cores, Limit, OUTRUN, Rationing, Result, Runs};
 use crate::expr::Points;
 use crate::geometry::simplex::{Simplex, length};
-use crate::geometry::{NONE, split_slot};
-use crate::parallel::{Extent, Merge, Ranks};
+use crate::geometry::{NONE, Polytope, split_slot};
+use crate::parallel::{Extent, LANES, Merge, Ranks};
 
 /// Once one element is over the limit, all above this share of it are refined, so that the mesh settles in few steps.
 const ALONGSIDE: f64 = 0.7;
@@ -127,13 +127,24 @@ impl Evidence<'_> {
         jump.fold(0.0, f64::max) + bulge.abs()
     }
 
+    fn range(&self, cores: Option<&Cores>) -> Extent {
+        let Some(cores) = cores else { return Extent::of(self.state[..self.mesh.unknowns()].iter().copied()) };
+        let (end, ranks) = (self.mesh.elements(), &Ranks::default());
+        let numbers = &(0..end.div_ceil(LANES) as u32).collect::<Vec<_>>();
+        let cells = Runs { numbers, stride: LANES, width: LANES, end, ranks, epoch: 0, counted: &[] };
+        cores.range(&cells, &|runs| self.mesh.centroids(runs.iter().flat_map(|&run| cells.entries(run))), self.state)
+    }
+
     /// The indicator falls with this `order` of the edges' length.
     fn by_indicator(&self, indicator: impl Fn(usize) -> f64 + Sync + Send, order: f64, data: &[Datum<'_>]) -> Verdict {
         let (case, elements, dimension) = (self.case, 0..self.mesh.elements(), self.mesh.dimension() as f64);
-        let range = Extent::of(self.state[..self.mesh.unknowns()].iter().copied());
-        let limit = Limit::new(&case.adapt, range, self.noise, ROUNDING);
-        let mut excesses: Vec<f64> =
-            elements.clone().into_par_iter().with_min_len(GRAIN).map(|k| limit.excess(indicator(k))).collect();
+        let cores = Cores::new(case, self.time);
+        let limit = Limit::new(&case.adapt, self.range(cores.as_ref()), self.noise, ROUNDING);
+        let excess = |element: usize| {
+            let (excess, shape) = (limit.excess(indicator(element)), || Polytope::Simplex(self.mesh.simplex(element)));
+            cores.as_ref().map_or(excess, |cores| cores.allowed(excess, || (shape().bounds(), shape().width())))
+        };
+        let mut excesses: Vec<f64> = elements.clone().into_par_iter().with_min_len(GRAIN).map(excess).collect();
 
         // An element is ranked by the greater of what u and the formulas ask of it.
         let mut outruns: Vec<_> = elements.clone().filter(|&k| self.can_refine(k) && excesses[k] > OUTRUN).collect();

@@ -9,6 +9,7 @@ use super::memory::footprint;
 use super::mesh::{Mesh, Tree};
 use super::operator::{Operator, families, fill_initial, project, vertex_means};
 use super::solver::Solver;
+use crate::case::earlier::{ELEMENTS, POINTS};
 use crate::case::{Case, DEEPEST_LEVEL};
 use crate::discretisation::{
     Adaptation, Carried, Comparison, Direction, Engine, Equations, Export, Moment, OUTGROWN, Persistence, Result, Step,
@@ -291,6 +292,13 @@ impl Persistence for Simplices {
             writer.numbers("masses", &bulk.iter().map(|bulk| bulk.mass).collect::<Vec<_>>())?;
         }
         self.solver.save(writer)
+    }
+
+    fn save_cells(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        let mesh = &self.operator.mesh;
+        let vertices = (0..mesh.elements()).flat_map(|element| mesh.node(element).vertices.map(f64::from));
+        writer.numbers(POINTS, mesh.tree.points.as_flattened())?;
+        writer.numbers(ELEMENTS, &vertices.collect::<Vec<_>>())
     }
 
     fn restore_solver(&mut self, _: Moment, reader: &Reader) -> Result<()> {

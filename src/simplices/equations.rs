@@ -4,7 +4,7 @@
 use super::engine::Simplices;
 use super::operator::{Operator, volume};
 use super::solver::{Condensed, Goal, Share};
-use crate::case::{self, Coefficient};
+use crate::case::{self, Coefficient, NamedRegion, corners};
 use crate::discretisation::{
     Correction, Equations, Export, Exported, Flows, Geometry, Inspection, Layout, Linear, Result, Runs, Step, Vector,
     timed,
@@ -31,8 +31,21 @@ impl Geometry for Simplices {
         self.operator.mesh.centroids(runs.iter().flat_map(|&run| cells.entries(run)))
     }
 
-    fn integrals(&self, coefficient: &Coefficient, time: f64) -> case::Result<Vec<f64>> {
-        self.operator.integrals(coefficient, time)
+    fn root(&self, element: usize) -> Option<u32> {
+        Some(self.operator.mesh.node(element).root)
+    }
+
+    fn integrals(&self, coefficient: &Coefficient, runs: &[u32], time: f64) -> case::Result<Vec<f64>> {
+        let cells = self.layout().cells();
+        self.operator.integrals(coefficient, &runs.iter().flat_map(|&run| cells.entries(run)).collect::<Vec<_>>(), time)
+    }
+
+    fn runs_near(&self, region: &NamedRegion) -> Vec<u32> {
+        let near = region.bounds().map(|bounds| self.operator.mesh.near(corners(bounds), region.group()));
+        let mut runs: Vec<_> = near.into_iter().flatten().map(|element| element / LANES as u32).collect();
+        runs.sort_unstable();
+        runs.dedup();
+        runs
     }
 }
 

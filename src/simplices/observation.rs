@@ -1,8 +1,11 @@
 //! Probes, frames and pictures on simplices. A picture shows the elements in 2D, and their sections in 3D.
 
+use std::sync::Arc;
+
 use super::engine::Simplices;
 use super::mesh::SUBDOMAINS;
-use crate::discretisation::{Cells, Elements, Frame, Observation, Plane, Triangle, Vector, quantised};
+use super::operator::{Ramp, Wall, corner_values};
+use crate::discretisation::{Cells, Elements, Frame, Observation, OnWall, Plane, Result, Triangle, Vector, quantised};
 use crate::expr::Points;
 use crate::geometry::simplex::{Point, Simplex, along, minus, padded};
 use crate::parallel::Extent;
@@ -23,6 +26,26 @@ impl Observation for Simplices {
 
     fn wall_range(&self, u: &Vector) -> Extent {
         Extent::of(self.operator.walls.iter().map(|wall| u[self.operator.mesh.elements() + wall.face]))
+    }
+
+    fn on_walls(&self, u: &Vector) -> Arc<[OnWall]> {
+        let (operator, mesh) = (&self.operator, &self.operator.mesh);
+        let face = |&Wall { face, element, corner, side, .. }: &Wall| OnWall {
+            cell: element,
+            wall: side,
+            point: mesh.simplex(element).face_centroid(corner),
+            value: u[mesh.elements() + face],
+            outflow: operator.outflow(element, corner, |index| u[index]),
+        };
+        operator.walls.iter().map(face).collect()
+    }
+
+    fn gradients(&self, u: &mut Vector, cells: &[usize]) -> Result<Vec<Point>> {
+        let mesh = &self.operator.mesh;
+        Ok(cells
+            .iter()
+            .map(|&element| Ramp::through(mesh, element, corner_values(mesh, element, u)).gradient)
+            .collect())
     }
 
     fn frame(&self, u: &Vector) -> Frame {

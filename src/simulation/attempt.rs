@@ -1,6 +1,6 @@
 //! What the time schemes do to each unknown between their stages, and what they find out about its step.
 
-use super::balance::{Budget, Rates};
+use super::balance::Budget;
 use super::clock::Span;
 use super::stage::{Stage, Stages, Work, rate};
 use crate::discretisation::{Result, Vector, timed};
@@ -42,19 +42,18 @@ pub struct Attempt {
 }
 
 impl Attempt {
-    pub fn count(&mut self, weight: f64, rates: Rates) {
-        self.budget.add(weight, rates.budget);
-        (self.inflow, self.weight) = (rates.inflow, weight);
+    pub fn count(&mut self, weight: f64, rates: Budget) {
+        self.budget.add(weight, &rates);
+        (self.inflow, self.weight) = (rates.sides, weight);
     }
 }
 
 impl Stages {
     /// At the end of a `stage`, where the source has the integral `supplied`.
-    pub fn rates(&self, work: &Work<'_>, stage: Stage, u: &[f64], supplied: f64) -> Rates {
-        let mut rates = Rates::new(work.equations.flows(u, self.change()), supplied);
+    pub fn rates(&self, work: &Work<'_>, stage: Stage, u: &[f64], supplied: f64) -> Budget {
+        let mut rates = Budget::new(work.equations.flows(u, self.change()), supplied);
         if work.case.equation.capacity.changes() {
-            rates.budget.stored =
-                stage.shift * self.stored(&work.equations.layout(), stage.offset.then_some(&self.offset))[0];
+            rates.stored = stage.shift * self.stored(&work.equations.layout(), stage.offset.then_some(&self.offset))[0];
         }
         rates
     }
@@ -153,10 +152,7 @@ impl Stages {
             *offset = if mass == 0.0 { 0.0 } else { dt / 2.0 * rate[index] / mass };
         });
         self.storage.iter_mut().for_each(|storage| storage.set_offsets(|index, _, _| dt / 2.0 * rate[index]));
-        Ok(Budget {
-            stored: layout.sum(|index, _| rate[index]),
-            ..Rates::new(work.equations.flows(u, &[]), supplied).budget
-        })
+        Ok(Budget { stored: layout.sum(|index, _| rate[index]), ..Budget::new(work.equations.flows(u, &[]), supplied) })
     }
 
     /// Half the difference from explicit Euler, which is of order dt², with its stiff modes damped by a solve.

@@ -17,39 +17,38 @@ pub const CLOSABLE: f64 = 1e3;
 const ROUNDING: f64 = 16.0;
 
 /// The terms of the balance: rates, or their integrals over time.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Budget {
     /// Σ V du/dt; only if capacity changes.
     pub stored: f64,
     pub inflow: f64,
+    /// The same by side. It is empty until something has been added.
+    pub sides: Vec<f64>,
     pub sources: f64,
     /// The sum of the magnitudes of each side's inflow, and of the sources.
     pub gross: f64,
 }
 
 impl Budget {
-    pub fn add(&mut self, weight: f64, other: Self) {
+    /// The rates at one state. `supplied` is the integral of the source that K leaves out.
+    pub fn new(Flows { inflow: sides, production }: Flows, supplied: f64) -> Self {
+        let sources = supplied + production;
+        let gross = sides.iter().map(|flow| flow.abs()).sum::<f64>() + sources.abs();
+        Self { stored: 0.0, inflow: sides.iter().sum(), sides, sources, gross }
+    }
+
+    pub fn add(&mut self, weight: f64, other: &Self) {
         self.stored += weight * other.stored;
         self.inflow += weight * other.inflow;
+        self.sides.resize(other.sides.len().max(self.sides.len()), 0.0);
+        self.sides.iter_mut().zip(&other.sides).for_each(|(own, other)| *own += weight * other);
         self.sources += weight * other.sources;
         self.gross += weight.abs() * other.gross;
     }
-}
 
-/// At one state.
-#[derive(Clone, Default)]
-pub struct Rates {
-    pub budget: Budget,
-    /// By side.
-    pub inflow: Vec<f64>,
-}
-
-impl Rates {
-    /// `supplied` is the integral of the source that K leaves out.
-    pub fn new(Flows { inflow, production }: Flows, supplied: f64) -> Self {
-        let sources = supplied + production;
-        let gross = inflow.iter().map(|flow| flow.abs()).sum::<f64>() + sources.abs();
-        Self { budget: Budget { stored: 0.0, inflow: inflow.iter().sum(), sources, gross }, inflow }
+    /// What has come in through a side.
+    pub fn through(&self, side: usize) -> f64 {
+        self.sides.get(side).copied().unwrap_or(0.0)
     }
 }
 
@@ -81,28 +80,34 @@ impl Stages {
         let (size, range) = (layout.extent(self.change()).magnitude(), layout.extent(u));
         let probe = size.max(range.magnitude());
         work.equations.fill_free(probe, &mut self.rhs);
-        let [before, after] = [&[][..], &self.rhs].map(|lift| Rates::new(work.equations.flows(u, lift), 0.0));
+        let [before, after] =
+            [&[][..], &self.rhs].map(|lift| Budget { gross: 0.0, ..Budget::new(work.equations.flows(u, lift), 0.0) });
         let capacity = if is_transient { layout.sum(|_, mass| mass) } else { 0.0 };
-        let made = |rates: &Rates| rates.budget.inflow + rates.budget.sources;
+        let made = |rates: &Budget| rates.inflow + rates.sources;
         let stiffness = capacity * probe - weight * (made(&after) - made(&before));
         let share = defect / stiffness;
         let is_small = share.abs() <= CLOSABLE * case.solver.linear.tolerance;
         let leaves_range = self.has_iterated && {
             let (now, lift) = (layout.cells().extent(&self.trial), (share * probe).abs());
-            limited(case, layout.inputs, work.step.time, Interval { low: now.min - lift, high: now.max + lift })
-                .next()
-                .is_some()
+            limited(
+                case,
+                layout.inputs,
+                case.elapsed(work.step.time),
+                Interval { low: now.min - lift, high: now.max + lift },
+            )
+            .next()
+            .is_some()
         };
         if is_small && stiffness > 0.0 && !leaves_range {
             let (mut change, lift) = (self.take_change(), &*self.rhs);
             layout.update(&mut change, |index, change| *change += share * lift[index]);
             self.put_change(change);
-            budget.add(weight * share, Budget { gross: 0.0, ..after.budget });
-            budget.add(-weight * share, Budget { gross: 0.0, ..before.budget });
+            budget.add(weight * share, &after);
+            budget.add(-weight * share, &before);
             budget.stored += capacity * probe * share;
             inflow
                 .iter_mut()
-                .zip(after.inflow.iter().zip(&before.inflow))
+                .zip(after.sides.iter().zip(&before.sides))
                 .for_each(|(flow, (after, before))| *flow += share * (after - before));
         }
         defect.abs() <= CLOSABLE * allowed

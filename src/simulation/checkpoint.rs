@@ -1,5 +1,6 @@
 //! A simulation between two steps, in a checkpoint. The sections of each unknown but the first have a prefix.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
@@ -7,24 +8,38 @@ use super::balance::Budget;
 use super::clock::Clock;
 use super::control::Control;
 use super::engine;
+use super::events::Watch;
 use super::storage::Storage;
 use super::time_loop::Simulation;
 use super::unknown::{Held, Unknown};
+use crate::case::earlier::{WEIGHTS, section_prefix};
 use crate::case::{Case, MOST_STEPS};
 use crate::discretisation::{Correction, Moment, Result};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::parallel::Extent;
 
-fn prefix(number: usize) -> String {
-    if number == 0 { String::new() } else { format!("unknown {number}/") }
-}
-
 impl Simulation {
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
         for (number, unknown) in self.unknowns.iter().enumerate() {
-            writer.within(&prefix(number), |writer| unknown.save(self.steps_taken(), writer))?;
+            writer.within(&section_prefix(number), |writer| unknown.save(self.steps_taken(), writer))?;
         }
+        let watches = self.case.events.iter().map(|event| &event.name).zip(&self.watches);
+        writer.json("events", &(watches.collect::<BTreeMap<_, _>>(), &self.passed))?;
         self.clock.as_ref().map_or(Ok(()), |clock| clock.save(writer))
+    }
+
+    /// What a later run needs besides, to take the last state as a field.
+    pub fn save_as_field(&self, writer: &mut Writer<'_>) -> io::Result<()> {
+        let mut saved = self.case.save_outline(writer).and(self.engine().save_cells(writer));
+        for (number, Unknown { case, engine, .. }) in self.unknowns.iter().enumerate() {
+            if case.equation.capacity.constant().is_none() || case.domain.has_cutouts() {
+                let mut masses = engine.layout().zeros();
+                engine.layout().with_masses(&mut masses, |_, mass, own| *own = mass);
+                saved = saved
+                    .and(writer.within(&section_prefix(number), |writer| engine.save_vector(WEIGHTS, &masses, writer)));
+            }
+        }
+        saved
     }
 
     pub fn restore(case: Arc<Case>, reader: &Reader) -> Result<Self> {
@@ -36,17 +51,24 @@ impl Simulation {
         let time = clock.as_ref().map_or(0.0, |clock| clock.sampled);
         let (mut unknowns, mut parts) = (Vec::<Unknown>::new(), Vec::new());
         for (number, case) in case.split().into_iter().enumerate() {
-            let reader = reader.within(&prefix(number));
+            let reader = reader.within(&section_prefix(number));
             let [shift, _, _] = reader.array("stage")?;
             let moment = Moment { time, shift, solved: steps > 0.0 };
             unknowns.push(Unknown::new(case.clone(), engine::restore(case, moment, &reader)?));
             if !unknowns[number].engine.has_mesh_of(&*unknowns[0].engine) {
-                return Err(Unreadable::section(&prefix(number)).into());
+                return Err(Unreadable::section(&section_prefix(number)).into());
             }
             parts.push((moment, reader));
         }
         let mut simulation = Self::starting(case, unknowns, clock);
         simulation.next.step = steps as u32 + 1;
+        if reader.has("events") {
+            let watches: BTreeMap<String, Watch>;
+            (watches, simulation.passed) = reader.json("events")?;
+            let saved = simulation.case.events.iter().map(|event| watches.get(&event.name).copied());
+            simulation.watches = saved.collect::<Option<_>>().ok_or_else(|| Unreadable::section("events"))?;
+            simulation.heed_stops();
+        }
         simulation.system().settle(time)?;
         for (unknown, (moment, reader)) in simulation.unknowns.iter_mut().zip(parts) {
             unknown.restore(moment, &reader)?;
@@ -57,7 +79,7 @@ impl Simulation {
 
 impl Unknown {
     fn save(&self, steps: u32, writer: &mut Writer<'_>) -> io::Result<()> {
-        let (stages, Budget { stored, inflow, sources, .. }) = (&self.stages, self.budget);
+        let (stages, Budget { stored, inflow, sources, .. }) = (&self.stages, &self.budget);
         self.engine.save(&self.u, stages.shift, writer)?;
         if stages.continued.is_some() {
             self.engine.save_vector("correction", &stages.correction.values, writer)?;
@@ -74,7 +96,11 @@ impl Unknown {
         writer.numbers("gross load", &[self.gross_load])?;
         writer.numbers("foreseen", &[foreseen])?;
         writer.numbers("progress", &[steps.into(), range.min, range.max, rings.into()])?;
-        writer.numbers("balance", &[self.initial_integral, stored, inflow, sources])?;
+        writer.numbers("balance", &[self.initial_integral, *stored, *inflow, *sources])?;
+        writer.numbers(
+            "total inflow",
+            &(0..self.inflow.len()).map(|side| self.budget.through(side)).collect::<Vec<_>>(),
+        )?;
         writer.numbers("inflow", &self.inflow)?;
         writer.numbers("noise", self.noise.as_slice())
     }
@@ -92,7 +118,11 @@ impl Unknown {
         self.control = Control::new(Extent { min, max }, foreseen, rings == 1.0);
         (self.initial_integral, self.gross_load, self.noise) =
             (initial_integral, gross_load, reader.numbers("noise")?.pop());
-        self.budget = Budget { stored, inflow, sources, gross: 0.0 };
+        // An older checkpoint has only the sum of all sides.
+        let (count, unknown) = (self.inflow.len(), if moment.solved { f64::NAN } else { 0.0 });
+        let sides =
+            if reader.has("total inflow") { reader.exactly("total inflow", count)? } else { vec![unknown; count] };
+        self.budget = Budget { stored, inflow, sides, sources, gross: 0.0 };
 
         let Self { case, engine, u, stages, noise, .. } = self;
         engine.restore_solver(moment, reader)?;

@@ -7,7 +7,7 @@ use std::io;
 use std::sync::OnceLock;
 
 use super::loads::Loads;
-use crate::case::{Cadence, Case, Time, short};
+use crate::case::{Cadence, Case, Time};
 use crate::discretisation::Result;
 use crate::expr::Interval;
 use crate::formats::archive::{Reader, Unreadable, Writer};
@@ -120,7 +120,7 @@ impl Clock {
             return Err(Unreadable::section("clock").into());
         }
         if now > time.end {
-            let message = format!("the checkpoint is already at t = {}", short(now));
+            let message = format!("the checkpoint is already at {}", case.moment(now));
             return Err(time.end_origin.error(message, "give a later end, or start anew without --resume").into());
         }
         let mut clock =
@@ -174,6 +174,17 @@ impl Clock {
 
     pub fn next_span(&self) -> Span {
         self.span(self.now, self.loads.limit(self.now, self.target()))
+    }
+
+    /// The first `share` of the next `span`.
+    pub fn part_of(&self, span: Span, share: f64) -> Span {
+        let reached = self.now + (share * span.length).max(2.0 * self.loads.shortest_step(self.now));
+        if share < 1.0 && reached < span.reached { self.span(self.now, reached) } else { span }
+    }
+
+    /// Ends the run at a time, or at once if that has passed.
+    pub fn end_by(&mut self, end: f64) {
+        self.time.end = self.time.end.min(end.max(self.now));
     }
 
     /// Whether the data have just begun or switched.
@@ -280,10 +291,11 @@ impl Clock {
         self.now == self.time.end
     }
 
-    /// `None` under step-size control, or if the loads cut too many to count. Cuts for an iteration can add more.
+    /// `None` under step-size control, if an event may stop the run, or if the loads cut too many to count. Cuts for an iteration can add more.
     pub fn steps_planned(&self, case: &Case) -> Option<u32> {
         *self.planned.get_or_init(|| {
-            let (step, period) = (self.time.fixed_step()?, self.period());
+            let (step, period) =
+                (self.time.fixed_step().filter(|_| !case.events.iter().any(|event| event.stops))?, self.period());
             let steps = |length: f64| (length / step - SLACK).ceil().max(1.0);
             let periods = (self.time.end / period - SLACK).ceil() - 1.0;
             let on_grid = (periods * steps(period) + steps(self.time.end - periods * period)) as u32;

@@ -6,7 +6,7 @@ use super::clock::Span;
 use super::time_loop::Simulation;
 use super::unknown::Unknown;
 use crate::case::Case;
-use crate::discretisation::{Direction, Failure, Result, Step, Vector};
+use crate::discretisation::{Cores, Direction, Failure, Result, Step, Vector};
 
 /// A step whose nonlinear iteration fails is halved at most so many times.
 const MOST_HALVINGS: u32 = 10;
@@ -47,7 +47,7 @@ impl Simulation {
     }
 
     fn cross(&mut self, span: Option<Span>, halvings: u32) -> Result<()> {
-        self.next.time = span.map_or(0.0, |span| span.reached);
+        self.next.time = span.map_or(0.0, |span| self.case.time_after(span.reached));
         let attempts = match (self.system().attempt(span), span) {
             (Err(Failure::Solver { .. } | Failure::Case(_)), Some(span))
                 if self.case.has_nonlinear_terms() && halvings < MOST_HALVINGS =>
@@ -56,20 +56,22 @@ impl Simulation {
             }
             (attempts, _) => attempts?,
         };
-        self.unknowns.iter_mut().for_each(|Unknown { engine, stages, u, .. }| _ = stages.apply(&engine.layout(), u));
-        self.system().settle(span.map_or(0.0, |span| span.end))?;
-        self.unknowns.iter_mut().try_for_each(Unknown::accept)?;
+        self.apply(span.map_or(0.0, |span| span.end))?;
         self.clock.iter_mut().zip(span).for_each(|(clock, span)| clock.follow(span));
-        self.count(attempts);
+        self.unknowns.iter_mut().zip(&attempts).for_each(|(unknown, attempt)| unknown.count(attempt));
         Ok(())
     }
 }
 
 impl Unknown {
     /// How far this solution is from one whose mesh is no finer anywhere, in each cell of that.
-    pub fn gap(&mut self, coarser: &Self) -> Vector {
+    pub fn gap(&mut self, coarser: &Self, time: f64) -> Vector {
         let (mut gap, theirs) = (self.engine.project(&mut self.u, &*coarser.engine), &*coarser.u);
         coarser.engine.layout().cells().update(&mut gap, |index, value| *value = (*value - theirs[index]).abs());
+        let layout = coarser.engine.layout();
+        let cores = Cores::new(&self.case, time)
+            .map(|cores| cores.cells(&layout.cells(), &|runs| layout.geometry.centres(runs)));
+        cores.into_iter().flatten().for_each(|index| gap[index] = 0.0);
         coarser.engine.omit_kinks(&mut gap);
         gap
     }

@@ -1,6 +1,6 @@
 //! One unknown's part in an iteration: its residual, its correction, and its move.
 
-use super::balance::{CLOSABLE, Rates};
+use super::balance::{Budget, CLOSABLE};
 use super::stage::{Stage, Stages, Work, rate, set_content};
 use super::storage::Progress;
 use crate::discretisation::{Layout, Linear, Result, Vector, timed};
@@ -112,9 +112,9 @@ impl Stages {
     pub fn is_balanced(&self, work: &Work<'_>, stage: Stage, u: &[f64], residual: Residual) -> bool {
         let (layout, rhs) = (work.equations.layout(), &*self.rhs);
         let (net, rates) =
-            (layout.sum(|index, _| rhs[index]), Rates::new(work.equations.flows(u, &self.iterate), residual.supplied));
+            (layout.sum(|index, _| rhs[index]), Budget::new(work.equations.flows(u, &self.iterate), residual.supplied));
         let stored = stage.shift * self.stored(&layout, None)[1];
         let slack = if self.storage.is_some() { 1.0 } else { CLOSABLE };
-        net.abs() <= slack * work.case.solver.linear.tolerance * (rates.budget.gross + stored)
+        net.abs() <= slack * work.case.solver.linear.tolerance * (rates.gross + stored)
     }
 }

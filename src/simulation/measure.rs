@@ -6,7 +6,7 @@ use super::balance::Budget;
 use super::time_loop::Simulation;
 use super::unknown::Unknown;
 use crate::case::CaseError;
-use crate::discretisation::{Frame, Result, Snapshot};
+use crate::discretisation::{Cores, Frame, Result, Snapshot};
 use crate::parallel::{Extent, Merge, sweep};
 
 /// By dimension, the axes of the planes of a snapshot.
@@ -16,7 +16,10 @@ const PLANES: [&[&[usize]]; 3] = [&[&[0]], &[&[0, 1]], &[&[0, 1], &[0, 2], &[1, 
 pub struct Measures {
     pub u_min: f64,
     pub u_max: f64,
-    pub reading: Reading,
+    /// One for each gauge of the case.
+    pub readings: Vec<f64>,
+    /// u along each line.
+    pub lines: Vec<Vec<f64>>,
     pub integral: f64,
     pub initial_integral: f64,
     /// Of the domain without its cutouts.
@@ -35,21 +38,6 @@ pub struct Balance {
     pub defect: f64,
 }
 
-/// The probes, and the flow in through each side, after a step.
-#[derive(Clone, Debug)]
-pub struct Reading {
-    pub probes: Vec<(String, f64)>,
-    pub inflow: Vec<(String, f64)>,
-}
-
-impl Reading {
-    /// With the names that they have in the summary, after the `prefix` of their unknown.
-    pub fn columns(self, prefix: &str) -> Vec<(String, f64)> {
-        let probes = self.probes.into_iter().map(|(name, value)| (format!("{prefix}probes.{name}"), value));
-        probes.chain(self.inflow.into_iter().map(|(side, value)| (format!("{prefix}inflow.{side}"), value))).collect()
-    }
-}
-
 impl Simulation {
     /// Brings the operators back to the state, from wherever a failed step or a remesh left them.
     pub fn settle(&mut self) -> Result<()> {
@@ -60,26 +48,21 @@ impl Simulation {
         self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.rewind(sampled, u, has_tried))
     }
 
-    /// The probes and then the flows of each unknown in turn.
-    pub fn readings(&mut self) -> Vec<(String, f64)> {
-        self.unknowns.iter_mut().flat_map(|unknown| unknown.reading().columns(&unknown.case.prefix())).collect()
-    }
-
     /// Of each unknown.
     pub fn measures(&mut self) -> Result<Vec<Measures>> {
-        let time = self.settle().map(|()| self.time())?;
+        let time = self.settle().map(|()| [self.elapsed(), self.sampled()])?;
         self.unknowns.iter_mut().map(|unknown| unknown.measures(time)).collect()
     }
 
     /// Of the unknown with this number alone.
     pub fn frame_of(&mut self, number: usize) -> Result<Frame> {
         self.settle()?;
-        self.unknowns[number].frame(self.steps_taken(), self.clock.is_some().then(|| self.time()))
+        self.unknowns[number].frame(self.steps_taken(), self.clock.is_some().then(|| self.elapsed()))
     }
 
     pub fn frame(&mut self) -> Result<Frame> {
-        let first = self.frame_of(0)?;
-        let others = self.unknowns[1..].iter().map(|unknown| unknown.frame(first.step, first.time));
+        let (first, time) = (self.frame_of(0)?, self.clock.is_some().then(|| self.elapsed()));
+        let others = self.unknowns[1..].iter().map(|unknown| unknown.frame(first.step, time));
         Ok(Frame { others: others.collect::<Result<_>>()?, ..first })
     }
 
@@ -137,29 +120,26 @@ impl Unknown {
         self.engine.layout().sum(|_, mass| mass)
     }
 
-    pub fn reading(&mut self) -> Reading {
-        let probes = &self.case.output.probes;
-        let points: Vec<_> = probes.iter().map(|(_, point)| &point[..]).collect();
-        let values = self.engine.values_at(&mut self.u, &points);
-        Reading {
-            probes: probes.iter().map(|(name, _)| name.clone()).zip(values).collect(),
-            inflow: self.case.boundary.names.iter().cloned().zip(self.inflow.iter().copied()).collect(),
-        }
-    }
-
     pub fn range(&self) -> Extent {
         self.engine.layout().cells().extent(&self.u)
     }
 
-    fn measures(&mut self, time: f64) -> Result<Measures> {
-        let totals = self.totals()?;
-        Ok(Measures { error: self.errors(time)?.map(|errors| self.norms(&errors)), ..totals })
+    /// Without the peaks at point sources, which grow with every level.
+    pub fn range_beyond_cores(&self, time: f64) -> Extent {
+        let layout = self.engine.layout();
+        let beyond = |cores: Cores| cores.range(&layout.cells(), &|runs| layout.geometry.centres(runs), &self.u);
+        Cores::new(&self.case, time).map_or_else(|| self.range(), beyond)
     }
 
-    /// The measures, without the error against an exact solution. The simulation must have settled.
+    fn measures(&mut self, [time, sampled]: [f64; 2]) -> Result<Measures> {
+        let (totals, readings) = (self.totals()?, self.read(&self.case.gauges(), sampled)?);
+        let lines = (0..self.case.output.lines.len()).map(|number| self.along_line(number)).collect();
+        Ok(Measures { readings, lines, error: self.errors(time)?.map(|errors| self.norms(&errors)), ..totals })
+    }
+
+    /// The measures of the whole domain, without the error against an exact solution. The simulation must have settled.
     pub fn totals(&mut self) -> Result<Measures> {
-        let (integral, inside) = (self.integral()?, self.engine.layout().cells_inside().extent(&self.u));
-        let range = if inside.min <= inside.max { inside } else { self.range() };
+        let (integral, range) = (self.integral()?, self.range_shown());
         let Budget { stored, inflow, sources, .. } = self.budget;
         let stored = match &self.stages.storage {
             Some(storage) => storage.total(&self.engine.layout()) - storage.initial,
@@ -170,7 +150,8 @@ impl Unknown {
         Ok(Measures {
             u_min: range.min,
             u_max: range.max,
-            reading: self.reading(),
+            readings: Vec::new(),
+            lines: Vec::new(),
             integral,
             initial_integral: self.initial_integral,
             volume: self.engine.layout().volume(),
@@ -195,11 +176,11 @@ impl Unknown {
         if self.case.has_regions() || self.case.domain.has_cutouts() {
             self.engine.add_shapes(&self.u, self.range_shown().merge(self.wall_range()), &mut frame);
         }
-        Ok(frame)
+        Ok(Frame { time: time.map(|time| self.case.time_after(time)), ..frame })
     }
 
     /// Without the values that are continued to a centre within a cutout, unless there are no others.
-    fn range_shown(&self) -> Extent {
+    pub(super) fn range_shown(&self) -> Extent {
         let inside = self.engine.layout().cells_inside().extent(&self.u);
         if inside.min <= inside.max { inside } else { self.range() }
     }

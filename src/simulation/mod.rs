@@ -8,6 +8,7 @@ mod companion;
 mod control;
 mod diagnosis;
 mod engine;
+mod events;
 mod iterate;
 mod joint;
 mod limiter;
@@ -15,18 +16,21 @@ mod loads;
 mod measure;
 mod nonlinear;
 mod range;
+mod readings;
+mod regions;
 mod scheme;
 mod stage;
 mod steady;
 mod storage;
 mod system;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod time_loop;
 mod unknown;
 
 pub use engine::{memory_needed, room_for_cells};
-pub use measure::{Balance, Measures, Reading};
+pub use measure::{Balance, Measures};
 pub use time_loop::Simulation;
 pub use unknown::Unknown;
 

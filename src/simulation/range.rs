@@ -56,7 +56,7 @@ pub fn shorten<'a>(case: &'a Case, layout: &Layout<'_>, time: f64, u: &[f64], ch
             let (formulas, mut found) = (coefficient.formulas_at(&centres, time)?, Vec::new());
             for (index, k) in runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..)) {
                 let Some(formula) = formulas[k] else { continue };
-                let point = centres.coordinates.each_ref().map(|all| all.get(k).copied().unwrap_or(0.0));
+                let point = centres.point(k);
                 let site = Site { point: &point[..case.domain.dimension()], time, inputs: (layout.inputs, index) };
                 if let Some(edge) = formula.edge_along(site, [u[index], u[index] + change[index]]) {
                     change[index] = APPROACH * (edge - u[index]);

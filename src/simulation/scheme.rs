@@ -132,7 +132,7 @@ impl System<'_> {
         let mut attempts = blank;
         for (k, attempt) in attempts.iter_mut().enumerate() {
             (attempt.error, attempt.is_smeared) = (errors[k], self.unknowns[k].case.equation.has_flow());
-            attempt.budget.add(GAMMA / (1.0 - GAMMA), first[k].budget);
+            attempt.budget.add(GAMMA / (1.0 - GAMMA), &first[k].budget);
         }
         let euler = Stage { shift: 1.0 / ((1.0 - GAMMA) * dt), goes_on, ..second };
         let attempts = self.take(euler, (1.0 - GAMMA) * dt, attempts)?;
@@ -194,7 +194,7 @@ impl System<'_> {
             self.equilibrate(span.start, false)?;
         }
         for (k, attempt) in attempts.iter_mut().enumerate() {
-            attempt.budget.add(weight, self.with(k, |stages, work, u| stages.half_euler_step(work, span, u))?);
+            attempt.budget.add(weight, &self.with(k, |stages, work, u| stages.half_euler_step(work, span, u))?);
         }
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! One step after another: adapt the mesh, assemble, update the preconditioner, solve, and judge the result.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::attempt::Attempt;
@@ -7,6 +8,7 @@ use super::balance::Budget;
 use super::clock::{Clock, Span};
 use super::control::{Control, Verdict};
 use super::engine;
+use super::events::Watch;
 use super::stage::solver_error;
 use super::system::System;
 use super::unknown::Unknown;
@@ -36,6 +38,10 @@ pub struct Simulation {
     /// The record of the coming step, with the work that has been done for it.
     pub(super) next: Step,
     pub(super) last: Trail,
+    /// One for each event.
+    pub(super) watches: Vec<Watch>,
+    /// By name, the tables that have been read beyond their points, with the first such argument and its t.
+    pub(super) passed: BTreeMap<String, (f64, Option<f64>)>,
 }
 
 /// What the last step leaves for companions to follow.
@@ -58,7 +64,8 @@ impl Simulation {
     }
 
     pub(super) fn starting(case: Arc<Case>, unknowns: Vec<Unknown>, clock: Option<Clock>) -> Self {
-        Self { case, unknowns, clock, next: Step { step: 1, ..Step::default() }, last: Trail::default() }
+        let (next, watches) = (Step { step: 1, ..Step::default() }, vec![Watch::Waiting(0.0); case.events.len()]);
+        Self { case, unknowns, clock, next, last: Trail::default(), watches, passed: BTreeMap::new() }
     }
 
     pub(super) fn system(&mut self) -> System<'_> {
@@ -101,12 +108,23 @@ impl Simulation {
         }
     }
 
+    /// The t of the case.
     pub fn time(&self) -> f64 {
+        self.case.time_after(self.elapsed())
+    }
+
+    /// Since the start. It is the time at which formulas are evaluated.
+    pub fn elapsed(&self) -> f64 {
         self.clock.as_ref().map_or(0.0, |clock| clock.now)
     }
 
+    /// Whether a transient run has reached its end, or an event that stops it.
+    pub fn has_ended(&self) -> bool {
+        self.clock.as_ref().is_some_and(Clock::has_ended)
+    }
+
     /// The time of the data that u has seen. At a switch it is just before the present.
-    pub(super) fn sampled(&self) -> f64 {
+    pub fn sampled(&self) -> f64 {
         self.clock.as_ref().map_or(0.0, |clock| clock.sampled)
     }
 
@@ -140,7 +158,11 @@ impl Simulation {
 
     /// Takes one step. `None` when the end time is reached, or a steady case's mesh has settled.
     pub fn step(&mut self) -> Result<Option<Step>> {
-        if self.clock.as_ref().is_some_and(Clock::has_ended) {
+        if self.clock.is_some() && self.steps_taken() == 0 {
+            self.check_tables()?;
+            self.watch_from_the_start()?;
+        }
+        if self.has_ended() {
             return Ok(None);
         }
         if let Some(time) = self.case.time.as_ref().filter(|_| self.steps_taken() >= MOST_STEPS) {
@@ -153,7 +175,9 @@ impl Simulation {
         let settling = self.clock.is_none() && self.steps_taken() > levels;
         let changed = self.adapt(if settling { Direction::Refine } else { Direction::Both })?;
         if self.clock.is_none() && self.steps_taken() > 0 && !changed {
-            return Ok(None);
+            // The meshes on the way were only guesses.
+            self.passed.clear();
+            return self.check_tables().map(|()| None);
         }
         self.unknowns.iter_mut().for_each(|unknown| unknown.control.begin_step());
         let (attempts, growth) = loop {
@@ -166,17 +190,20 @@ impl Simulation {
             Some(clock) => clock.tick(growth)?,
             None => self.unknowns.iter_mut().for_each(|unknown| unknown.budget = Budget::default()),
         }
-        self.count(attempts);
+        self.unknowns.iter_mut().zip(&attempts).for_each(|(unknown, attempt)| unknown.count(attempt));
+        if self.clock.is_some() {
+            self.check_tables()?;
+        }
         self.next.count_traffic(&self.case.ranks);
         let next = Step { step: self.next.step + 1, ..Step::default() };
         Ok(Some(std::mem::replace(&mut self.next, next)))
     }
 
-    pub(super) fn count(&mut self, attempts: Vec<Attempt>) {
-        for (unknown, attempt) in self.unknowns.iter_mut().zip(attempts) {
-            unknown.budget.add(1.0, attempt.budget);
-            unknown.inflow = attempt.inflow;
-        }
+    /// Moves each u on by its last change, to where the data have this time.
+    pub(super) fn apply(&mut self, sampled: f64) -> Result<()> {
+        self.unknowns.iter_mut().for_each(|Unknown { engine, stages, u, .. }| _ = stages.apply(&engine.layout(), u));
+        self.system().settle(sampled)?;
+        self.unknowns.iter_mut().try_for_each(Unknown::accept)
     }
 
     /// Lets a steady mesh that has settled go on refining, as far as `case` asks.
@@ -194,7 +221,8 @@ impl Simulation {
     fn try_step(&mut self) -> Result<Option<(Vec<Attempt>, Option<f64>)>> {
         let (span, mesh) =
             (self.clock.as_ref().map(Clock::next_span), (self.engine().cells(), self.engine().finest_level()));
-        (self.next.time, self.next.dt) = span.map_or((0.0, 0.0), |span| (span.reached, span.length));
+        (self.next.time, self.next.dt) =
+            span.map_or((0.0, 0.0), |span| (self.case.time_after(span.reached), span.length));
         ((self.next.cells, self.next.max_level), self.next.residual) = (mesh, 0.0);
         let attempts = match (self.system().attempt(span), &mut self.clock, &mut self.next) {
             (Ok(attempts), ..) => attempts,
@@ -222,7 +250,7 @@ impl Simulation {
         let is_futile = is_smeared && self.case.mesh.budget.is_some() && self.next.repeats >= REPEATS_WHEN_SMEARED;
         let may_repeat = self.case.adapt.criterion == Criterion::Error
             && self.clock.as_ref().is_some_and(|clock| !is_futile || clock.is_at_a_switch());
-        let (sampled, step) = (span.map_or(0.0, |span| span.end), &mut self.next);
+        let (starts, sampled, step) = (self.starts(), span.map_or(0.0, |span| span.end), &mut self.next);
         for (unknown, attempt) in self.unknowns.iter_mut().zip(&attempts) {
             let (layout, u) = (unknown.engine.layout(), &mut unknown.u);
             if may_repeat {
@@ -244,7 +272,9 @@ impl Simulation {
             return self.retreat().map(|()| None);
         }
         self.unknowns.iter_mut().try_for_each(Unknown::accept)?;
-        Ok(Some((attempts, growth)))
+        let is_taken_back =
+            starts.zip(span).map_or(Ok(false), |(starts, span)| self.meets_events(&starts, span, &attempts))?;
+        Ok((!is_taken_back).then_some((attempts, growth)))
     }
 
     /// Each unknown has its say, and the shortest step wins.
@@ -299,16 +329,21 @@ impl Simulation {
         }
     }
 
-    /// Takes back a step that outran its mesh, and refines where it did.
-    fn retreat(&mut self) -> Result<()> {
+    /// Once each u is back where it was before a step, brings the operators there too.
+    pub(super) fn rewind(&mut self) -> Result<()> {
         let sampled = self.sampled();
-        for Unknown { u, spare, noise, stages, .. } in &mut self.unknowns {
-            std::mem::swap(u, spare);
+        for Unknown { noise, stages, .. } in &mut self.unknowns {
             *noise = None;
             stages.forget_guess();
         }
         self.system().settle(sampled)?;
-        self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.rewind(sampled, u, true))?;
+        self.unknowns.iter_mut().try_for_each(|Unknown { engine, u, .. }| engine.rewind(sampled, u, true))
+    }
+
+    /// Takes back a step that outran its mesh, and refines where it did.
+    fn retreat(&mut self) -> Result<()> {
+        self.unknowns.iter_mut().for_each(|Unknown { u, spare, .. }| std::mem::swap(u, spare));
+        self.rewind()?;
         self.next.repeats += 1;
         self.adapt(Direction::Refine)?;
         if self.steps_taken() == 0 {
@@ -320,15 +355,16 @@ impl Simulation {
 
     /// Says whether the mesh changed.
     pub(super) fn adapt(&mut self, direction: Direction) -> Result<bool> {
-        let (time, sampled, mut changed) = (self.time(), self.sampled(), false);
+        let (time, sampled, mut changed) = (self.elapsed(), self.sampled(), false);
         if let [first, others @ ..] = &mut self.unknowns[..] {
             others.iter().for_each(|other| first.engine.pool(&*other.engine));
             others.iter_mut().for_each(|other| other.engine.pool(&*first.engine));
         }
-        for Unknown { engine, u, spare, stages, held, .. } in &mut self.unknowns {
+        for Unknown { engine, u, spare, stages, held, regions, .. } in &mut self.unknowns {
             let contents = stages.storage.as_mut().map(|storage| &mut storage.contents);
             changed = engine.adapt(direction, Carried { u, spare, contents }, &mut self.next)?;
             held.take_if(|_| changed);
+            regions.take_if(|_| changed);
         }
         if !changed {
             return Ok(false);

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use super::attempt::Attempt;
 use super::balance::Budget;
 use super::control::Control;
+use super::regions::Regions;
 use super::stage::Stages;
 use super::storage::Storage;
 use crate::case::Case;
@@ -33,6 +35,8 @@ pub struct Unknown {
     pub(super) held: Option<Held>,
     /// If it is steady and nothing ties it to a level, the greatest gross of its loads so far.
     pub(super) gross_load: f64,
+    /// What the cells of this mesh have of the named regions, once that has been asked for.
+    pub(super) regions: Option<Regions>,
 }
 
 #[derive(Clone, Copy)]
@@ -59,6 +63,7 @@ impl Unknown {
             solver_error: 0.0,
             held: None,
             gross_load: 0.0,
+            regions: None,
         }
     }
 
@@ -70,17 +75,27 @@ impl Unknown {
         self.integral().map(|integral| self.initial_integral = integral)
     }
 
+    /// Hands `work` the storage law with its contents, if there is one.
+    pub(super) fn with_storage<T>(&self, work: impl FnOnce(Option<&Storage>) -> Result<T>) -> Result<T> {
+        match &self.stages.storage {
+            Some(storage) => work(Some(storage)),
+            // A steady case keeps no contents.
+            None => work(Storage::new(&self.case, &self.engine.layout(), &self.u, 0.0, None)?.as_ref()),
+        }
+    }
+
     /// ∫ capacity · u, or ∫ storage.
     pub(super) fn integral(&self) -> Result<f64> {
         let layout = self.engine.layout();
-        match &self.stages.storage {
-            Some(storage) => storage.integral(&layout, &self.u),
-            // A steady case keeps no contents.
-            None => match Storage::new(&self.case, &layout, &self.u, 0.0, None)? {
-                Some(storage) => storage.integral(&layout, &self.u),
-                None => Ok(layout.content(&self.u)),
-            },
-        }
+        self.with_storage(|storage| {
+            storage.map_or_else(|| Ok(layout.content(&self.u)), |storage| storage.integral(&layout, &self.u))
+        })
+    }
+
+    /// Adds up the flows of a step.
+    pub(super) fn count(&mut self, attempt: &Attempt) {
+        self.budget.add(1.0, &attempt.budget);
+        self.inflow.clone_from(&attempt.inflow);
     }
 
     /// Keeps the contents that the last stage ended with.

@@ -80,10 +80,14 @@ pub fn converge(
             found.extend(names.into_iter().zip(measures.error.into_iter().flatten()));
             sizes.resize(found.len(), Some(size));
             found.extend(
-                measures.reading.columns(&prefix).into_iter().chain([(prefix + "integral", measures.integral)]),
+                unknown.case.gauges().into_iter().map(|gauge| unknown.case.name_of(gauge)).zip(measures.readings),
             );
+            found.push((prefix + "integral", measures.integral));
             sizes.resize(found.len(), None);
         }
+        let events = simulation.case.events.iter().zip(simulation.event_times());
+        found.extend(events.map(|(event, time)| (format!("events.{}", event.name), time.unwrap_or(f64::NAN))));
+        sizes.resize(found.len(), None);
         results.push(found);
         runs.push(Run { cells: simulation.engine().cells(), steps: simulation.steps_taken() });
         progress(runs.len() as u32);
@@ -107,5 +111,8 @@ pub fn converge(
         }
     };
     let quantities = results[0].iter().enumerate().map(quantity);
-    Ok((runs, quantities.filter(|quantity| quantity.values.iter().any(|&value| value != 0.0)).collect()))
+    let tells = |Quantity { values, .. }: &Quantity| {
+        values.iter().any(|&value| value != 0.0) && !values.iter().any(|value| value.is_nan())
+    };
+    Ok((runs, quantities.filter(tells).collect()))
 }

@@ -77,7 +77,8 @@ pub struct Verdict<'a> {
 impl<'a> Verdict<'a> {
     pub fn new(case: &'a Case, tally: &'a Tally, uncertainty: &'a Uncertainty) -> Self {
         let mut verdict = Self { case, tally, uncertainty, missing: Vec::new(), diverging: Vec::new() };
-        let is_judged = |estimate: &&Estimate| matches!(estimate.kind, Kind::Probe | Kind::Flow | Kind::Field);
+        let is_judged =
+            |estimate: &&Estimate| matches!(estimate.kind, Kind::Probe | Kind::Flow | Kind::Field | Kind::Event);
         let mut missing: Vec<_> = uncertainty.estimates.iter().filter(is_judged).collect();
         missing.retain(|estimate| verdict.excess(estimate) > 1.0);
         missing.sort_by(|a, b| verdict.excess(b).total_cmp(&verdict.excess(a)));

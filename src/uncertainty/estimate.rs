@@ -36,16 +36,23 @@ pub struct Uncertainty {
     /// Of the unknowns.
     pub names: Vec<String>,
     pub estimates: Vec<Estimate>,
+    /// By unknown and line, the bound at each point.
+    pub lines: Vec<Vec<Vec<f64>>>,
     /// By unknown, where the error of the mesh is largest, and where that of the steps is.
     pub(super) places: Vec<[Option<Vec<f64>>; 2]>,
 }
 
 impl Uncertainty {
     pub fn of(&self, unknown: usize) -> impl Iterator<Item = &Estimate> {
-        self.estimates.iter().filter(move |estimate| estimate.unknown == unknown)
+        self.estimates.iter().filter(move |estimate| estimate.unknown == unknown && estimate.kind != Kind::Event)
+    }
+
+    /// Of those that have happened.
+    pub fn events(&self) -> impl Iterator<Item = &Estimate> {
+        self.estimates.iter().filter(|estimate| estimate.kind == Kind::Event)
     }
 
     pub fn find(&self, unknown: usize, path: &[&str]) -> Option<&Estimate> {
-        self.of(unknown).find(|estimate| estimate.path == path)
+        self.of(unknown).chain(self.events()).find(|estimate| estimate.path == path)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::companions::{Companions, Sequence};
 use super::richardson::Change;
+use crate::case::{Figure, Gauge};
 use crate::discretisation::{Layout, Result};
 use crate::simulation::{Measures, Simulation, Unknown};
 
@@ -21,6 +22,8 @@ pub enum Kind {
     Integral,
     /// Any other sum over the domain or the run.
     Total,
+    /// The time of an event.
+    Event,
 }
 
 /// One result.
@@ -30,6 +33,8 @@ pub struct Evidence {
     pub path: Vec<String>,
     pub kind: Kind,
     pub value: f64,
+    /// Of the whole capacity, if it is an integral.
+    pub share: f64,
     /// From each mesh to the next finer.
     pub meshes: Vec<Change>,
     /// When the steps are halved.
@@ -41,12 +46,13 @@ pub struct Comparison<'a> {
     pub sequence: Sequence,
     /// As [`Companions::with`] orders them.
     all: Vec<&'a mut Unknown>,
+    /// That of the data which the state has seen.
     pub time: f64,
 }
 
 impl<'a> Comparison<'a> {
     pub fn new(companions: &'a mut Companions, run: &'a mut Simulation, number: usize) -> Self {
-        Self { sequence: companions.sequence, time: run.time(), all: companions.with(run, number) }
+        Self { sequence: companions.sequence, time: run.sampled(), all: companions.with(run, number) }
     }
 
     pub fn run(&self) -> &Unknown {
@@ -70,6 +76,7 @@ impl<'a> Comparison<'a> {
             path: path.iter().map(|&key| key.to_owned()).collect(),
             kind,
             value: meshes[self.sequence.own()][0],
+            share: 1.0,
             meshes: meshes.windows(2).map(|pair| change(pair[0], pair[1])).collect(),
             steps: halved.first().map_or(Change::default(), |halved| change(meshes[0], halved)),
         }
@@ -92,21 +99,57 @@ impl<'a> Comparison<'a> {
         self.all.iter_mut().map(|one| one.values_at(&points)).collect()
     }
 
-    /// The probes, and then the flows.
-    pub fn readings(&mut self) -> Vec<Evidence> {
-        let case = self.run().case.clone();
-        let around: Vec<_> = case.output.probes.iter().map(|(_, point)| self.neighbourhood(point)).collect();
-        let (values, mut found, mut first) = (self.sample(around.iter().flatten()), Vec::new(), 0);
-        for ((name, _), points) in case.output.probes.iter().zip(&around) {
-            let samples: Vec<_> = values.iter().map(|values| &values[first..][..points.len()]).collect();
-            found.push(self.evidence(&["probes", name], Kind::Probe, &samples));
+    /// u at some `points` of the domain, without a path.
+    fn values<'p>(&mut self, points: impl Iterator<Item = &'p Vec<f64>>) -> Vec<Evidence> {
+        let around: Vec<_> = points.map(|point| self.neighbourhood(point)).collect();
+        let (values, mut first) = (self.sample(around.iter().flatten()), 0);
+        let of_point = |points: &Vec<_>| {
             first += points.len();
-        }
-        for (side, name) in case.boundary.names.iter().enumerate() {
-            let samples: Vec<_> = self.all.iter().map(|one| &one.inflow()[side..=side]).collect();
-            found.push(self.evidence(&["inflow", name], Kind::Flow, &samples));
-        }
-        found
+            self.evidence(
+                &[],
+                Kind::Probe,
+                &values.iter().map(|values| &values[first - points.len()..first]).collect::<Vec<_>>(),
+            )
+        };
+        around.iter().map(of_point).collect()
+    }
+
+    /// At the points of a line that lie in the domain.
+    pub fn along_line(&mut self, number: usize) -> Vec<Evidence> {
+        self.values(self.run().case.clone().output.lines[number].admitted.iter().flatten())
+    }
+
+    pub fn readings(&mut self, gauges: &[Gauge]) -> Result<Vec<Evidence>> {
+        let (case, time) = (self.run().case.clone(), self.time);
+        let probe = |gauge: &Gauge| if let Gauge::Probe(k) = *gauge { Some(&case.output.probes[k].1) } else { None };
+        let mut probes = self.values(gauges.iter().filter_map(probe)).into_iter();
+        let others: Vec<_> = gauges.iter().copied().filter(|gauge| probe(gauge).is_none()).collect();
+        let readings = self.all.iter_mut().map(|one| one.read(&others, time)).collect::<Result<Vec<_>>>()?;
+        let (own, mut next) = (&mut *self.all[self.sequence.own()], 0..);
+        let has_integrals = others.iter().any(|gauge| matches!(gauge, Gauge::Region(_, Figure::Integral)));
+        let (regions, capacity) =
+            if has_integrals { (own.region_figures(time)?, own.capacity()) } else { (Vec::new(), 1.0) };
+        let of_gauge = |&gauge: &Gauge| {
+            let (kind, share) = match gauge {
+                Gauge::Probe(_) => return probes.next(),
+                Gauge::Inflow(_) => (Kind::Flow, 1.0),
+                Gauge::TotalInflow(_) | Gauge::Region(_, Figure::Volume) => (Kind::Total, 1.0),
+                Gauge::Region(_, Figure::Mean) => (Kind::Probe, 1.0),
+                Gauge::Region(k, Figure::Integral) => (Kind::Integral, regions[k].capacity / capacity),
+                Gauge::Whole(Figure::Integral) => (Kind::Integral, 1.0),
+                Gauge::Region(..) | Gauge::Line(..) | Gauge::Whole(_) => (Kind::Extreme, 1.0),
+            };
+            let k = next.next()?;
+            Some(Evidence {
+                share,
+                ..self.evidence(&[], kind, &readings.iter().map(|own| &own[k..=k]).collect::<Vec<_>>())
+            })
+        };
+        let named = |(gauge, found): (&Gauge, Evidence)| Evidence {
+            path: case.path(*gauge).into_iter().map(String::from).collect(),
+            ..found
+        };
+        Ok(gauges.iter().zip(gauges.iter().filter_map(of_gauge)).map(named).collect())
     }
 
     /// The results that only the summary has, but for the field.
@@ -146,14 +189,21 @@ impl<'a> Comparison<'a> {
     /// Measures the gap between two of the solutions, on the mesh of the coarser. `None` if there is no second.
     fn gap<T>(&mut self, pair: [usize; 2], measure: impl Fn(&Layout<'_>, &[f64]) -> T) -> Option<T> {
         let [coarser, finer] = self.all.get_disjoint_mut(pair).ok()?;
-        Some(measure(&coarser.engine.layout(), &finer.gap(coarser)))
+        Some(measure(&coarser.engine.layout(), &finer.gap(coarser, self.time)))
     }
 
     pub fn field(&mut self) -> Evidence {
         let count = self.sequence.levels().len();
         let mut change = |pair| Change::of(self.gap(pair, |layout, gap| layout.root_mean_square(gap)).unwrap_or(0.0));
         let meshes = (1..count).map(|finer| change([finer - 1, finer])).collect();
-        Evidence { path: vec!["l2".to_owned()], kind: Kind::Field, value: 0.0, meshes, steps: change([0, count]) }
+        Evidence {
+            path: vec!["l2".to_owned()],
+            kind: Kind::Field,
+            value: 0.0,
+            share: 1.0,
+            meshes,
+            steps: change([0, count]),
+        }
     }
 
     /// Where the error of the mesh is largest, and where that of the steps is.

@@ -6,6 +6,7 @@
 mod accuracy;
 mod companions;
 mod estimate;
+mod events;
 mod evidence;
 mod figure;
 mod richardson;
@@ -16,7 +17,7 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
-pub use estimate::{Estimate, Uncertainty};
+pub use estimate::Uncertainty;
 pub use figure::plus_minus;
 pub use richardson::{Change, Trend};
 pub use run::Run;

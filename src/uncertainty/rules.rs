@@ -7,6 +7,7 @@ use super::estimate::Estimate;
 use super::evidence::{Comparison, Evidence, Kind};
 use super::richardson::{SAFETY, Trend};
 use super::tally::Tally;
+use crate::case::{Gauge, OutputLine};
 use crate::discretisation::Result;
 use crate::parallel::{Extent, Merge};
 
@@ -47,26 +48,28 @@ const CONCENTRATED: f64 = 2.0;
 /// The data of a case are integrated to about this share on any mesh, so that error shows in no comparison.
 const QUADRATURE: f64 = 3e-6;
 
-/// Of all results of one unknown, whose simulations have settled.
-pub fn estimates(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<Vec<Estimate>> {
-    let mut evidence = comparison.totals()?;
-    evidence.splice(2..2, comparison.readings());
+/// Of all results of one unknown, whose simulations have settled; and the bounds along each line.
+pub fn estimates(comparison: &mut Comparison<'_>, tally: &Tally) -> Result<(Vec<Estimate>, Vec<Vec<f64>>)> {
+    let (case, mut evidence) = (comparison.run().case.clone(), comparison.totals()?);
+    evidence.splice(2..2, comparison.readings(&case.gauges())?.into_iter().filter(|reading| !reading.value.is_nan()));
     let mut rules = Rules::new(comparison, tally);
     rules.weigh_flows(comparison);
+    let along = |(number, line): (usize, &OutputLine)| {
+        let mut bounds = comparison.along_line(number).into_iter().map(|evidence| rules.estimate(evidence).bound());
+        line.admitted.iter().map(|point| point.as_ref().and_then(|_| bounds.next()).unwrap_or(f64::NAN)).collect()
+    };
+    let lines = case.output.lines.iter().enumerate().map(along).collect();
     let mut estimates: Vec<_> = evidence.into_iter().map(|evidence| rules.estimate(evidence)).collect();
     // The results stand for the cells' centres, and the meshes are compared by their means.
     estimates.push(Estimate { mesh: rules.field.mesh + comparison.run().bend(), ..rules.field });
-    let case = &comparison.run().case;
-    Ok(estimates
-        .into_iter()
-        .map(|estimate| Estimate { unknown: case.number, prefix: case.prefix(), ..estimate })
-        .collect())
+    let own = |estimate| Estimate { unknown: case.number, prefix: case.prefix(), ..estimate };
+    Ok((estimates.into_iter().map(own).collect(), lines))
 }
 
-/// The bounds of the probes, and then of the flows.
-pub fn bands(comparison: &mut Comparison<'_>, tally: &Tally) -> Vec<f64> {
+/// Of some `gauges`, after any step.
+pub fn readings(comparison: &mut Comparison<'_>, tally: &Tally, gauges: &[Gauge]) -> Result<Vec<Estimate>> {
     let rules = Rules::new(comparison, tally);
-    comparison.readings().into_iter().map(|evidence| rules.estimate(evidence).bound()).collect()
+    Ok(comparison.readings(gauges)?.into_iter().map(|evidence| rules.estimate(evidence)).collect())
 }
 
 /// What the estimates of one state share.
@@ -76,7 +79,7 @@ struct Rules {
     merged: Vec<f64>,
     /// The error of the steps, over the change when they are halved.
     over_halving: f64,
-    /// Of u: in the cells, and with the walls.
+    /// Of u: in the cells beyond the cores of point sources, and everywhere.
     cells: Extent,
     whole: Extent,
     /// The scale of values, and whether that is their level for want of a range.
@@ -98,7 +101,7 @@ impl Rules {
     fn new(comparison: &mut Comparison<'_>, tally: &Tally) -> Self {
         let (field, sequence, counts) = (comparison.field(), comparison.sequence, comparison.cells());
         let run = comparison.run();
-        let (case, cells, ever) = (&run.case, run.range(), tally.range().span());
+        let (case, cells, ever) = (&run.case, run.range_beyond_cores(comparison.time), tally.range().span());
         let level = if !case.is_steady() { ever.min(cells.magnitude()) } else { cells.magnitude() };
         let is_level = cells.span() <= LEVEL * level || cells.span() < DECAYED * ever;
         let range = if cells.span() <= LEVEL * level { level } else { cells.span() }.max(DECAYED * ever);
@@ -110,7 +113,7 @@ impl Rules {
             merged: counts.windows(2).map(|pair| (1.0 - pair[0] / pair[1]) / all_merged).collect(),
             over_halving: 1.0 / (1.0 - case.time.as_ref().map_or(0.0, |time| (-time.order()).exp2())),
             cells,
-            whole: cells.merge(run.wall_range()),
+            whole: run.range().merge(run.wall_range()),
             range,
             is_level,
             flow,
@@ -154,14 +157,14 @@ impl Rules {
                 trend if trend.size * self.whole.span() > CONCENTRATED * self.trend.size * self.flow => trend,
                 trend => trend.no_slower_than(self.trend),
             },
-            Kind::Total => Trend::of(telling, value.abs()),
+            Kind::Total | Kind::Event => Trend::of(telling, value.abs()),
         }
     }
 
     fn estimate(&self, evidence: Evidence) -> Estimate {
         let trend = if evidence.kind == Kind::Field { self.trend } else { self.trend_of(&evidence) };
         let trend = trend.no_faster_than(self.trend);
-        let Evidence { path, kind, value, meshes, steps } = evidence;
+        let Evidence { path, kind, value, share, meshes, steps } = evidence;
         let to_finest: f64 = meshes[self.sequence.own()..].iter().map(|change| change.size).sum();
         let seen = self.merged[meshes.len() - 1].powi(2).max(FEW_MERGED);
         let mut mesh = MEASURED * to_finest + trend.remainder() / seen;
@@ -173,8 +176,8 @@ impl Rules {
             Kind::Probe | Kind::Field | Kind::Extreme => (self.range, 1.0),
             Kind::Flow if value == 0.0 && mesh == 0.0 => (self.judged_flow, 0.0),
             Kind::Flow => (self.judged_flow, self.flow / span),
-            Kind::Integral => (value.abs(), self.capacity.unwrap_or(value.abs() / span)),
-            Kind::Total => (value.abs(), value.abs() / span),
+            Kind::Integral => (value.abs(), self.capacity.map_or(value.abs() / span, |capacity| share * capacity)),
+            Kind::Total | Kind::Event => (value.abs(), value.abs() / span),
         };
         // No result is much better than the field, unless a conservation law makes it so.
         let floor = sensitivity
@@ -194,9 +197,9 @@ impl Rules {
         if matches!(kind, Kind::Integral | Kind::Total) {
             mesh = mesh.max(QUADRATURE * value.abs());
         }
-        let gap = match path[0].as_str() {
-            "u_min" => self.cells.min - self.whole.min,
-            "u_max" => self.whole.max - self.cells.max,
+        let gap = match path.first().map(String::as_str) {
+            Some("u_min") => self.cells.min - self.whole.min,
+            Some("u_max") => self.whole.max - self.cells.max,
             _ => 0.0,
         };
         Estimate {

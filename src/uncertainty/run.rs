@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::accuracy::{Attempt, Obstacle, Verdict};
 use super::companions::{Companions, Sequence};
-use super::estimate::Uncertainty;
+use super::estimate::{Estimate, Uncertainty};
+use super::events::Delays;
 use super::evidence::Comparison;
 use super::rules;
 use super::tally::Tally;
@@ -31,6 +32,7 @@ pub struct Run {
     course: Course,
     /// In a transient case, from the first step on.
     companions: Option<Companions>,
+    delays: Delays,
     /// Of the present state, once it has been asked for.
     uncertainty: Option<Uncertainty>,
 }
@@ -68,7 +70,7 @@ impl Run {
     fn starting(case: Arc<Case>, course: Course) -> Result<Self> {
         let simulation = Simulation::new(course.case(&case))?;
         let tallies = simulation.unknowns.iter().map(Tally::new).collect();
-        Ok(Self { tallies, case, simulation, course, companions: None, uncertainty: None })
+        Ok(Self { tallies, case, simulation, course, companions: None, delays: Delays::default(), uncertainty: None })
     }
 
     /// Wall seconds spent on the uncertainty.
@@ -85,9 +87,14 @@ impl Run {
         };
         self.count(&step);
         if self.case.time.is_some() {
-            self.estimating(|run| match &mut run.companions {
-                Some(companions) => companions.follow(&run.simulation),
-                None => run.find_companions().map(|companions| run.companions = Some(companions)),
+            self.estimating(|run| {
+                let mut companions = match run.companions.take() {
+                    Some(mut companions) => companions.follow(&run.simulation).map(|()| companions)?,
+                    None => run.find_companions()?,
+                };
+                run.delays.note(&mut companions, &mut run.simulation, &run.tallies)?;
+                run.companions = Some(companions);
+                Ok(())
             });
         } else {
             self.course.unknown = None;
@@ -125,12 +132,22 @@ impl Run {
         })
     }
 
-    /// Of the probes and then the flows of each unknown, after a transient step.
+    /// Of the readings, after a transient step.
     pub fn bands(&mut self) -> Option<Vec<f64>> {
-        let of = |Self { companions, simulation, tallies, .. }: &mut Self| {
-            let Some(companions) = companions else { return Ok(None) };
-            let bands = |(number, tally)| rules::bands(&mut Comparison::new(companions, simulation, number), tally);
-            Ok(Some(tallies.iter().enumerate().flat_map(bands).collect()))
+        let of = |Self { companions, simulation, tallies, delays, .. }: &mut Self| {
+            let (Some(companions), mut all) = (companions, Vec::new()) else { return Ok(None) };
+            for (number, tally) in tallies.iter().enumerate() {
+                let gauges = simulation.unknowns[number].case.gauges();
+                all.extend(
+                    rules::readings(&mut Comparison::new(companions, simulation, number), tally, &gauges)?
+                        .into_iter()
+                        .map(Some),
+                );
+            }
+            let bound = |estimate: Option<Estimate>| {
+                estimate.filter(|own| !own.value.is_nan()).map_or(f64::NAN, |own| own.bound())
+            };
+            Ok(Some(all.into_iter().chain(delays.estimates(simulation)).map(bound).collect()))
         };
         self.estimating(of).flatten()
     }
@@ -146,12 +163,15 @@ impl Run {
                 };
                 companions.settle().and_then(|()| run.simulation.settle())?;
                 let names = run.case.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect();
-                let mut all = Uncertainty { names, estimates: Vec::new(), places: Vec::new() };
+                let mut all = Uncertainty { names, estimates: Vec::new(), lines: Vec::new(), places: Vec::new() };
                 for (number, tally) in run.tallies.iter().enumerate() {
                     let mut comparison = Comparison::new(companions, &mut run.simulation, number);
-                    all.estimates.extend(rules::estimates(&mut comparison, tally)?);
+                    let (estimates, lines) = rules::estimates(&mut comparison, tally)?;
+                    all.estimates.extend(estimates);
+                    all.lines.push(lines);
                     all.places.push(comparison.places());
                 }
+                all.estimates.extend(run.delays.estimates(&run.simulation).into_iter().flatten());
                 Ok(all)
             });
         }
@@ -228,7 +248,7 @@ impl Run {
 
     /// For a run that has ended.
     pub fn warnings(&mut self) -> Vec<Warning> {
-        let mut warnings = self.shortfalls();
+        let mut warnings = [self.simulation.warnings_of_tables(), self.shortfalls()].concat();
         warnings.extend((0..self.tallies.len()).filter_map(|number| self.undershoot(number)));
         warnings
     }
@@ -236,7 +256,7 @@ impl Run {
     fn undershoot(&self, number: usize) -> Option<Warning> {
         let (case, range) = (&self.simulation.unknowns[number].case, self.tallies[number].range());
         let is_exposed = case.equation.has_cross_terms() && self.simulation.steps_taken() > 0;
-        let [reached, level] = is_exposed.then(|| case.breach(self.simulation.time(), range.into()))??;
+        let [reached, level] = is_exposed.then(|| case.breach(self.simulation.elapsed(), range.into()))??;
         Some(Code::Undershoot.saying(format!(
             "{} has reached {}, although its data keep it {} {}\n  \
             cause: under a full tensor, u can pass its bounds beside a feature that the mesh does not resolve\n  \
@@ -265,6 +285,7 @@ impl Run {
     pub fn save(&self, writer: &mut Writer<'_>) -> io::Result<()> {
         self.simulation.save(writer)?;
         writer.json("accuracy", &(&self.course, self.tallies[0]))?;
+        writer.json("delays", &self.delays)?;
         writer.json("further tallies", &&self.tallies[1..])?;
         self.companions.as_ref().map_or(Ok(()), |companions| companions.save(writer))
     }
@@ -290,7 +311,8 @@ impl Run {
         let mut saved = tally.into_iter().chain(further);
         let tallies =
             simulation.unknowns.iter().map(|unknown| saved.next().unwrap_or_else(|| Tally::new(unknown))).collect();
-        Ok(Self { case, simulation, tallies, course, companions, uncertainty: None })
+        let delays = if reader.has("delays") { reader.json("delays")? } else { Delays::default() };
+        Ok(Self { case, simulation, tallies, course, companions, delays, uncertainty: None })
     }
 }
 

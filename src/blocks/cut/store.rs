@@ -1,7 +1,7 @@
 //! Keeps the cut blocks of a case, for all the meshes that it has in a run.
 
 use std::array::from_fn;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::block::CutBlock;
@@ -28,9 +28,9 @@ pub enum Cover {
     Cut(Arc<CutBlock>),
 }
 
-/// The blocks of one `Shapes`, by its address, at one time.
+/// The blocks of one `Shapes` at one time. It keeps those alive, so that their address stays theirs.
 struct Shelf<const D: usize> {
-    shapes: Arc<Shapes>,
+    _shapes: Arc<Shapes>,
     time: f64,
     blocks: HashMap<Place<D>, Cover>,
 }
@@ -38,7 +38,8 @@ struct Shelf<const D: usize> {
 pub struct CutCells<const D: usize> {
     pub(super) case: Arc<Case>,
     pub grid: Grid<D>,
-    shelves: Mutex<Vec<Shelf<D>>>,
+    /// By the address of the shapes, with the oldest time first.
+    shelves: Mutex<BTreeMap<usize, Vec<Shelf<D>>>>,
 }
 
 fn margin(along: Interval) -> f64 {
@@ -144,18 +145,14 @@ impl<const D: usize> CutCells<D> {
         time: f64,
         work: impl FnOnce(&mut HashMap<Place<D>, Cover>) -> T,
     ) -> T {
-        let mut shelves = self.shelves.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_own = |shelf: &Shelf<D>| Arc::ptr_eq(&shelf.shapes, shapes);
-        if let Some(shelf) = shelves.iter_mut().find(|shelf| is_own(shelf) && shelf.time == time) {
+        let mut all = self.shelves.lock().unwrap_or_else(PoisonError::into_inner);
+        let shelves = all.entry(Arc::as_ptr(shapes).addr()).or_default();
+        if let Some(shelf) = shelves.iter_mut().find(|shelf| shelf.time == time) {
             return work(&mut shelf.blocks);
         }
-        if let Some(oldest) = shelves
-            .iter()
-            .position(is_own)
-            .filter(|_| shelves.iter().filter(|shelf| is_own(shelf)).count() >= TIMES_KEPT)
-        {
-            shelves.remove(oldest);
+        if shelves.len() >= TIMES_KEPT {
+            shelves.remove(0);
         }
-        work(&mut shelves.push_mut(Shelf { shapes: shapes.clone(), time, blocks: HashMap::new() }).blocks)
+        work(&mut shelves.push_mut(Shelf { _shapes: shapes.clone(), time, blocks: HashMap::new() }).blocks)
     }
 }

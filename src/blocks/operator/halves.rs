@@ -72,7 +72,7 @@ impl<const D: usize> Medium<'_, D> {
             });
             let is_cut = known[number].1[half.cell.0].get_or_insert_with(|| {
                 let cell = self.extent(half.place, half.cell, 1);
-                match survey.mean_of_layers(&cell, axis, false) {
+                match survey.mean_of_layers(&cell, axis, Coordinates::Cartesian) {
                     Some([in_series, in_parallel]) => in_series != in_parallel || 1.0 / in_parallel != *value,
                     None => survey.sampling(&cell, 1) == Sampling::Pieces,
                 }
@@ -110,7 +110,7 @@ impl<const D: usize> Medium<'_, D> {
     /// Of a box: with its pieces in series along `axis`, and with all in parallel.
     fn mean_diffusions(&self, axis: usize, extent: [Interval; D], u: f64) -> Result<[f64; 2]> {
         let diffusion = &self.case.equation.diffusion[axis];
- let coordinates = if axis > 0 { self.case.domain.coordinates } else { Coordinates::Cartesian };
+        let coordinates = if axis > 0 { self.case.domain.coordinates } else { Coordinates::Cartesian };
         let survey = diffusion.survey(self.time);
         if let Some(means) = survey.as_ref().and_then(|survey| survey.mean_of_layers(&extent, axis, coordinates)) {
             return Ok(means);

@@ -11,6 +11,7 @@ use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Place, Side};
 use crate::case::{Coefficient, Rule, Shape};
 use crate::expr::Interval;
+use crate::geometry::Coordinates;
 
 impl<const D: usize> Operator<D> {
     /// In place of the indicator `curvature`, if the diffusion or a layer of source ends in a leaf or beside it.
@@ -134,7 +135,7 @@ impl<const D: usize> Operator<D> {
         let resistance = |high: f64| {
             let line: [Interval; D] =
                 from_fn(|k| if k == axis { Interval { high, ..own } } else { Interval::point(point[k]) });
-            let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&line), D, false);
+            let rule = Rule::new(survey.as_deref().as_slice(), &Shape::of_box(&line), D, Coordinates::Cartesian);
             Some((high - own.low) / rule.mean_in_series(&diffusion.at(&rule.points, self.time).ok()?, axis))
         };
         let half =

@@ -132,8 +132,7 @@ impl<'a, const D: usize> Medium<'a, D> {
         for (&(_, place), means) in blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)) {
             let is_cut = self.open_measures(place, &mut measures[..Shape::<D>::CELLS]);
             for cell in Cell::all::<D>().filter(|_| is_cut || domain.is_radial()) {
-                means[cell.0] *=
-                    if is_cut { measures[cell.0] } else { self.metric(place, cell) };
+                means[cell.0] *= if is_cut { measures[cell.0] } else { self.metric(place, cell) };
             }
         }
         Ok(means)

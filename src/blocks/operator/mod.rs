@@ -29,6 +29,7 @@ mod medium;
 mod migrate;
 mod oblique;
 mod parts;
+mod points;
 mod probe;
 mod product;
 mod residual;

@@ -135,8 +135,7 @@ impl<const D: usize> Medium<'_, D> {
     pub fn volumes(&self, place: Place<D>, volumes: &mut [f64]) {
         let (grid, is_cut) = (&self.forest.grid, self.open_measures(place, volumes));
         for (cell, volume) in Cell::all::<D>().zip(volumes) {
-            *volume = grid.volume(place.level)
-                * if is_cut { *volume } else { self.metric(place, cell) };
+            *volume = grid.volume(place.level) * if is_cut { *volume } else { self.metric(place, cell) };
         }
     }
 

@@ -47,7 +47,8 @@ impl<const D: usize> Operator<D> {
             }
             Ok(supplied)
         });
-        let supplied = forest.ranks.sum(forest.ranks.agree(supplied)?);
+        let supplied =
+            forest.ranks.sum(forest.ranks.agree(supplied)?) + self.add_points(forest, rate.as_flattened_mut())?;
         for face in self.walls.all() {
             rate.as_flattened_mut()[face.cell.of::<D>(face.block)] += face.load();
         }

@@ -4,8 +4,9 @@ use super::lattice::Block;
 use super::medium::{BATCH, Medium};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Shape};
-use crate::case::{Coefficient, Result, Sampling};
+use crate::case::{Coefficient, Result, Sampling, corners};
 use crate::expr::Nudge;
+use crate::geometry::Polytope;
 use crate::parallel::{Tile, Window, sweep};
 
 /// Writes the `values` of the block of each `(position, block)` at its position.
@@ -45,10 +46,14 @@ pub fn store_densities<const D: usize>(
     }))
 }
 
-/// Over each cell of this rank's leaves.
-pub fn integrals<const D: usize>(medium: &Medium<'_, D>, coefficient: &Coefficient) -> Result<Vec<f64>> {
+/// Over each cell of some `leaves`.
+pub fn integrals<const D: usize>(
+    medium: &Medium<'_, D>,
+    coefficient: &Coefficient,
+    leaves: &[u32],
+) -> Result<Vec<f64>> {
     let forest = medium.forest;
-    forest.ranks.agree(sweep(forest.leaves(), (), |leaves, ()| {
+    forest.ranks.agree(sweep(leaves, (), |leaves, ()| {
         let blocks = medium.blocks(leaves.iter().copied());
         let densities = medium.densities(coefficient, &blocks, Nudge::NONE)?;
         let leaves = blocks.iter().zip(densities.chunks(Shape::<D>::STRIDE));
@@ -67,6 +72,12 @@ pub fn fill_initial<const D: usize>(medium: &Medium<'_, D>, u: &mut [Tile<f64>])
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
     let surveys = initial.survey(0.0).zip(capacity.survey(0.0)).filter(|_| !capacity.varies_with_state());
     let filled = store(medium, &jobs, u, |blocks| {
+        if let Some(state) = case.equation.earlier_state() {
+            let cell = |(block, cell)| Polytope::Box(corners(&medium.extent(forest.place(block), cell, 1)));
+            let lanes = Medium::lanes(blocks).enumerate();
+            let is_used = |lane: usize| lane % Shape::<D>::STRIDE < Shape::<D>::CELLS;
+            return Ok(lanes.map(|(lane, own)| if is_used(lane) { state.mean(&cell(own)) } else { 0.0 }).collect());
+        }
         let mut means = medium.means(initial, blocks, Nudge::NONE)?;
         let Some((of_initial, of_capacity)) = &surveys else { return Ok(means) };
         // Where both vary in a cell, it is the content that must be right.

@@ -9,6 +9,7 @@ use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, surroundings};
 use crate::case::{Coefficient, Result};
 use crate::discretisation::OnWall;
 use crate::expr::Nudge;
+use crate::geometry::simplex::padded;
 use crate::parallel::{Isa, LANES, Lanes, Rows, Stencil, Tile, Window, sweep, vectorized};
 
 /// What leaves each cell through each face. What leaves one cell enters the next, on any level.
@@ -57,7 +58,8 @@ impl<const D: usize> Operator<D> {
         let on_box = self.walls.of_the_box().map(|face| {
             let cell = face.cell.of::<D>(face.block);
             let (value, outflow) = (values(face.block, face.cell, face.side, u[cell]), -face.inflow(u[cell]));
-            OnWall { cell, wall: face.wall, point: [0.0; 3], value, outflow }
+            let point = padded(&forest.grid.face(forest.place(face.block), face.cell, face.side));
+            OnWall { cell, wall: face.wall, point, value, outflow }
         });
         let cut = self.cut.blocks.iter().filter(|(leaf, _)| forest.owns(*leaf) && self.case.domain.has_cutouts());
         let ties = cut.flat_map(|(leaf, block)| {

@@ -150,7 +150,8 @@ impl Builder<'_> {
         let jacobian = |axis: usize| f64::from(powers[axis] + 1) * piece[axis].middle().powi(powers[axis]);
         let share = measure(piece) / measure(&whole) * (0..3).map(jacobian).product::<f64>();
         let growth: [f64; 3] = from_fn(|axis| {
-            let of_radius = growth(self.coordinates, coordinates[0].coefficient(axis, 1), coordinates[0].range.middle());
+            let of_radius =
+                growth(self.coordinates, coordinates[0].coefficient(axis, 1), coordinates[0].range.middle());
             let of_map = f64::from(powers[axis]) * piece[axis].width() / piece[axis].middle();
             of_radius + if powers[axis] > 0 { of_map } else { 0.0 }
         });

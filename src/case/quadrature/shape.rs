@@ -3,8 +3,8 @@
 use std::array::from_fn;
 
 use crate::expr::{Interval, Variation};
-use crate::geometry::simplex::{Point, Simplex, along, bounds, length, minus};
 use crate::geometry::Coordinates;
+use crate::geometry::simplex::{Point, Simplex, along, bounds, length, minus};
 
 /// A box in a shape's own coordinates. It has no width along the axes that the shape lacks.
 pub type Piece = [Interval; 3];

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::profile::{Profile, Scale};
-use super::shape::{growth, widening, Piece, Shape, divided, inside, interior, measure};
+use super::shape::{Piece, Shape, divided, growth, inside, interior, measure, widening};
 use crate::expr::{Branches, EdgeForm, Expr, Interval, Variation};
 use crate::geometry::Coordinates;
 
@@ -69,7 +69,8 @@ pub struct Survey {
 impl Survey {
     fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
         let coordinates = coordinates.up_to(domain[0].high);
-        let mut survey = Self { profile, coordinates, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
+        let mut survey =
+            Self { profile, coordinates, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
         survey.add(domain);
         let spread = |survey: &Self, node: &Node| finite(node.variation.range.width()) * survey.share(&node.piece);
         survey.divide_worst(most * 2 / 3, |survey, node| {
@@ -267,8 +268,10 @@ impl Survey {
             return self.layers(first + usize::from(inner.low >= at), piece, in_series, coordinates);
         }
         let [below, above] = divided(&piece, axis, at);
-        let [[a, c], [b, d]] =
-            [self.layers(first, below, in_series, coordinates)?, self.layers(first + 1, above, in_series, coordinates)?];
+        let [[a, c], [b, d]] = [
+            self.layers(first, below, in_series, coordinates)?,
+            self.layers(first + 1, above, in_series, coordinates)?,
+        ];
         let widening = if axis == 0 { widening(coordinates, below[0], along) } else { 1.0 };
         let share = widening * (at - along.low) / along.width();
         let parallel = |a: f64, b: f64| if a == b { a } else { share * a + (1.0 - share) * b };

@@ -16,7 +16,7 @@ mod tests;
 pub use comb::comb;
 pub use member::Member;
 pub use nearby::{Crossing, Line, Nearby};
-pub use region::Region;
+pub use region::{Region, corners};
 pub use section::{Part, Section, Wall};
 pub use stack::Shapes;
 

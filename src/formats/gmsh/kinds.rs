@@ -17,8 +17,10 @@ pub struct Kind {
 const POINT: Kind = Kind { dimension: 0, corners: 1, edges: &[], faces: &[] };
 const LINE: Kind = Kind { dimension: 1, corners: 2, edges: &[[0, 1]], faces: &[] };
 const TRIANGLE: Kind = Kind { dimension: 2, corners: 3, edges: &[[0, 1], [1, 2], [2, 0]], faces: &[&[0, 1, 2]] };
-const QUADRANGLE: Kind = Kind { dimension: 2, corners: 4, edges: &[[0, 1], [1, 2], [2, 3], [3, 0]], faces: &[&[0, 1, 2, 3]] };
-const TETRAHEDRON: Kind = Kind { dimension: 3, corners: 4, edges: &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]], faces: &[] };
+const QUADRANGLE: Kind =
+    Kind { dimension: 2, corners: 4, edges: &[[0, 1], [1, 2], [2, 3], [3, 0]], faces: &[&[0, 1, 2, 3]] };
+const TETRAHEDRON: Kind =
+    Kind { dimension: 3, corners: 4, edges: &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]], faces: &[] };
 const HEXAHEDRON: Kind = Kind {
     dimension: 3,
     corners: 8,
@@ -40,9 +42,25 @@ const PYRAMID: Kind = Kind {
 
 /// From type 1 on, with the number of nodes.
 const TYPES: [(&Kind, usize); 19] = [
-    (&LINE, 2), (&TRIANGLE, 3), (&QUADRANGLE, 4), (&TETRAHEDRON, 4), (&HEXAHEDRON, 8), (&PRISM, 6), (&PYRAMID, 5),
-    (&LINE, 3), (&TRIANGLE, 6), (&QUADRANGLE, 9), (&TETRAHEDRON, 10), (&HEXAHEDRON, 27), (&PRISM, 18), (&PYRAMID, 14),
-    (&POINT, 1), (&QUADRANGLE, 8), (&HEXAHEDRON, 20), (&PRISM, 15), (&PYRAMID, 13),
+    (&LINE, 2),
+    (&TRIANGLE, 3),
+    (&QUADRANGLE, 4),
+    (&TETRAHEDRON, 4),
+    (&HEXAHEDRON, 8),
+    (&PRISM, 6),
+    (&PYRAMID, 5),
+    (&LINE, 3),
+    (&TRIANGLE, 6),
+    (&QUADRANGLE, 9),
+    (&TETRAHEDRON, 10),
+    (&HEXAHEDRON, 27),
+    (&PRISM, 18),
+    (&PYRAMID, 14),
+    (&POINT, 1),
+    (&QUADRANGLE, 8),
+    (&HEXAHEDRON, 20),
+    (&PRISM, 15),
+    (&PYRAMID, 13),
 ];
 
 impl Kind {

@@ -42,7 +42,8 @@ pub fn read(bytes: &[u8]) -> Result<Content> {
         )
     })?;
     let [bodies, walls] = [dimension, dimension - 1].map(|dimension| groups(&sections, dimension));
-    let [elements, faces] = [dimension, dimension - 1].map(|dimension| std::mem::take(&mut sections.elements[dimension]));
+    let [elements, faces] =
+        [dimension, dimension - 1].map(|dimension| std::mem::take(&mut sections.elements[dimension]));
     let has_lost_groups = sections.version == Version::Two && sections.groups.is_empty() && !sections.names.is_empty();
     Ok(Content { dimension, points: sections.points, elements, faces, bodies, walls, has_lost_groups })
 }

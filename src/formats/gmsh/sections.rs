@@ -72,7 +72,8 @@ fn format(cursor: &mut Cursor<'_>) -> Result<Version> {
 /// That of Gmsh's type with this `number`, and how many nodes it has.
 fn kind_of(number: i32, cursor: &Cursor<'_>) -> Result<(&'static Kind, usize)> {
     Kind::of_type(number).ok_or_else(|| match number {
-        20..=140 => cursor.refusal(&format!("the mesh has elements above second order (type {number})"), "mesh with `gmsh -order 2`"),
+        20..=140 => cursor
+            .refusal(&format!("the mesh has elements above second order (type {number})"), "mesh with `gmsh -order 2`"),
         _ => cursor.fault(&format!("there is no element of type {number}")),
     })
 }
@@ -127,8 +128,12 @@ impl Sections {
             let tag = cursor.int()?.unsigned_abs();
             // The border between two partitions is in none of its parent's groups.
             let parent = are_partitioned.then(|| (cursor.int(), cursor.int(), list(cursor).map(drop)));
-            let is_border = parent.map(|(parent, tag, list)| tag.and(list).and(parent)).transpose()?.is_some_and(|parent| parent != dimension as i32);
-            (0..if dimension == 0 && self.version == Version::FourOne { 3 } else { 6 }).try_for_each(|_| cursor.real().map(drop))?;
+            let is_border = parent
+                .map(|(parent, tag, list)| tag.and(list).and(parent))
+                .transpose()?
+                .is_some_and(|parent| parent != dimension as i32);
+            (0..if dimension == 0 && self.version == Version::FourOne { 3 } else { 6 })
+                .try_for_each(|_| cursor.real().map(drop))?;
             let physical = list(cursor)?;
             if physical.len() > MOST_GROUPS_OF_AN_ENTITY {
                 let message = format!("an entity is in more than {MOST_GROUPS_OF_AN_ENTITY} physical groups");
@@ -166,7 +171,9 @@ impl Sections {
     /// The number of blocks in a section whose items have so many `numbers` at least.
     fn blocks(&self, cursor: &mut Cursor<'_>, numbers: usize) -> Result<usize> {
         let (blocks, _) = (cursor.count(4)?, cursor.count(numbers)?);
-        (0..if self.version == Version::FourOne { 2 } else { 0 }).try_for_each(|_| cursor.size().map(drop)).map(|()| blocks)
+        (0..if self.version == Version::FourOne { 2 } else { 0 })
+            .try_for_each(|_| cursor.size().map(drop))
+            .map(|()| blocks)
     }
 
     /// The dimension and the tag of a block's entity.
@@ -190,7 +197,13 @@ impl Sections {
     }
 
     /// A physical tag of 0 is no group, and its sign is an orientation.
-    fn element(&mut self, tag: u64, (kind, count): (&'static Kind, usize), physical: &[i32], cursor: &mut Cursor<'_>) -> Result<()> {
+    fn element(
+        &mut self,
+        tag: u64,
+        (kind, count): (&'static Kind, usize),
+        physical: &[i32],
+        cursor: &mut Cursor<'_>,
+    ) -> Result<()> {
         let mut nodes = SmallVec::with_capacity(count);
         for _ in 0..count {
             let node = self.tag(cursor)?;

@@ -77,8 +77,10 @@ pub fn split(line: &str, delimiter: Option<char>) -> Vec<&str> {
     let at = |cell: &str| cell.as_ptr().addr() - line.as_ptr().addr();
     if let Some(first) = (0..cells.len()).take_while(|_| delimiter.is_none()).find(|&k| are_one_stamp(&cells[k..])) {
         let joined = |last: usize| &line[at(cells[first])..at(cells[last]) + cells[last].len()];
-        let is_part = |&last: &usize| !is_number(cells[last]) || cells[last].len() == 5 && !cells[last].contains(['.', ',']);
-        let lasts = (first + 1..cells.len()).take_while(is_part).take_while(|&last| Stamp::parse(joined(last)).is_some());
+        let is_part =
+            |&last: &usize| !is_number(cells[last]) || cells[last].len() == 5 && !cells[last].contains(['.', ',']);
+        let lasts =
+            (first + 1..cells.len()).take_while(is_part).take_while(|&last| Stamp::parse(joined(last)).is_some());
         if let Some((last, stamp)) = lasts.last().map(|last| (last, joined(last))) {
             cells.splice(first..=last, [stamp]);
         }
@@ -94,22 +96,31 @@ fn bare(name: &str) -> String {
 impl<'a> Sheet<'a> {
     pub fn new(text: &'a str, dialect: Dialect) -> Result<Self> {
         let mut head = records(text, dialect.skip_rows.unwrap_or(0));
-        let sampled: Vec<_> = head.iter().rev().map(|(_, line)| *line).filter(|line| !is_remark(line)).take(SAMPLED).collect();
+        let sampled: Vec<_> =
+            head.iter().rev().map(|(_, line)| *line).filter(|line| !is_remark(line)).take(SAMPLED).collect();
         let values = |line: &str, delimiter: Option<char>| {
             let cells = split(line, delimiter);
-            let is_comma = cells.iter().any(|cell| cell.ends_with(',')) || line.contains(',') && !cells.first().is_some_and(|cell| is_value(cell));
+            let is_comma = cells.iter().any(|cell| cell.ends_with(','))
+                || line.contains(',') && !cells.first().is_some_and(|cell| is_value(cell));
             if delimiter.is_none() && is_comma { 0 } else { cells.iter().filter(|cell| is_value(cell)).count() }
         };
         let score = |&delimiter: &Option<char>| sampled.iter().filter(|line| values(line, delimiter) > 1).count();
         // Of those that divide as many rows, the last wins: the least likely to be something else.
         let delimiter = [Some(','), None, Some('|'), Some('\t'), Some(';')].into_iter().max_by_key(score).flatten();
-        let Some(sample) = sampled.iter().max_by_key(|line| values(line, delimiter)).filter(|line| values(line, delimiter) > 1) else {
-            return Err(TextError::new("there is no row with two numbers, or with a date and a number", "give one row for each point, with its argument and its value in columns of their own"));
+        let Some(sample) =
+            sampled.iter().max_by_key(|line| values(line, delimiter)).filter(|line| values(line, delimiter) > 1)
+        else {
+            return Err(TextError::new(
+                "there is no row with two numbers, or with a date and a number",
+                "give one row for each point, with its argument and its value in columns of their own",
+            ));
         };
         // Of the fullest rows the latest, since a header may be made of numbers.
         let sample = sampled.iter().find(|line| values(line, delimiter) == values(sample, delimiter)).unwrap_or(sample);
         let sample = split(sample, delimiter);
-        let is_like = |(cell, typical): &(&&str, &&str)| is_value(typical) && is_value(cell) && is_number(cell) == is_number(typical);
+        let is_like = |(cell, typical): &(&&str, &&str)| {
+            is_value(typical) && is_value(cell) && is_number(cell) == is_number(typical)
+        };
         let first = sample.iter().position(|cell| is_value(cell)).unwrap_or(0);
         let is_row = |(_, line): &Line<'_>| {
             let cells = split(line, delimiter);
@@ -120,7 +131,8 @@ impl<'a> Sheet<'a> {
             let cells = split(line, delimiter);
             let argument = cells.get(first).copied().unwrap_or("");
             let has_value = cells.iter().skip(first + 1).any(|cell| is_number(cell));
-            let is_meant = is_value(argument) || (looks_numeric(argument) || argument.starts_with(|c: char| c.is_ascii_digit())) && has_value;
+            let is_meant = is_value(argument)
+                || (looks_numeric(argument) || argument.starts_with(|c: char| c.is_ascii_digit())) && has_value;
             !is_remark(line) && cells.len() > first + 1 && is_meant
         };
         let start = head.iter().position(is_row).unwrap_or(0);
@@ -133,16 +145,20 @@ impl<'a> Sheet<'a> {
     fn headers(&self) -> impl Iterator<Item = Vec<Cow<'a, str>>> {
         let width = self.sample.len();
         self.head.iter().rev().take(SAMPLED).map(move |(_, line)| {
-            let uncommented = line.trim_start().strip_prefix(['#', '%']).filter(|rest| !rest.starts_with([',', ';', '\t']));
+            let uncommented =
+                line.trim_start().strip_prefix(['#', '%']).filter(|rest| !rest.starts_with([',', ';', '\t']));
             let line = uncommented.unwrap_or(line);
             let mut names: Vec<Cow<'_, str>> = cells(line, self.delimiter).into_iter().map(Cow::from).collect();
             if self.delimiter.is_none() && names.len() > width {
                 // A name may hold a space, and a date and its time may have a name each.
-                let apart = line.split("  ").flat_map(|part| part.split('\t')).map(|name| name.trim().trim_matches('"'));
+                let apart =
+                    line.split("  ").flat_map(|part| part.split('\t')).map(|name| name.trim().trim_matches('"'));
                 let apart: Vec<_> = apart.filter(|name| !name.is_empty()).map(Cow::from).collect();
                 let units = names.chunk_by(|_, next| next.starts_with(['[', '('])).map(|parts| parts.join(" ").into());
                 names = if apart.len() >= width { apart } else { units.collect() };
-                if let Some(stamp) = self.sample.iter().position(|cell| cell.contains(' ')).filter(|_| names.len() == width + 1) {
+                if let Some(stamp) =
+                    self.sample.iter().position(|cell| cell.contains(' ')).filter(|_| names.len() == width + 1)
+                {
                     let time = names.remove(stamp + 1);
                     names[stamp] = format!("{}\0{time}", names[stamp]).into();
                 }
@@ -167,7 +183,9 @@ impl<'a> Sheet<'a> {
         let headers: Vec<_> = self.headers().filter(|names| names.len() > 1).collect();
         let without_unit = |name: &str| bare(name.split(['[', '(']).next().unwrap_or(name));
         let matches: [&dyn Fn(&str) -> bool; 3] =
-            [&|name| name.replace("\"\"", "\"") == *wanted, &|name| bare(name) == bare(wanted), &|name| without_unit(name) == bare(wanted)];
+            [&|name| name.replace("\"\"", "\"") == *wanted, &|name| bare(name) == bare(wanted), &|name| {
+                without_unit(name) == bare(wanted)
+            }];
         for (is_meant, names) in matches.iter().flat_map(|test| headers.iter().map(move |names| (test, names))) {
             let is_meant = |k: &usize| names[*k].split('\0').any(is_meant) || is_meant(&names[*k].replace('\0', " "));
             match (0..names.len()).filter(is_meant).collect::<Vec<_>>()[..] {
@@ -195,7 +213,8 @@ impl<'a> Sheet<'a> {
         let mut names = self.headers().filter(|names| names.len() >= self.sample.len());
         let precedes_dates = self.sample.get(column + 1).is_some_and(|cell| is_value(cell) && !is_number(cell));
         number(0).zip(number(1)).is_some_and(|(first, second)| first.abs_diff(second) == 1)
-            && (precedes_dates || names.next().is_some_and(|names| COUNTERS.contains(&names[column].to_lowercase().as_str())))
+            && (precedes_dates
+                || names.next().is_some_and(|names| COUNTERS.contains(&names[column].to_lowercase().as_str())))
     }
 
     /// By default, the first two columns that hold data. A date and a time side by side count as one.
@@ -203,7 +222,9 @@ impl<'a> Sheet<'a> {
         let found = columns.iter().map(|column| self.find(column)).collect::<Result<Vec<_>>>()?;
         let with_time = |argument: usize| match argument {
             first if are_one_stamp(self.sample.get(first..).unwrap_or_default()) => (first, Some(first + 1)),
-            second @ 1.. if are_one_stamp(self.sample.get(second - 1..).unwrap_or_default()) => (second - 1, Some(second)),
+            second @ 1.. if are_one_stamp(self.sample.get(second - 1..).unwrap_or_default()) => {
+                (second - 1, Some(second))
+            }
             _ => (argument, None),
         };
         let ((argument, time), value) = match found[..] {
@@ -212,7 +233,13 @@ impl<'a> Sheet<'a> {
             _ => {
                 let holds_data = |&k: &usize| {
                     let cell = |(_, line): &Line<'a>| split(line, self.delimiter).get(k).copied();
-                    is_value(self.sample[k]) || self.rows.iter().take(SAMPLED).filter_map(cell).any(|cell| is_number(cell) || is_missing(cell))
+                    is_value(self.sample[k])
+                        || self
+                            .rows
+                            .iter()
+                            .take(SAMPLED)
+                            .filter_map(cell)
+                            .any(|cell| is_number(cell) || is_missing(cell))
                 };
                 let mut data: Vec<_> = (0..self.sample.len()).filter(holds_data).collect();
                 if data.len() > 2 && self.counts(data[0]) {
@@ -223,7 +250,8 @@ impl<'a> Sheet<'a> {
             }
         };
         if value == argument || Some(value) == time {
-            let message = format!("column {} cannot be the value, since it is the argument or its time of day", value + 1);
+            let message =
+                format!("column {} cannot be the value, since it is the argument or its time of day", value + 1);
             return Err(TextError::new(message, "in `columns`, name the argument and then the value"));
         }
         Ok(Places { argument, time, value })

@@ -32,9 +32,30 @@ const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 /// In hours east of Greenwich. A column that keeps to one of these names, or changes between its summer and its winter,
 /// is right whichever part of the world uses it.
 const ZONES: [(&str, i64); 24] = [
-    ("z", 0), ("utc", 0), ("gmt", 0), ("wet", 0), ("west", 1), ("bst", 1), ("cet", 1), ("cest", 2), ("mez", 1), ("mesz", 2),
-    ("eet", 2), ("eest", 3), ("jst", 9), ("aest", 10), ("aedt", 11), ("est", -5), ("edt", -4), ("cst", -6), ("cdt", -5),
-    ("mst", -7), ("mdt", -6), ("pst", -8), ("pdt", -7), ("msk", 3),
+    ("z", 0),
+    ("utc", 0),
+    ("gmt", 0),
+    ("wet", 0),
+    ("west", 1),
+    ("bst", 1),
+    ("cet", 1),
+    ("cest", 2),
+    ("mez", 1),
+    ("mesz", 2),
+    ("eet", 2),
+    ("eest", 3),
+    ("jst", 9),
+    ("aest", 10),
+    ("aedt", 11),
+    ("est", -5),
+    ("edt", -4),
+    ("cst", -6),
+    ("cdt", -5),
+    ("mst", -7),
+    ("mdt", -6),
+    ("pst", -8),
+    ("pdt", -7),
+    ("msk", 3),
 ];
 
 /// The years in which a run of digits, such as 20240228, is taken for a date and not for a number.
@@ -90,7 +111,13 @@ impl Stamp {
             DateOrder::MonthFirst => (c, a, b),
             DateOrder::YearFirst => (a, b, c),
         };
-        let century = if year >= 100 { 0 } else if year < PIVOT { 2000 } else { 1900 };
+        let century = if year >= 100 {
+            0
+        } else if year < PIVOT {
+            2000
+        } else {
+            1900
+        };
         NaiveDate::from_ymd_opt((century + year) as i32, month, day)
     }
 
@@ -119,7 +146,8 @@ fn date(text: &str) -> Option<([u32; 3], &'static [DateOrder])> {
     let (mut numbers, mut month) = (SmallVec::<[&str; 3]>::new(), None);
     let mut rest = text;
     while let Some(first) = rest.chars().next() {
-        let is_alike = |c: char| c.is_ascii_digit() == first.is_ascii_digit() && c.is_alphabetic() == first.is_alphabetic();
+        let is_alike =
+            |c: char| c.is_ascii_digit() == first.is_ascii_digit() && c.is_alphabetic() == first.is_alphabetic();
         let word = &rest[..rest.find(|c| !is_alike(c)).unwrap_or(rest.len())];
         let begins = |names: &[&str]| names.iter().any(|name| word.starts_with(name));
         match MONTHS.iter().position(|names| begins(names)) {
@@ -141,7 +169,9 @@ fn date(text: &str) -> Option<([u32; 3], &'static [DateOrder])> {
         (&[day, year], Some(month)) => ([year, month, day], &[YearFirst]),
         (&[year], Some(month)) if is_year(0) => ([year, month, 1], &[YearFirst]),
         _ if month.is_some() || !is_punctuated || numbers.iter().any(|number| number.len() == 3) => return None,
-        (&[year, month], _) if is_year(0) && !text.starts_with('-') && !text.contains('.') => ([year, month, 1], &[YearFirst]),
+        (&[year, month], _) if is_year(0) && !text.starts_with('-') && !text.contains('.') => {
+            ([year, month, 1], &[YearFirst])
+        }
         (&[a, b, c], _) if is_year(0) => ([a, b, c], &[YearFirst]),
         (&[a, b, c], _) if text.contains('.') && (is_year(2) || b <= 12) => ([a, b, c], &[DayFirst]),
         (&[a, b, c], _) if is_year(2) => ([a, b, c], &[DayFirst, MonthFirst]),
@@ -152,14 +182,16 @@ fn date(text: &str) -> Option<([u32; 3], &'static [DateOrder])> {
 
 /// The seconds of `13:05`, `1:05:30.5 PM` or a duration such as `26:00`, and the text after them.
 fn time_of_day(text: &str) -> Option<(f64, &str)> {
-    let (clock, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
+    let (clock, rest) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
     let parts: SmallVec<[&str; 3]> = clock.trim_end_matches(',').split(':').collect();
     let (hours, minutes, seconds) = match parts[..] {
         [hours, minutes] => (hours, minutes, "0"),
         [hours, minutes, seconds] => (hours, minutes, seconds),
         _ => return None,
     };
-    let (mut hours, minutes) = (hours.parse::<u32>().ok()?, minutes.parse::<u32>().ok().filter(|&minutes| minutes < 60)?);
+    let (mut hours, minutes) =
+        (hours.parse::<u32>().ok()?, minutes.parse::<u32>().ok().filter(|&minutes| minutes < 60)?);
     let seconds = seconds.replace(',', ".").parse::<f64>().ok().filter(|&seconds| seconds < 61.0)?;
     let mut rest = rest.trim_start();
     for (mark, afternoon) in [("am", 0), ("a.m.", 0), ("pm", 12), ("p.m.", 12)] {
@@ -173,7 +205,8 @@ fn time_of_day(text: &str) -> Option<(f64, &str)> {
 /// `None` if the text is something else, and `Some(None)` if it is empty.
 fn zone(text: &str) -> Option<Option<i64>> {
     let (name, offset) = text.split_at(text.find(['+', '-']).unwrap_or(text.len()));
-    let named = ZONES.iter().find(|(known, _)| *known == name.trim().trim_matches(['(', ')'])).map(|(_, hours)| 3600 * hours);
+    let named =
+        ZONES.iter().find(|(known, _)| *known == name.trim().trim_matches(['(', ')'])).map(|(_, hours)| 3600 * hours);
     if offset.is_empty() || named.is_none() && !name.trim().is_empty() {
         return if text.is_empty() { Some(None) } else { named.map(Some) };
     }
@@ -192,7 +225,10 @@ pub fn seconds(stamps: &[(usize, Stamp)], given: Option<DateOrder>) -> Result<(V
         (stamps.iter().find(|(_, own)| own.date.is_some() != first.date.is_some()), "a date"),
     ] {
         if let Some((line, _)) = differs {
-            return Err(TextError::new(format!("only one of lines {top} and {line} has {what}"), "write all rows alike"));
+            return Err(TextError::new(
+                format!("only one of lines {top} and {line} has {what}"),
+                "write all rows alike",
+            ));
         }
     }
     let read = |order: DateOrder| {

@@ -5,11 +5,11 @@ mod columns;
 mod date;
 mod encoding;
 mod error;
+mod grid;
 mod keyword;
 mod number;
 mod plausibility;
 mod series;
-mod grid;
 #[cfg(test)]
 mod tests;
 
@@ -17,15 +17,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-pub use encoding::decode;
-pub use error::{Result, TextError};
-pub(crate) use keyword::keywords;
-pub use keyword::{Keyword, closest, suggest};
-pub use number::number;
 pub use cells::Dialect;
 pub use columns::Column;
 pub use date::DateOrder;
+pub use encoding::decode;
+pub use error::{Result, TextError};
 pub use grid::read_grid;
+pub(crate) use keyword::keywords;
+pub use keyword::{Keyword, closest, suggest};
+pub use number::number;
 pub use series::{Gaps, Repeats, Request, Series, read_series};
 
 /// The content of a file, or `None` if it is longer than `limit`.

@@ -51,7 +51,9 @@ fn rows<'a>(sheet: &Sheet<'a>, places: Places) -> Vec<Row<'a>> {
     let is_note = |row: &&Row<'_>| {
         let is_words = !looks_numeric(row.argument) && !row.argument.starts_with(|c: char| c.is_ascii_digit());
         is_words && Stamp::parse(row.argument).is_none() && !(row.argument.is_empty() && is_number(row.value))
-            || row.value.is_empty() && row.argument.matches(char::is_alphabetic).count() > 3 && Stamp::parse(row.argument).is_none()
+            || row.value.is_empty()
+                && row.argument.matches(char::is_alphabetic).count() > 3
+                && Stamp::parse(row.argument).is_none()
     };
     rows.truncate(rows.len() - rows.iter().rev().take_while(is_note).count());
     rows
@@ -62,29 +64,45 @@ pub fn read_series(text: &str, request: &Request) -> Result<Series> {
     let places = sheet.places(&request.columns)?;
     let rows = rows(&sheet, places);
     let Some(first) = rows.first() else {
-        return Err(TextError::new(format!("column {} holds no numbers and no dates", places.argument + 1), "choose another in `columns`"));
+        return Err(TextError::new(
+            format!("column {} holds no numbers and no dates", places.argument + 1),
+            "choose another in `columns`",
+        ));
     };
     let unreadable = |line: usize, place: usize, cell: &str, wanted: &str| {
-        let title = if line == first.line { format!("; if the line is a title or a header, set skip_rows = {line}") } else { String::new() };
+        let title = if line == first.line {
+            format!("; if the line is a title or a header, set skip_rows = {line}")
+        } else {
+            String::new()
+        };
         let found = if cell.is_empty() { "an empty cell".to_owned() } else { format!("`{:.40}`", printable(cell)) };
-        TextError::new(format!("line {line}, column {}: {found} is not {wanted}", place + 1), format!("correct it, or remove the line{title}"))
+        TextError::new(
+            format!("line {line}, column {}: {found} is not {wanted}", place + 1),
+            format!("correct it, or remove the line{title}"),
+        )
     };
     // Digits alone are a date only if all of them are.
     let are_dates = rows.iter().all(|row| Stamp::parse(row.argument).is_some())
         || 2 * rows.iter().filter(|row| is_number(row.argument)).count() < rows.len();
-    let numbers = |_| rows.iter().flat_map(|row| [(row.line, row.value), (row.line, if are_dates { "" } else { row.argument })]);
+    let numbers =
+        |_| rows.iter().flat_map(|row| [(row.line, row.value), (row.line, if are_dates { "" } else { row.argument })]);
     let decimal = request.dialect.decimal.map_or_else(|| decimal_mark(numbers, sheet.delimiter), Ok)?;
     let number = |line: usize, place: usize, cell: &str| {
-        parse(cell, decimal).ok_or_else(|| unreadable(line, place, cell, &format!("a plain number, with `{decimal}` for any decimals")))
+        parse(cell, decimal)
+            .ok_or_else(|| unreadable(line, place, cell, &format!("a plain number, with `{decimal}` for any decimals")))
     };
 
     let (arguments, epoch) = if are_dates {
         let stamp = |&Row { line, argument, time, .. }: &Row<'_>| {
             let read = |place: usize, cell: &str| {
-                Stamp::parse(cell).ok_or_else(|| unreadable(line, place, cell, "a date or a time, such as 2024-02-28 22:00"))
+                Stamp::parse(cell)
+                    .ok_or_else(|| unreadable(line, place, cell, "a date or a time, such as 2024-02-28 22:00"))
             };
             let date = read(places.argument, argument)?;
-            Ok((line, places.time.zip(time).map_or(Ok(date), |(place, time)| read(place, time).map(|time| date.at(time)))?))
+            Ok((
+                line,
+                places.time.zip(time).map_or(Ok(date), |(place, time)| read(place, time).map(|time| date.at(time)))?,
+            ))
         };
         date::seconds(&rows.iter().map(stamp).collect::<Result<Vec<_>>>()?, request.dates)?
     } else {
@@ -108,18 +126,36 @@ impl Series {
     /// Of points in rising or in falling order, each with the number of its `place`. With a rule for `repeats`, any order will do.
     pub fn in_order(mut points: Vec<(usize, [f64; 2])>, place: &str, repeats: Repeats) -> Result<Self> {
         let [(_, [first, _]), .., (_, [last, _])] = points[..] else {
-            return Err(TextError::new("a table needs two points or more", "add some, or give the one value as a constant"));
+            return Err(TextError::new(
+                "a table needs two points or more",
+                "add some, or give the one value as a constant",
+            ));
         };
-        let is_out_of_order = |pair: &&[(usize, [f64; 2])]| pair[0].1[0] == pair[1].1[0] || (pair[0].1[0] < pair[1].1[0]) != (first < last);
-        if let Some(&[(before, _), (number, [argument, _])]) = points.windows(2).find(is_out_of_order).filter(|_| repeats == Repeats::Error) {
+        let is_out_of_order = |pair: &&[(usize, [f64; 2])]| {
+            pair[0].1[0] == pair[1].1[0] || (pair[0].1[0] < pair[1].1[0]) != (first < last)
+        };
+        if let Some(&[(before, _), (number, [argument, _])]) =
+            points.windows(2).find(is_out_of_order).filter(|_| repeats == Repeats::Error)
+        {
             let choice = "set repeats = \"first\", \"last\" or \"mean\"";
-            return Err(match points.iter().take_while(|(earlier, _)| *earlier != number).find(|(_, point)| point[0] == argument) {
-                Some((earlier, _)) => TextError::new(
-                    format!("{place} {number} repeats the time or the argument of {place} {earlier}"),
-                    format!("{choice}. For a jump, set between = \"step\"; where clocks went back, give the times their zones"),
-                ),
-                None => TextError::new(format!("{place} {number} is out of order after {place} {before}"), format!("correct it, or {choice}, which also sorts the rows")),
-            });
+            return Err(
+                match points
+                    .iter()
+                    .take_while(|(earlier, _)| *earlier != number)
+                    .find(|(_, point)| point[0] == argument)
+                {
+                    Some((earlier, _)) => TextError::new(
+                        format!("{place} {number} repeats the time or the argument of {place} {earlier}"),
+                        format!(
+                            "{choice}. For a jump, set between = \"step\"; where clocks went back, give the times their zones"
+                        ),
+                    ),
+                    None => TextError::new(
+                        format!("{place} {number} is out of order after {place} {before}"),
+                        format!("correct it, or {choice}, which also sorts the rows"),
+                    ),
+                },
+            );
         }
         points.sort_by(|(_, a), (_, b)| a[0].total_cmp(&b[0]));
         let one = |alike: &[(usize, [f64; 2])]| match repeats {

@@ -1,6 +1,6 @@
 use fastrand::Rng;
 
-use super::table::Grid;
+use super::grid::Grid;
 use super::*;
 
 fn grid(text: &str) -> Result<Grid> {

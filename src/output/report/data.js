@@ -20,10 +20,13 @@
  *
  * @typedef {{u_min: Value, u_max: Value, integral: Value, initial_integral: Value, volume: Value,
  *   probes: Record<string, Value>, inflow: Record<string, Value>, error?: Record<"l1" | "l2" | "max", Value>,
+ *   total_inflow?: Record<string, Value>, regions: Record<string, Record<string, Value>>,
+ *   lines: Record<string, {distances: number[], values: Value[]}>,
  *   balance: Record<"stored" | "inflow" | "sources" | "defect", Value>}} State
  * @typedef {{status: string, message?: string, title: string, version: string, threads: number, lanes: string,
  *   end_time: number, wall_s: number, peak_bytes: Value, unknowns: Record<string, State>, estimate_s: number,
- *   warnings: {code: string, message: string}[], uncertainty: {unknowns: Record<string, {l2: number}>} | null}} Summary
+ *   events: Record<string, Value>, warnings: {code: string, message: string}[],
+ *   uncertainty: {unknowns: Record<string, {l2: number, lines: Record<string, {values: Value[]}>}>} | null}} Summary
  */
 
 /**

@@ -23,6 +23,7 @@ const SCRIPT: &str =
 
 /// The charts of a longer run show evenly spaced steps, which keeps the page small.
 const MOST_STEPS: usize = 2000;
+const MOST_READINGS: usize = 500_000;
 
 /// What `data.js` reads.
 #[derive(Serialize)]
@@ -46,7 +47,8 @@ pub struct Report<'a> {
 
 impl<'a> Report<'a> {
     fn new(case: &'a Case, summary: &'a Summary, history: &'a History) -> io::Result<Self> {
-        let (steps, stride) = (&summary.steps, summary.steps.len().div_ceil(MOST_STEPS));
+        let (steps, most) = (&summary.steps, (MOST_READINGS / history.names.len().max(1)).clamp(2, MOST_STEPS));
+        let stride = steps.len().div_ceil(most);
         let rows = steps.iter().zip(history.readings.chunks(history.names.len())).enumerate();
         let (shown, rows): (_, Vec<_>) =
             rows.filter(|(k, _)| k % stride == 0 || k + 1 == steps.len()).map(|(_, row)| row).unzip();

@@ -1,5 +1,7 @@
 // Fills each section of the page that the run has something for.
 
+const MOST_REGIONS = 32; // The summary and the readings have them all.
+
 /** @param {string} caption @param {(Node | string)[][]} rows Each begins with its heading. */
 function table(caption, rows) {
   const lines = rows.map(([heading, ...cells]) =>
@@ -55,7 +57,7 @@ function showHeader() {
 /** @param {typeof unknowns[number]} unknown */
 function showResults({ name: unknown, prefix, of, state }) {
   if (!state) return;
-  const { balance, probes, inflow, error, integral, initial_integral, u_min, u_max } = state;
+  const { balance, probes, inflow, total_inflow, regions, error, integral, initial_integral, u_min, u_max } = state;
   const { stored, sources, defect } = balance;
   /**
    * @param {string} caption @param {Record<string, Value | undefined>} figures
@@ -69,13 +71,33 @@ function showResults({ name: unknown, prefix, of, state }) {
   const caption = `Balance${of}${report.steady ? ", as rates" : " over the run"}`;
   add(caption, terms, (name) => name.replace(/^\W*/, "balance."));
   add(`Inflow${of} at the end`, inflow, (side) => `inflow.${side}`);
+  add(`Inflow${of} over the run`, total_inflow, (side) => `total_inflow.${side}`);
   const range = extent([u_min ?? null, u_max ?? null]);
   add(`Probes${of} at the end`, probes, (name) => `probes.${name}`, (value) => formatWithin(value, range, 6));
+  for (const [name, figures] of Object.entries(regions).slice(0, MOST_REGIONS)) {
+    add(`Region ${name}${of} at the end`, figures, (key) => `regions.${name}.${key}`);
+  }
   add(`Error${of} against the exact solution`, error && { L1: error.l1, L2: error.l2, max: error.max });
   const integrals = { "at the start": initial_integral, "at the end": integral };
   const key = (/** @type {string} */ name) => (name === "at the end" ? "integral" : "initial_integral");
   add(`Integral of capacity · ${unknown}`, integrals, key);
   find("#results").hidden = false;
+}
+
+function showEvents() {
+  const rows = Object.entries(report.summary.events).map(([name, time]) =>
+    [name, time === null ? "not reached" : figure(`events.${name}`, formatNumber(time))]);
+  if (rows.length > 0) find("#results .tables").append(table("Times of the events", rows));
+}
+
+/** @param {typeof unknowns[number]} unknown */
+function showLines({ name: unknown, of, state }) {
+  for (const [name, { distances, values }] of Object.entries(state?.lines ?? {})) {
+    const bounds = report.summary.uncertainty?.unknowns[unknown].lines[name].values;
+    const x = { name: "distance", values: distances };
+    find("#lines .charts").append(lineChart(`Line ${name}${of}`, x, [{ name: unknown, values, bounds }]));
+    find("#lines").hidden = false;
+  }
 }
 
 /** @param {"step" | "time" | "iterations" | "cells" | "dt" | keyof Times} key */
@@ -88,12 +110,13 @@ function showHistories() {
   if (steps.length < 2) return;
   const x = { name: steady ? "step" : "t", values: stepColumn(steady ? "step" : "time"), whole: steady };
   const columns = readings.names.map((name, column) => ({ name, values: readings.rows.map((row) => row[column]) }));
+  const byName = new Map(columns.map(({ name, values }) => [name, values]));
   /** @param {string} title @param {string} prefix */
-  function readingsChart(title, prefix) {
-    const chosen = columns.filter(({ name }) => name.startsWith(prefix));
-    const bounds = (/** @type {string} */ of) => columns.find(({ name }) => name === `uncertainty.${of}`)?.values;
+  function readingsChart(title, prefix, suffix = "", most = Infinity) {
+    const chosen = columns.filter(({ name }) => name.startsWith(prefix) && name.endsWith(suffix)).slice(0, most);
+    const label = (/** @type {string} */ name) => name.slice(prefix.length, name.length - suffix.length);
     const series = chosen.map(({ name, values }) =>
-      ({ name: name.slice(prefix.length), values, bounds: bounds(name) }));
+      ({ name: label(name), values, bounds: byName.get(`uncertainty.${name}`) }));
     return series.length > 0 ? lineChart(title, x, series) : "";
   }
   /** @param {string} title @param {"iterations" | "cells"} name */
@@ -102,8 +125,12 @@ function showHistories() {
     return lineChart(title, x, [{ name, values }], { range: extent([0, 1, ...values]), whole: true });
   }
   find("#histories .charts").append(
-    ...unknowns.flatMap(({ prefix, of }) =>
-      [readingsChart(`Probes${of}`, `${prefix}probes.`), readingsChart(`Inflow${of}`, `${prefix}inflow.`)]),
+    ...unknowns.flatMap(({ prefix, of }) => [
+      readingsChart(`Probes${of}`, `${prefix}probes.`),
+      readingsChart(`Inflow${of}`, `${prefix}inflow.`),
+      readingsChart(`Total inflow${of}`, `${prefix}total_inflow.`),
+      readingsChart(`Means${of} in the regions`, `${prefix}regions.`, ".mean", MOST_REGIONS),
+    ]),
     countChart("Most iterations of a solve", "iterations"),
     countChart("Cells", "cells"),
     steady ? "" : lineChart("Step size", x, [{ name: "dt", values: stepColumn("dt") }], { logarithmic: true }),
@@ -150,7 +177,9 @@ function showCase() {
 
 showHeader();
 showSolution();
+showEvents();
 unknowns.forEach(showResults);
+unknowns.forEach(showLines);
 showHistories();
 showTiming();
 showCase();

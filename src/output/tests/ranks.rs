@@ -58,7 +58,7 @@ fn states(run: &mut Run) -> Vec<State> {
         let (step, found) = (run.step().unwrap()?, run.simulation.measures().unwrap());
         let of_unknown = |found: Measures| {
             let wholes = [found.u_min, found.u_max, found.integral, found.balance.inflow, found.balance.sources];
-            let readings = found.reading.columns("").into_iter().map(|(_, value)| value);
+            let readings = found.readings.into_iter().chain(found.lines.concat());
             readings.chain(wholes).chain(found.error.into_iter().flatten())
         };
         let bound = run.uncertainty().unwrap().find(0, &["l2"]).unwrap().bound();

@@ -115,8 +115,8 @@ impl Tree {
         let mut tree = Self {
             dimension: macro_mesh.dimension,
             points: macro_mesh.points.clone(),
- warps: macro_mesh.warps.clone(),
- flat: if macro_mesh.warps.is_empty() { Vec::new() } else { macro_mesh.points.clone() },
+            warps: macro_mesh.warps.clone(),
+            flat: if macro_mesh.warps.is_empty() { Vec::new() } else { macro_mesh.points.clone() },
             ends: vec![[NONE; 2]; macro_mesh.points.len()],
             nodes: (0..macro_mesh.elements.len()).map(|element| Node::of_part(macro_mesh, element)).collect(),
             leaves: Vec::new(),
@@ -289,6 +289,8 @@ impl Tree {
 
     #[inline]
     pub fn volume(&self, node: &Node) -> f64 {
-        self.warps.of(node.root as usize).map_or_else(|| self.simplex(node).volume(), |warp| warp.volume(&self.flat_simplex(node)))
+        self.warps
+            .of(node.root as usize)
+            .map_or_else(|| self.simplex(node).volume(), |warp| warp.volume(&self.flat_simplex(node)))
     }
 }

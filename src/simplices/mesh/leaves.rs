@@ -6,7 +6,10 @@ use super::bisection::{Node, Tree};
 use super::subdomains::{SUBDOMAINS, Subdomains, divide};
 use crate::expr::Points;
 use crate::geometry::simplex::{Point, Simplex};
-use crate::geometry::{Faces, MacroMesh, SLACK};
+use crate::geometry::{Faces, MacroMesh, Polytope, SLACK, meet};
+
+/// On a curved wall, the descendants of an element reach beyond it by less than this share of its width.
+const BULGE: f64 = 0.5;
 
 /// A barycentric coordinate in a root is good to this, so a point on a face is followed into both sides.
 const ROUNDING: f64 = 1e-3 * SLACK;
@@ -112,6 +115,20 @@ impl Mesh {
         let mut points = Points::default();
         elements.for_each(|element| self.sample(&mut points, self.node(element), self.simplex(element).centroid()));
         points
+    }
+
+    /// Among them are all elements that meet a box, and descend from some `roots` if those are given.
+    pub fn near(&self, [lower, upper]: [Point; 2], roots: Option<&[u32]>) -> Vec<u32> {
+        let (roots, mut found) =
+            (roots.map_or_else(|| self.macro_mesh.near([lower, upper]), <[u32]>::to_vec), Vec::new());
+        self.tree.walk(roots.into_iter(), |number, node| {
+            let own = Polytope::Simplex(self.tree.simplex(node));
+            let bulge = if self.macro_mesh.warps.is_empty() { 0.0 } else { BULGE * own.width() };
+            let meets = meet(&own.bounds(), &[lower.map(|at| at - bulge), upper.map(|at| at + bulge)]);
+            found.extend((meets && node.is_leaf()).then(|| self.element_of[number as usize]));
+            meets
+        });
+        found
     }
 
     /// The elements that hold a point of the macro mesh. For one just outside, the nearest.

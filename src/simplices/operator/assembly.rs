@@ -12,15 +12,19 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::contact::add_contacts;
+use super::points;
 use super::quadrature::Quadrature;
 use super::raviart_thomas::{Element, Tensor};
 use super::walls::{self, Law, Wall};
-use crate::case::{Case, Coefficient, Result};
+use crate::case::{Case, Coefficient, Formula, Result};
 use crate::discretisation::{Inputs, Shared, Tangent};
 use crate::expr::{InputValues, Nudge, Points};
+use crate::geometry::Polytope;
 use crate::geometry::simplex::{dot, minus};
-use crate::parallel::Extent;
+use crate::parallel::{Extent, Merge};
 use crate::simplices::mesh::{Mesh, SUBDOMAINS};
 
 /// Elements whose coefficients are evaluated together.
@@ -53,6 +57,8 @@ pub struct Operator {
     pub is_fixed: Vec<bool>,
     /// By element and corner, ∫ drive · dx from the centroid to the opposite face. Empty without a drive.
     pub rises: Vec<[f64; 4]>,
+    /// What point sources add to entries of the rate.
+    points: Vec<(usize, f64)>,
     pub inputs: Inputs,
     /// Whether inputs that K reads have changed since it was assembled.
     is_stale: bool,
@@ -69,6 +75,7 @@ impl Operator {
             walls: walls::find(&case, &mesh),
             is_fixed: vec![false; mesh.faces.len()],
             rises: vec![[0.0; 4]; if case.equation.has_drive() { mesh.elements() } else { 0 }],
+            points: points::loads(&case, &mesh, time)?,
             inputs: Inputs::default(),
             is_stale: false,
             case,
@@ -95,6 +102,9 @@ impl Operator {
         let varies = later && (equation.operator_varies_in_time() || case.boundary.operator_varies_in_time());
         self.revision += u64::from(varies || is_stale || equation.coupling.operator_varies_with_u);
         self.assemble_walls(state)?;
+        if later && equation.points.iter().flat_map(|point| point.formulas()).any(Formula::varies_in_time) {
+            self.points = points::loads(&case, &self.mesh, time)?;
+        }
         if conducts {
             self.assemble_elements(state)?;
         }
@@ -109,26 +119,15 @@ impl Operator {
         Ok(())
     }
 
-    /// Over each element, of a coefficient that is free of u.
-    pub fn integrals(&self, coefficient: &Coefficient, time: f64) -> Result<Vec<f64>> {
-        let (case, mesh, mut integrals) = (&*self.case, &self.mesh, vec![0.0; self.mesh.elements()]);
-        in_batches(
-            case,
-            &[coefficient],
-            mesh,
-            time,
-            (&[], Inputs::NONE),
-            &mut integrals,
-            |range, quadrature, integrals| {
-                let means = range.zip(quadrature.mean(coefficient)?);
-                integrals
-                    .iter_mut()
-                    .zip(means)
-                    .for_each(|(integral, (k, mean))| *integral = mean * volume(case, mesh, k));
-                Ok(())
-            },
-        )
-        .map(|()| integrals)
+    /// Over some `elements`, of a coefficient that is free of u.
+    pub fn integrals(&self, coefficient: &Coefficient, elements: &[usize], time: f64) -> Result<Vec<f64>> {
+        let (case, mesh) = (&*self.case, &self.mesh);
+        let batches = elements.par_chunks(BATCH).map(|batch| {
+            let means =
+                Quadrature::new(case, &[coefficient], mesh, batch.iter().copied(), time, &[]).mean(coefficient)?;
+            Ok(batch.iter().zip(means).map(|(&element, mean)| mean * volume(case, mesh, element)).collect::<Vec<_>>())
+        });
+        batches.reduce(|| Ok(Vec::new()), Merge::merge)
     }
 
     fn assemble_elements(&mut self, state: &[f64]) -> Result<()> {
@@ -279,7 +278,13 @@ impl Operator {
             *rate = mesh.faces.sides(face).map(|(element, corner)| self.outflow(element, corner, value)).sum();
         });
         self.walls.iter().for_each(|wall| of_faces[wall.face] += self.wall_inflow(wall, value));
-        self.bulk.iter().map(|bulk| bulk.load).sum()
+        self.points.iter().for_each(|&(index, load)| rate[index] += load);
+        self.sources().sum()
+    }
+
+    fn sources(&self) -> impl Iterator<Item = f64> + Clone {
+        let points = self.points.iter().filter(|(index, _)| *index < self.mesh.elements());
+        self.bulk.iter().map(|bulk| bulk.load).chain(points.map(|&(_, load)| load))
     }
 
     fn wall_inflow(&self, wall: &Wall, state: impl Fn(usize) -> f64) -> f64 {
@@ -321,8 +326,7 @@ impl Operator {
         if !self.floats() {
             return Ok(earlier);
         }
-        let loads =
-            self.bulk.iter().map(|bulk| bulk.load).chain(self.walls.iter().map(|wall| self.wall_inflow(wall, |_| 0.0)));
+        let loads = self.sources().chain(self.walls.iter().map(|wall| self.wall_inflow(wall, |_| 0.0)));
         let gross = loads.clone().map(f64::abs).sum::<f64>().max(earlier);
         boundary.check_balance([loads.sum(), gross], self.case.time.is_some()).map(|()| gross)
     }
@@ -401,7 +405,11 @@ fn diffusion(case: &Case, quadrature: &Quadrature, least: Option<f64>) -> Result
 pub fn fill_initial(case: &Case, mesh: &Mesh, state: &mut [f64]) -> Result<()> {
     let (initial, capacity) = (&case.equation.initial, &case.equation.capacity);
     let (u, traces) = state.split_at_mut(mesh.elements());
-    in_batches(case, &[initial, capacity], mesh, 0.0, (&[], Inputs::NONE), u, |_, quadrature, u| {
+    in_batches(case, &[initial, capacity], mesh, 0.0, (&[], Inputs::NONE), u, |range, quadrature, u| {
+        if let Some(state) = case.equation.earlier_state() {
+            range.zip(u).for_each(|(element, u)| *u = state.mean(&Polytope::Simplex(mesh.simplex(element))));
+            return Ok(());
+        }
         u.copy_from_slice(&quadrature.mean(initial)?);
         if initial.constant().is_none() && capacity.constant().is_none() && !capacity.varies_with_state() {
             let (values, weights) = (initial.at(&quadrature.points, 0.0)?, capacity.at(&quadrature.points, 0.0)?);

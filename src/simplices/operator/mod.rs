@@ -2,6 +2,7 @@
 
 mod assembly;
 mod contact;
+mod points;
 mod quadrature;
 mod raviart_thomas;
 mod recovery;

@@ -20,7 +20,7 @@ impl Loads {
         let loads: Vec<_> = case.loads().into_iter().map(|(signal, origin)| Load::new(signal, origin, &pace)).collect();
         loads.iter().try_for_each(|load| load.check_switches(time.end, &pace))?;
         let allowances = case.tables.iter().map(|named| rows::allowance(&named.table, &pace)).collect();
- Ok(Self { loads, pace, allowances })
+        Ok(Self { loads, pace, allowances })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -64,7 +64,8 @@ impl Loads {
     /// The end of the step from `now` that was meant to reach `target`.
     pub fn limit(&self, now: f64, target: f64) -> f64 {
         let played = self.loads.iter().flat_map(Load::played);
-        let ends = played.map(|played| rows::limit(played, self.allowances[played.table.number], [now, target], &self.pace));
+        let ends =
+            played.map(|played| rows::limit(played, self.allowances[played.table.number], [now, target], &self.pace));
         let target = ends.fold(target, f64::min);
         let demands = || self.loads.iter().flat_map(|load| &load.demands);
         let barrier = demands().map(|demand| demand.sees).fold(self.next_switch(), f64::min);

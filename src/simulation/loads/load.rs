@@ -131,7 +131,10 @@ impl Load {
         match waveform.and_then(|waveform| waveform.flash(|time| 4.0 * pace.shortest(time))).filter(|&time| time >= now)
         {
             Some(time) => Err(self.origin.error(
-                format!("the pulse at t = {} is too brief for double precision to resolve at that time", short(pace.start + time)),
+                format!(
+                    "the pulse at t = {} is too brief for double precision to resolve at that time",
+                    short(pace.start + time)
+                ),
                 "widen it and keep its area, or move it nearer to the start",
             )),
             None => Ok(()),

@@ -43,7 +43,7 @@ impl Pace {
             tolerance: time.tolerance.map_or(QUADRATURE, |tolerance| QUADRATURE_OVER_TOLERANCE * tolerance),
             is_first_order: time.scheme == Scheme::BackwardEuler,
             resolution,
- start: time.given[0],
+            start: time.given[0],
         }
     }
 

@@ -64,7 +64,9 @@ pub fn limit(Playback { table, rate, offset }: &Playback, allowance: f64, [now, 
     match time(last) {
         end if end + pace.shortest(end) <= target => end,
         // A chosen step leaves no sliver before a row.
-        end if pace.step.is_none() && end > target + pace.shortest(end) && end - target < target - now => now.midpoint(end),
+        end if pace.step.is_none() && end > target + pace.shortest(end) && end - target < target - now => {
+            now.midpoint(end)
+        }
         _ => target,
     }
 }

@@ -9,6 +9,7 @@ use super::law::{Law, Point};
 use super::phase::{Move, Phase};
 use crate::case::{self, Case, CaseError, Coefficient, Formula, Site};
 use crate::discretisation::{Contents, Inputs, Layout, Result};
+use crate::expr::Points;
 use crate::parallel::Merge;
 
 /// Cells that are worth a task of their own.
@@ -133,12 +134,40 @@ impl Storage {
         Ok(layout.ranks.sum(layout.ranks.agree(own.sum::<case::Result<f64>>())?))
     }
 
+    /// The same for some `volume` of one cell. Where that has several materials, it is the one at the `centroid`.
+    pub fn integral_in(
+        &self,
+        (index, u): (usize, f64),
+        volume: f64,
+        (centroid, root): (Option<[f64; 3]>, Option<u32>),
+    ) -> case::Result<f64> {
+        let Ok(cell) = self.cells.binary_search_by_key(&index, |cell| cell.index).map(|k| &self.cells[k]) else {
+            return Ok(0.0);
+        };
+        let (law, at) = (
+            self.laws.of(index, &cell.centre, &cell.shares),
+            Point { u, content: self.contents.amounts[index], slope: 0.0 },
+        );
+        for (centroid, &(number, _)) in centroid
+            .iter()
+            .filter(|_| law.shares.len() > 1)
+            .flat_map(|own| law.shares.iter().map(move |share| (own, share)))
+        {
+            let points =
+                Points { roots: Vec::from_iter(root), ..Points::from_iter([&centroid[..law.site.point.len()]]) };
+            if self.laws.indicators[number].at(&points, self.laws.time)?[0] > 0.0 {
+                return law.integral_of(at, (number, volume));
+            }
+        }
+        Ok(law.integral(at)? * volume / law.volume())
+    }
+
     fn find_cells(&mut self, layout: &Layout<'_>) {
         let runs = layout.cells();
         let centres = layout.geometry.centres(runs.numbers);
         let places = runs.all().enumerate().flat_map(|(k, entries)| entries.zip(k * runs.stride..));
         let cell = |(index, at): (usize, usize)| {
-            let centre = centres.coordinates.each_ref().map(|all| all.get(at).copied().unwrap_or(0.0));
+            let centre = centres.point(at);
             let (start, phase) = Default::default();
             Cell { index, centre, shares: 0..0, start, phase, before: phase, mass: 0.0, offset: 0.0 }
         };
@@ -148,7 +177,7 @@ impl Storage {
     fn find_shares(&mut self, layout: &Layout<'_>) -> Result<()> {
         let (mut found, runs) = (Vec::new(), layout.cells());
         for (number, indicator) in self.laws.indicators.iter().enumerate() {
-            let all = runs.all().flatten().zip(layout.geometry.integrals(indicator, self.laws.time)?);
+            let all = runs.all().flatten().zip(layout.geometry.integrals(indicator, runs.numbers, self.laws.time)?);
             let volumes = all.filter(|&(index, _)| runs.counts(index)).map(|(_, volume)| volume).enumerate();
             found.extend(volumes.filter(|&(_, volume)| volume > 0.0).map(|(cell, volume)| (cell, (number, volume))));
         }

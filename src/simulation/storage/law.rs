@@ -66,6 +66,13 @@ impl Law<'_> {
         Ok(sum)
     }
 
+    /// What some `volume` of the material with this `number` has of that. Latent heat goes to those with a storage.
+    pub fn integral_of(&self, at: Point, (number, volume): (usize, f64)) -> Result<f64> {
+        let storing: f64 = self.materials().filter(|(formula, _)| formula.is_storage()).map(|(_, volume)| volume).sum();
+        let (part, latent) = (Law { shares: &[(number, volume)], ..*self }, at.content - self.at(at.u)?.content);
+        part.integral(Point { content: part.at(at.u)?.content + latent * volume / storing.max(volume), ..at })
+    }
+
     /// About the cell's entry on the diagonal of K.
     pub fn conductance(&self, u: f64) -> f64 {
         let formulas = self.case.equation.diffusion.iter().flat_map(|along| along.parts());
