@@ -138,13 +138,15 @@ impl<const D: usize> Evidence<'_, D> {
         let range = cores.as_ref().map_or_else(|| cells.extent(u), |cores| cores.range(&cells, &centres, u));
         let limit = Limit::new(&case.adapt, range, self.noise, ROUNDING);
         excesses.iter_mut().for_each(|indicator| *indicator = limit.excess(*indicator));
+        if data.is_some() {
+            self.forgive_kinks(&limit, &mut excesses);
+        }
+        // A leaf that may not refine for a point source must not coarsen either.
+        let unheld = cores.as_ref().map_or(Vec::new(), |_| excesses.clone());
         for (cores, &leaf) in cores.iter().flat_map(|cores| forest.leaves().iter().map(move |leaf| (cores, leaf))) {
             let (place, excess) = (forest.place(leaf), &mut excesses[leaf as usize]);
             let width = || forest.grid.widths(place.level).into_iter().fold(0.0, f64::max);
             *excess = cores.allowed(*excess, || (corners(&self.medium.extent(place, Cell(0), 4)), width()));
-        }
-        if data.is_some() {
-            self.forgive_kinks(&limit, &mut excesses);
         }
 
         // A leaf is ranked by the greater of what u and the formulas ask of it.
@@ -165,7 +167,15 @@ impl<const D: usize> Evidence<'_, D> {
         for &leaf in forest.leaves() {
             marks[leaf as usize] = match ranked(leaf) {
                 own if afforded(own) > 1.0 => Mark::Refine,
-                (level, excess) if rationing.takes_back(level, excess, limit.coarsen_up_to) => Mark::Coarsen,
+                (level, excess)
+                    if rationing.takes_back(
+                        level,
+                        unheld.get(leaf as usize).map_or(excess, |own| own.max(excess)),
+                        limit.coarsen_up_to,
+                    ) =>
+                {
+                    Mark::Coarsen
+                }
                 _ => Mark::Stay,
             };
         }

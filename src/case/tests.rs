@@ -44,7 +44,7 @@ fn each_kind_of_bad_input_is_named() {
         ("boundary.xmin = { transfer = 1 }", "boundary.xmin", "ambient"),
         ("boundary.xmin = 'periodic'", "boundary.xmin", "xmax"),
         ("equation.diffusion = [[1, 0.5], [0, 1]]", "equation.diffusion[1][0]", "both sides"),
-        ("equation.capacity = 0", "equation.capacity", "above 0"),
+        ("equation.capacity = -1", "equation.capacity", "above 0"),
         ("equation.initial = 'u'", "equation.initial", "only on"),
         ("field.k.file = 'none.csv'", "field.k.file", "CSV"),
         ("domain = { lower = [-1, 0], geometry = 'axisymmetric' }", "domain.geometry", "negative"),

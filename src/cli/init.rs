@@ -38,12 +38,12 @@ const EXAMPLES: &[(&str, &str)] = files![
     "porous-convection",
     "porous-medium",
     "rotated-tensor",
-    "smith-hutton"
+    "smith-hutton",
+    "wall"
 ];
 
 /// They go beside the example of the same name.
-const MESHES: &[(&str, &str)] =
-    files![""; "bored-block.geo", "bored-block.msh", "heat-sink.py", "heat-sink.stl", "l-shape.geo", "l-shape.msh"];
+const DATA: &[(&str, &str)] = files![""; "bored-block.geo", "bored-block.msh", "heat-sink.py", "heat-sink.stl", "l-shape.geo", "l-shape.msh", "wall.csv"];
 
 #[derive(Args)]
 pub struct Options {
@@ -67,14 +67,11 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     };
     let (name, text) = find(wanted)?;
     let file = format!("{name}.toml");
-    let meshes = MESHES.iter().filter(|(file, _)| Path::new(file).with_extension("") == Path::new(name));
+    let data = DATA.iter().filter(|(file, _)| Path::new(file).with_extension("") == Path::new(name));
     let path = match &options.path {
         Some(path) if path == Path::new("-") => {
-            if meshes.count() > 0 {
-                console.alert(
-                    "note",
-                    &format!("this case needs its geometry, which `saimc init {name}` writes beside it"),
-                );
+            if data.count() > 0 {
+                console.alert("note", &format!("this case needs its data, which `saimc init {name}` writes beside it"));
             }
             return console.print(text);
         }
@@ -84,8 +81,8 @@ pub fn run(options: &Options, console: &Console) -> Result<()> {
     let folder = path.parent().unwrap_or(Path::new(""));
     fs::create_dir_all(folder).map_err(Failure::io("create the folder", folder))?;
     let is_wanted = |(path, text): &(PathBuf, &str)| !fs::read(path).is_ok_and(|there| there == text.as_bytes());
-    let meshes = meshes.map(|&(file, text)| (folder.join(file), text)).filter(is_wanted);
-    let files: Vec<_> = [(path.clone(), text)].into_iter().chain(meshes).collect();
+    let data = data.map(|&(file, text)| (folder.join(file), text)).filter(is_wanted);
+    let files: Vec<_> = [(path.clone(), text)].into_iter().chain(data).collect();
     if let Some((path, _)) = files.iter().find(|(path, _)| !options.force && path.symlink_metadata().is_ok()) {
         let remedy = "give another path, or add --force to replace it".into();
         return Err(Failure::Usage { message: format!("{} exists already", path.display()), remedy });

@@ -3,12 +3,12 @@
 //! The error that a uniform mesh leaves at a distance r from the source falls as (h/r)². So cells in the core need be no
 //! finer than those at its rim, and what they hold counts neither in the range of u nor in its error.
 
-use super::layout::Runs;
+use super::layout::{Layout, Runs};
 use crate::case::Case;
 use crate::expr::Points;
 use crate::geometry::simplex::{Point, bounds, length, minus, padded};
 use crate::geometry::{Search, compact_order};
-use crate::parallel::{Extent, sweep};
+use crate::parallel::{Extent, Window, sweep};
 
 /// A radius is at most this share of the domain's shortest side, and this share of the way to a probe.
 const OF_DOMAIN: f64 = 1.0 / 16.0;
@@ -22,7 +22,7 @@ const FILLED: f64 = 0.1;
 const HELD: f64 = 2.0;
 const WIDTH: f64 = 8.0;
 
-/// An excess that neither refines a cell nor coarsens it.
+/// An excess that asks for no refinement.
 const CONTENT: f64 = 0.5;
 
 /// u has a range even before it has left the cores: their peaks count by this share of a cell's width over the radius.
@@ -68,7 +68,7 @@ impl Cores {
         })
     }
 
-    /// What is left of the `excess` of a box whose cells have this `width`.
+    /// How much of its `excess` may refine a box, whose `extent` comes with the width of its cells.
     pub fn allowed(&self, excess: f64, extent: impl FnOnce() -> ([Point; 2], f64)) -> f64 {
         if excess <= CONTENT {
             return excess;
@@ -81,33 +81,31 @@ impl Cores {
         if least.is_finite() && width <= self.fineness * least { CONTENT } else { excess }
     }
 
-    /// The entries of those cells of this rank whose `centres` lie in a core.
-    pub fn cells(&self, cells: &Runs<'_>, centres: &(dyn Fn(&[u32]) -> Points + Sync)) -> Vec<usize> {
-        sweep(cells.numbers, (), |runs, ()| {
-            let (centres, mut found) = (centres(runs), Vec::new());
+    /// What [`Runs::counted`] is without the cells whose `centres` lie in a core.
+    fn counted(&self, cells: &Runs<'_>, centres: &(dyn Fn(&[u32]) -> Points + Sync)) -> Vec<u64> {
+        let mut counted = cells.counted.to_vec();
+        counted.resize(cells.end.div_ceil(cells.stride), u64::MAX >> (64 - cells.width));
+        sweep(cells.numbers, Window::new(&mut counted, 1), |runs, mut counted| {
+            let centres = centres(runs);
             for (k, &run) in runs.iter().enumerate() {
                 let places =
-                    || cells.entries(run).zip(k * cells.stride..).map(|(index, at)| (index, centres.point(at)));
+                    || (0..cells.entries(run).len()).map(|cell| (cell, centres.point(k * cells.stride + cell)));
                 let extent = bounds(places().map(|(_, place)| place));
                 self.search.visit(extent, |ball| {
                     let (centre, radius) = self.balls[ball];
-                    let near = places().take_while(|_| distance(centre, extent) < radius);
-                    found.extend(
-                        near.filter(|&(_, place)| length(minus(place, centre)) < radius).map(|(index, _)| index),
-                    );
+                    if distance(centre, extent) < radius {
+                        let within = places().filter(|&(_, place)| length(minus(place, centre)) < radius);
+                        within.for_each(|(cell, _)| counted[run as usize] &= !(1 << cell));
+                    }
                 });
             }
-            found
-        })
+        });
+        counted
     }
 
     /// Of the other cells.
     pub fn range(&self, cells: &Runs<'_>, centres: &(dyn Fn(&[u32]) -> Points + Sync), u: &[f64]) -> Extent {
-        let mut counted = cells.counted.to_vec();
-        counted.resize(cells.end.div_ceil(cells.stride), u64::MAX >> (64 - cells.width));
-        self.cells(cells, centres)
-            .into_iter()
-            .for_each(|index| counted[index / cells.stride] &= !(1 << (index % cells.stride)));
+        let counted = self.counted(cells, centres);
         let (whole, beyond) = (cells.extent(u), Runs { counted: &counted, ..*cells }.extent(u));
         let share = (LEAST_RANGE * self.fineness).min(1.0);
         let towards = |own: f64, peak: f64| own + share * (peak - own);
@@ -115,5 +113,17 @@ impl Cores {
             true => Extent { min: towards(beyond.min, whole.min), max: towards(beyond.max, whole.max) },
             false => whole,
         }
+    }
+}
+
+impl Layout<'_> {
+    /// What [`Runs::counted`] is for some of its `cells`, without the cores at a time.
+    pub fn beyond_cores(&self, cells: &Runs<'_>, case: &Case, time: f64) -> Option<Vec<u64>> {
+        Some(Cores::new(case, time)?.counted(cells, &|runs| self.geometry.centres(runs)))
+    }
+
+    /// Without the peaks at point sources, which grow with every level. `None` if there are none.
+    pub fn range_beyond_cores(&self, vector: &[f64], case: &Case, time: f64) -> Option<Extent> {
+        Some(Cores::new(case, time)?.range(&self.cells(), &|runs| self.geometry.centres(runs), vector))
     }
 }

@@ -161,3 +161,28 @@ fn the_exponential_is_as_good_as_the_library_s() {
         [1.0, 0.0, f64::INFINITY, f64::INFINITY, 0.0]
     );
 }
+
+#[test]
+fn a_table_passes_through_its_points_and_stays_within_its_bounds() {
+    let mut rng = Rng::with_seed(18);
+    for round in 0..300 {
+        let points: Vec<_> =
+            (0..rng.u8(2..12)).map(|k| [0.5 * (f64::from(k) + 0.9 * rng.f64()), f64::from(rng.i8(-3..4))]).collect();
+        let between = [Between::Linear, Between::Step, Between::Smooth][round % 3];
+        let table = Tabulated::new(0, points.clone(), between, Beyond::Hold);
+        assert!(points.iter().all(|&[at, value]| table.at(at) == value));
+        for pair in points.windows(2) {
+            let along = |k: u32| table.at(pair[0][0] + (pair[1][0] - pair[0][0]) * f64::from(k) / 20.0);
+            assert!((0..19).all(|k| (along(k + 1) - along(k)) * (pair[1][1] - pair[0][1]) >= -1e-12), "{points:?}");
+        }
+        let ends = Interval::spanning([0; 2].map(|_| 8.0 * rng.f64() - 2.0));
+        let (bounds, inner) =
+            (table.bounds(ends), points.iter().map(|point| point[0]).filter(|at| (ends.low..ends.high).contains(at)));
+        let samples = (0..=50)
+            .map(|k| (ends.low + ends.width() * f64::from(k) / 50.0).min(ends.high))
+            .chain(inner)
+            .map(|at| Interval::point(table.at(at)));
+        let seen = samples.fold(Interval::EMPTY, Interval::hull);
+        assert!((seen.low - bounds.low).abs() < 1e-12 && (seen.high - bounds.high).abs() < 1e-12, "{points:?}");
+    }
+}

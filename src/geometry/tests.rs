@@ -98,13 +98,12 @@ fn an_unfit_mesh_is_refused_with_its_fault() {
         ),
         (msh(square, "2 1 2 2"), "no area"),
         (msh(square, "4 1 2 3 4"), "no volume"),
-        (msh(square, "3 1 2 3 4"), "quadrangles"),
-        (msh(square, "9 1 2 3 4 1 2"), "higher order"),
+        (msh(square, "21 1 2 3 4 1 2 3 4 1 2"), "order"),
         (msh(square, "1 1 2"), "no triangles"),
-        (msh(solid, "2 1 2 4, 2 1 2 3"), "do not lie in a plane"),
+        (msh(solid, "2 1 2 4, 2 1 2 3"), "does not lie in a plane"),
         (msh(square, "2 1 2 9"), "line 13, in $Elements: element 1 has node 9"),
         (msh("0 0 0, nan 0 0, 0 1 0", "2 1 2 3"), "node 2 has a coordinate"),
-        (good.replace("2.2", "4"), "version 4 of"),
+        (good.replace("2.2", "3"), "version 3 of"),
         (good.replace("$Nodes\n4", "$Nodes\n4000000000000"), "too short to hold them"),
         (good.replace("\n2  1 0 0", "\n1  1 0 0"), "listed twice"),
         (good.replace("\n2  1 0 0", "\n2  1,0 0 0"), "`1,0` stands where a number should"),
@@ -132,6 +131,27 @@ fn a_damaged_file_is_refused_or_read_and_takes_memory_in_proportion() {
         assert!(taken < 2000 + 16 * bytes.len() as u64, "{taken} bytes for {}", bytes.len());
     }
     assert!((100..3000).contains(&read), "{read}");
+}
+
+#[test]
+fn a_damaged_file_of_other_elements_is_refused_or_read() {
+    let files: [&[u8]; 5] = [
+        include_bytes!("../../tests/meshes/mixed.msh"),
+        include_bytes!("../../tests/meshes/mixed-40.msh"),
+        include_bytes!("../../tests/meshes/mixed-parts.msh"),
+        include_bytes!("../../tests/meshes/ring.msh"),
+        include_bytes!("../../tests/meshes/ring-all.msh"),
+    ];
+    let (mut rng, mut read) = (Rng::with_seed(4), 0);
+    for round in 0..10_000 {
+        let mut bytes = files[round % 5].to_vec();
+        match round % 3 {
+            0 => *rng.choice(&mut bytes).unwrap() = rng.choice(*b"0123456789\0\x01\xff").unwrap(),
+            _ => crate::fuzz::damage(&mut rng, &mut bytes, "0123456789 -e.$\n\""),
+        }
+        read += usize::from(MacroMesh::from_gmsh(&bytes).is_ok());
+    }
+    assert!((200..8000).contains(&read), "{read}");
 }
 
 #[test]

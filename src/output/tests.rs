@@ -24,7 +24,7 @@ fn trace(run: &mut Run, step: Step) -> String {
     let [adapt_s, assemble_s, update_s, solve_s] = [0.0; 4];
     let step = Step { adapt_s, assemble_s, update_s, solve_s, rows_recomputed: 0, ..step };
     let (measures, frame) = (run.simulation.measures().unwrap(), run.simulation.frame().unwrap());
-    format!("{step:?} {measures:?} {:?} {frame:?}", run.uncertainty().unwrap())
+    format!("{step:?} {:?} {measures:?} {:?} {frame:?}", run.warnings(), run.uncertainty().unwrap())
 }
 
 const HISTORY_DEPENDENT: [&str; 12] = [
@@ -81,10 +81,32 @@ const COUPLED: [&str; 4] = [
     unknown.T = { source = 'dx(phi)^2', boundary.xmin.value = 0 }\nmesh = { min_level = 2, max_level = 4 }",
 ];
 
+const WITH_RESULTS: [&str; 3] = [
+    "table.load.points = [[2, 0], [2.15, 3], [2.3, 1]]\npoint = [{ at = ['t - 1.8', 0.37], rate = 'load(t)' }]\nboundary.xmin.value = 0
+    region = [{ name = 'disc', where = 'hypot(x - 0.5, y - 0.5) < 0.3', capacity = 2 }]\noutput.lines.a = { from = [0, 0], to = [1, 0.7], points = 9 }
+    event = { warm.watch = 'regions.disc.mean', warm.above = 0.05, spent = { watch = 'total_inflow.xmin', below = -0.2, stop = true } }
+    mesh = { min_level = 2, max_level = 4 }\ntime = { start = 2, end = 3, step = 0.1 }",
+    "domain = { upper = [1], geometry = 'spherical' }\nequation = { storage = 'u + 2 * (u > 0.3)', diffusion = 'k(u)' }\ntable.k.points = [[0, 1], [0.8, 2]]
+    boundary.xmax.value = 1\nregion = [{ name = 'core', box = [[0], [0.43]], storage = '2 * u' }]\nevent.full = { watch = 'regions.core.integral', above = 0.2 }
+    mesh.max_level = 5\ntime = { end = 0.3, step = 0.03 }",
+    "cutout = [{ name = 'a', where = 'hypot(x - 0.5, y - 0.5) < 0.2' }]\npoint = [{ at = [0.71, 0.5], rate = 1 }]\nboundary.xmin.value = 0
+    region = [{ name = 'half', box = [[0.45, 0], [1, 1]] }]\nmesh = { min_level = 2, max_level = 5 }",
+];
+
 #[test]
 fn a_run_that_is_restored_before_every_step_keeps_every_bit() {
     let on_simplices = COUPLED[3].replace("mesh = {", "mesh = { elements = 'simplex',");
-    for text in COUPLED.into_iter().chain([&*on_simplices]).chain(ON_SIMPLICES).chain(HISTORY_DEPENDENT) {
+    let with_results = WITH_RESULTS[0].replace(
+        "mesh = { min_level = 2, max_level = 4",
+        "mesh = { elements = 'simplex', min_level = 2, max_level = 3",
+    );
+    for text in COUPLED
+        .into_iter()
+        .chain(WITH_RESULTS)
+        .chain([&*on_simplices, &with_results])
+        .chain(ON_SIMPLICES)
+        .chain(HISTORY_DEPENDENT)
+    {
         let case = Arc::new(case(text));
         let [mut whole, mut broken] = [(); 2].map(|()| Run::new(case.clone()).unwrap());
         loop {

@@ -159,13 +159,19 @@ impl Evidence<'_> {
         let rationing = Rationing::new(case, self.time, &Ranks::default(), &footprint(case), 1.0, ranked);
         let afforded = |element: usize| rationing.afforded(level(element), excesses[element]);
 
+        // An element that may not refine for a point source must not coarsen either.
+        let unheld = |element: usize, excess: f64| {
+            if cores.is_some() { excess.max(limit.excess(indicator(element))) } else { excess }
+        };
         let aim = if elements.clone().any(|k| self.can_refine(k) && afforded(k) > 1.0) { ALONGSIDE } else { 1.0 };
         let wish = |element: usize| match (afforded(element), excesses[element]) {
             (excess, _) if excess > aim => {
                 self.generation(element)
                     + ((excess / aim).log2() * dimension / order).ceil().clamp(1.0, dimension) as u8
             }
-            (_, excess) if rationing.takes_back(level(element), excess, limit.coarsen_up_to) => self.coarser(element),
+            (_, excess) if rationing.takes_back(level(element), unheld(element, excess), limit.coarsen_up_to) => {
+                self.coarser(element)
+            }
             _ => self.generation(element),
         };
         let mut wishes: Vec<u8> = elements.map(wish).collect();

@@ -3,7 +3,7 @@
 use super::balance::Budget;
 use super::clock::Span;
 use super::stage::{Stage, Stages, Work, rate};
-use crate::discretisation::{Result, Vector, timed};
+use crate::discretisation::{Result, Runs, Vector, timed};
 use crate::parallel::Extent;
 
 /// The share of a step that the first stage of SDIRK2 takes.
@@ -70,8 +70,9 @@ impl Stages {
     pub fn describe(&self, work: &Work<'_>, span: Option<Span>, u: &[f64], attempt: &mut Attempt) {
         let layout = work.equations.layout();
         if attempt.error.is_some() {
-            attempt.active =
-                (root_mean_square(work, self.change()) / layout.extent(self.change()).magnitude()).min(1.0);
+            let beyond = layout.range_beyond_cores(self.change(), work.case, span.map_or(0.0, |span| span.end));
+            let largest = beyond.unwrap_or_else(|| layout.extent(self.change())).magnitude();
+            attempt.active = (root_mean_square(work, self.change()) / largest).min(1.0);
         }
         let inputs = |input| layout.inputs.range(input);
         let vanishes = |span: Span| !work.case.conducts(span.end, layout.cells().extent(u).into(), &inputs);
@@ -170,9 +171,13 @@ impl Stages {
     }
 }
 
-/// Weighted by V.
+/// Weighted by V, and without the cores of point sources.
 fn root_mean_square(work: &Work<'_>, errors: &[f64]) -> f64 {
     let layout = work.equations.layout();
-    layout.norm(layout.extent(errors).magnitude(), |index, mass| errors[index] * mass.sqrt())
-        / layout.sum(|_, mass| mass).sqrt()
+    let counted =
+        layout.beyond_cores(&layout.cells(), work.case, work.case.elapsed(work.step.time)).unwrap_or_default();
+    let beyond = Runs { counted: &counted, ..layout.runs };
+    let term =
+        |index, mass: f64| if counted.is_empty() || beyond.counts(index) { errors[index] * mass.sqrt() } else { 0.0 };
+    layout.norm(layout.extent(errors).magnitude(), term) / layout.sum(|_, mass| mass).sqrt()
 }

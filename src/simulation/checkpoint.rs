@@ -53,7 +53,7 @@ impl Simulation {
         for (number, case) in case.split().into_iter().enumerate() {
             let reader = reader.within(&section_prefix(number));
             let [shift, _, _] = reader.array("stage")?;
-            let moment = Moment { time, shift, solved: steps > 0.0 };
+            let moment = Moment { time, shift, solved: steps > 0.0 || clock.is_some() && case.equation.is_stationary };
             unknowns.push(Unknown::new(case.clone(), engine::restore(case, moment, &reader)?));
             if !unknowns[number].engine.has_mesh_of(&*unknowns[0].engine) {
                 return Err(Unreadable::section(&section_prefix(number)).into());

@@ -6,7 +6,7 @@ use super::clock::Span;
 use super::time_loop::Simulation;
 use super::unknown::Unknown;
 use crate::case::Case;
-use crate::discretisation::{Cores, Direction, Failure, Result, Step, Vector};
+use crate::discretisation::{Direction, Failure, Result, Runs, Step, Vector};
 
 /// A step whose nonlinear iteration fails is halved at most so many times.
 const MOST_HALVINGS: u32 = 10;
@@ -69,9 +69,9 @@ impl Unknown {
         let (mut gap, theirs) = (self.engine.project(&mut self.u, &*coarser.engine), &*coarser.u);
         coarser.engine.layout().cells().update(&mut gap, |index, value| *value = (*value - theirs[index]).abs());
         let layout = coarser.engine.layout();
-        let cores = Cores::new(&self.case, time)
-            .map(|cores| cores.cells(&layout.cells(), &|runs| layout.geometry.centres(runs)));
-        cores.into_iter().flatten().for_each(|index| gap[index] = 0.0);
+        if let Some(counted) = &layout.beyond_cores(&layout.cells(), &self.case, time) {
+            Runs { counted, ..layout.cells() }.clear_uncounted(&mut gap);
+        }
         coarser.engine.omit_kinks(&mut gap);
         gap
     }

@@ -75,9 +75,9 @@ impl Control {
     }
 
     /// Takes the `distance`, if it has asked for that.
-    pub fn foresee(&mut self, distance: impl FnOnce() -> f64) {
+    pub fn foresee(&mut self, distance: f64) {
         if std::mem::take(&mut self.present.is_looking_ahead) {
-            self.foreseen = self.foreseen.max(distance());
+            self.foreseen = self.foreseen.max(distance);
         }
     }
 

@@ -6,7 +6,7 @@ use super::balance::Budget;
 use super::time_loop::Simulation;
 use super::unknown::Unknown;
 use crate::case::CaseError;
-use crate::discretisation::{Cores, Frame, Result, Snapshot};
+use crate::discretisation::{Frame, Result, Runs, Snapshot};
 use crate::parallel::{Extent, Merge, sweep};
 
 /// By dimension, the axes of the planes of a snapshot.
@@ -124,11 +124,14 @@ impl Unknown {
         self.engine.layout().cells().extent(&self.u)
     }
 
-    /// Without the peaks at point sources, which grow with every level.
     pub fn range_beyond_cores(&self, time: f64) -> Extent {
+        self.engine.layout().range_beyond_cores(&self.u, &self.case, time).unwrap_or_else(|| self.range())
+    }
+
+    /// Of a vector on its mesh, as step-size control sees that.
+    pub(super) fn extent_of(&self, vector: &[f64], time: f64) -> Extent {
         let layout = self.engine.layout();
-        let beyond = |cores: Cores| cores.range(&layout.cells(), &|runs| layout.geometry.centres(runs), &self.u);
-        Cores::new(&self.case, time).map_or_else(|| self.range(), beyond)
+        layout.range_beyond_cores(vector, &self.case, time).unwrap_or_else(|| layout.extent(vector))
     }
 
     fn measures(&mut self, [time, sampled]: [f64; 2]) -> Result<Measures> {
@@ -199,11 +202,14 @@ impl Unknown {
         }
     }
 
-    /// u minus the exact solution, if there is one, in this rank's cells. It is zero in those that stand for no point of the domain.
+    /// u minus the exact solution, if there is one, in this rank's cells. It is zero in those that stand for no point of the domain,
+    /// and in the cores of point sources.
     fn errors(&self, time: f64) -> Result<Option<Vec<f64>>> {
         let Some(exact) = &self.case.equation.exact else { return Ok(None) };
         let (layout, u) = (self.engine.layout(), &*self.u);
         let cells = layout.cells_inside();
+        let counted = layout.beyond_cores(&cells, &self.case, time);
+        let cells = Runs { counted: counted.as_deref().unwrap_or(cells.counted), ..cells };
         let errors = sweep(cells.numbers, (), |runs, ()| {
             let places = runs.iter().enumerate().flat_map(|(k, &run)| cells.entries(run).zip(k * cells.stride..));
             let mut centres = layout.geometry.centres(runs);

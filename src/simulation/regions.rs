@@ -23,14 +23,32 @@ const REACH: f64 = 1.5;
 const WITHIN: f64 = 1e-6;
 const HALVINGS: u32 = 20;
 
+const EXTREMES: usize = 4;
+
 /// What a region has of one cell.
 struct Portion {
     index: usize,
     volume: f64,
     /// Of the cell's volume, and of its capacity.
     shares: [f64; 2],
-    /// Unless it is the whole cell: its centroid, and how far that is from the cell's.
-    part: Option<[Point; 2]>,
+    /// `None` if it is the whole cell.
+    part: Option<Part>,
+}
+
+#[derive(Clone, Copy)]
+struct Part {
+    centroid: Point,
+    /// From the cell's centroid to that, and to a point of the region's surface.
+    offsets: [Point; 2],
+}
+
+/// The last point on the way from `inner` to `outer` that `holds`.
+fn last_within(mut inner: Point, mut outer: Point, holds: impl Fn(Point) -> bool) -> Point {
+    for _ in 0..HALVINGS {
+        let middle = midpoint(inner, outer);
+        *(if holds(middle) { &mut inner } else { &mut outer }) = middle;
+    }
+    inner
 }
 
 pub struct Regions {
@@ -91,7 +109,10 @@ fn portions(layout: &Layout<'_>, region: &NamedRegion, time: f64) -> case::Resul
         let portion = &mut found[portion];
         let [own, of_cell] = [(0, portion.volume), (1, whole)]
             .map(|(which, volume)| from_fn(|axis| moments.get(axis).map_or(0.0, |along| along[which][k] / volume)));
-        portion.part = Some([own, minus(own, of_cell)]);
+        let (offset, share) = (minus(own, of_cell), portion.shares[0]);
+        let surface =
+            last_within(own, along(of_cell, -share / (1.0 - share), offset), |point| region.holds(point, time));
+        portion.part = Some(Part { centroid: own, offsets: [offset, minus(surface, of_cell)] });
         if let Some([all, without]) = &capacities {
             portion.shares[1] = (1.0 - without[k] / all[k]).clamp(0.0, 1.0);
         }
@@ -104,9 +125,9 @@ fn portions(layout: &Layout<'_>, region: &NamedRegion, time: f64) -> case::Resul
 struct Sums {
     /// The volume, ∫ u, the integral and the capacity.
     totals: [f64; 4],
-    /// The least of u and the least of −u, each with its place. A cell of which the region has less than half, if it has
-    /// nothing better, ranks behind all others.
-    extremes: [Option<(bool, f64, usize)>; 2],
+    /// The least of u and the least of −u, each with the number of its portion: among the cells that are mostly in the
+    /// region, and among the others. Those may hold the value from beyond a contact.
+    extremes: [Option<(f64, usize)>; EXTREMES],
 }
 
 impl Unknown {
@@ -139,12 +160,13 @@ impl Unknown {
         let around = |k: usize| {
             let best = places[k..]
                 .iter()
-                .step_by(2 * named.len())
+                .step_by(EXTREMES * named.len())
                 .min_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-            best.filter(|best| best[1].is_finite())
-                .map_or(Vec::new(), |best| self.around(&named[k / 2], padded(&best[2..]), time))
+            let found = best.filter(|best| best[0].is_finite());
+            found.map_or(Vec::new(), |best| self.around(&named[k / EXTREMES], padded(&best[1..]), time))
         };
-        let points: Vec<_> = (0..named.len()).map(|k| [around(2 * k), around(2 * k + 1)].concat()).collect();
+        let points: Vec<Vec<_>> =
+            (0..named.len()).map(|k| (EXTREMES * k..EXTREMES * (k + 1)).flat_map(around).collect()).collect();
         let mut values = self.values_at(&points.iter().flatten().map(Vec::as_slice).collect::<Vec<_>>()).into_iter();
         let of_region = |(k, points): (usize, &Vec<_>)| {
             let [volume, sum, integral, capacity] =
@@ -169,31 +191,32 @@ impl Unknown {
                 layout.geometry.masses(run as u32, &mut masses[..layout.entries(run as u32).len()]);
             }
             let (u, mass) = (self.u[index], shares[1] * masses[index % layout.stride]);
-            let value = u + part.and_then(|[_, offset]| Some(dot(offset, gradients.next()?))).unwrap_or(0.0);
+            let gradient = part.and_then(|_| gradients.next()).unwrap_or_default();
+            let [value, on_surface] = part.map_or([u; 2], |part| part.offsets.map(|offset| u + dot(offset, gradient)));
             let integral = match storage {
                 Some(storage) => storage.integral_in(
                     (index, u),
                     volume,
-                    (part.map(|[centroid, _]| centroid), layout.geometry.root(index)),
+                    (part.map(|part| part.centroid), layout.geometry.root(index)),
                 )?,
                 None => mass * if (shares[0] - shares[1]).abs() <= UNIFORM { value } else { u },
             };
             sums.totals.iter_mut().zip([volume, volume * value, integral, mass]).for_each(|(sum, term)| *sum += term);
-            for (best, sign) in sums.extremes.iter_mut().zip([1.0, -1.0]) {
-                let own = (shares[0] < 0.5, sign * value, k);
+            for (best, sign) in sums.extremes[2 * usize::from(shares[0] < 0.5)..].iter_mut().zip([1.0, -1.0]) {
+                let own = ((sign * value).min(sign * on_surface), k);
                 *best = Some(best.filter(|&best| best <= own).unwrap_or(own));
             }
         }
         Ok(sums)
     }
 
-    /// An extreme as numbers that the ranks can compare: its rank, its value, and its point.
-    fn place_of(&self, extreme: Option<(bool, f64, usize)>, portions: &[Portion]) -> [f64; 5] {
-        let Some((is_minor, value, k)) = extreme else { return [f64::INFINITY; 5] };
+    /// An extreme as numbers that the ranks can compare: its value, and its point.
+    fn place_of(&self, extreme: Option<(f64, usize)>, portions: &[Portion]) -> [f64; 4] {
+        let Some((value, k)) = extreme else { return [f64::INFINITY; 4] };
         let (layout, Portion { index, part, .. }) = (self.engine.layout(), &portions[k]);
         let centre = || layout.geometry.centres(&[(index / layout.stride) as u32]).point(index % layout.stride);
-        let [x, y, z] = part.map_or_else(centre, |[centroid, _]| centroid);
-        [is_minor.into(), value, x, y, z]
+        let [x, y, z] = part.map_or_else(centre, |part| part.centroid);
+        [value, x, y, z]
     }
 
     /// A point of a region, and those that lie farthest from it in each direction, within `REACH` and within the region.
@@ -214,14 +237,8 @@ impl Unknown {
         // A group ends on the faces of its elements.
         let targets = if region.group().is_some() { cell } else { lattice.collect() };
         let farthest = |target: Point| {
-            let (mut inner, mut outer) = (start, along(target, WITHIN, minus(start, target)));
-            admit(outer).or_else(|| {
-                for _ in 0..HALVINGS {
-                    let middle = midpoint(inner, outer);
-                    *(if admit(middle).is_some() { &mut inner } else { &mut outer }) = middle;
-                }
-                admit(inner)
-            })
+            let outer = along(target, WITHIN, minus(start, target));
+            admit(outer).or_else(|| admit(last_within(start, outer, |point| admit(point).is_some())))
         };
         admit(start).into_iter().chain(targets.into_iter().filter_map(farthest)).collect()
     }

@@ -60,7 +60,10 @@ impl Simulation {
         let engines = engine::start(&cases, &mut next)?;
         let unknowns = cases.into_iter().zip(engines).map(|(case, engine)| Unknown::new(case, engine)).collect();
         let mut simulation = Self { next, ..Self::starting(case, unknowns, clock) };
-        simulation.take_stock().map(|()| simulation)
+        simulation.take_stock()?;
+        // The first step is charged with the time of the set-up, but counts only its own solves.
+        let Step { step, adapt_s, assemble_s, update_s, solve_s, .. } = simulation.next;
+        Ok(Self { next: Step { step, adapt_s, assemble_s, update_s, solve_s, ..Step::default() }, ..simulation })
     }
 
     pub(super) fn starting(case: Arc<Case>, unknowns: Vec<Unknown>, clock: Option<Clock>) -> Self {
@@ -290,7 +293,8 @@ impl Simulation {
         for (unknown, attempt) in
             self.unknowns.iter_mut().zip(attempts).filter(|(_, of)| of.error.is_some() || of.ringing > 0.0)
         {
-            let extents = [&unknown.u, unknown.stages.change()].map(|of| unknown.engine.layout().extent(of));
+            let extents = [(&unknown.u, clock.sampled), (unknown.stages.change(), self.case.elapsed(self.next.time))]
+                .map(|(of, time)| unknown.extent_of(of, time));
             match unknown.control.judge(attempt, self.next.dt, extents, clock) {
                 Verdict::Accept(own) => growth = growth.zip(own).map(|(growth, own)| growth.min(own)),
                 verdict => return verdict,
@@ -309,11 +313,10 @@ impl Simulation {
             Err(Failure::Solver { .. } | Failure::Case(_)) => false,
             Err(failure) => return Err(failure),
         };
-        for Unknown { engine, stages, control, .. } in &mut self.unknowns {
-            control.foresee(|| {
-                if has_succeeded { engine.layout().extent(stages.change()).magnitude().min(farthest) } else { 0.0 }
-            });
-            stages.forget_guess();
+        for unknown in &mut self.unknowns {
+            let moved = has_succeeded.then(|| unknown.extent_of(unknown.stages.change(), span.end).magnitude());
+            unknown.control.foresee(moved.map_or(0.0, |moved| moved.min(farthest)));
+            unknown.stages.forget_guess();
         }
         Ok(())
     }

@@ -79,9 +79,10 @@ struct Rules {
     merged: Vec<f64>,
     /// The error of the steps, over the change when they are halved.
     over_halving: f64,
-    /// Of u: in the cells beyond the cores of point sources, and everywhere.
+    /// Of u: in the cells beyond the cores of point sources, with the walls, and in all cells.
     cells: Extent,
     whole: Extent,
+    peaks: Extent,
     /// The scale of values, and whether that is their level for want of a range.
     range: f64,
     is_level: bool,
@@ -113,7 +114,8 @@ impl Rules {
             merged: counts.windows(2).map(|pair| (1.0 - pair[0] / pair[1]) / all_merged).collect(),
             over_halving: 1.0 / (1.0 - case.time.as_ref().map_or(0.0, |time| (-time.order()).exp2())),
             cells,
-            whole: run.range().merge(run.wall_range()),
+            whole: cells.merge(run.wall_range()),
+            peaks: run.range(),
             range,
             is_level,
             flow,
@@ -198,8 +200,8 @@ impl Rules {
             mesh = mesh.max(QUADRATURE * value.abs());
         }
         let gap = match path.first().map(String::as_str) {
-            Some("u_min") => self.cells.min - self.whole.min,
-            Some("u_max") => self.whole.max - self.cells.max,
+            Some("u_min") => self.cells.min - self.whole.min.min(self.peaks.min),
+            Some("u_max") => self.whole.max.max(self.peaks.max) - self.cells.max,
             _ => 0.0,
         };
         Estimate {

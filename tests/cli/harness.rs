@@ -151,6 +151,16 @@ impl Json {
         self.each("steps", key)
     }
 
+    /// Holds the result at `path` to the `exact` value within its own bound, which is no more than `tolerance`.
+    #[track_caller]
+    pub fn assert_right(&self, path: &str, exact: f64, tolerance: f64) {
+        let (value, bound) = (self.at(path), self.at(&format!("uncertainty.{path}")));
+        assert!(
+            (value - exact).abs() <= bound && bound <= tolerance,
+            "{path} is {value} ± {bound}, and not {exact} ± {tolerance}"
+        );
+    }
+
     /// The messages of those with this code.
     pub fn warnings(&self, code: &str) -> Vec<&str> {
         let chosen = self.0["warnings"].as_array().unwrap().iter().filter(|warning| warning["code"] == code);

@@ -1,13 +1,16 @@
 //! The program as its users meet it.
 
 mod acceptance;
+mod answers;
 mod bounds;
 mod coupled;
 mod coverage;
 mod depth;
 mod drive;
+mod earlier;
 mod files;
 mod gallery;
+mod gmsh;
 mod harness;
 mod imports;
 mod input;
@@ -16,6 +19,7 @@ mod loads;
 mod manual;
 mod nonlinear;
 mod physics;
+mod points;
 mod ranks;
 mod restart;
 mod shapes;
@@ -25,6 +29,7 @@ mod solvers;
 mod starting;
 mod storage;
 mod studies;
+mod tables;
 mod tensors;
 mod totals;
 mod uncertainty;

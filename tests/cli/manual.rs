@@ -9,7 +9,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use crate::harness::{LOOPBACK, SAIMC};
+use crate::harness::{LOOPBACK, SAIMC, assert_near};
 
 /// What cannot run inside the tests, and what runs it instead.
 const ELSEWHERE: [(&str, &str); 3] =
@@ -83,7 +83,7 @@ fn every_command_and_case_of_the_manual_runs() {
                     fs::write(folder.path().join(name), &text).unwrap();
                     shell(folder.path(), &format!("saimc run {name}"));
                 }
-                "text" if page.ends_with("tutorial.md") => {
+                "text" if page.file_stem().unwrap().to_string_lossy().starts_with("tutorial") => {
                     for quoted in text.lines() {
                         let is_quoted = |line: &str| line.split_whitespace().eq(quoted.split_whitespace());
                         assert!(printed.lines().any(is_quoted), "`{quoted}` is not in:\n{printed}");
@@ -105,6 +105,58 @@ fn the_tutorial_arrives_at_the_exact_answer() {
     let series: f64 = [1.0, -3.0, 5.0].map(|n: f64| 4.0 / (PI * n) * (-decay * n * n).exp()).iter().sum();
     let answer = format!("**{:.3} °C**", 200.0 - 180.0 * series * series);
     assert!(fs::read_to_string(root().join("docs/tutorial.md")).unwrap().contains(&answer), "{answer}");
+}
+
+/// A tutorial gives the `exact` answer in bold, with so many `decimals`, and the bound that it quotes last under a `heading` covers that.
+#[track_caller]
+fn assert_arrives(tutorial: &str, heading: &str, exact: f64, decimals: usize) {
+    let text = fs::read_to_string(root().join(format!("docs/tutorial-{tutorial}.md"))).unwrap();
+    assert!(text.replace(',', "").contains(&format!("**{:.decimals$} ", exact.abs())), "{exact}");
+    let (value, bound) = text.lines().rev().find_map(|line| line.strip_prefix(heading)?.split_once(" ± ")).unwrap();
+    assert_near(value.parse().unwrap(), exact, bound.parse().unwrap());
+}
+
+#[test]
+fn the_wall_loses_what_its_resistance_lets_through() {
+    let weather = fs::read_to_string(root().join("cases/wall.csv")).unwrap();
+    let air = |row: &str| row.split(';').nth(2).unwrap().replace(',', ".").parse::<f64>().unwrap();
+    let degree_seconds: f64 = weather.lines().skip(3).map(|row| 3600.0 * (20.0 - air(row))).sum();
+    assert_arrives(
+        "wall",
+        "total inflow xmin: ",
+        degree_seconds / (1.0 / 7.7 + 0.2 / 0.8 + 0.1 / 0.04 + 1.0 / 25.0),
+        0,
+    );
+}
+
+#[test]
+fn the_well_draws_down_as_theis_has_it() {
+    let drawdown = |radius: f64| {
+        let u = radius * radius * 2e-4 / (4.0 * 5e-3 * 86_400.0);
+        let terms = (1..20)
+            .scan(-1.0, |term, n| Some(std::mem::replace(term, -*term * u / f64::from(n + 1)) * -u / f64::from(n)));
+        0.02 / (4.0 * PI * 5e-3) * (terms.sum::<f64>() - 0.577_215_664_9 - u.ln())
+    };
+    assert_arrives("well", "probe near: ", drawdown(570.0) - drawdown(30.0), 4);
+    assert!(
+        fs::read_to_string(root().join("docs/tutorial-well.md"))
+            .unwrap()
+            .contains(&format!("**{:.4} m**", drawdown(30.0)))
+    );
+}
+
+#[test]
+fn the_water_freezes_as_neumann_has_it() {
+    let root_of =
+        |rising: &dyn Fn(f64) -> f64| (1..60).fold(0.5, |at, k| at - rising(at).signum() * 0.5f64.powi(k + 1));
+    let (ice, water): (f64, f64) = (2.2 / 1.9e6, 0.6 / 4.2e6);
+    let front = root_of(&|l| {
+        let in_water =
+            0.6 * 5.0 * (-l * l * ice / water).exp() / libm::erfc(l * (ice / water).sqrt()) / (PI * water).sqrt();
+        3.06e8 * l * ice.sqrt() + in_water - 2.2 * 20.0 * (-l * l).exp() / libm::erf(l) / (PI * ice).sqrt()
+    });
+    let place = root_of(&|at| libm::erf(at) - 0.5 * libm::erf(front));
+    assert_arrives("freezing", "event frozen: t = ", (0.01 / place).powi(2) / ice, 0);
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::Operator;
 use super::halves::Half;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Place, Side};
-use crate::case::{Coefficient, Rule, Shape};
+use crate::case::{Coefficient, Rule, Shape, Survey};
 use crate::expr::Interval;
 use crate::geometry::Coordinates;
 
@@ -131,6 +131,15 @@ impl<const D: usize> Operator<D> {
         let cell = (0..D).fold(Cell(0), |cell, k| cell.with(k, index[k] as usize % 4));
         let own = medium.extent(place, cell, 1)[axis];
 
+        let around = from_fn::<_, D, _>(|k| {
+            let [low, high] = [index[k].saturating_sub(1), (index[k] + 2).min(4 * grid.blocks(level, k))];
+            Interval { low: grid.plane(level, k, low), high: grid.plane(level, k, high) }
+        });
+        let is_uniform =
+            |survey: &Survey| survey.mean_of_layers(&around, axis, Coordinates::Cartesian).is_some_and(|[a, b]| a == b);
+        if !grid.periodic[axis] && equation.source_layers().is_none() && survey.as_deref().is_some_and(is_uniform) {
+            return None;
+        }
         // Along the line through the point, from the cell's lower face.
         let resistance = |high: f64| {
             let line: [Interval; D] =

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::{Result, TextError, keywords};
 
-keywords!(DateOrder { DayFirst = "day-first", MonthFirst = "month-first", YearFirst = "year-first" });
+keywords!(DateOrder { Dmy = "day-first", Mdy = "month-first", Ymd = "year-first" });
 
 const DAY: i64 = 86_400;
 
@@ -107,9 +107,9 @@ impl Stamp {
     fn day(self, order: DateOrder) -> Option<NaiveDate> {
         let Some(([a, b, c], orders)) = self.date else { return Some(NaiveDate::default()) };
         let (year, month, day) = match if let [only] = orders { *only } else { order } {
-            DateOrder::DayFirst => (c, b, a),
-            DateOrder::MonthFirst => (c, a, b),
-            DateOrder::YearFirst => (a, b, c),
+            DateOrder::Dmy => (c, b, a),
+            DateOrder::Mdy => (c, a, b),
+            DateOrder::Ymd => (a, b, c),
         };
         let century = if year >= 100 {
             0
@@ -135,14 +135,14 @@ fn compact(text: &str) -> Option<Stamp> {
     let (time, after) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
     let (day, units) = (day.parse::<u32>().ok()?, [3600, 60, 1].into_iter().zip(time.as_bytes().chunks(2)));
     let seconds = units.map(|(unit, pair)| unit * pair.iter().fold(0, |sum, digit| 10 * sum + u32::from(digit - b'0')));
-    let date = Some(([day / 10_000, day / 100 % 100, day % 100], &[DateOrder::YearFirst][..]));
+    let date = Some(([day / 10_000, day / 100 % 100, day % 100], &[DateOrder::Ymd][..]));
     let stamp = Stamp { date, seconds: (!time.is_empty()).then(|| seconds.sum::<u32>().into()), zone: zone(after)? };
-    let is_valid = YEARS.contains(&(day / 10_000)) && stamp.day(DateOrder::YearFirst).is_some();
+    let is_valid = YEARS.contains(&(day / 10_000)) && stamp.day(DateOrder::Ymd).is_some();
     (is_valid && [0, 2, 4, 6].contains(&time.len())).then_some(stamp)
 }
 
 fn date(text: &str) -> Option<([u32; 3], &'static [DateOrder])> {
-    use DateOrder::{DayFirst, MonthFirst, YearFirst};
+    use DateOrder::{Dmy, Mdy, Ymd};
     let (mut numbers, mut month) = (SmallVec::<[&str; 3]>::new(), None);
     let mut rest = text;
     while let Some(first) = rest.chars().next() {
@@ -165,17 +165,17 @@ fn date(text: &str) -> Option<([u32; 3], &'static [DateOrder])> {
     // Spaces and commas alone make a list of numbers, and points with long groups a large one.
     let is_punctuated = text.contains(['-', '/', '年']) || text.matches('.').count() > 1;
     Some(match (&values[..], month) {
-        (&[year, day], Some(month)) if is_year(0) => ([year, month, day], &[YearFirst]),
-        (&[day, year], Some(month)) => ([year, month, day], &[YearFirst]),
-        (&[year], Some(month)) if is_year(0) => ([year, month, 1], &[YearFirst]),
+        (&[year, day], Some(month)) if is_year(0) => ([year, month, day], &[Ymd]),
+        (&[day, year], Some(month)) => ([year, month, day], &[Ymd]),
+        (&[year], Some(month)) if is_year(0) => ([year, month, 1], &[Ymd]),
         _ if month.is_some() || !is_punctuated || numbers.iter().any(|number| number.len() == 3) => return None,
         (&[year, month], _) if is_year(0) && !text.starts_with('-') && !text.contains('.') => {
-            ([year, month, 1], &[YearFirst])
+            ([year, month, 1], &[Ymd])
         }
-        (&[a, b, c], _) if is_year(0) => ([a, b, c], &[YearFirst]),
-        (&[a, b, c], _) if text.contains('.') && (is_year(2) || b <= 12) => ([a, b, c], &[DayFirst]),
-        (&[a, b, c], _) if is_year(2) => ([a, b, c], &[DayFirst, MonthFirst]),
-        (&[a, b, c], _) => ([a, b, c], &[DayFirst, MonthFirst, YearFirst]),
+        (&[a, b, c], _) if is_year(0) => ([a, b, c], &[Ymd]),
+        (&[a, b, c], _) if text.contains('.') && (is_year(2) || b <= 12) => ([a, b, c], &[Dmy]),
+        (&[a, b, c], _) if is_year(2) => ([a, b, c], &[Dmy, Mdy]),
+        (&[a, b, c], _) => ([a, b, c], &[Dmy, Mdy, Ymd]),
         _ => return None,
     })
 }
@@ -240,7 +240,7 @@ pub fn seconds(stamps: &[(usize, Stamp)], given: Option<DateOrder>) -> Result<(V
         Ok((since.collect::<Vec<_>>(), first.date.map(|_| whole(&earliest))))
     };
     let open = stamps.iter().filter_map(|(_, stamp)| Some(stamp.date?.1)).max_by_key(|orders| orders.len());
-    let orders = given.map_or(open.unwrap_or(&[DateOrder::YearFirst]).to_vec(), |order| vec![order]);
+    let orders = given.map_or(open.unwrap_or(&[DateOrder::Ymd]).to_vec(), |order| vec![order]);
     let (mut readings, mut unreadable) = (Vec::new(), 0);
     for order in orders {
         match read(order) {

@@ -149,3 +149,121 @@ fn fuzzed_tables_are_refused_or_give_a_whole_grid() {
     }
     assert!((5000..28_000).contains(&refused), "{refused}");
 }
+
+fn request(columns: &[&str]) -> Request {
+    let columns =
+        columns.iter().map(|&name| name.parse().map_or(Column::Header(name.into()), Column::Number)).collect();
+    Request { dialect: Dialect::default(), columns, dates: None, gaps: Gaps::Error, repeats: Repeats::Error }
+}
+
+/// Over a leap day and a noon: as year, month, day, hour and minute, with the seconds since the first and a value.
+const LOGGED: [([u32; 5], [f64; 2]); 4] = [
+    ([2024, 2, 28, 22, 0], [0.0, 1.5]),
+    ([2024, 2, 29, 0, 30], [9000.0, -2.25]),
+    ([2024, 2, 29, 12, 1], [50_460.0, 1250.5]),
+    ([2024, 3, 1, 13, 0], [140_400.0, 0.0]),
+];
+
+/// A `|` parts the date from its time.
+const STAMPS: [fn([u32; 5]) -> String; 12] = [
+    |[y, m, d, h, i]| format!("{y}-{m:02}-{d:02}|{h:02}:{i:02}:00"),
+    |[y, m, d, h, i]| format!("{y}-{m:02}-{d:02}T{h:02}:{i:02}:00Z"),
+    |[y, m, d, h, i]| format!("{y}-{m:02}-{d:02}T{h:02}:{i:02}:00.000+01:00"),
+    // The zone changes on the way, as it does in spring.
+    |[y, m, d, h, i]| format!("{y}-{m:02}-{d:02}|{:02}:{i:02}+0{}00", h + m - 2, m - 1),
+    |[y, m, d, h, i]| format!("{d:02}.{m:02}.{y}|{h:02}:{i:02}"),
+    |[y, m, d, h, i]| format!("{d}.{m}.{}|{h}:{i:02}", y % 100),
+    |[y, m, d, h, i]| format!("{d:02}/{m:02}/{y}|{h:02}:{i:02}"),
+    |[y, m, d, h, i]| format!("{m}/{d}/{y}|{}:{i:02}:00 {}", (h + 11) % 12 + 1, ["AM", "PM"][h as usize / 12]),
+    |[y, m, d, h, i]| format!("{y}/{m}/{d}|{h}:{i:02}"),
+    |[y, m, d, h, i]| format!("{d:02}-{}-{y}|{h:02}:{i:02}:00", ["Feb", "Mar"][m as usize - 2]),
+    |[y, m, d, h, i]| format!("{y}{m:02}{d:02}T{h:02}{i:02}00"),
+    |[y, m, d, h, i]| format!("{y}-{m:02}-{d:02}|{h:02}:{i:02}:00 UTC"),
+];
+
+fn random_log(rng: &mut Rng) -> String {
+    let (delimiter, decimal) =
+        rng.choice([(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), ("|", ".")]).unwrap();
+    let (stamp, quote, is_numbered) =
+        (rng.choice(STAMPS).unwrap(), rng.choice(["", "", "\""]).unwrap(), rng.u8(..4) == 0);
+    let is_apart = rng.bool() && stamp(LOGGED[0].0).contains('|');
+    let row = |number: &str, when: &str, others: [&str; 3]| {
+        let when = if is_apart { when.to_owned() } else { when.replace('|', " ") };
+        let cells = is_numbered.then_some(number).into_iter().chain(when.split('|')).chain(others);
+        cells.map(|cell| format!("{quote}{cell}{quote}")).collect::<Vec<_>>().join(if quote.is_empty() {
+            delimiter
+        } else {
+            delimiter.trim_end_matches(' ')
+        }) + "\n"
+    };
+    let mut text =
+        rng.choice(["", "Logger 7: south wall\n\n", "# exported 2024-03-02 08:00\nSerial 10442\n"]).unwrap().to_owned();
+    text += &row("No.", if is_apart { "Time|Clock" } else { "Time" }, ["Status", "Flux [W/m²]", "Air"]);
+    if rng.bool() {
+        text += &row("", if is_apart { "|" } else { "" }, ["", "W/m²", "°C"]);
+    }
+    let mut rows = LOGGED;
+    if rng.u8(..4) == 0 {
+        rows.reverse();
+    }
+    for (number, (when, [_, value])) in (1..).zip(rows) {
+        let (status, air) = (rng.choice(["ok", "door open", ""]).unwrap(), rng.choice(["7", "", "NaN"]).unwrap());
+        text += &row(&format!("{number}"), &stamp(when), [status, &value.to_string().replace('.', decimal), air]);
+    }
+    text + rng.choice(["", "\n\n", "End of data\n"]).unwrap()
+}
+
+#[test]
+fn a_log_with_dates_reads_alike_however_it_was_saved() {
+    let mut rng = Rng::with_seed(33);
+    for _ in 0..4000 {
+        let text = random_log(&mut rng);
+        let found = read_series(&text, &request(&["Time", rng.choice(["Flux [W/m²]", "flux"]).unwrap()]));
+        assert_eq!(found.map(|series| series.points), Ok(LOGGED.map(|(_, point)| point).to_vec()), "{text}");
+    }
+}
+
+#[test]
+fn a_log_that_can_be_read_in_two_ways_is_refused_with_its_line_and_its_key() {
+    let (dates, gap, repeat) = ("t,q\n01/02/2024,1\n02/02/2024,2", "t,q\n0,1\n1,\n2,5", "t,q\n0,1\n1,2\n1,4\n2,5");
+    for (text, line, key) in [
+        (dates, "line 3", "dates"),
+        (gap, "line 3", "gaps"),
+        (repeat, "line 4", "repeats"),
+        ("t;q\n0;1.250\n1;2", "line 2", "decimal"),
+    ] {
+        let error = read_series(text, &request(&[])).expect_err(text);
+        assert!(error.message.contains(line) && error.remedy.contains(key), "{text}: {error:?}");
+    }
+    let read = |text, request: Request| read_series(text, &request).unwrap().points;
+    assert_eq!(read(dates, Request { dates: Some(DateOrder::Dmy), ..request(&[]) })[1], [86_400.0, 2.0]);
+    assert_eq!(read(dates, Request { dates: Some(DateOrder::Mdy), ..request(&[]) })[1], [31.0 * 86_400.0, 2.0]);
+    assert_eq!(read(gap, Request { gaps: Gaps::Skip, ..request(&["1", "2"]) }), [[0.0, 1.0], [2.0, 5.0]]);
+    assert_eq!(read(repeat, Request { repeats: Repeats::Mean, ..request(&["t", "q"]) })[1], [1.0, 3.0]);
+}
+
+#[test]
+fn fuzzed_logs_are_refused_or_give_rising_points() {
+    let (mut rng, mut refused) = (Rng::with_seed(34), 0);
+    for _ in 0..20_000 {
+        let mut bytes = random_log(&mut rng).into_bytes();
+        crate::fuzz::damage(&mut rng, &mut bytes, "\",;|\t \n\r.-+:/TZ#é−09");
+        let columns = rng.choice([&[][..], &["Time", "Flux"], &["1", "3"], &["1", "2", "4"], &["3", "1"]]).unwrap();
+        let request = Request {
+            gaps: rng.choice([Gaps::Error, Gaps::Skip]).unwrap(),
+            repeats: rng.choice([Repeats::Error, Repeats::Last]).unwrap(),
+            ..request(columns)
+        };
+        match decode(&bytes).and_then(|text| read_series(&text, &request)) {
+            Ok(Series { points, .. }) => {
+                assert!(
+                    points.len() > 1
+                        && points.is_sorted_by(|a, b| a[0] < b[0])
+                        && points.as_flattened().iter().all(|number| number.is_finite())
+                );
+            }
+            Err(_) => refused += 1,
+        }
+    }
+    assert!((2000..19_000).contains(&refused), "{refused}");
+}

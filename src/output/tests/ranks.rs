@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 use std::sync::Arc;
 
-use super::{COUPLED, HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, case, decode, encode, trace};
+use super::{COUPLED, HISTORY_DEPENDENT, History, ON_SIMPLICES, Reader, WITH_RESULTS, case, decode, encode, trace};
 use crate::case::Case;
 use crate::parallel::Ranks;
 use crate::settings::Preconditioner;
@@ -122,7 +122,11 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
 
 #[test]
 fn every_kind_of_case_has_the_same_meshes_and_answers() {
-    for (size, text) in [3, 5, 4].into_iter().cycle().zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT).chain(COUPLED)) {
+    for (size, text) in [3, 5, 4]
+        .into_iter()
+        .cycle()
+        .zip(SHAPES.into_iter().chain(HISTORY_DEPENDENT).chain(COUPLED).chain(WITH_RESULTS))
+    {
         assert_alike(&run(1, text), &run(size, text), text);
     }
 }
