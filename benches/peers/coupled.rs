@@ -1,9 +1,7 @@
 //! What further unknowns cost, and Gray and Scott's reaction against FiPy and py-pde.
 
-use crate::programs::{Json, Result, python, saimc, uniform, written};
+use crate::programs::{Json, QUIET, Result, python, saimc, uniform, written};
 use crate::table::{Table, medians};
-
-const QUIET: &str = "--set output.vtk=false --set output.plots=false --set output.report=false";
 
 /// The root mean square error of v that every program must stay within. It is 3% of the range of v.
 const ERROR: f64 = 1.1e-2;

@@ -5,6 +5,7 @@
 
 mod chart;
 mod coupled;
+mod data;
 mod programs;
 mod ranks;
 mod scaling;
@@ -21,7 +22,7 @@ use table::{HEADER, Table};
 
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 16] = [
+const PARTS: [(&str, Part); 17] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
@@ -29,6 +30,7 @@ const PARTS: [(&str, Part); 16] = [
     ("shapes", shapes::shapes),
     ("unknowns", coupled::unknowns),
     ("gray-scott", coupled::gray_scott),
+    ("data", data::data),
     ("update", speed::update),
     ("frames", speed::frames),
     ("uncertainty", speed::uncertainty),

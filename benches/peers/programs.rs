@@ -8,6 +8,8 @@ use serde_json::Value;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
+pub const QUIET: &str = "--set output.vtk=false --set output.plots=false --set output.report=false";
+
 pub struct Json(pub Value);
 
 impl Json {

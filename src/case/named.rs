@@ -23,7 +23,9 @@ pub struct NamedRegion {
     member: Arc<Member>,
     /// 1 within it, whatever other regions overlap it.
     pub indicator: Coefficient,
-    /// By axis, the coordinate within it, and that everywhere.
+    /// A point near it, since the first moments about a far one would cancel.
+    pub origin: Point,
+    /// By axis, the distance from that: within it, and everywhere.
     pub moments: Vec<[Coefficient; 2]>,
     /// If the capacity varies nearby: that, and the same with zero in the region.
     pub capacities: Option<[Coefficient; 2]>,
@@ -63,10 +65,18 @@ impl NamedRegion {
             })
         });
         let indicator = of(number(0.0), vec![(member.clone(), number(1.0))]);
+        let origin = member.bounds.map_or([0.0; 3], |bounds| bounds.map(|along| along.middle()));
         let moments = (0..domain.dimension())
-            .map(|axis| number(0.0).replaced(Expr::coordinate(axis)))
+            .map(|axis| number(0.0).replaced(Expr::coordinate(axis, origin[axis])))
             .map(|along| [number(0.0), along.clone()].map(|base| of(base, vec![(member.clone(), along.clone())])));
-        Self { name: name.to_owned(), member: member.clone(), indicator, moments: moments.collect(), capacities }
+        Self {
+            name: name.to_owned(),
+            member: member.clone(),
+            indicator,
+            origin,
+            moments: moments.collect(),
+            capacities,
+        }
     }
 }
 

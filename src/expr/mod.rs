@@ -104,8 +104,12 @@ impl Expr {
         Self { ops: vec![Op::Number(value)], ..Self::default() }
     }
 
-    pub fn coordinate(axis: usize) -> Self {
-        Self { ops: vec![Op::Variable(Variable::Coordinate(axis))], ..Self::default() }
+    /// The distance along an axis from an `origin`.
+    pub fn coordinate(axis: usize, origin: f64) -> Self {
+        Self {
+            ops: vec![Op::Variable(Variable::Coordinate(axis)), Op::Number(origin), Op::Call(Function::Subtract)],
+            ..Self::default()
+        }
     }
 
     /// Another program for the same data.

@@ -99,7 +99,7 @@ fn an_unfit_mesh_is_refused_with_its_fault() {
         (msh(square, "2 1 2 2"), "no area"),
         (msh(square, "4 1 2 3 4"), "no volume"),
         (msh(square, "21 1 2 3 4 1 2 3 4 1 2"), "order"),
-        (msh(square, "1 1 2"), "no triangles"),
+        (msh(square, "1 1 2"), "no surface elements"),
         (msh(solid, "2 1 2 4, 2 1 2 3"), "does not lie in a plane"),
         (msh(square, "2 1 2 9"), "line 13, in $Elements: element 1 has node 9"),
         (msh("0 0 0, nan 0 0, 0 1 0", "2 1 2 3"), "node 2 has a coordinate"),

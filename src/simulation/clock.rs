@@ -219,12 +219,15 @@ impl Clock {
         self.loads.next_switch().min(self.time.end) - self.now
     }
 
-    /// One long step that shows how far the data will drive u: up the rise of the next pulse, if there is one.
+    /// One long step that shows how far the data will drive u: up the rise of the next pulse, or to the next row of a table, if there is one.
     pub fn span_ahead(&self) -> (Span, bool) {
         let last = self.now + self.time_left();
         match self.loads.next_rise(self.now).map(|rise| (rise.low, rise.high.min(last))) {
             Some((start, end)) if end - start > self.loads.shortest_step(end) => (self.span(start, end), true),
-            _ => (self.span(self.now, last), false),
+            _ => {
+                let row = self.loads.up_to_a_row(self.now, last);
+                (self.span(self.now, row), row < last)
+            }
         }
     }
 

@@ -166,7 +166,7 @@ impl Simulation {
         let is_a_switch = clock.is_at_a_switch() && bracket[0] == 0.0 && !is_close(excess);
         Ok(Occurrence {
             elapsed: clock.part_of(span, bracket[1]).reached,
-            doubt: span.length * if is_close(excess) { CLOSE } else { bracket[1] - bracket[0] },
+            doubt: span.length * if is_close(excess) { CLOSE } else { CLOSE + bracket[1] - bracket[0] },
             lag: if is_a_switch { 0.0 } else { span.length / change },
         })
     }

@@ -40,6 +40,8 @@ struct Part {
     centroid: Point,
     /// From the cell's centroid to that, and to a point of the region's surface.
     offsets: [Point; 2],
+    /// That of a sliver along a curved surface may lie outside the region.
+    is_astray: bool,
 }
 
 /// The last point on the way from `inner` to `outer` that `holds`.
@@ -107,12 +109,17 @@ fn portions(layout: &Layout<'_>, region: &NamedRegion, time: f64) -> case::Resul
     let capacities = region.capacities.as_ref().map(both).transpose()?;
     for (portion, k, whole) in parts {
         let portion = &mut found[portion];
-        let [own, of_cell] = [(0, portion.volume), (1, whole)]
-            .map(|(which, volume)| from_fn(|axis| moments.get(axis).map_or(0.0, |along| along[which][k] / volume)));
+        let [own, of_cell] = [(0, portion.volume), (1, whole)].map(|(which, volume)| {
+            from_fn(|axis| moments.get(axis).map_or(0.0, |along| region.origin[axis] + along[which][k] / volume))
+        });
         let (offset, share) = (minus(own, of_cell), portion.shares[0]);
         let surface =
             last_within(own, along(of_cell, -share / (1.0 - share), offset), |point| region.holds(point, time));
-        portion.part = Some(Part { centroid: own, offsets: [offset, minus(surface, of_cell)] });
+        portion.part = Some(Part {
+            centroid: own,
+            offsets: [offset, minus(surface, of_cell)],
+            is_astray: !region.holds(own, time),
+        });
         if let Some([all, without]) = &capacities {
             portion.shares[1] = (1.0 - without[k] / all[k]).clamp(0.0, 1.0);
         }
@@ -126,8 +133,8 @@ struct Sums {
     /// The volume, ∫ u, the integral and the capacity.
     totals: [f64; 4],
     /// The least of u and the least of −u, each with the number of its portion: among the cells that are mostly in the
-    /// region, and among the others. Those may hold the value from beyond a contact.
-    extremes: [Option<(f64, usize)>; EXTREMES],
+    /// region, and among the others. Those may hold the value from beyond a contact. A part that is astray ranks behind all others.
+    extremes: [Option<(bool, f64, usize)>; EXTREMES],
 }
 
 impl Unknown {
@@ -163,7 +170,7 @@ impl Unknown {
                 .step_by(EXTREMES * named.len())
                 .min_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
             let found = best.filter(|best| best[0].is_finite());
-            found.map_or(Vec::new(), |best| self.around(&named[k / EXTREMES], padded(&best[1..]), time))
+            found.map_or(Vec::new(), |best| self.around(&named[k / EXTREMES], padded(&best[2..]), time))
         };
         let points: Vec<Vec<_>> =
             (0..named.len()).map(|k| (EXTREMES * k..EXTREMES * (k + 1)).flat_map(around).collect()).collect();
@@ -203,20 +210,20 @@ impl Unknown {
             };
             sums.totals.iter_mut().zip([volume, volume * value, integral, mass]).for_each(|(sum, term)| *sum += term);
             for (best, sign) in sums.extremes[2 * usize::from(shares[0] < 0.5)..].iter_mut().zip([1.0, -1.0]) {
-                let own = ((sign * value).min(sign * on_surface), k);
+                let own = (part.is_some_and(|part| part.is_astray), (sign * value).min(sign * on_surface), k);
                 *best = Some(best.filter(|&best| best <= own).unwrap_or(own));
             }
         }
         Ok(sums)
     }
 
-    /// An extreme as numbers that the ranks can compare: its value, and its point.
-    fn place_of(&self, extreme: Option<(f64, usize)>, portions: &[Portion]) -> [f64; 4] {
-        let Some((value, k)) = extreme else { return [f64::INFINITY; 4] };
+    /// An extreme as numbers that the ranks can compare: its rank, its value, and its point.
+    fn place_of(&self, extreme: Option<(bool, f64, usize)>, portions: &[Portion]) -> [f64; 5] {
+        let Some((is_astray, value, k)) = extreme else { return [f64::INFINITY; 5] };
         let (layout, Portion { index, part, .. }) = (self.engine.layout(), &portions[k]);
         let centre = || layout.geometry.centres(&[(index / layout.stride) as u32]).point(index % layout.stride);
         let [x, y, z] = part.map_or_else(centre, |part| part.centroid);
-        [value, x, y, z]
+        [is_astray.into(), value, x, y, z]
     }
 
     /// A point of a region, and those that lie farthest from it in each direction, within `REACH` and within the region.
@@ -240,6 +247,7 @@ impl Unknown {
             let outer = along(target, WITHIN, minus(start, target));
             admit(outer).or_else(|| admit(last_within(start, outer, |point| admit(point).is_some())))
         };
-        admit(start).into_iter().chain(targets.into_iter().filter_map(farthest)).collect()
+        let others = targets.into_iter().filter_map(farthest);
+        if region.holds(start, time) { [first].into_iter().chain(others).collect() } else { others.collect() }
     }
 }

@@ -71,7 +71,7 @@ fn a_region_may_move_be_a_group_or_lie_behind_a_contact() {
 fn the_totals_of_the_sides_add_up_under_every_scheme() {
     for scheme in ["sdirk2", "backward-euler", "crank-nicolson"] {
         let run = summary_of(&format!(
-            "domain.upper = [1]\nboundary = {{ xmin.flux = 3, xmax.value = 1 }}\ntime = {{ end = 2, step = 0.25, scheme = '{scheme}' }}"
+            "domain.upper = [1]\nmesh.max_level = 6\nboundary = {{ xmin.flux = 3, xmax.value = 1 }}\ntime = {{ end = 2, step = 0.25, scheme = '{scheme}' }}"
         ));
         assert_near(run.at("total_inflow.xmin"), 6.0, 1e-12);
         assert_near(run.at("total_inflow.xmin") + run.at("total_inflow.xmax"), run.at("balance.stored"), 1e-7);

@@ -69,7 +69,7 @@ fn what_is_ambiguous_is_refused_with_its_line() {
         ("1,2\n3,4\nTotal,6", "line 3, value 1: `Total`"),
         ("1,2\n3,1e999", "line 2, value 2"),
         ("1,5;2.5\n1;2", "line 1, value 2: `2.5`"),
-        ("1.234,5;2\n1;2", "line 1, value 1"),
+        ("1.23,5;2\n1;2", "line 1, value 1"),
         ("1.250;980\n1;2", "line 1: the `.` of `1.250` may mark"),
         ("\"1,250\",980\n1,2", "line 1: the `,` of `1,250` may mark"),
         ("x,y,k\n0,0,1\n0,1,2", "header on line 1"),
@@ -104,6 +104,7 @@ fn a_warning_is_told_and_the_user_s_word_settles_it() {
     let told = |text, decimal, skip_rows| read_grid(text, Dialect { decimal, skip_rows }).unwrap();
     assert_eq!(told(numbered, None, Some(1)), Grid { columns: 3, values: vec![0.5, 1.5, 2.5], warning: None });
     assert_eq!(told("1,5\n2\n2,5", Some(','), None).values, [1.5, 2.0, 2.5]);
+    assert_eq!(grid("1.234,5;2").unwrap().values, [1234.5, 2.0]);
     assert_eq!(told("1.250;980", Some('.'), None).values, [1.25, 980.0]);
 }
 

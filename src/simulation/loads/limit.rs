@@ -61,12 +61,17 @@ impl Loads {
         Interval { low: last.min(high), high }
     }
 
-    /// The end of the step from `now` that was meant to reach `target`.
-    pub fn limit(&self, now: f64, target: f64) -> f64 {
+    /// How far towards `target` the tables let a step from `now` go.
+    pub fn up_to_a_row(&self, now: f64, target: f64) -> f64 {
         let played = self.loads.iter().flat_map(Load::played);
         let ends =
             played.map(|played| rows::limit(played, self.allowances[played.table.number], [now, target], &self.pace));
-        let target = ends.fold(target, f64::min);
+        ends.fold(target, f64::min)
+    }
+
+    /// The end of the step from `now` that was meant to reach `target`.
+    pub fn limit(&self, now: f64, target: f64) -> f64 {
+        let target = self.up_to_a_row(now, target);
         let demands = || self.loads.iter().flat_map(|load| &load.demands);
         let barrier = demands().map(|demand| demand.sees).fold(self.next_switch(), f64::min);
         let target = if barrier + self.pace.shortest(barrier) <= target { barrier } else { target };
