@@ -117,6 +117,20 @@ class Report(unittest.TestCase):
         bounds = summary["uncertainty"]["unknowns"]["T"]["inflow"]
         self.assert_table("Inflow of T", summary["unknowns"]["T"]["inflow"], bounds)
 
+    def test_regions_totals_lines_and_events_are_shown(self):
+        events = "event={'<b>cold'={watch='regions.wool.min', below=5}, hot={watch='u_max', above=99}}"
+        summary = self.open_report("cases/wall.toml", "time.end=3600", "adapt.accuracy=0.01", events)
+        bounds = summary["uncertainty"]
+        self.assert_table("Region brick", summary["regions"]["brick"], bounds["regions"]["brick"])
+        self.assert_table("Inflow over the run", summary["total_inflow"], bounds["total_inflow"])
+        times = self.table("Times of the events")
+        self.assertEqual(times["hot"], ["not reached"])
+        self.assertAlmostEqual(numbers(times["<b>cold"][0])[0], summary["events"]["<b>cold"], delta=1)
+        line = self.page.locator("#lines figure")
+        self.point_at(line.locator("[role=img]"), 0.99, 0.5)
+        shown = numbers(line.locator("output").inner_text())[0]
+        self.assertAlmostEqual(shown, summary["lines"]["across"]["values"][-1], delta=0.01)
+
     def test_triangles_have_their_colours_and_leave_the_notch_empty(self):
         for level in (4, 7):
             sets = f"mesh.min_level={level}", f"mesh.max_level={level}", "equation.exact=x + 1"
@@ -190,7 +204,7 @@ class Report(unittest.TestCase):
         terms = "stored", "= inflow", "+ sources", "+ defect"
         balance = {term: summary["balance"][term.split()[-1]] for term in terms}
         self.assert_table("Balance", balance, summary["uncertainty"]["balance"])
-        self.assert_table("Inflow", summary["inflow"], summary["uncertainty"]["inflow"])
+        self.assert_table("Inflow at the end", summary["inflow"], summary["uncertainty"]["inflow"])
         parts = "adapt", "assemble", "update", "solve", "output"
         totals = {part: sum(step[f"{part}_s"] for step in summary["steps"]) for part in parts}
         shown = self.table("wall time")

@@ -28,7 +28,7 @@ class Schema(unittest.TestCase):
         mistakes = "mesh.levels = 3", "mesh.max_level = 30", "time.step = 1", "adapt.criterion = 'best'"
         mistakes += "boundary.inlet.value = 1", "mesh.file = 'a.msh'\nboundary.inlet = 1"
         mistakes += "unknown.T.sourse = 1", "unknown.T.boundary.inlet.value = 1", "unknown.T.velocity.flux = 'p'"
-        for text in (*mistakes, "boundary.xmin = 1", "boundary.xmin = [{valeu = 1}]", "field.k = {}"):
+        for text in (*mistakes, "boundary.xmin = 1", "boundary.xmin = [{valeu = 1}]", "event.a = {}"):
             self.assertFalse(Draft7Validator(SCHEMA).is_valid(tomllib.loads(text)), text)
 
 
