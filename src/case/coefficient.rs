@@ -20,6 +20,7 @@ pub struct Coefficient {
     constant: Option<f64>,
     varies_in_time: bool,
     varies_with_u: bool,
+    switches_in_u: bool,
     inputs: InputSet,
 }
 
@@ -35,6 +36,7 @@ impl Coefficient {
                 .filter(|&value| formulas.iter().all(|formula| formula.constant() == Some(value))),
             varies_in_time: shapes.varies_in_time || formulas.iter().any(Formula::varies_in_time),
             varies_with_u: formulas.iter().any(Formula::varies_with_u),
+            switches_in_u: formulas.iter().any(|formula| !formula.expr.switches_in_u().is_empty()),
             inputs: formulas.iter().map(Formula::inputs).collect(),
             formulas,
             shapes,
@@ -77,6 +79,11 @@ impl Coefficient {
 
     pub fn varies_with_u(&self) -> bool {
         self.varies_with_u
+    }
+
+    /// Whether it may jump as u changes.
+    pub fn switches_in_u(&self) -> bool {
+        self.switches_in_u
     }
 
     pub fn inputs(&self) -> InputSet {

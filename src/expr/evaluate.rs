@@ -1,10 +1,15 @@
 //! Runs an expression over many points, one operation for a whole batch at a time.
 
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
 use super::function::hypot;
+use super::program::Instruction;
 use super::{Expr, Function, Input, InputValues, Op, Variable};
 use crate::parallel::vectorized;
 
-/// Enough points to hide the cost of interpreting, and few enough that the stack stays in the nearest cache.
+/// Enough points to hide the cost of interpreting, and few enough that the registers stay in the nearest cache.
 const BATCH: usize = 128;
 
 /// A small change of u or of an input, for a derivative by a difference.
@@ -35,10 +40,12 @@ impl Nudge {
         Self { input: Some(input), ..self }
     }
 
+    #[inline]
     pub fn of(self, value: f64) -> f64 {
         value + self.share * value.abs().max(self.least)
     }
 
+    #[inline]
     pub fn of_u(self, u: f64) -> f64 {
         if self.input.is_some() { u } else { self.of(u) }
     }
@@ -125,64 +132,70 @@ impl<P: AsRef<[f64]>> FromIterator<P> for Points {
     }
 }
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Batch([f64; BATCH]);
+/// So many numbers fill a cache line.
+const LINE: usize = 8;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Line([f64; LINE]);
 
 impl Expr {
     pub fn evaluate(&self, points: &Points, time: f64) -> Vec<f64> {
-        let fixed = self.at_time(time);
-        if let Some(value) = fixed.constant() {
+        if let Some(value) = self.constant() {
             return vec![value; points.len()];
         }
-        let mut values = Vec::with_capacity(points.len());
-        // Two more than the program needs, so that every call has three arguments to point at.
-        let mut stack = vec![Batch([0.0; BATCH]); fixed.depth() + 2];
-        vectorized!(|_isa| for start in (0..points.len()).step_by(BATCH) {
-            let count = BATCH.min(points.len() - start);
-            let mut top = 0;
-            for &op in &fixed.ops {
-                match op {
-                    Op::Number(value) => stack[top].0 = [value; BATCH],
-                    Op::Variable(Variable::Time) => stack[top].0 = [time; BATCH],
-                    Op::Variable(Variable::Coordinate(axis)) => {
-                        stack[top].0[..count].copy_from_slice(&points.coordinates[axis][start..start + count]);
-                    }
-                    Op::Variable(Variable::Solution) => {
-                        stack[top].0[..count].copy_from_slice(&points.u[start..start + count])
-                    }
-                    Op::Variable(Variable::Input(input)) => {
-                        match points.inputs.get(input.slot()).and_then(|all| all.get(start..start + count)) {
-                            Some(own) => stack[top].0[..count].copy_from_slice(own),
-                            None => stack[top].0 = [f64::NAN; BATCH],
-                        }
-                    }
-                    Op::Field(number) => {
-                        for k in 0..count {
-                            stack[top].0[k] = self.fields[number].at(|axis| points.coordinates[axis][start + k]);
-                        }
-                    }
-                    Op::Table(number) => {
-                        top -= 1;
-                        stack[top].0[..count].iter_mut().for_each(|value| *value = self.tables[number].at(*value));
-                    }
-                    Op::Call(function) => {
-                        top -= function.arity();
-                        let (result, others) = stack[top..].split_at_mut(1);
-                        function.apply_all(&mut result[0].0[..count], &others[0].0, &others[1].0);
-                    }
-                }
-                top += 1;
+        let program = self.program();
+        let uniform = program.run(program.uniform, 0.0, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
+        let (local, width) = (&program.instructions[program.uniform..], BATCH.min(points.len()).next_multiple_of(LINE));
+        let (mut lines, mut values) = (Vec::with_capacity(uniform.len() * width / LINE), Vec::with_capacity(points.len()));
+        vectorized!(|_isa| {
+            for &value in &uniform {
+                lines.resize(lines.len() + width / LINE, Line([value; LINE]));
             }
-            values.extend_from_slice(&stack[0].0[..count]);
+            let registers: &mut [f64] = bytemuck::cast_slice_mut(&mut lines);
+            for start in (0..points.len()).step_by(BATCH) {
+                let batch = start..points.len().min(start + BATCH);
+                for &Instruction { op, arguments: [a, b, c], result } in local {
+                    let (before, rest) = registers.split_at_mut(result * width);
+                    let (own, after) = rest.split_at_mut(width);
+                    let read = |register: usize| match register.checked_sub(result + 1) {
+                        Some(beyond) => &after[beyond * width..],
+                        None => &before[register * width..],
+                    };
+                    self.apply_all(op, [read(a), read(b), read(c)], (points, batch.clone()), &mut own[..batch.len()]);
+                }
+                values.extend_from_slice(&registers[program.result * width..][..batch.len()]);
+            }
         });
         values
     }
 
-    /// Each input counts as 1.
-    #[inline]
-    pub fn value_at(&self, point: [f64; 3], time: f64, u: f64) -> f64 {
-        self.run(0.0, |op, arguments| match op {
+    /// An operation that is not the same at all points, for a `batch` of them.
+    #[inline(always)]
+    fn apply_all(&self, op: Op, arguments: [&[f64]; 3], (points, batch): (&Points, Range<usize>), results: &mut [f64]) {
+        match op {
+            Op::Number(_) | Op::Variable(Variable::Time) => unreachable!("these are uniform"),
+            Op::Variable(Variable::Coordinate(axis)) => results.copy_from_slice(&points.coordinates[axis][batch]),
+            Op::Variable(Variable::Solution) => results.copy_from_slice(&points.u[batch]),
+            Op::Variable(Variable::Input(input)) => match points.inputs.get(input.slot()).and_then(|all| all.get(batch)) {
+                Some(own) => results.copy_from_slice(own),
+                None => results.fill(f64::NAN),
+            },
+            Op::Field(number) => {
+                for (result, point) in results.iter_mut().zip(batch) {
+                    *result = self.fields[number].at(|axis| points.coordinates[axis][point]);
+                }
+            }
+            Op::Table(number) => {
+                results.iter_mut().zip(arguments[0]).for_each(|(result, &at)| *result = self.tables[number].at(at));
+            }
+            Op::Call(function) => function.apply_all(arguments, results),
+        }
+    }
+
+    #[inline(always)]
+    fn apply(&self, op: Op, arguments: [f64; 3], point: [f64; 3], time: f64, u: f64) -> f64 {
+        match op {
             Op::Number(value) => value,
             Op::Variable(Variable::Coordinate(axis)) => point[axis],
             Op::Variable(Variable::Time) => time,
@@ -194,14 +207,12 @@ impl Expr {
             Op::Call(Function::Hypot) => hypot(arguments[0], arguments[1]),
             Op::Call(Function::Subtract) => arguments[0] - arguments[1],
             Op::Call(function) => function.apply(arguments),
-        })
+        }
     }
 
-    fn depth(&self) -> usize {
-        let heights = self.ops.iter().scan(0, |height, op| {
-            *height = *height + 1 - op.arity();
-            Some(*height)
-        });
-        heights.max().unwrap_or(0)
+    /// Each input counts as 1.
+    #[inline]
+    pub fn value_at(&self, point: [f64; 3], time: f64, u: f64) -> f64 {
+        self.run(0.0, |op, arguments| self.apply(op, arguments, point, time, u))
     }
 }

@@ -1,6 +1,6 @@
 //! The operators and functions. A value that is not a number stays one, so that it is reported.
 
-use super::exponential::exp;
+use super::elementary::{self, exp, is_small_integer, ln, tanh};
 
 /// Defines [`Function`] from rows of `Variant "name" arity => value`.
 macro_rules! functions {
@@ -40,13 +40,12 @@ macro_rules! functions {
                 }
             }
 
-            /// Replaces each first argument by the result, in a loop that the compiler can vectorise.
+            /// In a loop that the compiler can vectorise, unless the function has branches or calls.
             #[inline(always)]
-            pub fn apply_all(self, first: &mut [f64], second: &[f64], third: &[f64]) {
+            fn apply_each(self, [first, second, third]: [&[f64]; 3], results: &mut [f64]) {
                 match self {
                     $(Self::$variant => {
-                        for ((result, &$b), &$c) in first.iter_mut().zip(second).zip(third) {
-                            let $a = *result;
+                        for (((result, &$a), &$b), &$c) in results.iter_mut().zip(first).zip(second).zip(third) {
                             let _ = ($b, $c);
                             *result = $value;
                         }
@@ -63,7 +62,7 @@ functions! { |a, b, c|
     Subtract "" 2 => a - b,
     Multiply "" 2 => a * b,
     Divide "" 2 => a / b,
-    Power "" 2 => defined(a, b, a.powf(b)),
+    Power "" 2 => if is_small_integer(b) { elementary::power(a, b) } else { defined(a, b, a.powf(b)) },
     Square "" 1 => a * a,
     Less "" 2 => defined(a, b, truth(a < b)),
     LessOrEqual "" 2 => defined(a, b, truth(a <= b)),
@@ -75,8 +74,8 @@ functions! { |a, b, c|
     And "" 2 => if a == 0.0 { 0.0 } else { defined(a, b, truth(b != 0.0)) },
     Or "" 2 => if a == 0.0 { defined(b, b, truth(b != 0.0)) } else { defined(a, a, 1.0) },
     If "if" 3 => defined(a, a, if a != 0.0 { b } else { c }),
-    Sin "sin" 1 => a.sin(),
-    Cos "cos" 1 => a.cos(),
+    Sin "sin" 1 => if elementary::is_reducible(a) { elementary::sine(a, 0) } else { a.sin() },
+    Cos "cos" 1 => if elementary::is_reducible(a) { elementary::sine(a, 1) } else { a.cos() },
     Tan "tan" 1 => a.tan(),
     Asin "asin" 1 => a.asin(),
     Acos "acos" 1 => a.acos(),
@@ -84,9 +83,9 @@ functions! { |a, b, c|
     Atan2 "atan2" 2 => a.atan2(b),
     Sinh "sinh" 1 => a.sinh(),
     Cosh "cosh" 1 => a.cosh(),
-    Tanh "tanh" 1 => a.tanh(),
+    Tanh "tanh" 1 => tanh(a),
     Exp "exp" 1 => exp(a),
-    Log "log" 1 => a.ln(),
+    Log "log" 1 => ln(a),
     Log10 "log10" 1 => a.log10(),
     Sqrt "sqrt" 1 => a.sqrt(),
     Abs "abs" 1 => a.abs(),
@@ -98,6 +97,36 @@ functions! { |a, b, c|
     Hypot "hypot" 2 => hypot(a, b),
     Erf "erf" 1 => libm::erf(a),
     Erfc "erfc" 1 => libm::erfc(a),
+}
+
+impl Function {
+    /// At many points, with the very results of `apply`.
+    #[inline(always)]
+    pub fn apply_all(self, arguments @ [first, second, _]: [&[f64]; 3], results: &mut [f64]) {
+        match self {
+            Self::Sin | Self::Cos if all(&first[..results.len()], elementary::is_reducible) => {
+                for (result, &a) in results.iter_mut().zip(first) {
+                    *result = elementary::sine(a, u64::from(self == Self::Cos));
+                }
+            }
+            Self::Power if all(&second[..results.len()], is_small_integer) => {
+                for ((result, &a), &b) in results.iter_mut().zip(first).zip(second) {
+                    *result = elementary::power(a, b);
+                }
+            }
+            _ => self.apply_each(arguments, results),
+        }
+    }
+}
+
+/// Without a branch.
+#[inline(always)]
+fn all(values: &[f64], holds: impl Fn(f64) -> bool) -> bool {
+    let mut all = true;
+    for &value in values {
+        all &= holds(value);
+    }
+    all
 }
 
 #[inline(always)]

@@ -2,8 +2,8 @@
 
 mod bounds;
 mod branches;
+mod elementary;
 mod evaluate;
-mod exponential;
 mod field;
 mod function;
 mod gridded;
@@ -12,6 +12,7 @@ mod interval;
 mod level;
 mod lexer;
 mod parser;
+mod program;
 mod reach;
 mod signal;
 mod slope;
@@ -35,14 +36,12 @@ pub use input::{DERIVATIVES, Input, InputSet, InputValues, MOST_UNKNOWNS, Names}
 pub use interval::Interval;
 pub use level::LevelSet;
 pub use parser::{Scope, is_reserved};
+use program::Compiled;
 pub use signal::{Component, Playback, Signal};
 pub use switch::Resolution;
 pub use table::{Between, Beyond, Tabulated};
 pub use variation::{Edge, EdgeForm, Variation};
 pub use waveform::Waveform;
-
-/// A stack no deeper than this needs no allocation.
-const SHORT: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Variable {
@@ -83,12 +82,13 @@ impl Op {
     }
 }
 
-/// A program for a stack machine, with everything constant already worked out.
+/// Its operations are in postfix order, with everything constant already worked out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expr {
     ops: Vec<Op>,
     fields: Vec<Arc<Field>>,
     tables: Vec<Arc<Tabulated>>,
+    compiled: Compiled,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -112,9 +112,9 @@ impl Expr {
         }
     }
 
-    /// Another program for the same data.
+    /// Other operations on the same data.
     fn with_ops(&self, ops: Vec<Op>) -> Self {
-        Self { ops, fields: self.fields.clone(), tables: self.tables.clone() }
+        Self { ops, fields: self.fields.clone(), tables: self.tables.clone(), compiled: Compiled::default() }
     }
 
     /// The field that is all of it.
@@ -152,27 +152,7 @@ impl Expr {
         fixed
     }
 
-    /// Runs the program on values of any kind. `each` is given an operation and its arguments, with `blank` for the
-    /// rest.
-    #[inline(always)]
-    fn run<T: Copy>(&self, blank: T, mut each: impl FnMut(Op, [T; 3]) -> T) -> T {
-        let (mut short, mut top) = ([blank; SHORT], 0);
-        let mut long: Vec<T>;
-        let mut stack = &mut short[..];
-        for &op in &self.ops {
-            if top == stack.len() {
-                long = [&*stack, &vec![blank; self.ops.len()]].concat();
-                stack = &mut long;
-            }
-            let arity = op.arity();
-            top -= arity;
-            let argument = |k: usize| if k < arity { stack[top + k] } else { blank };
-            stack[top] = each(op, [argument(0), argument(1), argument(2)]);
-            top += 1;
-        }
-        stack[0]
-    }
-
+    /// Only while it is being made.
     fn push(&mut self, op: Op) {
         // A table that is read beyond its points stays in, so that this can be told.
         if let (Op::Table(number), Some(Op::Number(argument))) = (op, self.ops.last_mut())

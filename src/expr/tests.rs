@@ -154,12 +154,50 @@ fn the_exponential_is_as_good_as_the_library_s() {
     let mut rng = Rng::with_seed(9);
     for _ in 0..200_000 {
         let x = (1416.0 * rng.f64() - 707.0) * rng.f64().powi(4);
-        assert!((exponential::exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "{x}");
+        assert!((elementary::exp(x) / x.exp() - 1.0).abs() <= 2.0 * f64::EPSILON, "{x}");
     }
     assert_eq!(
-        [0.0, -800.0, 710.0, f64::INFINITY, f64::NEG_INFINITY].map(exponential::exp),
+        [0.0, -800.0, 710.0, f64::INFINITY, f64::NEG_INFINITY].map(elementary::exp),
         [1.0, 0.0, f64::INFINITY, f64::INFINITY, 0.0]
     );
+}
+
+#[test]
+fn functions_on_vector_lanes_are_as_good_as_the_library_s() {
+    type Reference = fn(f64, f64) -> f64;
+    let mut rng = Rng::with_seed(19);
+    let references: [(Function, Reference); 5] = [
+        (Function::Sin, |a, _| a.sin()),
+        (Function::Cos, |a, _| a.cos()),
+        (Function::Tanh, |a, _| a.tanh()),
+        (Function::Log, |a, _| a.ln()),
+        (Function::Power, f64::powf),
+    ];
+    let special = [0.0, -0.0, 1.0, -1.0, 1e-310, 1e300, 1e7, std::f64::consts::PI, f64::INFINITY, f64::NAN];
+    for ((function, reference), round) in references.into_iter().flat_map(|own| (0..400).map(move |k| (own, k))) {
+        let mut random = |_| (2.0 * rng.f64() - 1.0) * 10f64.powf(6.0 - 14.0 * rng.f64());
+        let first = if round < 14 { special.to_vec() } else { (0..100).map(&mut random).collect() };
+        let second = vec![f64::from(round % 7 + 1) * if round % 2 == 0 { 1.0 } else { -1.0 }; first.len()];
+        let mut results = first.clone();
+        function.apply_all([&first, &second, &second], &mut results);
+        for ((&a, &b), result) in first.iter().zip(&second).zip(results) {
+            let (alone, exact) = (function.apply([a, b, 0.0]), reference(a, b));
+            let is_close = result == exact || (result - exact).abs() <= 4.0 * f64::EPSILON * exact.abs() + 1e-300;
+            assert!(if exact.is_nan() { result.is_nan() } else { is_close && alone == result }, "{function:?} {a} {b}");
+        }
+    }
+}
+
+#[test]
+fn a_program_computes_each_subexpression_once_and_those_of_time_first() {
+    let expr = Expr::parse("(x - cos(2*t))^2 * exp((x - cos(2*t))^2) + cos(2*t)", &scope()).unwrap();
+    // 2, t, 2t and the cosine; then x, the difference, its square, the exponential, the product and the sum.
+    assert_eq!((expr.program().uniform, expr.program().instructions.len()), (4, 10));
+    let points: Points = (0..300).map(|k| [f64::from(k) / 300.0]).collect();
+    for (x, value) in points.coordinates[0].iter().zip(expr.evaluate(&points, 0.3)) {
+        let square = (x - 0.6f64.cos()).powi(2);
+        assert!((value - square * square.exp() - 0.6f64.cos()).abs() < 1e-14);
+    }
 }
 
 #[test]

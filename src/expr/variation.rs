@@ -339,23 +339,14 @@ impl Expr {
     /// Over a piece on which the coordinates vary as given. The expression holds neither t nor u. The steps between
     /// the values of gridded data count only `with_fields`.
     pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
-        let (mut stack, unused) = (Vec::<Variation>::with_capacity(8), Variation::level(Interval::point(0.0)));
-        for &op in &self.ops {
-            let next = match op {
-                Op::Number(value) => Variation::level(Interval::point(value)),
-                Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
-                Op::Variable(_) => Variation::level(Interval::ANYTHING),
-                Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
-                Op::Table(number) => stack.pop().unwrap_or(unused).of_table(&self.tables[number]),
-                Op::Call(function) => {
-                    let first = stack.len() - function.arity();
-                    let result = Variation::call(function, from_fn(|k| stack.get(first + k).unwrap_or(&unused)));
-                    stack.truncate(first);
-                    result
-                }
-            };
-            stack.push(next);
-        }
-        stack[0]
+        let (program, blank) = (self.program(), Variation::level(Interval::point(0.0)));
+        program.run(program.instructions.len(), blank, |op, arguments| match op {
+            Op::Number(value) => Variation::level(Interval::point(value)),
+            Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
+            Op::Variable(_) => Variation::level(Interval::ANYTHING),
+            Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
+            Op::Table(number) => arguments[0].of_table(&self.tables[number]),
+            Op::Call(function) => Variation::call(function, arguments),
+        })[program.result]
     }
 }

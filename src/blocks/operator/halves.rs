@@ -43,7 +43,7 @@ impl<const D: usize> Medium<'_, D> {
         let diffusion = &self.case.equation.diffusion[axis];
         let centres = halves.iter().map(|half| self.forest.grid.centre(half.place, half.cell)).collect();
         let mut centres = self.with_u(centres, halves.iter().map(|half| half.u));
-        if diffusion.varies_with_u() {
+        if diffusion.switches_in_u() {
             centres.across = halves.iter().map(|half| half.across).collect();
         }
         let mut values = self.sample(diffusion, centres)?;

@@ -5,9 +5,9 @@
 
 use std::array::from_fn;
 
-use super::lattice::{Block, centres_with_halos};
+use super::lattice::{Block, centres_with_halos, in_lanes};
 use super::medium::Medium;
-use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
+use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Side};
 use crate::case::{Coefficient, Result};
 use crate::discretisation::OnWall;
 use crate::expr::{Input, InputSet, Points};
@@ -76,16 +76,6 @@ impl<const D: usize> Locator<'_, D> {
     }
 }
 
-/// The cells of some blocks. Lanes that hold none repeat the others.
-fn in_lanes<const D: usize>(blocks: &[Block<D>], field: &[f64]) -> Vec<f64> {
-    let mut values = Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE);
-    for &(block, _) in blocks {
-        let own = &field[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS];
-        (0..Shape::<D>::STRIDE / Shape::<D>::CELLS).for_each(|_| values.extend_from_slice(own));
-    }
-    values
-}
-
 impl<const D: usize> Medium<'_, D> {
     /// A coefficient at some points, which have their u if it needs that.
     pub fn sample(&self, coefficient: &Coefficient, points: Points) -> Result<Vec<f64>> {
@@ -135,7 +125,7 @@ impl<const D: usize> Medium<'_, D> {
 
     /// As `centres_with_halos`. Where no block of the same level lies beyond, a halo repeats its cell.
     pub(super) fn halos_with_inputs(&self, blocks: &[Block<D>], wanted: InputSet) -> Points {
-        self.with_samples(centres_with_halos(&self.forest.grid, blocks), wanted, |_, field| {
+        self.with_samples(centres_with_halos(&self.forest.grid, blocks, None), wanted, |_, field| {
             let mut values = in_lanes(blocks, field);
             for (&(block, _), side) in blocks.iter().flat_map(|block| Side::all::<D>().map(move |side| (block, side))) {
                 let next = self.forest.links(block).beyond(side);

@@ -54,13 +54,13 @@ pub fn cell_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>]) -> Poin
     centres(grid, places, 0)
 }
 
-/// `cell_centres`, and after them the centres beyond each block, side by side.
-pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block<D>]) -> Points {
+/// `cell_centres`, and after them the centres beyond each block: side by side, or `only` beyond one.
+pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block<D>], only: Option<Side>) -> Points {
     let mut points = centres(grid, places, 2 * D * Shape::<D>::FACES);
     vectorized!(|_isa| for_sides!(D, |along| if along.end == 0 {
         for &(_, place) in places {
             let line = centres_along(grid, place, along.axis);
-            for_sides!(D, |side| {
+            for_sides!(D, |side| if only.is_none_or(|only| only == side) {
                 let mut halo = [line[5 * side.end]; LANES];
                 if side.axis != along.axis {
                     // A face's number is its cell's, without the coordinate across the side.
@@ -77,4 +77,14 @@ pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block
 /// The centre of each cell's face on `side`.
 pub(super) fn face_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], side: Side) -> Points {
     lattice(places, 0, |place, axis| array::from_fn(|k| grid.face(place, Cell(0).with(axis, k), side)[axis]))
+}
+
+/// The cells of some blocks. Lanes that hold none repeat the others.
+pub(super) fn in_lanes<const D: usize>(blocks: &[Block<D>], field: &[f64]) -> Vec<f64> {
+    let mut values = Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE);
+    for &(block, _) in blocks {
+        let own = &field[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS];
+        (0..Shape::<D>::STRIDE / Shape::<D>::CELLS).for_each(|_| values.extend_from_slice(own));
+    }
+    values
 }

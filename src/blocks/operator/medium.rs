@@ -3,13 +3,14 @@
 use std::array;
 use std::sync::Arc;
 
-use super::lattice::{Block, cell_centres};
+use super::lattice::{Block, cell_centres, in_lanes};
 use crate::blocks::cut::CutCells;
+use crate::blocks::mesh::tiles::{along_edge, for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
 use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
 use crate::discretisation::Inputs;
 use crate::expr::{Interval, Nudge, Points};
-use crate::parallel::Tile;
+use crate::parallel::{Isa, LANES, Lanes, Tile, vectorized};
 
 /// Blocks whose coefficients are evaluated together: enough to fill the vector lanes, and few enough for the cache.
 pub const BATCH: usize = 32;
@@ -54,6 +55,7 @@ impl<'a, const D: usize> Medium<'a, D> {
     }
 
     /// The u of a leaf's cell and of the next. At a coarse-fine interface or a wall both are the cell's own.
+    #[inline]
     pub fn across(&self, block: u32, cell: Cell, side: Side) -> [f64; 2] {
         let next = if cell.touches(side) { self.forest.links(block).beyond(side) } else { block };
         let own = self.u(block, cell);
@@ -75,11 +77,35 @@ impl<'a, const D: usize> Medium<'a, D> {
             .flat_map(|&(block, _)| (0..Shape::<D>::STRIDE).map(move |lane| (block, Cell(lane % Shape::<D>::CELLS))))
     }
 
+    /// The u of those cells. It is empty unless something depends on it.
+    pub fn u_in_lanes(&self, blocks: &[Block<D>]) -> Vec<f64> {
+        self.u.map_or(Vec::new(), |u| in_lanes(blocks, u))
+    }
+
+    /// `across` for each of them.
+    pub fn across_all(&self, blocks: &[Block<D>], side: Side) -> [Vec<f64>; 2] {
+        let Some(u) = self.u else { return [(); 2].map(|()| vec![0.0; blocks.len() * Shape::<D>::STRIDE]) };
+        let (mut next, tiles) = (Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE), u.as_chunks::<LANES>().0);
+        vectorized!(|isa| for_sides!(D, |wanted| if wanted == side {
+            for &(block, _) in blocks {
+                let beyond = self.forest.links(block).beyond(wanted);
+                for z in 0..Shape::<D>::TILES {
+                    let (own, (is_outside, plane)) = (isa.load(&tiles[tile::<D>(block as usize, z)]), step(wanted, z));
+                    let owner = if is_outside { beyond } else { block };
+                    let mut values = shift(own, isa.load(&tiles[tile::<D>(owner as usize, plane)]), wanted);
+                    if beyond == NULL_BLOCK || !self.forest.is_leaf(beyond) {
+                        values = along_edge(values, own, wanted, z);
+                    }
+                    let values = values.tile();
+                    next.extend_from_slice(&array::from_fn::<_, LANES, _>(|lane| values[lane % Shape::<D>::CELLS]));
+                }
+            }
+        }));
+        [in_lanes(blocks, u), next]
+    }
+
     pub fn centres(&self, blocks: &[Block<D>]) -> Points {
-        self.with_u(
-            cell_centres(&self.forest.grid, blocks),
-            Self::lanes(blocks).map(|(block, cell)| self.u(block, cell)),
-        )
+        Points { u: self.u_in_lanes(blocks), ..cell_centres(&self.forest.grid, blocks) }
     }
 
     /// The box of `cells` cells a side that starts at `first`.

@@ -13,6 +13,7 @@
 mod advection;
 mod anisotropy;
 mod coarse_fine;
+mod conductances;
 mod couplings;
 mod deferred;
 mod drive;

@@ -1,22 +1,15 @@
-//! The rows of K for blocks of a uniform mesh.
-//!
-//! The diffusive conductance between two cells is that of their halves in series,
-//! G = (area / width) · 2 / (1/k + 1/kₛ). In a linear problem the rows depend on a block's place alone.
+//! The rows of K for blocks of a uniform mesh. In a linear problem they depend on a block's place alone.
 
-use std::array;
-
-use super::halves::Half;
-use super::lattice::{Block, centres_with_halos, face_centres};
+use super::conductances::{NO_ROWS, conductances, used};
+use super::lattice::{Block, face_centres};
 use super::medium::Medium;
 use super::{advection, walls};
-use crate::blocks::mesh::tiles::{for_sides, shift, step, tile};
-use crate::blocks::mesh::{Cell, Shape, Side};
-use crate::case::{Coefficient, Form, Result, Sampling};
+use crate::blocks::mesh::tiles::tile;
+use crate::blocks::mesh::{Shape, Side};
+use crate::case::{Form, Result};
 use crate::discretisation::Tangent;
 use crate::expr::Nudge;
 use crate::parallel::{Extent, Isa, LANES, Lanes, Rows, Stencil, Tile, vectorized};
-
-const NO_ROWS: Tile<f64> = [0.0; LANES];
 
 /// Tile by tile, for each block in turn.
 #[derive(Default)]
@@ -72,122 +65,6 @@ pub fn assemble<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     Ok(assembled)
 }
 
-fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
-    let (grid, diffusion) = (&medium.forest.grid, &medium.case.equation.diffusion);
-    let nonlinear = diffusion.iter().any(Coefficient::varies_with_state);
-    let mut all = if nonlinear {
-        vec![Stencil::filled(NO_ROWS); tile::<D>(blocks.len(), 0)]
-    } else {
-        from_centres(medium, blocks)?
-    };
-    let distinct = &diffusion[..if medium.case.equation.is_isotropic() { 1 } else { D }];
-    let surveys: Vec<_> =
-        distinct.iter().filter_map(|along| along.survey(medium.time)).filter(|survey| medium.may_mix(survey)).collect();
-    let layers = medium.case.equation.source_layers();
-    let is_cut = |place| {
-        surveys.iter().any(|survey| medium.sampling(survey, place) == Sampling::Pieces)
-            || layers.as_ref().is_some_and(|layers| layers.plane_through(&medium.extent(place, Cell(0), 4)).is_some())
-    };
-    let is_near_a_cut = |place| Side::all::<D>().filter_map(|side| grid.beyond(place, side)).chain([place]).any(is_cut);
-    let by_halves = (0..blocks.len())
-        .filter(|&k| nonlinear || (!surveys.is_empty() || layers.is_some()) && is_near_a_cut(blocks[k].1));
-    let cells: Vec<_> = by_halves.flat_map(|k| Cell::all::<D>().map(move |cell| (k, cell))).collect();
-    // A diffusion of u alone is the same in both halves.
-    let is_alike = |along: &Coefficient| along.survey(medium.time).is_none() && along.inputs().is_empty();
-    let count = if layers.is_none() && distinct.iter().all(is_alike) { 1 } else { 2 };
-    let mut halves = Vec::with_capacity(count * cells.len());
-    for axis in (0..D).filter(|_| !cells.is_empty()) {
-        // Each face once: the upper one of every cell, and the lower ones of the block.
-        let [lower, upper] = [0, 1].map(|end| Side { axis, end });
-        let sides = |&(k, cell): &(usize, Cell)| {
-            cell.touches(lower).then_some((k, cell, lower)).into_iter().chain([(k, cell, upper)])
-        };
-        let faces: Vec<_> = cells.iter().flat_map(sides).collect();
-        halves.clear();
-        for &(k, cell, side) in &faces {
-            let (block, place) = blocks[k];
-            let own = Half::between(place, cell, side.end, medium.across(block, cell, side));
-            halves.push(own);
-            if count == 2 {
-                let next = if cell.touches(side) { grid.beyond(place, side) } else { Some(place) };
-                halves.push(next.map_or(own, |place| Half {
-                    place,
-                    cell: cell.beyond(side),
-                    end: 1 - side.end,
-                    ..own
-                }));
-            }
-        }
-        for (&(k, cell, side), pair) in faces.iter().zip(medium.resistivities(axis, &halves)?.chunks_exact(count)) {
-            let conductance = shape(medium, blocks[k].1.level, side) / (pair[0] + pair[count - 1]);
-            let next = (!cell.touches(side)).then(|| (cell.beyond(side), 0));
-            for (cell, end) in next.into_iter().chain([(cell, side.end)]) {
-                all[tile::<D>(k, cell.tile())].sides[axis][end][cell.lane()] = conductance;
-            }
-        }
-    }
-    for side in Side::all::<D>().filter(|_| medium.case.domain.is_radial()) {
-        let radii = &face_centres(grid, blocks, side).coordinates[0];
-        let conductances = all.iter_mut().flat_map(|rows| &mut rows.sides[side.axis][side.end]);
-        conductances.zip(radii).for_each(|(conductance, &radius)| *conductance *= medium.case.domain.metric(radius));
-    }
-    medium.put_links(blocks, false, &mut all)?;
-    Ok(all)
-}
-
-/// 2 · area / width, in Cartesian geometry.
-#[inline(always)]
-fn shape<const D: usize>(medium: &Medium<'_, D>, level: u32, side: Side) -> f64 {
-    2.0 * medium.forest.grid.area(level, side.axis) / medium.forest.grid.widths(level)[side.axis]
-}
-
-/// The conductances if each cell is of the material at its centre.
-fn from_centres<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
-    let (equation, points) = (&medium.case.equation, centres_with_halos(&medium.forest.grid, blocks));
-    let distinct = if equation.is_isotropic() { 1 } else { D };
-    let diffusion = equation.diffusion[..distinct].iter().map(|along| along.at(&points, medium.time));
-    let mut resistivities = diffusion.collect::<Result<Vec<_>>>()?;
-
-    let mut all = Vec::with_capacity(blocks.len() * Shape::<D>::TILES);
-    vectorized!(|isa| {
-        for values in &mut resistivities {
-            for value in values {
-                *value = 1.0 / value.abs();
-            }
-        }
-        for (k, (_, place)) in blocks.iter().enumerate() {
-            for z in 0..Shape::<D>::TILES {
-                let mut rows = Stencil::filled(NO_ROWS);
-                for_sides!(D, |side| {
-                    let (cells, halos) =
-                        resistivities[side.axis % distinct].split_at(blocks.len() * Shape::<D>::STRIDE);
-                    let cells = cells.as_chunks::<LANES>().0;
-                    let halo = &halos[(2 * D * k + side.index()) * Shape::<D>::FACES..][..Shape::<D>::FACES];
-                    let beyond = match step(side, z) {
-                        (true, _) => {
-                            array::from_fn(|lane| halo[Cell(LANES * z + lane).face(side.axis) % Shape::<D>::FACES])
-                        }
-                        (false, z) => cells[tile::<D>(k, z)],
-                    };
-                    let own = isa.load(&cells[tile::<D>(k, z)]);
-                    let conductance =
-                        isa.splat(shape(medium, place.level, side)) / (own + shift(own, isa.load(&beyond), side));
-                    rows.sides[side.axis][side.end] = used::<D>(conductance.tile());
-                });
-                all.push(rows);
-            }
-        }
-    });
-    Ok(all)
-}
-
-/// Clears the lanes that hold no cell.
-#[inline(always)]
-fn used<const D: usize>(mut tile: Tile<f64>) -> Tile<f64> {
-    tile[Shape::<D>::CELLS.min(LANES)..].fill(0.0);
-    tile
-}
-
 impl<const D: usize> Assembled<D> {
     fn add_reaction(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>], densities: &[f64]) {
         for (k, (rows, densities)) in self.rows.iter_mut().zip(densities.as_chunks::<LANES>().0).enumerate() {
@@ -198,7 +75,7 @@ impl<const D: usize> Assembled<D> {
 
     /// The source and the reaction together, as their tangent at u.
     fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
-        let (equation, u) = (&medium.case.equation, medium.centres(blocks).u);
+        let (equation, u) = (&medium.case.equation, medium.u_in_lanes(blocks));
         let Tangent { values, slopes } =
             Tangent::new(&u, equation.source.has_ramps(), |nudge| medium.kinetics(blocks, nudge))?;
         self.sources = values.iter().zip(&slopes).zip(u).map(|((value, slope), u)| value - slope * u).collect();
@@ -210,8 +87,11 @@ impl<const D: usize> Assembled<D> {
     fn sample_flows(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
         let (equation, grid, domain) = (&medium.case.equation, &medium.forest.grid, &medium.case.domain);
         for side in Side::all::<D>() {
-            let on_faces = Medium::lanes(blocks).map(|(block, cell)| medium.across(block, cell, side));
-            let faces = medium.with_u(face_centres(grid, blocks, side), on_faces.map(|[own, next]| (own + next) / 2.0));
+            let mut faces = face_centres(grid, blocks, side);
+            if equation.velocity[side.axis].varies_with_u() {
+                let [own, next] = medium.across_all(blocks, side);
+                faces.u = own.iter().zip(next).map(|(own, next)| (own + next) / 2.0).collect();
+            }
             let faces = medium.with_inputs(faces, equation.velocity[side.axis].inputs());
             let mut velocity = equation.velocity[side.axis].at(&faces, medium.time)?;
             velocity
