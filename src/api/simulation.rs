@@ -12,9 +12,9 @@ use crate::uncertainty::Run;
 ///
 /// Its own methods read the first unknown. [`Self::unknown`] reads any.
 pub struct Simulation {
-    pub(super) case: Arc<case::Case>,
-    pub(super) run: Run,
-    pub(super) failed: bool,
+    case: Arc<case::Case>,
+    run: Run,
+    failed: bool,
 }
 
 /// What one step did.
@@ -127,20 +127,20 @@ impl Simulation {
 
     /// The names of the unknowns, in the order of the case. That of `[equation]` is `u`.
     pub fn unknowns(&self) -> Vec<String> {
-        self.case.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect()
+        self.case.unknowns.names()
     }
 
     /// One unknown, to read.
     pub fn unknown(&mut self, name: &str) -> Result<Unknown<'_>, Error> {
         let names: Vec<_> = self.case.unknowns.all.iter().map(|unknown| unknown.name.as_str()).collect();
         match names.iter().position(|&known| known == name) {
-            Some(number) => Ok(Unknown { simulation: self, number }),
+            Some(number) => Ok(Unknown { number, ..self.first() }),
             None => Err(Error::input(format!("there is no unknown `{name}`"), suggest(name, &names))),
         }
     }
 
     fn first(&mut self) -> Unknown<'_> {
-        Unknown { simulation: self, number: 0 }
+        Unknown { run: &mut self.run, failed: self.failed, number: 0 }
     }
 }
 

@@ -1,15 +1,17 @@
 //! Reading one unknown of a simulation.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use super::figures::Named;
-use super::{Error, Line, Region, Simulation, Uncertainty};
+use super::{Error, Line, Region, Uncertainty};
 use crate::simulation;
+use crate::uncertainty::Run;
 
-/// One unknown of a [`Simulation`], as it is now.
-#[derive(Debug)]
+/// One unknown of a [`Simulation`](crate::Simulation), as it is now.
 pub struct Unknown<'a> {
-    pub(super) simulation: &'a mut Simulation,
+    pub(super) run: &'a mut Run,
+    pub(super) failed: bool,
     pub(super) number: usize,
 }
 
@@ -60,24 +62,23 @@ pub struct Cell {
 }
 
 impl Unknown<'_> {
-    /// A bound on the error of each figure of [`Self::state`], when [`Simulation::uncertainty`] has one.
+    /// A bound on the error of each figure of [`Self::state`], when [`crate::Simulation::uncertainty`] has one.
     pub fn uncertainty(&mut self) -> Option<Uncertainty> {
-        let Simulation { run, failed, .. } = self.simulation;
-        let case = run.simulation.unknowns[self.number].case.clone();
-        (!*failed).then(|| run.uncertainty().map(|all| Uncertainty::new(all, &case))).flatten()
+        let case = self.run.simulation.unknowns[self.number].case.clone();
+        (!self.failed).then(|| self.run.uncertainty().map(|all| Uncertainty::new(all, &case))).flatten()
     }
 
     /// The solution at a point of the domain, to second order.
     pub fn value_at(&mut self, point: &[f64]) -> Result<f64, Error> {
-        let domain = &self.simulation.case.domain;
+        let domain = &self.run.simulation.case.domain;
         let outside = || Error::input(format!("{point:?} is outside the domain"), domain.advice());
-        Ok(self.simulation.run.simulation.unknowns[self.number]
-            .values_at(&[&domain.admit(point).ok_or_else(outside)?])[0])
+        let point = domain.admit(point).ok_or_else(outside)?;
+        Ok(self.run.simulation.unknowns[self.number].values_at(&[&point])[0])
     }
 
     /// The figures of the summary.
     pub fn state(&mut self) -> Result<State, Error> {
-        let simulation = &mut self.simulation.run.simulation;
+        let simulation = &mut self.run.simulation;
         let simulation::Measures { u_min, u_max, integral, volume, readings, lines, .. } =
             simulation.measures().map_err(Error)?.swap_remove(self.number);
         let Named { probes, inflow, total_inflow, regions, lines } =
@@ -89,12 +90,12 @@ impl Unknown<'_> {
 
     /// A copy of every cell that is not wholly cut out, in the order of the mesh.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
-        let frame = self.simulation.run.simulation.frame_of(self.number).map_err(Error)?;
+        let frame = self.run.simulation.frame_of(self.number).map_err(Error)?;
         let cell = |index: usize| {
             let (centre, volume, level) = frame.describe_open(index)?;
             Some(Cell {
                 centre,
-                volume: volume * self.simulation.case.domain.coordinates.mean_metric(centre[0], volume),
+                volume: volume * self.run.simulation.case.domain.coordinates.mean_metric(centre[0], volume),
                 volume_fraction: volume / frame.cells.describe(index).1,
                 material: frame.materials.as_ref().map_or(0, |materials| materials[index]),
                 level,
@@ -103,5 +104,12 @@ impl Unknown<'_> {
             })
         };
         Ok((0..frame.u.len()).filter_map(cell).collect())
+    }
+}
+
+impl fmt::Debug for Unknown<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.run.simulation.unknowns[self.number].case.name();
+        f.debug_struct("Unknown").field("name", &name).finish_non_exhaustive()
     }
 }

@@ -85,7 +85,10 @@ impl<const D: usize> Equations for Blocks<D> {
         let equation =
             Equation { system, rhs: &linear.rhs.0, guess: &linear.guess.0, rough: linear.rough, has_tangent: false };
         self.rivals.iter_mut().try_for_each(|rival| rival.attempt(&equation, remesh.as_ref()))?;
-        let rows = timed(&mut step.update_s, || self.solver.update(&system, remesh.as_ref()))?;
+        let rows = match linear.is_near_the_last && remesh.is_none() && self.solver.may_lag(&system) {
+            true => Default::default(),
+            false => timed(&mut step.update_s, || self.solver.update(&system, remesh.as_ref()))?,
+        };
         // An exported correction has to solve the exported matrix.
         let equation = Equation { has_tangent: linear.wants_tangent && !self.export.is_wanted, ..equation };
         self.solver.tightening = linear.tightening;

@@ -157,7 +157,7 @@ impl Boundary {
         self.sides.iter().flatten().try_for_each(|patch| match &patch.condition {
             Condition::Periodic => Err(patch.origin.error("simplices do not support periodic walls", on_blocks)),
             Condition::Value(value) if value.varies_with_state() => Err(value.origin.error(
-                "simplices do not support a wall value that depends on an unknown",
+                "simplices do not support a wall value that depends on u or on another unknown",
                 "give a flux or a transfer",
             )),
             _ => Ok(()),

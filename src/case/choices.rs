@@ -8,6 +8,9 @@ pub const DEEPEST_LEVEL: u32 = 24;
 /// As many as blocks can index.
 pub const MOST_CELLS: u32 = 2_000_000_000;
 
+/// On one of `output.lines`.
+pub const MOST_POINTS: u32 = 10_000;
+
 /// Their system is solved by a factorisation.
 pub const MOST_ROOTS: u32 = 1 << 14;
 

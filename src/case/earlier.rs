@@ -8,11 +8,10 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::Result;
 use super::document::Node;
 use super::domain::Domain;
-use super::field::locate;
 use super::reader::Table;
-use super::{Case, Result};
 use crate::formats::archive::{CHECKPOINT, Reader, Unreadable, Writer};
 use crate::formats::text::{Keyword, TextError, suggest};
 use crate::geometry::simplex::{Point, Simplex, padded};
@@ -50,31 +49,20 @@ pub fn section_prefix(number: usize) -> String {
     if number == 0 { String::new() } else { format!("unknown {number}/") }
 }
 
-impl Case {
-    pub fn save_outline(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        let (unknowns, Domain { lower, upper, coordinates, .. }) =
-            (self.unknowns.all.iter().map(|unknown| unknown.name.clone()).collect(), &self.domain);
-        writer.json(
-            OUTLINE,
-            &Outline {
-                unknowns,
-                geometry: *coordinates,
-                lower: lower.clone(),
-                upper: upper.clone(),
-                roots: self.mesh.blocks.clone(),
-            },
-        )
-    }
+/// `roots` are the root blocks along each axis.
+pub fn save_outline(writer: &mut Writer<'_>, unknowns: Vec<String>, domain: &Domain, roots: &[u32]) -> io::Result<()> {
+    let (lower, upper) = (domain.lower.clone(), domain.upper.clone());
+    writer.json(OUTLINE, &Outline { unknowns, geometry: domain.coordinates, lower, upper, roots: roots.to_vec() })
 }
 
 fn unreadable(cause: Unreadable) -> TextError {
     TextError::new(format!("the checkpoint cannot be read: {cause}"), "run that case again")
 }
 
+/// `folder` is the one that `run` names.
 pub(super) fn read(table: &Table<'_>, run: &Node, folder: &Path, domain: &Domain) -> Result<Cellwise> {
-    let path = locate(folder, run.text()?);
-    let placed = |fault| run.fault_in(&path, fault);
-    let (reader, outline) = open(&path, domain).map_err(placed)?;
+    let placed = |fault| run.fault_in(folder, fault);
+    let (reader, outline) = open(folder, domain).map_err(placed)?;
     let names: Vec<_> = outline.unknowns.iter().map(String::as_str).collect();
     let number = match table.read("unknown", Node::text)? {
         None if names.len() == 1 => 0,

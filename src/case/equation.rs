@@ -162,7 +162,11 @@ impl Equation {
         }
         let capacity = total(capacity);
         Ok(Self {
-            named: named::read(overrides, &capacity, domain)?,
+            named: named::read(
+                overrides.iter().filter_map(|region| Some((&region.member, region.name?))),
+                &capacity,
+                domain,
+            )?,
             capacity,
             points,
             storage: storage.map(&mut total),

@@ -41,7 +41,7 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
         let field = match table.get("run") {
             Some(run) => {
                 table.refuse_any(&["file", "decimal", "skip_rows"], "this is for a file, and `run` is set")?;
-                Field::Earlier(earlier::read(&table, run, folder, domain)?)
+                Field::Earlier(earlier::read(&table, run, &locate(folder, run.text()?), domain)?)
             }
             None => {
                 table.refuse_any(&["unknown"], "this goes with `run`")?;

@@ -1,10 +1,9 @@
 //! Every key of a case, once. The reader takes from here which keys exist, and the schema is generated from it.
 
 use super::choices::{
-    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, InterfaceScheme, MOST_CELLS, MOST_ROOTS, Plain,
-    Reference, Scheme,
+    Advection, Criterion, DEEPEST_LEVEL, Decimal, Elements, Form, InterfaceScheme, MOST_CELLS, MOST_POINTS, MOST_ROOTS,
+    Plain, Reference, Scheme,
 };
-use super::line::MOST_POINTS;
 use crate::expr::{Between, Beyond};
 use crate::formats::text::{DateOrder, Gaps, Keyword, Repeats};
 use crate::geometry::Coordinates;

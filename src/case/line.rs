@@ -1,5 +1,6 @@
 //! `output.lines`: straight lines along which the last state is written.
 
+use super::choices::MOST_POINTS;
 use super::document::{Entry, Node};
 use super::domain::Domain;
 use super::reader::Table;
@@ -9,7 +10,6 @@ use crate::geometry::simplex::{length, minus, padded};
 
 const MOST_LINES: usize = 100;
 
-pub(super) const MOST_POINTS: u32 = 10_000;
 const POINTS: u32 = 101;
 
 /// A name is also that of a file.

@@ -19,6 +19,7 @@ mod field;
 mod fingerprint;
 mod formula;
 mod gauge;
+mod groups;
 mod inventory;
 mod keys;
 mod layering;
@@ -28,6 +29,7 @@ mod mesh;
 mod mesh_file;
 mod named;
 mod point;
+mod point_sources;
 mod quadrature;
 mod reach;
 mod reader;
@@ -45,6 +47,7 @@ mod table;
 pub mod tests;
 mod thermostat;
 mod unknowns;
+mod views;
 
 use std::io;
 use std::path::Path;
@@ -75,12 +78,14 @@ pub use settings::{Cadence, MOST_STEPS, Output, Solver, Time};
 pub use shapes::{Crossing, Extent, Line, Nearby, Part, Region, Section, Shapes, Wall, comb, corners};
 use table::NamedTable;
 
+pub use crate::expr::MOST_UNKNOWNS;
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
 use crate::parallel::Ranks;
 use crate::settings::Method;
+use groups::Unknown;
 use reader::Table;
-use unknowns::{Unknown, Unknowns};
+use unknowns::Unknowns;
 
 const LARGEST_FILE: u64 = 4_000_000;
 
@@ -138,7 +143,7 @@ impl Case {
 
         let constants = constants::read(root.get("constants"))?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        let mut warnings = Vec::from_iter(review::vacancy(&root));
+        let mut warnings = Vec::from_iter(unknowns::vacancy(&root));
         let mut domain = Domain::read(&root, &constants, mesh_file::read_file(&root, folder, &mut warnings)?)?;
         let time = Time::read(&root, &constants)?;
         let coordinates = (0..domain.dimension()).map(Variable::Coordinate);

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::Result;
 use super::coefficient::Coefficient;
+use super::document::Node;
 use super::domain::Domain;
-use super::equation::Override;
 use super::formula::Formula;
 use super::layering::{Layer, Layering};
 use super::quadrature::Scale;
@@ -80,9 +80,14 @@ impl NamedRegion {
     }
 }
 
-pub(super) fn read(regions: &[Override<'_>], capacity: &Coefficient, domain: &Domain) -> Result<Vec<NamedRegion>> {
+/// `regions` come with their names.
+pub(super) fn read<'a>(
+    regions: impl Iterator<Item = (&'a Arc<Member>, &'a Node)>,
+    capacity: &Coefficient,
+    domain: &Domain,
+) -> Result<Vec<NamedRegion>> {
     let (mut named, mut taken) = (Vec::new(), HashSet::new());
-    for (member, node) in regions.iter().filter_map(|region| Some((&region.member, region.name?))) {
+    for (member, node) in regions {
         let name = node.text()?;
         if name.is_empty() || !taken.insert(name) {
             let remedy = "give each region a name of its own; one `where` can join several shapes with `||`";

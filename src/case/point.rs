@@ -5,7 +5,7 @@ use super::domain::Domain;
 use super::formula::{Allowed, Formula};
 use super::reader::Table;
 use super::region::tables;
-use super::{Case, Result, keys};
+use super::{Result, keys};
 use crate::expr::{Points, Scope, Variable};
 use crate::formats::text::suggest;
 use crate::geometry::simplex::{Point, padded};
@@ -21,6 +21,16 @@ pub struct PointSource {
 impl PointSource {
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.at.iter().chain([&self.rate])
+    }
+
+    /// Its place and its rate, if it is within the domain at a time.
+    pub(super) fn within(&self, domain: &Domain, time: f64) -> Result<Option<(Point, f64)>> {
+        let moving = || self.at.iter().map(|along| value(along, time)).collect::<Result<Vec<_>>>();
+        let place = match self.fixed {
+            None => domain.admit(&moving()?).as_deref().map(padded),
+            fixed => fixed,
+        };
+        place.map(|place| Ok((place, value(&self.rate, time)?))).transpose()
     }
 }
 
@@ -57,38 +67,4 @@ pub(super) fn read(root: &Table<'_>, scope: &Scope, domain: &Domain) -> Result<V
         all[number].push(PointSource { at, fixed: fixed.as_deref().map(padded), rate });
     }
     Ok(all)
-}
-
-impl Case {
-    /// The place and the rate of each source that is within the domain at a time.
-    pub fn point_sources(&self, time: f64) -> Result<Vec<(Point, f64)>> {
-        let placed = |source: &PointSource| {
-            let moving = || source.at.iter().map(|along| value(along, time)).collect::<Result<Vec<_>>>();
-            let place = source.fixed.map_or_else(
-                || moving().map(|at| self.domain.admit(&at).as_deref().map(padded)),
-                |fixed| Ok(Some(fixed)),
-            )?;
-            place.map(|place| Ok((place, value(&source.rate, time)?))).transpose()
-        };
-        self.equation.points.iter().filter_map(|source| placed(source).transpose()).collect()
-    }
-
-    /// The dimensions in which a source at a `point` spreads. From two on, u is infinite there.
-    pub fn spreading(&self, point: Point) -> usize {
-        self.domain.dimension() + if point[0] == 0.0 { self.domain.coordinates.power() } else { 0 }
-    }
-
-    /// Refuses a probe where u is infinite.
-    pub(super) fn check_probes(&self, root: &Table<'_>) -> Result<()> {
-        let singular =
-            self.equation.points.iter().filter_map(|source| source.fixed).filter(|&point| self.spreading(point) > 1);
-        let singular: std::collections::HashSet<_> = singular.map(|point| point.map(f64::to_bits)).collect();
-        match self.output.probes.iter().find(|(_, point)| singular.contains(&padded(point).map(f64::to_bits))) {
-            Some((name, _)) => Err(root.table("output")?.open_table("probes")?.origin_of(name).error(
-                format!("a [[point]] lies here too, and makes {} infinite", self.name()),
-                "move the probe to the radius of the real source, or give that as a [[region]]",
-            )),
-            None => Ok(()),
-        }
-    }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::boundary::Patch;
 use super::error::{CaseError, Origin};
-use super::reader::{Table, short};
+use super::reader::short;
 use super::shapes::{self, Member, Region, Section, Wall};
 use super::{Adapt, Advection, Case, Coefficient, Condition};
 use crate::expr::{Interval, Points};
@@ -215,18 +215,6 @@ impl Case {
         );
         Some(self.equation.advection_origin.error(message, "use \"auto\", or raise mesh.min_level"))
     }
-}
-
-/// For a case that leaves u at zero, because it gives nothing that could change that.
-pub(super) fn vacancy(root: &Table<'_>) -> Option<CaseError> {
-    let is_given =
-        |key: &str| root.get(key).is_some_and(|node| node.entries().map_or(true, |entries| !entries.is_empty()));
-    (!["equation", "unknown", "boundary", "region", "point"].into_iter().any(is_given)).then(|| {
-        root.origin.error(
-            "this case states no problem, so u is 0 everywhere",
-            "add [equation] or [boundary]; `saimc init` writes an example",
-        )
-    })
 }
 
 /// Whether a patch's own condition fails at all of `points`, whatever the patches before it take.

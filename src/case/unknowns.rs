@@ -1,18 +1,18 @@
 //! The unknowns of a case: each `[unknown.NAME]`, or the one u of `[equation]` and `[boundary]`.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::boundary::Boundary;
-use super::coupling::couple;
 use super::document::Entry;
 use super::domain::Domain;
 use super::equation::{Equation, Override};
+use super::error::CaseError;
+use super::groups::{Unknown, couple};
 use super::mesh::Mesh;
 use super::reader::Table;
 use super::region::{Reader, tables};
 use super::shapes::Member;
-use super::{Case, Result, keys, point};
+use super::{Result, keys, point};
 use crate::expr::{DERIVATIVES, Input, MOST_UNKNOWNS, Names, Scope, is_reserved};
 use crate::formats::text::suggest;
 
@@ -21,13 +21,6 @@ const TAKEN: [&str; 6] = ["level", "block", "strip", "rank", "material", "volume
 
 /// A name is also part of a file's.
 const LONGEST_NAME: usize = 40;
-
-#[derive(Clone, Debug)]
-pub struct Unknown {
-    pub name: String,
-    pub equation: Equation,
-    pub boundary: Boundary,
-}
 
 #[derive(Debug)]
 pub struct Unknowns {
@@ -129,36 +122,23 @@ impl Unknowns {
         Ok(Self { groups: couple(&mut all), all, are_named })
     }
 
+    pub fn names(&self) -> Vec<String> {
+        self.all.iter().map(|unknown| unknown.name.clone()).collect()
+    }
+
     pub fn equations(&self) -> impl Iterator<Item = &Equation> {
         self.all.iter().map(|unknown| &unknown.equation)
     }
 }
 
-impl Case {
-    /// That of the unknown which `equation` and `boundary` are for.
-    pub fn name(&self) -> &str {
-        &self.unknowns.all[self.number].name
-    }
-
-    /// The keys under which the summary has the results of that unknown. The top level serves if it has no name.
-    pub fn prefix(&self) -> String {
-        if self.unknowns.are_named { format!("unknowns.{}.", self.name()) } else { String::new() }
-    }
-
-    /// This case, as each unknown sees it.
-    pub fn of_unknowns(&self) -> impl Iterator<Item = Cow<'_, Self>> {
-        self.unknowns.all.iter().enumerate().map(|(number, Unknown { equation, boundary, .. })| {
-            match number == self.number {
-                true => Cow::Borrowed(self),
-                false => {
-                    Cow::Owned(Self { number, equation: equation.clone(), boundary: boundary.clone(), ..self.clone() })
-                }
-            }
-        })
-    }
-
-    pub fn split(self: &Arc<Self>) -> Vec<Arc<Self>> {
-        let shared = |case| if let Cow::Owned(case) = case { Arc::new(case) } else { self.clone() };
-        self.of_unknowns().map(shared).collect()
-    }
+/// For a case that leaves u at zero, because it gives nothing that could change that.
+pub(super) fn vacancy(root: &Table<'_>) -> Option<CaseError> {
+    let is_given =
+        |key: &str| root.get(key).is_some_and(|node| node.entries().map_or(true, |entries| !entries.is_empty()));
+    (!["equation", "unknown", "boundary", "region", "point"].into_iter().any(is_given)).then(|| {
+        root.origin.error(
+            "this case states no problem, so u is 0 everywhere",
+            "add [equation] or [boundary]; `saimc init` writes an example",
+        )
+    })
 }

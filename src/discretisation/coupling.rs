@@ -7,7 +7,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::failure::Result;
-use super::layout::Vector;
+use super::vector::Vector;
 use crate::case::{Equation, Shares};
 use crate::expr::{Input, InputSet, InputValues, Interval, Nudge};
 use crate::geometry::simplex::Point;

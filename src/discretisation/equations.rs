@@ -7,8 +7,9 @@
 //! with V diagonal. An unknown may have a V of zero: its row is then a constraint, which every stage meets.
 
 use super::failure::Result;
-use super::layout::{Layout, Runs, Vector};
+use super::layout::{Layout, Runs};
 use super::step::Step;
+use super::vector::Vector;
 use crate::sparse::Solved;
 
 /// (shift · V + K) δ = rhs, for the correction to `guess`. An infinite shift holds all but the constrained unknowns.
@@ -23,6 +24,15 @@ pub struct Linear<'a> {
     pub tightening: f64,
     /// Whether to add to K the derivative of what it defers, if the solver can then keep its pace.
     pub wants_tangent: bool,
+    /// Whether K is so near that of the last solve that its preconditioner will do.
+    pub is_near_the_last: bool,
+}
+
+impl<'a> Linear<'a> {
+    /// To the case's tolerance, or only to a `rough` one.
+    pub fn new(shift: f64, rhs: &'a Vector, guess: &'a Vector, rough: Option<f64>) -> Self {
+        Self { shift, rhs, guess, rough, tightening: 1.0, wants_tangent: false, is_near_the_last: false }
+    }
 }
 
 /// δ: the first guess before a solve, and the solution after it.

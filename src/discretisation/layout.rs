@@ -1,36 +1,19 @@
-//! A vector of unknowns, and the arithmetic on it that needs no knowledge of the mesh.
+//! The arithmetic on a vector of unknowns that needs no knowledge of the mesh.
 //!
 //! An engine keeps a vector in the order that suits its kernels, with gaps: for coarser levels, for other ranks, or
 //! for padding. It describes the entries in use as runs of equal length. A run says nothing of what its entries
 //! stand for, so they may be values in cells or on faces.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, Range};
 
 use super::coupling::Inputs;
+use super::vector::Vector;
 use crate::case::{Coefficient, NamedRegion, Result};
 use crate::expr::Points;
-use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Tile, Window, sweep, vectorized};
+use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Window, sweep, vectorized};
 
 /// The most entries in a run.
 const LONGEST_RUN: usize = 64;
-
-/// It reads as a slice of numbers, and is aligned for vector lanes.
-#[derive(Default)]
-pub struct Vector(pub Buffer<Tile<f64>>);
-
-impl Deref for Vector {
-    type Target = [f64];
-
-    fn deref(&self) -> &[f64] {
-        self.0.as_flattened()
-    }
-}
-
-impl DerefMut for Vector {
-    fn deref_mut(&mut self) -> &mut [f64] {
-        self.0.as_flattened_mut()
-    }
-}
 
 /// The entries that this rank owns: run r has `width` of them from r · `stride` on, but none from `end` on.
 #[derive(Clone, Copy)]
@@ -131,7 +114,12 @@ impl Runs<'_> {
                     for tile in tiles {
                         (min, max) = (min.min(isa.load(tile)), max.max(isa.load(tile)));
                     }
-                    rest = left.iter().fold(rest, |rest, &value| rest.merge(Extent { min: value, max: value }));
+                    let (fours, odd) = left.as_chunks::<4>();
+                    for four in fours {
+                        let tile = isa.load(&std::array::from_fn(|lane| four[lane % 4]));
+                        (min, max) = (min.min(tile), max.max(tile));
+                    }
+                    rest = odd.iter().fold(rest, |rest, &value| rest.merge(Extent { min: value, max: value }));
                 } else {
                     rest = rest.merge(Extent::of(
                         self.entries(run).filter(|&index| self.counts(index)).map(|index| vector[index]),
@@ -145,7 +133,13 @@ impl Runs<'_> {
                     rest.iter_mut().zip(left).for_each(|(sum, value)| *sum += value);
                 }
             }
-            rest.merge(Extent { min: Extent::of(min.tile()).min, max: Extent::of(max.tile()).max })
+            let (mut min, mut max) = (min.tile(), max.tile());
+            for width in [8, 4, 2, 1] {
+                for lane in 0..width {
+                    (min[lane], max[lane]) = (min[lane].min(min[lane + width]), max[lane].max(max[lane + width]));
+                }
+            }
+            rest.merge(Extent { min: min[0], max: max[0] })
         })
     }
 }

@@ -15,6 +15,7 @@ mod rationing;
 mod snapshot;
 mod step;
 mod tangent;
+mod vector;
 mod warning;
 
 pub use cores::Cores;
@@ -27,11 +28,12 @@ pub use engine::{
 pub use equations::{Correction, Equations, Flows, Linear};
 pub use failure::{Failure, Result};
 pub use frame::{Cells, Clipping, Elements, Frame, Leaf, Leaves, Opening, Remnant, Shard};
-pub use layout::{Geometry, Layout, Runs, Vector};
+pub use layout::{Geometry, Layout, Runs};
 pub use memory::{Footprint, OUTGROWN};
 pub use overlay::{Marks, Overlay, Pixel};
 pub use rationing::Rationing;
 pub use snapshot::{Plane, Snapshot, Triangle, quantised};
 pub use step::{Step, timed};
 pub use tangent::Tangent;
+pub use vector::Vector;
 pub use warning::{Code, Warning};

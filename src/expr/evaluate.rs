@@ -145,9 +145,11 @@ impl Expr {
             return vec![value; points.len()];
         }
         let program = self.program();
-        let uniform = program.run(program.uniform, 0.0, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
+        let uniform =
+            program.run(program.uniform, 0.0, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
         let (local, width) = (&program.instructions[program.uniform..], BATCH.min(points.len()).next_multiple_of(LINE));
-        let (mut lines, mut values) = (Vec::with_capacity(uniform.len() * width / LINE), Vec::with_capacity(points.len()));
+        let (mut lines, mut values) =
+            (Vec::with_capacity(uniform.len() * width / LINE), Vec::with_capacity(points.len()));
         vectorized!(|_isa| {
             for &value in &uniform {
                 lines.resize(lines.len() + width / LINE, Line([value; LINE]));
@@ -177,10 +179,12 @@ impl Expr {
             Op::Number(_) | Op::Variable(Variable::Time) => unreachable!("these are uniform"),
             Op::Variable(Variable::Coordinate(axis)) => results.copy_from_slice(&points.coordinates[axis][batch]),
             Op::Variable(Variable::Solution) => results.copy_from_slice(&points.u[batch]),
-            Op::Variable(Variable::Input(input)) => match points.inputs.get(input.slot()).and_then(|all| all.get(batch)) {
-                Some(own) => results.copy_from_slice(own),
-                None => results.fill(f64::NAN),
-            },
+            Op::Variable(Variable::Input(input)) => {
+                match points.inputs.get(input.slot()).and_then(|all| all.get(batch)) {
+                    Some(own) => results.copy_from_slice(own),
+                    None => results.fill(f64::NAN),
+                }
+            }
             Op::Field(number) => {
                 for (result, point) in results.iter_mut().zip(batch) {
                     *result = self.fields[number].at(|axis| points.coordinates[axis][point]);

@@ -11,6 +11,7 @@ mod input;
 mod interval;
 mod level;
 mod lexer;
+mod op;
 mod parser;
 mod program;
 mod reach;
@@ -35,52 +36,15 @@ pub use gridded::Gridded;
 pub use input::{DERIVATIVES, Input, InputSet, InputValues, MOST_UNKNOWNS, Names};
 pub use interval::Interval;
 pub use level::LevelSet;
+use op::Op;
+pub use op::Variable;
 pub use parser::{Scope, is_reserved};
-use program::Compiled;
+use program::{Compiled, Program};
 pub use signal::{Component, Playback, Signal};
 pub use switch::Resolution;
 pub use table::{Between, Beyond, Tabulated};
 pub use variation::{Edge, EdgeForm, Variation};
 pub use waveform::Waveform;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Variable {
-    /// x, y or z.
-    Coordinate(usize),
-    Time,
-    /// u: the unknown that the equation is for.
-    Solution,
-    Input(Input),
-}
-
-impl Variable {
-    /// Whether only a solve tells its value.
-    fn is_state(self) -> bool {
-        matches!(self, Self::Solution | Self::Input(_))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Op {
-    Number(f64),
-    Variable(Variable),
-    /// By its position in the expression's list.
-    Field(usize),
-    /// Likewise.
-    Table(usize),
-    Call(Function),
-}
-
-impl Op {
-    #[inline(always)]
-    fn arity(self) -> usize {
-        match self {
-            Self::Call(function) => function.arity(),
-            Self::Table(_) => 1,
-            _ => 0,
-        }
-    }
-}
 
 /// Its operations are in postfix order, with everything constant already worked out.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -150,6 +114,19 @@ impl Expr {
             fixed.push(if op == Op::Variable(Variable::Time) { Op::Number(time) } else { op });
         }
         fixed
+    }
+
+    #[inline]
+    fn program(&self) -> &Program {
+        self.compiled.of(&self.ops)
+    }
+
+    /// Runs the program on values of any kind. `each` is given an operation and its arguments, with `blank` for the
+    /// rest.
+    #[inline(always)]
+    fn run<T: Copy>(&self, blank: T, mut each: impl FnMut(Op, [T; 3]) -> T) -> T {
+        let program = self.program();
+        program.run(program.instructions.len(), blank, |op, [a, b, c]| each(op, [*a, *b, *c]))[program.result]
     }
 
     /// Only while it is being made.

@@ -2,11 +2,11 @@
 //! same at all points come first.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
-use super::{Expr, Op, Variable};
+use super::op::{Op, Variable};
 
 /// So many registers need no allocation.
 const FEW: usize = 24;
@@ -31,7 +31,14 @@ pub(super) struct Program {
 
 /// A program that is made when it is first run. It is no part of an expression's value.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Compiled(OnceLock<Program>);
+pub(super) struct Compiled(OnceLock<Arc<Program>>);
+
+impl Compiled {
+    #[inline]
+    pub fn of(&self, ops: &[Op]) -> &Program {
+        self.0.get_or_init(|| Arc::new(Program::new(ops)))
+    }
+}
 
 impl PartialEq for Compiled {
     fn eq(&self, _: &Self) -> bool {
@@ -105,20 +112,5 @@ impl Program {
             registers[result] = each(op, [&registers[a], &registers[b], &registers[c]]);
         }
         all
-    }
-}
-
-impl Expr {
-    #[inline]
-    pub(super) fn program(&self) -> &Program {
-        self.compiled.0.get_or_init(|| Program::new(&self.ops))
-    }
-
-    /// Runs the program on values of any kind. `each` is given an operation and its arguments, with `blank` for the
-    /// rest.
-    #[inline(always)]
-    pub(super) fn run<T: Copy>(&self, blank: T, mut each: impl FnMut(Op, [T; 3]) -> T) -> T {
-        let program = self.program();
-        program.run(program.instructions.len(), blank, |op, [a, b, c]| each(op, [*a, *b, *c]))[program.result]
     }
 }

@@ -7,8 +7,8 @@ use bytemuck::cast_slice;
 
 use super::clipped::Clipped;
 use super::grid::{Array, Grid, Shape};
+use crate::case::MOST_UNKNOWNS;
 use crate::discretisation::Opening;
-use crate::expr::MOST_UNKNOWNS;
 use crate::parallel::{Extent, Ranks};
 use crate::simulation::{self, Elements, Frame, Leaves};
 

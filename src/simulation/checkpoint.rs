@@ -8,10 +8,11 @@ use super::balance::Budget;
 use super::clock::Clock;
 use super::control::Control;
 use super::engine;
-use super::events::Watch;
 use super::storage::Storage;
 use super::time_loop::Simulation;
 use super::unknown::{Held, Unknown};
+use super::watch::Watch;
+use crate::case::earlier::save_outline;
 use crate::case::earlier::{WEIGHTS, section_prefix};
 use crate::case::{Case, MOST_STEPS};
 use crate::discretisation::{Correction, Moment, Result};
@@ -30,7 +31,8 @@ impl Simulation {
 
     /// What a later run needs besides, to take the last state as a field.
     pub fn save_as_field(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        let mut saved = self.case.save_outline(writer).and(self.engine().save_cells(writer));
+        let (names, Case { domain, mesh, .. }) = (self.case.unknowns.names(), &*self.case);
+        let mut saved = save_outline(writer, names, domain, &mesh.blocks).and(self.engine().save_cells(writer));
         for (number, Unknown { case, engine, .. }) in self.unknowns.iter().enumerate() {
             if case.equation.capacity.constant().is_none() || case.domain.has_cutouts() {
                 let mut masses = engine.layout().zeros();

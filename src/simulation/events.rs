@@ -3,12 +3,11 @@
 //! A step in which one does is taken back. Shorter steps from the same start then find the time, by regula falsi in its
 //! Illinois form. So the time is as accurate as the steps are, and the run goes on with the step that it would have taken.
 
-use serde::{Deserialize, Serialize};
-
 use super::attempt::Attempt;
 use super::clock::Span;
 use super::time_loop::Simulation;
 use super::unknown::Unknown;
+use super::watch::{Occurrence, Watch};
 use crate::discretisation::{Failure, Result, Vector};
 
 /// The search ends when the reading has passed its level by this share of its change over the step, or when the time is
@@ -20,23 +19,6 @@ const MOST_SECANTS: u32 = 12;
 
 /// The excess of a reading that is not a number, such as the mean of an empty region.
 const UNKNOWN: f64 = -1e300;
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Watch {
-    /// With the last excess, which is below zero.
-    Waiting(f64),
-    Met(Occurrence),
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Occurrence {
-    /// Since the start. It lies ahead until the run has taken its step again.
-    pub elapsed: f64,
-    /// What the search leaves open.
-    pub doubt: f64,
-    /// The time by which an error of 1 in the reading would move it.
-    pub lag: f64,
-}
 
 /// What an unknown needs to take a step back.
 pub(super) struct Start {

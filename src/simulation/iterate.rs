@@ -11,6 +11,9 @@ const ROUGH: [f64; 2] = [1e-2, 3e-3];
 /// The same in a group. An iteration there assembles several operators, which costs far more than two further digits.
 const ROUGH_IN_A_GROUP: f64 = 2e-4;
 
+/// Once a residual is below this share of the first, K hardly changes any more.
+const SETTLING: f64 = 0.02;
+
 /// Units in the last place of u that a nearly singular operator can make of rounding.
 const MAGNIFIED: f64 = 4096.0;
 
@@ -43,7 +46,8 @@ impl Stages {
                 *rhs -= stage.shift * mass * (change[index] - if stage.offset { offset[index] } else { 0.0 });
             }),
         }
-        Ok(Residual { norm: self.norm_of_rhs(&layout), supplied })
+        self.last_residual = self.norm_of_rhs(&layout);
+        Ok(Residual { norm: self.last_residual, supplied })
     }
 
     pub fn norm_of_rhs(&self, layout: &Layout<'_>) -> f64 {
@@ -66,7 +70,9 @@ impl Stages {
         } else {
             ROUGH[usize::from(wants_tangent)]
         });
-        let linear = Linear { shift, rhs: &self.rhs, guess: &self.trial, rough, tightening: 1.0, wants_tangent };
+        // The tangent of a storage law can change at once, however little u does.
+        let is_near_the_last = self.storage.is_none() && self.last_residual < SETTLING * self.first_residual;
+        let linear = Linear { wants_tangent, is_near_the_last, ..Linear::new(shift, &self.rhs, &self.trial, rough) };
         let has_tangent = work.solve(linear, &mut self.correction)?;
         if shift == 0.0 && work.equations.floats() {
             set_content(&work.equations.layout(), &mut self.correction.values, 0.0);

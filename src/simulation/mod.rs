@@ -15,6 +15,7 @@ mod limiter;
 mod loads;
 mod measure;
 mod nonlinear;
+mod portions;
 mod range;
 mod readings;
 mod regions;
@@ -28,6 +29,7 @@ mod tables;
 mod tests;
 mod time_loop;
 mod unknown;
+mod watch;
 
 pub use engine::{memory_needed, room_for_cells};
 pub use measure::{Balance, Measures};

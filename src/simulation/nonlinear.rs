@@ -67,7 +67,7 @@ struct Member {
 impl Member {
     fn new(number: usize, unknown: &mut Unknown, residual: Residual, is_alone: bool) -> Self {
         let (layout, stages) = (unknown.engine.layout(), &mut unknown.stages);
-        let (mut path, change, before, progress) = Default::default();
+        let ([mut path, change, before], progress) = (std::mem::take(&mut stages.spare), Progress::default());
         layout.fit(&mut path);
         layout.scale(&mut path, 0.0);
         stages.first_residual = stages.first_residual.max(residual.norm);
@@ -212,7 +212,11 @@ impl System<'_> {
         let worst = self.worst(&members);
         let left = if is_alone { self.remaining(worst) } else { members.iter().map(left).fold(0.0, f64::max) };
         self.step.residual = self.step.residual.max(left);
-        Ok(members.iter().map(|member| member.residual.supplied).collect())
+        let conclude = |Member { number, path, change, before, residual, .. }| {
+            self.unknowns[number].stages.spare = [path, change, before];
+            residual.supplied
+        };
+        Ok(members.into_iter().map(conclude).collect())
     }
 
     /// Finds a correction for each member, in an `iteration` that is so many past the best.

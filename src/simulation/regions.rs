@@ -3,15 +3,13 @@
 
 use std::array::from_fn;
 
+use super::portions::{Portion, Regions, last_within, portions};
 use super::storage::Storage;
 use super::unknown::Unknown;
-use crate::case::{self, Case, Coefficient, Figure, NamedRegion, corners};
-use crate::discretisation::{Layout, Result};
-use crate::geometry::simplex::{Point, along, bounds, dot, midpoint, minus, padded};
+use crate::case::{self, Case, Figure, NamedRegion, corners};
+use crate::discretisation::Result;
+use crate::geometry::simplex::{Point, along, bounds, dot, minus, padded};
 use crate::parallel::{Extent, Merge};
-
-/// A cell that has all but this share of itself in a region is whole, and one that has less is outside.
-const ROUNDING: f64 = 1e-9;
 
 /// The capacity is uniform in a cell if its shares of volume and of capacity agree to this.
 const UNIFORM: f64 = 1e-4;
@@ -21,43 +19,8 @@ const REACH: f64 = 1.5;
 
 /// A point on a region's surface is taken this share of the way back to that centre, so that it lies on the region's side.
 const WITHIN: f64 = 1e-6;
-const HALVINGS: u32 = 20;
 
 const EXTREMES: usize = 4;
-
-/// What a region has of one cell.
-struct Portion {
-    index: usize,
-    volume: f64,
-    /// Of the cell's volume, and of its capacity.
-    shares: [f64; 2],
-    /// `None` if it is the whole cell.
-    part: Option<Part>,
-}
-
-#[derive(Clone, Copy)]
-struct Part {
-    centroid: Point,
-    /// From the cell's centroid to that, and to a point of the region's surface.
-    offsets: [Point; 2],
-    /// That of a sliver along a curved surface may lie outside the region.
-    is_astray: bool,
-}
-
-/// The last point on the way from `inner` to `outer` that `holds`.
-fn last_within(mut inner: Point, mut outer: Point, holds: impl Fn(Point) -> bool) -> Point {
-    for _ in 0..HALVINGS {
-        let middle = midpoint(inner, outer);
-        *(if holds(middle) { &mut inner } else { &mut outer }) = middle;
-    }
-    inner
-}
-
-pub struct Regions {
-    time: f64,
-    /// Of this rank's cells.
-    portions: Vec<Vec<Portion>>,
-}
 
 /// Those of one region. The mean and the extremes of an empty one are not numbers.
 #[derive(Clone, Copy)]
@@ -81,50 +44,6 @@ impl Figures {
             Figure::Max => self.range.max,
         }
     }
-}
-
-fn portions(layout: &Layout<'_>, region: &NamedRegion, time: f64) -> case::Result<Vec<Portion>> {
-    let (cells, runs) = (layout.cells(), layout.geometry.runs_near(region));
-    let integrals = |coefficient: &Coefficient, runs: &[u32]| layout.geometry.integrals(coefficient, runs, time);
-    let (mut volumes, mut found, mut cut) = (integrals(&region.indicator, &runs)?.into_iter(), Vec::new(), Vec::new());
-    // For each part: its place in `found`, its place among the cells of the runs that are `cut`, and its cell's volume.
-    let (mut parts, mut passed, mut wholes) = (Vec::new(), 0, vec![0.0; cells.width]);
-    for &run in &runs {
-        let (entries, earlier) = (cells.entries(run), parts.len());
-        layout.geometry.volumes(run, &mut wholes[..entries.len()]);
-        for (k, (index, volume)) in entries.clone().zip(volumes.by_ref()).enumerate() {
-            let share = volume / wholes[k];
-            if cells.counts(index) && share > ROUNDING && wholes[k] > 0.0 {
-                parts.extend((share < 1.0 - ROUNDING).then_some((found.len(), passed + k, wholes[k])));
-                found.push(Portion { index, volume, shares: [share.min(1.0); 2], part: None });
-            }
-        }
-        if parts.len() > earlier {
-            cut.push(run);
-            passed += entries.len();
-        }
-    }
-    let both = |[first, second]: &[Coefficient; 2]| Ok([integrals(first, &cut)?, integrals(second, &cut)?]);
-    let moments = region.moments.iter().map(both).collect::<case::Result<Vec<_>>>()?;
-    let capacities = region.capacities.as_ref().map(both).transpose()?;
-    for (portion, k, whole) in parts {
-        let portion = &mut found[portion];
-        let [own, of_cell] = [(0, portion.volume), (1, whole)].map(|(which, volume)| {
-            from_fn(|axis| moments.get(axis).map_or(0.0, |along| region.origin[axis] + along[which][k] / volume))
-        });
-        let (offset, share) = (minus(own, of_cell), portion.shares[0]);
-        let surface =
-            last_within(own, along(of_cell, -share / (1.0 - share), offset), |point| region.holds(point, time));
-        portion.part = Some(Part {
-            centroid: own,
-            offsets: [offset, minus(surface, of_cell)],
-            is_astray: !region.holds(own, time),
-        });
-        if let Some([all, without]) = &capacities {
-            portion.shares[1] = (1.0 - without[k] / all[k]).clamp(0.0, 1.0);
-        }
-    }
-    Ok(found)
 }
 
 /// What one rank has of a region.

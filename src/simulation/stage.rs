@@ -73,6 +73,9 @@ pub struct Stages {
     pub has_iterated: bool,
     /// The norm that an iteration's tolerance is a share of.
     pub first_residual: f64,
+    pub last_residual: f64,
+    /// The work space of an iteration, between its stages.
+    pub spare: [Vector; 3],
     pub storage: Option<Storage>,
     /// The time that the last stage spanned, if `correction` is its δ and so a good guess at the next.
     pub continued: Option<f64>,
@@ -134,14 +137,7 @@ impl Stages {
         let last = last.filter(|&last| !work.equations.is_remeshed() && last > 0.0);
         let seconds = if last.is_some() { &mut work.step.solve_s } else { &mut work.step.assemble_s };
         timed(seconds, || self.correction.scale(&layout, last.map_or(0.0, |last| stage.spanned / last)));
-        let linear = Linear {
-            shift: stage.shift,
-            rhs: &self.rhs,
-            guess: u,
-            rough: None,
-            tightening: stage.tightening,
-            wants_tangent: false,
-        };
+        let linear = Linear { tightening: stage.tightening, ..Linear::new(stage.shift, &self.rhs, u, None) };
         work.solve(linear, &mut self.correction)?;
         if work.equations.floats() && !work.case.equation.has_flow() {
             // In a closed body a long step magnifies the solver's error in the mean, which is known exactly.
@@ -156,15 +152,7 @@ impl Stages {
     pub fn filter(&mut self, work: &mut Work<'_>, u: &Vector) -> Result<Vector> {
         let mut filtered = Correction::default();
         filtered.scale(&work.equations.layout(), 0.0);
-        let linear = Linear {
-            shift: self.shift,
-            rhs: &self.rhs,
-            guess: u,
-            rough: Some(ESTIMATE),
-            tightening: 1.0,
-            wants_tangent: false,
-        };
-        work.solve(linear, &mut filtered).map(|_| filtered.values)
+        work.solve(Linear::new(self.shift, &self.rhs, u, Some(ESTIMATE)), &mut filtered).map(|_| filtered.values)
     }
 
     /// Makes `u` meet the constraints on a new mesh or after a switch, where no stage has yet.
@@ -177,9 +165,7 @@ impl Stages {
         self.correction.scale(&work.equations.layout(), 0.0);
         self.forget_guess();
         let rough = Some(work.case.solver.linear.tolerance);
-        let linear =
-            Linear { shift: f64::INFINITY, rhs: &self.rhs, guess: u, rough, tightening: 1.0, wants_tangent: false };
-        work.solve(linear, &mut self.correction)?;
+        work.solve(Linear::new(f64::INFINITY, &self.rhs, u, rough), &mut self.correction)?;
         work.equations.layout().add_to(&self.correction.values, u);
         Ok(())
     }

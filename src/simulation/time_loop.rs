@@ -8,10 +8,10 @@ use super::balance::Budget;
 use super::clock::{Clock, Span};
 use super::control::{Control, Verdict};
 use super::engine;
-use super::events::Watch;
 use super::stage::solver_error;
 use super::system::System;
 use super::unknown::Unknown;
+use super::watch::Watch;
 use crate::case::{Cadence, Case, Criterion, MOST_STEPS, short};
 use crate::discretisation::{Carried, Direction, Engine, Failure, Result, Step, timed};
 

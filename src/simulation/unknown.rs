@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::attempt::Attempt;
 use super::balance::Budget;
 use super::control::Control;
-use super::regions::Regions;
+use super::portions::Regions;
 use super::stage::Stages;
 use super::storage::Storage;
 use crate::case::Case;

@@ -167,7 +167,7 @@ fn an_unknown_whose_data_do_not_change_is_solved_once() {
         "mesh = { min_level = 3, max_level = 3 }\ntime = { end = 0.3, step = 0.1, scheme = 'backward-euler' }
         unknown.T.source = 'dx(phi)^2'\nunknown.phi = { capacity = 0, boundary = { xmin.value = 2, xmax.value = 0 } }",
     );
-    assert_eq!(run.steps("solves"), [2.0, 1.0, 1.0]);
+    assert_eq!(run.steps("solves"), [1.0; 3]);
     assert_near(run.at("u_max"), 4.0 * 0.3, 1e-6);
 }
 

@@ -27,8 +27,8 @@ pub fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>])
             || layers.as_ref().is_some_and(|layers| layers.plane_through(&medium.extent(place, Cell(0), 4)).is_some())
     };
     let is_near_a_cut = |place| Side::all::<D>().filter_map(|side| grid.beyond(place, side)).chain([place]).any(is_cut);
-    let by_halves = (0..blocks.len())
-        .filter(|&k| (!surveys.is_empty() || layers.is_some()) && is_near_a_cut(blocks[k].1));
+    let by_halves =
+        (0..blocks.len()).filter(|&k| (!surveys.is_empty() || layers.is_some()) && is_near_a_cut(blocks[k].1));
     let cells: Vec<_> = by_halves.flat_map(|k| Cell::all::<D>().map(move |cell| (k, cell))).collect();
     let mut halves = Vec::with_capacity(2 * cells.len());
     for axis in (0..D).filter(|_| !cells.is_empty()) {
@@ -43,7 +43,10 @@ pub fn conductances<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>])
             let (block, place) = blocks[k];
             let own = Half::between(place, cell, side.end, medium.across(block, cell, side));
             let next = if cell.touches(side) { grid.beyond(place, side) } else { Some(place) };
-            halves.extend([own, next.map_or(own, |place| Half { place, cell: cell.beyond(side), end: 1 - side.end, ..own })]);
+            halves.extend([
+                own,
+                next.map_or(own, |place| Half { place, cell: cell.beyond(side), end: 1 - side.end, ..own }),
+            ]);
         }
         for (&(k, cell, side), pair) in faces.iter().zip(medium.resistivities(axis, &halves)?.chunks_exact(2)) {
             let conductance = shape(medium, blocks[k].1.level, side) / (pair[0] + pair[1]);
@@ -94,9 +97,11 @@ fn from_centres<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
     let distinct = &equation.diffusion[..if equation.is_isotropic() { 1 } else { D }];
     let has_halves = distinct.iter().any(Coefficient::varies_with_u);
     // A diffusion of u alone is the same in both halves of a face, so the upper halves will do.
-    let is_alike = has_halves && distinct.iter().all(|along| along.survey(medium.time).is_none() && along.inputs().is_empty());
+    let is_alike =
+        has_halves && distinct.iter().all(|along| along.survey(medium.time).is_none() && along.inputs().is_empty());
     let mut resistivities = if has_halves {
-        let halves = |side: Side| if is_alike && side.end == 0 { Ok(Vec::new()) } else { of_halves(medium, blocks, side) };
+        let halves =
+            |side: Side| if is_alike && side.end == 0 { Ok(Vec::new()) } else { of_halves(medium, blocks, side) };
         Side::all::<D>().map(halves).collect::<Result<Vec<_>>>()?
     } else {
         let centres = medium.conducting(centres_with_halos(&medium.forest.grid, blocks, None));
@@ -118,18 +123,24 @@ fn from_centres<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> 
                         true => ([side.index(), side.opposite().index()], k),
                         false => ([side.axis % distinct.len(); 2], 2 * D * k + side.index()),
                     };
-                    let own = identity(#[inline(always)] |list: usize| isa.load(&resistivities[list].as_chunks::<LANES>().0[tile::<D>(k, z)]));
-                    let next = identity(#[inline(always)] |list: usize| {
-                        let (cells, halos) = resistivities[list].split_at(blocks.len() * Shape::<D>::STRIDE);
-                        let halo = &halos[halo * Shape::<D>::FACES..][..Shape::<D>::FACES];
-                        let beyond = match step(side, z) {
-                            (true, _) => {
-                                array::from_fn(|lane| halo[Cell(LANES * z + lane).face(side.axis) % Shape::<D>::FACES])
-                            }
-                            (false, z) => cells.as_chunks::<LANES>().0[tile::<D>(k, z)],
-                        };
-                        shift(own(list), isa.load(&beyond), side)
-                    });
+                    let own = identity(
+                        #[inline(always)]
+                        |list: usize| isa.load(&resistivities[list].as_chunks::<LANES>().0[tile::<D>(k, z)]),
+                    );
+                    let next = identity(
+                        #[inline(always)]
+                        |list: usize| {
+                            let (cells, halos) = resistivities[list].split_at(blocks.len() * Shape::<D>::STRIDE);
+                            let halo = &halos[halo * Shape::<D>::FACES..][..Shape::<D>::FACES];
+                            let beyond = match step(side, z) {
+                                (true, _) => array::from_fn(|lane| {
+                                    halo[Cell(LANES * z + lane).face(side.axis) % Shape::<D>::FACES]
+                                }),
+                                (false, z) => cells.as_chunks::<LANES>().0[tile::<D>(k, z)],
+                            };
+                            shift(own(list), isa.load(&beyond), side)
+                        },
+                    );
                     let first = if is_alike && side.end == 0 { next(lists[1]) } else { own(lists[0]) };
                     let second = if is_alike { first } else { next(lists[1]) };
                     let conductance = isa.splat(shape(medium, place.level, side)) / (first + second);
@@ -148,4 +159,3 @@ pub fn used<const D: usize>(mut tile: Tile<f64>) -> Tile<f64> {
     tile[Shape::<D>::CELLS.min(LANES)..].fill(0.0);
     tile
 }
-

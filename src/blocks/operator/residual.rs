@@ -87,21 +87,31 @@ impl<const D: usize> Operator<D> {
 
     /// The V of a leaf's cells.
     pub fn masses(&self, forest: &Forest<D>, leaf: u32, masses: &mut [f64]) {
-        let system = self.system(forest, 1.0);
-        masses.fill(system.shifted_volume(forest.links(leaf).level));
-        if let Some(densities) = system.masses {
-            let densities = densities[system.stiffness.index(leaf, 0)..].as_flattened();
+        masses.fill(on_level::<D>(self.root_mass(forest), forest.links(leaf).level));
+        if let Some(densities) = &self.masses {
+            let densities = densities[tile::<D>(self.slots.of(leaf), 0)..].as_flattened();
             masses.iter_mut().zip(densities).for_each(|(mass, density)| *mass *= density);
         }
     }
 
+    /// The V of a cell on level 1, apart from what `masses` hold.
+    #[inline]
+    fn root_mass(&self, forest: &Forest<D>) -> f64 {
+        forest.grid.volume(1) * self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0)
+    }
+
     pub fn system<'a>(&'a self, forest: &'a Forest<D>, shift: f64) -> System<'a, D> {
-        let capacity = self.case.equation.capacity.constant().filter(|_| self.masses.is_none()).unwrap_or(1.0);
-        let (root_mass, masses) = (shift * forest.grid.volume(1) * capacity, self.masses.as_deref());
+        let (root_mass, masses) = (shift * self.root_mass(forest), self.masses.as_deref());
         let stiffness = BlockRows::new(forest, &self.slots, &self.rows);
         let sinks = self.sinks.as_ref().map(|(sinks, _)| &**sinks);
         System { forest, operator: self, shift, root_mass, masses, sinks, stiffness }
     }
+}
+
+/// What a cell on a `level` has of an `amount` for each cell on level 1.
+#[inline(always)]
+fn on_level<const D: usize>(amount: f64, level: u8) -> f64 {
+    amount * f64::from_bits((1023 + D as u64 - D as u64 * u64::from(level)) << 52)
 }
 
 /// A = shift · V + K, on the leaves.
@@ -120,7 +130,7 @@ pub struct System<'a, const D: usize> {
 impl<const D: usize> System<'_, D> {
     #[inline(always)]
     fn shifted_volume(&self, level: u8) -> f64 {
-        self.root_mass * f64::from_bits((1023 + D as u64 - D as u64 * u64::from(level)) << 52)
+        on_level::<D>(self.root_mass, level)
     }
 
     #[inline(always)]

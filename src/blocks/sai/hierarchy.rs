@@ -69,6 +69,10 @@ impl<const D: usize> Hierarchy<D> {
         remesh.is_none() && self.built_for == Some((system.operator.revision, system.shift))
     }
 
+    pub fn has_shift(&self, shift: f64) -> bool {
+        self.built_for.is_some_and(|(_, own)| own == shift)
+    }
+
     /// Brings the rows up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
         let forest = system.forest;

@@ -1,6 +1,7 @@
 //! What `auto` can tell from the mesh and the coefficients, before it spends an iteration.
 
 use crate::blocks::operator::System;
+use crate::case::InterfaceScheme;
 use crate::krylov::Pace;
 use crate::settings::{Settings, Smoother};
 
@@ -23,6 +24,9 @@ const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
 /// In 3D it costs more still.
 const AMONG_MATERIALS: [Pace; 2] = [Pace { digits: 0.28, grace: 14 }, Pace { digits: 0.1, grace: 20 }];
 
+/// A flow slows it down most on a coarse mesh. It slows AMG down too, whose iterations cost three times as much.
+const IN_A_FLOW: Pace = Pace { digits: 0.25, grace: 6 };
+
 /// In 2D, a conductor of this contrast can slow it down by more than that.
 const STRONG_CONTRAST: f64 = 1e5;
 
@@ -33,6 +37,11 @@ pub fn may_dissect<const D: usize>(system: &System<'_, D>) -> bool {
         true => cells <= MOST_UNDER_A_TENSOR[D - 1],
         false => cells <= MOST_DISSECTED[D - 1] && system.operator.is_symmetric() && system.forest.ranks.is_alone(),
     }
+}
+
+/// Whether the matrix is tridiagonal, and all on this rank.
+pub fn is_tridiagonal<const D: usize>(system: &System<'_, D>) -> bool {
+    D == 1 && system.forest.ranks.is_alone() && system.operator.case.mesh.interface == InterfaceScheme::Conservative
 }
 
 /// Whether multigrid on the tree is not worth a trial.
@@ -54,7 +63,8 @@ fn has_strong_conductor<const D: usize>(system: &System<'_, D>) -> bool {
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let equation = &system.operator.case.equation;
     let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
-    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3]))
+    let in_a_flow = equation.has_flow().then_some(IN_A_FLOW);
+    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3])).or(in_a_flow)
 }
 
 /// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.

@@ -58,6 +58,7 @@ impl<T: Real> Cycle<T> {
         spare: &mut [Tile<T>],
     ) {
         match self {
+            _ if let Some(direct) = &mut setup.direct => direct.solve::<T, D>(r.as_flattened(), z.as_flattened_mut()),
             Self::Identity => system.forest.copy(r, z),
             Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::SaiMc(sai_mc) => sai_mc.apply(system, &setup.hierarchy, r, z),

@@ -11,6 +11,7 @@ mod problem;
 mod setup;
 #[cfg(test)]
 mod tests;
+mod tridiagonal;
 
 use std::io;
 use std::time::Instant;
@@ -87,7 +88,7 @@ impl<const D: usize> Solver<D> {
     }
 
     pub fn preconditioner(&self) -> Preconditioner {
-        self.fallback.settings.preconditioner
+        if self.setup.direct.is_some() { Preconditioner::Lu } else { self.fallback.settings.preconditioner }
     }
 
     /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
@@ -101,7 +102,16 @@ impl<const D: usize> Solver<D> {
             self.forget_mesh();
             return Ok(RowCounts::default());
         }
+        if self.fallback.is_on_first_candidate() && choice::is_tridiagonal(system) {
+            self.single = None;
+            self.setup.direct.get_or_insert_default();
+        }
         self.setup.update(system, remesh, &self.fallback.settings)
+    }
+
+    /// Whether the cycle may stay as it is, if the mesh has not changed and K has changed little.
+    pub fn may_lag(&self, system: &System<'_, D>) -> bool {
+        is_tree_multigrid(&self.fallback.settings) && self.setup.hierarchy.has_shift(system.shift)
     }
 
     /// The next update starts from nothing.
@@ -141,7 +151,7 @@ impl<const D: usize> Solver<D> {
         }
         let settings = &self.fallback.settings;
         (solved.method, solved.preconditioner, solved.density) =
-            (settings.method, settings.preconditioner, self.setup.density(settings));
+            (settings.method, self.preconditioner(), self.setup.density(settings));
         if solved.switched_in_vain() {
             *self = Self::new(self.given.clone());
         }

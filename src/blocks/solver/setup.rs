@@ -2,6 +2,7 @@
 
 use super::assembled::{Assembled, ScaledMatrix};
 use super::choice::line_axis;
+use super::tridiagonal::Tridiagonal;
 use crate::blocks::mesh::Remesh;
 use crate::blocks::multigrid::{Lines, RootSolver};
 use crate::blocks::operator::System;
@@ -17,6 +18,8 @@ pub struct Setup<const D: usize> {
     pub hierarchy: Hierarchy<D>,
     pub roots: RootSolver,
     pub lines: Option<Lines>,
+    /// If there is one, it stands in for the cycle.
+    pub direct: Option<Tridiagonal>,
     pub assembled: Option<Assembled>,
     /// The one before it. A step of `sdirk2` that falls back on backward Euler has two matrices, in turn.
     set_aside: Option<Assembled>,
@@ -29,6 +32,7 @@ impl<const D: usize> Setup<D> {
             hierarchy: Hierarchy::new(leeway),
             roots: RootSolver::default(),
             lines: None,
+            direct: None,
             assembled: None,
             set_aside: None,
         }
@@ -41,6 +45,10 @@ impl<const D: usize> Setup<D> {
         remesh: Option<&Remesh>,
         settings: &Settings,
     ) -> Result<RowCounts, CaseError> {
+        if let Some(direct) = &mut self.direct {
+            direct.update(system, remesh.is_some());
+            return Ok(RowCounts::default());
+        }
         if settings.needs_matrix() {
             self.update_assembled(system, remesh.is_some(), settings);
         }
@@ -78,7 +86,7 @@ impl<const D: usize> Setup<D> {
         match &self.assembled {
             Some(assembled) => assembled.scaled.scale,
             None if settings.preconditioner == Preconditioner::None => reciprocal_power_of_two(system.magnitude()),
-            None => self.hierarchy.scale,
+            None => self.direct.as_ref().map_or(self.hierarchy.scale, |direct| direct.scale),
         }
     }
 

@@ -35,7 +35,7 @@ use super::medium::{BATCH, Medium};
 use super::walls::Walls;
 use crate::blocks::mesh::{Forest, NULL_BLOCK, Remesh, Shape};
 use crate::case::Result;
-use crate::parallel::{Real, Tile, Window, sweep};
+use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, vectorized};
 
 /// A leaf takes as long to assemble as a sweep over so many tiles.
 const WORK: usize = 64;
@@ -89,7 +89,8 @@ impl FullTensor {
     /// Plane `z` of a leaf's part of `scale` · K x.
     #[inline(never)]
     pub fn times<T: Real, const D: usize>(&self, scale: f64, leaf: u32, z: usize, x: &[Tile<T>]) -> Tile<T> {
-        self.leaves[leaf as usize].times::<T, D>(z, x.as_flattened()).map(|sum| T::of(scale * sum))
+        let terms = &self.leaves[leaf as usize];
+        vectorized!(|isa| T::from_double(isa, terms.times::<_, T, D>(isa, z, x) * isa.splat(scale)).tile())
     }
 
     /// The couplings of a leaf's `cell`, as the index of the other cell in a flattened field, and a weight.

@@ -37,7 +37,7 @@ pub fn terms<const D: usize>(
         }
     }
 
-    let mut terms = Terms::among(leaf, around.iter().copied());
+    let mut terms = Terms { is_plain: true, ..Terms::among(leaf, around.iter().copied()) };
     let firsts: Vec<_> = around.iter().map(|&block| terms.near(block, Cell(0))).collect();
     let steps: Vec<[i32; D]> = offsets().filter(|&offset| offset != [0; D]).collect();
     let (threes, fives, centre) = (strides(3), strides(5), count / 2);

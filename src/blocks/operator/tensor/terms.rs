@@ -1,7 +1,10 @@
 //! What a full tensor adds to the rows of one leaf.
 
+use std::convert::identity;
+
+use crate::blocks::mesh::tiles::shift;
 use crate::blocks::mesh::{Cell, NULL_BLOCK, Shape, Side};
-use crate::parallel::{LANES, Real, Tile};
+use crate::parallel::{Isa, LANES, Real, Tile};
 
 /// A cell near a leaf: the turn of its block among the leaf's `blocks`, times 64, plus its number in that. So the leaf's
 /// own cells have their numbers.
@@ -36,6 +39,8 @@ pub struct Terms {
     /// As many for each tile.
     pub columns: Vec<Column>,
     pub walls: Vec<WallTerm>,
+    /// Whether a tile has one column for each of the `offsets` but zero, in their order, on a uniform mesh.
+    pub is_plain: bool,
 }
 
 impl Terms {
@@ -72,12 +77,58 @@ impl Terms {
         Cell(usize::from(near) % MOST_CELLS).of::<D>(self.blocks[usize::from(near) / MOST_CELLS])
     }
 
+    #[inline(always)]
     fn columns_of<const D: usize>(&self, z: usize) -> &[Column] {
         let count = self.columns.len() / Shape::<D>::TILES;
         &self.columns[z * count..][..count]
     }
 
-    pub fn times<T: Real, const D: usize>(&self, z: usize, x: &[T]) -> Tile<f64> {
+    #[inline(always)]
+    pub fn times<I: Isa, T: Real, const D: usize>(&self, isa: I, z: usize, x: &[Tile<T>]) -> I::F64 {
+        if const { D == 1 } || !self.is_plain {
+            return isa.load(&self.gathered::<T, D>(z, x.as_flattened()));
+        }
+        let (columns, centre) = (self.columns_of::<D>(z), 3usize.pow(D as u32) / 2);
+        let own = T::read::<f64, I>(isa, &x[self.index::<D>(0) / LANES + z]);
+        // The tile at an offset is the one that the corner cell on that side is coupled to.
+        let tile = identity(
+            #[inline(always)]
+            |turn: usize| match columns.get(turn - usize::from(turn > centre)).filter(|_| turn != centre) {
+                Some(column) => {
+                    let corner = turn % 3 / 2 * 3 + turn / 3 % 3 / 2 * 12;
+                    T::read::<f64, I>(isa, &x[self.index::<D>(column.others[corner]) / LANES])
+                }
+                None => own,
+            },
+        );
+        let along = identity(
+            #[inline(always)]
+            |axis: usize, [lower, own, upper]: [I::F64; 3]| {
+                [shift(own, lower, Side { axis, end: 0 }), own, shift(own, upper, Side { axis, end: 1 })]
+            },
+        );
+        let mut sum = isa.splat(0.0f64);
+        for first in (0..2 * centre).step_by(9) {
+            let row = identity(
+                #[inline(always)]
+                |first: usize| along(0, [tile(first), tile(first + 1), tile(first + 2)]),
+            );
+            let [below, level, above] = [row(first), row(first + 3), row(first + 6)];
+            for k in 0..3 {
+                let others = along(1, [below[k], level[k], above[k]]);
+                for (j, other) in others.into_iter().enumerate() {
+                    let turn = first + 3 * j + k;
+                    if turn != centre {
+                        sum = sum + isa.load(&columns[turn - usize::from(turn > centre)].weights) * (own - other);
+                    }
+                }
+            }
+        }
+        sum
+    }
+
+    #[inline(never)]
+    fn gathered<T: Real, const D: usize>(&self, z: usize, x: &[T]) -> Tile<f64> {
         let own: Tile<f64> = std::array::from_fn(|lane| x[self.index::<D>(0) + z * LANES + lane].into());
         let mut sums = [0.0; LANES];
         for Column { weights, others } in self.columns_of::<D>(z) {
