@@ -235,7 +235,7 @@ fn kept<const D: usize>(
     blocks: &[u32],
     time: f64,
 ) -> std::result::Result<Vec<u32>, CaseError> {
-    sweep(blocks, (), |blocks, ()| {
+    sweep(blocks, Medium::<D>::WORK, |blocks, _| {
         let places: Vec<_> = blocks.iter().map(|&block| (block, forest.place(block))).collect();
         let holds = keep.evaluate(&cell_centres(&forest.grid, &places), time)?;
         let any = holds.chunks(Shape::<D>::STRIDE).map(|cells| cells.iter().any(|&holds| holds != 0.0));

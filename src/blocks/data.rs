@@ -25,7 +25,9 @@ impl<'a, const D: usize> Data<'a, D> {
     pub fn new(medium: Medium<'a, D>, with_initial: bool) -> Self {
         let (Medium { case, forest, time, .. }, mut found) = (medium, Self { medium, data: Vec::new() });
         found.data = features::data(case, time, with_initial, |datum| {
-            forest.ranks.extent(sweep(forest.leaves(), (), |leaves, ()| Extent::of(found.sample(datum, leaves).1)))
+            forest.ranks.extent(sweep(forest.leaves(), Medium::<D>::WORK, |leaves, _| {
+                Extent::of(found.sample(datum, leaves).1)
+            }))
         });
         found
     }
@@ -62,7 +64,7 @@ impl<'a, const D: usize> Data<'a, D> {
         let of_datum = |datum: &Datum<'_>| {
             let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
             let coarse_enough = blocks.partition_point(|&block| self.medium.forest.level(block) < deepest);
-            sweep(&blocks[..coarse_enough], (), |blocks, ()| {
+            sweep(&blocks[..coarse_enough], Medium::<D>::WORK, |blocks, _| {
                 let (blocks, values) = self.sample(datum, blocks);
                 let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter_map(|(&block, values)| {
                     let (range, extent) = (Extent::of(values.iter().copied()), self.medium.extent(block.1, Cell(0), 4));

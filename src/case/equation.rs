@@ -318,6 +318,12 @@ impl Equation {
         self.is_isotropic
     }
 
+    /// Whether what crosses a face for a given u can differ from one solve to the next on the same mesh.
+    pub fn transport_changes(&self) -> bool {
+        self.diffusion_entries().chain(&self.drive).chain(&self.velocity).any(Coefficient::changes)
+            || self.flux_of.is_some()
+    }
+
     /// Whether any coefficient of u does.
     pub fn operator_varies_in_time(&self) -> bool {
         self.diffusion_entries()

@@ -10,7 +10,7 @@ use super::coupling::Inputs;
 use super::vector::Vector;
 use crate::case::{Coefficient, NamedRegion, Result};
 use crate::expr::Points;
-use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Window, sweep, vectorized};
+use crate::parallel::{Buffer, Extent, Isa, LANES, Lanes, Merge, Ranks, Weight, Window, sweep, vectorized};
 
 /// The most entries in a run.
 const LONGEST_RUN: usize = 64;
@@ -60,7 +60,8 @@ impl Runs<'_> {
 
     /// Hands `each` the entries of each run and their place in `output`, on all threads. Merges this rank's results.
     pub fn map<R: Merge>(&self, output: &mut [f64], each: impl Fn(&[u32], Window<'_, f64>) -> R + Sync) -> R {
-        sweep(self.numbers, Window::new(output, self.stride).weighing(self.stride / LANES), each)
+        let outputs = (Weight(self.stride / LANES), Window::new(output, self.stride));
+        sweep(self.numbers, outputs, |runs, (_, output)| each(runs, output))
     }
 
     /// Calls `each` with the index of each entry, and its place in `output`.

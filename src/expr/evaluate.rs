@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::function::hypot;
-use super::program::Instruction;
+use super::program::{Instruction, Program};
 use super::{Expr, Function, Input, InputValues, Op, Variable};
 use crate::parallel::vectorized;
 
@@ -144,10 +144,10 @@ impl Expr {
         if let Some(value) = self.constant() {
             return vec![value; points.len()];
         }
-        let program = self.program();
-        let uniform =
-            program.run(program.uniform, 0.0, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
-        let (local, width) = (&program.instructions[program.uniform..], BATCH.min(points.len()).next_multiple_of(LINE));
+        let (program, width) = (self.program(), BATCH.min(points.len()).next_multiple_of(LINE));
+        let ((first, local), mut uniform) =
+            (program.instructions.split_at(program.uniform), vec![0.0; program.registers]);
+        Program::run(first, &mut uniform, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
         let (mut lines, mut values) =
             (Vec::with_capacity(uniform.len() * width / LINE), Vec::with_capacity(points.len()));
         vectorized!(|_isa| {

@@ -46,6 +46,9 @@ pub use table::{Between, Beyond, Tabulated};
 pub use variation::{Edge, EdgeForm, Variation};
 pub use waveform::Waveform;
 
+/// So many registers need no allocation.
+const FEW: usize = 16;
+
 /// Its operations are in postfix order, with everything constant already worked out.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expr {
@@ -125,8 +128,13 @@ impl Expr {
     /// rest.
     #[inline(always)]
     fn run<T: Copy>(&self, blank: T, mut each: impl FnMut(Op, [T; 3]) -> T) -> T {
-        let program = self.program();
-        program.run(program.instructions.len(), blank, |op, [a, b, c]| each(op, [*a, *b, *c]))[program.result]
+        let (program, mut few, mut many) = (self.program(), [blank; FEW], Vec::new());
+        let registers = few.get_mut(..program.registers).unwrap_or_else(|| {
+            many.resize(program.registers, blank);
+            &mut many
+        });
+        Program::run(&program.instructions, registers, |op, [a, b, c]| each(op, [*a, *b, *c]));
+        registers[program.result]
     }
 
     /// Only while it is being made.

@@ -4,12 +4,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
-use smallvec::SmallVec;
-
 use super::op::{Op, Variable};
-
-/// So many registers need no allocation.
-const FEW: usize = 24;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {
@@ -103,14 +98,11 @@ impl Program {
         Self { uniform, registers, result: instructions.last().map_or(0, |last| last.result), instructions }
     }
 
-    /// The registers after the first `count` instructions.
+    /// Runs some of its `instructions`. The first of the `registers` is blank.
     #[inline(always)]
-    pub fn run<T: Copy>(&self, count: usize, blank: T, mut each: impl FnMut(Op, [&T; 3]) -> T) -> SmallVec<[T; FEW]> {
-        let mut all = SmallVec::from_elem(blank, self.registers);
-        let registers = &mut all[..];
-        for &Instruction { op, arguments: [a, b, c], result } in &self.instructions[..count] {
+    pub fn run<T>(instructions: &[Instruction], registers: &mut [T], mut each: impl FnMut(Op, [&T; 3]) -> T) {
+        for &Instruction { op, arguments: [a, b, c], result } in instructions {
             registers[result] = each(op, [&registers[a], &registers[b], &registers[c]]);
         }
-        all
     }
 }

@@ -11,6 +11,7 @@ use super::bounds::enclose;
 use super::field::corners;
 use super::function::Function;
 use super::interval::Interval;
+use super::program::Program;
 use super::{Between, Expr, Field, Op, Tabulated, Variable};
 
 /// For k from 1 to 6, a bound on |dᵏf| hᵏ / k! along an axis of length h.
@@ -73,13 +74,21 @@ pub struct Variation {
 }
 
 /// A product in which zero outweighs infinity.
+#[inline(always)]
 fn times(a: f64, b: f64) -> f64 {
-    if a == 0.0 || b == 0.0 { 0.0 } else { a * b }
+    if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b }
 }
 
 /// The terms of a product in which both factors vary.
+#[inline(always)]
 fn convolved(a: &Series, b: &Series) -> Series {
-    from_fn(|k| (0..k).map(|j| times(a[j], b[k - 1 - j])).sum())
+    let mut terms = [0.0; 6];
+    for j in 0..5 {
+        for k in j + 1..6 {
+            terms[k] += times(a[j], b[k - 1 - j]);
+        }
+    }
+    terms
 }
 
 impl Variation {
@@ -100,9 +109,11 @@ impl Variation {
 
     /// The error in the smooth part's mean by Gauss's rule of 1 to 3 `points` along an axis, over a `share` of that
     /// axis, and with a weight that changes by the share `growth` of itself.
+    #[inline]
     pub fn gauss_error(&self, axis: usize, points: usize, share: f64, growth: f64) -> f64 {
         let [odd, even] = [2 * points - 1, 2 * points].map(|degree| self.coefficient(axis, degree));
-        GAUSS_ERRORS[points - 1] * share.powi(2 * points as i32 - 1) * (even * share + times(odd, growth))
+        let power = (1..points).fold(share, |power, _| power * share * share);
+        GAUSS_ERRORS[points - 1] * power * (even * share + times(odd, growth))
     }
 
     /// What Gauss's rule of three points may miss, apart from jumps.
@@ -120,12 +131,14 @@ impl Variation {
         }
     }
 
+    #[inline(always)]
     fn scaled(mut self, factor: f64) -> Self {
         self.taylor.as_flattened_mut().iter_mut().for_each(|term| *term = times(*term, factor));
         Self { rough: times(self.rough, factor), jump: times(self.jump, factor), ..self }
     }
 
     /// Joins the bounds of two values term by term. The range is left to the caller.
+    #[inline(always)]
     fn joined(mut self, other: &Self, join: impl Fn(f64, f64) -> f64) -> Self {
         let terms = self.taylor.as_flattened_mut().iter_mut().zip(other.taylor.as_flattened());
         terms.for_each(|(own, &other)| *own = join(*own, other));
@@ -263,6 +276,7 @@ impl Variation {
     }
 
     /// Nothing varies by more than its range.
+    #[inline(always)]
     fn settled(self) -> Self {
         match self.range.width() {
             0.0 => Self::level(self.range),
@@ -282,6 +296,8 @@ impl Variation {
         let varied = match function {
             Negate => *a,
             Add | Subtract => a.plus(b),
+            Multiply if a.range.width() == 0.0 => b.scaled(a.range.size()),
+            Multiply if b.range.width() == 0.0 => a.scaled(b.range.size()),
             Multiply => a.product(b),
             Square => a.product(a),
             Divide if b.range.width() == 0.0 => a.scaled(1.0 / b.range.size()),
@@ -340,13 +356,15 @@ impl Expr {
     /// the values of gridded data count only `with_fields`.
     pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
         let (program, blank) = (self.program(), Variation::level(Interval::point(0.0)));
-        program.run(program.instructions.len(), blank, |op, arguments| match op {
+        let mut registers = vec![blank; program.registers];
+        Program::run(&program.instructions, &mut registers, |op, arguments| match op {
             Op::Number(value) => Variation::level(Interval::point(value)),
             Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
             Op::Variable(_) => Variation::level(Interval::ANYTHING),
             Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
             Op::Table(number) => arguments[0].of_table(&self.tables[number]),
             Op::Call(function) => Variation::call(function, arguments),
-        })[program.result]
+        });
+        registers[program.result]
     }
 }

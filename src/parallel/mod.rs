@@ -33,4 +33,4 @@ pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, reciprocal_power_of_two, total}
 pub use ranks::{Mail, Parcel, Ranks, Route, distinct};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows, identical};
-pub use sweep::{Extent, Merge, Window, join, sweep};
+pub use sweep::{Extent, Merge, Weight, Window, join, sweep};

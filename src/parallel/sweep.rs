@@ -51,17 +51,11 @@ pub struct Window<'a, T> {
     items: &'a mut [T],
     first: usize,
     per_position: usize,
-    weight: usize,
 }
 
 impl<'a, T> Window<'a, T> {
     pub fn new(items: &'a mut [T], per_position: usize) -> Self {
-        Self { items, first: 0, per_position, weight: per_position }
-    }
-
-    /// For items other than tiles: the tiles' worth of them at each position.
-    pub fn weighing(self, weight: usize) -> Self {
-        Self { weight, ..self }
+        Self { items, first: 0, per_position }
     }
 
     #[inline(always)]
@@ -104,14 +98,28 @@ impl<T> IndexMut<Range<usize>> for Window<'_, T> {
 
 impl<T: Send> Split for Window<'_, T> {
     fn weight(&self) -> usize {
-        self.weight
+        self.per_position
     }
 
     fn split(self, position: usize) -> (Self, Self) {
-        let Self { items, first, per_position, weight } = self;
+        let Self { items, first, per_position } = self;
         let cut = position * per_position;
         let (before, after) = items.split_at_mut(cut - first);
-        (Self { items: before, first, per_position, weight }, Self { items: after, first: cut, per_position, weight })
+        (Self { items: before, first, per_position }, Self { items: after, first: cut, per_position })
+    }
+}
+
+/// No output, but so many tiles' worth of work at each position. It counts if it is the first of several outputs.
+#[derive(Clone, Copy)]
+pub struct Weight(pub usize);
+
+impl Split for Weight {
+    fn weight(&self) -> usize {
+        self.0
+    }
+
+    fn split(self, _: usize) -> (Self, Self) {
+        (self, self)
     }
 }
 

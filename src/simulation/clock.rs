@@ -182,6 +182,10 @@ impl Clock {
         if share < 1.0 && reached < span.reached { self.span(self.now, reached) } else { span }
     }
 
+    pub fn end_at(&mut self, end: f64) {
+        self.time.end = end;
+    }
+
     /// Ends the run at a time, or at once if that has passed.
     pub fn end_by(&mut self, end: f64) {
         self.time.end = self.time.end.min(end.max(self.now));

@@ -98,6 +98,12 @@ impl Simulation {
         }
     }
 
+    /// Forgets the events that were found in a step which has since been cut or refined. `before` are the watches at its start.
+    pub(super) fn watch_again(&mut self, before: &[Watch]) {
+        self.watches.copy_from_slice(before);
+        self.clock.iter_mut().zip(&self.case.time).for_each(|(clock, time)| clock.end_at(time.end));
+    }
+
     /// The state before a step, if an event may call for it.
     pub(super) fn starts(&self) -> Option<Vec<Start>> {
         (!self.waiting().is_empty()).then(|| self.unknowns.iter().map(Unknown::start).collect())

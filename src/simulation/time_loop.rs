@@ -183,9 +183,14 @@ impl Simulation {
             return self.check_tables().map(|()| None);
         }
         self.unknowns.iter_mut().for_each(|unknown| unknown.control.begin_step());
+        let watches = self.watches.clone();
         let (attempts, growth) = loop {
+            let setbacks = self.next.cuts + self.next.repeats;
             if let Some(accepted) = self.try_step()? {
                 break accepted;
+            }
+            if self.next.cuts + self.next.repeats > setbacks {
+                self.watch_again(&watches);
             }
         };
         self.last.has_remeshed = changed || self.next.repeats > 0;

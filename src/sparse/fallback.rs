@@ -145,6 +145,11 @@ impl Fallback {
         self.position == Some(0) && !self.exhausted
     }
 
+    /// Whether `auto` has left multigrid before that gained anything.
+    pub fn has_passed_over_multigrid(&self) -> bool {
+        self.position > Some(0) && self.rates[0] == 0.0
+    }
+
     /// Whether `auto` has chosen nested dissection.
     pub fn has_chosen_dissection(&self) -> bool {
         self.position.is_some() && self.settings.preconditioner == Dissection

@@ -170,3 +170,15 @@ fn the_library_has_them_all() {
     assert_eq!(state.lines["r"].distances, [0.0, 0.5, 1.0]);
     assert_near(state.lines["r"].values[0], 0.5, bounds.lines["r"].values[0]);
 }
+
+#[test]
+fn a_run_stops_at_the_level_of_its_event_even_if_that_step_is_cut() {
+    for (depth, accuracy) in [(0.02, 0.01), (0.015, 0.02), (0.025, 0.01), (0.01, 0.03)] {
+        let run = summary_of(&format!(
+            "domain.upper = [0.5]\nboundary.xmin.value = -20\ntime.end = 86400\nadapt.accuracy = {accuracy}
+            output.probes.p = [{depth}]\nevent.frozen = {{ watch = 'probes.p', below = -10, stop = true }}
+            [equation]\nstorage = 'if(u < 0, 1.9e6 * u, 3.06e8 + 4.2e6 * u)'\ndiffusion = 'if(u < 0, 2.2, 0.6)'\ninitial = 5"
+        ));
+        assert_near(run.at("probes.p"), -10.0, 1e-4);
+    }
+}

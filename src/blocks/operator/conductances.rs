@@ -95,6 +95,18 @@ fn of_halves<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>], side: 
 fn from_centres<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Rows<f64, D>>> {
     let equation = &medium.case.equation;
     let distinct = &equation.diffusion[..if equation.is_isotropic() { 1 } else { D }];
+    let uniform = |axis: usize| {
+        equation.diffusion[axis].constant().filter(|_| equation.diffusion[axis].shapes.members.is_empty())
+    };
+    if (0..D).all(|axis| uniform(axis).is_some()) {
+        let along = |level: u32, axis: usize| {
+            let resistivity = 1.0 / uniform(axis).unwrap_or(0.0).abs();
+            [used::<D>([shape(medium, level, Side { axis, end: 0 }) / (2.0 * resistivity); LANES]); 2]
+        };
+        let rows =
+            |(_, place): &Block<D>| Stencil { centre: NO_ROWS, sides: array::from_fn(|axis| along(place.level, axis)) };
+        return Ok(blocks.iter().flat_map(|block| std::iter::repeat_n(rows(block), Shape::<D>::TILES)).collect());
+    }
     let has_halves = distinct.iter().any(Coefficient::varies_with_u);
     // A diffusion of u alone is the same in both halves of a face, so the upper halves will do.
     let is_alike =

@@ -10,7 +10,7 @@ use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
 use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
 use crate::discretisation::Inputs;
 use crate::expr::{Interval, Nudge, Points};
-use crate::parallel::{Isa, LANES, Lanes, Tile, vectorized};
+use crate::parallel::{Isa, LANES, Lanes, Tile, Weight, vectorized};
 
 /// Blocks whose coefficients are evaluated together: enough to fill the vector lanes, and few enough for the cache.
 pub const BATCH: usize = 32;
@@ -27,6 +27,9 @@ pub struct Medium<'a, const D: usize> {
 }
 
 impl<'a, const D: usize> Medium<'a, D> {
+    /// Evaluating a coefficient on a block takes as long as some sixteen sweeps over it.
+    pub const WORK: Weight = Weight(16 * Shape::<D>::TILES);
+
     pub fn new(case: &'a Case, cuts: &'a CutCells<D>, forest: &'a Forest<D>, time: f64, u: &'a [Tile<f64>]) -> Self {
         let u = (case.varies_with_state() && !u.is_empty()).then_some(u.as_flattened());
         Self { case, cuts, forest, time, u, inputs: Inputs::NONE }
@@ -234,12 +237,14 @@ impl<'a, const D: usize> Medium<'a, D> {
         let mut means = vec![0.0; centres.len()];
         for corner in 0..Shape::<D>::CHILDREN {
             let mut points = centres.clone();
-            for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
+            vectorized!(|_isa| for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
                 for (own, (_, place)) in all.chunks_exact_mut(Shape::<D>::STRIDE).zip(blocks) {
                     let offset = (GAUSS[1][corner >> axis & 1].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
-                    own.iter_mut().for_each(|coordinate| *coordinate += offset);
+                    for coordinate in own {
+                        *coordinate += offset;
+                    }
                 }
-            }
+            });
             let radii = self.case.domain.is_radial().then(|| points.coordinates[0].clone());
             let mut values = at(points)?;
             for (k, radius) in radii.into_iter().flatten().enumerate() {

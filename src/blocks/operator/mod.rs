@@ -294,7 +294,9 @@ impl<const D: usize> Operator<D> {
         }
         self.assemble_rows(&medium, &jobs)?;
         let flows = self.flows.as_ref().map(|flows| BlockRows::new(forest, &self.slots, flows));
-        self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows), flows)?;
+        if are_new || case.equation.transport_changes() {
+            self.interfaces.rebuild(&medium, BlockRows::new(forest, &self.slots, &self.rows), flows)?;
+        }
         if are_new || case.equation.diffusion[0].changes() {
             self.oblique.rebuild(&medium, &self.cut)?;
         }
@@ -321,41 +323,33 @@ impl<const D: usize> Operator<D> {
         let [rows, flows, excesses, conductances, driven] =
             stores.map(|store| store.map(|store| store.writer(tiles, per_slot)));
         let sources = self.sources.as_mut().map(|sources| Window::new(sources, per_slot));
-        let outputs = (((rows, flows), (excesses, conductances)), (driven, sources));
-        let (extent, excess) =
-            sweep(jobs, outputs, |jobs, (((rows, flows), (excesses, conductances)), (driven, mut sources))| {
-                let (mut writers, mut extents) =
-                    ([rows, flows, excesses, conductances, driven], (Extent::EMPTY, Extent::EMPTY));
-                for batch in jobs.chunks(BATCH) {
-                    let assembled = assemble(medium, &medium.blocks(batch.iter().map(|&(_, leaf)| leaf)))?;
-                    extents = extents.merge((rows::extent(&assembled.rows), rows::extent(&assembled.excesses)));
-                    let index = |k: usize| tile::<D>(batch[k / per_slot].0 as usize, k % per_slot);
-                    let parts = [
-                        &assembled.rows,
-                        &assembled.flows,
-                        &assembled.excesses,
-                        &assembled.conductances,
-                        &assembled.driven,
-                    ];
-                    for (writer, part) in
-                        writers.iter_mut().zip(parts).filter_map(|(writer, part)| Some((writer.as_mut()?, part)))
-                    {
-                        vectorized!(|_isa| for (k, rows) in part.iter().enumerate() {
-                            writer.write(index(k), rows);
-                        });
-                    }
-                    if let Some(sources) = &mut sources {
-                        assembled
-                            .sources
-                            .as_chunks()
-                            .0
-                            .iter()
-                            .enumerate()
-                            .for_each(|(k, tile)| sources[index(k)] = *tile);
-                    }
+        let outputs = (Medium::<D>::WORK, ([rows, flows, excesses, conductances, driven], sources));
+        let (extent, excess) = sweep(jobs, outputs, |jobs, (_, (mut writers, mut sources))| {
+            let mut extents = (Extent::EMPTY, Extent::EMPTY);
+            for batch in jobs.chunks(BATCH) {
+                let assembled = assemble(medium, &medium.blocks(batch.iter().map(|&(_, leaf)| leaf)))?;
+                extents = extents.merge((rows::extent(&assembled.rows), rows::extent(&assembled.excesses)));
+                let index = |k: usize| tile::<D>(batch[k / per_slot].0 as usize, k % per_slot);
+                let parts = [
+                    &assembled.rows,
+                    &assembled.flows,
+                    &assembled.excesses,
+                    &assembled.conductances,
+                    &assembled.driven,
+                ];
+                for (writer, part) in
+                    writers.iter_mut().zip(parts).filter_map(|(writer, part)| Some((writer.as_mut()?, part)))
+                {
+                    vectorized!(|_isa| for (k, rows) in part.iter().enumerate() {
+                        writer.write(index(k), rows);
+                    });
                 }
-                Ok(extents)
-            })?;
+                if let Some(sources) = &mut sources {
+                    assembled.sources.as_chunks().0.iter().enumerate().for_each(|(k, tile)| sources[index(k)] = *tile);
+                }
+            }
+            Ok(extents)
+        })?;
         self.extent = self.extent.merge(extent);
         self.sharpens |= excess.magnitude() > 0.0;
         Ok(())

@@ -1,6 +1,6 @@
 //! The rate b − K u, and the matrix A = shift · V + K of an implicit step.
 
-use super::medium::BATCH;
+use super::medium::{BATCH, Medium};
 use super::product::{Joints, View};
 use super::visit::{At, BlockRows};
 use super::{Block, Operator, assemble};
@@ -8,13 +8,18 @@ use crate::blocks::mesh::tiles::{along_edge, for_sides, tile};
 use crate::blocks::mesh::{Forest, Shape};
 use crate::case::Result;
 use crate::expr::Nudge;
-use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Window, sweep, total, vectorized};
+use crate::parallel::{Isa, LANES, Lanes, Real, Rows, Stencil, Tile, Weight, Window, sweep, total, vectorized};
 
 impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
         let (stiffness, medium) = (System { sinks: None, ..self.system(forest, 0.0) }, self.medium(forest, u));
-        let supplied = sweep(forest.leaves(), Window::new(rate, Shape::<D>::TILES), |leaves, mut rate| {
+        let is_at_hand = self.sources.is_some() || self.case.equation.source.constant().is_some();
+        let outputs = (
+            if is_at_hand { Weight(Shape::<D>::TILES) } else { Medium::<D>::WORK },
+            Window::new(rate, Shape::<D>::TILES),
+        );
+        let supplied = sweep(forest.leaves(), outputs, |leaves, (_, mut rate)| {
             let mut supplied = 0.0;
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();

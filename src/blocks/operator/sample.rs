@@ -16,7 +16,7 @@ pub(super) fn store<const D: usize>(
     output: &mut [Tile<f64>],
     values: impl Fn(&[Block<D>]) -> Result<Vec<f64>> + Sync,
 ) -> Result<()> {
-    sweep(jobs, Window::new(output, Shape::<D>::TILES), |jobs, mut output| {
+    sweep(jobs, (Medium::<D>::WORK, Window::new(output, Shape::<D>::TILES)), |jobs, (_, mut output)| {
         for batch in jobs.chunks(BATCH) {
             let values = values(&medium.blocks(batch.iter().map(|&(_, block)| block)))?;
             for (k, &(position, _)) in batch.iter().enumerate() {
@@ -53,7 +53,7 @@ pub fn integrals<const D: usize>(
     leaves: &[u32],
 ) -> Result<Vec<f64>> {
     let forest = medium.forest;
-    forest.ranks.agree(sweep(leaves, (), |leaves, ()| {
+    forest.ranks.agree(sweep(leaves, Medium::<D>::WORK, |leaves, _| {
         let blocks = medium.blocks(leaves.iter().copied());
         let densities = medium.densities(coefficient, &blocks, Nudge::NONE)?;
         let leaves = blocks.iter().zip(densities.chunks(Shape::<D>::STRIDE));

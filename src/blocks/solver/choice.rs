@@ -24,9 +24,6 @@ const UNDER_A_TENSOR: Pace = Pace { digits: 0.02, grace: 40 };
 /// In 3D it costs more still.
 const AMONG_MATERIALS: [Pace; 2] = [Pace { digits: 0.28, grace: 14 }, Pace { digits: 0.1, grace: 20 }];
 
-/// A flow slows it down most on a coarse mesh. It slows AMG down too, whose iterations cost three times as much.
-const IN_A_FLOW: Pace = Pace { digits: 0.25, grace: 6 };
-
 /// In 2D, a conductor of this contrast can slow it down by more than that.
 const STRONG_CONTRAST: f64 = 1e5;
 
@@ -63,8 +60,7 @@ fn has_strong_conductor<const D: usize>(system: &System<'_, D>) -> bool {
 pub fn patience<const D: usize>(system: &System<'_, D>) -> Option<Pace> {
     let equation = &system.operator.case.equation;
     let is_left_alone = equation.has_cross_terms() && !may_dissect(system);
-    let in_a_flow = equation.has_flow().then_some(IN_A_FLOW);
-    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3])).or(in_a_flow)
+    is_left_alone.then_some(UNDER_A_TENSOR).or(equation.has_laminates().then_some(AMONG_MATERIALS[D / 3]))
 }
 
 /// The axis along which multigrid should smooth by lines. Ranks and periodic ends would cut those.

@@ -94,8 +94,14 @@ impl<const D: usize> Solver<D> {
     /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
         self.fallback.may_dissect = choice::may_dissect(system);
-        if self.fallback.has_chosen_dissection() && !self.fallback.may_dissect {
+        // A flow that swamps diffusion on one mesh may not on a finer one.
+        let may_now_suit = remesh.is_some()
+            && system.operator.case.equation.has_flow()
+            && self.fallback.has_passed_over_multigrid()
+            && !choice::is_hopeless(system, &self.given.linear);
+        if may_now_suit || self.fallback.has_chosen_dissection() && !self.fallback.may_dissect {
             *self = Self::new(self.given.clone());
+            self.fallback.may_dissect = choice::may_dissect(system);
         }
         if self.is_hopeless(system) {
             // It may miss a remesh, so the rows on the tree start again if they are ever wanted.

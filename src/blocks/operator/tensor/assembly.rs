@@ -66,7 +66,9 @@ pub fn assemble<const D: usize>(
     let mut rows = vec![Vec::new(); Shape::<D>::CELLS];
     for (&leaf, (around, vertices, points)) in leaves.iter().zip(plans) {
         if vertices.is_empty() {
-            all.push(plain::terms(forest, two_point, (leaf, &around), &tensors[points]));
+            let terms = plain::terms(forest, two_point, (leaf, &around), &tensors[points]);
+            let same = all.last().map(|last: &Terms| last.columns.clone()).filter(|last| *last == terms.columns);
+            all.push(Terms { columns: same.unwrap_or(terms.columns), ..terms });
             continue;
         }
         let mut sums = Sums { terms: Terms::among(leaf, forest.touching(leaf)), rows: &mut rows };

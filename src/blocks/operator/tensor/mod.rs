@@ -35,7 +35,7 @@ use super::medium::{BATCH, Medium};
 use super::walls::Walls;
 use crate::blocks::mesh::{Forest, NULL_BLOCK, Remesh, Shape};
 use crate::case::Result;
-use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, vectorized};
+use crate::parallel::{Isa, Lanes, Real, Tile, Weight, Window, sweep, vectorized};
 
 /// A leaf takes as long to assemble as a sweep over so many tiles.
 const WORK: usize = 64;
@@ -77,7 +77,7 @@ impl FullTensor {
         self.leaves.resize_with(medium.forest.len(), Terms::default);
         let is_missing = |leaf: &u32| self.leaves[*leaf as usize].is_empty();
         let missing: Vec<u32> = medium.forest.leaves().iter().copied().filter(is_missing).collect();
-        sweep(&missing, Window::new(&mut self.leaves, 1).weighing(WORK), |leaves, mut output| {
+        sweep(&missing, (Weight(WORK), Window::new(&mut self.leaves, 1)), |leaves, (_, mut output)| {
             for batch in leaves.chunks(BATCH) {
                 let assembled = assembly::assemble(medium, walls, two_point, batch)?;
                 batch.iter().zip(assembled).for_each(|(&leaf, terms)| output[leaf as usize] = terms);

@@ -37,11 +37,11 @@ pub fn terms<const D: usize>(
         }
     }
 
-    let mut terms = Terms { is_plain: true, ..Terms::among(leaf, around.iter().copied()) };
+    let terms = Terms::among(leaf, around.iter().copied());
     let firsts: Vec<_> = around.iter().map(|&block| terms.near(block, Cell(0))).collect();
     let steps: Vec<[i32; D]> = offsets().filter(|&offset| offset != [0; D]).collect();
     let (threes, fives, centre) = (strides(3), strides(5), count / 2);
-    terms.columns = vec![Column::default(); count * Shape::<D>::TILES];
+    let mut columns = vec![Column::default(); count * Shape::<D>::TILES];
     for cell in Cell::all::<D>() {
         let (mut row, first) = ([0.0; 27], (0..D).map(|axis| cell.along(axis) * fives[axis]).sum::<usize>());
         for corner in 0..corners {
@@ -52,7 +52,7 @@ pub fn terms<const D: usize>(
         for Side { axis, end } in Side::all::<D>() {
             row[centre + 2 * end * threes[axis] - threes[axis]] -= conductances[axis][end];
         }
-        for (turn, (column, step)) in terms.columns[cell.tile() * count..].iter_mut().zip(&steps).enumerate() {
+        for (turn, (column, step)) in columns[cell.tile() * count..].iter_mut().zip(&steps).enumerate() {
             let (block, other) = (0..D).fold((0, 0), |(block, other), axis| {
                 let along = (cell.along(axis) as i32 + step[axis] + 4) as usize;
                 (block + along / 4 * threes[axis], other | (along % 4) << (2 * axis))
@@ -61,5 +61,5 @@ pub fn terms<const D: usize>(
             column.others[cell.lane()] = firsts[block] + other as u16;
         }
     }
-    terms
+    Terms { columns: columns.into(), is_plain: true, ..terms }
 }

@@ -121,14 +121,14 @@ impl Sums<'_> {
         }
     }
 
-    pub fn finish<const D: usize>(mut self) -> Terms {
+    pub fn finish<const D: usize>(self) -> Terms {
         let count = self.rows.iter().map(Vec::len).max().unwrap_or(0);
-        self.terms.columns = vec![Column { others: [WALL; LANES], ..Column::default() }; count * Shape::<D>::TILES];
+        let mut columns = vec![Column { others: [WALL; LANES], ..Column::default() }; count * Shape::<D>::TILES];
         for (cell, row) in Cell::all::<D>().zip(self.rows) {
-            for (column, (other, weight)) in self.terms.columns[cell.tile() * count..].iter_mut().zip(row.drain(..)) {
+            for (column, (other, weight)) in columns[cell.tile() * count..].iter_mut().zip(row.drain(..)) {
                 (column.others[cell.lane()], column.weights[cell.lane()]) = (other, weight);
             }
         }
-        self.terms
+        Terms { columns: columns.into(), ..self.terms }
     }
 }

@@ -1,6 +1,7 @@
 //! What a full tensor adds to the rows of one leaf.
 
 use std::convert::identity;
+use std::sync::Arc;
 
 use crate::blocks::mesh::tiles::shift;
 use crate::blocks::mesh::{Cell, NULL_BLOCK, Shape, Side};
@@ -16,7 +17,7 @@ const MOST_CELLS: usize = Shape::<3>::CELLS;
 pub const WALL: Near = MOST_CELLS as Near;
 
 /// One coupling for each lane of a tile. It adds `weight · (u − u[other])` to the row.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Column {
     pub weights: [f64; LANES],
     pub others: [Near; LANES],
@@ -36,8 +37,8 @@ pub struct WallTerm {
 pub struct Terms {
     /// The leaf, the null block, and then every leaf that touches it.
     pub blocks: Vec<u32>,
-    /// As many for each tile.
-    pub columns: Vec<Column>,
+    /// As many for each tile. Leaves within one material share theirs.
+    pub columns: Arc<[Column]>,
     pub walls: Vec<WallTerm>,
     /// Whether a tile has one column for each of the `offsets` but zero, in their order, on a uniform mesh.
     pub is_plain: bool,
