@@ -8,6 +8,7 @@ mod coupled;
 mod data;
 mod programs;
 mod ranks;
+mod runs;
 mod scaling;
 mod shapes;
 mod speed;
@@ -22,7 +23,7 @@ use table::{HEADER, Table};
 
 type Part = fn(&mut Table) -> Result<()>;
 
-const PARTS: [(&str, Part); 17] = [
+const PARTS: [(&str, Part); 18] = [
     ("pfmg", speed::pfmg),
     ("boomeramg", speed::boomeramg),
     ("hard", speed::hard),
@@ -31,6 +32,7 @@ const PARTS: [(&str, Part); 17] = [
     ("unknowns", coupled::unknowns),
     ("gray-scott", coupled::gray_scott),
     ("data", data::data),
+    ("runs", runs::runs),
     ("update", speed::update),
     ("frames", speed::frames),
     ("uncertainty", speed::uncertainty),

@@ -10,6 +10,9 @@ pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 pub const QUIET: &str = "--set output.vtk=false --set output.plots=false --set output.report=false";
 
+/// Only the part that measures the estimate has one.
+const NO_ESTIMATE: &str = "--set output.uncertainty=false";
+
 pub struct Json(pub Value);
 
 impl Json {
@@ -60,7 +63,7 @@ fn json(command: &mut Command, excused: Option<i32>) -> Result<Json> {
 
 /// `arguments` are separated by spaces. `case` is a path from the benchmark's own cases, or an absolute one.
 pub fn saimc(command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
-    launch(Command::new(env!("CARGO_BIN_EXE_saimc")), command, case, threads, arguments)
+    launch(Command::new(env!("CARGO_BIN_EXE_saimc")), command, case, threads, &format!("{NO_ESTIMATE} {arguments}"))
 }
 
 /// A run on this machine alone, with one thread for each rank.
@@ -68,13 +71,12 @@ pub fn on_ranks(ranks: u32, case: &str, arguments: &str) -> Result<Json> {
     let mut mpirun = Command::new("mpirun");
     mpirun.args("--allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo -n".split(' '));
     mpirun.arg(ranks.to_string()).arg(env!("CARGO_BIN_EXE_saimc"));
-    launch(mpirun, "run", case, 1, arguments)
+    launch(mpirun, "run", case, 1, &format!("{NO_ESTIMATE} {arguments}"))
 }
 
-fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
+/// As `saimc`, for any build.
+pub fn launch(mut saimc: Command, command: &str, case: &str, threads: u32, arguments: &str) -> Result<Json> {
     saimc.arg(command).arg(source("cases").join(format!("{case}.toml"))).arg("--out").arg(scratch("out"));
-    // Only the part that measures the estimate has one.
-    saimc.args(["--set", "output.uncertainty=false"]);
     json(saimc.args(["--json", "--threads", &threads.to_string()]).args(arguments.split_whitespace()), None)
 }
 
