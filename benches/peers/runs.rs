@@ -30,7 +30,11 @@ pub fn runs(table: &mut Table) -> Result<()> {
         agree("threads", runs[0].number("u_max") / runs[1].number("u_max") - 1.0)?;
         Ok(runs.map(|run| run.number("wall_s")))
     })?;
-    table.row("moving-spot: two threads against one", (one / two, "× the speed"), &format!("{two:.2} against {one:.2} s"));
+    table.row(
+        "moving-spot: two threads against one",
+        (one / two, "× the speed"),
+        &format!("{two:.2} against {one:.2} s"),
+    );
 
     let Ok(earlier) = var("EARLIER_SAIMC") else { return Ok(()) };
     let layered = var("SPE10").ok().map(|file| spe10(&file)).transpose()?;
@@ -38,14 +42,16 @@ pub fn runs(table: &mut Table) -> Result<()> {
     let cases = CASES.into_iter().chain(layered.as_deref().map(|case| (case, "/inflow/xmin", 129.4 / 50.0)));
     let mut ratios = Vec::new();
     for (case, result, known) in cases {
-        let error = |run: &Json| (run.0.pointer(result).and_then(|value| value.as_f64()).unwrap_or(f64::NAN) - known).abs();
+        let error =
+            |run: &Json| (run.0.pointer(result).and_then(|value| value.as_f64()).unwrap_or(f64::NAN) - known).abs();
         let [ours, theirs, own_error, their_error] = medians(5, || {
             let runs = [saimc("run", case, 1, QUIET)?, launch(Command::new(&earlier), "run", case, 1, QUIET)?];
             Ok([runs[0].number("wall_s"), runs[1].number("wall_s"), error(&runs[0]), error(&runs[1])])
         })?;
         let name = case.rsplit('/').next().unwrap_or(case);
         let verdict = if own_error <= SLACK * their_error { "" } else { ", which is worse" };
-        let from = format!("{ours:.2} against {theirs:.2} s, with an error of {own_error:.1e} for {their_error:.1e}{verdict}");
+        let from =
+            format!("{ours:.2} against {theirs:.2} s, with an error of {own_error:.1e} for {their_error:.1e}{verdict}");
         table.row(&format!("{name}: against the earlier build"), (theirs / ours, "× its speed"), &from);
         ratios.push(theirs / ours);
     }

@@ -33,7 +33,10 @@ impl Case {
             let message = format!("this {kind} holds no point of the domain");
             origin.error(message, "check its position against [domain], and its units")
         });
-        let of_unknown = |case: &Self| case.idle_patches().into_iter().chain(case.leaks()).chain(case.oscillation());
+        let of_unknown = |case: &Self| {
+            let singly = [case.oscillation(), case.wall_without_area(), case.unfed_product()].into_iter().flatten();
+            case.idle_patches().into_iter().chain(case.leaks()).chain(singly)
+        };
         let found: Vec<_> = empty.chain(self.of_unknowns().flat_map(|case| of_unknown(&case))).collect();
         let unchecked = (self.adapt.accuracy != Adapt::ACCURACY && !self.output.uncertainty).then(|| {
             "adapt.accuracy: with output.uncertainty = false nothing checks that the results meet it\n  \
@@ -204,6 +207,28 @@ impl Case {
             )
         };
         (0..self.boundary.names.len()).filter_map(leak).collect()
+    }
+
+    fn wall_without_area(&self) -> Option<CaseError> {
+        let is_given = |patch: &&Patch| {
+            let acts = patch.condition.formulas().any(|formula| formula.constant() != Some(0.0));
+            acts && patch.origin.key.contains("boundary.xmin")
+        };
+        let has_no_area = self.domain.is_radial() && self.domain.lower[0] == 0.0;
+        let patch = self.boundary.patches(0).iter().filter(|_| has_no_area).find(is_given)?;
+        let remedy = "start the domain at the radius of the real surface, or give a [[point]] source";
+        Some(patch.origin.error("at a radius of 0 this wall has no area, so it does nothing", remedy))
+    }
+
+    fn unfed_product(&self) -> Option<CaseError> {
+        let Self { equation, boundary, .. } = self;
+        let floats = !self.may_react() && !equation.has_flow() && boundary.levels().next().is_none();
+        let is_fed = equation.source.inputs().iter().any(|input| input.axis().is_none());
+        (self.time.is_none() && !equation.is_stationary && floats && is_fed).then(|| {
+            let name = self.name();
+            let message = format!("nothing ties {name} to a level, so it keeps the mean of its `initial`, whatever this would add on the way");
+            equation.source.base().origin.error(message, "to see what a reaction leaves, give a long time.end")
+        })
     }
 
     fn oscillation(&self) -> Option<CaseError> {

@@ -62,6 +62,14 @@ impl Time {
                 table.read("start", |node| node.number(scope))?,
                 table.require("end", "give the last time; a steady case has no [time] table")?,
             );
+            for node in [table.get("start"), Some(last)].into_iter().flatten() {
+                if node.text().is_ok_and(is_iso_date) {
+                    let remedy = "give a time as a number; the dates of a table count in seconds from its first row";
+                    return Err(node
+                        .origin
+                        .error("this looks like a date, but would be read as a subtraction", remedy));
+                }
+            }
             let given =
                 [start.unwrap_or(0.0), if start.is_some() { last.number(scope)? } else { last.positive(scope)? }];
             let end = given[1] - given[0];
@@ -86,6 +94,10 @@ impl Time {
             })
         })
     }
+}
+
+fn is_iso_date(text: &str) -> bool {
+    text.split('-').map(|part| part.parse::<u16>().map_or(0, |_| part.len())).eq([4, 2, 2])
 }
 
 impl Case {

@@ -28,6 +28,14 @@ pub struct NamedTable {
 }
 
 impl NamedTable {
+    /// What was read, in a few words.
+    pub fn outline(&self) -> String {
+        let (span, count) = (self.table.span(), self.table.points.len());
+        let [arguments, values] =
+            [span, self.table.bounds(span)].map(|own| format!("from {} to {}", short(own.low), short(own.high)));
+        format!("{}: {count} points {arguments}, with values {values}", self.name)
+    }
+
     /// For an `argument` beyond its points, which was read at some time if the case has any.
     pub fn passed(&self, argument: f64, time: Option<f64>) -> CaseError {
         let [from, to, at] = [self.table.span().low, self.table.span().high, argument].map(short);

@@ -131,6 +131,9 @@ fn print(console: &Console, case: &Case, outlook: &Outlook<'_>, finest: u32) {
         let (names, volume) = (printable(&names[..names.len().min(MOST_LISTED)].join(", ")), short(outlook.volume));
         line("cutouts", format!("{} ({names}{more}); a volume of about {volume} is left", outlook.cutouts));
     }
+    for named in case.tables.iter().take(MOST_LISTED) {
+        line("table", named.outline());
+    }
     for Body { key, triangles, lower, upper } in outlook.solids.iter().take(MOST_LISTED) {
         let [lower, upper] = [lower, upper].map(|corner| corner.map(short).join(", "));
         line("solid", format!("{key}: {triangles} triangles, from [{lower}] to [{upper}] after scaling"));

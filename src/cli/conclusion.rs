@@ -50,7 +50,12 @@ fn describe(console: &Console, case: &Case, Summary { overview, .. }: &Summary) 
         (&overview.unknowns[number], |path: &[&str], value| overview.figure(number, path, value));
     let [least, greatest] = [("u_min", state.u_min), ("u_max", state.u_max)].map(|(key, value)| figure(&[key], value));
     console.say(&format!("\n{name} runs from {least} to {greatest}"));
-    if case.equation.points.iter().any(|source| source.fixed.is_none_or(|place| case.spreading(place) > 1)) {
+    if case
+        .equation
+        .points
+        .iter()
+        .any(|source| source.fixed.map_or(case.domain.dimension(), |place| case.spreading(place)) > 1)
+    {
         console.say("  that is in the cells: at a point source itself it is infinite");
     }
     for (gauge, &value) in case.gauges().into_iter().zip(&state.readings) {

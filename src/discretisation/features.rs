@@ -105,7 +105,9 @@ impl Datum<'_> {
 
     /// Whether it is known to be smooth between the centres of a box's `cells` along a side.
     pub fn is_plain(&self, extent: &[Interval], cells: u32) -> bool {
-        self.survey.as_ref().is_some_and(|survey| survey.sampling(extent, cells) != Sampling::Pieces)
+        self.survey
+            .as_ref()
+            .is_some_and(|survey| survey.sampling_up_to(Sampling::FineGauss, extent, cells) != Sampling::Pieces)
     }
 
     /// The least change that counts, among samples of this `range`.

@@ -3,7 +3,9 @@
 use super::balance::{Budget, CLOSABLE};
 use super::stage::{Stage, Stages, Work, rate, set_content};
 use super::storage::Progress;
+use crate::case::{Case, Form};
 use crate::discretisation::{Layout, Linear, Result, Vector, timed};
+use crate::expr::Interval;
 
 /// The share of its residual that a solve inside an iteration may leave: without the limiter's tangent, and with it.
 const ROUGH: [f64; 2] = [1e-2, 3e-3];
@@ -72,12 +74,28 @@ impl Stages {
         });
         // The tangent of a storage law can change at once, however little u does.
         let is_near_the_last = self.storage.is_none() && self.last_residual < SETTLING * self.first_residual;
+        let floats = shift == 0.0 && work.equations.floats();
+        let shift = if floats { self.shift_against_piling_up(work) } else { shift };
         let linear = Linear { wants_tangent, is_near_the_last, ..Linear::new(shift, &self.rhs, &self.trial, rough) };
         let has_tangent = work.solve(linear, &mut self.correction)?;
-        if shift == 0.0 && work.equations.floats() {
+        if floats {
             set_content(&work.equations.layout(), &mut self.correction.values, 0.0);
         }
         Ok(has_tangent)
+    }
+
+    /// A flow that piles u up in a closed body makes K singular for a shape that is not constant, and a correction could hold
+    /// any multiple of that. A shift of about the slowest rate of diffusion rules it out.
+    fn shift_against_piling_up(&self, work: &Work<'_>) -> f64 {
+        let (Case { equation, domain, .. }, layout) = (work.case, work.equations.layout());
+        if !(equation.drifts() || equation.has_flow() && equation.form == Form::Conservative) {
+            return 0.0;
+        }
+        let (time, u) = (work.case.elapsed(work.step.time), layout.extent(&self.trial).into());
+        let Interval { low, high } = work.case.diffusion_range(time, u, &|input| layout.inputs.range(input));
+        let diffusion = [low, high].into_iter().find(|&own| own > 0.0 && own.is_finite()).unwrap_or(0.0);
+        let reach: f64 = (0..domain.dimension()).map(|axis| domain.length(axis).powi(2)).sum();
+        diffusion / reach * layout.volume() / layout.sum(|_, mass| mass)
     }
 
     /// Gives the equations the tangent of the storage law as their V. `masses` is work space.

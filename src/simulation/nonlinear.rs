@@ -44,6 +44,9 @@ const SLOW: f64 = 0.1;
 /// An unknown is weighed anew once it has outgrown its scale by this factor. Its first correction may be next to nothing.
 const OUTGROWN: f64 = 4.0;
 
+/// A member's last correction says nothing of it once the others have raised its residual by this factor.
+const DISTURBED: f64 = 2.0;
+
 /// What the iteration keeps of one unknown.
 struct Member {
     number: usize,
@@ -291,7 +294,11 @@ impl System<'_> {
             }
             next = self.residuals(&group, stage);
         }
+        let has_any_moved = members.len() > 1 && !members.iter().all(|member| member.is_settled);
         for (member, residual) in members.iter_mut().zip(next?) {
+            if has_any_moved && residual.norm > DISTURBED * member.residual.norm {
+                (member.is_settled, member.unrest) = (false, f64::INFINITY);
+            }
             let Unknown { engine, stages, .. } = &mut self.unknowns[member.number];
             engine.layout().add_to(&member.change, &mut member.path);
             member.residual = residual;

@@ -38,7 +38,7 @@ const MOST_STEPS: u32 = 20_000;
 /// u has blown up when steps are this short beside the time so far, or it has grown by the inverse squared of this.
 const BLOWN_UP: f64 = 1e-14;
 
-/// A step of a group is solved to this share of its first residual.
+/// A step of a group is solved to this share of its first residual, unless it has a total to keep.
 const ROUGHLY: f64 = 1e-3;
 
 impl System<'_> {
@@ -47,7 +47,8 @@ impl System<'_> {
         let is_unique = group.iter().all(|&k| !self.unknowns[k].case.responds_to_u());
         let regular =
             group.iter().filter(|&&k| self.unknowns[k].start_where_it_conducts(stage.time, is_unique)).count();
-        if regular == group.len() && is_unique || self.step.step > 1 {
+        let may_conserve = self.may_conserve(group);
+        if (regular == group.len() && is_unique || self.step.step > 1) && !may_conserve {
             let found = self.solve_nonlinear(group, stage);
             if found.is_ok() && (is_unique || group.iter().all(|&k| self.unknowns[k].has_stayed_near())) {
                 return found;
@@ -55,7 +56,7 @@ impl System<'_> {
             self.free_slopes(group);
             group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
         }
-        self.march(group, stage, AT_REST[0])?;
+        self.march(group, stage, AT_REST[usize::from(may_conserve)])?;
         let rested: Vec<_> = group.iter().map(|&k| self.unknowns[k].copy_of_trial()).collect();
         self.solve_nonlinear(group, stage).or_else(|_| {
             self.free_slopes(group);
@@ -63,6 +64,14 @@ impl System<'_> {
             self.march(group, stage, AT_REST[1])?;
             self.solve_nonlinear(group, stage)
         })
+    }
+
+    /// Whether some members may only trade with one another. Their total then picks the steady state, and Newton's method does
+    /// not keep it.
+    fn may_conserve(&self, group: &[usize]) -> bool {
+        let is_closed = |case: &Case| !case.equation.is_stationary && case.boundary.levels().next().is_none();
+        let cases = group.iter().map(|&k| &*self.unknowns[k].case);
+        cases.filter(|case| is_closed(case) && !case.equation.kinetic_inputs().is_empty()).count() > 1
     }
 
     /// Moves each `trial` on until steps change it by less than `at_rest` of its range.
@@ -91,7 +100,9 @@ impl System<'_> {
             layout.sum_and_gross(|index, _| rate[index])[1] / layout.sum(|_, mass| mass) / first_change(*range)
         };
         let mut shift = group.iter().zip(&ranges).map(first_shift).fold(0.0, f64::max);
-        let (tightening, mut elapsed, mut last_share) = (ROUGHLY / self.case.solver.linear.tolerance, 0.0, 0.0);
+        let is_rough = !self.may_conserve(group);
+        let tightening = if is_rough { ROUGHLY / self.case.solver.linear.tolerance } else { 1.0 };
+        let (mut elapsed, mut last_share) = (0.0, 0.0);
         let (mut cause, mut failure) = (Cause::Restless, None);
         for _ in 0..MOST_STEPS {
             if elapsed * shift * BLOWN_UP > 1.0 || !shift.is_finite() {
@@ -101,7 +112,8 @@ impl System<'_> {
             group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
             let (residual, taken) =
                 (self.step.residual, self.solve_nonlinear(group, Stage { shift, tightening, shifts_all, ..stage }));
-            self.step.residual = residual;
+            self.step.residual =
+                if is_rough { residual } else { self.step.residual.min(self.case.solver.linear.tolerance) };
             self.free_slopes(group);
             if let Err(failed) = taken {
                 (shift, failure) = ((FACTOR * shift).max(f64::MIN_POSITIVE), Some(failed));

@@ -91,7 +91,12 @@ impl<'a> Verdict<'a> {
     }
 
     pub fn excess(&self, estimate: &Estimate) -> f64 {
-        if estimate.bound() > 0.0 { (estimate.bound() / self.allowed(estimate)).min(f64::MAX) } else { 0.0 }
+        // An unknown that is zero throughout has no scale, and nothing to miss.
+        if estimate.bound() > 0.0 && estimate.scale > 0.0 {
+            (estimate.bound() / self.allowed(estimate)).min(f64::MAX)
+        } else {
+            0.0
+        }
     }
 
     fn diverges(&self, estimate: &Estimate) -> bool {

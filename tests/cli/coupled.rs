@@ -250,3 +250,35 @@ fn the_mistakes_that_users_make_are_named() {
         refusal_of(text).assert_fails(2, words);
     }
 }
+
+#[test]
+fn an_unknown_without_capacity_that_acts_back_keeps_the_second_order() {
+    let error = |step: f64| {
+        let run = summary_of(&format!(
+            "domain.upper = [1]\ntime = {{ end = 1, step = {step} }}
+            unknown.a = {{ initial = 1, source = '-b' }}\nunknown.b = {{ capacity = 0, reaction = -1, source = '2 * a' }}"
+        ));
+        (run.at("u_max") - (-2f64).exp()).abs()
+    };
+    assert_near((error(0.01) / error(0.005)).log2(), 2.0, 0.05);
+}
+
+#[test]
+fn a_steady_exchange_keeps_its_total() {
+    let run = summary_of(
+        "unknown.a = { initial = 1, source = 'b * (1 + 30*x*y) - 3*a' }\nunknown.b.source = '3*a - b * (1 + 30*x*y)'",
+    );
+    assert_near(run.at("unknowns.a.integral") + run.at("unknowns.b.integral"), 1.0, 1e-6);
+    let heat = "domain.upper = [1]\nunknown.a = { capacity = 4, initial = 100, source = 'b - a' }\nunknown.b = { initial = 20, source = 'a - b' }";
+    summary_of(heat).assert_right("u_max", 84.0, 1e-5);
+}
+
+#[test]
+fn a_steady_product_that_nothing_ties_gets_a_warning() {
+    let run = launch_text(
+        "run",
+        "domain.upper = [1]\nunknown.a = { initial = 1, source = '-a' }\nunknown.b.source = 'a'",
+        &[],
+    );
+    assert!(run.errors().contains("nothing ties b") && !run.errors().contains("adapt.accuracy"), "{}", run.errors());
+}

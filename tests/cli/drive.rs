@@ -84,3 +84,20 @@ fn what_a_drive_cannot_go_with_is_refused_by_name() {
         refusal_of(text).assert_fails(2, words);
     }
 }
+
+#[test]
+fn what_piles_up_in_a_closed_body_has_a_steady_state() {
+    for (upper, at) in [("[1]", "[0]"), ("[1, 1]", "[0, 0.5]")] {
+        let zero = if upper == "[1]" { "" } else { ", 0" };
+        let start =
+            format!("domain.upper = {upper}\noutput.probes.p = {at}\n[equation]\ninitial = 1\ndiffusion = 0.01\n");
+        for flow in
+            [format!("drive = ['-20 * u'{zero}]"), format!("form = 'conservative'\nvelocity = ['-x * (1 - x)'{zero}]")]
+        {
+            let weight =
+                |x: f64| if flow.starts_with("drive") { -20.0 * x } else { 100.0 * x * x * (x / 3.0 - 0.5) }.exp();
+            let content: f64 = (0..100_000).map(|k| weight((f64::from(k) + 0.5) / 1e5) / 1e5).sum();
+            summary_of(&format!("{start}{flow}")).assert_right("probes.p", 1.0 / content, 0.05);
+        }
+    }
+}

@@ -116,3 +116,10 @@ fn a_sphere_is_of_second_order_and_has_its_own_volume() {
         region = [{ box = [[1], [1.7]], diffusion = 10 }]";
     summary_of(shells).assert_right("inflow.xmin", 4.0 * PI / ((1.0 - 1.0 / 1.7) / 10.0 + 1.0 / 1.7 - 1.0 / 3.0), 0.04);
 }
+
+#[test]
+fn a_wall_at_the_centre_gets_a_warning_and_a_date_is_no_time() {
+    let ball = "domain = { upper = [1], geometry = 'spherical' }\nboundary = { xmin.value = 1, xmax.value = 0 }";
+    assert!(crate::harness::launch_text("run", ball, &[]).errors().contains("has no area"));
+    refusal_of("time = { start = '2024-10-27', end = 3000 }").assert_fails(2, "looks like a date");
+}

@@ -130,7 +130,7 @@ impl<'a, const D: usize> Medium<'a, D> {
     /// differ by the size of their cells alone.
     pub fn sampling(&self, survey: &Survey, place: Place<D>) -> Sampling {
         let levels = if survey.is_smooth() { self.case.mesh.finer_than_run } else { 0 };
-        survey.sampling(&self.extent(place, Cell(0), 4), 1 << (2 - levels))
+        survey.sampling_up_to(Sampling::FineGauss, &self.extent(place, Cell(0), 4), 1 << (2 - levels))
     }
 
     /// Whether the cells have to be searched for a diffusion that differs from that at their centres. A full tensor is
@@ -211,13 +211,14 @@ impl<'a, const D: usize> Medium<'a, D> {
             return at(centres(blocks));
         }
         let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
-        for sampling in [Sampling::Centre, Sampling::Gauss, Sampling::Pieces] {
+        for sampling in [Sampling::Centre, Sampling::Gauss, Sampling::FineGauss, Sampling::Pieces] {
             let own = (0..blocks.len()).filter(|&k| samplings[k] == sampling);
             let chosen: Vec<_> = own.clone().map(|k| blocks[k]).collect();
             let values = match sampling {
                 _ if chosen.is_empty() => continue,
                 Sampling::Centre => at(centres(&chosen))?,
-                Sampling::Gauss => self.by_gauss(&chosen, &centres(&chosen), &at)?,
+                Sampling::Gauss => self.by_gauss(GAUSS[1], &chosen, &centres(&chosen), &at)?,
+                Sampling::FineGauss => self.by_gauss(GAUSS[2], &chosen, &centres(&chosen), &at)?,
                 Sampling::Pieces => self.by_pieces(survey, &chosen, &at)?,
             };
             for (k, values) in own.zip(values.chunks_exact(Shape::<D>::STRIDE)) {
@@ -227,19 +228,22 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
+    /// `rule` has the positions and the weights along each axis.
     fn by_gauss(
         &self,
+        rule: &[(f64, f64)],
         blocks: &[Block<D>],
         centres: &Points,
         at: impl Fn(Points) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let share = 1.0 / Shape::<D>::CHILDREN as f64;
         let mut means = vec![0.0; centres.len()];
-        for corner in 0..Shape::<D>::CHILDREN {
+        for number in 0..rule.len().pow(D as u32) {
+            let nodes: [_; D] = array::from_fn(|axis| rule[number / rule.len().pow(axis as u32) % rule.len()]);
+            let share: f64 = nodes.iter().map(|node| node.1).product();
             let mut points = centres.clone();
             vectorized!(|_isa| for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
                 for (own, (_, place)) in all.chunks_exact_mut(Shape::<D>::STRIDE).zip(blocks) {
-                    let offset = (GAUSS[1][corner >> axis & 1].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
+                    let offset = (nodes[axis].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
                     for coordinate in own {
                         *coordinate += offset;
                     }

@@ -44,8 +44,16 @@ pub enum Sampling {
     Centre,
     /// Gauss's two points along each axis, or on a simplex a rule for quadratics.
     Gauss,
+    /// His three points. Only those who ask for it get this.
+    FineGauss,
     /// A rule of its own.
     Pieces,
+}
+
+impl Sampling {
+    fn within(self, best: Self) -> Self {
+        if self <= best { self } else { Self::Pieces }
+    }
 }
 
 struct Node {
@@ -201,12 +209,18 @@ impl Survey {
             Scale::Local if variation.error() <= HIDDEN * variation.range.magnitude().low => Sampling::Centre,
             Scale::Total if error(1) <= CENTRE_ERROR * self.deviation => Sampling::Centre,
             Scale::Total if share > 0.0 && error(2) <= self.tolerance(share) => Sampling::Gauss,
+            Scale::Total if share > 0.0 && error(3) <= self.tolerance(share) => Sampling::FineGauss,
             _ => Sampling::Pieces,
         }
     }
 
     /// What is enough for each cell of a box that has this many `cells` along a side.
     pub fn sampling(&self, extent: &[Interval], cells: u32) -> Sampling {
+        self.sampling_up_to(Sampling::Gauss, extent, cells)
+    }
+
+    /// The same, where the `best` fixed rule at hand may be another.
+    pub fn sampling_up_to(&self, best: Sampling, extent: &[Interval], cells: u32) -> Sampling {
         let (piece, domain) = (Shape::of_box(extent).whole(), &self.nodes[0].piece);
         let widths = piece.map(|along| along.width() / f64::from(cells));
         let is_fine = |axis: usize| BROAD.0 * widths[axis] <= 1.001 * domain[axis].width();
@@ -215,7 +229,7 @@ impl Survey {
         }
         let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
         let share = if self.profile.scale == Scale::Total { self.share(&piece) } else { 0.0 };
-        let judge = |node: &Node| self.sampling_in(node, widths, share, growth);
+        let judge = |node: &Node| self.sampling_in(node, widths, share, growth).within(best);
         match self.look_up(0, &interior(&piece), &judge) {
             Sampling::Pieces => {
                 let variation = self.profile.variation(&Shape::Box(piece).coordinates(&piece));
@@ -235,6 +249,7 @@ impl Survey {
         let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
         let variation = expr.in_space().at_time(time).variation(&Shape::Box(piece).coordinates(&piece), true);
         self.sampling_in(&Node { piece, variation, halves: None }, widths, self.share(&piece), growth)
+            .within(Sampling::Gauss)
     }
 
     /// The most that `judge` asks of the pieces under a node that a box meets.

@@ -13,7 +13,7 @@ const SAMPLED: usize = 101;
 const MOST_BREAKS: usize = 20;
 
 /// Headers of a column that only counts the rows.
-const COUNTERS: [&str; 11] = ["", "#", "index", "id", "no", "no.", "nr", "nr.", "row", "record", "unnamed: 0"];
+const COUNTERS: [&str; 10] = ["#", "index", "id", "no", "no.", "nr", "nr.", "row", "record", "unnamed: 0"];
 
 #[derive(Clone, Debug)]
 pub enum Column {
@@ -181,7 +181,7 @@ impl<'a> Sheet<'a> {
             Column::Header(wanted) => wanted,
         };
         let headers: Vec<_> = self.headers().filter(|names| names.len() > 1).collect();
-        let without_unit = |name: &str| bare(name.split(['[', '(']).next().unwrap_or(name));
+        let without_unit = |name: &str| bare(name.split(['[', '(', ',']).next().unwrap_or(name));
         let matches: [&dyn Fn(&str) -> bool; 3] =
             [&|name| name.replace("\"\"", "\"") == *wanted, &|name| bare(name) == bare(wanted), &|name| {
                 without_unit(name) == bare(wanted)
@@ -207,14 +207,20 @@ impl<'a> Sheet<'a> {
         Err(TextError::new(format!("there is no column `{:.60}`", printable(wanted)), remedy))
     }
 
+    /// Whether any line above the data gives a column one of these `names`.
+    fn is_headed(&self, column: usize, names: &[&str]) -> bool {
+        let mut full = self.headers().filter(|own| own.len() >= self.sample.len());
+        full.any(|own| names.contains(&own[column].to_lowercase().as_str()))
+    }
+
     /// Whether a column does no more than number the rows.
-    fn counts(&self, column: usize) -> bool {
+    fn counts(&self, column: usize, is_first: bool) -> bool {
         let number = |row: usize| split(self.rows.get(row)?.1, self.delimiter).get(column)?.parse::<i64>().ok();
-        let mut names = self.headers().filter(|names| names.len() >= self.sample.len());
         let precedes_dates = self.sample.get(column + 1).is_some_and(|cell| is_value(cell) && !is_number(cell));
+        let nearest = self.headers().find(|names| names.len() >= self.sample.len());
+        let is_nameless = nearest.is_some_and(|names| names[column].is_empty());
         number(0).zip(number(1)).is_some_and(|(first, second)| first.abs_diff(second) == 1)
-            && (precedes_dates
-                || names.next().is_some_and(|names| COUNTERS.contains(&names[column].to_lowercase().as_str())))
+            && (is_first && (precedes_dates || is_nameless) || self.is_headed(column, &COUNTERS))
     }
 
     /// By default, the first two columns that hold data. A date and a time side by side count as one.
@@ -242,11 +248,21 @@ impl<'a> Sheet<'a> {
                             .any(|cell| is_number(cell) || is_missing(cell))
                 };
                 let mut data: Vec<_> = (0..self.sample.len()).filter(holds_data).collect();
-                if data.len() > 2 && self.counts(data[0]) {
+                if data.len() > 2 && self.counts(data[0], true) {
                     data.remove(0);
                 }
                 let (argument, time) = with_time(data[0]);
-                ((argument, time), data.into_iter().find(|&k| k > time.unwrap_or(argument)).unwrap_or(argument))
+                let later = data.into_iter().filter(|&k| k > time.unwrap_or(argument));
+                let value = later.clone().find(|&k| !self.counts(k, false)).or(later.min()).unwrap_or(argument);
+                if time.is_none() && !is_number(self.sample[argument]) && self.is_headed(value, &["time", "hour"]) {
+                    let message =
+                        format!("column {} seems to be the time of day, but is not written as one", value + 1);
+                    return Err(TextError::new(
+                        message,
+                        "write it as in 23:00, or name it in `columns` if it is the value",
+                    ));
+                }
+                ((argument, time), value)
             }
         };
         if value == argument || Some(value) == time {

@@ -272,5 +272,17 @@ pub fn seconds(stamps: &[(usize, Stamp)], given: Option<DateOrder>) -> Result<(V
             ));
         }
     }
-    Ok(reading)
+    Ok(if first.date.is_none() { (past_midnight(reading.0), None) } else { reading })
+}
+
+/// Times of day without dates go on into the next day where they fall back by over half a day, if that puts them in order.
+fn past_midnight(times: Vec<f64>) -> Vec<f64> {
+    const DAY: f64 = 86_400.0;
+    let mut unwrapped = vec![0.0];
+    for pair in times.windows(2) {
+        let step = pair[1] - pair[0];
+        unwrapped.push(unwrapped[unwrapped.len() - 1] + if step < -DAY / 2.0 { step + DAY } else { step });
+    }
+    let is_sorted = times.is_sorted() || times.iter().rev().is_sorted();
+    if !is_sorted && unwrapped.is_sorted_by(|a, b| a < b) { unwrapped } else { times }
 }

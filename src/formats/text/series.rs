@@ -38,6 +38,12 @@ fn is_gap(cell: &str) -> bool {
     is_missing(cell.trim_start_matches(['+', '-'])) || cell.chars().all(|c| "-–—?.".contains(c))
 }
 
+/// Loggers write these where they have no value.
+const MARKERS: [f64; 7] = [-999.0, -999.9, -6999.0, -7999.0, -9999.0, -9999.9, -99999.0];
+
+/// Such a number is taken at its word if another value goes more than half as far below zero.
+const OUTLYING: f64 = 2.0;
+
 fn rows<'a>(sheet: &Sheet<'a>, places: Places) -> Vec<Row<'a>> {
     // Files that were joined have their heads again.
     let is_head = |text: &str| sheet.head.iter().rev().take(8).any(|(_, head)| *head == text);
@@ -109,12 +115,19 @@ pub fn read_series(text: &str, request: &Request) -> Result<Series> {
         (rows.iter().map(|row| number(row.line, places.argument, row.argument)).collect::<Result<_>>()?, None)
     };
     let mut points = Vec::with_capacity(rows.len());
+    let values = rows.iter().filter_map(|row| parse(row.value, decimal));
+    let least = values.filter(|value| !MARKERS.contains(value)).fold(0.0, f64::min);
+    let is_marker =
+        |cell: &str| parse(cell, decimal).is_some_and(|value| MARKERS.contains(&value) && value < OUTLYING * least);
     for (&Row { line, value, .. }, argument) in rows.iter().zip(arguments) {
         match request.gaps {
-            _ if !is_gap(value) => points.push((line, [argument, number(line, places.value, value)?])),
+            _ if !is_gap(value) && !is_marker(value) => {
+                points.push((line, [argument, number(line, places.value, value)?]))
+            }
             Gaps::Skip => {}
             Gaps::Error => {
-                let message = format!("line {line} has no value in column {}", places.value + 1);
+                let marked = if is_gap(value) { String::new() } else { format!(", but only the marker {value}") };
+                let message = format!("line {line} has no value in column {}{marked}", places.value + 1);
                 return Err(TextError::new(message, "fill it in, or set gaps = \"skip\" to leave such rows out"));
             }
         }

@@ -230,6 +230,8 @@ fn a_log_that_can_be_read_in_two_ways_is_refused_with_its_line_and_its_key() {
     for (text, line, key) in [
         (dates, "line 3", "dates"),
         (gap, "line 3", "gaps"),
+        ("t,q\n0,1\n1,-9999\n2,5", "line 3", "gaps"),
+        ("Date,Time,q\n2024-03-01,2300,1\n2024-03-02,0000,3", "column 2", "columns"),
         (repeat, "line 4", "repeats"),
         ("t;q\n0;1.250\n1;2", "line 2", "decimal"),
     ] {
@@ -241,6 +243,20 @@ fn a_log_that_can_be_read_in_two_ways_is_refused_with_its_line_and_its_key() {
     assert_eq!(read(dates, Request { dates: Some(DateOrder::Mdy), ..request(&[]) })[1], [31.0 * 86_400.0, 2.0]);
     assert_eq!(read(gap, Request { gaps: Gaps::Skip, ..request(&["1", "2"]) }), [[0.0, 1.0], [2.0, 5.0]]);
     assert_eq!(read(repeat, Request { repeats: Repeats::Mean, ..request(&["t", "q"]) })[1], [1.0, 3.0]);
+}
+
+#[test]
+fn a_log_may_pass_midnight_and_count_its_records() {
+    let stamps = ["2024-03-01 23:00", "2024-03-02 00:00", "2024-03-02 01:00"];
+    let counted = format!("stamp,RECORD,q\n,,W\n{},7,1\n{},8,3\n{},9,1", stamps[0], stamps[1], stamps[2]);
+    for text in ["t,q\n23:00,1\n00:00,3\n01:00,1", &counted] {
+        assert_eq!(
+            read_series(text, &request(&[])).unwrap().points,
+            [[0.0, 1.0], [3600.0, 3.0], [7200.0, 1.0]],
+            "{text}"
+        );
+    }
+    assert_eq!(read_series("t,q\n0,-800\n1,-999", &request(&[])).unwrap().points[1], [1.0, -999.0]);
 }
 
 #[test]
