@@ -47,8 +47,11 @@ impl System<'_> {
         let is_unique = group.iter().all(|&k| !self.unknowns[k].case.responds_to_u());
         let regular =
             group.iter().filter(|&&k| self.unknowns[k].start_where_it_conducts(stage.time, is_unique)).count();
-        let may_conserve = self.may_conserve(group);
-        if (regular == group.len() && is_unique || self.step.step > 1) && !may_conserve {
+        if self.may_conserve(group) {
+            self.march(group, stage, AT_REST[1])?;
+            return Ok(self.residuals(group, stage)?.iter().map(|residual| residual.supplied).collect());
+        }
+        if regular == group.len() && is_unique || self.step.step > 1 {
             let found = self.solve_nonlinear(group, stage);
             if found.is_ok() && (is_unique || group.iter().all(|&k| self.unknowns[k].has_stayed_near())) {
                 return found;
@@ -56,7 +59,7 @@ impl System<'_> {
             self.free_slopes(group);
             group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
         }
-        self.march(group, stage, AT_REST[usize::from(may_conserve)])?;
+        self.march(group, stage, AT_REST[0])?;
         let rested: Vec<_> = group.iter().map(|&k| self.unknowns[k].copy_of_trial()).collect();
         self.solve_nonlinear(group, stage).or_else(|_| {
             self.free_slopes(group);
@@ -67,7 +70,7 @@ impl System<'_> {
     }
 
     /// Whether some members may only trade with one another. Their total then picks the steady state, and Newton's method does
-    /// not keep it.
+    /// not keep it, so they march all the way.
     fn may_conserve(&self, group: &[usize]) -> bool {
         let is_closed = |case: &Case| !case.equation.is_stationary && case.boundary.levels().next().is_none();
         let cases = group.iter().map(|&k| &*self.unknowns[k].case);
@@ -100,9 +103,9 @@ impl System<'_> {
             layout.sum_and_gross(|index, _| rate[index])[1] / layout.sum(|_, mass| mass) / first_change(*range)
         };
         let mut shift = group.iter().zip(&ranges).map(first_shift).fold(0.0, f64::max);
-        let is_rough = !self.may_conserve(group);
-        let tightening = if is_rough { ROUGHLY / self.case.solver.linear.tolerance } else { 1.0 };
-        let (mut elapsed, mut last_share) = (0.0, 0.0);
+        let (is_rough, tolerance) = (!self.may_conserve(group), self.case.solver.linear.tolerance);
+        let tightening = if is_rough { ROUGHLY / tolerance } else { 1.0 };
+        let (mut elapsed, mut last_share, mut fastest) = (0.0, 0.0, 0.0f64);
         let (mut cause, mut failure) = (Cause::Restless, None);
         for _ in 0..MOST_STEPS {
             if elapsed * shift * BLOWN_UP > 1.0 || !shift.is_finite() {
@@ -112,8 +115,7 @@ impl System<'_> {
             group.iter().for_each(|&k| self.with(k, |stages, work, u| stages.start_at(&work.equations.layout(), u)));
             let (residual, taken) =
                 (self.step.residual, self.solve_nonlinear(group, Stage { shift, tightening, shifts_all, ..stage }));
-            self.step.residual =
-                if is_rough { residual } else { self.step.residual.min(self.case.solver.linear.tolerance) };
+            self.step.residual = residual;
             self.free_slopes(group);
             if let Err(failed) = taken {
                 (shift, failure) = ((FACTOR * shift).max(f64::MIN_POSITIVE), Some(failed));
@@ -128,7 +130,13 @@ impl System<'_> {
                 // The last solve is judged against the residuals that there have been.
                 stages.first_residual = *first;
             }
-            if share <= at_rest && share <= last_share {
+            fastest = fastest.max(share * shift);
+            if is_rough && share <= at_rest && share <= last_share {
+                return Ok(());
+            }
+            // With no Newton's method to follow, the rate itself must have met the tolerance.
+            if !is_rough && share.max(last_share) <= at_rest && share * shift <= tolerance * fastest {
+                self.step.residual = residual.max(tolerance).max(share);
                 return Ok(());
             }
             let growth = (STRIDE / share).clamp(FACTOR.sqrt().sqrt(), FACTOR);

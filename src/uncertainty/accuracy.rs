@@ -91,12 +91,10 @@ impl<'a> Verdict<'a> {
     }
 
     pub fn excess(&self, estimate: &Estimate) -> f64 {
-        // An unknown that is zero throughout has no scale, and nothing to miss.
-        if estimate.bound() > 0.0 && estimate.scale > 0.0 {
-            (estimate.bound() / self.allowed(estimate)).min(f64::MAX)
-        } else {
-            0.0
-        }
+        // An unknown that is zero throughout, as far as a close solve can tell, has no scale and nothing to miss.
+        let is_close = self.case.solver.linear.tolerance < self.case.adapt.accuracy.powi(2);
+        let is_zero = estimate.scale == 0.0 || is_close && estimate.scale <= estimate.solver;
+        if estimate.bound() > 0.0 && !is_zero { (estimate.bound() / self.allowed(estimate)).min(f64::MAX) } else { 0.0 }
     }
 
     fn diverges(&self, estimate: &Estimate) -> bool {

@@ -271,6 +271,11 @@ fn a_steady_exchange_keeps_its_total() {
     assert_near(run.at("unknowns.a.integral") + run.at("unknowns.b.integral"), 1.0, 1e-6);
     let heat = "domain.upper = [1]\nunknown.a = { capacity = 4, initial = 100, source = 'b - a' }\nunknown.b = { initial = 20, source = 'a - b' }";
     summary_of(heat).assert_right("u_max", 84.0, 1e-5);
+    let used_up = "domain.upper = [1]\nunknown.b = { initial = 2, source = '-a*b' }\nunknown.a = { initial = 1, source = '-a*b' }";
+    summary_of(used_up).assert_right("u_max", 1.0, 1e-5);
+    let stiff = "domain.upper = [1]\nunknown.a = { initial = 1, source = '1e6 * (b - a)' }\nunknown.b.source = '1e6 * (a - b) + c - b'
+        unknown.c.source = 'b - c'";
+    summary_of(stiff).assert_right("u_max", 1.0 / 3.0, 1e-5);
 }
 
 #[test]
