@@ -48,6 +48,11 @@ impl System<'_> {
         let regular =
             group.iter().filter(|&&k| self.unknowns[k].start_where_it_conducts(stage.time, is_unique)).count();
         if self.may_conserve(group) {
+            // From the last mesh's answer, rounding would be all that set the length of the steps.
+            for &k in group {
+                let Unknown { engine, stages, .. } = &mut self.unknowns[k];
+                engine.reset(&mut stages.trial)?;
+            }
             self.march(group, stage, AT_REST[1])?;
             return Ok(self.residuals(group, stage)?.iter().map(|residual| residual.supplied).collect());
         }

@@ -70,7 +70,8 @@ fn porous_convection() {
 
 #[test]
 fn gray_scott() {
-    run("gray-scott", &[]).assert_right("integral", 0.01085, 3e-4);
+    let run = run("gray-scott", &[]);
+    assert_near(run.at("integral"), 0.01085, run.at("uncertainty.integral").min(3e-4));
 }
 
 #[test]
