@@ -10,6 +10,8 @@ use super::pages::Pages;
 pub struct Buffer<T> {
     pages: Option<Pages>,
     len: usize,
+    /// The most bytes that it has had in these pages.
+    used: usize,
     /// See [`Self::reuse_in`].
     epoch: u32,
     items: PhantomData<T>,
@@ -32,12 +34,17 @@ impl<T: Pod> Buffer<T> {
         let bytes = len * size_of::<T>();
         if self.pages.as_ref().is_none_or(|pages| pages.len() < bytes) {
             let pages = if self.pages.is_none() { Pages::first(bytes) } else { Pages::roomy(bytes) };
-            let mut larger = Self { pages: Some(pages), len, ..*self };
+            let mut larger = Self { pages: Some(pages), len, used: 0, ..*self };
             let (old, new) = (&**self, &mut *larger);
             (0..old.len()).filter(|&index| wanted(index)).for_each(|index| new[index] = old[index]);
             *self = larger;
         }
-        self.len = len;
+        (self.len, self.used) = (len, self.used.max(bytes));
+    }
+
+    /// For an array whose items from the `first` on will all be written soon.
+    pub fn populate_from(&self, first: usize) {
+        self.pages.iter().for_each(|pages| pages.populate(first * size_of::<T>()..self.len * size_of::<T>()));
     }
 
     /// Like `resize`, for work space: only the items that were never written are sure to be zero. It gives its memory
@@ -45,7 +52,7 @@ impl<T: Pod> Buffer<T> {
     /// pages in use.
     pub fn reuse_in(&mut self, epoch: u32, len: usize) {
         if std::mem::replace(&mut self.epoch, epoch) != epoch {
-            self.pages = Some(Pages::roomy(len * size_of::<T>()));
+            (self.pages, self.used) = (Some(Pages::roomy(len * size_of::<T>())), 0);
         }
         self.len = 0;
         self.resize(len);
@@ -54,7 +61,13 @@ impl<T: Pod> Buffer<T> {
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { pages: None, len: 0, epoch: 0, items: PhantomData }
+        Self { pages: None, len: 0, used: 0, epoch: 0, items: PhantomData }
+    }
+}
+
+impl<T> Drop for Buffer<T> {
+    fn drop(&mut self) {
+        self.pages.take().into_iter().for_each(|pages| pages.give_back(self.used));
     }
 }
 

@@ -5,7 +5,7 @@
 //! and a virtual machine can be several times slower to supply a fresh huge page than its worth in small ones.
 
 use std::alloc::{Layout, handle_alloc_error};
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex};
 
@@ -25,8 +25,14 @@ const LARGEST_POOLED: usize = POOL / 4;
 const HEADROOM: usize = 64;
 const REASON: usize = 1 << 30;
 
+/// So many arrays of up to this size are kept for others to use. Short-lived ones would otherwise cost a page fault for each page.
+const MOST_SPARE: (usize, usize) = (32, 1 << 20);
+
+/// With the bytes of each that may have been written.
+static SPARE: Mutex<Vec<(Pages, usize)>> = Mutex::new(Vec::new());
+
 pub enum Pages {
-    /// Never given back.
+    /// Never given back to the system.
     Pooled(&'static mut [u8]),
     /// With the offset of its first byte.
     Mapped(MmapMut, usize),
@@ -57,10 +63,34 @@ impl Pages {
     /// For an array that may never grow.
     pub fn first(bytes: usize) -> Self {
         static UNUSED: LazyLock<Mutex<&'static mut [u8]>> = LazyLock::new(|| Mutex::new(pool()));
+        let suits = |(pages, used): &(Self, usize)| pages.len() >= bytes && *used <= 2 * bytes;
+        let spare = SPARE.lock().ok().and_then(|mut all| all.iter().rposition(suits).map(|at| all.remove(at)));
+        if let Some((mut pages, used)) = spare {
+            pages[..used].fill(0);
+            return pages;
+        }
         let size = bytes.next_multiple_of(LINE) + stagger();
         let pooled =
             UNUSED.lock().ok().filter(|_| size <= LARGEST_POOLED).and_then(|mut unused| unused.split_off_mut(..size));
         pooled.map_or_else(|| Self::roomy(bytes), Self::Pooled)
+    }
+
+    /// For pages of which no more than the first `used` bytes have been written.
+    pub fn give_back(self, used: usize) {
+        if let Some(mut all) = SPARE.lock().ok().filter(|_| used <= MOST_SPARE.1) {
+            let excess = all.len().saturating_sub(MOST_SPARE.0 - 1);
+            all.drain(..excess);
+            all.push((self, used));
+        }
+    }
+
+    /// Takes the pages of some `bytes` at once, which is faster than a fault for each.
+    pub fn populate(&self, _bytes: Range<usize>) {
+        #[cfg(target_os = "linux")]
+        if let Self::Mapped(pages, offset) = self {
+            // Only advice, which an old kernel does not know.
+            drop(pages.advise_range(memmap2::Advice::PopulateWrite, offset + _bytes.start, _bytes.len()));
+        }
     }
 
     pub fn roomy(bytes: usize) -> Self {

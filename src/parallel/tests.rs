@@ -69,3 +69,16 @@ fn a_buffer_keeps_its_items_as_it_grows() {
     buffer.resize(1_000_000);
     assert_eq!((&buffer[..4], buffer[999_999]), (&[1, 2, 3, 0][..], 0));
 }
+
+#[test]
+fn a_buffer_starts_at_zero_whatever_had_its_memory_before() {
+    let mut rng = fastrand::Rng::with_seed(19);
+    for _ in 0..500 {
+        let mut buffer = Buffer::<u64>::zeroed(rng.usize(1..3000));
+        assert!(buffer.iter().all(|&item| item == 0));
+        for _ in 0..2 {
+            buffer.resize(rng.usize(1..3000));
+            buffer.fill(u64::MAX);
+        }
+    }
+}

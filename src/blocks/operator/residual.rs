@@ -208,7 +208,9 @@ impl<const D: usize> System<'_, D> {
                 if let Some(tensor) = tensor {
                     product = product + isa.load(&tensor.times::<T, D>(scale, at.block, at.z, x));
                 }
-                if let Some(sums) = oblique.and_then(|oblique| oblique.times::<T, D>(scale, at.block, at.z, x)) {
+                if let Some(oblique) = oblique
+                    && let Some(sums) = oblique.times::<T, D>(scale, at.block, at.z, x)
+                {
                     product = product + isa.load(&sums);
                 }
                 kernel(at, &rows, product);

@@ -146,7 +146,11 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         if size_of::<T>() < size_of::<f64>() { TRUSTED_IN_SINGLE } else { TRUSTED_IN_DOUBLE };
 
     fn vector(&self) -> Field<T> {
-        self.equation.system.forest.field()
+        let (forest, field) = (self.equation.system.forest, self.equation.system.forest.field());
+        if forest.ranks.is_alone() {
+            field.populate_from(tile::<D>(forest.first_of(forest.finest_level()) as usize, 0));
+        }
+        field
     }
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
