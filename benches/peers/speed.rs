@@ -7,14 +7,21 @@ use crate::table::{Table, agree, medians};
 
 const LAST_STEP: usize = 40;
 
+/// Most processors have no wider vectors than these.
+const LANES: &str = if cfg!(target_arch = "x86_64") { "--lanes avx2" } else { "" };
+
 pub fn pfmg(table: &mut Table) -> Result<()> {
     let driver = Driver::build("pfmg")?;
-    for (side, dimensions, rounds) in [(256, 2, 21), (1024, 2, 7), (128, 3, 3)] {
+    for (side, dimensions, rounds) in [(256, 2, 21), (512, 2, 9), (1024, 2, 7), (2048, 2, 3), (128, 3, 3)] {
         for (case, tolerance) in [("smooth", 1e-10), ("jump", 1e-8)] {
             let times = medians(rounds, || {
                 let domain = format!("--set domain.upper=[{}]", vec!["1"; dimensions].join(","));
-                let ours =
-                    saimc("run", case, 1, &format!("{} {domain} --set solver.tolerance={tolerance:e}", uniform(side)))?;
+                let ours = saimc(
+                    "run",
+                    case,
+                    1,
+                    &format!("{} {domain} --set solver.tolerance={tolerance:e} {LANES}", uniform(side)),
+                )?;
                 let theirs = driver.run(&format!("{side} {case} {tolerance:e} {dimensions}"))?;
                 agree(case, ours.number("u_max") / theirs.number("u_max") - 1.0)?;
                 let seconds = theirs.number("setup_s") + theirs.number("solve_s");
