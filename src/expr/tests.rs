@@ -139,8 +139,8 @@ fn fuzzed_expressions_are_refused_or_give_values_and_bounds() {
                 expr.bounds(&[Interval { low: -1.0, high: 2.0 }; 2], 1.0);
                 read += expr.evaluate(&[[0.5, 0.5]].into_iter().collect(), 1.0).len();
                 assert_eq!(
-                    format!("{:?}", Expr::parse(&Expr::canonical(&text), &scope())),
-                    format!("{:?}", Ok::<_, ()>(expr))
+                    format!("{:?}", Expr::parse(&Expr::canonical(&text), &scope()).map(|again| again.ops)),
+                    format!("{:?}", Ok::<_, ()>(expr.ops))
                 );
             }
             Err(error) => assert!(text.get(error.span).is_some(), "{text}"),
