@@ -11,7 +11,7 @@ const LATTICE: u32 = 16;
 
 /// For each program, the cheapest settings that were found to meet that error.
 const OURS: &str =
-    "--set mesh={min_level=3,max_level=6} --set adapt.threshold=2e-3 --set time.step=20 --set solver.tolerance=1e-3";
+    "--set mesh={min_level=3,max_level=7} --set adapt.threshold=4e-3 --set time.step=12.5 --set solver.tolerance=1e-3";
 const FIPY: [&str; 1] = ["fipy 128 4"];
 const PY_PDE: [&str; 2] = ["py-pde-numpy 128 0.18", "py-pde-numba 128 0.18"];
 
@@ -29,7 +29,7 @@ fn chain(count: usize, rate: f64) -> Result<String> {
 pub fn unknowns(table: &mut Table) -> Result<()> {
     for (work, rate, counts) in [("apart", 0.0, [1, 2]), ("apart", 0.0, [2, 16]), ("reacting", 100.0, [2, 16])] {
         let (cases, sets) = ([chain(counts[0], rate)?, chain(counts[1], rate)?], format!("{} {QUIET}", uniform(256)));
-        let [time, more_time, bytes, more_bytes] = medians(3, || {
+        let [time, more_time, bytes, more_bytes] = medians(if counts[1] == 2 { 21 } else { 3 }, || {
             let runs = [saimc("run", &cases[0], 1, &sets)?, saimc("run", &cases[1], 1, &sets)?];
             let [time, bytes] = ["wall_s", "peak_bytes"].map(|key| runs.each_ref().map(|run| run.number(key)));
             Ok([time[0], time[1], bytes[0], bytes[1]])
