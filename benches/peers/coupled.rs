@@ -12,8 +12,11 @@ const LATTICE: u32 = 16;
 /// For each program, the cheapest settings that were found to meet that error.
 const OURS: &str =
     "--set mesh={min_level=3,max_level=7} --set adapt.threshold=4e-3 --set time.step=12.5 --set solver.tolerance=1e-3";
-const FIPY: [&str; 1] = ["fipy 128 4"];
-const PY_PDE: [&str; 2] = ["py-pde-numpy 128 0.18", "py-pde-numba 128 0.18"];
+const PEERS: [(&str, &str); 3] = [
+    ("FiPy", "fipy 104 6.25"),
+    ("py-pde", "py-pde-numpy 128 0.18"),
+    ("py-pde with Numba, once compiled", "py-pde-numba 128 0.18"),
+];
 
 /// So many unknowns, of which each trades with the next at this `rate`.
 fn chain(count: usize, rate: f64) -> Result<String> {
@@ -64,12 +67,11 @@ pub fn gray_scott(table: &mut Table) -> Result<()> {
         let values = run.0["probes"].as_object().into_iter().flatten().filter_map(|(_, v)| v.as_f64());
         checked("saimc", values.collect(), &run)
     })?;
-    for (peer, settings) in [("FiPy", &FIPY[..]), ("py-pde", &PY_PDE)] {
-        let runs =
-            settings.iter().map(|own| python("gray_scott", own).and_then(|run| checked(own, of_peer(&run), &run)));
-        let runs = runs.collect::<Result<Vec<_>>>()?;
-        let [theirs, error] = runs.into_iter().min_by(|a, b| a[0].total_cmp(&b[0])).unwrap_or_default();
-        let from = format!("{ours:.2} against {theirs:.1} s, with errors of {own_error:.4} and {error:.4}");
+    for (peer, settings) in PEERS {
+        let run = python("gray_scott", settings)?;
+        let [whole, error] = checked(settings, of_peer(&run), &run)?;
+        let theirs = whole - run.number("compile_s");
+        let from = format!("{ours:.2} against {theirs:.2} s, with errors of {own_error:.4} and {error:.4}");
         table.row(&format!("Gray-Scott, {peer}"), (theirs / ours, "× its speed"), &from);
     }
     Ok(())

@@ -28,6 +28,11 @@ def initial(x: Field, y: Field) -> tuple[Field, Field]:
     return 1 - 0.5 * seed, 0.25 * seed
 
 
+def reactions(both: Field) -> Field:
+    u, v = both
+    return np.array([FEED * (1 - u) - u * v * v, u * v * v - (FEED + KILL) * v])
+
+
 def spectral(cells: int, step: float) -> Field:
     """The reference: cosine series, and Runge and Kutta's classical scheme with an integrating factor."""
     from scipy.fft import dctn, idctn
@@ -36,9 +41,7 @@ def spectral(cells: int, step: float) -> Field:
     half = np.exp(-step / 2 * np.multiply.outer([DIFFUSION_U, DIFFUSION_V], np.add.outer(squares, squares)))
 
     def reaction(modes: Field) -> Field:
-        u, v = idctn(modes, axes=(1, 2))
-        made = [FEED * (1 - u) - u * v * v, u * v * v - (FEED + KILL) * v]
-        return np.asarray(step * dctn(made, axes=(1, 2)))
+        return np.asarray(step * dctn(reactions(idctn(modes, axes=(1, 2))), axes=(1, 2)))
 
     modes = dctn(initial(centres(cells)[:, None], centres(cells)[None, :]), axes=(1, 2))
     for _ in range(round(END / step)):
@@ -51,21 +54,23 @@ def spectral(cells: int, step: float) -> Field:
 
 
 def with_fipy(cells: int, step: float) -> Field:
-    """Implicit diffusion and explicit reactions, which is FiPy's cheapest step."""
+    """Implicit diffusion by BDF2, and extrapolated reactions. Euler's steps would have to be ten times shorter."""
     import fipy
 
     mesh = fipy.Grid2D(nx=cells, ny=cells, dx=SIDE / cells, dy=SIDE / cells)
-    u, v = (fipy.CellVariable(mesh, value=value, hasOld=True) for value in initial(*mesh.cellCenters.value))
-    reacting = u.old * v.old**2
-    of_u = fipy.TransientTerm() == fipy.DiffusionTerm(DIFFUSION_U) + FEED * (1 - u.old) - reacting
-    of_v = fipy.TransientTerm() == fipy.DiffusionTerm(DIFFUSION_V) + reacting - (FEED + KILL) * v.old
-    solver = fipy.LinearPCGSolver(tolerance=1e-4, criterion="initial")
-    for _ in range(round(END / step)):
-        u.updateOld()
-        v.updateOld()
-        of_u.solve(u, dt=step, solver=solver)
-        of_v.solve(v, dt=step, solver=solver)
-    return np.asarray(v.value.reshape(cells, cells).T)
+    known, solver = fipy.CellVariable(mesh), fipy.LinearPCGSolver(tolerance=1e-4, criterion="initial")
+    equations = [fipy.TransientTerm() == fipy.DiffusionTerm(diffusion) for diffusion in (DIFFUSION_U, DIFFUSION_V)]
+    now = np.array(initial(*mesh.cellCenters.value))
+    before, made_before = now, reactions(now)
+    for number in range(round(END / step)):
+        made, length = reactions(now), step if number == 0 else 2 * step / 3
+        after = now + (now - before) / 3 + length * (2 * made - made_before)
+        for values, equation in zip(after, equations, strict=True):
+            known.setValue(values)
+            equation.solve(known, dt=length, solver=solver)
+            values[:] = known.value
+        before, now, made_before = now, after, made
+    return np.asarray(now[1].reshape(cells, cells).T)
 
 
 def with_py_pde(cells: int, step: float, backend: str) -> Field:
@@ -81,9 +86,12 @@ def with_py_pde(cells: int, step: float, backend: str) -> Field:
         "v": f"{DIFFUSION_V} * laplace(v) + u * v**2 - {FEED + KILL} * v",
     }
     equations = pde.PDE(rates, bc={"derivative": 0})
-    last = equations.solve(state, t_range=END, dt=step, solver="euler", adaptive=False, backend=backend, tracker=None)
-    COMPILING.append(equations.diagnostics["controller"]["profiler"].get("compilation", 0.0))
-    return np.asarray(last[1].data)
+    start = time.perf_counter()
+    stepper = pde.solvers.EulerSolver(equations, backend=backend, adaptive=False).make_stepper(state, dt=step)
+    stepper(state.copy(), 0.0, step)
+    COMPILING.append(time.perf_counter() - start)
+    stepper(state, 0.0, float(END))
+    return np.asarray(state[1].data)
 
 
 COMPILING: list[float] = []
