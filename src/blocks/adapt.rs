@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::criteria::{Evidence, Verdict};
 use super::cut::{CutCells, CutLeaves};
 use super::memory::footprint;
-use super::mesh::{Cell, Field, Forest, Grid, Mark, Remesh, Shape, WallValues, restrict_to_parents, transfer};
+use super::mesh::{Cell, Field, Forest, Grid, Mark, Marks, Remesh, Shape, WallValues, restrict_to_parents, transfer};
 use super::operator::{Medium, Operator, fill_initial};
 use crate::case::{Case, DEEPEST_LEVEL};
 use crate::discretisation::{Contents, Direction, OUTGROWN, Result, Vector};
@@ -36,10 +36,10 @@ fn grid<const D: usize>(case: &Case) -> Grid<D> {
 }
 
 /// Adds the marks of an `other` unknown: the finer wish wins.
-pub fn pool(marks: &mut Option<Vec<Mark>>, other: Option<&[Mark]>) {
+pub fn pool<const D: usize>(forest: &Forest<D>, marks: &mut Option<Marks>, other: Option<&[Mark]>) {
     let Some(other) = other else { return };
-    let marks = marks.get_or_insert_with(|| other.to_vec());
-    marks.iter_mut().zip(other).for_each(|(mark, &other)| *mark = other.max(*mark));
+    let marks = &mut **marks.get_or_insert_with(|| forest.by_block());
+    forest.leaves().iter().map(|&leaf| leaf as usize).for_each(|leaf| marks[leaf] = marks[leaf].max(other[leaf]));
 }
 
 impl<const D: usize> Adaptive<D> {
@@ -51,11 +51,15 @@ impl<const D: usize> Adaptive<D> {
             let (mut marks, mut has_changed) = (None, false);
             for (mesh, u) in &mut all {
                 mesh.reset(u)?;
-                pool(&mut marks, mesh.judge(u, None, 0.0, 0.0)?.as_ref().map(|verdict| &verdict.marks[..]));
+                pool(
+                    &mesh.forest,
+                    &mut marks,
+                    mesh.judge(u, None, 0.0, 0.0)?.as_ref().map(|verdict| &verdict.marks[..]),
+                );
             }
-            let Some(marks) = marks else { return Ok(all) };
+            let Some(mut marks) = marks else { return Ok(all) };
             for (mesh, _) in &mut all {
-                has_changed = mesh.remesh(marks.clone(), Direction::Refine)?.is_some();
+                has_changed = mesh.remesh(&mut marks, Direction::Refine)?.is_some();
             }
             if !has_changed {
                 return Ok(all);
@@ -72,11 +76,10 @@ impl<const D: usize> Adaptive<D> {
         let mut fitted = Self { case, cuts, forest, old_forest: Forest::uniform(grid, 1) };
         for _ in fitted.forest.finest_level()..level {
             let (forest, cuts) = (&fitted.forest, &fitted.cuts);
-            let mut marks = vec![Mark::Stay; forest.len()];
+            let mut marks = forest.marks(|_| Mark::STAY);
             let open: Vec<_> = forest.leaves().par_iter().filter(|&&leaf| !cuts.is_void(forest.place(leaf))).collect();
-            open.into_iter().for_each(|&leaf| marks[leaf as usize] = Mark::Refine);
-            forest.pool_marks(&mut marks);
-            fitted.remesh(marks, Direction::Refine)?;
+            open.into_iter().for_each(|&leaf| marks[leaf as usize] = Mark::REFINE);
+            fitted.remesh(&mut marks, Direction::Refine)?;
         }
         Ok(fitted)
     }
@@ -90,7 +93,7 @@ impl<const D: usize> Adaptive<D> {
         let (deepest, roots) = (case.mesh.deepest_level(), Forest::uniform(leader.grid, 1));
         let (forest, mut u) = (roots.clone().spread(&case.ranks, &[]), Field::default());
         let mut mesh = Self { case, cuts: cuts.clone(), forest, old_forest: roots };
-        while mesh.remesh(mesh.forest.marks_towards(leader, levels, deepest), Direction::Refine)?.is_some() {}
+        while mesh.remesh(&mut mesh.forest.marks_towards(leader, levels, deepest), Direction::Refine)?.is_some() {}
         mesh.reset(&mut u).map(|()| (mesh, u))
     }
 
@@ -136,7 +139,7 @@ impl<const D: usize> Adaptive<D> {
     /// Leaves u as it was in `old_u`.
     pub fn adapt(
         &mut self,
-        marks: Vec<Mark>,
+        marks: &mut [Mark],
         direction: Direction,
         walls: &impl WallValues,
         u: &mut Field<f64>,
@@ -225,16 +228,17 @@ impl<const D: usize> Adaptive<D> {
         contents.families.retain(|family| !family.is_empty());
     }
 
-    fn remesh(&mut self, mut marks: Vec<Mark>, direction: Direction) -> Result<Option<Remesh>> {
+    fn remesh(&mut self, marks: &mut [Mark], direction: Direction) -> Result<Option<Remesh>> {
+        let leaves = self.forest.leaves().iter().map(|&leaf| leaf as usize);
         if direction == Direction::Refine {
-            marks.iter_mut().for_each(|mark| *mark = (*mark).max(Mark::Stay));
+            leaves.clone().for_each(|leaf| marks[leaf] = marks[leaf].max(Mark::STAY));
         }
-        let splits = marks.iter().filter(|&&mark| mark == Mark::Refine).count();
+        let splits = self.forest.ranks.fold(leaves.filter(|&leaf| marks[leaf] == Mark::REFINE).count(), |a, b| a + b);
         if splits > 0 {
             let cells = self.forest.cells() + splits * (Shape::<D>::CHILDREN - 1) * Shape::<D>::CELLS;
             footprint(&self.case).admit(&self.case, cells as f64, &self.case.mesh.max_origin, OUTGROWN)?;
         }
-        let remesh = self.forest.adapt(&marks, &mut self.old_forest);
+        let remesh = self.forest.adapt(marks, &mut self.old_forest);
         if remesh.is_some() {
             std::mem::swap(&mut self.forest, &mut self.old_forest);
         }

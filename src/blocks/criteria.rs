@@ -4,10 +4,10 @@ use super::cut::CutLeaves;
 use super::data::Data;
 use super::jumps::hold_still;
 use super::memory::footprint;
-use super::mesh::{Cell, Forest, Mark, Shape, curvature, steepness};
+use super::mesh::{Cell, Forest, Mark, Marks, Shape, curvature, steepness};
 use super::operator::{Medium, Operator, cell_centres};
 use super::surfaces::{even_out, forgive_junctions};
-use crate::case::{Case, CaseError, Criterion, Formula, corners};
+use crate::case::{Case, CaseError, Criterion, DEEPEST_LEVEL, Formula, corners};
 use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
 use crate::discretisation::{Cores, Limit, OUTRUN, Rationing, Result, Runs};
 use crate::parallel::{Merge, Tile, Window, sweep};
@@ -32,9 +32,8 @@ pub struct Evidence<'a, const D: usize> {
     pub noise: f64,
 }
 
-/// One mark for each block.
 pub struct Verdict {
-    pub marks: Vec<Mark>,
+    pub marks: Marks,
     /// Whether the mesh was so coarse for the last step that it should be taken again.
     pub outran: bool,
 }
@@ -45,7 +44,7 @@ impl<const D: usize> Evidence<'_, D> {
         let is_strong = self.has_strong_tensor();
         let mut verdict = match adapt.criterion {
             Criterion::Gradient => {
-                Verdict { outran: false, ..self.by_indicator(steepness(forest, self.u, &self.cut.smooth), None) }
+                Verdict { outran: false, ..self.by_indicator(&mut steepness(forest, self.u, &self.cut.smooth), None) }
             }
             Criterion::Error => {
                 let data = Data::new(self.medium, self.operator.is_none());
@@ -63,13 +62,13 @@ impl<const D: usize> Evidence<'_, D> {
                 if self.medium.case.equation.has_cut_cells && self.operator.is_some() {
                     forgive_junctions(&self.medium, self.cut, self.u.as_flattened(), &mut curvatures);
                 }
-                self.by_indicator(curvatures, Some(&data))
+                self.by_indicator(&mut curvatures, Some(&data))
             }
             // What `keep` refined goes again when `keep` moves on.
             Criterion::None => {
                 let mark =
-                    |block| if forest.place(block).level > mesh.initial_level { Mark::Coarsen } else { Mark::Stay };
-                Verdict { marks: (0..forest.len() as u32).map(mark).collect(), outran: false }
+                    |block| if forest.place(block).level > mesh.initial_level { Mark::COARSEN } else { Mark::STAY };
+                Verdict { marks: forest.marks(mark), outran: false }
             }
         };
         if let Some(keep) = &adapt.keep {
@@ -78,15 +77,14 @@ impl<const D: usize> Evidence<'_, D> {
             let kept = forest.ranks.agree(parents.merge(leaves))?.into_iter();
             demand(forest, kept.filter(|&block| forest.level(block) < mesh.max_level), &mut verdict.marks);
         }
-        forest.pool_marks(&mut verdict.marks);
         if adapt.criterion == Criterion::Error && is_strong {
             fill_levels(forest, mesh.budget.map_or(mesh.max_level, |budget| budget.free_level), &mut verdict.marks);
         }
         verdict.outran = forest.ranks.any(verdict.outran);
-        for level in 1..=forest.finest_level() {
-            let lowest = if level > mesh.min_level { Mark::Coarsen } else { Mark::Stay };
-            let highest = if level < mesh.deepest_level() { Mark::Refine } else { Mark::Stay };
-            for mark in &mut verdict.marks[forest.first_of(level) as usize..forest.first_of(level + 1) as usize] {
+        for (level, own) in (1..).zip(forest.ranges()) {
+            let lowest = if level > mesh.min_level { Mark::COARSEN } else { Mark::STAY };
+            let highest = if level < mesh.deepest_level() { Mark::REFINE } else { Mark::STAY };
+            for mark in &mut verdict.marks[own.start as usize..own.end as usize] {
                 *mark = (*mark).clamp(lowest, highest);
             }
         }
@@ -99,9 +97,8 @@ impl<const D: usize> Evidence<'_, D> {
             for &leaf in void {
                 let is_buried = forest.level(leaf) > 1 && self.medium.cuts.is_void(forest.place(forest.parent(leaf)));
                 let mark = &mut verdict.marks[leaf as usize];
-                *mark = (*mark).min(if is_buried { Mark::Coarsen } else { Mark::Stay });
+                *mark = (*mark).min(if is_buried { Mark::COARSEN } else { Mark::STAY });
             }
-            forest.pool_marks(&mut verdict.marks);
         }
         Ok(verdict)
     }
@@ -130,19 +127,19 @@ impl<const D: usize> Evidence<'_, D> {
         });
     }
 
-    fn by_indicator(&self, mut excesses: Vec<f64>, data: Option<&Data<'_, D>>) -> Verdict {
+    fn by_indicator(&self, excesses: &mut [f64], data: Option<&Data<'_, D>>) -> Verdict {
         let (case, forest) = (self.medium.case, self.medium.forest);
         let (cells, u) = (Runs { counted: &self.cut.open, ..forest.runs() }, self.u.as_flattened());
         let centres = |leaves: &[u32]| cell_centres(&forest.grid, &self.medium.blocks(leaves.iter().copied()));
         let cores = Cores::new(case, self.medium.time);
         let range = cores.as_ref().map_or_else(|| cells.extent(u), |cores| cores.range(&cells, &centres, u));
         let limit = Limit::new(&case.adapt, range, self.noise, ROUNDING);
-        excesses.iter_mut().for_each(|indicator| *indicator = limit.excess(*indicator));
+        forest.leaves().iter().for_each(|&leaf| excesses[leaf as usize] = limit.excess(excesses[leaf as usize]));
         if data.is_some() {
-            self.forgive_kinks(&limit, &mut excesses);
+            self.forgive_kinks(&limit, excesses);
         }
         // A leaf that may not refine for a point source must not coarsen either.
-        let unheld = cores.as_ref().map_or(Vec::new(), |_| excesses.clone());
+        let unheld = Vec::from_iter(cores.iter().flat_map(|_| forest.leaves()).map(|&leaf| excesses[leaf as usize]));
         for (cores, &leaf) in cores.iter().flat_map(|cores| forest.leaves().iter().map(move |leaf| (cores, leaf))) {
             let (place, excess) = (forest.place(leaf), &mut excesses[leaf as usize]);
             let width = || forest.grid.widths(place.level).into_iter().fold(0.0, f64::max);
@@ -163,58 +160,62 @@ impl<const D: usize> Evidence<'_, D> {
             Rationing::new(case, self.medium.time, &forest.ranks, &footprint(case), Shape::<D>::CELLS as f64, leaves);
         let afforded = |(level, excess): (f64, f64)| rationing.afforded(level, excess);
 
-        let mut marks = vec![Mark::Coarsen; forest.len()];
-        for &leaf in forest.leaves() {
+        let mut all_marks: Marks = forest.by_block();
+        let marks = &mut *all_marks;
+        for (turn, &leaf) in forest.leaves().iter().enumerate() {
             marks[leaf as usize] = match ranked(leaf) {
-                own if afforded(own) > 1.0 => Mark::Refine,
+                own if afforded(own) > 1.0 => Mark::REFINE,
                 (level, excess)
                     if rationing.takes_back(
                         level,
-                        unheld.get(leaf as usize).map_or(excess, |own| own.max(excess)),
+                        unheld.get(turn).map_or(excess, |own| own.max(excess)),
                         limit.coarsen_up_to,
                     ) =>
                 {
-                    Mark::Coarsen
+                    Mark::COARSEN
                 }
-                _ => Mark::Stay,
+                _ => Mark::STAY,
             };
         }
         if let Some(data) = data {
             if case.equation.has_cut_cells {
-                let coarse: Vec<_> = even_out(&self.medium, self.cut, (&excesses, &unresolved), &mut marks).collect();
-                demand(forest, coarse.into_iter(), &mut marks);
-                let coarse = hold_still(&self.medium, self.operator.is_none(), &mut marks);
-                demand(forest, coarse.into_iter(), &mut marks);
-                outruns.retain(|&leaf| marks[leaf as usize] == Mark::Refine);
+                let coarse: Vec<_> = even_out(&self.medium, self.cut, (excesses, &unresolved), marks).collect();
+                demand(forest, coarse.into_iter(), marks);
+                let coarse = hold_still(&self.medium, self.operator.is_none(), marks);
+                demand(forest, coarse.into_iter(), marks);
+                outruns.retain(|&leaf| marks[leaf as usize] == Mark::REFINE);
             }
             let is_leaving = |&parent: &u32| {
-                forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::Coarsen)
+                forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::COARSEN)
             };
             let parents = (case.mesh.min_level..forest.finest_level()).flat_map(|level| forest.parents_of(level));
             let needed = data.unresolved(&parents.copied().filter(is_leaving).collect::<Vec<_>>(), KEPT_SHARE);
             let is_afforded = |&(parent, bend): &(u32, f64)| {
                 !rationing.takes_back(f64::from(forest.level(parent) + 1), bend.min(HIDDEN), 0.0)
             };
-            demand(forest, needed.into_iter().filter(is_afforded).map(|(parent, _)| parent), &mut marks);
+            demand(forest, needed.into_iter().filter(is_afforded).map(|(parent, _)| parent), marks);
         }
-        Verdict { marks, outran: outruns.into_iter().any(|leaf| afforded(ranked(leaf)) > OUTRUN) }
+        Verdict { marks: all_marks, outran: outruns.into_iter().any(|leaf| afforded(ranked(leaf)) > OUTRUN) }
     }
 }
 
 /// Gives the whole domain each level, down to the `deepest`, that much of it asks for. A strong tensor carries the error
 /// of a coarse-fine face far along its direction, so a ragged mesh is worse than a uniform one with fewer cells.
 fn fill_levels<const D: usize>(forest: &Forest<D>, deepest: u32, marks: &mut [Mark]) {
-    let mut shares = vec![0.0; forest.finest_level() as usize + 2];
-    for &leaf in forest.all().leaves() {
-        let level = u32::from(forest.links(leaf).level);
-        let wanted = level + marks[leaf as usize] as u32 - Mark::Stay as u32;
-        shares[wanted as usize] +=
-            forest.grid.volume(level) / forest.grid.volume(1) / forest.all().blocks_of(1).len() as f64;
-    }
-    let is_wanted = |level: &u32| shares.iter().skip(*level as usize).sum::<f64>() >= MUCH[D - 1];
+    // By mark and by level. Whole numbers have the same sum in any order.
+    let mut counts = [[0.0; DEEPEST_LEVEL as usize + 1]; 3];
+    forest.leaves().iter().for_each(|&leaf| counts[marks[leaf as usize].number()][forest.level(leaf) as usize] += 1.0);
+    let (counts, whole) =
+        (counts.map(|counts| forest.ranks.sums(counts)), forest.grid.volume(1) * forest.roots().len() as f64);
+    let is_wanted = |&wanted: &u32| {
+        let asking =
+            (0..3).flat_map(|mark| forest.levels().filter(move |own| own + mark > wanted).map(move |own| (mark, own)));
+        asking.map(|(mark, own)| counts[mark as usize][own as usize] * forest.grid.volume(own) / whole).sum::<f64>()
+            >= MUCH[D - 1]
+    };
     let full = (1..=deepest).take_while(is_wanted).last().unwrap_or(0);
-    for &leaf in forest.all().leaves().iter().take_while(|&&leaf| forest.level(leaf) <= full) {
-        let least = if forest.level(leaf) < full { Mark::Refine } else { Mark::Stay };
+    for &leaf in forest.leaves().iter().take_while(|&&leaf| forest.level(leaf) <= full) {
+        let least = if forest.level(leaf) < full { Mark::REFINE } else { Mark::STAY };
         marks[leaf as usize] = marks[leaf as usize].max(least);
     }
 }
@@ -223,7 +224,7 @@ fn fill_levels<const D: usize>(forest: &Forest<D>, deepest: u32, marks: &mut [Ma
 fn demand<const D: usize>(forest: &Forest<D>, blocks: impl Iterator<Item = u32>, marks: &mut [Mark]) {
     for block in blocks {
         let (marked, least) =
-            if forest.is_leaf(block) { (block, Mark::Refine) } else { (forest.first_child(block), Mark::Stay) };
+            if forest.is_leaf(block) { (block, Mark::REFINE) } else { (forest.first_child(block), Mark::STAY) };
         marks[marked as usize] = marks[marked as usize].max(least);
     }
 }

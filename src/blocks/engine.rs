@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::adapt::{Adaptive, pool};
 use super::drawing::Gallery;
-use super::mesh::{Cell, Field, Mark, Remesh, Shape, bends, restrict_to_parents};
+use super::mesh::{Cell, Field, Marks, Remesh, Shape, bends, restrict_to_parents};
 use super::operator::{Operator, Past};
 use super::solver::Solver;
 use super::trials::Rival;
@@ -23,7 +23,7 @@ pub struct Blocks<const D: usize> {
     pub operator: Operator<D>,
     pub solver: Solver<D>,
     /// What the last step's result asks of the mesh.
-    marks: Option<Vec<Mark>>,
+    marks: Option<Marks>,
     /// The last change of the mesh, until the preconditioner has been told of it.
     pub remesh: Option<Remesh>,
     pub export: Export,
@@ -100,15 +100,15 @@ impl<const D: usize> Adaptation for Blocks<D> {
     }
 
     fn pool(&mut self, other: &dyn Any) {
-        pool(&mut self.marks, blocks_of::<D>(other).marks.as_deref());
+        pool(&self.mesh.forest, &mut self.marks, blocks_of::<D>(other).marks.as_deref());
     }
 
     fn adapt(&mut self, direction: Direction, state: Carried<'_>, step: &mut Step) -> Result<bool> {
         let Carried { u: Vector(u), spare: Vector(old_u), contents } = state;
-        let Some(marks) = self.marks.take() else { return Ok(false) };
+        let Some(mut marks) = self.marks.take() else { return Ok(false) };
         let adapted = timed(&mut step.adapt_s, || {
             let walls = self.operator.wall_values(u.as_flattened());
-            self.mesh.adapt(marks, direction, &walls, u, old_u)
+            self.mesh.adapt(&mut marks, direction, &walls, u, old_u)
         })?;
         let Some(remesh) = adapted else { return Ok(false) };
         if self.remesh.is_some() {
@@ -116,6 +116,7 @@ impl<const D: usize> Adaptation for Blocks<D> {
         }
         let remesh = self.remesh.insert(remesh);
         step.blocks_moved += remesh.departed.len();
+        step.remesh_work += remesh.work;
         timed(&mut step.assemble_s, || self.operator.follow(&self.mesh.forest, remesh, old_u, u))?;
         contents.into_iter().for_each(|contents| timed(&mut step.adapt_s, || self.mesh.carry(remesh, contents)));
         Ok(true)
@@ -154,7 +155,7 @@ impl<const D: usize> Comparison for Blocks<D> {
     }
 
     fn has_mesh_of(&self, other: &dyn Any) -> bool {
-        self.mesh.forest.all().leaves() == blocks_of::<D>(other).mesh.forest.all().leaves()
+        self.mesh.forest.tree == blocks_of::<D>(other).mesh.forest.tree
     }
 
     fn project(&self, u: &mut Vector, other: &dyn Any) -> Vector {
@@ -175,7 +176,7 @@ impl<const D: usize> Comparison for Blocks<D> {
 
     fn root_cells(&self) -> usize {
         let Adaptive { forest, cuts, .. } = &self.mesh;
-        forest.all().leaves_above(2).iter().filter(|&&root| !cuts.is_void(forest.place(root))).count()
+        forest.leaves_among(forest.roots()).filter(|&root| !cuts.is_void(forest.place(root))).count()
             * Shape::<D>::CELLS
     }
 
@@ -199,7 +200,7 @@ impl<const D: usize> Persistence for Blocks<D> {
     }
 
     fn save_cells(&self, writer: &mut Writer<'_>) -> io::Result<()> {
-        let places = self.mesh.forest.all().leaves().iter().map(|&leaf| self.mesh.forest.place(leaf));
+        let places = self.mesh.forest.all_leaves().map(|leaf| self.mesh.forest.place(leaf));
         let numbers = places.flat_map(|place| [place.level].into_iter().chain(place.at).map(f64::from));
         writer.numbers(PLACES, &numbers.collect::<Vec<_>>())
     }

@@ -46,8 +46,7 @@ impl<const D: usize> Geometry for Blocks<D> {
             return Vec::new();
         };
         let meets = |&block: &u32| meet(&corners(&self.mesh.cuts.span(forest.place(block), Cell(0), [0, 4])), &bounds);
-        let (mut leaves, mut level): (Vec<_>, Vec<_>) =
-            (Vec::new(), forest.all().blocks_of(1).iter().copied().filter(meets).collect());
+        let (mut leaves, mut level): (Vec<_>, Vec<_>) = (Vec::new(), forest.roots().filter(meets).collect());
         while !level.is_empty() {
             leaves.extend(level.extract_if(.., |&mut block| forest.is_leaf(block)).filter(|&leaf| forest.owns(leaf)));
             level = level.into_iter().flat_map(|parent| forest.children(parent)).filter(meets).collect();

@@ -22,7 +22,7 @@ pub fn hold_still<const D: usize>(medium: &Medium<'_, D>, is_initial: bool, mark
     if !is_initial && level > 1 {
         // Asking the level above gives a margin, so that no neighbour forces a change.
         let is_held = |leaf: &&u32| forest.level(**leaf) >= level && has_jump(ancestor(forest, **leaf, level - 1));
-        forest.leaves().iter().filter(is_held).for_each(|&leaf| marks[leaf as usize] = Mark::Stay);
+        forest.leaves().iter().filter(is_held).for_each(|&leaf| marks[leaf as usize] = Mark::STAY);
     }
     let coarser = (case.mesh.min_level..level.min(forest.finest_level() + 1)).flat_map(|level| forest.blocks_of(level));
     coarser.copied().filter(|&block| has_jump(block)).collect()

@@ -123,8 +123,7 @@ fn cover<const D: usize>(forest: &Forest<D>, normal: Option<usize>, most: usize)
         let layer = (forest.grid.roots[axis] << place.level).wrapping_sub(4 * place.at[axis]) as usize;
         (layer < 4).then(|| (block, Cell(0).with(axis, layer)))
     };
-    let (mut leaves, mut level): (Vec<_>, Vec<_>) =
-        (Vec::new(), forest.all().blocks_of(1).iter().copied().filter_map(sliced).collect());
+    let (mut leaves, mut level): (Vec<_>, Vec<_>) = (Vec::new(), forest.roots().filter_map(sliced).collect());
     loop {
         leaves.extend(level.extract_if(.., |&mut (block, _)| forest.is_leaf(block)));
         let finer: Vec<_> = level.iter().flat_map(|&(parent, _)| forest.children(parent)).filter_map(sliced).collect();

@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 
 use super::cut::CutLeaves;
-use super::mesh::{Cell, Mark, NULL_BLOCK, Shape, offsets};
+use super::mesh::{Cell, Mark, Shape, offsets};
 use super::operator::Medium;
 use crate::case::DEEPEST_LEVEL;
 
@@ -45,7 +45,7 @@ pub fn even_out<const D: usize>(
     let least = OUTSTANDING * ((1..OCTAVES).take_while(is_much).last().unwrap_or(1) as f64).exp2();
     let exempt: HashSet<u32> = exempt.iter().map(|&(leaf, _)| leaf).collect();
     for leaf in on_it().filter(|leaf| excesses[*leaf as usize] < least && !exempt.contains(leaf)) {
-        marks[leaf as usize] = marks[leaf as usize].min(Mark::Stay);
+        marks[leaf as usize] = marks[leaf as usize].min(Mark::STAY);
     }
     too_coarse(*medium, level)
 }
@@ -56,7 +56,7 @@ fn common_level<const D: usize>(medium: &Medium<'_, D>, cut: &CutLeaves, marks: 
     // By the level that they have, and by their mark. Whole numbers have the same sum in any order.
     let mut counts = [[0.0; DEEPEST_LEVEL as usize + 1]; 3];
     for &(leaf, _) in cut.blocks.iter().filter(|&&(leaf, _)| forest.owns(leaf) && !cut.is_absent(leaf)) {
-        counts[marks[leaf as usize] as usize][forest.level(leaf) as usize] += 1.0;
+        counts[marks[leaf as usize].number()][forest.level(leaf) as usize] += 1.0;
     }
     let counts = counts.map(|counts| forest.ranks.sums(counts));
     // The leaves that they would be on a level, if they want at least that one.
@@ -119,10 +119,7 @@ pub fn forgive_junctions<const D: usize>(medium: &Medium<'_, D>, cut: &CutLeaves
             near.extend(if forest.is_leaf(block) { block..block + 1 } else { forest.children(block) });
         }
     }
-    let mut near = forest.ranks.joined(near);
-    near.sort_unstable();
-    near.dedup();
-    for leaf in near.into_iter().filter(|&leaf| leaf != NULL_BLOCK && forest.owns(leaf) && forest.is_leaf(leaf)) {
+    for leaf in forest.hand_to_owners(near).into_iter().filter(|&leaf| forest.is_leaf(leaf)) {
         let values = &u[Cell(0).of::<D>(leaf)..];
         let pairs = Cell::all::<D>().flat_map(|cell| (0..D).map(move |axis| (cell, axis)));
         let steps =

@@ -7,7 +7,7 @@ use super::error::Origin;
 use super::formula::Formula;
 use super::quadrature::{Profile, Scale, Survey, Surveyor};
 use super::shapes::{Region, Shapes};
-use crate::expr::{InputSet, Interval, Points};
+use crate::expr::{Expr, InputSet, Interval, Points};
 use crate::geometry::Coordinates;
 
 #[derive(Clone, Debug)]
@@ -17,6 +17,8 @@ pub struct Coefficient {
     pub shapes: Arc<Shapes>,
     surveyor: Surveyor,
     steady: Surveyor,
+    /// Its shape and its amplitude, if it is known to be their product.
+    factors: Option<Arc<(Self, Expr)>>,
     constant: Option<f64>,
     varies_in_time: bool,
     varies_with_u: bool,
@@ -31,6 +33,7 @@ impl Coefficient {
         Self {
             steady: surveyor.steady(),
             surveyor,
+            factors: None,
             constant: formulas[0]
                 .constant()
                 .filter(|&value| formulas.iter().all(|formula| formula.constant() == Some(value))),
@@ -48,6 +51,35 @@ impl Coefficient {
         let profile = Profile::new(Scale::Local, &self.base().expr, std::iter::empty());
         let surveyor = Surveyor::new(profile, &self.shapes.domain, coordinates);
         Self { steady: surveyor.steady(), surveyor, ..self }
+    }
+
+    /// With its factors, if it is a fixed shape that varies in time as a whole. One survey then serves all times.
+    pub(super) fn factored(self, coordinates: Coordinates) -> Self {
+        let Some((formulas, amplitude)) = self.find_factors() else { return self };
+        let mut profile = Profile::of_shapes(Scale::Total, formulas.iter().map(|formula| &formula.expr), &self.shapes);
+        profile.is_exact = false;
+        let shape = Self::new(formulas, self.shapes.clone(), Scale::Total, coordinates);
+        let surveyor = Surveyor::new(profile, &self.shapes.domain, coordinates);
+        Self { surveyor, factors: Some(Arc::new((shape, amplitude))), ..self }
+    }
+
+    fn find_factors(&self) -> Option<(Vec<Formula>, Expr)> {
+        (self.varies_in_time && !self.shapes.varies_in_time && !self.varies_with_state()).then_some(())?;
+        let factors = self.formulas.iter().map(|formula| formula.expr.factors()).collect::<Option<Vec<_>>>()?;
+        let mut amplitudes = factors.iter().filter(|[shape, _]| shape.constant() != Some(0.0)).map(|[_, own]| own);
+        let amplitude = amplitudes.next().filter(|first| amplitudes.all(|own| own == *first))?.clone();
+        let shapes = self.formulas.iter().zip(factors).map(|(formula, [shape, _])| formula.clone().replaced(shape));
+        Some((shapes.collect(), amplitude))
+    }
+
+    /// The part that does not vary in time, which is all of it unless it has factors.
+    pub fn shape(&self) -> &Self {
+        self.factors.as_ref().map_or(self, |factors| &factors.0)
+    }
+
+    /// The factor on its `shape`. It may not be a number.
+    pub fn amplitude(&self, time: f64) -> f64 {
+        self.factors.as_ref().map_or(1.0, |factors| factors.1.value_at([0.0; 3], time, 0.0))
     }
 
     pub fn base(&self) -> &Formula {

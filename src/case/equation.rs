@@ -180,7 +180,7 @@ impl Equation {
             coupling: Coupling::default(),
             velocity: (0..dimension).map(|axis| velocity(axis).map(&mut total)).collect::<Result<_>>()?,
             reaction: total(given("reaction", 0.0, &finite)?),
-            source: total(given("source", 0.0, &finite)?),
+            source: total(given("source", 0.0, &finite)?).factored(domain.coordinates),
             initial: total(given("initial", 0.0, &|node| Formula::read(node, plain, Allowed::Finite))?),
             form: table.keyword("form", Form::Advective)?,
             advection: table.keyword("advection", Advection::Auto)?,

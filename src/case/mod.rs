@@ -81,7 +81,7 @@ use table::NamedTable;
 pub use crate::expr::MOST_UNKNOWNS;
 use crate::expr::{Scope, Variable};
 use crate::formats::text::{TextError, decode, read_at_most};
-use crate::parallel::Ranks;
+use crate::parallel::{Ranks, join};
 use crate::settings::Method;
 use groups::Unknown;
 use reader::Table;
@@ -193,6 +193,16 @@ impl Case {
         case.follow_accuracy();
         case.of_unknowns().try_for_each(|case| case.check_support(&root))?;
         Ok(case)
+    }
+
+    /// Surveys the moving sources at two times at once, if there are threads for that.
+    pub fn survey_ahead(&self, [first, second]: [f64; 2]) {
+        let sources = self.unknowns.equations().map(|equation| &equation.source);
+        for source in sources.filter(|source| source.shape().varies_in_time() && rayon::current_num_threads() > 1) {
+            if !source.shapes.members.is_empty() || source.base().expr.varies_in_space() {
+                join(true, || source.survey(first), || source.survey(second));
+            }
+        }
     }
 
     pub fn has_regions(&self) -> bool {

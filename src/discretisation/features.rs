@@ -107,7 +107,7 @@ impl Datum<'_> {
     pub fn is_plain(&self, extent: &[Interval], cells: u32) -> bool {
         self.survey
             .as_ref()
-            .is_some_and(|survey| survey.sampling_up_to(Sampling::FineGauss, extent, cells) != Sampling::Pieces)
+            .is_some_and(|survey| survey.sampling_up_to(Sampling::FineGauss(0), extent, cells) != Sampling::Pieces)
     }
 
     /// The least change that counts, among samples of this `range`.

@@ -51,6 +51,8 @@ pub struct Step {
     /// The work of the busiest rank over that of an even share, and the blocks that changed ranks before this step.
     pub imbalance: f64,
     pub blocks_moved: usize,
+    /// The blocks that the busiest rank went through to change the mesh, with a cache line of shared bits as one more.
+    pub remesh_work: usize,
     /// From rank to rank since the step before, by all of them; and the operations in which all took part.
     pub bytes_sent: u64,
     pub messages: u64,
@@ -68,7 +70,8 @@ impl Step {
     pub fn count_traffic(&mut self, ranks: &Ranks) {
         let Traffic { messages, bytes, collectives } = ranks.take_traffic();
         (self.bytes_sent, self.messages, self.collectives) = (bytes, messages, collectives);
-        self.blocks_moved = ranks.fold(self.blocks_moved, |a, b| a + b);
+        [self.blocks_moved, self.remesh_work] =
+            ranks.fold([self.blocks_moved, self.remesh_work], |a, b| [a[0] + b[0], a[1].max(b[1])]);
         self.imbalance = self.imbalance.max(1.0);
     }
 

@@ -48,7 +48,20 @@ impl Expr {
     }
 }
 
-pub(super) fn enclose(function: Function, [a, b, c]: [Interval; 3]) -> Interval {
+#[inline(always)]
+pub(super) fn enclose(function: Function, arguments @ [a, b, _]: [Interval; 3]) -> Interval {
+    match function {
+        Function::Negate => Interval::spanning([-a.high, -a.low]),
+        Function::Add => Interval::spanning([a.low + b.low, a.high + b.high]),
+        Function::Subtract => Interval::spanning([a.low - b.high, a.high - b.low]),
+        Function::Multiply => Interval::spanning([a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high]),
+        Function::Divide if b.low == b.high && b.low != 0.0 => Interval::spanning([a.low / b.low, a.high / b.low]),
+        Function::Square => Interval::spanning([a.magnitude().low.powi(2), a.size().powi(2)]),
+        _ => enclose_any(function, arguments),
+    }
+}
+
+fn enclose_any(function: Function, [a, b, c]: [Interval; 3]) -> Interval {
     use Function::*;
     // Right wherever the function is monotonic in each argument.
     let corners = |a: Interval, b: Interval| {

@@ -20,15 +20,15 @@ impl Interval {
         Self { low: value, high: value }
     }
 
+    #[inline(always)]
     pub fn spanning<const N: usize>(values: [f64; N]) -> Self {
-        let mut hull = Self::EMPTY;
+        let (mut hull, mut is_defined) = (Self::EMPTY, true);
         for value in values {
-            if value.is_nan() {
-                return Self::ANYTHING;
-            }
-            hull = hull.hull(Self::point(value));
+            is_defined &= !value.is_nan();
+            hull.low = if value < hull.low { value } else { hull.low };
+            hull.high = if value > hull.high { value } else { hull.high };
         }
-        hull
+        if is_defined { hull } else { Self::ANYTHING }
     }
 
     pub fn contains(self, value: f64) -> bool {

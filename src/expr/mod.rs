@@ -4,6 +4,7 @@ mod bounds;
 mod branches;
 mod elementary;
 mod evaluate;
+mod factors;
 mod field;
 mod function;
 mod gridded;

@@ -201,6 +201,24 @@ fn a_program_computes_each_subexpression_once_and_those_of_time_first() {
 }
 
 #[test]
+fn a_product_of_a_shape_and_an_amplitude_is_taken_apart() {
+    let factors = |text: &str| Expr::parse(text, &scope()).unwrap().factors();
+    for text in
+        ["x * sin(t)", "-(t / (1 + y)) * 3 * exp(x) / (2 + t)", "if(t < 1, x * t, 0)", "if(x > y, 0, t) * y", "t", "x"]
+    {
+        let [shape, amplitude] = factors(text).unwrap();
+        assert!(!shape.uses(Variable::Time) && !amplitude.varies_in_space(), "{text}");
+        for ([x, y], time) in [([0.3, 0.7], 0.4), ([0.9, 0.2], 0.6), ([0.3, 0.7], 1.5)] {
+            let product = shape.value_at([x, y, 0.0], time, 0.0) * amplitude.value_at([x, y, 0.0], time, 0.0);
+            assert!((product - value(text, [x, y], time)).abs() < 1e-15, "{text}");
+        }
+    }
+    for text in ["x + t", "sin(x * t)", "if(x < t, 1, 0)", "if(t < 1, x, 2)"] {
+        assert!(factors(text).is_none(), "{text}");
+    }
+}
+
+#[test]
 fn a_table_passes_through_its_points_and_stays_within_its_bounds() {
     let mut rng = Rng::with_seed(18);
     for round in 0..300 {

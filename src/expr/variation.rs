@@ -13,6 +13,7 @@ use super::function::Function;
 use super::interval::Interval;
 use super::program::Program;
 use super::{Between, Expr, Field, Op, Tabulated, Variable};
+use crate::parallel::vectorized;
 
 /// For k from 1 to 6, a bound on |dᵏf| hᵏ / k! along an axis of length h.
 type Series = [f64; 6];
@@ -49,6 +50,7 @@ pub enum EdgeForm {
 
 impl Edge {
     /// Of two edges, the one to deal with first.
+    #[inline(always)]
     fn first(a: Option<Self>, b: Option<Self>) -> Option<Self> {
         let Some((a, b)) = a.zip(b) else { return a.or(b) };
         Some(match (a.form, b.form) {
@@ -73,10 +75,10 @@ pub struct Variation {
     pub edge: Option<Edge>,
 }
 
-/// A product in which zero outweighs infinity.
+/// A product of bounds, in which zero outweighs infinity.
 #[inline(always)]
 fn times(a: f64, b: f64) -> f64 {
-    if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b }
+    if a * b > 0.0 { a * b } else { 0.0 }
 }
 
 /// The terms of a product in which both factors vary.
@@ -93,11 +95,13 @@ fn convolved(a: &Series, b: &Series) -> Series {
 
 impl Variation {
     /// Of a function that changes by `slopes` along the axes, and is linear along each.
+    #[inline(always)]
     pub fn linear(range: Interval, slopes: [f64; 3]) -> Self {
         let taylor = slopes.map(|slope| [slope, 0.0, 0.0, 0.0, 0.0, 0.0]);
         Self { range, taylor, rough: 0.0, rough_axis: 0, jump: 0.0, edge: None }
     }
 
+    #[inline(always)]
     fn level(range: Interval) -> Self {
         Self::linear(range, [0.0; 3])
     }
@@ -109,7 +113,7 @@ impl Variation {
 
     /// The error in the smooth part's mean by Gauss's rule of 1 to 3 `points` along an axis, over a `share` of that
     /// axis, and with a weight that changes by the share `growth` of itself.
-    #[inline]
+    #[inline(always)]
     pub fn gauss_error(&self, axis: usize, points: usize, share: f64, growth: f64) -> f64 {
         let [odd, even] = [2 * points - 1, 2 * points].map(|degree| self.coefficient(axis, degree));
         let power = (1..points).fold(share, |power, _| power * share * share);
@@ -117,6 +121,7 @@ impl Variation {
     }
 
     /// What Gauss's rule of three points may miss, apart from jumps.
+    #[inline(always)]
     pub fn error(&self) -> f64 {
         self.rough + (0..3).map(|axis| self.gauss_error(axis, 3, 1.0, 0.0)).sum::<f64>()
     }
@@ -151,20 +156,25 @@ impl Variation {
         }
     }
 
+    #[inline(always)]
     fn plus(self, other: &Self) -> Self {
         self.joined(other, |a, b| a + b)
     }
 
+    #[inline(always)]
     fn product(self, other: &Self) -> Self {
         let mut product = self.scaled(other.range.size()).plus(&other.scaled(self.range.size()));
-        for axis in (0..3).filter(|&axis| self.taylor[axis][0] > 0.0 && other.taylor[axis][0] > 0.0) {
-            let terms = convolved(&self.taylor[axis], &other.taylor[axis]);
-            product.taylor[axis].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        for axis in 0..3 {
+            if self.taylor[axis][0] > 0.0 && other.taylor[axis][0] > 0.0 {
+                let terms = convolved(&self.taylor[axis], &other.taylor[axis]);
+                (0..6).for_each(|k| product.taylor[axis][k] += terms[k]);
+            }
         }
         product
     }
 
     /// Of a function of this value, with the given `range`. `outer` bounds that function's Taylor coefficients.
+    #[inline(always)]
     fn through(self, range: Interval, outer: Series) -> Self {
         let mut result = Self { range, ..self.scaled(outer[0]) };
         for axis in (0..3).filter(|&axis| self.taylor[axis][0] > 0.0) {
@@ -284,7 +294,14 @@ impl Variation {
         }
     }
 
-    fn call(function: Function, [a, b, c]: [&Self; 3]) -> Self {
+    #[inline(never)]
+    fn call(function: Function, arguments: [&Self; 3]) -> Self {
+        Self::call_inline(function, arguments)
+    }
+
+    /// For a function that is known when it is compiled.
+    #[inline(always)]
+    fn call_inline(function: Function, [a, b, c]: [&Self; 3]) -> Self {
         use Function::*;
         let range = enclose(function, [a.range, b.range, c.range]);
         if range.width() == 0.0 {
@@ -357,14 +374,28 @@ impl Expr {
     pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
         let (program, blank) = (self.program(), Variation::level(Interval::point(0.0)));
         let mut registers = vec![blank; program.registers];
-        Program::run(&program.instructions, &mut registers, |op, arguments| match op {
-            Op::Number(value) => Variation::level(Interval::point(value)),
-            Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
-            Op::Variable(_) => Variation::level(Interval::ANYTHING),
-            Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
-            Op::Table(number) => arguments[0].of_table(&self.tables[number]),
-            Op::Call(function) => Variation::call(function, arguments),
-        });
+        // The commonest are compiled apart, so that their bounds stay in vector registers.
+        macro_rules! call {
+            ($function:ident, $arguments:ident; $($common:ident)+) => {
+                match $function {
+                    $(Function::$common => Variation::call_inline(Function::$common, $arguments),)+
+                    _ => Variation::call($function, $arguments),
+                }
+            };
+        }
+        vectorized!(|_isa| Program::run(
+            &program.instructions,
+            &mut registers,
+            #[inline(always)]
+            |op, arguments| match op {
+                Op::Number(value) => Variation::level(Interval::point(value)),
+                Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
+                Op::Variable(_) => Variation::level(Interval::ANYTHING),
+                Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
+                Op::Table(number) => arguments[0].of_table(&self.tables[number]),
+                Op::Call(function) => call!(function, arguments; Negate Add Subtract Multiply Divide Square Exp),
+            }
+        ));
         registers[program.result]
     }
 }

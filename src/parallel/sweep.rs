@@ -10,8 +10,11 @@ use bytemuck::{Pod, Zeroable};
 
 use super::isa::Isa;
 
-/// Blocks in the longest piece that one call of a kernel gets: enough to hide the cost of the call.
-const PIECE: usize = 256;
+/// The work in the longest piece that one call of a kernel gets, in tiles: enough to hide the cost of the call.
+const PIECE: usize = 1024;
+
+/// Whatever their work, a piece may have the first number of jobs, and has no more than the second.
+const JOBS: (usize, usize) = (32, 256);
 
 /// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches.
 const WORTH_SHARING: usize = 6000;
@@ -243,7 +246,7 @@ pub fn sweep<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, kernel: impl Fn(
 }
 
 fn halve<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, share: bool, kernel: &(dyn Fn(&[J], S) -> R + Sync)) -> R {
-    if jobs.len() <= PIECE {
+    if jobs.len() <= (PIECE / output.weight().max(1)).clamp(JOBS.0, JOBS.1) {
         return kernel(jobs, output);
     }
     let (first, second) = jobs.split_at(jobs.len() / 2);

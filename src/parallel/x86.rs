@@ -101,7 +101,7 @@ macro_rules! token {
     };
 }
 
-token!(Avx512, ["avx512f", "avx512dq", "avx512bw", "avx512vl"], Pack<__m512, 1>, Pack<__m512d, 2>, {
+token!(Avx512, ["avx512f", "avx512dq", "avx512bw", "avx512vl", "popcnt"], Pack<__m512, 1>, Pack<__m512d, 2>, {
     fn widen(self, lanes: Self::F32) -> Self::F64 {
         let [low, high]: [__m256; 2] = cast(lanes.0);
         unsafe { Pack([_mm512_cvtps_pd(low), _mm512_cvtps_pd(high)]) }
@@ -116,7 +116,7 @@ token!(Avx512, ["avx512f", "avx512dq", "avx512bw", "avx512vl"], Pack<__m512, 1>,
     }
 });
 
-token!(Avx2, ["avx2"], Pack<__m256, 2>, Pack<__m256d, 4>, {
+token!(Avx2, ["avx2", "popcnt"], Pack<__m256, 2>, Pack<__m256d, 4>, {
     fn widen(self, lanes: Self::F32) -> Self::F64 {
         let [a, b, c, d]: [__m128; 4] = cast(lanes.0);
         unsafe { Pack([_mm256_cvtps_pd(a), _mm256_cvtps_pd(b), _mm256_cvtps_pd(c), _mm256_cvtps_pd(d)]) }

@@ -99,6 +99,7 @@ impl System<'_> {
     fn sdirk2(&mut self, span: Span, second: Stage, blank: Vec<Attempt>) -> Result<Vec<Attempt>> {
         let (dt, evolving) = (span.length, self.evolving());
         let first = Stage { time: span.start + GAMMA * dt, spanned: GAMMA * dt, offset: false, ..second };
+        timed(&mut self.step.assemble_s, || self.case.survey_ahead([first.time, second.time]));
         let first = self.take(first, (1.0 - GAMMA) * dt, blank.clone())?;
         evolving
             .iter()

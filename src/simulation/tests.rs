@@ -80,6 +80,21 @@ fn all_of_a_region_s_source_and_a_wall_s_flux_arrive() {
 }
 
 #[test]
+fn all_of_a_narrow_source_arrives_whether_it_swells_or_moves() {
+    let spot = |x: &str| format!("exp(-(({x})^2 + (y - 0.47)^2) / 0.02^2) / (pi * 0.02^2)");
+    let swelling = format!("equation.source = '2 * t * {}'", spot("x - 0.41"));
+    let in_regions =
+        "region = [{ box = [[0, 0], [0.5, 0.3]], source = '8 * t' }, { box = [[0.6, 0], [1, 1]], source = '2 * t' }]";
+    for source in [&swelling, in_regions, &format!("equation.source = '{}'", spot("x - 0.3 - t/3"))] {
+        for level in 2..=5 {
+            let mesh = format!("mesh = {{ min_level = {level}, max_level = {level} }}");
+            let (_, measures) = run(&format!("{source}\n{mesh}\ntime = {{ end = 1, step = 0.25 }}"));
+            assert!((measures.balance.sources - 1.0).abs() < 2e-5, "{source} on level {level}: {:?}", measures.balance);
+        }
+    }
+}
+
+#[test]
 fn a_solution_that_is_flat_but_for_the_solver_s_error_refines_nothing() {
     let (steps, measures) = run("boundary.default.value = 300");
     assert!(steps.len() == 1 && (measures.u_min - 300.0).abs() < 1e-4);

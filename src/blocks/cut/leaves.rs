@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::block::{CutBlock, Stand};
 use super::store::{Cover, CutCells};
 use crate::blocks::mesh::{Cell, Forest, Shape, Side};
-use crate::parallel::Tile;
+use crate::parallel::{Buffer, Tile};
 
 /// Leaves that are worth a task of their own. Few of them are cut, and those take long.
 const GRAIN: usize = 8;
@@ -19,11 +19,11 @@ pub struct CutLeaves {
     /// In ascending order.
     pub blocks: Vec<(u32, Arc<CutBlock>)>,
     /// The cells that are not wholly cut out.
-    pub open: Vec<u64>,
+    pub open: Buffer<u64>,
     /// Those whose value stands for a point of the domain.
-    pub inside: Vec<u64>,
+    pub inside: Buffer<u64>,
     /// By axis, those around which u is smooth, and known on both sides.
-    pub smooth: Vec<[u64; 3]>,
+    pub smooth: Buffer<[u64; 3]>,
 }
 
 fn mask<const D: usize>(holds: impl Fn(Cell) -> bool) -> u64 {
@@ -58,8 +58,8 @@ impl CutLeaves {
             let inside = open & mask::<D>(|cell| nodes[cell.0].stand != Stand::Outside);
             (Some(block), [open, inside, smooth[0], smooth[1], smooth[2]])
         });
-        let none = vec![0; forest.len()];
-        let mut all = Self { blocks: Vec::new(), open: none.clone(), inside: none, smooth: vec![[0; 3]; forest.len()] };
+        let mut all =
+            Self { blocks: Vec::new(), open: forest.by_block(), inside: forest.by_block(), smooth: forest.by_block() };
         for (&leaf, (block, [open, inside, smooth @ ..])) in leaves.iter().zip(found.collect::<Vec<_>>()) {
             all.blocks.extend(block.map(|block| (leaf, block)));
             (all.open[leaf as usize], all.inside[leaf as usize], all.smooth[leaf as usize]) = (open, inside, smooth);

@@ -1,5 +1,9 @@
 //! Lists of some whole families of a forest, in the order of their numbers.
 
+use std::ops::Range;
+
+use super::tree::Tree;
+
 #[derive(Clone, Debug, Default)]
 pub struct BlockSet {
     pub(super) blocks: Vec<u32>,
@@ -7,12 +11,12 @@ pub struct BlockSet {
     /// Those of its families, whether or not they are in the set themselves.
     pub(super) parents: Vec<u32>,
     /// For each level from 1, and one beyond the last: its first entry in each list.
-    pub(super) starts: Vec<[usize; 3]>,
+    starts: Vec<[usize; 3]>,
 }
 
 impl BlockSet {
     pub fn blocks(&self) -> &[u32] {
-        &self.blocks[self.starts[0][0]..self.starts[self.starts.len() - 1][0]]
+        &self.blocks
     }
 
     pub fn leaves(&self) -> &[u32] {
@@ -41,10 +45,21 @@ impl BlockSet {
         &self.leaves[..self.starts[level as usize - 1][1]]
     }
 
-    /// Finds `starts`, from those of the whole forest.
-    pub(super) fn index(&mut self, whole: &Self) {
-        let start = |list: &[u32], first: usize| list.partition_point(|&block| (block as usize) < first);
+    /// Makes it the blocks in one range of each level.
+    pub(super) fn fill<const D: usize>(&mut self, tree: &Tree<D>, ranges: &[Range<u32>]) {
+        [&mut self.blocks, &mut self.leaves, &mut self.parents].into_iter().for_each(Vec::clear);
+        for range in ranges {
+            self.blocks.extend(range.clone());
+            self.leaves.extend(tree.leaves_among(range.clone()));
+        }
+        self.parents.extend(ranges[1..].iter().flat_map(|range| tree.parents_of(range.clone())));
+        self.index(tree);
+    }
+
+    /// Finds `starts`.
+    pub(super) fn index<const D: usize>(&mut self, tree: &Tree<D>) {
         let lists = [&self.blocks, &self.leaves, &self.parents];
-        self.starts = whole.starts.iter().map(|level| lists.map(|list| start(list, level[0]))).collect();
+        let start = |level: u32| lists.map(|list| list.partition_point(|&block| block < tree.first_of(level)));
+        self.starts = (1..=tree.finest_level() + 1).map(start).collect();
     }
 }

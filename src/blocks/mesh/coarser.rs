@@ -11,7 +11,7 @@ const FEWEST_CELLS: usize = 64;
 /// For each mesh but the last, the cell of the next that holds each of its own. The first is in the order of
 /// [`Forest::collect`]. Every whole family of cells becomes its parent, on whatever level.
 pub fn coarser_cells<const D: usize>(forest: &Forest<D>) -> Vec<Vec<u32>> {
-    let places = forest.all().leaves().iter().map(|&leaf| forest.place(leaf));
+    let places = forest.all_leaves().map(|leaf| forest.place(leaf));
     let mut cells: Vec<_> =
         places.flat_map(|place| Cell::all::<D>().map(move |cell| (place.level, place.index(cell)))).collect();
     let mut meshes = Vec::new();

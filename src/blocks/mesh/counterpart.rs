@@ -1,22 +1,24 @@
 //! Two forests over one grid, side by side.
 
-use super::adapt::Mark;
+use super::adapt::{Mark, Marks};
 use super::block::{Cell, Shape};
-use super::forest::{Field, Forest, NULL_BLOCK};
-use crate::parallel::{Mail, Tile};
+use super::forest::{Field, Forest};
+use super::tree::NULL_BLOCK;
+use crate::parallel::{Buffer, Mail, Tile};
 
 impl<const D: usize> Forest<D> {
-    /// For each block, that of `other` in the same place, or else the leaf that covers it.
-    fn counterparts(&self, other: &Self) -> Vec<u32> {
-        let mut found: Vec<u32> = (0..self.first_of(2)).collect();
-        for &parent in self.all().parents() {
+    /// For each described block, that of `other` in the same place, or else the leaf that covers it.
+    fn counterparts(&self, other: &Self) -> Buffer<u32> {
+        let mut all = self.by_block();
+        let found = &mut *all;
+        self.roots().for_each(|root| found[root as usize] = root);
+        for &parent in &self.described {
             let above = found[parent as usize];
-            match other.is_leaf(above) {
-                true => found.extend(std::iter::repeat_n(above, Shape::<D>::CHILDREN)),
-                false => found.extend(other.children(above)),
+            for (child, there) in self.children(parent).zip(other.children(above)) {
+                found[child as usize] = if other.is_leaf(above) { above } else { there };
             }
         }
-        found
+        all
     }
 
     /// Whether a block has descendants so many levels down.
@@ -25,28 +27,29 @@ impl<const D: usize> Forest<D> {
     }
 
     /// Marks that lead towards `other` with each leaf some `levels` finer, but none beyond `deepest`.
-    pub fn marks_towards(&self, other: &Self, levels: i32, deepest: u32) -> Vec<Mark> {
-        let (counterparts, mut marks) = (self.counterparts(other), vec![Mark::Stay; self.len()]);
+    pub fn marks_towards(&self, other: &Self, levels: i32, deepest: u32) -> Marks {
+        let counterparts = &*self.counterparts(other);
         let splits = |block: u32| {
-            let (level, there) = (self.links(block).level, counterparts[block as usize]);
-            u32::from(level) < deepest && other.reaches(there, 1 - levels + i32::from(level - other.links(there).level))
+            let (level, there) = (self.level(block), counterparts[block as usize]);
+            level < deepest && other.reaches(there, 1 - levels + (level - other.level(there)) as i32)
         };
-        for &leaf in self.all().leaves() {
-            marks[leaf as usize] = match self.parent(leaf) {
-                _ if splits(leaf) => Mark::Refine,
-                parent if parent == NULL_BLOCK || splits(parent) => Mark::Stay,
-                _ => Mark::Coarsen,
-            };
-        }
-        marks
+        self.marks(|leaf| match self.parent(leaf) {
+            _ if splits(leaf) => Mark::REFINE,
+            parent if parent == NULL_BLOCK || splits(parent) => Mark::STAY,
+            _ => Mark::COARSEN,
+        })
     }
 
     /// The means of `u` over the cells of `other`. Parents must hold the means of their children.
     pub fn project(&self, u: &[Tile<f64>], other: &Self) -> Field<f64> {
-        let (counterparts, mut mail) = (other.counterparts(self), Mail::new(&self.ranks));
-        for &leaf in other.all().leaves().iter().filter(|&&leaf| self.owns(counterparts[leaf as usize])) {
-            let (place, block) = (other.place(leaf), counterparts[leaf as usize]);
-            let (depth, parcel) = (place.level - self.place(block).level, mail.to(other.owner(leaf)).put(leaf));
+        let (counterparts, [mut asking, mut mail]) =
+            (other.counterparts(self), [(); 2].map(|()| Mail::new(&self.ranks)));
+        for pair in other.leaves().iter().map(|&leaf| [leaf, counterparts[leaf as usize]]) {
+            asking.to(self.owner(pair[1])).put(pair);
+        }
+        for [leaf, block] in asking.deliver().rest::<[u32; 2]>() {
+            let (place, parcel) = (other.place(leaf), mail.to(other.owner(leaf)).put(leaf));
+            let depth = place.level - self.level(block);
             for index in Cell::all::<D>().map(|cell| place.index(cell)) {
                 let cell = (0..D).fold(Cell(0), |cell, axis| cell.with(axis, (index[axis] >> depth) as usize % 4));
                 parcel.put(u.as_flattened()[cell.of::<D>(block)]);

@@ -16,7 +16,7 @@ pub fn curve<const D: usize>(forest: &Forest<D>) -> (Vec<u32>, Vec<u8>) {
     let mut cells: Vec<_> = (0..Shape::<D>::CELLS as u32).collect();
     cells.sort_by_key(|&cell| morton::<D>(std::array::from_fn(|axis| Cell(cell as usize).along(axis) as u32)));
     let (mut curve, mut before) = (Curve { forest, cells, found: Default::default() }, 0);
-    for &root in forest.all().blocks_of(1) {
+    for root in forest.roots() {
         let key = morton(forest.place(root).at);
         curve.add(root, curve.height(1) + (key ^ before).checked_ilog2().unwrap_or(0));
         before = key;

@@ -3,15 +3,16 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::block::Shape;
 use super::block_set::BlockSet;
 use super::forest::{Field, Forest};
 use super::share::Share;
 use super::tiles::tiles;
+use super::tree::NULL_BLOCK;
 use crate::discretisation::Runs;
-use crate::parallel::{Merge, Real, Route, Tile, distinct};
+use crate::parallel::{Mail, Merge, Real, Route, Tile, distinct};
 
 /// The most leaves in one message of `stream`.
 const STREAMED: usize = 4096;
@@ -23,7 +24,7 @@ impl<const D: usize> Forest<D> {
 
     #[inline]
     pub fn owns(&self, block: u32) -> bool {
-        self.share.as_ref().is_none_or(|share| share.ranges[self.level(block).max(1) as usize - 1].contains(&block))
+        self.share.is_none() || self.ranges[self.level(block).max(1) as usize - 1].contains(&block)
     }
 
     pub fn imbalance(&self) -> f64 {
@@ -63,8 +64,10 @@ impl<const D: usize> Forest<D> {
 
     /// Copies this rank's blocks.
     pub fn copy<T: Real>(&self, from: &[Tile<T>], to: &mut [Tile<T>]) {
-        let Some(share) = &self.share else { return to.copy_from_slice(from) };
-        for blocks in &share.ranges {
+        if self.share.is_none() {
+            return to.copy_from_slice(from);
+        }
+        for blocks in &self.ranges {
             let span = tiles::<D>(blocks.start as usize).start..tiles::<D>(blocks.end as usize).start;
             to[span.clone()].copy_from_slice(&from[span]);
         }
@@ -107,31 +110,30 @@ impl<const D: usize> Forest<D> {
         x: &mut [Tile<T>],
         work: &mut dyn FnMut(&BlockSet, &[Tile<T>]) -> R,
     ) -> R {
-        let Some(share) = &self.share else { return work(self.all(), x) };
+        let Some(share) = &self.share else { return work(self.own(), x) };
         let (numbers, mut inner) = (self.numbers(levels), None);
         share.near.carry_during(numbers, Shape::<D>::TILES, x, &mut |x| inner = Some(work(&share.inner, x)));
         let border = work(&share.border, x);
         inner.into_iter().fold(border, |border, inner| inner.merge(border))
     }
 
-    /// Gives every rank the item of each block that its owner has.
-    pub fn pool<T: Pod>(&self, items: &mut [T]) {
-        let Some(Share { cuts, ranges, .. }) = self.share.as_deref() else { return };
-        let span = |blocks: &Range<u32>| blocks.start as usize..blocks.end as usize;
-        let mut all = self.ranks.joined(ranges.iter().flat_map(|own| &items[span(own)]).copied().collect()).into_iter();
-        let mut pieces: Vec<_> = cuts.pieces().collect();
-        pieces.sort_by_key(|piece| piece.0);
-        for (_, blocks) in pieces {
-            items[span(&blocks)].iter_mut().zip(&mut all).for_each(|(item, pooled)| *item = pooled);
+    /// Those of all ranks' `blocks` that this one owns, each once and in ascending order.
+    pub fn hand_to_owners(&self, blocks: impl IntoIterator<Item = u32>) -> Vec<u32> {
+        let blocks = distinct(blocks.into_iter().filter(|&block| block != NULL_BLOCK));
+        if self.share.is_none() {
+            return blocks;
         }
+        let mut mail = Mail::new(&self.ranks);
+        blocks.into_iter().for_each(|block| _ = mail.to(self.owner(block)).put(block));
+        distinct(mail.deliver().rest())
     }
 
     /// Shows the first rank the `width` values of every leaf, in their order and a few at a time.
     pub fn stream<'a>(&self, width: usize, values: impl Fn(u32) -> &'a [f64], mut show: impl FnMut(&[f64])) {
         let Some(share) = &self.share else { return self.leaves().iter().for_each(|&leaf| show(values(leaf))) };
         for (owner, blocks) in share.cuts.pieces() {
-            let [start, end] = [blocks.start, blocks.end].map(|block| self.leaves_before(block));
-            for leaves in self.all().leaves()[start..end].chunks(STREAMED) {
+            let takes_part = [0, owner].contains(&self.ranks.rank());
+            for leaves in Vec::from_iter(self.leaves_among(if takes_part { blocks } else { 0..0 })).chunks(STREAMED) {
                 let packed = || leaves.iter().flat_map(|&leaf| values(leaf)).copied().collect::<Vec<_>>();
                 match self.ranks.rank() {
                     0 if owner == 0 => show(&packed()),
@@ -140,8 +142,7 @@ impl<const D: usize> Forest<D> {
                         self.ranks.exchange(&[], &mut [(owner, cast_slice_mut(&mut received))], &mut || ());
                         show(&received);
                     }
-                    rank if rank == owner => self.ranks.exchange(&[(0, cast_slice(&packed()))], &mut [], &mut || ()),
-                    _ => {}
+                    _ => self.ranks.exchange(&[(0, cast_slice(&packed()))], &mut [], &mut || ()),
                 }
             }
         }

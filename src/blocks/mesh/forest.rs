@@ -1,251 +1,190 @@
-//! The tree of blocks.
+//! A tree of blocks over a grid.
 //!
-//! Blocks are numbered level by level, and along the Morton curve within a level, so a range of
-//! numbers is a compact piece of the domain and siblings are consecutive. Number 0 is the null block: it
-//! stands wherever a block is absent, and every field is zero on it.
+//! Every rank has the shape of the whole tree. It keeps a *description*, which is the place, the parent and the links, only
+//! of its own blocks and of those around them. That of any other block is worked out when it is asked for.
 
 use std::array;
+use std::ops::{Deref, Range};
+use std::sync::Arc;
 
-use super::block::{Cell, Place, Shape, Side, Sides};
+use bytemuck::Pod;
+
+use super::block::{Cell, Place, Shape, Side};
 use super::block_set::BlockSet;
 use super::grid::Grid;
+use super::links::Links;
 use super::share::Share;
-use crate::parallel::{Ranks, Real, Tile};
-
-pub const NULL_BLOCK: u32 = 0;
+use super::tree::{NULL_BLOCK, Tree};
+use crate::parallel::{Buffer, Ranks, Real, Tile};
 
 /// One number for each cell of each block of a forest, parents included. Those of the null block stay zero.
-pub type Field<T> = crate::parallel::Buffer<Tile<T>>;
-
-/// What a kernel needs to know of a block's surroundings.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Links<const D: usize> {
-    /// The blocks of the same level beyond each side, parents or leaves.
-    pub neighbours: [[u32; 2]; D],
-    pub walls: Sides,
-    /// Sides that meet a leaf of the level above. Balance allows these only on a leaf.
-    pub coarser: Sides,
-    /// Sides of a leaf that meet a parent.
-    pub finer: Sides,
-    pub level: u8,
-    /// Whether this is the first child of a family with no interface on any side.
-    pub heads_plain_family: bool,
-}
-
-impl<const D: usize> Links<D> {
-    const NONE: Self = Self {
-        neighbours: [[NULL_BLOCK; 2]; D],
-        walls: Sides::NONE,
-        coarser: Sides::NONE,
-        finer: Sides::NONE,
-        level: 0,
-        heads_plain_family: false,
-    };
-
-    #[inline(always)]
-    pub fn beyond(&self, side: Side) -> u32 {
-        self.neighbours[side.axis][side.end]
-    }
-}
+pub type Field<T> = Buffer<Tile<T>>;
 
 #[derive(Clone, Debug)]
 pub struct Forest<const D: usize> {
     pub grid: Grid<D>,
-    places: Vec<Place<D>>,
+    pub tree: Tree<D>,
+    /// In the order of their numbers, and with no finer sides.
+    roots: Arc<[(Place<D>, Links<D>)]>,
+    /// By block: its place and its parent, and its links. Both have level 0 unless it is described.
+    sites: Vec<(Place<D>, u32)>,
     links: Vec<Links<D>>,
-    parent: Vec<u32>,
-    first_child: Vec<u32>,
-    /// Its list of blocks starts with the null block, so that each stands at its own number.
-    all: BlockSet,
+    /// The parents whose children are described. Each comes after its own parent.
+    pub(super) described: Vec<u32>,
+    /// This rank's blocks on each level.
+    pub(super) ranges: Vec<Range<u32>>,
+    own: BlockSet,
+    /// 0, 1, and so on.
+    counting: Vec<u32>,
     pub ranks: Ranks,
     /// `None` on one rank alone.
     pub(super) share: Option<Box<Share>>,
 }
 
+impl<const D: usize> Deref for Forest<D> {
+    type Target = Tree<D>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Tree<D> {
+        &self.tree
+    }
+}
+
 impl<const D: usize> Forest<D> {
+    const NOWHERE: (Place<D>, u32) = (Place { level: 0, at: [0; D] }, NULL_BLOCK);
+
     pub fn uniform(grid: Grid<D>, level: u32) -> Self {
-        let roots = grid.roots;
-        let mut places: Vec<_> = (0..roots.iter().product())
-            .map(|k: u32| array::from_fn(|axis| k / roots[..axis].iter().product::<u32>() % roots[axis]))
-            .map(|at| Place { level: 1, at })
+        Self::grown(grid, |_, own| own < level)
+    }
+
+    /// On one rank alone. `splits` is asked about each block in turn, and is told its level.
+    pub(super) fn grown(grid: Grid<D>, splits: impl FnMut(u32, u32) -> bool) -> Self {
+        let counts = grid.roots;
+        let mut places: Vec<_> = (0..counts.iter().product())
+            .map(|k: u32| array::from_fn(|axis| k / counts[..axis].iter().product::<u32>() % counts[axis]))
+            .map(|at| (Place { level: 1, at }, Links::NONE))
             .collect();
-        places.sort_by_cached_key(|place| morton(place.at));
-        let mut links = vec![Links::NONE];
-        for &place in &places {
+        places.sort_by_cached_key(|(place, _)| morton(place.at));
+        let linked = |&(place, _): &(Place<D>, _)| {
             let beyond = |side| grid.beyond(place, side).map_or(NULL_BLOCK, |root| find_root(&places, root.at));
             let neighbours = array::from_fn(|axis| [0, 1].map(|end| beyond(Side { axis, end })));
-            links.push(Links { neighbours, walls: grid.walls(place), level: 1, ..Links::NONE });
-        }
-        places.insert(0, Place { level: 0, at: [0; D] });
-        let (parent, (first_child, all, ranks)) = (vec![NULL_BLOCK; places.len()], Default::default());
-        let mut forest = Self { grid, places, links, parent, first_child, all, ranks, share: None };
-        forest.grow(|_, place| place.level < level);
+            (place, Links { neighbours, walls: grid.walls(place), level: 1, ..Links::NONE })
+        };
+        let (roots, (tree, sites, links, described, ranges, own, counting, ranks, share)) =
+            (places.iter().map(linked).collect(), Default::default());
+        let mut forest = Self { grid, tree, roots, sites, links, described, ranges, own, counting, ranks, share };
+        forest.take_up(Tree::grown(places.len(), splits), None);
         forest
     }
 
-    /// Builds the tree anew from its roots. `splits` is asked about each block in the order of their new
-    /// numbers, and its answers must keep the 2:1 balance.
-    pub(super) fn grow(&mut self, mut splits: impl FnMut(u32, Place<D>) -> bool) {
-        let roots = self.grid.roots.iter().product::<u32>() as usize;
-        self.places.truncate(1 + roots);
-        self.links.truncate(1 + roots);
-        self.parent.truncate(1 + roots);
-        self.first_child.clear();
-        self.first_child.push(NULL_BLOCK);
-        self.all.leaves.clear();
-        self.all.parents.clear();
-        self.all.starts.clear();
-        loop {
-            let (level, end) = (self.first_child.len(), self.places.len());
-            let [first_leaf, first_parent] = [self.all.leaves.len(), self.all.parents.len()];
-            self.all.starts.push([level, first_leaf, first_parent]);
-            if level == end {
-                break;
-            }
-            let mut next = end as u32;
-            for block in level as u32..end as u32 {
-                self.links[block as usize].finer = Sides::NONE;
-                if splits(block, self.places[block as usize]) {
-                    self.first_child.push(next);
-                    self.all.parents.push(block);
-                    next += Shape::<D>::CHILDREN as u32;
-                } else {
-                    self.first_child.push(NULL_BLOCK);
-                    self.all.leaves.push(block);
-                }
-            }
-            for k in first_parent..self.all.parents.len() {
-                self.add_children(self.all.parents[k]);
-            }
-            for family in self.links[level..end].chunks_exact_mut(Shape::<D>::CHILDREN).filter(|_| level > 1) {
-                family[0].heads_plain_family = family.iter().all(|links| !links.coarser.union(links.finer).any());
-            }
+    /// Gives it another shape, of which this rank has some `ranges` or else all, and describes those.
+    pub(super) fn take_up(&mut self, tree: Tree<D>, ranges: Option<Vec<Range<u32>>>) {
+        for parent in self.described.drain(..) {
+            let family = self.tree.first_child(parent) as usize..self.tree.children(parent).end as usize;
+            self.sites[family.clone()].fill(Self::NOWHERE);
+            self.links[family].fill(Links::NONE);
         }
-        let known = self.all.blocks.len() as u32;
-        self.all.blocks.extend(known..self.places.len() as u32);
-    }
-
-    fn add_children(&mut self, parent: u32) {
-        let (place, above) = (self.place(parent), *self.links(parent));
-        let first = self.first_child(parent);
-        let cousins = above.neighbours.map(|ends| ends.map(|neighbour| self.first_child(neighbour)));
-        for side in Side::all::<D>() {
-            let meets_leaf = cousins[side.axis][side.end] == NULL_BLOCK && !above.walls.has(side);
-            self.links[above.beyond(side) as usize].finer.set(side.opposite(), meets_leaf);
+        let whole = || (1..=tree.finest_level()).map(|level| tree.first_of(level)..tree.first_of(level + 1)).collect();
+        (self.ranges, self.tree) = (ranges.unwrap_or_else(whole), tree);
+        self.sites.resize(self.tree.len(), Self::NOWHERE);
+        self.links.resize(self.tree.len(), Links::NONE);
+        for (root, &(place, links)) in self.tree.roots().zip(&*self.roots) {
+            (self.sites[root as usize], self.links[root as usize]) =
+                ((place, NULL_BLOCK), links.within(&self.tree, root));
         }
-        for number in 0..Shape::<D>::CHILDREN {
-            let mut links = Links { level: above.level + 1, ..Links::NONE };
-            for axis in 0..D {
-                let outer = Side { axis, end: number >> axis & 1 };
-                let (mirror, cousins) = ((number ^ 1 << axis) as u32, cousins[axis][outer.end]);
-                links.neighbours[axis][1 - outer.end] = first + mirror;
-                links.neighbours[axis][outer.end] = if cousins == NULL_BLOCK { NULL_BLOCK } else { cousins + mirror };
-                links.walls.set(outer, above.walls.has(outer));
-                links.coarser.set(outer, cousins == NULL_BLOCK && !above.walls.has(outer));
-            }
-            self.places.push(place.child(number));
-            self.links.push(links);
-            self.parent.push(parent);
+        let mut own = std::mem::take(&mut self.own);
+        own.fill(&self.tree, &self.ranges);
+        own.parents().iter().for_each(|&parent| self.describe_children(parent));
+        self.counting.extend(self.counting.len() as u32..own.parents().len() as u32);
+        self.own = own;
+    }
+
+    pub(super) fn describe_children(&mut self, parent: u32) {
+        let first = self.first_child(parent) as usize;
+        if self.links[first].level != 0 {
+            return;
         }
+        if self.links[parent as usize].level == 0 {
+            self.describe_children(self.find_parent(parent));
+        }
+        let (place, links) = (self.sites[parent as usize].0, self.links[parent as usize]);
+        links.hand_down(&self.tree, parent, &mut self.links[first..]);
+        for (number, site) in self.sites[first..][..Shape::<D>::CHILDREN].iter_mut().enumerate() {
+            *site = (place.child(number), parent);
+        }
+        self.described.push(parent);
     }
 
-    /// How many numbers are in use, the null block's included.
-    pub fn len(&self) -> usize {
-        self.places.len()
-    }
-
-    /// The number of unknowns, on all ranks.
-    pub fn cells(&self) -> usize {
-        self.all.leaves.len() * Shape::<D>::CELLS
-    }
-
-    pub fn finest_level(&self) -> u32 {
-        self.all.starts.len() as u32 - 1
-    }
-
-    /// The blocks of all ranks. The lists that follow are of this rank's.
-    pub fn all(&self) -> &BlockSet {
-        &self.all
-    }
-
+    /// The lists that follow are of this rank's blocks.
     pub fn own(&self) -> &BlockSet {
-        self.share.as_ref().map_or(&self.all, |share| &share.own)
+        &self.own
     }
 
     pub fn blocks(&self) -> &[u32] {
-        self.own().blocks()
+        self.own.blocks()
     }
 
     pub fn leaves(&self) -> &[u32] {
-        self.own().leaves()
+        self.own.leaves()
     }
 
     pub fn blocks_of(&self, level: u32) -> &[u32] {
-        self.own().blocks_of(level)
+        self.own.blocks_of(level)
     }
 
     pub fn parents_of(&self, level: u32) -> &[u32] {
-        self.own().parents_of(level)
+        self.own.parents_of(level)
     }
 
     pub fn leaves_above(&self, level: u32) -> &[u32] {
-        self.own().leaves_above(level)
+        self.own.leaves_above(level)
     }
 
-    /// How many leaves of all ranks have lower numbers.
-    pub fn leaves_before(&self, block: u32) -> usize {
-        self.all.leaves.partition_point(|&leaf| leaf < block)
+    /// Level by level.
+    pub fn ranges(&self) -> &[Range<u32>] {
+        &self.ranges
     }
 
-    /// The list 0, 1, … of `length` entries, at most one for each block.
+    /// The list 0, 1, … of `length` entries, at most one for each of this rank's families.
     pub fn count(&self, length: usize) -> &[u32] {
-        &self.all.blocks[..length]
-    }
-
-    /// The number of the first block of `level`; one level beyond the finest is allowed.
-    pub fn first_of(&self, level: u32) -> u32 {
-        self.all.starts[level as usize - 1][0] as u32
-    }
-
-    /// From the number alone, which is quicker than looking a scattered block up.
-    pub fn level(&self, block: u32) -> u32 {
-        self.all.starts.partition_point(|start| start[0] <= block as usize) as u32
+        &self.counting[..length]
     }
 
     #[inline(always)]
     pub fn place(&self, block: u32) -> Place<D> {
-        self.places[block as usize]
+        let (place, _) = self.sites[block as usize];
+        if place.level == 0 && block != NULL_BLOCK { self.find_place(block) } else { place }
+    }
+
+    #[cold]
+    fn find_place(&self, block: u32) -> Place<D> {
+        let parent = self.find_parent(block);
+        self.place(parent).child((block - self.first_child(parent)) as usize)
     }
 
     #[inline(always)]
-    pub fn links(&self, block: u32) -> &Links<D> {
-        &self.links[block as usize]
+    pub fn links(&self, block: u32) -> Links<D> {
+        let links = &self.links[block as usize];
+        if links.level == 0 && block != NULL_BLOCK { self.find_links(block) } else { *links }
     }
 
-    pub fn all_links(&self) -> &[Links<D>] {
+    #[cold]
+    fn find_links(&self, block: u32) -> Links<D> {
+        let (parent, mut family) = (self.find_parent(block), [Links::NONE; 8]);
+        self.links(parent).hand_down(self, parent, &mut family);
+        family[(block - self.first_child(parent)) as usize]
+    }
+
+    /// By block, for kernels. A block that is not described has no neighbours here.
+    #[inline(always)]
+    pub fn described_links(&self) -> &[Links<D>] {
         &self.links
     }
 
     #[inline(always)]
     pub fn parent(&self, block: u32) -> u32 {
-        self.parent[block as usize]
-    }
-
-    /// The null block, for a leaf.
-    #[inline(always)]
-    pub fn first_child(&self, block: u32) -> u32 {
-        self.first_child[block as usize]
-    }
-
-    #[inline(always)]
-    pub fn is_leaf(&self, block: u32) -> bool {
-        self.first_child(block) == NULL_BLOCK
-    }
-
-    /// The children of a parent.
-    #[inline(always)]
-    pub fn children(&self, block: u32) -> std::ops::Range<u32> {
-        self.first_child(block)..self.first_child(block) + Shape::<D>::CHILDREN as u32
+        let (place, parent) = self.sites[block as usize];
+        if place.level == 0 { self.find_parent(block) } else { parent }
     }
 
     /// The leaf that meets a side in `links(block).coarser`.
@@ -257,7 +196,7 @@ impl<const D: usize> Forest<D> {
     /// The block at `place`, or else the leaf that covers it.
     pub fn find(&self, place: Place<D>) -> u32 {
         let above = |depth: u32| Place { level: place.level - depth, at: place.at.map(|at| at >> depth) };
-        let mut block = find_root(&self.places[1..self.first_of(2) as usize], above(place.level - 1).at);
+        let mut block = find_root(&self.roots, above(place.level - 1).at);
         for depth in (0..place.level - 1).rev() {
             if self.is_leaf(block) {
                 break;
@@ -296,17 +235,22 @@ impl<const D: usize> Forest<D> {
         field
     }
 
+    /// One zero for each block. Only what is written takes memory or time.
+    pub fn by_block<T: Pod>(&self) -> Buffer<T> {
+        Buffer::zeroed(self.len())
+    }
+
     /// The length of a field.
     pub fn tiles(&self) -> usize {
         self.len() * Shape::<D>::TILES
     }
 
-    /// Whether leaves that share a face differ by at most one level.
+    /// Whether this rank's leaves are at most one level finer than those that share a face with them.
     pub fn is_balanced(&self) -> bool {
-        self.all.leaves.iter().all(|&leaf| {
+        self.leaves().iter().all(|&leaf| {
             let place = self.place(leaf);
             let mut beyond = Side::all::<D>().filter_map(|side| self.grid.beyond(place, side));
-            beyond.all(|other| self.place(self.find(other)).level + 1 >= place.level)
+            beyond.all(|other| self.level(self.find(other)) + 1 >= place.level)
         })
     }
 }
@@ -315,7 +259,7 @@ pub(super) fn morton<const D: usize>(at: [u32; D]) -> u128 {
     (0..32 * D).map(|bit| u128::from(at[bit % D] >> (bit / D) & 1) << bit).sum()
 }
 
-fn find_root<const D: usize>(roots: &[Place<D>], at: [u32; D]) -> u32 {
+fn find_root<const D: usize>(roots: &[(Place<D>, Links<D>)], at: [u32; D]) -> u32 {
     let key = morton(at);
-    1 + roots.partition_point(|root| morton(root.at) < key) as u32
+    1 + roots.partition_point(|(root, _)| morton(root.at) < key) as u32
 }

@@ -6,8 +6,9 @@
 use std::array;
 
 use super::block::{Cell, Place, Side};
-use super::forest::{Forest, NULL_BLOCK};
+use super::forest::Forest;
 use super::tiles::{along_edge, around, for_sides};
+use super::tree::NULL_BLOCK;
 use crate::parallel::{Isa, LANES, Real, Stencil, Tile};
 
 /// The value on the wall at a side of a leaf's cell, given the value in that cell.
@@ -99,7 +100,7 @@ fn from_coarser<T: Real, const D: usize>(forest: &Forest<D>, u: &[T], coarse: u3
 pub fn level_at<const D: usize>(forest: &Forest<D>, point: [f64; D]) -> u32 {
     let (grid, finest) = (&forest.grid, forest.finest_level());
     let at = array::from_fn(|axis| (grid.position(finest, point)[axis] as u32 / 4).min(grid.blocks(finest, axis) - 1));
-    forest.place(forest.find(Place { level: finest, at })).level
+    forest.level(forest.find(Place { level: finest, at }))
 }
 
 /// The value at a point, to second order: multilinear between the nearest cell centres of `level`, and the walls.
@@ -144,7 +145,7 @@ impl<const D: usize> Cells<'_, D> {
         let place = Place { level, at: inside.map(|index| index as u32 / 4) };
         let cell = (0..D).fold(Cell(0), |cell, axis| cell.with(axis, inside[axis] as usize % 4));
         let block = forest.find(place);
-        let held = forest.place(block).level == level;
+        let held = forest.level(block) == level;
 
         let shifted = |axis: usize, by: i64| {
             let mut index = index;

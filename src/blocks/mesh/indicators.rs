@@ -3,14 +3,14 @@
 use super::block::{Cell, Shape};
 use super::forest::{Field, Forest};
 use super::ghost::{Ghosts, WallValues, surroundings};
-use crate::parallel::{Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
+use crate::parallel::{Buffer, Isa, LANES, Lanes, Tile, Window, sweep, vectorized};
 
 /// By block and axis, a bit for each cell whose differences count. All do if it is empty.
 pub type Counted = [[u64; 3]];
 
 /// The largest half difference between a cell's two neighbours along an axis: Wang & de Sturler's indicator.
 /// At a wall it is the difference to the one neighbour.
-pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], counted: &Counted) -> Vec<f64> {
+pub fn steepness<const D: usize>(forest: &Forest<D>, u: &[Tile<f64>], counted: &Counted) -> Buffer<f64> {
     largest(forest, (u, counted), Ghosts { walls: None, interpolates: true }, [-0.5, 0.0, 0.5], false)
 }
 
@@ -23,7 +23,7 @@ pub fn curvature<const D: usize>(
     counted: &Counted,
     walls: Option<&dyn WallValues>,
     smoothed: bool,
-) -> Vec<f64> {
+) -> Buffer<f64> {
     largest(forest, (u, counted), Ghosts { walls, interpolates: false }, [0.125, -0.25, 0.125], smoothed)
 }
 
@@ -54,8 +54,8 @@ fn largest<const D: usize>(
     ghosts: Ghosts<'_>,
     weights: [f64; 3],
     smoothed: bool,
-) -> Vec<f64> {
-    let mut found = vec![0.0; forest.len()];
+) -> Buffer<f64> {
+    let mut found = forest.by_block();
     sweep(forest.leaves(), Window::new(&mut found, 1), |leaves, mut found| {
         vectorized!(|isa| for &leaf in leaves {
             let zero = isa.splat(0.0f64);

@@ -1,14 +1,15 @@
-//! Divides a forest among ranks. Each knows the whole tree, so all come to the same cuts without a word, and has
-//! the cells and rows only of its own blocks and their ghosts.
+//! Divides a forest among ranks. Each knows the shape of the whole tree, so all come to the same cuts without a word, and
+//! has the cells and rows only of its own blocks and their ghosts.
 
 use std::ops::Range;
 
 use super::block::{Shape, Side};
 use super::block_set::BlockSet;
 use super::cuts::Cuts;
-use super::forest::{Forest, NULL_BLOCK, morton};
+use super::forest::Forest;
 use super::share::Share;
-use crate::parallel::{Ranks, Route};
+use super::tree::{NULL_BLOCK, Tree};
+use crate::parallel::{Ranks, Route, distinct};
 
 /// An epoch ends when one in so many of a rank's blocks has left its ranges, and with it the pages that those hold.
 const DRIFT_ONE_IN: usize = 4;
@@ -20,49 +21,63 @@ impl<const D: usize> Forest<D> {
     /// Divided evenly, or by the `firsts` of a checkpoint as far as those fit.
     pub fn spread(mut self, ranks: &Ranks, firsts: &[f64]) -> Self {
         self.ranks = ranks.clone();
-        let saved = |forest: &Self, level: u32| {
+        let saved = |forest: &Tree<D>, level: u32| {
             let firsts = firsts.get((level as usize - 1) * ranks.size()..level as usize * ranks.size())?;
             let (firsts, start): (Vec<_>, _) = (firsts.iter().map(|&at| at as u32).collect(), forest.first_of(level));
             let ordered = firsts[0] == start && firsts.is_sorted() && *firsts.last()? <= forest.first_of(level + 1);
             (ordered && firsts.iter().all(|at| (at - start).is_multiple_of(Shape::<D>::CHILDREN as u32)))
                 .then_some(firsts)
         };
-        self.share = (!ranks.is_alone()).then(|| Box::new(self.divided(|level| saved(&self, level))));
+        if !ranks.is_alone() {
+            self.divide(self.tree.clone(), saved);
+        }
         self
     }
 
-    /// Keeps the cuts of `old` where they stand in the domain, on the levels where they are still fair.
-    pub(super) fn inherit(&mut self, old: &Self) {
+    /// Takes up the `tree` that follows `old`, and keeps the cuts where they stand in the domain, on the levels where they are
+    /// still fair. `head` gives the new number from which the children of an old block would count.
+    pub(super) fn succeed(&mut self, old: &Self, tree: Tree<D>, head: impl Fn(u32) -> u32) {
         self.ranks = old.ranks.clone();
-        let Some(before) = &old.share else { return };
-        let same_place = |level: u32, first: u32| {
-            let (start, blocks) = (self.first_of(level), self.all().blocks_of(level));
-            let precedes = |&at: &u32| morton(self.place(at).at) < morton(old.place(first).at);
-            match first {
-                _ if first == old.first_of(level) => start,
-                _ if first == old.first_of(level + 1) => self.first_of(level + 1),
-                _ => start + blocks.partition_point(precedes) as u32,
-            }
+        let Some(before) = &old.share else { return self.take_up(tree, None) };
+        let same_place = |tree: &Tree<D>, level: u32, first: u32| match first {
+            _ if first == old.first_of(level) => tree.first_of(level),
+            _ if first == old.first_of(level + 1) => tree.first_of(level + 1),
+            _ => head(old.parent(first)),
         };
-        let mut share =
-            self.divided(|level| Some(before.cuts.of_level(level)?.iter().map(|&at| same_place(level, at)).collect()));
+        self.divide(tree, |tree, level| {
+            Some(before.cuts.of_level(level)?.iter().map(|&first| same_place(tree, level, first)).collect())
+        });
         let shift = |(a, b): (&Range<u32>, &Range<u32>)| b.start.saturating_sub(a.start) + a.end.saturating_sub(b.end);
-        let drift = before.drift + before.ranges.iter().zip(&share.ranges).map(shift).sum::<u32>() as usize;
-        let is_stale = DRIFT_ONE_IN * drift > share.own.blocks().len().max(FEW_BLOCKS);
-        (share.epoch, share.drift) = (before.epoch + u32::from(is_stale), if is_stale { 0 } else { drift });
+        let drift = before.drift + old.ranges.iter().zip(&self.ranges).map(shift).sum::<u32>() as usize;
+        let is_stale = DRIFT_ONE_IN * drift > self.blocks().len().max(FEW_BLOCKS);
+        if let Some(share) = &mut self.share {
+            (share.epoch, share.drift) = (before.epoch + u32::from(is_stale), if is_stale { 0 } else { drift });
+        }
+    }
+
+    /// Takes up a share of `tree`, and describes its ghosts and the children of its parents too.
+    fn divide(&mut self, tree: Tree<D>, inherited: impl Fn(&Tree<D>, u32) -> Option<Vec<u32>>) {
+        let mut cuts = Cuts::of_roots(self.ranks.size(), tree.roots());
+        for level in 2..=tree.finest_level() {
+            cuts.add_level(
+                tree.first_of(level + 1),
+                [Shape::<D>::CHILDREN, Shape::<D>::TILES],
+                inherited(&tree, level),
+            );
+        }
+        self.take_up(tree, Some(cuts.of_rank(self.ranks.rank())));
+        let share = self.share_of(cuts);
+        let ghosts = share.wide.received().chain(share.above.received()).map(|ghost| self.parent(ghost));
+        let parents = distinct(ghosts.chain(self.blocks().iter().copied()).filter(|&block| !self.is_leaf(block)));
+        parents.into_iter().for_each(|parent| self.describe_children(parent));
         self.share = Some(Box::new(share));
     }
 
-    fn divided(&self, inherited: impl Fn(u32) -> Option<Vec<u32>>) -> Share {
-        let mut cuts = Cuts::of_roots(self.ranks.size(), 1..self.first_of(2));
-        for level in 2..=self.finest_level() {
-            cuts.add_level(self.first_of(level + 1), [Shape::<D>::CHILDREN, Shape::<D>::TILES], inherited(level));
-        }
-        let ranges = cuts.of_rank(self.ranks.rank());
-        let wish = || Wish { forest: self, ranges: &ranges, blocks: Vec::new() };
+    fn share_of(&self, cuts: Cuts) -> Share {
+        let wish = || Wish { forest: self, blocks: Vec::new() };
         let ([mut near, mut wide, mut above, mut up], mut sets) =
-            ([(); 4].map(|()| wish()), [(); 3].map(|()| BlockSet::default()));
-        for (level, range) in (1..).zip(&ranges) {
+            ([(); 4].map(|()| wish()), [(); 2].map(|()| BlockSet::default()));
+        for (level, range) in (1..).zip(&self.ranges) {
             let size = if level == 1 { 1 } else { Shape::<D>::CHILDREN as u32 };
             for family in range.clone().step_by(size as usize).map(|first| first..first + size) {
                 let (parent, known) = (self.parent(family.start), near.blocks.len());
@@ -84,19 +99,18 @@ impl<const D: usize> Forest<D> {
                 for leaf in family.clone().filter(|&block| self.grid.couples_corners && self.is_leaf(block)) {
                     self.touching(leaf).into_iter().for_each(|other| near.add(self.level(other), other));
                 }
-                for set in [0, if near.blocks.len() == known { 1 } else { 2 }] {
-                    sets[set].blocks.extend(family.clone());
-                    sets[set].leaves.extend(family.clone().filter(|&block| self.is_leaf(block)));
-                    sets[set].parents.extend(Some(parent).filter(|_| level > 1));
-                }
+                let set = &mut sets[usize::from(near.blocks.len() > known)];
+                set.blocks.extend(family.clone());
+                set.leaves.extend(self.leaves_among(family));
+                set.parents.extend(Some(parent).filter(|_| level > 1));
             }
         }
-        sets.iter_mut().for_each(|set| set.index(self.all()));
+        sets.iter_mut().for_each(|set| set.index(self));
         wide.blocks.extend(&near.blocks);
         let [near, wide, above, up] =
             [near, wide, above, up].map(|wish| Route::asking(&self.ranks, wish.blocks, |block| cuts.owner(block)));
-        let [own, inner, border] = sets;
-        Share { cuts, ranges, own, inner, border, near, wide, above, up: up.reversed(), epoch: 0, drift: 0 }
+        let [inner, border] = sets;
+        Share { cuts, inner, border, near, wide, above, up: up.reversed(), epoch: 0, drift: 0 }
     }
 
     /// Whether all the blocks that touch `parent`, reached along the axes from `axis` on, have their children in `own`.
@@ -111,28 +125,27 @@ impl<const D: usize> Forest<D> {
 /// Collects the blocks that a rank reads and does not own.
 struct Wish<'a, const D: usize> {
     forest: &'a Forest<D>,
-    ranges: &'a [Range<u32>],
     blocks: Vec<u32>,
 }
 
 impl<const D: usize> Wish<'_, D> {
     #[inline]
     fn add(&mut self, level: u32, block: u32) {
-        if block != NULL_BLOCK && !self.ranges[level as usize - 1].contains(&block) {
+        if block != NULL_BLOCK && !self.forest.ranges[level as usize - 1].contains(&block) {
             self.blocks.push(block);
         }
     }
 
     fn add_with_neighbours(&mut self, level: u32, block: u32) {
         self.add(level, block);
-        self.forest.links(block).neighbours.as_flattened().iter().for_each(|&near| self.add(level, near));
+        self.forest.links(block).beside().for_each(|near| self.add(level, near));
     }
 
     /// The leaf across an interface, and those across the same interface from the neighbours, which an interpolated
     /// ghost reads.
     fn add_interface(&mut self, level: u32, leaf: u32, side: Side) {
         let forest = self.forest;
-        for &fine in forest.links(leaf).neighbours.as_flattened().iter().chain([&leaf]) {
+        for fine in forest.links(leaf).beside().chain([leaf]) {
             if forest.links(fine).coarser.has(side) {
                 self.add(level - 1, forest.coarse_neighbour(fine, side));
             }

@@ -1,7 +1,5 @@
 //! A rank's share of a forest, and the ghost blocks that it needs of the others.
 
-use std::ops::Range;
-
 use super::block_set::BlockSet;
 use super::cuts::Cuts;
 use crate::parallel::Route;
@@ -9,9 +7,6 @@ use crate::parallel::Route;
 #[derive(Clone, Debug)]
 pub struct Share {
     pub cuts: Cuts,
-    /// Its blocks on each level.
-    pub ranges: Vec<Range<u32>>,
-    pub own: BlockSet,
     /// The families that read no other rank's blocks in a product, and those that do.
     pub inner: BlockSet,
     pub border: BlockSet,
@@ -25,6 +20,6 @@ pub struct Share {
     pub up: Route,
     /// Counts the times that `drift` has grown large.
     pub epoch: u32,
-    /// The numbers that have left `ranges` in this epoch.
+    /// The numbers that have left its ranges in this epoch.
     pub drift: usize,
 }

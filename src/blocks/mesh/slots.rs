@@ -1,9 +1,12 @@
 //! Homes for data that outlive a remesh.
 //!
 //! Block numbers shift whenever the forest changes, but a block keeps its slot for life, so its rows
-//! never move. Slot 0 belongs to the null block.
+//! never move. Slot 0 belongs to the null block, and only described blocks have others.
 
-use super::adapt::Remesh;
+use super::forest::Forest;
+use super::remesh::Remesh;
+use super::tree::NULL_BLOCK;
+use crate::parallel::distinct;
 
 /// More than any mesh has leaves.
 const MOST: u32 = 1 << 27;
@@ -11,6 +14,7 @@ const MOST: u32 = 1 << 27;
 #[derive(Debug, Default)]
 pub struct Slots {
     of: Vec<u32>,
+    /// All zero.
     spare: Vec<u32>,
     /// Descending, so that new blocks fill the gaps in order.
     free: Vec<u32>,
@@ -64,30 +68,35 @@ impl Slots {
     }
 
     /// Takes up the new numbering, and frees the slots of dropped blocks and of `released` ones.
-    pub fn follow(&mut self, remesh: &Remesh, released: &[u32]) {
-        self.free.extend(remesh.dropped.iter().map(|&old| self.of[old as usize]));
-        self.spare.clear();
-        self.spare.extend(remesh.origin.iter().map(|&old| self.of[old as usize]));
+    pub fn follow<const D: usize>(&mut self, forest: &Forest<D>, remesh: &Remesh, released: &[u32]) {
+        self.spare.resize(forest.len(), 0);
+        remesh.renumbering(forest).for_each(|[old, new]| match std::mem::take(&mut self.of[old as usize]) {
+            slot if new == NULL_BLOCK => self.free.push(slot),
+            slot => self.spare[new as usize] = slot,
+        });
         std::mem::swap(&mut self.of, &mut self.spare);
-        self.free.extend(released.iter().map(|&block| std::mem::take(&mut self.of[block as usize])));
-        self.sort_free();
+        self.release(released.iter().copied());
     }
 
-    fn sort_free(&mut self) {
+    fn release(&mut self, blocks: impl Iterator<Item = u32>) {
+        self.free.extend(blocks.map(|block| std::mem::take(&mut self.of[block as usize])));
         // What another rank owns has no slot to give.
         self.free.retain(|&slot| slot != 0);
         self.free.sort_unstable_by(|a, b| b.cmp(a));
     }
 
-    /// Leaves just `blocks` with slots, which those that have one keep.
-    pub fn hold(&mut self, blocks: impl IntoIterator<Item = u32>) {
-        let mut wanted = vec![false; self.of.len()];
-        blocks.into_iter().for_each(|block| wanted[block as usize] = true);
-        let unwanted = self.of.iter_mut().zip(&wanted).filter(|(slot, wanted)| **slot != 0 && !**wanted);
-        self.free.extend(unwanted.map(|(slot, _)| std::mem::take(slot)));
-        self.sort_free();
-        let lacking = (0..).zip(&self.of).zip(wanted).filter(|&((_, &slot), wanted)| wanted && slot == 0);
-        self.assign(lacking.map(|((block, _), _)| block).collect::<Vec<_>>());
+    /// Leaves just `blocks` with slots. Those that have brought one through a `remesh` keep it.
+    pub fn hold<const D: usize>(
+        &mut self,
+        forest: &Forest<D>,
+        remesh: Option<&Remesh>,
+        blocks: impl IntoIterator<Item = u32>,
+    ) {
+        let mut wanted = distinct(blocks);
+        let brought = remesh.into_iter().flat_map(|remesh| remesh.renumbering(forest)).map(|[_, new]| new);
+        self.release(brought.filter(|block| wanted.binary_search(block).is_err()));
+        wanted.retain(|&block| self.of(block) == 0);
+        self.assign(wanted);
     }
 
     /// `(slot, block)` for each of `blocks`, in the order in which a sweep can write to their slots.

@@ -19,15 +19,15 @@ impl<const D: usize> Forest<D> {
         if let Some(share) = &self.share {
             writer.numbers(CUTS, &[vec![self.ranks.size() as f64], share.cuts.numbers()].concat())?;
         }
-        writer.bytes(TREE, &self.all().blocks().iter().map(|&block| u8::from(!self.is_leaf(block))).collect::<Vec<_>>())
+        writer.bytes(TREE, &(1..self.len() as u32).map(|block| u8::from(!self.is_leaf(block))).collect::<Vec<_>>())
     }
 
     pub fn restore(grid: Grid<D>, deepest: u32, ranks: &Ranks, reader: &Reader) -> Result<Self, Unreadable> {
-        let (mut forest, splits) = (Self::uniform(grid, 1), reader.bytes(TREE)?);
-        forest.grow(|block, place| {
+        let splits = reader.bytes(TREE)?;
+        let forest = Self::grown(grid, |block, level| {
             splits.get(block as usize - 1) == Some(&1)
-                && place.level < deepest
-                && (0..D).all(|axis| grid.blocks(place.level, axis) < 1 << 28)
+                && level < deepest
+                && (0..D).all(|axis| grid.blocks(level, axis) < 1 << 28)
         });
         let whole = forest.blocks().len() == splits.len() && forest.is_balanced();
         let cuts = reader.numbers(CUTS).ok().filter(|_| Self::has_same_ranks(ranks, reader)).unwrap_or_default();
@@ -47,12 +47,12 @@ impl<const D: usize> Forest<D> {
         width: usize,
         values: impl Fn(u32) -> &'a [f64],
     ) -> io::Result<()> {
-        writer.streamed(name, width * self.all().leaves().len(), |write| self.stream(width, values, write))
+        writer.streamed(name, width * self.leaves_before(self.len() as u32), |write| self.stream(width, values, write))
     }
 
     /// The values of this rank's leaves.
     pub fn restore_leaves(&self, reader: &Reader, name: &str, width: usize) -> Result<Vec<f64>, Unreadable> {
-        let all = width * self.all().leaves().len();
+        let all = width * self.leaves_before(self.len() as u32);
         let runs = self.levels().filter_map(|level| {
             let (first, last) = self.blocks_of(level).first().zip(self.blocks_of(level).last())?;
             Some(width * self.leaves_before(*first)..width * self.leaves_before(last + 1))

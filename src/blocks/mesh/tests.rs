@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use fastrand::Rng;
 
 use super::*;
-use crate::parallel::Extent;
+use crate::parallel::{Extent, Ranks};
 
 /// Refines and coarsens at random, in patches, up to `deepest`.
 pub fn shake<const D: usize>(forest: &mut Forest<D>, deepest: u32, rng: &mut Rng) -> Remesh {
@@ -12,9 +12,9 @@ pub fn shake<const D: usize>(forest: &mut Forest<D>, deepest: u32, rng: &mut Rng
     loop {
         let moods: Vec<f64> = (0..forest.len()).map(|_| rng.f64()).collect();
         let mark = |block: u32| match moods[forest.parent(block) as usize] {
-            mood if mood < 0.6 && forest.parent(block) != NULL_BLOCK => Mark::Coarsen,
-            _ if forest.place(block).level < deepest && rng.f64() < 0.3 => Mark::Refine,
-            _ => Mark::Stay,
+            mood if mood < 0.6 && forest.parent(block) != NULL_BLOCK => Mark::COARSEN,
+            _ if forest.place(block).level < deepest && rng.f64() < 0.3 => Mark::REFINE,
+            _ => Mark::STAY,
         };
         if let Some(remesh) = forest.adapt(&(0..forest.len() as u32).map(mark).collect::<Vec<_>>(), &mut next) {
             *forest = next;
@@ -85,9 +85,51 @@ fn random_adaptation_keeps_the_forest_balanced_and_linked() {
 }
 
 #[test]
+fn bits_are_counted_and_found_as_a_list_of_them_is() {
+    let mut rng = Rng::with_seed(11);
+    for (len, share) in [(1, 0.0), (64, 1.0), (128, 0.5), (1000, 0.01), (1000, 0.9)] {
+        let (ones, mut bits): (Vec<u32>, _) =
+            ((0..len).filter(|_| rng.f64() < share).collect(), bits::Bits::zeros(len));
+        bits.flip(&Ranks::default(), &ones);
+        assert_eq!(bits.count() as usize, ones.len());
+        assert!((0..=len).all(|at| bits.rank(at) as usize == ones.partition_point(|&one| one < at)));
+        assert!((0..).zip(&ones).all(|(rank, &one)| bits.select(rank) == one));
+        assert!((0..=ones.len()).all(|rank| bits.ones_from(rank as u32).eq(ones[rank..].iter().copied())));
+    }
+}
+
+fn ranks_see_one_forest<const D: usize>(deepest: u32, size: usize) {
+    Ranks::in_threads(size, |ranks| {
+        let (mut whole, mut rngs) = (Forest::<D>::uniform(oblong(), 2), [(); 2].map(|()| Rng::with_seed(12)));
+        let (mut part, mut moved) = (whole.clone().spread(ranks, &[]), 0);
+        for _ in 0..12 {
+            let (all, own) = (shake(&mut whole, deepest, &mut rngs[0]), shake(&mut part, deepest, &mut rngs[1]));
+            let description =
+                |forest: &Forest<D>, block| (forest.place(block), forest.parent(block), forest.links(block));
+            assert_eq!(part.tree, whole.tree);
+            assert!(whole.blocks().iter().all(|&block| description(&part, block) == description(&whole, block)));
+            assert!(part.blocks().iter().all(|&block| own.origin[block as usize] == all.origin[block as usize]));
+            for (own, all) in [(&own.refined, &all.refined), (&own.coarsened, &all.coarsened)] {
+                assert!(own.iter().all(|block| all.contains(block)));
+                assert!(all.iter().all(|block| own.contains(block) || !part.owns(*block)));
+            }
+            moved += own.departed.len();
+        }
+        assert!(ranks.sum(moved as f64) > 0.0 && ranks.any(part.described.len() < whole.described.len() / 2));
+    });
+}
+
+#[test]
+fn a_rank_knows_every_block_though_it_describes_only_some() {
+    ranks_see_one_forest::<1>(9, 5);
+    ranks_see_one_forest::<2>(6, 7);
+    ranks_see_one_forest::<3>(4, 9);
+}
+
+#[test]
 fn the_balance_predicate_sees_a_jump_of_two_levels() {
-    let mut forest = Forest::<1>::uniform(Grid::new([0.0], [1.0], [2]), 1);
-    forest.grow(|_, place| matches!((place.level, place.at), (1, [0]) | (2, [1])));
+    // The first root, and its child beside the second.
+    let forest = Forest::<1>::grown(Grid::new([0.0], [1.0], [2]), |block, _| matches!(block, 1 | 4));
     assert!(!forest.is_balanced());
 }
 
@@ -129,7 +171,7 @@ fn exact_walls<const D: usize>(forest: &Forest<D>, value: fn([f64; D]) -> f64) -
 fn refinement_error<const D: usize>(level: u32) -> f64 {
     let coarse = Forest::<D>::uniform(oblong(), level);
     let (mut fine, mut u) = (coarse.clone(), Field::default());
-    let remesh = coarse.adapt(&vec![Mark::Refine; coarse.len()], &mut fine).unwrap();
+    let remesh = coarse.adapt(&vec![Mark::REFINE; coarse.len()], &mut fine).unwrap();
     transfer(&fine, &remesh, &sampled(&coarse, wave), &exact_walls(&coarse, wave), &mut u);
     let errors = fine.flatten(&u).into_iter().zip(fine.flatten(&sampled(&fine, wave))).map(|(a, b)| a - b);
     Extent::of(errors).magnitude()

@@ -4,7 +4,7 @@
 //! across one side are one shuffle of that tile and the next.
 
 use super::block::{Shape, Side};
-use super::forest::Links;
+use super::links::Links;
 use crate::parallel::{Isa, LANES, Lanes, Picks, Real, Stencil, Tile};
 
 /// Builds [`Picks`] from a rule: for the lane at `(x, y)`, which operand and which `(x, y)` in it.
@@ -105,7 +105,7 @@ pub fn along_edge<T, V: Lanes<T>>(inner: V, edge: V, side: Side, z: usize) -> V 
 pub fn around<I: Isa, T: Real, const D: usize>(
     isa: I,
     field: &[Tile<T>],
-    links: &Links<D>,
+    links: Links<D>,
     block: u32,
     z: usize,
 ) -> Stencil<T::Lanes<I>, D> {

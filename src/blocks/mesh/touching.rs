@@ -3,7 +3,8 @@
 use std::array;
 
 use super::block::{Cell, Shape, Side};
-use super::forest::{Forest, NULL_BLOCK};
+use super::forest::Forest;
+use super::tree::NULL_BLOCK;
 
 /// The offsets from a block to itself and to all around it, with the first axis running fastest.
 pub fn offsets<const D: usize>() -> impl Iterator<Item = [i32; D]> + Clone {

@@ -6,11 +6,12 @@
 
 use std::collections::HashMap;
 
-use super::adapt::Remesh;
 use super::block::{Cell, Shape, Side, Sides};
-use super::forest::{Field, Forest, NULL_BLOCK};
+use super::forest::{Field, Forest};
 use super::ghost::{Ghosts, WallValues, ghost_tile};
+use super::remesh::Remesh;
 use super::tiles::{along_edge, around, for_sides, prolong, restrict, tile, tiles};
+use super::tree::NULL_BLOCK;
 use crate::parallel::{Isa, Lanes, Mail, Real, Stencil, Tile, Window, sweep, vectorized};
 
 /// Gives every parent the means of its children, and fetches the ghosts.
@@ -70,9 +71,10 @@ pub fn transfer<const D: usize>(
     let walls = walls_of_refined(forest, remesh, old, walls);
     let ghosts = Ghosts { walls: Some(&walls), interpolates: false };
     // Coarse levels first: a refined block's neighbour may itself be new.
-    for refined in remesh.refined.chunk_by(|&a, &b| forest.place(a).level == forest.place(b).level) {
-        let level = forest.place(refined[0]).level + 1;
-        let first = forest.first_of(level) as usize;
+    for level in 2..=forest.finest_level() {
+        let [from, to] =
+            [level - 1, level].map(|level| remesh.refined.partition_point(|&block| block < forest.first_of(level)));
+        let (refined, first) = (&remesh.refined[from..to], forest.first_of(level) as usize);
         forest.fetch_parents(level, new);
         let (coarse, fine) = new.split_at_mut(tile::<D>(first, 0));
         let families: Vec<_> = refined

@@ -9,8 +9,9 @@ use std::array;
 use rayon::prelude::*;
 
 use super::block::{Cell, Side};
-use super::forest::{Forest, NULL_BLOCK};
+use super::forest::Forest;
 use super::ghost::{Cells, WallValues};
+use super::tree::NULL_BLOCK;
 
 /// A block's cells and the layer around them, 6 along each axis; then its vertices, in the first 5.
 type Lattice = [f64; 216];

@@ -3,20 +3,19 @@
 //! A coarse cell with any of such a wall in it is held as a whole, so each coarser level sees the wall further out. The
 //! error that this leaves lies close to the wall, and more smoothing there removes it (McAdams, Sifakis & Teran, 2010).
 
-use crate::blocks::mesh::{NULL_BLOCK, Side};
 use crate::blocks::operator::System;
+use crate::parallel::{Buffer, distinct};
 
 /// How close a block is to such a wall.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy)]
 pub enum Closeness {
-    Far,
-    Beside,
+    Beside = 1,
     Within,
 }
 
-/// By block. It is empty if there is no such wall.
+/// By block, with zero for those far away. It is empty if there is no such wall.
 #[derive(Default)]
-pub struct Band(Vec<Closeness>);
+pub struct Band(Buffer<u8>);
 
 impl Band {
     pub fn new<const D: usize>(system: &System<'_, D>) -> Self {
@@ -25,20 +24,19 @@ impl Band {
             return Self::default();
         }
         let held = operator.walls.cut.iter().filter(|face| face.coefficient() > 0.5 * face.conductance.abs());
-        let mut leaves: Vec<u32> = held.map(|face| face.block).collect();
-        leaves.dedup();
-        let leaves = forest.ranks.joined(leaves);
-        let mut band = vec![Closeness::Far; if leaves.is_empty() { 0 } else { forest.len() }];
-        for mut block in leaves {
-            while forest.level(block) > 1 && band[block as usize] != Closeness::Within {
-                band[block as usize] = Closeness::Within;
-                for next in Side::all::<D>().map(|side| forest.links(block).beyond(side)) {
-                    if next != NULL_BLOCK && band[next as usize] == Closeness::Far {
-                        band[next as usize] = Closeness::Beside;
-                    }
-                }
-                block = forest.parent(block);
-            }
+        let (mut blocks, mut within) = (distinct(held.map(|face| face.block)), Vec::new());
+        if !forest.ranks.any(!blocks.is_empty()) {
+            return Self::default();
+        }
+        while !blocks.is_empty() {
+            blocks.retain(|&block| forest.level(block) > 1);
+            within.extend(&blocks);
+            blocks = distinct(blocks.iter().map(|&block| forest.parent(block)));
+        }
+        let (within, mut band) = (forest.hand_to_owners(within), forest.by_block());
+        let beside = forest.hand_to_owners(within.iter().flat_map(|&block| forest.links(block).beside()));
+        for (blocks, closeness) in [(beside, Closeness::Beside), (within, Closeness::Within)] {
+            blocks.into_iter().for_each(|block| band[block as usize] = closeness as u8);
         }
         Self(band)
     }
@@ -49,6 +47,7 @@ impl Band {
 
     /// Those of some `blocks` that are at `least` so close.
     pub fn among(&self, blocks: &[u32], least: Closeness) -> Vec<u32> {
-        blocks.iter().copied().filter(|&block| self.0[block as usize] >= least).collect()
+        let band = &*self.0;
+        blocks.iter().copied().filter(|&block| band[block as usize] >= least as u8).collect()
     }
 }

@@ -27,7 +27,7 @@ pub struct Multigrid<T: Real> {
 
 impl<T: Real> Multigrid<T> {
     pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>) {
-        self.borrowed.reserve(system.operator.interfaces.of_coarse.of(0..system.forest.len() as u32).len());
+        self.borrowed.reserve(system.operator.interfaces.of_coarse.len());
         self.band = Band::new(system);
     }
 
@@ -85,7 +85,7 @@ impl<T: Real> Multigrid<T> {
 
     /// Passes what the correction on `level` sends through its interfaces to the residual of the leaves above.
     fn reflux<const D: usize>(&mut self, system: &System<'_, D>, scale: f64, level: u32, e: &[T], r: &mut [T]) {
-        let above = system.forest.first_of(level - 1)..system.forest.first_of(level);
+        let above = system.forest.ranges()[level as usize - 2].clone();
         for coupling in system.operator.interfaces.of_coarse.of(above) {
             let residual = &mut r[coupling.row as usize];
             self.borrowed.push((coupling.row, *residual));

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::residual::System;
 use super::tensor::weakest;
-use crate::blocks::mesh::Cell;
+use crate::blocks::mesh::{Cell, Shape};
 use crate::case::Coefficient;
 use crate::parallel::{Extent, LANES, Lanes, vectorized};
 
@@ -30,13 +30,13 @@ impl<const D: usize> System<'_, D> {
 
     /// `holds` gets a leaf, and of a cell in it the conductance along each axis and the size of its own term.
     fn mostly(&self, holds: impl Fn(u32, [f64; D], f64) -> bool) -> bool {
-        let (leaves, cell) = (self.forest.all().leaves(), Self::SAMPLE);
-        let samples = leaves.iter().step_by(leaves.len() / SAMPLED_LEAVES + 1);
-        let found = samples.clone().filter(|&&leaf| self.forest.owns(leaf)).filter(|&&leaf| {
+        let (leaves, cell) = (self.forest.cells() / Shape::<D>::CELLS, Self::SAMPLE);
+        let samples = (0..leaves).step_by(leaves / SAMPLED_LEAVES + 1).map(|turn| self.forest.nth_leaf(turn));
+        let found = samples.clone().filter(|&leaf| self.forest.owns(leaf)).filter(|&leaf| {
             let rows = vectorized!(|isa| self.rows(isa, leaf, cell.tile()).map(|lanes| lanes.tile()[cell.lane()]));
             holds(leaf, rows.sides.map(|[lower, upper]| lower.min(upper)), rows.centre.abs())
         });
-        2.0 * self.forest.ranks.sum(found.count() as f64) > samples.count() as f64
+        2.0 * self.forest.ranks.sum(found.count() as f64) > samples.len() as f64
     }
 
     /// Of a cell in any direction, if the diffusion has cross terms.

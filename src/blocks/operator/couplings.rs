@@ -1,6 +1,6 @@
 //! Entries of a matrix that fit no stencil, listed by the block of their row.
 
-use crate::blocks::mesh::Shape;
+use crate::blocks::mesh::{Forest, Shape};
 
 /// Adds `weight · (u[row] − u[other])` to a row. Both index a flattened field.
 #[derive(Clone, Copy, Debug, Default)]
@@ -10,7 +10,7 @@ pub struct Coupling {
     pub weight: f64,
 }
 
-/// Couplings sorted by the block of their row.
+/// Couplings sorted by the block of their row. Only a rank's own blocks have any, or may be asked about.
 #[derive(Debug, Default)]
 pub struct Couplings {
     starts: Vec<u32>,
@@ -29,30 +29,33 @@ impl Couplings {
         self.unsorted.push(Coupling { row: row as u32, other: other as u32, weight });
     }
 
-    pub(super) fn sort<const D: usize>(&mut self, blocks: usize) {
-        self.sort_by_runs(Shape::<D>::STRIDE, blocks);
+    pub fn len(&self) -> usize {
+        self.sorted.len()
     }
 
-    /// With runs of `stride` rows in place of blocks.
-    pub(super) fn sort_by_runs(&mut self, stride: usize, blocks: usize) {
-        let block = |coupling: &Coupling| coupling.row as usize >> stride.ilog2();
-        self.starts.clear();
-        self.starts.resize(blocks + 2, 0);
-        let runs = self.unsorted.chunk_by(|a, b| block(a) == block(b));
-        for run in runs.clone() {
-            self.starts[block(&run[0]) + 2] += run.len() as u32;
-        }
-        let mut total = 0;
-        for start in &mut self.starts {
-            total += *start;
-            *start = total;
+    /// With each block as so many `parts`, which `of` then counts in.
+    pub(super) fn sort<const D: usize>(&mut self, forest: &Forest<D>, parts: usize) {
+        let part = |coupling: &Coupling| coupling.row as usize >> (Shape::<D>::STRIDE / parts).ilog2();
+        let own = || forest.ranges().iter().map(|blocks| parts * blocks.start as usize..parts * blocks.end as usize);
+        self.starts.resize(parts * forest.len() + 1, 0);
+        own().for_each(|range| self.starts[range].fill(0));
+        let runs = self.unsorted.chunk_by(|a, b| part(a) == part(b));
+        runs.clone().for_each(|run| self.starts[part(&run[0])] += run.len() as u32);
+        let (mut total, mut ends) = (0, Vec::new());
+        for range in own() {
+            for end in &mut self.starts[range.clone()] {
+                total += *end;
+                *end = total;
+            }
+            ends.push((range.end, total));
         }
         self.sorted.resize(self.unsorted.len(), Coupling::default());
-        for run in runs {
-            let next = &mut self.starts[block(&run[0]) + 1];
-            self.sorted[*next as usize..][..run.len()].copy_from_slice(run);
-            *next += run.len() as u32;
+        for run in runs.rev() {
+            let start = &mut self.starts[part(&run[0])];
+            *start -= run.len() as u32;
+            self.sorted[*start as usize..][..run.len()].copy_from_slice(run);
         }
+        ends.into_iter().for_each(|(end, total)| self.starts[end] = total);
         self.unsorted.clear();
     }
 }

@@ -40,7 +40,7 @@ impl<const D: usize> Locator<'_, D> {
         let at = |level: u32| index.map(|index| index >> (finest - level + 2));
         let holds = |&block: &u32| block != NULL_BLOCK && forest.place(block).at == at(forest.place(block).level);
         if !holds(&self.leaf) {
-            let beside = |block: u32| forest.links(block).neighbours.into_iter().flatten();
+            let beside = |block: u32| forest.links(block).beside();
             let near =
                 beside(self.leaf).chain(beside(forest.parent(self.leaf))).chain([forest.parent(self.leaf)]).find(holds);
             self.leaf = near.unwrap_or_else(|| forest.find(Place { level: finest, at: at(finest) }));

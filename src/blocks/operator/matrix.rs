@@ -10,10 +10,7 @@ impl<const D: usize> System<'_, D> {
     /// [`Forest::collect`].
     pub fn to_sparse(self, scale: f64) -> Matrix<f64> {
         let (forest, interfaces) = (self.forest, &self.operator.interfaces);
-        let mut first = vec![0; forest.len()];
-        for (k, &leaf) in forest.all().leaves().iter().enumerate() {
-            first[leaf as usize] = (k * Shape::<D>::CELLS) as u32;
-        }
+        let first = |leaf: u32| (forest.leaves_before(leaf) * Shape::<D>::CELLS) as u32;
         let idle = if self.operator.case.domain.has_cutouts() { scale * self.magnitude() } else { 0.0 };
         let count = forest.leaves().len() * Shape::<D>::CELLS;
         let (mut rows, mut entries) = (Rows::with_capacity(count, (2 * D + 2) * count), Vec::new());
@@ -25,9 +22,9 @@ impl<const D: usize> System<'_, D> {
             let oblique = self.operator.oblique.couplings::<D>(leaf, z);
             for cell in Cell::all::<D>().filter(|cell| cell.tile() == z) {
                 entries.clear();
-                entries.push((first[leaf as usize] + cell.0 as u32, scale * tile.centre[cell.lane()]));
+                entries.push((first(leaf) + cell.0 as u32, scale * tile.centre[cell.lane()]));
                 let mut couple = |(block, other): (u32, Cell), weight: f64, may_repeat: bool| {
-                    let (column, weight) = (first[block as usize] + other.0 as u32, scale * weight);
+                    let (column, weight) = (first(block.max(1)) + other.0 as u32, scale * weight);
                     entries[0].1 += weight;
                     match entries.iter_mut().take_while(|_| may_repeat).find(|entry| entry.0 == column) {
                         _ if block == NULL_BLOCK || weight == 0.0 => {}
@@ -68,7 +65,7 @@ impl<const D: usize> System<'_, D> {
         let first = |&leaf: &u32| forest.leaves_before(leaf) as u32 * cells;
         let unknowns = || forest.leaves().iter().map(first).flat_map(|first| first..first + cells).collect();
         DistributedMatrix::new(&forest.ranks, rows, unknowns, |unknown| {
-            forest.owner(forest.all().leaves()[(unknown / cells) as usize])
+            forest.owner(forest.nth_leaf((unknown / cells) as usize))
         })
     }
 }

@@ -1,19 +1,23 @@
 //! The coefficients of a case at one time, and for one u where they depend on it.
 
 use std::array;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::lattice::{Block, cell_centres, in_lanes};
 use crate::blocks::cut::CutCells;
 use crate::blocks::mesh::tiles::{along_edge, for_sides, shift, step, tile};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Place, Shape, Side};
-use crate::case::{self, Case, Coefficient, GAUSS, Result, Rule, Sampling, Survey};
+use crate::case::{self, Case, Coefficient, Result, Rule, Sampling, Survey};
 use crate::discretisation::Inputs;
 use crate::expr::{Interval, Nudge, Points};
 use crate::parallel::{Isa, LANES, Lanes, Tile, Weight, vectorized};
 
 /// Blocks whose coefficients are evaluated together: enough to fill the vector lanes, and few enough for the cache.
 pub const BATCH: usize = 32;
+
+/// By dimension, how often a cell may be halved for a fixed rule. More points would cost more than a rule of its own.
+const HALVINGS: [u8; 3] = [2, 2, 1];
 
 #[derive(Clone, Copy)]
 pub struct Medium<'a, const D: usize> {
@@ -130,7 +134,7 @@ impl<'a, const D: usize> Medium<'a, D> {
     /// differ by the size of their cells alone.
     pub fn sampling(&self, survey: &Survey, place: Place<D>) -> Sampling {
         let levels = if survey.is_smooth() { self.case.mesh.finer_than_run } else { 0 };
-        survey.sampling_up_to(Sampling::FineGauss, &self.extent(place, Cell(0), 4), 1 << (2 - levels))
+        survey.sampling_up_to(Sampling::FineGauss(HALVINGS[D - 1]), &self.extent(place, Cell(0), 4), 1 << (2 - levels))
     }
 
     /// Whether the cells have to be searched for a diffusion that differs from that at their centres. A full tensor is
@@ -211,15 +215,13 @@ impl<'a, const D: usize> Medium<'a, D> {
             return at(centres(blocks));
         }
         let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
-        for sampling in [Sampling::Centre, Sampling::Gauss, Sampling::FineGauss, Sampling::Pieces] {
+        for sampling in BTreeSet::from_iter(samplings.iter().copied()) {
             let own = (0..blocks.len()).filter(|&k| samplings[k] == sampling);
             let chosen: Vec<_> = own.clone().map(|k| blocks[k]).collect();
-            let values = match sampling {
-                _ if chosen.is_empty() => continue,
-                Sampling::Centre => at(centres(&chosen))?,
-                Sampling::Gauss => self.by_gauss(GAUSS[1], &chosen, &centres(&chosen), &at)?,
-                Sampling::FineGauss => self.by_gauss(GAUSS[2], &chosen, &centres(&chosen), &at)?,
-                Sampling::Pieces => self.by_pieces(survey, &chosen, &at)?,
+            let values = match sampling.nodes() {
+                _ if sampling == Sampling::Centre => at(centres(&chosen))?,
+                Some(nodes) => self.by_gauss(&nodes, &chosen, &centres, &at)?,
+                None => self.by_pieces(survey, &chosen, &at)?,
             };
             for (k, values) in own.zip(values.chunks_exact(Shape::<D>::STRIDE)) {
                 means[k * Shape::<D>::STRIDE..][..Shape::<D>::STRIDE].copy_from_slice(values);
@@ -233,29 +235,35 @@ impl<'a, const D: usize> Medium<'a, D> {
         &self,
         rule: &[(f64, f64)],
         blocks: &[Block<D>],
-        centres: &Points,
+        centres: impl Fn(&[Block<D>]) -> Points,
         at: impl Fn(Points) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let mut means = vec![0.0; centres.len()];
-        for number in 0..rule.len().pow(D as u32) {
-            let nodes: [_; D] = array::from_fn(|axis| rule[number / rule.len().pow(axis as u32) % rule.len()]);
-            let share: f64 = nodes.iter().map(|node| node.1).product();
-            let mut points = centres.clone();
+        let node = |number: usize| array::from_fn(|axis| rule[number / rule.len().pow(axis as u32) % rule.len()]);
+        let nodes: Vec<[(f64, f64); D]> = (0..rule.len().pow(D as u32)).map(node).collect();
+        let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
+        // A few blocks are evaluated at several nodes at once.
+        for nodes in nodes.chunks(BATCH.div_ceil(blocks.len())) {
+            let mut points = centres(&blocks.repeat(nodes.len()));
             vectorized!(|_isa| for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
-                for (own, (_, place)) in all.chunks_exact_mut(Shape::<D>::STRIDE).zip(blocks) {
-                    let offset = (nodes[axis].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
-                    for coordinate in own {
-                        *coordinate += offset;
+                for (all, node) in all.chunks_exact_mut(means.len()).zip(nodes) {
+                    for (own, (_, place)) in all.chunks_exact_mut(Shape::<D>::STRIDE).zip(blocks) {
+                        let offset = (node[axis].0 - 0.5) * self.forest.grid.widths(place.level)[axis];
+                        for coordinate in own {
+                            *coordinate += offset;
+                        }
                     }
                 }
             });
             let radii = self.case.domain.is_radial().then(|| points.coordinates[0].clone());
             let mut values = at(points)?;
             for (k, radius) in radii.into_iter().flatten().enumerate() {
-                let (place, cell) = (blocks[k / Shape::<D>::STRIDE].1, Cell(k % Shape::<D>::CELLS));
+                let (place, cell) = (blocks[k / Shape::<D>::STRIDE % blocks.len()].1, Cell(k % Shape::<D>::CELLS));
                 values[k] *= self.case.domain.metric(radius) / self.metric(place, cell);
             }
-            means.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * value);
+            for (values, node) in values.chunks_exact(means.len()).zip(nodes) {
+                let share: f64 = node.iter().map(|along| along.1).product();
+                means.iter_mut().zip(values).for_each(|(mean, value)| *mean += share * value);
+            }
         }
         Ok(means)
     }

@@ -110,7 +110,7 @@ pub struct Operator<const D: usize> {
     greatest_density: f64,
     pub interfaces: Interfaces,
     pub walls: Walls,
-    /// The source's mean over each cell, if it is worth keeping.
+    /// The mean of the source's shape over each cell, if it is worth keeping.
     sources: Option<Buffer<Tile<f64>>>,
     /// The range of the coefficients of K.
     extent: Extent,
@@ -151,7 +151,7 @@ impl<const D: usize> Operator<D> {
         let source = &equation.source;
         let is_uniform = source.is_zero() || source.constant().is_some() && !case.domain.has_cutouts();
         let reacts_jointly = equation.coupling.is_joint && !equation.reaction.is_zero();
-        let keeps_sources = equation.has_tangent() || !is_uniform && !source.changes() && !reacts_jointly;
+        let keeps_sources = equation.has_tangent() || !is_uniform && !source.shape().changes() && !reacts_jointly;
         let mut operator = Self {
             cuts,
             cut: CutLeaves::default(),
@@ -195,13 +195,13 @@ impl<const D: usize> Operator<D> {
         let contents = self.masses.is_some().then(|| self.take_contents(forest, remesh, old_u));
         self.inputs = Inputs::default();
         let arrived = self.send_departing(forest, remesh);
-        self.slots.follow(remesh, &remesh.refined);
+        self.slots.follow(forest, remesh, &remesh.refined);
         let new = remesh.coarsened.iter().copied().chain(remesh.added(forest));
         let leaves: Vec<u32> = new.filter(|&leaf| forest.owns(leaf)).collect();
         if forest.ranks.is_alone() {
             self.slots.assign(leaves.iter().copied());
         } else {
-            self.slots.hold(forest.leaves().iter().copied());
+            self.slots.hold(forest, Some(remesh), forest.leaves().iter().copied());
             self.take_in(arrived);
         }
         self.tensor.iter_mut().for_each(|tensor| tensor.follow(forest, remesh));
@@ -281,7 +281,7 @@ impl<const D: usize> Operator<D> {
         }
         let medium = Medium::new(&case, &cuts, forest, self.time, u).given(&inputs);
         let jobs = self.slots.jobs(leaves.iter().copied());
-        let (source, capacity) = (&case.equation.source, &case.equation.capacity);
+        let (source, capacity) = (case.equation.source.shape(), &case.equation.capacity);
         let wanted = [are_new && !case.equation.has_tangent(), are_new || capacity.changes()];
         for ((store, coefficient), wanted) in
             [(&mut self.sources, source), (&mut self.masses, capacity)].into_iter().zip(wanted)

@@ -9,7 +9,7 @@ use super::laminate::{cross_terms, pairs};
 use super::medium::Medium;
 use crate::blocks::cut::{Cross, CutBlock, CutLeaves, Laminate};
 use crate::blocks::mesh::tiles::tile;
-use crate::blocks::mesh::{Cell, Forest, Side};
+use crate::blocks::mesh::{Cell, Forest, Shape, Side};
 use crate::case::Result;
 use crate::parallel::{LANES, Real, Tile};
 
@@ -103,7 +103,7 @@ impl Oblique {
                 rows.for_each(|[row, other]| self.couplings.push(row, other, weight));
             }
         }
-        self.couplings.sort_by_runs(LANES, forest.tiles());
+        self.couplings.sort(forest, Shape::<D>::TILES);
         Ok(())
     }
 

@@ -14,7 +14,12 @@ impl<const D: usize> Operator<D> {
     /// Writes b − K u to the leaves of `rate`, for the u of the last `refresh`. Returns the part of b that is source.
     pub fn rate(&self, forest: &Forest<D>, u: &[Tile<f64>], rate: &mut [Tile<f64>]) -> Result<f64> {
         let (stiffness, medium) = (System { sinks: None, ..self.system(forest, 0.0) }, self.medium(forest, u));
-        let is_at_hand = self.sources.is_some() || self.case.equation.source.constant().is_some();
+        let amplitude =
+            if self.case.equation.has_tangent() { 1.0 } else { self.case.equation.source.amplitude(self.time) };
+        // The whole formula tells where it has no value.
+        let kept = self.sources.as_deref().filter(|_| amplitude.is_finite());
+        let factor = if kept.is_some() { amplitude } else { 1.0 };
+        let is_at_hand = kept.is_some() || self.case.equation.source.constant().is_some();
         let outputs = (
             if is_at_hand { Weight(Shape::<D>::TILES) } else { Medium::<D>::WORK },
             Window::new(rate, Shape::<D>::TILES),
@@ -23,14 +28,14 @@ impl<const D: usize> Operator<D> {
             let mut supplied = 0.0;
             for batch in leaves.chunks(BATCH) {
                 let mut fresh = Vec::new();
-                if self.sources.is_none() {
+                if kept.is_none() {
                     let blocks = medium.blocks(batch.iter().copied());
                     fresh = match self.case.equation.coupling.is_joint {
                         true => medium.kinetics(&blocks, Nudge::NONE)?,
                         false => medium.densities(&self.case.equation.source, &blocks, Nudge::NONE)?,
                     };
                 }
-                let sources = self.sources.as_deref().unwrap_or(fresh.as_chunks::<LANES>().0);
+                let sources = kept.unwrap_or(fresh.as_chunks::<LANES>().0);
                 supplied += vectorized!(|isa| {
                     let (mut next, mut sum) = (0, isa.splat(0.0f64));
                     stiffness.products::<_, f64>(
@@ -40,9 +45,9 @@ impl<const D: usize> Operator<D> {
                         u,
                         #[inline(always)]
                         |at, _, product| {
-                            let index =
-                                if self.sources.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
-                            let source = isa.load(&sources[index]) * isa.splat(forest.grid.volume(at.level.into()));
+                            let index = if kept.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
+                            let source =
+                                isa.load(&sources[index]) * isa.splat(factor * forest.grid.volume(at.level.into()));
                             rate[at.index] = (source - product).tile();
                             (next, sum) = (next + 1, sum + source);
                         },
@@ -220,7 +225,7 @@ impl<const D: usize> System<'_, D> {
 
     /// Of the order of the largest coefficient of A.
     pub fn magnitude(&self) -> f64 {
-        let leaf = self.forest.all().leaves()[0];
+        let leaf = self.forest.nth_leaf(0);
         let bare = Self { sinks: None, ..*self };
         let mass = || vectorized!(|isa| bare.shifted_mass(isa, At::new(self.forest.links(leaf), leaf, 0)).tile())[0];
         let mass = match self.masses {

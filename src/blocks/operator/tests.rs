@@ -238,7 +238,7 @@ fn the_block_operator_equals_an_independent_matrix() {
 #[test]
 fn interpolated_interfaces_are_the_ghost_cells_of_the_paper() {
     let mut forest = Forest::<2>::uniform(grid(), 1);
-    forest.clone().adapt(&[Mark::Stay, Mark::Refine, Mark::Stay], &mut forest).unwrap();
+    forest.clone().adapt(&[Mark::STAY, Mark::REFINE, Mark::STAY], &mut forest).unwrap();
     let operator = Operator::alone(Arc::new(case("mesh.interface = 'interpolated'")), &forest, 0.0, &[]).unwrap();
     let (matrix, numbers) =
         (exported(operator.system(&forest, 0.0)), Builder::new(&spots(&forest, forest.leaves())).numbers);

@@ -24,8 +24,8 @@ pub struct At {
 
 impl At {
     #[inline(always)]
-    pub fn new<const D: usize>(links: &Links<D>, block: u32, z: usize) -> Self {
-        let Links { level, coarser, finer, .. } = *links;
+    pub fn new<const D: usize>(links: Links<D>, block: u32, z: usize) -> Self {
+        let Links { level, coarser, finer, .. } = links;
         Self { block, z, index: tile::<D>(block as usize, z), level, coarser, finer }
     }
 }
@@ -42,7 +42,7 @@ pub struct BlockRows<'a, S: Stored, const D: usize> {
 impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
     pub fn new(forest: &'a Forest<D>, slots: &'a Slots, store: &'a RowStore<S, D>) -> Self {
         let tiles_in_use = tile::<D>(slots.len(), 0);
-        Self { links: forest.all_links(), slots: slots.all(), tiles_in_use, rows: store.reader() }
+        Self { links: forest.described_links(), slots: slots.all(), tiles_in_use, rows: store.reader() }
     }
 
     /// Where plane `z` of a block is in `rows`.
@@ -114,7 +114,7 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
                 for z in 0..Shape::<D>::TILES {
                     // SAFETY: every slot is below `Slots::len`, which the assertion above ties to the store.
                     let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, self.index(block, z), scale) };
-                    kernel(At::new(links, block, z), rows, around(isa, x, links, block, z));
+                    kernel(At::new(*links, block, z), rows, around(isa, x, *links, block, z));
                 }
                 blocks = &blocks[1..];
                 continue;
@@ -135,7 +135,7 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
                         let beyond = if outer { isa.load(tile_of(links.beyond(side) as usize)) } else { own[($k ^ 1 << side.axis) % 4] };
                         values.sides[side.axis][side.end] = shift(own[$k], beyond, side);
                     });
-                    kernel(At { coarser: Sides::NONE, finer: Sides::NONE, ..At::new(links, block + $k, 0) }, rows, values);
+                    kernel(At { coarser: Sides::NONE, finer: Sides::NONE, ..At::new(*links, block + $k, 0) }, rows, values);
                 )+};
             }
             children!(0 1 2 3);

@@ -42,7 +42,7 @@ impl<const D: usize> Level<'_, D> {
     #[inline(always)]
     pub fn prepare<I: Isa>(&self, isa: I, block: u32, family: usize) {
         let stiffness = &self.system.stiffness;
-        isa.prefetch(self.system.forest.all_links(), block as usize);
+        isa.prefetch(self.system.forest.described_links(), block as usize);
         stiffness.rows.prepare(isa, stiffness.index(block, 0));
         self.parents[0].prepare(isa, tile::<D>(family, 0));
     }

@@ -46,7 +46,7 @@ pub struct Hierarchy<const D: usize> {
     pub(super) parents: [[RowStore<f32, D>; 2]; 2],
     /// By slot: whether an interface has made a leaf's rounded rows differ from those of the uniform mesh.
     pub(super) altered: Vec<bool>,
-    /// Counts the changes to the rounded rows of the roots.
+    /// On the first rank, counts the changes to the rounded rows of the roots.
     pub root_revision: u64,
 }
 
@@ -82,18 +82,18 @@ impl<const D: usize> Hierarchy<D> {
         }
         let (mut worklist, mut dropped) = (Worklist::new(forest), 0);
         if self.built_for.is_none() {
-            let (roots, others) = forest.all().blocks().split_at(forest.all().blocks_of(1).len());
+            let (roots, others) = forest.blocks().split_at(forest.blocks_of(1).len());
             self.slots = Slots::new(forest.len());
-            self.slots.assign(roots.iter().copied());
+            self.slots.assign(forest.roots());
             self.slots.align(Shape::<D>::CHILDREN);
-            self.give_slots(forest, others.iter().copied());
+            self.give_slots(forest, None, others.iter().copied());
             roots.iter().for_each(|&root| worklist.add(root..root + 1));
             for &first in others.iter().step_by(Shape::<D>::CHILDREN) {
                 worklist.add(first..first + Shape::<D>::CHILDREN as u32);
             }
         } else if let Some(remesh) = remesh {
             self.follow(system, remesh, &mut worklist);
-            dropped = remesh.dropped.len();
+            dropped = remesh.dropped.iter().filter(|&&old| remesh.was_own(old)).count();
         }
         self.altered.resize(self.slots.len(), false);
 
@@ -103,54 +103,57 @@ impl<const D: usize> Hierarchy<D> {
             self.scale = reciprocal_power_of_two(magnitude);
         }
         if self.built_for.is_some() && (rescale || self.built_for != wanted) {
-            forest.all().blocks().iter().for_each(|&block| worklist.revise(block));
+            forest.blocks().iter().for_each(|&block| worklist.revise(block));
             // The rows of absent blocks are not kept, so there is no telling whether those changed.
             let added = remesh.into_iter().flat_map(|remesh| remesh.added(forest));
-            added.for_each(|block| worklist.with_rim(block, Worklist::invert));
-            let on_interfaces = forest.all().leaves().iter().filter(|&&leaf| forest.links(leaf).coarser.any());
+            added.filter(|&block| forest.owns(block)).for_each(|block| worklist.with_rim(block, Worklist::invert));
+            let on_interfaces = forest.leaves().iter().filter(|&&leaf| forest.links(leaf).coarser.any());
             on_interfaces.for_each(|&leaf| worklist.invert(leaf));
         }
         self.built_for = wanted;
 
         for level in (1..forest.finest_level()).rev() {
+            worklist.exchange();
             self.revise_families(system, level, &mut worklist);
         }
+        worklist.exchange();
         self.revise_roots(system, &mut worklist);
+        worklist.exchange();
         self.fetch_ghost_rows(forest);
         let inverse = self.inverse.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
-        let jobs = self.slots.jobs(worklist.inverses.iter().copied().filter(|&block| forest.owns(block)));
+        let jobs = self.slots.jobs(worklist.inverses.iter().copied());
         let rounded = BlockRows::new(forest, &self.slots, &self.rounded);
         forest.ranks.agree(invert(system, self.scale, self.leeway, rounded, &jobs, inverse))?;
         let blocks = [worklist.added, dropped, worklist.inverses.len() - worklist.added];
-        let [added, dropped, recomputed] = blocks.map(|blocks| blocks * Shape::<D>::CELLS);
+        let [added, dropped, recomputed] =
+            forest.ranks.sums(blocks.map(|own| own as f64)).map(|blocks| blocks as usize * Shape::<D>::CELLS);
         Ok(RowCounts { added, dropped, recomputed })
     }
 
     fn follow(&mut self, system: &System<'_, D>, remesh: &Remesh, worklist: &mut Worklist<'_, D>) {
         let forest = system.forest;
         let was_altered = |children: &[u32]| {
-            children.iter().any(|&child| self.altered[self.slots.of(child)]) && remesh.was_own(children[0])
+            remesh.was_own(children[0]) && children.iter().any(|&child| self.altered[self.slots.of(child)])
         };
         let families = remesh.coarsened.iter().zip(remesh.dropped.chunks(Shape::<D>::CHILDREN));
-        let altered = families.filter_map(|(&parent, children)| was_altered(children).then_some(parent));
-        for parent in forest.ranks.joined(altered.collect()) {
-            let neighbours =
-                forest.links(parent).neighbours.as_flattened().iter().filter(|&&block| !forest.is_leaf(block));
-            neighbours.flat_map(|&block| forest.children(block)).for_each(|cousin| worklist.invert(cousin));
+        for (&leaf, _) in families.filter(|(_, children)| was_altered(children)) {
+            let neighbours = forest.links(leaf).beside().filter(|&block| !forest.is_leaf(block));
+            neighbours.flat_map(|block| forest.children(block)).for_each(|cousin| worklist.invert(cousin));
         }
         let arrived = self.send_departing(system, remesh);
-        self.slots.follow(remesh, &[]);
-        self.give_slots(forest, remesh.added(forest));
+        self.slots.follow(forest, remesh, &[]);
+        self.give_slots(forest, Some(remesh), remesh.added(forest));
         self.take_in(system, remesh, arrived);
-        remesh.refined.iter().for_each(|&parent| worklist.add(forest.children(parent)));
-        remesh.refined.iter().chain(&remesh.coarsened).for_each(|&block| worklist.with_rim(block, Worklist::revise));
+        let added = remesh.refined.iter().map(|&parent| forest.children(parent));
+        added.filter(|family| forest.owns(family.start)).for_each(|family| worklist.add(family));
+        let changed = remesh.refined.iter().chain(&remesh.coarsened).filter(|&&block| forest.owns(block));
+        changed.for_each(|&block| worklist.with_rim(block, Worklist::revise));
     }
 
     /// For the listed parents of a level: rounds their children's rows, and derives their own from those.
     fn revise_families(&mut self, system: &System<'_, D>, level: u32, worklist: &mut Worklist<'_, D>) {
         let (forest, slots, children) = (system.forest, &self.slots, Shape::<D>::CHILDREN);
-        let listed =
-            worklist.families[level as usize].iter().filter(|&&parent| forest.owns(forest.first_child(parent)));
+        let listed = worklist.families[level as usize].iter();
         let mut jobs: Vec<_> = listed.map(|&parent| (family_slot(forest, slots, parent) as u32, parent)).collect();
         jobs.sort_by_key(|job| job.0);
 
@@ -204,15 +207,15 @@ impl<const D: usize> Hierarchy<D> {
                             of_parent |= flows.replace(index, &own.flows.map(|lanes| lanes.tile()), is_new);
                         }
                     }
-                    changes.push(Changes { of_parent: of_parent.into(), ..found });
+                    changes.push(Changes { of_parent, ..found });
                 }
             });
             changes
         });
-        self.send_parent_rows(system, changes.iter().filter(|found| found.of_parent != 0).map(|found| found.block));
-        for found in forest.ranks.joined(changes) {
+        self.send_parent_rows(system, changes.iter().filter(|found| found.of_parent).map(|found| found.block));
+        for found in changes {
             forest.children(found.block).enumerate().for_each(|(k, child)| self.note(child, found.get(k), worklist));
-            if found.of_parent != 0 {
+            if found.of_parent {
                 worklist.revise(found.block);
             }
         }
@@ -221,16 +224,16 @@ impl<const D: usize> Hierarchy<D> {
     fn revise_roots(&mut self, system: &System<'_, D>, worklist: &mut Worklist<'_, D>) {
         let (level, mut changes) = (source(system, self.scale, &self.parents[1]), Vec::new());
         let mut rounded = self.rounded.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
-        for &root in worklist.roots.iter().filter(|&&root| system.forest.owns(root)) {
+        for &root in &worklist.roots {
             let change = vectorized!(|isa| {
                 let [rows, flows] = &mut [[Stencil::filled(isa.splat(0.0f32)); 4]; 2];
                 store(isa, &level, &self.slots, worklist, root, &mut rounded, (rows, flows))
             });
-            changes.push_mut(Changes { block: root, ..Changes::default() }).set(0, change);
+            changes.push((root, change));
         }
-        for found in system.forest.ranks.joined(changes) {
-            self.root_revision += u64::from(found.get(0).rounded);
-            self.note(found.block, found.get(0), worklist);
+        for (root, change) in changes {
+            self.root_revision += u64::from(change.rounded);
+            self.note(root, change, worklist);
         }
     }
 

@@ -9,12 +9,12 @@ use crate::parallel::{Mail, Parcel};
 
 impl<const D: usize> Hierarchy<D> {
     /// Gives slots to `new` families. Among ranks, only to the families that one has, reads, or has the parent of.
-    pub(super) fn give_slots(&mut self, forest: &Forest<D>, new: impl Iterator<Item = u32>) {
+    pub(super) fn give_slots(&mut self, forest: &Forest<D>, remesh: Option<&Remesh>, new: impl Iterator<Item = u32>) {
         let Some(near) = forest.near() else { return self.slots.assign(new) };
         let own_parents = forest.blocks().iter().copied().filter(|&block| !forest.is_leaf(block));
         let parents = near.received().map(|ghost| forest.parent(ghost)).filter(|&parent| parent != NULL_BLOCK);
         let families = parents.chain(own_parents).flat_map(|parent| forest.children(parent));
-        self.slots.hold(families.chain(forest.all().blocks_of(1).iter().chain(forest.blocks()).copied()));
+        self.slots.hold(forest, remesh, families.chain(forest.roots()).chain(forest.blocks().iter().copied()));
     }
 
     fn parent_stores(system: &System<'_, D>) -> usize {
@@ -43,7 +43,7 @@ impl<const D: usize> Hierarchy<D> {
         for &block in &remesh.departed {
             let parcel = mail.to(forest.owner(block)).put(block).put(u8::from(self.altered[slot(block)]));
             [&self.rounded, &self.inverse].iter().for_each(|store| store.pack(tiles::<D>(slot(block)), parcel));
-            if stays_a_parent(forest, remesh, block) {
+            if remesh.stays_a_parent(forest, block) {
                 self.pack_parent(system, block, slot(forest.first_child(block)) / Shape::<D>::CHILDREN, parcel);
             }
             if heads_a_family(forest, block) {
@@ -64,7 +64,7 @@ impl<const D: usize> Hierarchy<D> {
             for store in [&mut self.rounded, &mut self.inverse] {
                 store.unpack(length, tiles::<D>(slot), &mut arrived);
             }
-            if stays_a_parent(forest, remesh, block) {
+            if remesh.stays_a_parent(forest, block) {
                 self.unpack_parent(system, block, &mut arrived);
             }
             if heads_a_family(forest, block) {
@@ -97,10 +97,6 @@ impl<const D: usize> Hierarchy<D> {
             self.rounded.unpack(tile::<D>(self.slots.len(), 0), tiles::<D>(self.slots.of(block)), &mut arrived);
         }
     }
-}
-
-fn stays_a_parent<const D: usize>(forest: &Forest<D>, remesh: &Remesh, block: u32) -> bool {
-    remesh.origin[forest.first_child(block) as usize] != NULL_BLOCK
 }
 
 fn heads_a_family<const D: usize>(forest: &Forest<D>, block: u32) -> bool {

@@ -47,7 +47,7 @@ impl<const D: usize> Built<D> {
         [
             read(rounded, scale.recip(), forest.blocks(), &|block| slots.of(block)),
             read(inverse, *scale, forest.blocks(), &|block| slots.of(block)),
-            read(weights, 1.0, forest.all().parents(), &|parent| family_slot(forest, slots, parent)),
+            read(weights, 1.0, forest.own().parents(), &|parent| family_slot(forest, slots, parent)),
         ]
     }
 }
@@ -191,14 +191,14 @@ fn an_updated_hierarchy_equals_a_fresh_one() {
 #[test]
 fn refining_one_block_computes_its_children_s_rows_and_no_others() {
     let mut built = Built::<2>::new(Arc::new(case("")), Forest::uniform(grid(), 4), 0.0);
-    let mut marks = vec![Mark::Stay; built.forest.len()];
-    marks[built.forest.leaves()[12] as usize] = Mark::Refine;
+    let mut marks = vec![Mark::STAY; built.forest.len()];
+    marks[built.forest.leaves()[12] as usize] = Mark::REFINE;
     for (added, dropped) in [(64, 0), (0, 64)] {
         let remesh = built.forest.clone().adapt(&marks, &mut built.forest).unwrap();
         built.operator.follow(&built.forest, &remesh, &[], &mut []).unwrap();
         let counts = built.hierarchy.update(&built.operator.system(&built.forest, SHIFT), Some(&remesh)).unwrap();
         assert_eq!(counts, RowCounts { added, dropped, recomputed: 0 });
-        let mark = |block| if built.forest.place(block).level == 5 { Mark::Coarsen } else { Mark::Stay };
+        let mark = |block| if built.forest.place(block).level == 5 { Mark::COARSEN } else { Mark::STAY };
         marks = (0..built.forest.len() as u32).map(mark).collect();
     }
 }

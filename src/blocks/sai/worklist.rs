@@ -1,10 +1,10 @@
-//! What an update still has to do, with each block listed at most once for each task. It is the same on all ranks.
+//! What an update still has to do, with each block listed at most once for each task. A rank lists its own blocks, and
+//! passes tasks for any others on.
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
 use crate::blocks::mesh::{Forest, NULL_BLOCK};
+use crate::parallel::{Buffer, Mail};
 
 const NEW: u8 = 1;
 const FAMILY: u8 = 2;
@@ -18,14 +18,13 @@ pub struct Change {
     pub altered: bool,
 }
 
-/// Those of a root or of a parent's children, a bit for each, and whether that parent's own rows changed.
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
+/// Those of a parent's children, a bit for each, and whether that parent's own rows changed.
+#[derive(Clone, Copy, Default)]
 pub struct Changes {
     pub block: u32,
     pub rounded: u8,
     pub altered: u8,
-    pub of_parent: u16,
+    pub of_parent: bool,
 }
 
 impl Changes {
@@ -42,7 +41,9 @@ impl Changes {
 
 pub struct Worklist<'a, const D: usize> {
     forest: &'a Forest<D>,
-    flags: Vec<u8>,
+    flags: Buffer<u8>,
+    /// Other ranks' blocks, with their tasks.
+    foreign: Vec<(u32, u8)>,
     /// By level, the parents with a child whose rows of A may have changed.
     pub families: Vec<Vec<u32>>,
     /// The roots for which that holds.
@@ -55,12 +56,33 @@ pub struct Worklist<'a, const D: usize> {
 impl<'a, const D: usize> Worklist<'a, D> {
     pub fn new(forest: &'a Forest<D>) -> Self {
         let families = vec![Vec::new(); forest.finest_level() as usize];
-        Self { forest, flags: vec![0; forest.len()], families, roots: Vec::new(), inverses: Vec::new(), added: 0 }
+        let (roots, inverses, foreign) = Default::default();
+        Self { forest, flags: forest.by_block(), foreign, families, roots, inverses, added: 0 }
     }
 
     fn first_time(&mut self, block: u32, task: u8) -> bool {
         let flags = &mut self.flags[block as usize];
         block != NULL_BLOCK && std::mem::replace(flags, *flags | task) & task == 0
+    }
+
+    /// Whether a task is new, and for this rank.
+    fn takes(&mut self, block: u32, task: u8) -> bool {
+        if !self.first_time(block, task) {
+            return false;
+        }
+        let is_own = self.forest.owns(block);
+        self.foreign.extend((!is_own).then_some((block, task)));
+        is_own
+    }
+
+    /// Gives the other ranks their tasks, and takes those that they have found for this one.
+    pub fn exchange(&mut self) {
+        let mut mail = Mail::new(&self.forest.ranks);
+        self.foreign.drain(..).for_each(|(block, task)| _ = mail.to(self.forest.owner(block)).put(block).put(task));
+        let mut arrived = mail.deliver();
+        while let Some(block) = arrived.next() {
+            if arrived.take::<u8>() == ROWS { self.revise(block) } else { self.invert(block) }
+        }
     }
 
     pub fn is_new(&self, block: u32) -> bool {
@@ -72,7 +94,7 @@ impl<'a, const D: usize> Worklist<'a, D> {
         self.flags[block as usize] & ROWS != 0
     }
 
-    /// Lists new siblings for every task.
+    /// Lists new siblings of this rank for every task.
     pub fn add(&mut self, siblings: Range<u32>) {
         self.added += siblings.len();
         self.revise(siblings.start);
@@ -84,7 +106,7 @@ impl<'a, const D: usize> Worklist<'a, D> {
 
     /// Lists a block's rows of A.
     pub fn revise(&mut self, block: u32) {
-        if !self.first_time(block, ROWS) {
+        if !self.takes(block, ROWS) {
             return;
         }
         let parent = self.forest.parent(block);
@@ -97,7 +119,7 @@ impl<'a, const D: usize> Worklist<'a, D> {
 
     /// Lists a block's rows of M.
     pub fn invert(&mut self, block: u32) {
-        if self.first_time(block, INVERSE) {
+        if self.takes(block, INVERSE) {
             self.inverses.push(block);
         }
     }
@@ -105,6 +127,6 @@ impl<'a, const D: usize> Worklist<'a, D> {
     /// Lists a block and its neighbours.
     pub fn with_rim(&mut self, block: u32, task: fn(&mut Self, u32)) {
         task(self, block);
-        self.forest.links(block).neighbours.as_flattened().iter().for_each(|&near| task(self, near));
+        self.forest.links(block).beside().for_each(|near| task(self, near));
     }
 }

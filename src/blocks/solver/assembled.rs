@@ -38,7 +38,7 @@ impl ScaledMatrix {
     pub fn new<const D: usize>(system: &System<'_, D>) -> Self {
         let scale = reciprocal_power_of_two(system.magnitude());
         let mut matrix = system.to_sparse(scale);
-        if system.shift == 0.0 && system.operator.floats() && system.forest.owns(system.forest.all().leaves()[0]) {
+        if system.shift == 0.0 && system.operator.floats() && system.forest.owns(system.forest.nth_leaf(0)) {
             matrix = matrix.tied_down();
         }
         Self { distributed: system.to_distributed(matrix), scale, of: (system.operator.revision, system.shift) }

@@ -4,10 +4,14 @@
 
 mod profile;
 mod rule;
+mod sampling;
 mod shape;
 mod survey;
+mod surveyor;
 
 pub use profile::{Profile, Scale};
-pub use rule::{GAUSS, Rule};
+pub use rule::Rule;
+pub use sampling::{GAUSS, Sampling};
 pub use shape::Shape;
-pub use survey::{Sampling, Survey, Surveyor};
+pub use survey::Survey;
+pub use surveyor::Surveyor;

@@ -8,17 +8,11 @@ use std::array::from_fn;
 use std::collections::VecDeque;
 
 use super::profile::Scale;
+use super::sampling::GAUSS;
 use super::shape::{Piece, Shape, divided, growth, interior, measure};
 use super::survey::{Survey, branches, crossings};
 use crate::expr::{Edge, EdgeForm, Interval, Points, Variation};
 use crate::geometry::Coordinates;
-
-/// Gauss's rules of one to three points on the unit interval: positions and weights.
-pub const GAUSS: [&[(f64, f64)]; 3] = [
-    &[(0.5, 1.0)],
-    &[(0.211_324_865_405_187_1, 0.5), (0.788_675_134_594_812_9, 0.5)],
-    &[(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)],
-];
 
 /// The halvings that one rule may take, on the total and on the local scale.
 const MOST_HALVINGS: [usize; 2] = [20_000, 256];

@@ -38,8 +38,9 @@ pub fn divided(piece: &Piece, axis: usize, at: f64) -> [Piece; 2] {
 }
 
 /// The product of the widths that are not zero.
+#[inline]
 pub fn measure(piece: &Piece) -> f64 {
-    piece.iter().map(|along| along.width()).filter(|&width| width > 0.0).product()
+    piece.map(|along| if along.high > along.low { along.high - along.low } else { 1.0 }).into_iter().product()
 }
 
 impl Shape {

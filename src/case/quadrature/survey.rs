@@ -5,9 +5,9 @@
 
 use std::array::from_fn;
 use std::collections::BinaryHeap;
-use std::sync::{Arc, Mutex, PoisonError};
 
 use super::profile::{Profile, Scale};
+use super::sampling::Sampling;
 use super::shape::{Piece, Shape, divided, growth, inside, interior, measure, widening};
 use crate::expr::{Branches, EdgeForm, Expr, Interval, Variation};
 use crate::geometry::Coordinates;
@@ -28,33 +28,8 @@ const HIDDEN: f64 = 0.1;
 /// The size of a coefficient is known well enough once no piece has an error of this share of all variation.
 const ROUGHLY: f64 = 1e-3;
 
-/// The pieces of a survey that serves the whole run, and of one that serves one time.
-const MOST_PIECES: [usize; 2] = [2048, 192];
-
-/// Long formulas and many regions get fewer pieces, so that a survey takes about this many operations at most.
-const MOST_OPERATIONS: usize = 2_000_000;
-
-/// The surveys of this many times are kept, since a step goes back and forth between its stages, and the companions
-/// of a run then take it again.
-const TIMES_KEPT: usize = 8;
-
-/// What the mean over a cell takes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sampling {
-    Centre,
-    /// Gauss's two points along each axis, or on a simplex a rule for quadratics.
-    Gauss,
-    /// His three points. Only those who ask for it get this.
-    FineGauss,
-    /// A rule of its own.
-    Pieces,
-}
-
-impl Sampling {
-    fn within(self, best: Self) -> Self {
-        if self <= best { self } else { Self::Pieces }
-    }
-}
+/// With more halvings a fixed rule would cost more than one that is fitted to the cell.
+const MOST_HALVINGS: u8 = 2;
 
 struct Node {
     piece: Piece,
@@ -75,7 +50,8 @@ pub struct Survey {
 }
 
 impl Survey {
-    fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
+    /// With the `most` pieces that it may take.
+    pub(super) fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
         let coordinates = coordinates.up_to(domain[0].high);
         let mut survey =
             Self { profile, coordinates, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
@@ -175,7 +151,11 @@ impl Survey {
 
     /// A box's share of the domain.
     fn share(&self, piece: &Piece) -> f64 {
-        self.share_of(&Shape::Box(*piece))
+        let (domain, is_flat) = (&self.nodes[0].piece, |piece: &Piece| piece.map(|along| along.low == along.high));
+        match is_flat(piece) == is_flat(domain) {
+            true => measure(piece) / measure(domain) * widening(self.coordinates, piece[0], domain[0]),
+            false => self.share_of(&Shape::Box(*piece)),
+        }
     }
 
     /// A wall that is not flat counts as about as large as a side of the box around it.
@@ -201,15 +181,20 @@ impl Survey {
                 let growth = if axis == 0 { growth } else { 0.0 };
                 variation.gauss_error(axis, points, ratio(widths[axis], piece[axis].width()), growth)
             };
-            variation.rough + (0..3).map(along).sum::<f64>()
+            (0..3).map(along).sum::<f64>()
+        };
+        let fine = || {
+            // A halving leaves a 64th of the error of three points.
+            let (error, room) = (error(3), self.tolerance(share) - variation.rough);
+            (0..=MOST_HALVINGS).find(|halvings| error <= room * f64::from(1 << (6 * halvings)))
         };
         match self.profile.scale {
             _ if variation.edge.is_some() => Sampling::Pieces,
             Scale::Local if (0..3).any(|axis| widths[axis] > piece[axis].width()) => Sampling::Pieces,
             Scale::Local if variation.error() <= HIDDEN * variation.range.magnitude().low => Sampling::Centre,
-            Scale::Total if error(1) <= CENTRE_ERROR * self.deviation => Sampling::Centre,
-            Scale::Total if share > 0.0 && error(2) <= self.tolerance(share) => Sampling::Gauss,
-            Scale::Total if share > 0.0 && error(3) <= self.tolerance(share) => Sampling::FineGauss,
+            Scale::Total if variation.rough + error(1) <= CENTRE_ERROR * self.deviation => Sampling::Centre,
+            Scale::Total if share > 0.0 && variation.rough + error(2) <= self.tolerance(share) => Sampling::Gauss,
+            Scale::Total if share > 0.0 => fine().map_or(Sampling::Pieces, Sampling::FineGauss),
             _ => Sampling::Pieces,
         }
     }
@@ -389,51 +374,4 @@ pub(super) fn crossings(
         }
     }
     found
-}
-
-type Dated = (f64, Arc<Survey>);
-
-/// Makes the surveys of one coefficient as they are asked for, and keeps the latest.
-#[derive(Clone)]
-pub struct Surveyor {
-    profile: Profile,
-    domain: Piece,
-    coordinates: Coordinates,
-    varies_in_time: bool,
-    kept: Arc<Mutex<Vec<Dated>>>,
-}
-
-impl Surveyor {
-    pub fn new(profile: Profile, domain: &[Interval], coordinates: Coordinates) -> Self {
-        let (domain, varies_in_time) = (Shape::of_box(domain).whole(), profile.varies_in_time());
-        Self { profile, domain, coordinates, varies_in_time, kept: Arc::default() }
-    }
-
-    /// For the shape that the coefficient has apart from its dependence on time.
-    pub fn steady(&self) -> Self {
-        match self.varies_in_time {
-            true => Self::new(self.profile.steady(), &self.domain, self.coordinates),
-            false => self.clone(),
-        }
-    }
-
-    /// `None` if the coefficient is the same everywhere.
-    pub fn at(&self, time: f64) -> Option<Arc<Survey>> {
-        let time = (!self.profile.is_uniform()).then_some(if self.varies_in_time { time } else { 0.0 })?;
-        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, survey)) = kept.iter().find(|(at, _)| *at == time) {
-            return Some(survey.clone());
-        }
-        let most = MOST_PIECES[usize::from(self.varies_in_time)].min(MOST_OPERATIONS / self.profile.size());
-        let survey = Arc::new(Survey::new(self.profile.at_time(time), self.domain, self.coordinates, most));
-        kept.truncate(TIMES_KEPT - 1);
-        kept.insert(0, (time, survey.clone()));
-        Some(survey)
-    }
-}
-
-impl std::fmt::Debug for Surveyor {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.profile.fmt(f)
-    }
 }

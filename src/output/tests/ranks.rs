@@ -121,6 +121,23 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
 }
 
 #[test]
+fn the_busiest_of_64_ranks_has_a_few_shares_of_the_work_of_a_remesh() {
+    let text = "equation.source = 1\nmesh = { min_level = 6, max_level = 9 }\ntime = { end = 0.2, step = 0.1, scheme = 'backward-euler' }
+        adapt = { criterion = 'none', keep = 'hypot(x - 0.35 - t/2, y - 0.5) < 0.3' }\nsolver.tolerance = 0.1";
+    let [alone, together] = [1, 64].map(|size| {
+        let last = Ranks::in_threads(size, |ranks| {
+            let mut simulation = Simulation::new(Arc::new(Case { ranks: ranks.clone(), ..case(text) })).unwrap();
+            std::iter::from_fn(|| simulation.step().unwrap()).last().unwrap()
+        });
+        last[0].clone()
+    });
+    assert!(alone.cells == together.cells && together.rows_added > 0 && together.blocks_moved > 0, "{together:?}");
+    let shares = 64.0 * together.remesh_work as f64 / alone.remesh_work as f64;
+    println!("{} cells: {} against {}, or {shares:.2} shares", alone.cells, together.remesh_work, alone.remesh_work);
+    assert!((1.0..=4.0).contains(&shares), "{shares}");
+}
+
+#[test]
 fn every_kind_of_case_has_the_same_meshes_and_answers() {
     for (size, text) in [3, 5, 4]
         .into_iter()

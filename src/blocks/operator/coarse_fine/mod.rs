@@ -102,7 +102,7 @@ impl Interfaces {
         self.ties = false;
         self.tied.clear();
         self.first.resize(forest.len(), 0);
-        self.exist = !forest.all().leaves_above(forest.finest_level()).is_empty();
+        self.exist = forest.leaves_before(forest.first_of(forest.finest_level())) > 0;
         for &fine in forest.leaves().iter().chain(&forest.ghost_leaves()) {
             self.first[fine as usize] = self.interfaces.len() as u32;
             let interfaces = forest.links(fine).coarser.iter().map(|side| Interface {
@@ -151,10 +151,10 @@ impl Interfaces {
                 }
             }
         }
-        self.of_fine.sort::<D>(forest.len());
-        self.of_coarse.sort::<D>(forest.len());
+        self.of_fine.sort(forest, 1);
+        self.of_coarse.sort(forest, 1);
         if case.equation.has_cross_terms() {
-            self.diffusive.sort::<D>(forest.len());
+            self.diffusive.sort(forest, 1);
         }
         Ok(())
     }

@@ -23,7 +23,7 @@ pub struct Interface {
 /// Those on the sides of a leaf.
 pub fn interfaces<const D: usize>(forest: &Forest<D>, leaf: u32) -> impl Iterator<Item = Interface> {
     let links = forest.links(leaf);
-    let finer = links.finer.iter().flat_map(|side| {
+    let finer = links.finer.iter().flat_map(move |side| {
         let children = forest.children(links.beyond(side)).enumerate();
         children
             .filter(move |(number, _)| number >> side.axis & 1 != side.end)
