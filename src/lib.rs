@@ -1,7 +1,8 @@
 //! Implicit diffusion and convection-diffusion on adaptive meshes.
 //!
 //! This is the library behind the `saimc` program. It loads a [`Case`], steps it as a [`Simulation`], and lets you
-//! read its state. It also solves any sparse [`Matrix`]. It writes no files. The manual in the package's `docs/`
+//! read its state. A [`Session`] also keeps the summary, and alone can write files. It also solves any sparse [`Matrix`].
+//! The manual in the package's `docs/`
 //! describes the case file.
 //!
 //! ```
@@ -48,10 +49,10 @@ mod study;
 mod uncertainty;
 
 pub use api::{
-    Case, Cell, Error, ErrorKind, Line, Matrix, Region, Simulation, Solution, State, Step, Uncertainty, Unknown,
-    Warning,
+    Case, Cell, Draft, Error, ErrorKind, Line, Matrix, Region, Restart, Session, Simulation, Slice, Solution, State,
+    Step, Uncertainty, Unknown, Warning,
 };
-pub use cli::command_line;
+pub use cli::{command, command_line};
 pub use krylov::Complex64;
 pub use settings::{Cycle, Method, Preconditioner, Settings, Smoother};
 

@@ -17,6 +17,8 @@ pub enum ErrorKind {
     Input,
     /// A solve did not converge.
     Solver,
+    /// The caller has stopped the run.
+    Interrupted,
 }
 
 impl Error {
@@ -25,6 +27,7 @@ impl Error {
         match self.0 {
             Failure::Io { .. } => ErrorKind::Io,
             Failure::Solver { .. } => ErrorKind::Solver,
+            Failure::Interrupted => ErrorKind::Interrupted,
             _ => ErrorKind::Input,
         }
     }

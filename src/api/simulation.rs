@@ -3,18 +3,19 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Case, Cell, Error, State, Uncertainty, Unknown, Warning};
+use super::{Case, Cell, Error, Slice, State, Uncertainty, Unknown, Warning};
 use crate::case;
 use crate::formats::text::suggest;
+use crate::simulation::{self, Failure};
 use crate::uncertainty::Run;
 
 /// A case on its way from the initial state to the end.
 ///
 /// Its own methods read the first unknown. [`Self::unknown`] reads any.
 pub struct Simulation {
-    case: Arc<case::Case>,
-    run: Run,
-    failed: bool,
+    pub(super) case: Arc<case::Case>,
+    pub(super) run: Run,
+    pub(super) failed: bool,
 }
 
 /// What one step did.
@@ -45,14 +46,43 @@ pub struct Step {
     pub solve_s: f64,
 }
 
+impl Step {
+    pub(super) fn new(record: &simulation::Step) -> Self {
+        let simulation::Step {
+            step,
+            time,
+            dt,
+            cells,
+            faces,
+            iterations,
+            residual,
+            condition,
+            level_entries,
+            update_s,
+            solve_s,
+            ..
+        } = *record;
+        Self { step, time, dt, cells, faces, iterations, residual, condition, level_entries, update_s, solve_s }
+    }
+}
+
 impl Simulation {
     /// Fits the mesh to the initial state.
     pub fn new(case: &Case) -> Result<Self, Error> {
-        let mut case = (*case.checked).clone();
-        // No memory need be set aside for frames.
-        case.output.vtk = false;
-        let case = Arc::new(case);
-        Ok(Self { run: Run::new(case.clone()).map_err(Error)?, case, failed: false })
+        let case = case.without_frames();
+        Ok(Self::of(case.clone(), Run::new(case).map_err(Error)?))
+    }
+
+    pub(super) fn of(case: Arc<case::Case>, run: Run) -> Self {
+        Self { case, run, failed: false }
+    }
+
+    /// With the whole record of the step.
+    pub(super) fn advance(&mut self) -> Result<Option<simulation::Step>, Failure> {
+        if self.failed {
+            return Err(Error::input("a step of this simulation has failed".into(), "start a new one").0);
+        }
+        self.run.step().inspect_err(|_| self.failed = true)
     }
 
     /// Takes one step. Returns `None` at the end time or an event that stops the run, or when a steady case's mesh has settled. A steady
@@ -60,23 +90,7 @@ impl Simulation {
     ///
     /// After an error the state can still be read, but no further step can be taken.
     pub fn step(&mut self) -> Result<Option<Step>, Error> {
-        if self.failed {
-            return Err(Error::input("a step of this simulation has failed".into(), "start a new one"));
-        }
-        let step = self.run.step().inspect_err(|_| self.failed = true).map_err(Error)?;
-        Ok(step.map(|step| Step {
-            step: step.step,
-            time: step.time,
-            dt: step.dt,
-            cells: step.cells,
-            faces: step.faces,
-            iterations: step.iterations,
-            residual: step.residual,
-            condition: step.condition,
-            level_entries: step.level_entries,
-            update_s: step.update_s,
-            solve_s: step.solve_s,
-        }))
+        Ok(self.advance().map_err(Error)?.as_ref().map(Step::new))
     }
 
     /// Steps to the end, as `saimc run` does: a transient case that misses `adapt.accuracy` starts again finer, as far
@@ -123,6 +137,12 @@ impl Simulation {
     /// A copy of every cell that is not wholly cut out, in the order of the mesh.
     pub fn cells(&mut self) -> Result<Vec<Cell>, Error> {
         self.first().cells()
+    }
+
+    /// The mesh, for a picture: its plane in 2D, and three slices through the centre in 3D. In 1D there is none.
+    pub fn slices(&mut self) -> Vec<Slice> {
+        let planes = self.run.simulation.snapshot(usize::MAX).planes;
+        planes.iter().filter_map(|plane| Slice::new(&self.case, plane)).collect()
     }
 
     /// The names of the unknowns, in the order of the case. That of `[equation]` is `u`.

@@ -55,6 +55,7 @@ impl Uncertainty {
 #[non_exhaustive]
 pub struct Warning {
     /// `accuracy` if a result misses `adapt.accuracy`, `uncertainty` if that is unknown, and `table` if one is read beyond its points.
+    /// The manual lists the others.
     pub code: String,
     /// The result, the cause, and the setting that would help.
     pub message: String,

@@ -76,6 +76,15 @@ impl Unknown<'_> {
         Ok(self.run.simulation.unknowns[self.number].values_at(&[&point])[0])
     }
 
+    /// The same at many points, which is far quicker than one by one. It is `None` at those outside the domain.
+    pub fn values_at(&mut self, points: &[impl AsRef<[f64]>]) -> Vec<Option<f64>> {
+        let admitted: Vec<_> =
+            points.iter().map(|point| self.run.simulation.case.domain.admit(point.as_ref())).collect();
+        let inside: Vec<_> = admitted.iter().flatten().map(Vec::as_slice).collect();
+        let mut values = self.run.simulation.unknowns[self.number].values_at(&inside).into_iter();
+        admitted.iter().map(|point| point.as_ref().and_then(|_| values.next())).collect()
+    }
+
     /// The figures of the summary.
     pub fn state(&mut self) -> Result<State, Error> {
         let simulation = &mut self.run.simulation;

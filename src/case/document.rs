@@ -3,11 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use ndarray::ArrayD;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::Result;
-use super::error::{Origin, Source};
+use super::error::Origin;
+
+const FORM: &str = "write KEY=VALUE, as in --set time.step=0.01";
 
 #[derive(Clone, Debug)]
 pub struct Node {
@@ -22,6 +25,8 @@ pub enum Value {
     Flag(bool),
     Date,
     List(Vec<Node>),
+    /// Numbers that a program has handed over, in place of nested lists.
+    Array(Arc<ArrayD<f64>>),
     Table(Vec<Entry>),
 }
 
@@ -100,26 +105,37 @@ fn convert(value: &DeValue<'_>, origin: Origin, offset: usize) -> Node {
     Node { value, origin }
 }
 
-/// Applies `KEY=VALUE`. The value is TOML, or else a string; an item of a list is `key[0]` or `key.0`.
+/// Applies `KEY=VALUE`. The value is TOML, or else a string.
 pub fn set(root: &mut Node, assignment: &str) -> Result<()> {
-    let source = Arc::new(Source { file: None, text: assignment.to_owned() });
-    let at = |key: &str, span: Range<usize>| Origin { key: key.to_owned(), source: source.clone(), span: Some(span) };
-    let form = "write KEY=VALUE, as in --set time.step=0.01";
+    let whole = Origin::of_argument(assignment);
     let Some((key, value)) = assignment.split_once('=').filter(|(key, _)| !key.trim().is_empty()) else {
-        return Err(at("", 0..assignment.len()).error("this is not an assignment", form));
+        return Err(whole.error("this is not an assignment", FORM));
     };
-    let (key_span, start) = (0..key.len(), assignment.len() - value.trim_start().len());
-    let (key, value) = (key.trim(), value.trim());
+    let (node, start) = (reach(root, key, &whole)?, assignment.len() - value.trim_start().len());
+    let value = value.trim();
+    let origin = Origin { key: node.origin.key.clone(), span: Some(start..start + value.len()), ..whole };
+    *node = match DeValue::parse(value) {
+        Ok(parsed) => convert(parsed.get_ref(), origin, start),
+        Err(_) => Node { value: Value::Text(value.to_owned()), origin },
+    };
+    Ok(())
+}
 
+pub fn attach(root: &mut Node, key: &str, array: &Arc<ArrayD<f64>>) -> Result<()> {
+    reach(root, key, &Origin::of_argument(key)).map(|node| node.value = Value::Array(array.clone()))
+}
+
+/// The node of the `key` that an `argument` starts with, which is made if it is missing. An item of a list is `key[0]` or `key.0`.
+fn reach<'a>(root: &'a mut Node, key: &str, argument: &Origin) -> Result<&'a mut Node> {
+    let at = |name: &str| Origin { key: name.to_owned(), span: Some(0..key.len()), ..argument.clone() };
     if key.split(['.', '[']).count() > 16 {
-        return Err(at("", key_span).error("no key has so many parts", form));
+        return Err(at("").error("no key has so many parts", FORM));
     }
-
     let mut node = root;
     for name in key.split(['.', '[']).map(|name| name.trim().trim_end_matches(']')) {
-        let here = at(&node.origin.child_key(name), key_span.clone());
+        let here = at(&node.origin.child_key(name));
         if !matches!(node.value, Value::List(_) | Value::Table(_)) {
-            *node = Node { value: Value::Table(Vec::new()), origin: at(&node.origin.key, key_span.clone()) };
+            *node = Node { value: Value::Table(Vec::new()), origin: at(&node.origin.key) };
         }
         if name.parse::<usize>().is_ok()
             && matches!(&node.value, Value::Table(entries) if entries.is_empty())
@@ -144,13 +160,8 @@ pub fn set(root: &mut Node, assignment: &str) -> Result<()> {
                 });
                 &mut entries[index].node
             }
-            _ => return Err(here.error("this key has no parts", form)),
+            _ => return Err(here.error("this key has no parts", FORM)),
         };
     }
-    let origin = at(&node.origin.key, start..start + value.len());
-    *node = match DeValue::parse(value) {
-        Ok(parsed) => convert(parsed.get_ref(), origin, start),
-        Err(_) => Node { value: Value::Text(value.to_owned()), origin },
-    };
-    Ok(())
+    Ok(node)
 }

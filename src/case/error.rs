@@ -34,6 +34,14 @@ impl Origin {
         }
     }
 
+    pub(super) fn of_argument(text: &str) -> Self {
+        Self {
+            key: String::new(),
+            source: Arc::new(Source { file: None, text: text.to_owned() }),
+            span: Some(0..text.len()),
+        }
+    }
+
     pub fn error(&self, message: impl Into<String>, remedy: impl Into<String>) -> CaseError {
         CaseError(Ok(Box::new(Fault { origin: self.clone(), message: message.into(), remedy: remedy.into() })))
     }

@@ -1,4 +1,4 @@
-//! `[field.NAME]`: gridded data from a CSV or `.npy` file, or the state of an earlier run.
+//! `[field.NAME]`: gridded data from the case or from a CSV or `.npy` file, or the state of an earlier run.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -38,12 +38,23 @@ pub fn read(table: Option<&Node>, folder: &Path, domain: &Domain, scope: &mut Sc
                 .error("this cannot name a field", "use letters, digits and `_`, and no name that is taken"));
         }
         let table = Table::new(&entry.node, keys::FIELD)?;
-        let field = match table.get("run") {
-            Some(run) => {
+        let field = match (table.get("values"), table.get("run")) {
+            (Some(node), _) => {
+                table.refuse_any(
+                    &["file", "decimal", "skip_rows", "run", "unknown"],
+                    "`values` is set, and takes no other key",
+                )?;
+                let remedy =
+                    format!("give an array of shape {}", ["(nx)", "(ny, nx)", "(nz, ny, nx)"][domain.dimension() - 1]);
+                let values = fit(node.array(scope)?, domain.dimension())
+                    .map_err(|fault| node.origin.error(fault.message, remedy))?;
+                Field::Gridded(Gridded { extent: domain.extent(), values })
+            }
+            (None, Some(run)) => {
                 table.refuse_any(&["file", "decimal", "skip_rows"], "this is for a file, and `run` is set")?;
                 Field::Earlier(earlier::read(&table, run, &locate(folder, run.text()?), domain)?)
             }
-            None => {
+            (None, None) => {
                 table.refuse_any(&["unknown"], "this goes with `run`")?;
                 let file = table.require("file", "write file = \"k.csv\", or run = \"output/earlier\"")?;
                 let path = locate(folder, file.text()?);

@@ -89,6 +89,11 @@ pub const FIELD: &[Key] = &[
     key("file", Text, "CSV or .npy, relative to the case; x runs along a row, and the first row is the lowest y"),
     DECIMAL,
     SKIP_ROWS,
+    key(
+        "values",
+        List(&Either(&[Number, List(&Either(&[Number, POINT]))])),
+        "In place of file: the numbers themselves, in nested lists with x innermost",
+    ),
     key("run", Text, "In place of file: the output folder of a finished run, relative to the case"),
     key("unknown", Text, "Which of that run's unknowns, if it has several"),
 ];

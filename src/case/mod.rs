@@ -12,6 +12,7 @@ mod coupling;
 mod defaults;
 mod document;
 mod domain;
+mod draft;
 pub mod earlier;
 mod equation;
 mod error;
@@ -49,7 +50,6 @@ mod thermostat;
 mod unknowns;
 mod views;
 
-use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -60,6 +60,7 @@ pub use coefficient::Coefficient;
 pub use condition::Condition;
 pub use coupling::Shares;
 pub use domain::Domain;
+pub use draft::Draft;
 pub use equation::Equation;
 pub use error::{CaseError, Origin, Result};
 pub use fingerprint::Fingerprint;
@@ -80,14 +81,11 @@ use table::NamedTable;
 
 pub use crate::expr::MOST_UNKNOWNS;
 use crate::expr::{Scope, Variable};
-use crate::formats::text::{TextError, decode, read_at_most};
 use crate::parallel::{Ranks, join};
 use crate::settings::Method;
 use groups::Unknown;
 use reader::Table;
 use unknowns::Unknowns;
-
-const LARGEST_FILE: u64 = 4_000_000;
 
 #[derive(Clone, Debug)]
 pub struct Case {
@@ -117,26 +115,13 @@ pub struct Case {
 }
 
 impl Case {
-    /// Reads the file at `path`, in any encoding.
-    pub fn load(path: &Path, overrides: &[String]) -> io::Result<Result<Self>> {
-        let too_large = || {
-            TextError::new(
-                format!("the file is larger than the limit of {} MB for a case", LARGEST_FILE / 1_000_000),
-                "give measured data as a [table] or a [field], in a file of its own",
-            )
-        };
-        Ok(match read_at_most(path, LARGEST_FILE)?.ok_or_else(too_large).and_then(|bytes| decode(&bytes)) {
-            Ok(text) => Self::parse(path, &text, overrides),
-            Err(fault) => Err(Origin::of_file(&path.display().to_string(), "").error(fault.message, fault.remedy)),
-        })
+    #[cfg(test)]
+    pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Self> {
+        Self::new(&Draft { overrides: overrides.to_vec(), ..Draft::new(path, text) })
     }
 
-    /// Reads the `text` of the file at `path`, with `overrides` of the form `KEY=VALUE`.
-    pub fn parse(path: &Path, text: &str, overrides: &[String]) -> Result<Self> {
-        let mut document = document::parse(&path.display().to_string(), text)?;
-        for assignment in overrides {
-            document::set(&mut document, assignment)?;
-        }
+    pub fn new(draft: &Draft) -> Result<Self> {
+        let (document, Draft { path, text, overrides, .. }) = (draft.document()?, draft);
         let root = Table::new(&document, keys::CASE)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         let title = root.get("title").map_or(Ok(&*name), |title| title.text())?.to_owned();
@@ -168,7 +153,7 @@ impl Case {
         let mut case = Self {
             title,
             fingerprint: Fingerprint::new(&document, &scope, &mesh, &shapes.solids, time.is_some()),
-            text: text.into(),
+            text: text.clone(),
             overrides: overrides.to_vec(),
             ranks: Ranks::default(),
             warnings: warnings

@@ -3,12 +3,17 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
+use ndarray::{ArrayD, Axis, Dimension, arr0, stack};
+
 use super::Result;
 use super::document::{Entry, Node, Value};
 use super::error::{CaseError, Origin};
 use super::keys::{self, Key};
 use crate::expr::{Expr, Scope};
 use crate::formats::text::{Keyword, TextError, suggest};
+
+/// As many numbers as the largest data file holds.
+const LARGEST_ARRAY: usize = 500_000_000;
 
 /// A table whose keys have been checked.
 #[derive(Clone)]
@@ -78,6 +83,7 @@ impl Node {
             Value::Flag(_) => "a boolean",
             Value::Date => "a date",
             Value::List(_) => "a list",
+            Value::Array(_) => "an array",
             Value::Table(_) => "a table",
         };
         self.origin.error(format!("{found} does not fit here"), format!("give {wanted}"))
@@ -108,6 +114,29 @@ impl Node {
 
     pub fn list(&self, wanted: &str) -> Result<&[Node]> {
         if let Value::List(items) = &self.value { Ok(items) } else { Err(self.mismatch(wanted)) }
+    }
+
+    /// Finite numbers, in lists that are nested to one depth and have one length at each.
+    pub fn array(&self, scope: &Scope) -> Result<ArrayD<f64>> {
+        match &self.value {
+            Value::Array(array) if array.len() > LARGEST_ARRAY => {
+                Err(self.origin.error(format!("this array has over {LARGEST_ARRAY} numbers"), "give a coarser one"))
+            }
+            Value::Array(array) => match array.indexed_iter().find(|(_, value)| !value.is_finite()) {
+                Some((at, value)) => {
+                    Err(self.origin.error(format!("the entry at {:?} is {value}", at.slice()), "give finite numbers"))
+                }
+                None => Ok((**array).clone()),
+            },
+            Value::List(items) => {
+                let rows = items.iter().map(|item| item.array(scope)).collect::<Result<Vec<_>>>()?;
+                stack(Axis(0), &rows.iter().map(|row| row.view()).collect::<Vec<_>>()).map_err(|_| {
+                    self.origin
+                        .error("this list is empty, or its rows differ in length", "give every row the same length")
+                })
+            }
+            _ => self.number(scope).map(|value| arr0(value).into_dyn()),
+        }
     }
 
     /// A list with one item for each axis.

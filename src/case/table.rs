@@ -103,7 +103,18 @@ fn series(table: &Table<'_>, folder: &Path, scope: &Scope) -> Result<Series> {
             [argument, value] => Ok((number, [argument.number(scope)?, value.number(scope)?])),
             _ => Err(pair.origin.error("a point has two numbers", format!("give {wanted}"))),
         };
-        let points = (1..).zip(node.list(wanted)?).map(point).collect::<Result<_>>()?;
+        let points = match &node.value {
+            Value::Array(array) if matches!(array.shape(), [_, 2]) => {
+                (1..).zip(node.array(scope)?.outer_iter()).map(|(number, pair)| (number, [pair[0], pair[1]])).collect()
+            }
+            Value::Array(array) => {
+                let message = format!("an array of shape {:?} does not fit here", array.shape());
+                return Err(node
+                    .origin
+                    .error(message, "give one of shape (n, 2), with an argument and a value in each row"));
+            }
+            _ => (1..).zip(node.list(wanted)?).map(point).collect::<Result<_>>()?,
+        };
         return Series::in_order(points, "point", repeats)
             .map_err(|fault| node.origin.error(fault.message, fault.remedy));
     }

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::Result;
 use super::console::Console;
-use crate::case::Case;
+use crate::case::{Case, Draft};
 use crate::formats::text::Keyword;
 use crate::output::Folder;
 use crate::output::chart::{Chart, draw_charts};
@@ -111,8 +111,9 @@ impl Manner {
 
 impl Input {
     pub fn with_case(&self, ranks: &Ranks, work: impl FnOnce(Case, &Console) -> Result<()> + Send) -> Result<()> {
-        let loaded = Case::load(&self.case, &self.set).map_err(Failure::io("read the case", &self.case));
-        let mut case = ranks.agree(loaded.and_then(|case| Ok(case?)))?;
+        let loaded = Draft::load(&self.case).map_err(Failure::io("read the case", &self.case));
+        let mut case =
+            ranks.agree(loaded.and_then(|draft| Ok(Case::new(&Draft { overrides: self.set.clone(), ..draft? })?)))?;
         if ranks.alike(&format!("{}{:?}", case.text, case.overrides)) < ranks.size() {
             let message = format!("{}: the ranks have read different cases", self.case.display());
             return Err(Failure::Usage { message, remedy: "give all ranks the same file and arguments".into() });

@@ -13,9 +13,6 @@ use crate::formats::text::printable;
 use crate::parallel::Ranks;
 use crate::simulation::Failure;
 
-/// Why a solve may end above its tolerance.
-pub const ROUNDING_FLOOR: &str = "rounding the solution to double precision leaves that much";
-
 #[derive(Clone)]
 pub struct Console {
     json: bool,

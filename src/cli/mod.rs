@@ -13,6 +13,6 @@ mod signals;
 mod solve;
 mod spectrum;
 
-pub use program::command_line;
+pub use program::{command, command_line};
 
 type Result<T, E = crate::simulation::Failure> = std::result::Result<T, E>;

@@ -1,5 +1,6 @@
 //! The `saimc` program: its commands, and the exit code of each failure.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -102,9 +103,14 @@ fn execute(command: &Command, ranks: &Ranks, console: &Console, signals: &Signal
 
 /// The `saimc` program: reads the process's arguments, does what they say, and returns the exit code.
 pub fn command_line() -> ExitCode {
+    command(std::env::args_os().collect()).into()
+}
+
+/// The same with other `arguments`, of which the first names the program. It takes over the signals of the process, and may end that.
+pub fn command(arguments: Vec<OsString>) -> u8 {
     #[cfg(unix)]
     super::signals::reserve_sigterm();
-    let (arguments, signals) = (Arguments::try_parse(), Signals::default());
+    let (arguments, signals) = (Arguments::try_parse_from(arguments), Signals::default());
     // Joining the ranks and reading the case can be slow too. Other commands have nothing to save, so a signal ends them.
     if let Ok(Arguments { command: Command::Run(options) }) = &arguments {
         signals.watch(options.grace());
@@ -113,29 +119,29 @@ pub fn command_line() -> ExitCode {
         if speaks {
             Console::new(false, false).alert("error", &Failure::Usage { message, remedy: remedy.into() }.to_string());
         }
-        ExitCode::from(2)
+        2
     })
 }
 
-fn among(ranks: &Ranks, arguments: Result<Arguments, clap::Error>, signals: &Signals) -> ExitCode {
+fn among(ranks: &Ranks, arguments: Result<Arguments, clap::Error>, signals: &Signals) -> u8 {
     let console = Console::new(false, false).of(ranks);
     let arguments = match arguments {
         Ok(arguments) => arguments,
         Err(answer) => {
             drop(ranks.is_first().then(|| answer.print()));
-            return ExitCode::from(answer.exit_code() as u8);
+            return answer.exit_code() as u8;
         }
     };
     if cfg!(not(feature = "mpi")) && Launch::of_process().is_some_and(|launch| launch.rank == 1) {
         let help = "build it with `--features mpi`";
         console.alert("warning", &format!("this saimc has no MPI, so each process works alone\n  help: {help}"));
     }
-    let Err(failure) = execute(&arguments.command, ranks, &console, signals) else { return ExitCode::SUCCESS };
+    let Err(failure) = execute(&arguments.command, ranks, &console, signals) else { return 0 };
     console.alert("error", &failure.to_string());
-    ExitCode::from(match failure {
+    match failure {
         Failure::Io { .. } => 1,
         Failure::Case(_) | Failure::Outgrown(_) | Failure::Checkpoint(_) | Failure::Usage { .. } => 2,
         Failure::Solver { .. } => 3,
         Failure::Interrupted => INTERRUPTED,
-    })
+    }
 }

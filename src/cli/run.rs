@@ -11,15 +11,14 @@ use clap::Args;
 use super::Result;
 use super::common::Common;
 use super::conclusion::conclude;
-use super::console::{Console, ROUNDING_FLOOR, milliseconds};
+use super::console::{Console, milliseconds};
 use super::signals::{GRACE, Signals, holding};
 use crate::case::{Case, short};
 use crate::discretisation::Exported;
 use crate::formats::text::{Keyword, printable};
 use crate::output::{Recorder, Start, names};
-use crate::parallel::memory::{in_units, shortage};
 use crate::settings::Preconditioner;
-use crate::simulation::{Code, Failure, Simulation, Step, Warning, memory_needed, timed};
+use crate::simulation::{Code, Failure, Simulation, Step, Warning, timed};
 use crate::sparse::market;
 use crate::uncertainty::Run;
 
@@ -185,21 +184,8 @@ impl Session<'_> {
         Err(Failure::Interrupted)
     }
 
-    /// Gives each warning that a step calls for, unless an earlier one did.
     fn review(&mut self, step: &Step) {
-        let is_new = |code: Code| self.warnings.iter().all(|warning| warning.code != code);
-        let mut found = Vec::new();
-        if self.run.simulation.rings() && is_new(Code::Ringing) {
-            let advice = "the step is too long for a sudden change, so u will oscillate; use scheme = \"sdirk2\"";
-            let message = format!("Crank-Nicolson rings by step {}: {advice}", self.run.simulation.steps_taken());
-            found.push(Code::Ringing.saying(message));
-        }
-        if step.at_floor && is_new(Code::Rounding) {
-            let reached =
-                format!("step {} stopped at a residual of {:.1e}, above the tolerance", step.step, step.residual);
-            found.push(Code::Rounding.saying(format!("{reached}: {ROUNDING_FLOOR}")));
-        }
-        found.extend(is_new(Code::Memory).then(|| crowding(self.case, step.cells)).flatten());
+        let found = self.run.simulation.review(step, &self.warnings);
         found.into_iter().for_each(|warning| self.warn(warning));
     }
 
@@ -266,14 +252,4 @@ fn row(cells: [String; 11]) -> String {
     const WIDTHS: [usize; 11] = [5, 9, 9, 5, 5, 9, 8, 8, 7, 10, 9];
     let cells: Vec<_> = cells.iter().zip(WIDTHS).map(|(cell, width)| format!("{cell:>width$}")).collect();
     cells.join(" ")
-}
-
-/// A warning if memory, and not `mesh.max_cells`, is about to limit a mesh of so many `cells`.
-fn crowding(case: &Case, cells: usize) -> Option<Warning> {
-    let room = case.mesh.budget.and(shortage(memory_needed(case, case.mesh.most_cells().min(2.0 * cells as f64))))?;
-    Some(Code::Memory.saying(format!(
-        "only {} {}, so the mesh may stay coarser than mesh.max_cells allows\n  help: find more memory, or set output.vtk = false",
-        in_units(room.bytes),
-        room.cause
-    )))
 }

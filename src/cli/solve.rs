@@ -8,14 +8,14 @@ use serde::Serialize;
 
 use super::Result;
 use super::common::{Manner, keyword};
-use super::console::{Console, ROUNDING_FLOOR, milliseconds};
+use super::console::{Console, milliseconds};
 use crate::formats::matrix_market::{self, Content};
 use crate::formats::text::Keyword;
 use crate::krylov::{Complex64, Scalar};
 use crate::output::chart::{Chart, Kind, draw_charts};
 use crate::output::{FORMAT, Folder};
 use crate::settings::{Cycle, Method, Preconditioner, Settings, Smoother};
-use crate::simulation::Failure;
+use crate::simulation::{Failure, ROUNDING_FLOOR};
 use crate::sparse::{Coarsening, Report, market, solve};
 
 fn default() -> Settings {

@@ -50,6 +50,13 @@ impl Failure {
         }
     }
 
+    /// One that the summary tells in the same words.
+    pub fn echo(&self) -> Self {
+        serde_json::to_value(self)
+            .and_then(serde_json::from_value)
+            .expect("ranks tell each other of failures in this way")
+    }
+
     pub fn unsolvable(TextError { message, remedy }: TextError) -> Self {
         Self::Solver { message, remedy }
     }

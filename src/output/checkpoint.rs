@@ -27,7 +27,7 @@ pub struct Checkpoint<'a> {
 
 impl Checkpoint<'_> {
     /// The other ranks send their cells on the way, so it goes on to the end whatever `out` does.
-    pub(super) fn encode(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn encode(&self, out: &mut dyn Write) -> io::Result<()> {
         let mut out = Patient { out, outcome: Ok(()) };
         let encoded = Writer::write(&mut out, |writer| {
             writer.json("case", &self.case.fingerprint)?;
@@ -170,7 +170,7 @@ pub fn resume(
     })
 }
 
-pub(super) fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Run, History)> {
+pub fn decode(reader: &Reader, case: &Arc<Case>, alert: Alert<'_>) -> Result<(Run, History)> {
     let [problem, settings] = case.fingerprint.changes_since(&reader.json::<Fingerprint>("case")?);
     if !problem.is_empty() {
         let changes: Vec<_> = problem.iter().take(8).map(|change| format!("\n  {change}")).collect();

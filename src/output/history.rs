@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::io;
 
+use crate::case::Case;
 use crate::formats::archive::{Reader, Unreadable, Writer};
-use crate::simulation::{Snapshot, Step};
+use crate::simulation::{Failure, Simulation, Snapshot, Step};
 
 /// When there are more snapshots, every other one is dropped, which keeps the report and the checkpoint small.
 const MOST_SNAPSHOTS: usize = 48;
@@ -39,8 +40,29 @@ impl History {
         step.is_multiple_of(stride) && self.snapshots.last().is_none_or(|last| last.step < step)
     }
 
+    /// For a run that starts from the beginning.
+    pub fn forget(&mut self) {
+        *self = Self { names: std::mem::take(&mut self.names), earlier_s: self.earlier_s, ..Self::default() };
+    }
+
+    /// The readings of the present state, and their `bands`.
+    pub fn row(&self, simulation: &mut Simulation, bands: Option<Vec<f64>>) -> Result<Vec<f64>, Failure> {
+        let mut readings = simulation.readings()?;
+        readings.extend(bands.into_iter().flatten());
+        readings.resize(self.names.len(), f64::NAN);
+        Ok(readings)
+    }
+
+    pub fn name_readings(&mut self, case: &Case, simulation: &Simulation) {
+        let mut names = simulation.names_of_readings();
+        if case.output.uncertainty && case.time.is_some() {
+            names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
+        }
+        self.rename(names);
+    }
+
     /// Keeps the readings so far under the names that remain.
-    pub fn rename(&mut self, names: Vec<String>) {
+    pub(super) fn rename(&mut self, names: Vec<String>) {
         let old: HashMap<_, _> = self.names.iter().zip(0..).collect();
         let columns: Vec<Option<usize>> = names.iter().map(|name| old.get(name).copied()).collect();
         let rows = self.rows().flat_map(|(_, row)| columns.iter().map(|column| column.map_or(f64::NAN, |k| row[k])));

@@ -6,6 +6,7 @@ pub mod chart;
 mod checkpoint;
 mod clipped;
 mod custody;
+mod digest;
 mod folder;
 mod frames;
 mod grid;
@@ -25,10 +26,12 @@ mod summary;
 mod tests;
 mod vtu;
 
+pub use checkpoint::{Checkpoint, decode};
 pub use custody::{Custody, Standing};
 pub use folder::Folder;
+pub use history::History;
 pub use recorder::{Recorder, Start};
-pub use summary::{FORMAT, Summary};
+pub use summary::{FORMAT, Summary, Trust};
 
 use crate::simulation::Failure;
 

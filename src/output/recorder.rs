@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::checkpoint::{self, Alert, Checkpoint};
 use super::frames::Frames;
-use super::history::{BAND, History};
+use super::history::History;
 use super::ledger::Ledger;
 use super::lines::write_lines;
 use super::logs::Logs;
@@ -100,11 +100,7 @@ impl Recorder {
             None => (check(None).and_then(|()| Run::new(case.clone()))?, History::default()),
         };
         admit(&run.simulation)?;
-        let mut names = run.simulation.names_of_readings();
-        if case.output.uncertainty && case.time.is_some() {
-            names.extend(names.clone().iter().map(|name| format!("{BAND}{name}")));
-        }
-        history.rename(names);
+        history.name_readings(case, &run.simulation);
         folder.custody.begin();
         let (logs, frames) = begin_files(&folder, case, start, &history, saved.is_some())?;
         let missing = (0..history.frame_times.len())
@@ -132,8 +128,7 @@ impl Recorder {
         self.frames.take().map_or(Ok(()), |mut frames| frames.finish())?;
         let _saving = self.folder.custody.saving(&self.case.ranks);
         self.folder.custody.standing().saved = None;
-        let History { names, earlier_s, .. } = std::mem::take(&mut self.history);
-        self.history = History { names, earlier_s, ..History::default() };
+        self.history.forget();
         (self.logs, self.frames) = begin_files(&self.folder, &self.case, self.start, &self.history, false)?;
         // What the earlier starts have shown is worth as much as their checkpoint was.
         if self.saved.take().is_some() { self.checkpoint(run, false) } else { Ok(()) }
@@ -166,9 +161,7 @@ impl Recorder {
     pub fn record(&mut self, run: &mut Run, mut step: Step) -> Result<()> {
         let bands = run.bands();
         let observed = timed(&mut step.output_s, || self.observe(&mut run.simulation));
-        let mut readings = run.simulation.readings()?;
-        readings.extend(bands.into_iter().flatten());
-        readings.resize(self.history.names.len(), f64::NAN);
+        let readings = self.history.row(&mut run.simulation, bands)?;
         let logged = self.case.ranks.agree(self.logs.as_mut().map_or(Ok(()), |logs| logs.append(&step, &readings)));
         let due = self.case.ranks.any(self.checkpoint_is_due(step.step));
         self.history.steps.push(step);

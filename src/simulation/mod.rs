@@ -19,6 +19,7 @@ mod portions;
 mod range;
 mod readings;
 mod regions;
+mod review;
 mod scheme;
 mod stage;
 mod steady;
@@ -33,6 +34,7 @@ mod watch;
 
 pub use engine::{memory_needed, room_for_cells};
 pub use measure::{Balance, Measures};
+pub use review::ROUNDING_FLOOR;
 pub use time_loop::Simulation;
 pub use unknown::Unknown;
 

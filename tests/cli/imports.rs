@@ -7,7 +7,7 @@ use std::path::Path;
 /// Each folder of `src/`, with those that it may import besides `parallel` and `formats`.
 const ALLOWED: [(&str, &str); 17] = [
     ("cli", "output study uncertainty simulation discretisation case sparse krylov settings"),
-    ("api", "uncertainty simulation discretisation case sparse krylov settings"),
+    ("api", "output uncertainty simulation discretisation case sparse krylov settings"),
     ("output", "uncertainty simulation discretisation case settings"),
     ("study", "uncertainty simulation discretisation case settings"),
     ("uncertainty", "simulation discretisation case"),

@@ -1,6 +1,6 @@
 //! The library, against exact solutions and against the program.
 
-use saimc::{Case, Complex64, ErrorKind, Matrix, Settings, Simulation};
+use saimc::{Case, Complex64, Draft, ErrorKind, Matrix, Session, Settings, Simulation};
 
 use crate::harness::{assert_near, summary};
 
@@ -34,6 +34,44 @@ fn each_unknown_can_be_read() {
     assert_near(b.state().unwrap().integral, 3.0, b.uncertainty().unwrap().integral);
     b.cells().unwrap().iter().for_each(|cell| assert_near(cell.u, 6.0 * cell.centre[0], 1e-6));
     assert_eq!(simulation.unknown("c").unwrap_err().kind(), ErrorKind::Input);
+}
+
+#[test]
+fn an_array_stands_for_a_field_as_nested_lists_do() {
+    let text = "domain.upper = [1]\nequation.diffusion = 'k'\nboundary = { xmin.value = 0, xmax.value = 1 }";
+    let inflow = |draft: Draft| {
+        let mut simulation = Simulation::new(&draft.check().unwrap()).unwrap();
+        simulation.run().unwrap();
+        simulation.state().unwrap().inflow["xmax"]
+    };
+    let mut draft = Draft::new("rod", text);
+    draft.set_array("field.k.values", &[2], vec![1.0, 3.0]).unwrap();
+    // Resistances in series.
+    assert_near(inflow(draft.clone()), 1.0 / (0.5 / 1.0 + 0.5 / 3.0), 1e-6);
+    draft.set("field.k.values = [2, 2, 4, 4]");
+    assert_near(inflow(draft.clone()), 1.0 / (0.5 / 2.0 + 0.5 / 4.0), 1e-6);
+    assert_eq!(draft.set_array("field.k.values", &[2, 2], vec![1.0]).unwrap_err().kind(), ErrorKind::Input);
+    draft.set_array("field.k.values", &[2], vec![1.0, f64::NAN]).unwrap();
+    assert!(draft.check().unwrap_err().to_string().contains("the entry at [1] is NaN"));
+}
+
+#[test]
+fn a_session_that_is_stopped_and_restored_ends_on_the_same_bits() {
+    let text = "equation = { source = 'exp(-50 * ((x - t)^2 + (y - 0.5)^2))' }\nboundary.default.value = 0
+        time = { end = 0.5, step = 0.1 }\nmesh.max_level = 4\noutput.probes.middle = [0.5, 0.5]";
+    let case = Case::parse(text).unwrap();
+    let [mut whole, mut stopped] = [(); 2].map(|()| Session::new(&case).unwrap());
+    whole.run(|_| true).unwrap();
+    assert_eq!(stopped.run(|step| step.step < 2).unwrap_err().kind(), ErrorKind::Interrupted);
+    assert!(stopped.record(2).is_some() && stopped.record(3).is_none());
+
+    let mut restored = Session::restore(&case, &stopped.save()).unwrap();
+    restored.run(|_| true).unwrap();
+    let middle =
+        |session: &Session| session.readings().into_iter().find(|column| column.0 == "probes.middle").unwrap().1;
+    assert_eq!((middle(&restored).len(), middle(&restored)), (5, middle(&whole)));
+    assert!(Session::restore(&case.with(&["equation.source=1"]).unwrap(), &stopped.save()).is_err());
+    assert!(Session::restore(&case, b"no checkpoint").is_err());
 }
 
 #[test]

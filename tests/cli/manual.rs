@@ -12,8 +12,12 @@ use tempfile::TempDir;
 use crate::harness::{LOOPBACK, SAIMC, assert_near};
 
 /// What cannot run inside the tests, and what runs it instead.
-const ELSEWHERE: [(&str, &str); 3] =
-    [("cargo test", ".ci/run"), ("cargo install", ".ci/install"), ("cargo run --release --example", ".ci/install")];
+const ELSEWHERE: [(&str, &str); 4] = [
+    ("cargo test", ".ci/run"),
+    ("cargo install", ".ci/install"),
+    ("cargo run --release --example", ".ci/install"),
+    ("pip install", ".ci/install"),
+];
 
 /// They need the right to install packages, or hypre and a quiet machine.
 const BENCHMARK: [&str; 2] = ["apt-get install", "cargo bench"];

@@ -43,7 +43,7 @@ def spectral(cells: int, step: float) -> Field:
     def reaction(modes: Field) -> Field:
         return np.asarray(step * dctn(reactions(idctn(modes, axes=(1, 2))), axes=(1, 2)))
 
-    modes = dctn(initial(centres(cells)[:, None], centres(cells)[None, :]), axes=(1, 2))
+    modes = np.asarray(dctn(initial(centres(cells)[:, None], centres(cells)[None, :]), axes=(1, 2)), dtype=np.float64)
     for _ in range(round(END / step)):
         first = reaction(modes)
         second = reaction(half * (modes + first / 2))

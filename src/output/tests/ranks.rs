@@ -126,7 +126,9 @@ fn the_busiest_of_64_ranks_has_a_few_shares_of_the_work_of_a_remesh() {
         adapt = { criterion = 'none', keep = 'hypot(x - 0.35 - t/2, y - 0.5) < 0.3' }\nsolver.tolerance = 0.1";
     let [alone, together] = [1, 64].map(|size| {
         let last = Ranks::in_threads(size, |ranks| {
-            let mut simulation = Simulation::new(Arc::new(Case { ranks: ranks.clone(), ..case(text) })).unwrap();
+            let mut case = case(text);
+            case.ranks = ranks.clone();
+            let mut simulation = Simulation::new(Arc::new(case)).unwrap();
             std::iter::from_fn(|| simulation.step().unwrap()).last().unwrap()
         });
         last[0].clone()
