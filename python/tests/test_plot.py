@@ -36,9 +36,8 @@ def test_a_map_and_the_outlines_that_tile_it(elements):
 
 
 def test_a_cutout_is_left_blank():
-    result = linear(
-        [1, 1], cutout=[{"name": "hole", "ball": {"centre": [0.5, 0.5], "radius": 0.25}}], adapt={"accuracy": 0.1}
-    )
+    hole = {"name": "hole", "where": "hypot(x - 0.5, y - 0.5) < 0.25"}
+    result = linear([1, 1], cutout=[hole], adapt={"accuracy": 0.1})
     assert result.plot(mesh=False).axes[0].images[0].get_array().mask.mean() == pytest.approx(np.pi / 16, abs=2e-3)
 
 

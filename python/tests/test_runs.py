@@ -33,7 +33,7 @@ def test_the_gallery_has_the_bits_of_the_command_line(path):
     with subprocess.Popen([*program, *arguments], stdout=subprocess.PIPE) as command:
         result = saimc.run(path, threads=1)
         assert without_costs(result.summary) == without_costs(json.load(command.stdout))
-    logged = pd.read_csv(f"output/{path.stem}/readings.csv", float_precision="round_trip")
+    logged = pd.read_csv(f"output/{path.stem}/readings.csv")
     pd.testing.assert_frame_equal(pd.DataFrame(result.history)[logged.columns], logged, check_exact=True)
 
 
@@ -65,13 +65,19 @@ def test_each_unknown_can_be_read():
 
 
 def test_a_simulation_can_be_read_between_its_steps():
-    simulation, centres = saimc.Simulation(DECAY), []
+    case = DECAY | {"adapt": {"accuracy": 0.01}}
+    simulation, centres = saimc.Simulation(case), []
     assert simulation.time == 0 and simulation.sample([[0.5, 0.5]]) == pytest.approx(1, abs=2e-3)
     for step in simulation:
         assert step.time == step["time"] == simulation.time == simulation.summary["end_time"]
         assert len(simulation.cells) == step.cells and len(simulation.history["time"]) == step.step
         centres.append(simulation.sample([[0.5, 0.5]])[0])
-    assert centres == list(saimc.run(DECAY).history["probes.centre"]) and list(simulation) == []
+    assert centres == list(saimc.run(case).history["probes.centre"]) and list(simulation) == []
+
+
+def test_a_simulation_that_misses_its_accuracy_warns():
+    with pytest.warns(saimc.SaimcWarning, match="adapt.accuracy"):
+        list(saimc.Simulation(DECAY))
 
 
 def test_a_run_that_misses_its_accuracy_starts_again():

@@ -95,6 +95,8 @@ fn every_command_and_case_of_the_manual_runs() {
                 }
                 // The library's page is a documentation test.
                 "rust" => assert!(page.ends_with("library.md")),
+                // The Python package's tests run this one.
+                "python" => assert!(page.ends_with("python.md")),
                 _ => assert_eq!(language, "text", "{}", page.display()),
             }
             ran += 1;

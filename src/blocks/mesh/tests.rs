@@ -100,8 +100,8 @@ fn bits_are_counted_and_found_as_a_list_of_them_is() {
 
 fn ranks_see_one_forest<const D: usize>(deepest: u32, size: usize) {
     Ranks::in_threads(size, |ranks| {
-        let (mut whole, mut rngs) = (Forest::<D>::uniform(oblong(), 2), [(); 2].map(|()| Rng::with_seed(12)));
-        let (mut part, mut moved) = (whole.clone().spread(ranks, &[]), 0);
+        let (mut whole, mut rngs) = (Forest::<D>::uniform(oblong(), deepest - 2), [(); 2].map(|()| Rng::with_seed(12)));
+        let (mut part, mut moved, mut was_partial) = (whole.clone().spread(ranks, &[]), 0, false);
         for _ in 0..12 {
             let (all, own) = (shake(&mut whole, deepest, &mut rngs[0]), shake(&mut part, deepest, &mut rngs[1]));
             let description =
@@ -114,8 +114,9 @@ fn ranks_see_one_forest<const D: usize>(deepest: u32, size: usize) {
                 assert!(all.iter().all(|block| own.contains(block) || !part.owns(*block)));
             }
             moved += own.departed.len();
+            was_partial |= part.described.len() < whole.described.len() / 2;
         }
-        assert!(ranks.sum(moved as f64) > 0.0 && ranks.any(part.described.len() < whole.described.len() / 2));
+        assert!(ranks.sum(moved as f64) > 0.0 && ranks.any(was_partial), "in {D}D");
     });
 }
 

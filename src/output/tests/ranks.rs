@@ -122,7 +122,8 @@ fn blocks_move_with_their_rows_and_the_cycles_take_as_many_iterations() {
 
 #[test]
 fn the_busiest_of_64_ranks_has_a_few_shares_of_the_work_of_a_remesh() {
-    let text = "equation.source = 1\nmesh = { min_level = 6, max_level = 9 }\ntime = { end = 0.2, step = 0.1, scheme = 'backward-euler' }
+    // About 19,000 cells a rank. With fewer, the ghosts and the coarse levels weigh more.
+    let text = "equation.source = 1\nmesh = { min_level = 7, max_level = 10 }\ntime = { end = 0.2, step = 0.1, scheme = 'backward-euler' }
         adapt = { criterion = 'none', keep = 'hypot(x - 0.35 - t/2, y - 0.5) < 0.3' }\nsolver.tolerance = 0.1";
     let [alone, together] = [1, 64].map(|size| {
         let last = Ranks::in_threads(size, |ranks| {
