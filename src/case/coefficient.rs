@@ -195,6 +195,16 @@ impl Coefficient {
         Ok(values)
     }
 
+    /// Its value throughout a box, if bounds show that it has only one there. The far tail of a peak counts as zero.
+    pub fn constant_over(&self, extent: &[Interval], time: f64) -> Option<f64> {
+        let is_plain = !self.varies_with_state() && self.factors.is_none() && self.shapes.members.is_empty();
+        let bounds = is_plain.then(|| self.base().expr.bounds(extent, time))?;
+        match bounds.low == bounds.high {
+            true => self.base().allowed.admits(bounds.low).then_some(bounds.low),
+            false => self.survey(time)?.is_negligible(bounds).then_some(0.0),
+        }
+    }
+
     pub fn may_exceed(&self, extent: &[Interval], time: f64, value: f64) -> bool {
         let labels = self.shapes.candidates(extent).into_iter().map(|number| number + 1).chain([0]);
         labels.filter_map(|label| self.formula(label)).any(|formula| formula.expr.bounds(extent, time).high > value)

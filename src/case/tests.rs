@@ -159,3 +159,21 @@ fn a_damaged_case_is_read_or_refused_with_a_remedy() {
     }
     assert!(refused > 1000);
 }
+
+#[test]
+fn a_source_is_constant_only_where_bounds_prove_it() {
+    let over = |source: &str, low: f64, high: f64| {
+        let extent = [Interval { low, high }, Interval { low: 0.0, high: 1.0 }];
+        let text = format!("equation.source = '{source}'\ntime.end = 1");
+        case(&text).equation.source.constant_over(&extent, 0.25)
+    };
+    assert_eq!(over("3 + max(x - t, 0)", 0.0, 0.2), Some(3.0));
+    assert_eq!(over("3 + max(x - t, 0)", 0.0, 0.3), None);
+    for height in ["1e-30", "1e30"] {
+        let peak = format!("{height} * exp(-((x - t)/0.01)^2)");
+        assert_eq!([over(&peak, 0.35, 1.0), over(&peak, 0.3, 1.0)], [Some(0.0), None]);
+    }
+    // Its bounds are far too wide, which must not make the peak itself look small.
+    assert_eq!(over("exp(-(x*x - 2*x*t + t*t)/1e-5)", 0.25, 0.25001), None);
+    assert_eq!(over("0 * sqrt(x - t)", 0.0, 0.2), None);
+}

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
-use bytemuck::{Pod, Zeroable, cast};
+use bytemuck::{Pod, Zeroable, bytes_of, cast};
 
 pub const LANES: usize = 16;
 
@@ -42,6 +42,13 @@ pub fn reciprocal_power_of_two(magnitude: f64) -> f64 {
 #[inline(always)]
 pub fn total<T: Copy + Into<f64>>(lanes: impl Lanes<T>) -> f64 {
     lanes.tile().iter().map(|&lane| lane.into()).sum()
+}
+
+/// Compares all bits, without a branch.
+#[inline(always)]
+pub fn identical<T: Pod>(a: &T, b: &T) -> bool {
+    let (a, b) = (bytes_of(a).as_chunks::<2>().0, bytes_of(b).as_chunks::<2>().0);
+    a.iter().zip(b).fold(0, |bits, (&a, &b)| bits | u16::from_ne_bytes(a) ^ u16::from_ne_bytes(b)) == 0
 }
 
 /// A tile in registers.

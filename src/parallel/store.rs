@@ -1,16 +1,19 @@
 //! Stencils for many tiles, kept small where the sixteen cells of a tile are alike.
 //!
 //! Inside one material, and for smooth coefficients once they are rounded, most tiles have a single
-//! stencil. Those keep it as a few scalars, and the pages that would hold their lanes are never touched.
+//! stencil. Those keep it as a few scalars, and the pages that would hold their lanes are never touched. A symmetric tile
+//! in double precision keeps each of its faces once.
 
+use std::array::from_fn;
 use std::convert::identity;
 use std::ops::Range;
 
-use bytemuck::{Pod, bytes_of};
+use bytemuck::bytes_of;
 
 use super::buffer::Buffer;
+use super::faces::{self, Half};
 use super::isa::{Isa, Real, Stored};
-use super::lanes::{LANES, Tile};
+use super::lanes::{LANES, Tile, identical};
 use super::ranks::Parcel;
 use super::stencil::Stencil;
 use super::sweep::{Split, Window};
@@ -20,35 +23,61 @@ pub type Rows<S, const D: usize> = Stencil<Tile<S>, D>;
 
 type Sides<S, const D: usize> = [[Tile<S>; 2]; D];
 
+/// Where the sides of a tile are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kept {
+    Shared,
+    ByCell,
+    ByFace,
+}
+
+#[inline(always)]
+fn kept<S: Stored, const D: usize>(shared: &Stencil<S::Wide, D>) -> Kept {
+    match shared.sides[0] {
+        [first, _] if !varies(first) => Kept::Shared,
+        [_, second] if faces::halves::<S, D>() > 0 && !varies(second) => Kept::ByFace,
+        _ => Kept::ByCell,
+    }
+}
+
 pub struct RowStore<S: Stored, const D: usize> {
-    /// The stencil of all lanes, with [`Real::VARIES`] as its centre or its first side if they differ there.
+    /// The stencil of all lanes, with [`Real::VARIES`] as its centre or its first side if they differ there. If they are kept
+    /// by cell, the second side has that too.
     shared: Buffer<Stencil<S::Wide, D>>,
     centres: Buffer<Tile<S>>,
     sides: Buffer<Sides<S, D>>,
+    faces: Buffer<Half<S>>,
 }
 
 impl<S: Stored, const D: usize> Default for RowStore<S, D> {
     fn default() -> Self {
-        Self { shared: Buffer::default(), centres: Buffer::default(), sides: Buffer::default() }
+        Self {
+            shared: Buffer::default(),
+            centres: Buffer::default(),
+            sides: Buffer::default(),
+            faces: Buffer::default(),
+        }
     }
 }
 
 impl<S: Stored, const D: usize> RowStore<S, D> {
     pub fn reader(&self) -> RowReader<'_, S, D> {
-        RowReader { shared: &self.shared, centres: &self.centres, sides: &self.sides }
+        RowReader { shared: &self.shared, centres: &self.centres, sides: &self.sides, faces: &self.faces }
     }
 
     /// Makes room for `tiles`, and opens the store to a sweep.
     pub fn writer(&mut self, tiles: usize, per_position: usize) -> RowWriter<'_, S, D> {
         // Growing copies only the tiles that are in use, so that the other pages stay untouched.
-        let shared = &self.shared;
+        let (shared, halves) = (&self.shared, faces::halves::<S, D>());
         self.centres.resize_keeping(tiles, |index| varies(shared[index].centre));
-        self.sides.resize_keeping(tiles, |index| varies(shared[index].sides[0][0]));
+        self.sides.resize_keeping(tiles, |index| kept::<S, D>(&shared[index]) == Kept::ByCell);
+        self.faces.resize_keeping(tiles * halves, |half| kept::<S, D>(&shared[half / halves]) == Kept::ByFace);
         self.shared.resize(tiles);
         RowWriter {
             shared: Window::new(&mut self.shared, per_position),
             centres: Window::new(&mut self.centres, per_position),
             sides: Window::new(&mut self.sides, per_position),
+            faces: Window::new(&mut self.faces, per_position * halves),
         }
     }
 
@@ -58,7 +87,11 @@ impl<S: Stored, const D: usize> RowStore<S, D> {
             let shared = self.shared[index];
             parcel.put(shared);
             parcel.put_all(&self.centres[index..][..varies(shared.centre).into()]);
-            parcel.put_all(&self.sides[index..][..varies(shared.sides[0][0]).into()]);
+            match kept::<S, D>(&shared) {
+                Kept::Shared => {}
+                Kept::ByCell => _ = parcel.put_all(&self.sides[index..=index]),
+                Kept::ByFace => _ = parcel.put_all(&self.faces[faces::of_tile::<S, D>(index)]),
+            }
         }
     }
 
@@ -69,7 +102,11 @@ impl<S: Stored, const D: usize> RowStore<S, D> {
             let shared: Stencil<S::Wide, D> = parcel.take();
             self.shared[index] = shared;
             parcel.take_into(&mut self.centres[index..][..varies(shared.centre).into()]);
-            parcel.take_into(&mut self.sides[index..][..varies(shared.sides[0][0]).into()]);
+            match kept::<S, D>(&shared) {
+                Kept::Shared => {}
+                Kept::ByCell => parcel.take_into(&mut self.sides[index..=index]),
+                Kept::ByFace => parcel.take_into(&mut self.faces[faces::of_tile::<S, D>(index)]),
+            }
         }
     }
 }
@@ -84,18 +121,12 @@ fn is_uniform<S: Stored>(tile: &Tile<S>) -> bool {
     identical(tile, &[tile[0]; LANES])
 }
 
-/// Compares all bits, without a branch.
-#[inline(always)]
-pub fn identical<T: Pod>(a: &T, b: &T) -> bool {
-    let (a, b) = (bytes_of(a).as_chunks::<2>().0, bytes_of(b).as_chunks::<2>().0);
-    a.iter().zip(b).fold(0, |bits, (&a, &b)| bits | u16::from_ne_bytes(a) ^ u16::from_ne_bytes(b)) == 0
-}
-
 #[derive(Clone, Copy)]
 pub struct RowReader<'a, S: Stored, const D: usize> {
     shared: &'a [Stencil<S::Wide, D>],
     centres: &'a [Tile<S>],
     sides: &'a [Sides<S, D>],
+    faces: &'a [Half<S>],
 }
 
 impl<S: Stored, const D: usize> RowReader<'_, S, D> {
@@ -124,9 +155,14 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
         index: usize,
         scale: Option<f64>,
     ) -> Stencil<T::Lanes<I>, D> {
-        // SAFETY: `writer` gives the three arrays one length.
-        let (shared, centre, sides) = unsafe {
-            (self.shared.get_unchecked(index), self.centres.get_unchecked(index), self.sides.get_unchecked(index))
+        // SAFETY: `writer` gives all the arrays room for the same tiles.
+        let (shared, centre, sides, faces) = unsafe {
+            (
+                self.shared.get_unchecked(index),
+                self.centres.get_unchecked(index),
+                self.sides.get_unchecked(index),
+                self.faces.get_unchecked(faces::of_tile::<S, D>(index)),
+            )
         };
         let spread = identity(
             #[inline(always)]
@@ -144,14 +180,18 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
             || {
                 let mut rows =
                     Stencil::filled(if varies(shared.centre) { load(centre) } else { spread(shared.centre) });
-                if varies(shared.sides[0][0]) {
-                    for axis in 0..D {
-                        rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
+                match kept::<S, D>(shared) {
+                    Kept::Shared => {
+                        for axis in 0..D {
+                            rows.sides[axis] = [spread(shared.sides[axis][0]), spread(shared.sides[axis][1])];
+                        }
                     }
-                } else {
-                    for axis in 0..D {
-                        rows.sides[axis] = [spread(shared.sides[axis][0]), spread(shared.sides[axis][1])];
+                    Kept::ByCell => {
+                        for axis in 0..D {
+                            rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
+                        }
                     }
+                    Kept::ByFace => faces::unfold(faces, load, &mut rows.sides),
                 }
                 rows
             },
@@ -171,17 +211,26 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
         if varies(shared.centre) {
             isa.prefetch(self.centres, index);
         }
-        if varies(shared.sides[0][0]) {
-            isa.prefetch(self.sides, index);
+        match kept::<S, D>(shared) {
+            Kept::Shared => {}
+            Kept::ByCell => isa.prefetch(self.sides, index),
+            Kept::ByFace => {
+                for half in faces::of_tile::<S, D>(index) {
+                    isa.prefetch(self.faces, half);
+                }
+            }
         }
     }
 
     /// What reading a tile takes from memory.
     pub fn bytes(&self, index: usize) -> usize {
         let shared = &self.shared[index];
-        size_of_val(shared)
-            + usize::from(varies(shared.centre)) * size_of::<Tile<S>>()
-            + usize::from(varies(shared.sides[0][0])) * size_of::<Sides<S, D>>()
+        let sides = match kept::<S, D>(shared) {
+            Kept::Shared => 0,
+            Kept::ByCell => size_of::<Sides<S, D>>(),
+            Kept::ByFace => faces::halves::<S, D>() * size_of::<Half<S>>(),
+        };
+        size_of_val(shared) + usize::from(varies(shared.centre)) * size_of::<Tile<S>>() + sides
     }
 
     /// The stencil of one cell.
@@ -190,8 +239,13 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
         if varies(stencil.centre) {
             stencil.centre = self.centres[index][lane].wide();
         }
-        if varies(stencil.sides[0][0]) {
-            stencil.sides = self.sides[index].map(|ends| ends.map(|tile| tile[lane].wide()));
+        match kept::<S, D>(&stencil) {
+            Kept::Shared => {}
+            Kept::ByCell => stencil.sides = self.sides[index].map(|ends| ends.map(|tile| tile[lane].wide())),
+            Kept::ByFace => {
+                let faces = &self.faces[faces::of_tile::<S, D>(index)];
+                stencil.sides = from_fn(|axis| [0, 1].map(|end| faces::of_cell(faces, lane, [axis, end]).wide()));
+            }
         }
         stencil
     }
@@ -201,6 +255,7 @@ pub struct RowWriter<'a, S: Stored, const D: usize> {
     shared: Window<'a, Stencil<S::Wide, D>>,
     centres: Window<'a, Tile<S>>,
     sides: Window<'a, Sides<S, D>>,
+    faces: Window<'a, Half<S>>,
 }
 
 impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
@@ -217,8 +272,14 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
     /// Asks for a tile that will be replaced soon.
     #[inline(always)]
     pub fn prefetch<I: Isa>(&self, isa: I, index: usize) {
-        if varies(self.shared[index].sides[0][0]) {
-            self.sides.prefetch(isa, index);
+        match kept::<S, D>(&self.shared[index]) {
+            Kept::Shared => {}
+            Kept::ByCell => self.sides.prefetch(isa, index),
+            Kept::ByFace => {
+                for half in faces::of_tile::<S, D>(index) {
+                    self.faces.prefetch(isa, half);
+                }
+            }
         }
     }
 
@@ -236,15 +297,27 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
         if sides_agree {
             shared.sides = rows.map(|tile| tile[0].wide()).sides;
         }
+        if varies(shared.sides[0][0]) {
+            shared.sides[0][1] = if faces::are_shared(&rows.sides) { S::Wide::default() } else { S::Wide::VARIES };
+        }
         let mut differs = is_new || !identical(&self.shared[index], &shared);
         self.shared[index] = shared;
         if varies(shared.centre) {
             differs = differs || !identical(&self.centres[index], &rows.centre);
             self.centres[index] = rows.centre;
         }
-        if varies(shared.sides[0][0]) {
-            differs = differs || !identical(&self.sides[index], &rows.sides);
-            self.sides[index] = rows.sides;
+        match kept::<S, D>(&shared) {
+            Kept::Shared => {}
+            Kept::ByCell => {
+                differs = differs || !identical(&self.sides[index], &rows.sides);
+                self.sides[index] = rows.sides;
+            }
+            Kept::ByFace => {
+                for (own, half) in self.faces[faces::of_tile::<S, D>(index)].iter_mut().zip(faces::fold(&rows.sides)) {
+                    differs = differs || !identical(own, &half);
+                    *own = half;
+                }
+            }
         }
         differs
     }
@@ -256,7 +329,7 @@ impl<S: Stored, const D: usize> Split for RowWriter<'_, S, D> {
     }
 
     fn split(self, position: usize) -> (Self, Self) {
-        let (first, second) = (self.shared, (self.centres, self.sides)).split(position);
-        [first, second].map(|(shared, (centres, sides))| Self { shared, centres, sides }).into()
+        let (first, second) = (self.shared, (self.centres, (self.sides, self.faces))).split(position);
+        [first, second].map(|(shared, (centres, (sides, faces)))| Self { shared, centres, sides, faces }).into()
     }
 }

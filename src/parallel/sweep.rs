@@ -2,13 +2,14 @@
 //!
 //! The list is halved until the pieces are small, each piece gets the part of the output that its
 //! blocks own, and results are merged up the same tree. The tree depends on the list alone, so sums
-//! do not depend on the number of threads. Nothing is allocated.
+//! do not depend on the number of threads.
 
 use std::ops::{Index, IndexMut, Range};
 
 use bytemuck::{Pod, Zeroable};
 
 use super::isa::Isa;
+use super::join::join;
 
 /// The work in the longest piece that one call of a kernel gets, in tiles: enough to hide the cost of the call.
 const PIECE: usize = 1024;
@@ -16,8 +17,9 @@ const PIECE: usize = 1024;
 /// Whatever their work, a piece may have the first number of jobs, and has no more than the second.
 const JOBS: (usize, usize) = (32, 256);
 
-/// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches.
-const WORTH_SHARING: usize = 6000;
+/// A sweep over fewer tiles gains less from a second thread than it loses by moving data between caches. The second number
+/// is for a caller outside the pool, which has to wait for a thread to wake.
+const WORTH_SHARING: [usize; 2] = [500, 6000];
 
 /// Differences below this are too near underflow to keep their digits.
 const UNDERFLOW: f64 = 1e-280;
@@ -241,7 +243,8 @@ impl Merge for Extent {
 
 /// Calls `kernel` on contiguous pieces of `jobs`, each with its part of `output`.
 pub fn sweep<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, kernel: impl Fn(&[J], S) -> R + Sync) -> R {
-    let share = jobs.len() * output.weight() >= WORTH_SHARING && rayon::current_num_threads() > 1;
+    let least = WORTH_SHARING[usize::from(rayon::current_thread_index().is_none())];
+    let share = jobs.len() * output.weight() >= least && rayon::current_num_threads() > 1;
     halve(jobs, output, share, &kernel)
 }
 
@@ -255,24 +258,4 @@ fn halve<J: Job, S: Split, R: Merge>(jobs: &[J], output: S, share: bool, kernel:
     let second = || halve(second, after, share, kernel);
     let (a, b) = join(share, first, second);
     a.merge(b)
-}
-
-/// Runs two tasks, on two threads if they are to `share` the work.
-pub fn join<A: Send, B: Send>(
-    share: bool,
-    first: impl FnOnce() -> A + Send,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    /// Rayon's `join` is long, so it is compiled once, for tasks of any type.
-    #[inline(never)]
-    fn run(share: bool, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
-        if share {
-            rayon::join(first, second)
-        } else {
-            (first(), second())
-        };
-    }
-    let (mut first, mut second, mut a, mut b) = (Some(first), Some(second), None, None);
-    run(share, &mut || a = first.take().map(|task| task()), &mut || b = second.take().map(|task| task()));
-    a.zip(b).expect("both tasks have run")
 }

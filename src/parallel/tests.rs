@@ -82,3 +82,46 @@ fn a_buffer_starts_at_zero_whatever_had_its_memory_before() {
         }
     }
 }
+
+/// Of each kind in turn: alike in all cells, symmetric, and neither.
+fn random_rows<const D: usize>(rng: &mut Rng, kind: usize) -> Rows<f64, D> {
+    let common = rng.f64();
+    let mut entry = || if kind == 0 { common } else { rng.f64() };
+    let mut tile = || array::from_fn(|_| entry());
+    let mut rows = Stencil { centre: tile(), sides: array::from_fn(|_| [tile(), tile()]) };
+    for (axis, [lower, upper]) in rows.sides.iter_mut().enumerate().take(if kind == 1 { 2 } else { 0 }) {
+        let step = 1 << (2 * axis);
+        (0..LANES).filter(|lane| lane / step % 4 < 3).for_each(|lane| upper[lane] = lower[lane + step]);
+    }
+    rows
+}
+
+fn keeps_rows<const D: usize>(bytes_when_symmetric: usize) {
+    let (mut store, mut all, mut rng) = (RowStore::<f64, D>::default(), Vec::new(), Rng::with_seed(5));
+    for round in 0..3000 {
+        let (index, kind) = (if round % 3 == 0 { all.len() } else { rng.usize(..all.len()) }, rng.usize(..3));
+        let rows = random_rows::<D>(&mut rng, kind);
+        all.resize(all.len().max(index + 1), rows);
+        all[index] = rows;
+        let mut writer = store.writer(all.len(), 1);
+        assert!(writer.replace(index, &rows, false) && !writer.replace(index, &rows, false));
+        let whole = size_of::<Stencil<f64, D>>() + size_of::<Tile<f64>>() + bytes_when_symmetric;
+        assert!(kind != 1 || store.reader().bytes(index) == whole);
+    }
+    let (mut parcel, mut copy) = (Parcel::default(), RowStore::<f64, D>::default());
+    store.pack(0..all.len(), &mut parcel);
+    copy.unpack(all.len(), 0..all.len(), &mut parcel);
+    for (index, rows) in all.iter().enumerate() {
+        assert!((0..LANES).all(|lane| copy.reader().cell(index, lane) == rows.map(|tile| tile[lane])));
+        for simd in Simd::available() {
+            let read = vectorized!(simd, |isa| store.reader().read::<f64, _>(isa, index).map(|lanes| lanes.tile()));
+            assert_eq!(read, *rows);
+        }
+    }
+}
+
+#[test]
+fn rows_come_back_as_they_were_stored_and_symmetric_ones_keep_each_face_once() {
+    keeps_rows::<2>(40 * 8);
+    keeps_rows::<3>((40 + 32) * 8);
+}

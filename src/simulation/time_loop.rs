@@ -257,6 +257,7 @@ impl Simulation {
         let is_smeared = attempts.iter().any(|attempt| attempt.is_smeared);
         let is_futile = is_smeared && self.case.mesh.budget.is_some() && self.next.repeats >= REPEATS_WHEN_SMEARED;
         let may_repeat = self.case.adapt.criterion == Criterion::Error
+            && !self.case.mesh.is_fixed()
             && self.clock.as_ref().is_some_and(|clock| !is_futile || clock.is_at_a_switch());
         let (starts, sampled, step) = (self.starts(), span.map_or(0.0, |span| span.end), &mut self.next);
         for (unknown, attempt) in self.unknowns.iter_mut().zip(&attempts) {

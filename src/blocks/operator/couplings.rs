@@ -1,6 +1,10 @@
 //! Entries of a matrix that fit no stencil, listed by the block of their row.
 
 use crate::blocks::mesh::{Forest, Shape};
+use crate::parallel::Isa;
+
+/// Those of about four blocks on an interface.
+const AHEAD: usize = 32;
 
 /// Adds `weight · (u[row] − u[other])` to a row. Both index a flattened field.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,6 +26,17 @@ impl Couplings {
     #[inline(always)]
     pub fn of(&self, blocks: std::ops::Range<u32>) -> &[Coupling] {
         &self.sorted[self.starts[blocks.start as usize] as usize..self.starts[blocks.end as usize] as usize]
+    }
+
+    /// Asks for those that follow a block's, and for the values of `x` that the nearer of them read.
+    #[inline(always)]
+    pub fn prefetch<T>(&self, isa: impl Isa, block: u32, x: &[T]) {
+        let next = self.starts[block as usize + 1] as usize;
+        isa.prefetch(&self.starts, block as usize + 2 * AHEAD);
+        isa.prefetch(self.sorted[next..].as_chunks::<8>().0, 3 * AHEAD / 8);
+        if let Some(coupling) = self.sorted.get(next + AHEAD) {
+            isa.prefetch(x, coupling.other as usize);
+        }
     }
 
     #[inline]

@@ -171,6 +171,19 @@ impl<'a, const D: usize> Medium<'a, D> {
         Ok(means)
     }
 
+    /// Of the source, as `densities`. Blocks that bounds show it to be constant on need no samples.
+    pub fn sources(&self, blocks: &[Block<D>]) -> Result<Vec<f64>> {
+        let (source, domain) = (&self.case.equation.source, &self.case.domain);
+        let extents = blocks.iter().map(|&(_, place)| self.extent(place, Cell(0), 4));
+        let is_worth_a_look = D > 1 && source.constant().is_none() && !domain.is_radial() && !domain.has_cutouts();
+        let hull =
+            is_worth_a_look.then(|| extents.reduce(|a, b| array::from_fn(|axis| a[axis].hull(b[axis])))).flatten();
+        match hull.and_then(|hull| source.constant_over(&hull, self.time)) {
+            Some(value) => Ok(vec![value; blocks.len() * Shape::<D>::STRIDE]),
+            None => self.densities(source, blocks, Nudge::NONE),
+        }
+    }
+
     /// Of source + reaction · u, as `densities`.
     pub fn kinetics(&self, blocks: &[Block<D>], nudge: Nudge) -> Result<Vec<f64>> {
         let equation = &self.case.equation;

@@ -66,6 +66,8 @@ impl Joints<'_> {
                         let beyond = &mut values.sides[side.axis][side.end];
                         *beyond = along_edge(*beyond, values.centre, side, z);
                     });
+                    let Interfaces { of_fine, of_coarse, .. } = self.interfaces;
+                    if finer.any() { of_coarse } else { of_fine }.prefetch(isa, block, x.as_flattened());
                     sum = sum + isa.load(&self.through_interfaces::<T, D>(x.as_flattened(), block, z, finer.any()));
                 }
                 for axis in 0..D {

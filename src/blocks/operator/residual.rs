@@ -32,7 +32,7 @@ impl<const D: usize> Operator<D> {
                     let blocks = medium.blocks(batch.iter().copied());
                     fresh = match self.case.equation.coupling.is_joint {
                         true => medium.kinetics(&blocks, Nudge::NONE)?,
-                        false => medium.densities(&self.case.equation.source, &blocks, Nudge::NONE)?,
+                        false => medium.sources(&blocks)?,
                     };
                 }
                 let sources = kept.unwrap_or(fresh.as_chunks::<LANES>().0);

@@ -66,6 +66,41 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         }
     }
 
+    /// Asks for what a visit will read after the block `first`, or after its whole family if those go `together`. A slot leads
+    /// to a shared stencil and that to the lanes, so each is asked for a stage earlier than the next.
+    #[inline(always)]
+    fn look_ahead<I: Isa, T>(&self, isa: I, first: usize, together: bool, x: &[Tile<T>]) {
+        let stage = LOOKAHEAD / Shape::<D>::TILES;
+        let (ahead, last) = (first + stage, if together { 3 } else { 0 });
+        if ahead + stage + 4 > self.links.len() {
+            return;
+        }
+        isa.prefetch(self.slots, ahead + 3 * stage);
+        isa.prefetch(self.links, ahead + 2 * stage);
+        if together {
+            isa.prefetch(self.links, ahead + 2 * stage + 2);
+            for k in 0..4 {
+                self.rows.prepare(isa, self.index((ahead + stage + k) as u32, 0));
+                self.prefetch(isa, (ahead + k) as u32);
+                isa.prefetch(x, ahead + k);
+            }
+        } else {
+            for z in 0..Shape::<D>::TILES {
+                self.rows.prepare(isa, self.index((ahead + stage) as u32, z));
+            }
+            self.prefetch(isa, ahead as u32);
+        }
+        // The Morton curve meets upper neighbours in an order that the processor cannot guess.
+        for (axis, [_, upper]) in self.links[ahead + last].neighbours.into_iter().enumerate() {
+            for z in 0..Shape::<D>::TILES {
+                isa.prefetch(x, tile::<D>(upper as usize, z));
+            }
+            if together {
+                isa.prefetch(x, (upper as usize).wrapping_sub(2 - axis));
+            }
+        }
+    }
+
     /// Calls `kernel` for each tile of `blocks` in turn, with its rows, times `scale` if there is one, and the values
     /// of `x`.
     ///
@@ -87,27 +122,8 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         while let Some(&block) = blocks.first() {
             let (first, links) = (block as usize, &self.links[block as usize]);
             let together = I::UNROLLS && D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));
-            let ahead = first + LOOKAHEAD / Shape::<D>::TILES;
-            if !cached && ahead + 4 <= count {
-                if together {
-                    for k in 0..4 {
-                        self.prefetch(isa, (ahead + k) as u32);
-                        isa.prefetch(x, ahead + k);
-                    }
-                } else {
-                    self.prefetch(isa, ahead as u32);
-                }
-                // The Morton curve meets upper neighbours in an order that the processor cannot guess.
-                for (axis, [_, upper]) in
-                    self.links[ahead + if together { 3 } else { 0 }].neighbours.into_iter().enumerate()
-                {
-                    for z in 0..Shape::<D>::TILES {
-                        isa.prefetch(x, tile::<D>(upper as usize, z));
-                    }
-                    if together {
-                        isa.prefetch(x, (upper as usize).wrapping_sub(2 - axis));
-                    }
-                }
+            if !cached {
+                self.look_ahead(isa, first, together, x);
             }
             // The constant spares the compiler the rest of the loop.
             if const { D != 2 || !I::UNROLLS } || !together {

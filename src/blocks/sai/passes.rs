@@ -4,7 +4,7 @@ use super::hierarchy::{Hierarchy, family_slot};
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, prolong, restrict, tile};
 use crate::blocks::mesh::{BlockSet, Shape};
 use crate::blocks::operator::{At, BlockRows, Joints, LOOKAHEAD, System, View};
-use crate::parallel::{Bf16, Isa, Lanes, Real, RowStore, Tile, Window, sweep, vectorized};
+use crate::parallel::{Bf16, Isa, Lanes, Real, RowStore, Tile, Weight, Window, sweep, vectorized};
 
 /// Whether a sweep overwrites its output or adds to it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -123,7 +123,8 @@ impl<'a, const D: usize> Passes<'a, D> {
         let (coarse, fine) = r.split_at_mut(tile::<D>(first, 0));
         let fine = &*fine;
         let blocks = set.blocks_of(level);
-        sweep(set.parents_of(level - 1), Window::new(coarse, Shape::<D>::TILES), |parents, mut coarse| {
+        let outputs = (Weight(tile::<D>(Shape::<D>::CHILDREN, 0)), Window::new(coarse, Shape::<D>::TILES));
+        sweep(set.parents_of(level - 1), outputs, |parents, (_, mut coarse)| {
             let Some(&parent) = parents.first() else { return };
             let children = &blocks[blocks.partition_point(|&block| block < forest.first_child(parent))..]
                 [..parents.len() * Shape::<D>::CHILDREN];
@@ -168,6 +169,7 @@ impl<'a, const D: usize> Passes<'a, D> {
                 for &family in families {
                     let (parent, children) = (parents[family as usize], family as usize * Shape::<D>::CHILDREN);
                     for z in 0..Shape::<D>::TILES {
+                        isa.prefetch(coarse, tile::<D>(parent as usize, z) + LOOKAHEAD);
                         let weights = weights.read::<T, _>(isa, tile::<D>(family_slot(forest, slots, parent), z));
                         let mut values = around(isa, coarse, forest.links(parent), parent, z);
                         for_sides!(D, |side| {
@@ -179,7 +181,10 @@ impl<'a, const D: usize> Passes<'a, D> {
                             &values,
                             z,
                             #[inline(always)]
-                            |child, z, value| write.to(isa, &mut fine[tile::<D>(children + child, z)], value),
+                            |child, z, value| {
+                                fine.prefetch(isa, tile::<D>(children + child, z) + LOOKAHEAD);
+                                write.to(isa, &mut fine[tile::<D>(children + child, z)], value);
+                            },
                         );
                     }
                 }

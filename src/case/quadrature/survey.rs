@@ -28,6 +28,9 @@ const HIDDEN: f64 = 0.1;
 /// The size of a coefficient is known well enough once no piece has an error of this share of all variation.
 const ROUGHLY: f64 = 1e-3;
 
+/// This share of a coefficient's mean size is lost in the rounding of its total.
+const NEGLIGIBLE: f64 = 1e-18;
+
 /// With more halvings a fixed rule would cost more than one that is fitted to the cell.
 const MOST_HALVINGS: u8 = 2;
 
@@ -45,6 +48,8 @@ pub struct Survey {
     nodes: Vec<Node>,
     /// The mean distance of the coefficient from its mean.
     deviation: f64,
+    /// The same, as far as samples have shown it.
+    seen: f64,
     is_broad: bool,
     is_smooth: bool,
 }
@@ -53,8 +58,15 @@ impl Survey {
     /// With the `most` pieces that it may take.
     pub(super) fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
         let coordinates = coordinates.up_to(domain[0].high);
-        let mut survey =
-            Self { profile, coordinates, nodes: Vec::new(), deviation: 0.0, is_broad: false, is_smooth: false };
+        let mut survey = Self {
+            profile,
+            coordinates,
+            nodes: Vec::new(),
+            deviation: 0.0,
+            seen: 0.0,
+            is_broad: false,
+            is_smooth: false,
+        };
         survey.add(domain);
         let spread = |survey: &Self, node: &Node| finite(node.variation.range.width()) * survey.share(&node.piece);
         survey.divide_worst(most * 2 / 3, |survey, node| {
@@ -63,7 +75,8 @@ impl Survey {
         });
         // The samples may miss all that is left unresolved, and terms may cancel.
         let unseen = survey.leaves().map(|node| spread(&survey, node)).sum::<f64>();
-        survey.deviation = survey.sampled_deviation().max(1e-6 * unseen);
+        survey.seen = survey.sampled_deviation();
+        survey.deviation = survey.seen.max(1e-6 * unseen);
         let is_open = |survey: &Self, node: &Node| survey.sampling_in(node, [0.0; 3], 0.0, 0.0) == Sampling::Pieces;
         survey.divide_worst(most, |survey, node| [f64::from(is_open(survey, node)) * measure(&node.piece), 0.0]);
         survey.is_smooth =
@@ -171,6 +184,11 @@ impl Survey {
     /// The error that the mean over a piece may have, if that is this `share` of the domain.
     pub(super) fn tolerance(&self, share: f64) -> f64 {
         (PIECE_ERROR / share).max(CENTRE_ERROR) * self.deviation
+    }
+
+    /// Whether values within these bounds are so small that no total would notice them.
+    pub fn is_negligible(&self, bounds: Interval) -> bool {
+        bounds.size() <= NEGLIGIBLE * self.seen
     }
 
     /// For cells with these widths in a node's piece. `share` is that of all the cells in question, and `growth` that
