@@ -8,6 +8,8 @@ use crate::simulation::Balance;
 /// The summary has any further regions.
 const MOST_REGIONS: usize = 8;
 
+const AT_A_SOURCE: &str = "  that is in the cells: at a point source itself it is infinite";
+
 impl Summary {
     /// A line for each result. Those of each unknown start after an empty one.
     pub fn digest(&self, case: &Case) -> Vec<String> {
@@ -41,9 +43,10 @@ fn describe(lines: &mut Vec<String>, case: &Case, Summary { overview, .. }: &Sum
         .iter()
         .any(|source| source.fixed.map_or(case.domain.dimension(), |place| case.spreading(place)) > 1)
     {
-        lines.push("  that is in the cells: at a point source itself it is infinite".into());
+        lines.push(AT_A_SOURCE.into());
     }
-    for (gauge, &value) in case.gauges().into_iter().zip(&state.readings) {
+    let are_infinite = case.are_infinite(&case.gauges(), case.elapsed(overview.end_time));
+    for ((gauge, &value), is_infinite) in case.gauges().into_iter().zip(&state.readings).zip(are_infinite) {
         let (path, shown) =
             (case.path(gauge), |path: &[&str]| if value.is_nan() { "unknown".to_owned() } else { figure(path, value) });
         let heading = match gauge {
@@ -55,6 +58,7 @@ fn describe(lines: &mut Vec<String>, case: &Case, Summary { overview, .. }: &Sum
             _ => continue,
         };
         lines.push(format!("{heading} {}: {}", printable(&path[1..].join(" ")), shown(&path)));
+        lines.extend(is_infinite.then(|| AT_A_SOURCE.into()));
     }
     lines.push(format!("integral: {}", figure(&["integral"], state.integral)));
     if case.domain.has_cutouts() && number == 0 {

@@ -32,7 +32,7 @@ pub struct Overview {
     /// The threads of each rank.
     threads: usize,
     lanes: &'static str,
-    end_time: f64,
+    pub(super) end_time: f64,
     pub wall_s: f64,
     /// The peak of the rank that took most.
     peak_bytes: Option<u64>,

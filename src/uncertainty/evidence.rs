@@ -35,6 +35,8 @@ pub struct Evidence {
     pub value: f64,
     /// Of the whole capacity, if it is an integral.
     pub share: f64,
+    /// Whether a point source makes the true result infinite.
+    pub is_infinite: bool,
     /// From each mesh to the next finer.
     pub meshes: Vec<Change>,
     /// When the steps are halved.
@@ -77,6 +79,7 @@ impl<'a> Comparison<'a> {
             kind,
             value: meshes[self.sequence.own()][0],
             share: 1.0,
+            is_infinite: false,
             meshes: meshes.windows(2).map(|pair| change(pair[0], pair[1])).collect(),
             steps: halved.first().map_or(Change::default(), |halved| change(meshes[0], halved)),
         }
@@ -145,11 +148,17 @@ impl<'a> Comparison<'a> {
                 ..self.evidence(&[], kind, &readings.iter().map(|own| &own[k..=k]).collect::<Vec<_>>())
             })
         };
-        let named = |(gauge, found): (&Gauge, Evidence)| Evidence {
+        let named = |((gauge, is_infinite), found): ((&Gauge, bool), Evidence)| Evidence {
+            is_infinite,
             path: case.path(*gauge).into_iter().map(String::from).collect(),
             ..found
         };
-        Ok(gauges.iter().zip(gauges.iter().filter_map(of_gauge)).map(named).collect())
+        Ok(gauges
+            .iter()
+            .zip(case.are_infinite(gauges, time))
+            .zip(gauges.iter().filter_map(of_gauge))
+            .map(named)
+            .collect())
     }
 
     /// The results that only the summary has, but for the field.
@@ -201,6 +210,7 @@ impl<'a> Comparison<'a> {
             kind: Kind::Field,
             value: 0.0,
             share: 1.0,
+            is_infinite: false,
             meshes,
             steps: change([0, count]),
         }

@@ -166,7 +166,7 @@ impl Rules {
     fn estimate(&self, evidence: Evidence) -> Estimate {
         let trend = if evidence.kind == Kind::Field { self.trend } else { self.trend_of(&evidence) };
         let trend = trend.no_faster_than(self.trend);
-        let Evidence { path, kind, value, share, meshes, steps } = evidence;
+        let Evidence { path, kind, value, share, is_infinite, meshes, steps } = evidence;
         let to_finest: f64 = meshes[self.sequence.own()..].iter().map(|change| change.size).sum();
         let seen = self.merged[meshes.len() - 1].powi(2).max(FEW_MERGED);
         let mut mesh = MEASURED * to_finest + trend.remainder() / seen;
@@ -202,6 +202,8 @@ impl Rules {
         let gap = match path.first().map(String::as_str) {
             Some("u_min") => self.cells.min - self.whole.min.min(self.peaks.min),
             Some("u_max") => self.whole.max.max(self.peaks.max) - self.cells.max,
+            // It has no digit to trust.
+            _ if is_infinite => (value - self.cells.min).max(self.cells.max - value),
             _ => 0.0,
         };
         Estimate {

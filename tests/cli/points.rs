@@ -123,3 +123,17 @@ fn a_wall_at_the_centre_gets_a_warning_and_a_date_is_no_time() {
     assert!(crate::harness::launch_text("run", ball, &[]).errors().contains("has no area"));
     refusal_of("time = { start = '2024-10-27', end = 3000 }").assert_fails(2, "looks like a date");
 }
+
+#[test]
+fn an_extreme_that_holds_a_source_claims_no_digit() {
+    let text = "boundary.default.value = 0\npoint = [{ at = [0.4, 0.5], rate = -1 }]
+        region = [{ name = 'around', where = 'x > 0.3' }, { name = 'beside', where = 'x > 0.6' }]
+        output.lines = { through = { from = [0, 0.1], to = [0.8, 0.9] }, past = { from = [0, 0.3], to = [1, 0.3] } }";
+    let run = summary_of(text);
+    let share = |path: &str| run.at(&format!("uncertainty.{path}.min")) / run.at(&format!("{path}.min")).abs();
+    assert!(share("regions.around") > 1.0 && share("lines.through") > 1.0);
+    assert!(share("regions.beside") < 0.01 && share("lines.past") < 0.01);
+    assert!(run.at("uncertainty.regions.around.max") < 0.01);
+    let printed = String::from_utf8(refusal_of(text).output.stdout).unwrap();
+    assert_eq!(printed.matches("at a point source itself it is infinite").count(), 3, "{printed}");
+}
