@@ -11,6 +11,9 @@ DECAY = {
     "output": {"probes": {"centre": [0.5, 0.5]}},
 }
 
+# The same, to an accuracy that its first run meets.
+QUICK = DECAY | {"adapt": {"accuracy": 0.01}}
+
 # a = exp(-t) and b = 1 - a.
 EXCHANGE = {
     "domain": {"upper": [1]},

@@ -1,9 +1,13 @@
+import signal
 from pathlib import Path
 
 import matplotlib
 import pytest
 
 matplotlib.use("agg")
+
+# A shell has its background jobs ignore Ctrl-C, and the tests' own children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import saimc
-from cases import DECAY, ROD
+from cases import DECAY, QUICK, ROD
 
 # Many short steps, and one that takes far longer than a signal may.
 ENDLESS = DECAY | {"time": {"end": 1, "step": 1e-6}, "output": {"vtk": False, "plots": False, "report": False}}
@@ -74,18 +74,18 @@ def test_warnings_point_at_the_caller_and_show_in_a_notebook():
 
 
 def test_it_is_silent_unless_progress_is_wanted(capfd):
-    saimc.run(DECAY)
+    saimc.run(QUICK)
     assert capfd.readouterr() == ("", "")
-    saimc.run(DECAY, progress=True)
+    saimc.run(QUICK, progress=True)
     assert "step 10, t = 0.05" in capfd.readouterr().err
 
 
 def test_threads_and_forked_processes_give_the_same_bits():
-    expected = saimc.run(DECAY).summary["probes"]
+    expected = saimc.run(QUICK).summary["probes"]
     with ThreadPoolExecutor(3) as threads:
-        results = list(threads.map(lambda count: saimc.run(DECAY, threads=count), [1, 2, 3, 2, 1]))
+        results = list(threads.map(lambda count: saimc.run(QUICK, threads=count), [1, 2, 3, 2, 1]))
     with multiprocessing.get_context("fork").Pool(2) as processes:
-        results += processes.map_async(saimc.run, [DECAY] * 2).get(timeout=60)
+        results += processes.map_async(saimc.run, [QUICK] * 2).get(timeout=60)
     assert all(result.summary["probes"] == expected for result in results)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import saimc
-from cases import DECAY, EXCHANGE, ROD
+from cases import DECAY, EXCHANGE, QUICK, ROD
 
 GALLERY = sorted((Path(__file__).parents[2] / "cases").glob("*.toml"))
 NO_FILES = ["output.vtk=false", "output.plots=false", "output.report=false"]
@@ -65,14 +65,13 @@ def test_each_unknown_can_be_read():
 
 
 def test_a_simulation_can_be_read_between_its_steps():
-    case = DECAY | {"adapt": {"accuracy": 0.01}}
-    simulation, centres = saimc.Simulation(case), []
+    simulation, centres = saimc.Simulation(QUICK), []
     assert simulation.time == 0 and simulation.sample([[0.5, 0.5]]) == pytest.approx(1, abs=2e-3)
     for step in simulation:
         assert step.time == step["time"] == simulation.time == simulation.summary["end_time"]
         assert len(simulation.cells) == step.cells and len(simulation.history["time"]) == step.step
         centres.append(simulation.sample([[0.5, 0.5]])[0])
-    assert centres == list(saimc.run(case).history["probes.centre"]) and list(simulation) == []
+    assert centres == list(saimc.run(QUICK).history["probes.centre"]) and list(simulation) == []
 
 
 def test_a_simulation_that_misses_its_accuracy_warns():

@@ -54,7 +54,7 @@ fn random_data_that_are_not_negative_give_an_answer_that_is_not() {
         let text = format!(
             "{mesh}\nboundary = {{ default = 'outflow', xmin.value = 0, xmax = {{ transfer = 10, ambient = {} }} }}
             equation = {{ {flow} diffusion = {}, initial = 'abs(x - 0.4) < {}', source = '(x > 0.8) - {} * {sink}' }}
-            time = {{ end = {}, step = {step} }}",
+            time = {{ end = {}, step = {step} }}\noutput.uncertainty = false",
             number(-2.0, 0.0),
             number(-3.0, 0.0),
             number(-2.0, -0.5),
