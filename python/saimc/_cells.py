@@ -1,6 +1,7 @@
 """The cells of a mesh as arrays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ class Cells:
     centres: NDArray[np.float64]
     """The centroids, with a column for each dimension."""
     volumes: NDArray[np.float64]
-    """Lengths, areas or volumes. In axisymmetric geometry a cell is a whole ring."""
+    """Lengths, areas or volumes, without what is cut out. In axisymmetric geometry a cell is a whole ring."""
     volume_fractions: NDArray[np.float64]
     """The share of each cell that is not cut out."""
     levels: NDArray[np.int64]
@@ -31,15 +32,22 @@ class Cells:
         return len(self.volumes)
 
 
+def read_only(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """A result keeps its arrays, so an edit in place would change it."""
+    for array in arrays.values():
+        array.flags.writeable = False
+    return arrays
+
+
 def read_cells(session: _engine.Session, dimension: int) -> Cells:
-    unknowns = {name: session.cells(name) for name in session.unknowns()}
+    unknowns = {name: read_only(session.cells(name)) for name in session.unknowns()}
     first = next(iter(unknowns.values()))
     return Cells(
-        centres=first["centres"].reshape(-1, 3)[:, :dimension].copy(),
+        centres=first["centres"].reshape(-1, 3)[:, :dimension],
         volumes=first["volumes"],
         volume_fractions=first["volume_fractions"],
         levels=first["levels"],
         materials=first["materials"],
         values={name: own["values"] for name, own in unknowns.items()},
-        fluxes={name: own["fluxes"].reshape(-1, 3)[:, :dimension].copy() for name, own in unknowns.items()},
+        fluxes={name: own["fluxes"].reshape(-1, 3)[:, :dimension] for name, own in unknowns.items()},
     )

@@ -18,7 +18,7 @@ def solve(A: Any, b: ArrayLike, *, threads: int | None = None, **settings: Any) 
         A: A square matrix, real or complex: any of SciPy's sparse ones, or an array.
         b: The right-hand side, of shape (n,) or (n, 1).
         threads: How many to use. By default there is one for each core.
-        settings: The keys of a case's `[solver]`, such as `preconditioner="gmslr"` or `tolerance=1e-10`.
+        settings: The options of that command, such as `preconditioner="gmslr"` or `tolerance=1e-10`.
 
     Returns:
         x in the shape of b, and a record of the `method`, the `preconditioner`, the `iterations`, the true relative
@@ -29,7 +29,7 @@ def solve(A: Any, b: ArrayLike, *, threads: int | None = None, **settings: Any) 
         SolverError: If it does not converge, or the matrix is singular.
     """
     (rows, columns), values, shape = _entries(A)
-    right = numbers("b", b, may_be_complex=True)
+    right = numbers("b", b.toarray() if hasattr(b, "toarray") else b, may_be_complex=True)
     if right.shape not in [shape[:1], (shape[0], 1)]:
         message = f"an array of shape {right.shape} does not fit a matrix of shape {shape}"
         raise refuse("b", message, f"give {shape[0]} numbers, and solve for one right-hand side at a time")

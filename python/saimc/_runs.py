@@ -103,7 +103,7 @@ class Simulation(State):
     def __init__(self, case: CaseLike, set: Mapping[str, Any] | None = None, *, threads: int | None = None) -> None:
         checked = Source.of(case, set).check(thread_count(threads))
         self._bounds, self._running, self._steps = checked.bounds(), checked.start(None, False, False), 0
-        self._told = _warn_of_more(self._running, 0)
+        self._told, self._has_ended = _warn_of_more(self._running, 0), False
 
     def _session(self) -> _engine.Session:
         return self._running
@@ -120,6 +120,7 @@ class Simulation(State):
         for name in _READ:
             vars(self).pop(name, None)
         record = self._running.step(self._steps + 1)
+        self._has_ended = record is None
         self._told = _warn_of_more(self._running, self._told)
         if record is None:
             raise StopIteration

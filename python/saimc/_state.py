@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _engine, _plot
 from ._arguments import numbers, refuse
-from ._cells import Cells, read_cells
+from ._cells import Cells, read_cells, read_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ class State:
 
     # The lower and the upper corner of the domain.
     _bounds: list[list[float]]
+    _has_ended = True
 
     def _session(self) -> _engine.Session:
         raise NotImplementedError
@@ -30,14 +31,14 @@ class State:
     def summary(self) -> dict[str, Any]:
         """The contents of `summary.json`: the results, their `uncertainty`, the `warnings` and the `steps`."""
         summary: dict[str, Any] = json.loads(self._session().summary())
-        return summary
+        return summary if self._has_ended else summary | {"status": "running"}
 
     @cached_property
     def history(self) -> dict[str, NDArray[Any]]:
         """The columns of `steps.csv` and `readings.csv`, with a row for each step. `pandas.DataFrame` takes them."""
         steps = self.summary["steps"]
         columns = {key: np.array([step[key] for step in steps]) for key in (steps[0] if steps else ("step", "time"))}
-        return columns | dict(self._session().readings())
+        return read_only(columns | dict(self._session().readings()))
 
     @cached_property
     def cells(self) -> Cells:
@@ -96,6 +97,8 @@ class State:
         return self.unknowns[0] if unknown is None else str(unknown)
 
     def _title(self) -> str:
+        if not self.summary["steps"]:
+            return f"{self.summary['title']}, before the first step"
         is_transient = any(step["dt"] > 0 for step in self.summary["steps"][:1])
         return str(self.summary["title"]) + (f", at t = {self.summary['end_time']:g}" if is_transient else "")
 

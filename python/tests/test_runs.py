@@ -120,3 +120,17 @@ def test_a_pickled_result_finds_its_files_and_notices_a_change(monkeypatch, tmp_
     assert pickle.loads(stored).summary == result.summary
     with pytest.raises(saimc.CaseError, match="field.k"):
         pickle.loads(stored).sample([0.3])
+
+
+def test_a_simulation_is_running_until_it_has_ended():
+    simulation = saimc.Simulation(ROD)
+    assert simulation.summary["status"] == "running" and "before the first step" in repr(simulation)
+    assert {simulation.summary["status"] for _ in simulation} == {"running"}
+    assert simulation.summary["status"] == "ok"
+
+
+def test_a_result_cannot_be_changed_by_accident():
+    result = saimc.run(ROD)
+    for array in [result.history["cells"], result.cells.values["u"], result.cells.centres]:
+        with pytest.raises(ValueError, match="read-only"):
+            array *= 2
