@@ -22,7 +22,9 @@ fn a_steady_state_stays_within_its_uncertainty() {
         let (steady, field) = finished(&format!("{PLATE}{more}"));
         let (steady, later) = (
             steady.json("summary.json"),
-            summary_of(&format!("{PLATE}{more}{field}equation.initial = 'before'\ntime.end = 0.05\noutput.uncertainty = false")),
+            summary_of(&format!(
+                "{PLATE}{more}{field}equation.initial = 'before'\ntime.end = 0.05\noutput.uncertainty = false"
+            )),
         );
         for key in ["probes.p", "inflow.xmin", "inflow.ymax", "integral"] {
             assert_near(later.at(key), steady.at(key), steady.at(&format!("uncertainty.{key}")));
