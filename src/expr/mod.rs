@@ -90,6 +90,10 @@ impl Expr {
         if let [Op::Field(number)] = self.ops[..] { Some(&self.fields[number]) } else { None }
     }
 
+    pub fn uses_a_field(&self) -> bool {
+        self.ops.iter().any(|op| matches!(op, Op::Field(_)))
+    }
+
     pub fn constant(&self) -> Option<f64> {
         match self.ops[..] {
             [Op::Number(value)] => Some(value),

@@ -7,7 +7,7 @@ use super::estimate::Estimate;
 use super::evidence::{Comparison, Evidence, Kind};
 use super::richardson::{SAFETY, Trend};
 use super::tally::Tally;
-use crate::case::{Gauge, OutputLine};
+use crate::case::{Coefficient, DEEPEST_LEVEL, Gauge, OutputLine};
 use crate::discretisation::Result;
 use crate::parallel::{Extent, Merge};
 
@@ -91,7 +91,7 @@ struct Rules {
     judged_flow: f64,
     /// By which an error of u becomes one of the integral. `None` under a storage law.
     capacity: Option<f64>,
-    /// In u: the error of the solver, and that of cells which no companion coarsens.
+    /// In u: the error of the solver, and that which no companion shows.
     noise: f64,
     unseen: f64,
     field: Estimate,
@@ -109,6 +109,16 @@ impl Rules {
         let all_merged = 1.0 - 0.5f64.powi(case.domain.dimension() as i32);
         let is_shallow = sequence == Sequence::Finest && run.engine.root_cells() as f64 > SHALLOW * counts[2];
         let flow = Extent::of(run.inflow().iter().copied()).magnitude().max(0.0);
+        // The steps of a gridded diffusion are found only by refining, and no companion goes beyond the deepest level.
+        let mut formulas = case.equation.diffusion_entries().flat_map(Coefficient::parts);
+        let is_at_bottom = tally.finest_level == DEEPEST_LEVEL && formulas.any(|(_, own)| own.expr.uses_a_field());
+        let unseen = if is_shallow {
+            case.adapt.threshold
+        } else if is_at_bottom {
+            QUADRATURE
+        } else {
+            0.0
+        };
         let mut rules = Self {
             sequence,
             merged: counts.windows(2).map(|pair| (1.0 - pair[0] / pair[1]) / all_merged).collect(),
@@ -122,7 +132,7 @@ impl Rules {
             judged_flow: flow,
             capacity: case.equation.storage.is_none().then(|| run.capacity()),
             noise: tally.solver_error + cells.rounding(ROUNDING),
-            unseen: if is_shallow { case.adapt.threshold * range } else { 0.0 },
+            unseen: unseen * range,
             field: Estimate::default(),
             trend: Trend::of(&field.meshes, range),
         };

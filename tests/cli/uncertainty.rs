@@ -167,3 +167,15 @@ fn a_thin_layer_that_is_solved_exactly_gets_no_warning() {
     );
     assert!(run.at("error.l2") < 1e-7 && run.warnings("accuracy").is_empty(), "{}", run.0["warnings"]);
 }
+
+#[test]
+fn layers_from_a_field_are_within_their_bounds_at_the_deepest_level() {
+    let run = summary_of(
+        "domain.upper = [0.3]\nfield.k.values = [0.8, 0.04, 0.8]\nequation.diffusion = 'k'
+        boundary = { xmin.value = 20, xmax.value = 0 }\noutput.probes.p = [0.1]",
+    );
+    for (path, exact) in [("inflow.xmin", 20.0 / 2.75), ("probes.p", 20.0 - 2.5 / 2.75)] {
+        let bound = run.at(&format!("uncertainty.{path}"));
+        assert!((run.at(path) - exact).abs() <= bound && bound < 1e-5 * exact, "{path}: {bound}");
+    }
+}
