@@ -1,7 +1,7 @@
 //! The side of each of its conditions that an expression takes at a point, and its dependence on space alone.
 
 use super::function::Function;
-use super::{Expr, Field, Op, Variable};
+use super::{Expr, Field, Interval, Op, Variable};
 
 /// A digest of the outcomes of conditions. Two points with different digests have an edge between them.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -10,6 +10,20 @@ pub struct Branches(u64);
 impl Branches {
     pub fn note(&mut self, outcome: i64) {
         self.0 = (self.0.rotate_left(23) ^ outcome as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(1);
+    }
+
+    pub fn of(outcome: i64) -> Self {
+        let mut own = Self::default();
+        own.note(outcome);
+        own
+    }
+}
+
+impl FromIterator<Self> for Branches {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        let mut all = Self::default();
+        parts.into_iter().for_each(|part| all.note(part.0 as i64));
+        all
     }
 }
 
@@ -63,6 +77,33 @@ impl Expr {
                 value
             }
         })
+    }
+
+    /// A digest of the function of position that it comes to over a box, for a range of `u`. `None` if bounds cannot show
+    /// that to be free of the state.
+    pub fn form(&self, extent: &[Interval], time: f64, u: Interval) -> Option<Branches> {
+        use Function::{Add, If, Max, Min, Subtract};
+        let is_lost = |small: Interval, large: Interval| small.size() < f64::EPSILON / 4.0 * large.magnitude().low;
+        let each = |op, arguments @ [a, b, c]: [(Interval, Option<Branches>); 3]| {
+            let ranges = arguments.map(|argument| argument.0);
+            let range = self.enclosed(op, ranges, (extent, Interval::point(time)), (u, &|_| Interval::ANYTHING));
+            let only =
+                |turn: i64, form: Option<Branches>| form.map(|form| [Branches::of(turn), form].into_iter().collect());
+            let form = match op {
+                _ if range.low == range.high => Some(Branches::of(range.low.to_bits() as i64)),
+                Op::Variable(variable) if variable.is_state() => None,
+                Op::Call(If) if let Some(holds) = a.0.truth() => only(holds.into(), if holds { b.1 } else { c.1 }),
+                Op::Call(Add | Subtract) if is_lost(b.0, a.0) => only(0, a.1),
+                Op::Call(Add) if is_lost(a.0, b.0) => only(1, b.1),
+                Op::Call(function @ (Min | Max)) if a.0.high <= b.0.low || b.0.high <= a.0.low => {
+                    let is_first = (a.0.high <= b.0.low) == (function == Min);
+                    only(is_first.into(), if is_first { a.1 } else { b.1 })
+                }
+                _ => [Some(Branches::of(2)), a.1, b.1, c.1].into_iter().collect(),
+            };
+            (range, form)
+        };
+        self.run((Interval::point(0.0), Some(Branches::default())), each).1
     }
 
     pub fn varies_in_space(&self) -> bool {

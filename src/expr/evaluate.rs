@@ -5,6 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::function::hypot;
+use super::kept::Kept;
 use super::program::{Instruction, Program};
 use super::{Expr, Function, Input, InputValues, Op, Variable};
 use crate::parallel::vectorized;
@@ -145,11 +146,13 @@ impl Expr {
             return vec![value; points.len()];
         }
         let (program, width) = (self.program(), BATCH.min(points.len()).next_multiple_of(LINE));
-        let ((first, local), mut uniform) =
-            (program.instructions.split_at(program.uniform), vec![0.0; program.registers]);
+        let (first, mut uniform) = (&program.instructions[..program.uniform], vec![0.0; program.registers]);
         Program::run(first, &mut uniform, |op, [a, b, c]| self.apply(op, [*a, *b, *c], [0.0; 3], time, 0.0));
         let (mut lines, mut values) =
             (Vec::with_capacity(uniform.len() * width / LINE), Vec::with_capacity(points.len()));
+        let keeps = !program.terms.is_empty() && Kept::takes(&points.coordinates);
+        let known = keeps.then(|| program.kept.find(&points.coordinates, time)).flatten();
+        let (mut found, terms) = (Vec::new(), if keeps { &program.terms[..] } else { &[] });
         vectorized!(|_isa| {
             for &value in &uniform {
                 lines.resize(lines.len() + width / LINE, Line([value; LINE]));
@@ -157,7 +160,20 @@ impl Expr {
             let registers: &mut [f64] = bytemuck::cast_slice_mut(&mut lines);
             for start in (0..points.len()).step_by(BATCH) {
                 let batch = start..points.len().min(start + BATCH);
-                for &Instruction { op, arguments: [a, b, c], result } in local {
+                for turn in program.uniform..program.instructions.len() {
+                    if turn == program.steady.end {
+                        for (k, &register) in terms.iter().enumerate() {
+                            let own = &mut registers[register * width..][..batch.len()];
+                            match &known {
+                                Some(known) => own
+                                    .copy_from_slice(&known.values[start * terms.len() + k * own.len()..][..own.len()]),
+                                None => found.extend_from_slice(own),
+                            }
+                        }
+                    } else if known.is_some() && program.steady.contains(&turn) {
+                        continue;
+                    }
+                    let Instruction { op, arguments: [a, b, c], result } = program.instructions[turn];
                     let (before, rest) = registers.split_at_mut(result * width);
                     let (own, after) = rest.split_at_mut(width);
                     let read = |register: usize| match register.checked_sub(result + 1) {
@@ -169,6 +185,9 @@ impl Expr {
                 values.extend_from_slice(&registers[program.result * width..][..batch.len()]);
             }
         });
+        if !found.is_empty() {
+            program.kept.insert(&points.coordinates, found);
+        }
         values
     }
 

@@ -10,6 +10,7 @@ mod function;
 mod gridded;
 mod input;
 mod interval;
+mod kept;
 mod level;
 mod lexer;
 mod op;

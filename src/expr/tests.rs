@@ -128,6 +128,23 @@ fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
 }
 
 #[test]
+fn two_times_with_one_form_give_the_same_values() {
+    let (mut rng, mut alike) = (Rng::with_seed(5), 0);
+    for _ in 0..4000 {
+        let text = random_text(&mut rng, 3);
+        let (expr, corner) = (Expr::parse(&text, &scope()).unwrap(), [rng.f64(), rng.f64()]);
+        let (extent, times) = (corner.map(|low| Interval { low, high: low + 0.1 }), [rng.f64(), 4.0 * rng.f64()]);
+        let [first, second] = times.map(|time| expr.form(&extent, time, Interval::ANYTHING));
+        let [a, b] = times.map(|time| value(&text, corner.map(|low| low + 0.03), time));
+        if first.is_some() && first == second && a.is_finite() && b.is_finite() {
+            assert_eq!(a, b, "{text}");
+            alike += usize::from(expr.uses(Variable::Time));
+        }
+    }
+    assert!(alike > 100, "{alike}");
+}
+
+#[test]
 fn fuzzed_expressions_are_refused_or_give_values_and_bounds() {
     let (mut rng, mut read) = (Rng::with_seed(11), 0);
     for _ in 0..30_000 {
@@ -198,6 +215,27 @@ fn a_program_computes_each_subexpression_once_and_those_of_time_first() {
         let square = (x - 0.6f64.cos()).powi(2);
         assert!((value - square * square.exp() - 0.6f64.cos()).abs() < 1e-14);
     }
+}
+
+#[test]
+fn terms_of_position_alone_are_kept_for_the_same_points_and_for_no_others() {
+    let (mut rng, mut keeping) = (Rng::with_seed(3), 0);
+    for _ in 0..300 {
+        let text = format!("erf(x - y) * t + atan(x) * {}", random_text(&mut rng, 3));
+        let expr = Expr::parse(&text, &scope()).unwrap();
+        let mut points: Points = (0..150).map(|_| [rng.f64(), rng.f64()]).collect();
+        for (turn, time) in [0.3, 0.7, 0.9, 1.1].into_iter().enumerate() {
+            points.coordinates[1][70] += f64::from(turn == 2);
+            let is_known = expr.program().kept.find(&points.coordinates, time).is_some();
+            assert_eq!(is_known, turn % 2 == 1 && !expr.program().terms.is_empty(), "{text}");
+            keeping += usize::from(is_known);
+            for (k, found) in expr.evaluate(&points, time).into_iter().enumerate() {
+                let expected = expr.value_at(points.point(k), time, 0.0);
+                assert!(found == expected || found.is_nan() && expected.is_nan(), "{text}");
+            }
+        }
+    }
+    assert!(keeping > 500, "{keeping}");
 }
 
 #[test]
