@@ -40,12 +40,20 @@ pub trait Isa: Copy {
 
     #[inline(always)]
     fn unpack(self, tile: Tile<Bf16>) -> Self::F32 {
-        self.single(convert(tile, Bf16::value))
+        let mut lanes = [0.0; LANES];
+        for lane in 0..LANES {
+            lanes[lane] = tile[Bf16::place(lane)].value();
+        }
+        self.single(lanes)
     }
 
     #[inline(always)]
     fn pack(self, lanes: Self::F32) -> Tile<Bf16> {
-        convert(lanes.tile(), Bf16::round)
+        let (lanes, mut tile) = (lanes.tile(), [Bf16::round(0.0); LANES]);
+        for lane in 0..LANES {
+            tile[Bf16::place(lane)] = Bf16::round(lanes[lane]);
+        }
+        tile
     }
 
     /// A hint that an item will be used soon. The index may be out of range.
@@ -78,6 +86,13 @@ pub trait Stored: Pod + Send + Sync {
     type Wide: Real;
 
     fn wide(self) -> Self::Wide;
+
+    /// Where a tile keeps a lane.
+    #[inline(always)]
+    fn place(lane: usize) -> usize {
+        lane
+    }
+
     fn read<T: Real, I: Isa>(isa: I, tile: &Tile<Self>) -> T::Lanes<I>;
 }
 
@@ -87,6 +102,11 @@ impl Stored for Bf16 {
     #[inline(always)]
     fn wide(self) -> f32 {
         self.value()
+    }
+
+    #[inline(always)]
+    fn place(lane: usize) -> usize {
+        Self::place(lane)
     }
 
     #[inline(always)]

@@ -18,6 +18,12 @@ pub type Picks = [u8; LANES];
 pub struct Bf16(u16);
 
 impl Bf16 {
+    /// Where a tile keeps a lane. Lanes k and k + 8 share 32 bits, so AVX2 gets each half of a tile by one shift or mask.
+    #[inline(always)]
+    pub const fn place(lane: usize) -> usize {
+        lane % 8 * 2 + lane / 8
+    }
+
     #[inline(always)]
     pub fn round(value: f32) -> Self {
         Self((value.to_bits().wrapping_add(0x8000) >> 16) as u16)

@@ -237,11 +237,11 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
     pub fn cell(&self, index: usize, lane: usize) -> Stencil<S::Wide, D> {
         let mut stencil = self.shared[index];
         if varies(stencil.centre) {
-            stencil.centre = self.centres[index][lane].wide();
+            stencil.centre = self.centres[index][S::place(lane)].wide();
         }
         match kept::<S, D>(&stencil) {
             Kept::Shared => {}
-            Kept::ByCell => stencil.sides = self.sides[index].map(|ends| ends.map(|tile| tile[lane].wide())),
+            Kept::ByCell => stencil.sides = self.sides[index].map(|ends| ends.map(|tile| tile[S::place(lane)].wide())),
             Kept::ByFace => {
                 let faces = &self.faces[faces::of_tile::<S, D>(index)];
                 stencil.sides = from_fn(|axis| [0, 1].map(|end| faces::of_cell(faces, lane, [axis, end]).wide()));

@@ -52,6 +52,19 @@ intrinsics!(__m512, f32: _mm512_add_ps _mm512_sub_ps _mm512_mul_ps _mm512_div_ps
     }
 );
 
+/// The bits of an `f32` that a [`Bf16`] keeps.
+const UPPER: i32 = -1 << 16;
+
+/// Rounds the two halves of a tile, as [`Bf16::round`] does.
+#[inline(always)]
+fn pack([low, high]: [__m256i; 2]) -> Tile<Bf16> {
+    unsafe {
+        let half = _mm256_set1_epi32(0x8000);
+        let (low, high) = (_mm256_srli_epi32::<16>(_mm256_add_epi32(low, half)), _mm256_add_epi32(high, half));
+        cast(_mm256_blend_epi16::<0b1010_1010>(low, high))
+    }
+}
+
 /// Defines a token, and the part of [`Isa`] that is the same for every width.
 macro_rules! token {
     ($name:ident, [$($feature:tt),+], $single:ty, $double:ty, { $($conversion:item)+ }) => {
@@ -112,7 +125,15 @@ token!(Avx512, ["avx512f", "avx512dq", "avx512bw", "avx512vl", "popcnt"], Pack<_
     }
 
     fn unpack(self, tile: Tile<Bf16>) -> Self::F32 {
-        unsafe { Pack([cast(_mm512_slli_epi32::<16>(_mm512_cvtepu16_epi32(cast(tile))))]) }
+        let shifts: __m512i = cast([[16u32; 8], [0; 8]]);
+        unsafe {
+            let shifted = _mm512_sllv_epi32(_mm512_broadcast_i32x8(cast(tile)), shifts);
+            Pack([cast(_mm512_and_si512(shifted, _mm512_set1_epi32(UPPER)))])
+        }
+    }
+
+    fn pack(self, lanes: Self::F32) -> Tile<Bf16> {
+        pack(cast(lanes.0))
     }
 });
 
@@ -130,10 +151,11 @@ token!(Avx2, ["avx2", "popcnt"], Pack<__m256, 2>, Pack<__m256d, 4>, {
     }
 
     fn unpack(self, tile: Tile<Bf16>) -> Self::F32 {
-        let [low, high]: [__m128i; 2] = cast(tile);
-        unsafe {
-            let (low, high) = (_mm256_cvtepu16_epi32(low), _mm256_cvtepu16_epi32(high));
-            Pack([cast(_mm256_slli_epi32::<16>(low)), cast(_mm256_slli_epi32::<16>(high))])
-        }
+        let pairs: __m256i = cast(tile);
+        unsafe { Pack([cast(_mm256_slli_epi32::<16>(pairs)), cast(_mm256_and_si256(pairs, _mm256_set1_epi32(UPPER)))]) }
+    }
+
+    fn pack(self, lanes: Self::F32) -> Tile<Bf16> {
+        pack(cast(lanes.0))
     }
 });
