@@ -61,6 +61,9 @@ keywords!(
         VertexMultigrid = "vertex-multigrid",
         /// A complete factorisation by nested dissection, without pivoting. It needs a mesh of blocks.
         Dissection = "dissection",
+        /// An incomplete LU factorisation on the pattern of A, in the order of the strongest conduction. It needs a mesh
+        /// of blocks.
+        Ilu0 = "ilu-0",
     }
 );
 
@@ -202,6 +205,7 @@ impl Settings {
             && (self.cycle, self.pre_smoothing, self.post_smoothing) == (Cycle::V, 1, 1);
         match self.preconditioner {
             Preconditioner::None | Preconditioner::Sai | Preconditioner::Sai2 | Preconditioner::SaiMc => false,
+            Preconditioner::Ilu0 => false,
             Preconditioner::Auto | Preconditioner::Multigrid => !is_plain,
             _ => true,
         }

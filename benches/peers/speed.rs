@@ -84,7 +84,7 @@ pub fn update(table: &mut Table) -> Result<()> {
 
     // A ratio of 1,000 at 30°.
     let tensor = "--set equation.diffusion=[[0.0075025,0.0043258],[0.0043258,0.0025075]] --set mesh.max_level=8";
-    for preconditioner in ["auto", "multigrid"] {
+    for preconditioner in ["auto", "multigrid", "dissection"] {
         let [update, solve] = medians(3, || {
             let run =
                 saimc("run", "moving-source", 1, &format!("{tensor} --set solver.preconditioner={preconditioner}"))?;

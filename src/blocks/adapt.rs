@@ -112,6 +112,7 @@ impl<const D: usize> Adaptive<D> {
     /// Puts the initial state on the present mesh.
     pub fn reset(&self, u: &mut Field<f64>) -> Result<()> {
         self.forest.fit(u);
+        self.forest.populate(u, false);
         Ok(fill_initial(&Medium::new(&self.case, &self.cuts, &self.forest, 0.0, &[]), u)?)
     }
 

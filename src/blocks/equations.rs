@@ -80,6 +80,11 @@ impl<const D: usize> Equations for Blocks<D> {
 
     fn solve(&mut self, linear: Linear<'_>, correction: &mut Correction, step: &mut Step) -> Result<Solved> {
         let (forest, remesh) = (&self.mesh.forest, self.remesh.take());
+        // An exported correction has to solve the exported matrix.
+        let mut has_tangent = linear.wants_tangent && !self.export.is_wanted;
+        if has_tangent && self.operator.may_differentiate() {
+            has_tangent = timed(&mut step.assemble_s, || self.operator.differentiate(forest, &linear.guess.0));
+        }
         let system = self.operator.system(forest, linear.shift);
         let equation =
             Equation { system, rhs: &linear.rhs.0, guess: &linear.guess.0, rough: linear.rough, has_tangent: false };
@@ -88,8 +93,7 @@ impl<const D: usize> Equations for Blocks<D> {
             true => Default::default(),
             false => timed(&mut step.update_s, || self.solver.update(&system, remesh.as_ref()))?,
         };
-        // An exported correction has to solve the exported matrix.
-        let equation = Equation { has_tangent: linear.wants_tangent && !self.export.is_wanted, ..equation };
+        let equation = Equation { has_tangent, ..equation };
         self.solver.tightening = linear.tightening;
         let solved = timed(&mut step.solve_s, || self.solver.solve(&equation, correction))?;
         if self.operator.case.domain.has_cutouts() {
@@ -123,6 +127,10 @@ impl<const D: usize> Equations for Blocks<D> {
 
     fn defers(&self) -> bool {
         self.operator.defers()
+    }
+
+    fn has_tangent(&self) -> bool {
+        self.operator.defers() || self.operator.may_differentiate()
     }
 
     fn hold_slopes(&mut self, hold: bool) -> bool {

@@ -9,6 +9,7 @@ mod data;
 mod drawing;
 mod engine;
 mod equations;
+mod ilu;
 mod jumps;
 mod memory;
 mod mesh;

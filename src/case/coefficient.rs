@@ -7,7 +7,7 @@ use super::error::Origin;
 use super::formula::Formula;
 use super::quadrature::{Profile, Scale, Survey, Surveyor};
 use super::shapes::{Region, Shapes};
-use crate::expr::{Expr, InputSet, Interval, Points};
+use crate::expr::{Branches, Expr, InputSet, Interval, Points};
 use crate::geometry::Coordinates;
 
 #[derive(Clone, Debug)]
@@ -203,6 +203,15 @@ impl Coefficient {
             true => self.base().allowed.admits(bounds.low).then_some(bounds.low),
             false => self.survey(time)?.is_negligible(bounds).then_some(0.0),
         }
+    }
+
+    /// A digest of the function of position that it comes to over a box, for a range of `u`, if bounds can tell.
+    pub fn form(&self, extent: &[Interval; 3], time: f64, u: Interval) -> Option<Branches> {
+        let label = self.shapes.near(extent, time).whole()?;
+        // A formula with inputs has only a placeholder for its values until those have come.
+        let form = |own: &Formula| own.expr.form(extent, time, u).filter(|_| own.inputs().is_empty());
+        let own = self.formula(label).map_or(Some(Branches::default()), form)?;
+        Some([Branches::of(label.into()), own].into_iter().collect())
     }
 
     pub fn may_exceed(&self, extent: &[Interval], time: f64, value: f64) -> bool {

@@ -11,7 +11,8 @@ pub struct Coupling {
     /// Whether anything depends on u, and whether those do.
     pub varies_with_u: bool,
     pub operator_varies_with_u: bool,
-    /// Whether it depends on itself by way of an input, so that one iteration solves its whole group.
+    /// Whether its source and reaction stay out of K, and one iteration solves its whole group. They must, if it depends on
+    /// itself by way of an input.
     pub is_joint: bool,
     /// Whether it has one solution on a mesh, at all times.
     pub is_constant: bool,

@@ -22,6 +22,14 @@ impl Unknown {
         inputs(self.equation.coefficients()) | self.boundary.inputs()
     }
 
+    /// Whether it evolves under a source that depends on u, and that has no switch. The slope of that is then needed only
+    /// once or twice in a stage.
+    fn reacts_smoothly(&self) -> bool {
+        let Equation { source, reaction, storage, is_stationary, .. } = &self.equation;
+        let has_switch = source.has_ramps() || source.switches_in_u() || reaction.switches_in_u();
+        self.equation.has_kinetics() && !has_switch && storage.is_none() && !is_stationary
+    }
+
     /// Those that are taken on the walls.
     fn inputs_on_walls(&self) -> InputSet {
         inputs(self.equation.velocity.iter().chain(&self.equation.drive)) | self.boundary.inputs()
@@ -29,7 +37,7 @@ impl Unknown {
 }
 
 /// Gives each unknown its coupling. Returns the groups of unknowns that depend on one another, each after all that it reads.
-pub(super) fn couple(all: &mut [Unknown]) -> Vec<Vec<usize>> {
+pub(super) fn couple(all: &mut [Unknown], is_transient: bool) -> Vec<Vec<usize>> {
     let count = all.len();
     let reads = |one: &Unknown, other: usize| one.inputs().reads(other) || one.equation.flux_of == Some(other);
     let mut needs: Vec<Vec<bool>> = all.iter().map(|one| (0..count).map(|other| reads(one, other)).collect()).collect();
@@ -46,7 +54,8 @@ pub(super) fn couple(all: &mut [Unknown]) -> Vec<Vec<usize>> {
             && !one.equation.points.iter().flat_map(|point| point.formulas()).any(|formula| formula.varies_in_time())
     };
     for k in 0..count {
-        all[k].equation.coupling.is_joint = needs[k][k];
+        let is_joint = needs[k][k] || is_transient && all[k].reacts_smoothly();
+        all[k].equation.coupling.is_joint = is_joint;
         let Unknown { equation, boundary, .. } = &all[k];
         let kinetics = [&equation.source, &equation.reaction].into_iter().filter(|_| equation.has_tangent());
         let transport = equation.diffusion_entries().chain(&equation.drive).chain(&equation.velocity);
@@ -58,7 +67,7 @@ pub(super) fn couple(all: &mut [Unknown]) -> Vec<Vec<usize>> {
             operator_varies_with_u: operator.chain(&equation.storage).any(Coefficient::varies_with_u)
                 || boundary.varies_with_u()
                 || equation.has_tangent(),
-            is_joint: needs[k][k],
+            is_joint,
             is_constant: (0..count).all(|other| other != k && !needs[k][other] || is_timeless(&all[other])),
             shares: Shares {
                 values: anywhere.has(Input::value(k)),

@@ -8,7 +8,7 @@ use crate::settings::{Cycle, Preconditioner, Smoother};
 impl Case {
     /// Refuses by name what the case's discretisation does not support.
     pub(super) fn check_support(&self, root: &Table<'_>) -> Result<()> {
-        use Preconditioner::{Auto, Dissection, Multigrid, Sai2, SaiMc, VertexMultigrid};
+        use Preconditioner::{Auto, Dissection, Ilu0, Multigrid, Sai2, SaiMc, VertexMultigrid};
         let (solver, settings) = (root.table("solver")?, &self.solver.linear);
         let on_simplices = self.mesh.macro_mesh.is_some();
         let refuse = |key: &str, message: &str, remedy: &str| Err(solver.origin_of(key).error(message, remedy));
@@ -58,7 +58,7 @@ impl Case {
         if let Some(node) = root.table("mesh")?.get("interface").or(solver.get("coarsest_level")) {
             return Err(node.origin.error("this key is for blocks, and simplices do not support it", "remove it"));
         }
-        if matches!(settings.preconditioner, Sai2 | SaiMc | Dissection) {
+        if matches!(settings.preconditioner, Sai2 | SaiMc | Dissection | Ilu0) {
             let message = format!("simplices do not support {}", settings.preconditioner.word());
             return refuse("preconditioner", &message, "use \"auto\", or \"multigrid\" with smoother = \"spai-1\"");
         }

@@ -119,7 +119,7 @@ impl Unknowns {
                 equation.source.ease_drops(&domain.extent(), initial.chain(boundary.levels()));
             }
         }
-        Ok(Self { groups: couple(&mut all), all, are_named })
+        Ok(Self { groups: couple(&mut all, root.get("time").is_some()), all, are_named })
     }
 
     pub fn names(&self) -> Vec<String> {

@@ -119,7 +119,7 @@ fn gathering(case: &Case) -> Option<String> {
             let is_cycle = matches!(settings.preconditioner, Preconditioner::Auto | Preconditioner::Multigrid);
             let tuned = if is_cycle { " with this smoother or cycle" } else { "" };
             let fault = "cannot span ranks, so the first will hold the whole matrix and apply it alone";
-            (format!("{name}{tuned} {fault}"), "auto, multigrid, amg, sai, sai2 and sai-mc span them")
+            (format!("{name}{tuned} {fault}"), "auto, multigrid, amg, ilu-0, sai, sai2 and sai-mc span them")
         }
         _ => return None,
     };
@@ -130,7 +130,7 @@ fn gathering(case: &Case) -> Option<String> {
 fn fallback(case: &Case, step: &Step) -> String {
     let name = step.preconditioner.word();
     let stronger = if step.abandoned.split([' ', ':']).any(|left| left == name) { "a stronger " } else { "" };
-    let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid);
+    let spans = matches!(step.preconditioner, Preconditioner::Amg | Preconditioner::Multigrid | Preconditioner::Ilu0);
     let is_gathered = !spans && !case.ranks.is_alone() && case.mesh.macro_mesh.is_none();
     let place = if is_gathered { ", on the first rank alone" } else { "" };
     let left = step.abandoned.replace(' ', " and ").replace(":0", "").replace(':', " after iteration ");

@@ -22,7 +22,7 @@ pub struct Linear<'a> {
     pub rough: Option<f64>,
     /// A factor on the case's tolerance.
     pub tightening: f64,
-    /// Whether to add to K the derivative of what it defers, if the solver can then keep its pace.
+    /// Whether to add to K the rest of the derivative of R, if the solver can then keep its pace.
     pub wants_tangent: bool,
     /// Whether K is so near that of the last solve that its preconditioner will do.
     pub is_near_the_last: bool,
@@ -89,6 +89,11 @@ pub trait Equations {
 
     /// Whether R has terms that K leaves to an iteration.
     fn defers(&self) -> bool {
+        false
+    }
+
+    /// Whether a solve can add a part of R's derivative that K lacks.
+    fn has_tangent(&self) -> bool {
         false
     }
 

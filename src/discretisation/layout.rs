@@ -52,6 +52,9 @@ impl Runs<'_> {
     /// Makes `vector` work space for the present mesh.
     pub fn fit(&self, vector: &mut Vector) {
         vector.0.reuse_in(self.epoch, self.end.div_ceil(LANES));
+        if let Some(&first) = self.numbers.first().filter(|_| self.ranks.is_alone()) {
+            vector.0.populate_from(self.entries(first).start / LANES);
+        }
     }
 
     pub fn zeros(&self) -> Vector {

@@ -9,9 +9,8 @@ use std::ops::Range;
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 use ndarray::{Array2, s};
-use rayon::prelude::*;
 
-use crate::parallel::Ranks;
+use crate::parallel::{Isa, LANES, Lanes, Merge, Ranks, Tile, join, reciprocal_power_of_two, total, vectorized};
 
 /// Older iterates describe a nonlinear problem less well, and each costs two vectors.
 const MEMORY: usize = 10;
@@ -19,8 +18,8 @@ const MEMORY: usize = 10;
 /// This is added to the diagonal of the Gram matrix, which is singular once the differences become dependent.
 const REGULARISATION: f64 = 1e-10;
 
-/// A shorter piece of a vector is not worth a thread.
-const PIECE: usize = 1 << 14;
+/// Fewer tiles of a vector are not worth a thread.
+const PIECE: usize = 1024;
 
 /// What one unknown has of x and of f. All have the same entries.
 pub struct Part<'a> {
@@ -30,115 +29,167 @@ pub struct Part<'a> {
     pub weight: f64,
 }
 
+/// An f and its x + f, or the differences of those. They hold only the entries in use, padded with zeros.
+type Pair = [Vec<Tile<f64>>; 2];
+
+struct Difference {
+    pair: Pair,
+    /// A power of two that brings that of f near 1, and the norm that it then has.
+    scale: f64,
+    norm: f64,
+}
+
 #[derive(Default)]
 pub struct Anderson {
-    /// The entries of x that this rank owns. The history holds only those, padded to a multiple of four.
+    /// The entries of x that this rank owns.
     entries: Vec<Range<usize>>,
-    /// The last f, and x + f.
-    last: Option<[Vec<f64>; 2]>,
-    /// Their differences from one iteration to the next, scaled so that the first has unit norm.
-    differences: VecDeque<[Vec<f64>; 2]>,
-    /// The dot products of the differences of f with one another.
+    last: Option<Pair>,
+    /// From one iteration to the next.
+    differences: VecDeque<Difference>,
+    /// The cosines between the differences of f.
     gram: Array2<f64>,
-    /// The room of the last difference that was forgotten.
-    spare: [Vec<f64>; 2],
+    /// The room of those that were forgotten.
+    spare: Vec<Pair>,
 }
 
-/// By pieces, so that the threads change no bit.
-fn dot(ranks: &Ranks, a: &[f64], b: &[f64]) -> f64 {
-    let of_piece = |(a, b): (&[f64], &[f64])| {
-        let mut sums = [0.0; 4];
-        for (a, b) in a.chunks_exact(4).zip(b.chunks_exact(4)) {
-            (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+/// The dot products of one vector with two others, each of the three times its factor. By halves, so that the threads
+/// change no bit.
+fn dots(vectors: [(&[Tile<f64>], f64); 3]) -> (f64, f64) {
+    let [(a, of_a), (b, of_b), (c, of_c)] = vectors;
+    if a.len() > PIECE {
+        let half = |span: Range<usize>| dots(vectors.map(|(all, factor)| (&all[span.clone()], factor)));
+        let halves = join(rayon::current_num_threads() > 1, || half(0..a.len() / 2), || half(a.len() / 2..a.len()));
+        return halves.0.merge(halves.1);
+    }
+    vectorized!(|isa| {
+        let mut sums = [isa.splat(0.0f64); 2];
+        for ((a, b), c) in a.iter().zip(b).zip(c) {
+            let a = isa.load(a) * isa.splat(of_a);
+            sums = [sums[0] + a * (isa.load(b) * isa.splat(of_b)), sums[1] + a * (isa.load(c) * isa.splat(of_c))];
         }
-        sums.iter().sum::<f64>()
-    };
-    ranks.sum(a.par_chunks(PIECE).zip(b.par_chunks(PIECE)).map(of_piece).collect::<Vec<_>>().iter().sum())
+        (total(sums[0]), total(sums[1]))
+    })
 }
 
-/// Calls `work` with each piece of `values` and the index of its first.
-fn in_pieces(values: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
-    values.par_chunks_mut(PIECE).enumerate().for_each(|(turn, piece)| work(turn * PIECE, piece));
+/// Subtracts from `x` some multiples of the differences of x + f, from their entry `first` on.
+fn subtract(x: &mut [f64], first: usize, terms: &[(f64, &[f64])]) {
+    if x.len() > PIECE * LANES {
+        let (before, after) = x.split_at_mut(x.len() / 2);
+        let middle = first + before.len();
+        join(rayon::current_num_threads() > 1, || subtract(before, first, terms), || subtract(after, middle, terms));
+        return;
+    }
+    vectorized!(|_isa| for (weight, moved) in terms {
+        for (x, moved) in x.iter_mut().zip(&moved[first..]) {
+            *x -= weight * moved;
+        }
+    })
 }
 
 impl Anderson {
-    pub fn new(entries: impl Iterator<Item = Range<usize>>) -> Self {
-        let mut joined: Vec<Range<usize>> = Vec::new();
+    /// Begins a new iteration, in the memory that it has.
+    pub fn start(&mut self, entries: impl Iterator<Item = Range<usize>>) {
+        self.restart();
+        self.entries.clear();
         for next in entries {
-            match joined.last_mut() {
+            match self.entries.last_mut() {
                 Some(last) if last.end == next.start => last.end = next.end,
-                _ => joined.push(next),
+                _ => self.entries.push(next),
             }
         }
-        Self { entries: joined, ..Self::default() }
     }
 
     /// Forgets the history.
     pub fn restart(&mut self) {
-        *self = Self { entries: std::mem::take(&mut self.entries), ..Self::default() };
+        self.spare.extend(self.differences.drain(..).map(|difference| difference.pair).chain(self.last.take()));
+        self.gram = Array2::default((0, 0));
     }
 
     /// Moves x on, given f(x).
     pub fn advance(&mut self, ranks: &Ranks, parts: &mut [Part<'_>]) {
-        let mut now = std::mem::take(&mut self.spare);
-        now.iter_mut().for_each(Vec::clear);
-        for Part { x, f, weight } in &mut *parts {
-            for entries in &self.entries {
-                entries.clone().for_each(|index| x[index] += f[index]);
-                now[0].extend(f[entries.clone()].iter().map(|f| *weight * f));
-                now[1].extend_from_slice(&x[entries.clone()]);
-            }
+        let now = self.step(parts);
+        if let Some(last) = self.last.take() {
+            self.remember(ranks, last, &now);
         }
-        now.iter_mut().for_each(|own| own.resize(own.len().next_multiple_of(4), 0.0));
-        if let Some(mut last) = self.last.take() {
-            for (last, now) in last.iter_mut().zip(&now) {
-                in_pieces(last, |first, last| {
-                    last.iter_mut().zip(&now[first..]).for_each(|(last, now)| *last = now - *last)
-                });
-            }
-            self.remember(ranks, last);
-        }
-        let [f, _] = &*self.last.insert(now);
+        let projections = self.project(ranks, &now[0]);
+        self.last = Some(now);
         let count = self.differences.len();
         if count == 0 {
             return;
         }
         let gram = Mat::from_fn(count, count, |i, j| self.gram[[i, j]]);
-        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| dot(ranks, &self.differences[k][0], f)));
+        let weights = gram.partial_piv_lu().solve(Col::from_fn(count, |k| projections[k]));
+        let terms = weights.iter().zip(&self.differences);
+        let terms: Vec<_> =
+            terms.map(|(weight, own)| (weight * own.scale / own.norm, own.pair[1].as_flattened())).collect();
         let mut before = 0;
-        for Part { x, .. } in parts.iter_mut().filter(|_| weights.is_all_finite()) {
+        for Part { x, .. } in parts.iter_mut().filter(|_| terms.iter().all(|(weight, _)| weight.is_finite())) {
             for entries in &self.entries {
-                in_pieces(&mut x[entries.clone()], |first, x| {
-                    for (weight, [_, moved]) in weights.iter().zip(&self.differences) {
-                        x.iter_mut().zip(&moved[before + first..]).for_each(|(x, moved)| *x -= weight * moved);
-                    }
-                });
+                subtract(&mut x[entries.clone()], before, &terms);
                 before += entries.len();
             }
         }
     }
 
-    fn remember(&mut self, ranks: &Ranks, mut difference: [Vec<f64>; 2]) {
-        let largest = ranks.fold(difference[0].iter().fold(0.0, |largest, value| value.abs().max(largest)), f64::max);
+    /// Adds f to x, and returns both.
+    fn step(&mut self, parts: &mut [Part<'_>]) -> Pair {
+        let (mut now, mut next) = (self.spare.pop().unwrap_or_default(), 0);
+        let count = parts.len() * self.entries.iter().map(Range::len).sum::<usize>();
+        now.iter_mut().for_each(|own| own.resize(count.div_ceil(LANES), [0.0; LANES]));
+        let [weighted, moved] = now.each_mut().map(|own| own.as_flattened_mut());
+        vectorized!(|_isa| for Part { x, f, weight } in &mut *parts {
+            for entries in &self.entries {
+                let kept = weighted[next..].iter_mut().zip(&mut moved[next..]);
+                for ((x, f), (weighted, moved)) in x[entries.clone()].iter_mut().zip(&f[entries.clone()]).zip(kept) {
+                    *x += f;
+                    (*weighted, *moved) = (*weight * f, *x);
+                }
+                next += entries.len();
+            }
+        });
+        [weighted, moved].into_iter().for_each(|own| own[count..].fill(0.0));
+        now
+    }
+
+    fn remember(&mut self, ranks: &Ranks, mut pair: Pair, now: &Pair) {
+        let largest = vectorized!(|isa| {
+            let mut largest = [isa.splat(0.0f64); 2];
+            for k in 0..2 {
+                for (last, now) in pair[k].iter_mut().zip(&now[k]) {
+                    let difference = isa.load(now) - isa.load(last);
+                    (*last, largest[k]) =
+                        (difference.tile(), largest[k].max(difference).max(isa.splat(0.0) - difference));
+                }
+            }
+            largest[0].tile().into_iter().fold(0.0, f64::max)
+        });
+        let largest = ranks.fold(largest, f64::max);
         if !largest.is_normal() {
-            return;
-        }
-        let norm = largest * ranks.sum(difference[0].iter().map(|value| (value / largest).powi(2)).sum()).sqrt();
-        for values in &mut difference {
-            in_pieces(values, |_, piece| piece.iter_mut().for_each(|value| *value /= norm));
+            return self.spare.push(pair);
         }
         if self.differences.len() == MEMORY {
-            self.spare = self.differences.pop_front().unwrap_or_default();
+            self.spare.extend(self.differences.pop_front().map(|oldest| oldest.pair));
             self.gram.slice_collapse(s![1.., 1..]);
         }
-        let last = self.differences.len();
-        let mut gram = Array2::from_elem((last + 1, last + 1), 1.0 + REGULARISATION);
-        gram.slice_mut(s![..last, ..last]).assign(&self.gram);
-        for (k, [earlier, _]) in self.differences.iter().enumerate() {
-            let product = dot(ranks, earlier, &difference[0]);
-            (gram[[k, last]], gram[[last, k]]) = (product, product);
+        self.differences.push_back(Difference { pair, scale: reciprocal_power_of_two(largest), norm: 1.0 });
+    }
+
+    /// Of `f` on each difference, normalised. The same pass adds a new difference to the Gram matrix.
+    fn project(&mut self, ranks: &Ranks, f: &[Tile<f64>]) -> Vec<f64> {
+        let Some(newest) = self.differences.back() else { return Vec::new() };
+        let with = |own: &Difference| dots([(&own.pair[0], own.scale), (&newest.pair[0], newest.scale), (f, 1.0)]);
+        let products: Vec<_> = self.differences.iter().map(|own| ranks.sums(<[f64; 2]>::from(with(own)))).collect();
+        let last = self.gram.nrows();
+        if last < self.differences.len() {
+            self.differences[last].norm = products[last][0].sqrt();
+            let mut gram = Array2::from_elem((last + 1, last + 1), 1.0 + REGULARISATION);
+            gram.slice_mut(s![..last, ..last]).assign(&self.gram);
+            for k in 0..last {
+                let cosine = products[k][0] / (self.differences[k].norm * self.differences[last].norm);
+                (gram[[k, last]], gram[[last, k]]) = (cosine, cosine);
+            }
+            self.gram = gram;
         }
-        self.gram = gram;
-        self.differences.push_back(difference);
+        products.iter().zip(&self.differences).map(|(products, own)| products[1] / own.norm).collect()
     }
 }

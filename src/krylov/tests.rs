@@ -128,3 +128,20 @@ fn richardson_has_the_rate_of_its_iteration_matrix_and_keeps_to_a_pace() {
     let outcome = iterate(Method::Richardson, 1, &mut tridiagonal(5, [0.0, 0.75, 0.0]), &mut Vec::new(), &mut monitor);
     assert_eq!((outcome, monitor.iterations), (Outcome::TooSlow, 11));
 }
+
+#[test]
+fn anderson_s_method_ends_after_as_many_steps_as_there_are_eigenvalues() {
+    // The plain iteration diverges. The entries are scattered, and enough for several pieces.
+    let (rate, used) = (|k: usize| [0.3, 1.0, 2.5, 4.0][k % 4], [0..20_000, 20_007..40_001]);
+    let (mut anderson, ranks) = (Anderson::default(), crate::parallel::Ranks::default());
+    for unit in [1.0, 1e-200] {
+        let mut x = vec![0.0; 40_001];
+        anderson.start(used.clone().into_iter());
+        for _ in 0..6 {
+            let f: Vec<_> = x.iter().enumerate().map(|(k, x)| unit - rate(k) * x).collect();
+            anderson.advance(&ranks, &mut [Part { x: &mut x, f: &f, weight: 1.0 }]);
+        }
+        assert!(used.clone().into_iter().flatten().all(|k| (rate(k) * x[k] / unit - 1.0).abs() < 1e-6), "{unit}");
+        assert_eq!(x[20_000..20_007], [0.0; 7]);
+    }
+}

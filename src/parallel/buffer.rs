@@ -1,7 +1,7 @@
 //! An array for kernels, which takes memory only where it is written.
 
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
@@ -12,6 +12,8 @@ pub struct Buffer<T> {
     len: usize,
     /// The most bytes that it has had in these pages.
     used: usize,
+    /// The items that `populate_from` has taken pages for.
+    populated: Range<usize>,
     /// See [`Self::reuse_in`].
     epoch: u32,
     items: PhantomData<T>,
@@ -34,7 +36,7 @@ impl<T: Pod> Buffer<T> {
         let bytes = len * size_of::<T>();
         if self.pages.as_ref().is_none_or(|pages| pages.len() < bytes) {
             let pages = if self.pages.is_none() { Pages::first(bytes) } else { Pages::roomy(bytes) };
-            let mut larger = Self { pages: Some(pages), len, used: 0, ..*self };
+            let mut larger = Self { pages: Some(pages), len, used: 0, populated: 0..0, ..*self };
             let (old, new) = (&**self, &mut *larger);
             (0..old.len()).filter(|&index| wanted(index)).for_each(|index| new[index] = old[index]);
             *self = larger;
@@ -43,8 +45,16 @@ impl<T: Pod> Buffer<T> {
     }
 
     /// For an array whose items from the `first` on will all be written soon.
-    pub fn populate_from(&self, first: usize) {
-        self.pages.iter().for_each(|pages| pages.populate(first * size_of::<T>()..self.len * size_of::<T>()));
+    pub fn populate_from(&mut self, first: usize) {
+        let known = if self.populated.is_empty() { first..first } else { self.populated.clone() };
+        for items in
+            [first..known.start.min(self.len), known.end..self.len].into_iter().filter(|items| !items.is_empty())
+        {
+            self.pages
+                .iter()
+                .for_each(|pages| pages.populate(items.start * size_of::<T>()..items.end * size_of::<T>()));
+        }
+        self.populated = known.start.min(first)..known.end.max(self.len);
     }
 
     /// Like `resize`, for work space: only the items that were never written are sure to be zero. It gives its memory
@@ -52,7 +62,7 @@ impl<T: Pod> Buffer<T> {
     /// pages in use.
     pub fn reuse_in(&mut self, epoch: u32, len: usize) {
         if std::mem::replace(&mut self.epoch, epoch) != epoch {
-            (self.pages, self.used) = (Some(Pages::roomy(len * size_of::<T>())), 0);
+            (self.pages, self.used, self.populated) = (Some(Pages::roomy(len * size_of::<T>())), 0, 0..0);
         }
         self.len = 0;
         self.resize(len);
@@ -61,7 +71,7 @@ impl<T: Pod> Buffer<T> {
 
 impl<T> Default for Buffer<T> {
     fn default() -> Self {
-        Self { pages: None, len: 0, used: 0, epoch: 0, items: PhantomData }
+        Self { pages: None, len: 0, used: 0, populated: 0..0, epoch: 0, items: PhantomData }
     }
 }
 

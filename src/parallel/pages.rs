@@ -1,13 +1,14 @@
 //! Zeroed memory from the operating system, aligned for any vector load.
 //!
-//! A small problem would spend a third of its first solve on page faults, so the first small arrays come
-//! from a pool of huge pages. Large arrays use ordinary ones. Those are taken only where they are written,
-//! and a virtual machine can be several times slower to supply a fresh huge page than its worth in small ones.
+//! A page fault for each small page would take a third of a first solve. So the first small arrays come from a pool of
+//! huge pages, and a large one gets those where it is known to be written. Elsewhere it takes only the pages that it uses.
+//! A virtual machine can be several times slower to supply a huge page than its worth in small ones, so each is timed.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut, Range};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex};
+use std::time::Instant;
 
 use memmap2::{MmapMut, MmapOptions};
 
@@ -17,9 +18,17 @@ use super::memory::is_mapping_limited;
 const LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
-/// The pool holds all the fields of a small problem, and no one array may take more than a quarter of it.
-const POOL: usize = 8 * HUGE_PAGE;
-const LARGEST_POOLED: usize = POOL / 4;
+/// The pool holds all the fields of a problem that is too small to fill huge pages with each.
+const POOL: usize = 24 * HUGE_PAGE;
+const LARGEST_POOLED: usize = 2 * HUGE_PAGE;
+
+/// In microseconds: what a huge page saves in faults and in misses of the TLB, and the most that slow ones may cost
+/// beyond that before no more are asked for.
+const WORTH: i64 = 1000;
+const MOST_LOST: i64 = 3000;
+
+/// What is left of that allowance.
+static CREDIT: AtomicI64 = AtomicI64::new(MOST_LOST);
 
 /// Unless address space is limited, a mapping reserves this many times its size, within reason, and seldom has to move.
 const HEADROOM: usize = 64;
@@ -49,20 +58,67 @@ fn map(bytes: usize) -> std::io::Result<MmapMut> {
     MmapOptions::new().len(bytes).no_reserve_swap().map_anon()
 }
 
-fn pool() -> &'static mut [u8] {
-    let Some(Ok(pages)) = (!is_mapping_limited()).then(|| map(POOL + HUGE_PAGE)) else { return &mut [] };
-    // Only advice: ordinary pages serve as well.
-    #[cfg(target_os = "linux")]
-    drop(pages.advise(memmap2::Advice::HugePage));
-    let pages = &mut **Box::leak(Box::new(pages));
-    let start = pages.as_ptr().addr().next_multiple_of(HUGE_PAGE) - pages.as_ptr().addr();
-    &mut pages[start..][..POOL]
+/// Runs what takes one, unless they have been too slow.
+fn take_huge_page(take: impl FnOnce()) -> Option<()> {
+    let start = (CREDIT.load(Ordering::Relaxed) > 0).then(Instant::now)?;
+    take();
+    let gain = WORTH - start.elapsed().as_micros().min(1 << 30) as i64;
+    CREDIT.update(Ordering::Relaxed, Ordering::Relaxed, |credit| (credit + gain).min(2 * MOST_LOST));
+    Some(())
+}
+
+/// Takes the pages of some `bytes` at once, which is faster than a fault for each. All of this is only advice, which an old
+/// kernel does not know.
+#[cfg(target_os = "linux")]
+fn populate(pages: &MmapMut, bytes: Range<usize>) {
+    use memmap2::Advice::{HugePage, PopulateWrite};
+    let address = pages.as_ptr().addr();
+    let mut next = (address + bytes.start).next_multiple_of(HUGE_PAGE) - address;
+    let take =
+        |first| [HugePage, PopulateWrite].into_iter().for_each(|how| drop(pages.advise_range(how, first, HUGE_PAGE)));
+    while next + HUGE_PAGE <= bytes.end && take_huge_page(|| take(next)).is_some() {
+        next += HUGE_PAGE;
+    }
+    drop(pages.advise_range(PopulateWrite, bytes.start, bytes.len()));
+}
+
+#[cfg(not(target_os = "linux"))]
+fn populate(_: &MmapMut, _: Range<usize>) {}
+
+/// Hands out memory for good, and takes its huge pages as they are needed.
+struct Pool {
+    unused: &'static mut [u8],
+    /// So many of those bytes have their pages.
+    ready: usize,
+}
+
+impl Pool {
+    fn new() -> Self {
+        let Some(Ok(pages)) = (!is_mapping_limited()).then(|| map(POOL + HUGE_PAGE)) else {
+            return Self { unused: &mut [], ready: 0 };
+        };
+        #[cfg(target_os = "linux")]
+        drop(pages.advise(memmap2::Advice::HugePage));
+        let pages = &mut **Box::leak(Box::new(pages));
+        let start = pages.as_ptr().addr().next_multiple_of(HUGE_PAGE) - pages.as_ptr().addr();
+        Self { unused: &mut pages[start..][..POOL], ready: 0 }
+    }
+
+    fn take(&mut self, bytes: usize) -> Option<&'static mut [u8]> {
+        while self.ready < bytes {
+            let first = self.unused.get_mut(self.ready)?;
+            take_huge_page(|| *std::hint::black_box(first) = 0)?;
+            self.ready += HUGE_PAGE;
+        }
+        self.ready -= bytes;
+        self.unused.split_off_mut(..bytes)
+    }
 }
 
 impl Pages {
     /// For an array that may never grow.
     pub fn first(bytes: usize) -> Self {
-        static UNUSED: LazyLock<Mutex<&'static mut [u8]>> = LazyLock::new(|| Mutex::new(pool()));
+        static SHARED: LazyLock<Mutex<Pool>> = LazyLock::new(|| Mutex::new(Pool::new()));
         let suits = |(pages, used): &(Self, usize)| pages.len() >= bytes && *used <= 2 * bytes;
         let spare = SPARE.lock().ok().and_then(|mut all| all.iter().rposition(suits).map(|at| all.remove(at)));
         if let Some((mut pages, used)) = spare {
@@ -70,8 +126,7 @@ impl Pages {
             return pages;
         }
         let size = bytes.next_multiple_of(LINE) + stagger();
-        let pooled =
-            UNUSED.lock().ok().filter(|_| size <= LARGEST_POOLED).and_then(|mut unused| unused.split_off_mut(..size));
+        let pooled = SHARED.lock().ok().filter(|_| size <= LARGEST_POOLED).and_then(|mut pool| pool.take(size));
         pooled.map_or_else(|| Self::roomy(bytes), Self::Pooled)
     }
 
@@ -84,12 +139,10 @@ impl Pages {
         }
     }
 
-    /// Takes the pages of some `bytes` at once, which is faster than a fault for each.
-    pub fn populate(&self, _bytes: Range<usize>) {
-        #[cfg(target_os = "linux")]
+    /// For `bytes` that will all be written soon.
+    pub fn populate(&self, bytes: Range<usize>) {
         if let Self::Mapped(pages, offset) = self {
-            // Only advice, which an old kernel does not know.
-            drop(pages.advise_range(memmap2::Advice::PopulateWrite, offset + _bytes.start, _bytes.len()));
+            populate(pages, offset + bytes.start..offset + bytes.end);
         }
     }
 

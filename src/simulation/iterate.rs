@@ -7,7 +7,7 @@ use crate::case::{Case, Form};
 use crate::discretisation::{Layout, Linear, Result, Vector, timed};
 use crate::expr::Interval;
 
-/// The share of its residual that a solve inside an iteration may leave: without the limiter's tangent, and with it.
+/// The share of its residual that a solve inside an iteration may leave: with K alone, and with the rest of the tangent.
 const ROUGH: [f64; 2] = [1e-2, 3e-3];
 
 /// The same in a group. An iteration there assembles several operators, which costs far more than two further digits.
@@ -64,7 +64,7 @@ impl Stages {
         self.first_residual = 0.0;
     }
 
-    /// Solves roughly for the correction that the residual in `rhs` asks for. Says whether it has the limiter's tangent.
+    /// Solves roughly for the correction that the residual in `rhs` asks for. Says whether it has the whole tangent.
     pub fn correct(&mut self, work: &mut Work<'_>, shift: f64, wants_tangent: bool) -> Result<bool> {
         self.correction.scale(&work.equations.layout(), 0.0);
         let rough = Some(if work.case.equation.coupling.is_joint {

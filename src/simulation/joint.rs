@@ -158,8 +158,10 @@ impl Elimination {
                 self.entries.insert([row, column], entry);
             }
         }
-        // Without them the matrix may be that of the last step, with its preconditioner.
-        let sinks = sinks.filter(|sinks| greatest(&layout, |index, mass| sinks[index] / (shift * mass)) > WEAK);
+        // Without them the matrix may be that of the last step, with its preconditioner. A line is factored in no time.
+        let is_cheap = own.case.domain.dimension() == 1 && self.order.len() == 1;
+        let sinks =
+            sinks.filter(|sinks| is_cheap || greatest(&layout, |index, mass| sinks[index] / (shift * mass)) > WEAK);
         unknowns[self.order[turn]].engine.set_sinks(sinks);
     }
 
@@ -175,7 +177,7 @@ impl Elimination {
         }
     }
 
-    /// Finds the correction of each unknown from its `rhs`. `are_newton` says by unknown whether to try the limiter's
+    /// Finds the correction of each unknown from its `rhs`. `are_newton` says by unknown whether to try the whole
     /// tangent, and then whether that served. In the first iteration, what an unknown is solved for counts as a first residual.
     pub fn correct(
         &self,

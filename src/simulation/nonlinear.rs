@@ -1,6 +1,6 @@
 //! A stage that needs an iteration.
 //!
-//! K is frozen at the latest iterate, with Newton's tangent for sources, wall fluxes, storage and limited advection. A
+//! K is frozen at the latest iterate, with Newton's tangent for sources, wall fluxes, storage, diffusion and limited advection. A
 //! rough solve gives the next, and Anderson's method accelerates the sequence. The unknowns of a group share one iteration, in
 //! which each is judged on its own scale.
 
@@ -15,8 +15,9 @@ use super::unknown::Unknown;
 use crate::discretisation::{Result, Vector, timed};
 use crate::krylov::{Anderson, Part};
 
-/// Iterations that may pass without halving the residual, before the limiter's tangent is left out.
-const NEWTON_PATIENCE: u32 = 5;
+/// Iterations that may pass without halving the residual, before a tangent is left out: that of a diffusion, which
+/// misleads at a front that crosses many cells, and the limiter's.
+const NEWTON_PATIENCE: [u32; 2] = [2, 5];
 
 /// An iterate is drawn half way back if its residual grows by this factor or cannot be evaluated, at most so often.
 const MUCH_WORSE: f64 = 10.0;
@@ -57,7 +58,7 @@ struct Member {
     residual: Residual,
     /// In a group, what its corrections are measured against in Anderson's method.
     scale: Option<f64>,
-    /// Whether its solve has the limiter's tangent.
+    /// Whether its solve has the tangent of the limiter or of the diffusion.
     is_newton: bool,
     /// The size of its last correction, and whether that is lost in rounding.
     moved: f64,
@@ -74,7 +75,7 @@ impl Member {
         layout.fit(&mut path);
         layout.scale(&mut path, 0.0);
         stages.first_residual = stages.first_residual.max(residual.norm);
-        let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.defers());
+        let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.has_tangent());
         Self {
             number,
             path,
@@ -148,7 +149,8 @@ impl System<'_> {
         let (is_alone, is_nonlinear) = (group.len() == 1, cases[0].is_nonlinear());
         let patience = PATIENCE[usize::from(cases.iter().all(|case| stage.of(case).shift == 0.0) || !is_nonlinear)];
         let tolerance = stage.tightening * self.case.solver.linear.tolerance;
-        let mut anderson = Anderson::new(self.unknowns[group[0]].engine.layout().all());
+        let mut anderson = std::mem::take(&mut self.unknowns[group[0]].stages.anderson);
+        anderson.start(self.unknowns[group[0]].engine.layout().all());
         group.iter().for_each(|&k| self.unknowns[k].stages.has_iterated = true);
         let first = group.iter().zip(self.residuals(group, stage)?);
         let mut members: Vec<_> =
@@ -211,6 +213,7 @@ impl System<'_> {
                     .map_or(stalled, Into::into));
             }
         }
+        self.unknowns[group[0]].stages.anderson = anderson;
         let left = |member: &Member| self.remaining(member).min(member.unrest);
         let worst = self.worst(&members);
         let left = if is_alone { self.remaining(worst) } else { members.iter().map(left).fold(0.0, f64::max) };
@@ -232,7 +235,7 @@ impl System<'_> {
     ) -> Result<()> {
         for Member { number, before, is_newton, .. } in &mut *members {
             self.with(*number, |stages, work, _| stages.linearise_storage(work, stage.of(work.case).shift, before));
-            *is_newton &= since_best < NEWTON_PATIENCE;
+            *is_newton &= since_best < NEWTON_PATIENCE[usize::from(self.unknowns[*number].engine.defers())];
         }
         if !self.unknowns[members[0].number].case.equation.coupling.is_joint {
             let Member { number, is_newton, .. } = &mut members[0];

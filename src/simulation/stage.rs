@@ -5,6 +5,7 @@
 use super::storage::Storage;
 use crate::case::{Case, Reference};
 use crate::discretisation::{Correction, Equations, Failure, Layout, Linear, Result, Step, Vector, timed};
+use crate::krylov::Anderson;
 use crate::parallel::Extent;
 
 /// The share of its residual that a solve may leave if only the size of its answer matters.
@@ -76,6 +77,7 @@ pub struct Stages {
     pub last_residual: f64,
     /// The work space of an iteration, between its stages.
     pub spare: [Vector; 3],
+    pub anderson: Anderson,
     pub storage: Option<Storage>,
     /// The time that the last stage spanned, if `correction` is its δ and so a good guess at the next.
     pub continued: Option<f64>,

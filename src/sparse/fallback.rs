@@ -8,7 +8,7 @@ use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, Scalar};
 use crate::parallel::Ranks;
 use crate::parallel::memory::shortage;
-use crate::settings::Preconditioner::{Amg, Dissection, Gmslr, Ilut, Lu, Multigrid};
+use crate::settings::Preconditioner::{Amg, Dissection, Gmslr, Ilu0, Ilut, Lu, Multigrid};
 use crate::settings::{Method, Preconditioner, Settings, Smoother};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -43,7 +43,7 @@ const LONG_RESTART: u32 = 240;
 
 /// A checkpoint holds a position in this list. Setting up AMG costs as much as 50 iterations of multigrid, and
 /// a solve with GMSLR a thousand, which is why an indefinite system gives multigrid a second, longer turn.
-const CANDIDATES: [Candidate; 8] = [
+const CANDIDATES: [Candidate; 9] = [
     Candidate { preconditioner: Multigrid, sturdy: false, suits: &[], pace: pace(0.4, 4) },
     Candidate { preconditioner: Amg, sturdy: false, suits: &[Diffusive, Indefinite], pace: pace(0.5, 4) },
     Candidate { preconditioner: Multigrid, sturdy: true, suits: &[Indefinite], pace: pace(0.2, LONG_RESTART - 40) },
@@ -52,10 +52,11 @@ const CANDIDATES: [Candidate; 8] = [
     Candidate { preconditioner: Gmslr, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.08, 10) },
     Candidate { preconditioner: Lu, sturdy: false, suits: &[Diffusive, Indefinite, General], pace: pace(0.5, 5) },
     Candidate { preconditioner: Dissection, sturdy: false, suits: &[Diffusive, General], pace: pace(0.5, 3) },
+    Candidate { preconditioner: Ilu0, sturdy: false, suits: &[Diffusive, General], pace: pace(0.4, 6) },
 ];
 
 /// The positions of the candidates, in the order in which they are tried.
-const ORDER: [usize; CANDIDATES.len()] = [0, 7, 1, 2, 3, 4, 5, 6];
+const ORDER: [usize; CANDIDATES.len()] = [0, 8, 7, 1, 2, 3, 4, 5, 6];
 
 /// For a complete factorisation: the most entries, times their number in a row. Fill grows with both.
 const LARGEST_FACTORED: f64 = 3e7;
@@ -70,6 +71,7 @@ const MATRIX_BYTES: f64 = 200.0;
 pub fn bytes_per_row(settings: &Settings) -> f64 {
     let basis = if settings.chosen_method() == Method::Fgmres { 16.0 * f64::from(settings.restart) } else { 0.0 };
     let preconditioner = match settings.preconditioner {
+        Preconditioner::Ilu0 => 500.0,
         _ if !settings.needs_matrix() => 0.0,
         Preconditioner::Gmslr | Preconditioner::Lu => 2500.0,
         Preconditioner::Ilut | Preconditioner::Dissection => 1500.0,
@@ -84,6 +86,8 @@ pub struct Fallback {
     has_mesh: bool,
     /// Whether the mesh is one on which nested dissection pays.
     pub may_dissect: bool,
+    /// Whether the system is one that `ilu-0` suits.
+    pub may_use_ilu: bool,
     /// `None` if the preconditioner is given.
     position: Option<usize>,
     /// By candidate, the digits that an iteration gained before it was left.
@@ -101,6 +105,7 @@ impl Fallback {
             given: given.clone(),
             has_mesh: true,
             may_dissect: false,
+            may_use_ilu: false,
             position,
             rates,
             exhausted: false,
@@ -150,9 +155,14 @@ impl Fallback {
         self.position > Some(0) && self.rates[0] == 0.0
     }
 
-    /// Whether `auto` has chosen nested dissection.
-    pub fn has_chosen_dissection(&self) -> bool {
-        self.position.is_some() && self.settings.preconditioner == Dissection
+    /// Whether `auto` has chosen this.
+    pub fn has_chosen(&self, preconditioner: Preconditioner) -> bool {
+        self.position.is_some() && self.settings.preconditioner == preconditioner
+    }
+
+    /// Whether `auto` has chosen what is no longer allowed.
+    pub fn is_outgrown(&self) -> bool {
+        self.has_chosen(Dissection) && !self.may_dissect || self.has_chosen(Ilu0) && !self.may_use_ilu
     }
 
     /// `None` if nothing could take over.
@@ -176,6 +186,7 @@ impl Fallback {
             let possible = match candidate.preconditioner {
                 Preconditioner::Multigrid => self.has_mesh,
                 Preconditioner::Dissection => self.may_dissect,
+                Preconditioner::Ilu0 => self.may_use_ilu,
                 Preconditioner::Lu => {
                     rows <= ALWAYS_FACTORED || entries * (entries / rows - 3.0).powi(3) < LARGEST_FACTORED
                 }
@@ -207,7 +218,18 @@ impl Fallback {
         true
     }
 
-    /// The same where every rank has all of `a`. The choice depends on the memory that is free, so the first rank's
+    /// Passes over multigrid for `ilu-0` if that may be used, which takes no look at the matrix. This rank has so many `rows`.
+    pub fn skip_to_ilu(&mut self, ranks: &Ranks, rows: usize) -> bool {
+        let bytes = rows as f64 * bytes_per_row(&self.settings_of(&CANDIDATES[ORDER[1]]));
+        let may_skip = self.may_use_ilu && !ranks.any(shortage(bytes).is_some());
+        if may_skip {
+            self.rates[0] = 0.0;
+            self.select(Some(ORDER[1]));
+        }
+        may_skip
+    }
+
+    /// The same as `switch` where every rank has all of `a`. The choice depends on the memory that is free, so the first rank's
     /// holds for all.
     pub fn switch_alike(&mut self, ranks: &Ranks, a: &Matrix<f64>, monitor: &Monitor) -> bool {
         let has_switched = self.switch(&Ranks::default(), a, monitor);

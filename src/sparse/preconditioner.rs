@@ -23,10 +23,10 @@ const MOST_BLOCKS: usize = 16;
 
 /// `geometry` serves `multigrid` and `dissection`. What needs a mesh, and what fails on a singular matrix, is the identity.
 pub fn build<T: Scalar>(a: &Arc<Matrix<T>>, geometry: &Coarsening, settings: &Settings) -> Box<dyn Inverse<T>> {
-    use Preconditioner::{Auto, Sai2, SaiMc, VertexMultigrid};
+    use Preconditioner::{Auto, Ilu0, Sai2, SaiMc, VertexMultigrid};
     let alone = |kind| Box::new(Alone { relaxation: Relaxation::new(kind, a, settings), a: a.clone() });
     match settings.preconditioner {
-        Auto | Preconditioner::None | Sai2 | SaiMc | VertexMultigrid => Box::new(Identity),
+        Auto | Preconditioner::None | Sai2 | SaiMc | VertexMultigrid | Ilu0 => Box::new(Identity),
         Preconditioner::Spai0 => alone(Smoother::Spai0),
         Preconditioner::Sai | Preconditioner::Spai1 => alone(Smoother::Spai1),
         Preconditioner::Spai => alone(Smoother::Spai),

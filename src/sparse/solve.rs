@@ -149,7 +149,7 @@ fn reduce<T: Scalar>(
 }
 
 fn admit<T: Scalar>(a: &Matrix<T>, b: &[T], geometry: &Coarsening, settings: &Settings) -> Result<(), TextError> {
-    use Preconditioner::{Dissection, Multigrid, Sai2, SaiMc, VertexMultigrid};
+    use Preconditioner::{Dissection, Ilu0, Multigrid, Sai2, SaiMc, VertexMultigrid};
     let refuse = |message: String, remedy: &str| Err(TextError::new(message, remedy));
     if let Err((key, wanted)) = settings.check() {
         return refuse(format!("{key} is out of range"), &format!("give {wanted}"));
@@ -165,7 +165,7 @@ fn admit<T: Scalar>(a: &Matrix<T>, b: &[T], geometry: &Coarsening, settings: &Se
             refuse("cg needs a symmetric or Hermitian matrix".into(), "use bicgstab, fgmres or auto")
         }
         Multigrid if !matches!(geometry, Coarsening::Algebraic) => Ok(()),
-        needy @ (Multigrid | Sai2 | SaiMc | VertexMultigrid | Dissection) => {
+        needy @ (Multigrid | Sai2 | SaiMc | VertexMultigrid | Dissection | Ilu0) => {
             refuse(format!("{} needs a mesh, and a matrix has none", needy.word()), "use amg or auto")
         }
         _ => Ok(()),

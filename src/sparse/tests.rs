@@ -172,6 +172,7 @@ fn all_find_the_solution<T: Scalar>(unsymmetric: Matrix<T>, hermitian: Matrix<T>
         Preconditioner::Multigrid,
         Preconditioner::VertexMultigrid,
         Preconditioner::Dissection,
+        Preconditioner::Ilu0,
     ];
     let preconditioners = Preconditioner::WORDS.iter().map(|&(_, word)| with(word));
     let preconditioners = preconditioners.filter(|settings| !needs_mesh.contains(&settings.preconditioner));

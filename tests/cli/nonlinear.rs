@@ -102,3 +102,12 @@ fn flows_balance_around_an_inclusion_and_at_a_good_conductor() {
         }
     }
 }
+
+#[test]
+fn newton_s_method_takes_few_solves_in_a_time_step() {
+    let quiet = ["output.uncertainty=false", "output.plots=false"];
+    for (case, end, most) in [("porous-medium", "time.end=0.5", 9.0), ("fisher-wave", "time.end=0.1", 4.0)] {
+        let run = summary(&format!("cases/{case}.toml"), &[quiet[0], quiet[1], end]);
+        assert!(run.last("solves") <= most && run.most("residual") <= 1e-8, "{case}: {:?}", run.steps("solves"));
+    }
+}

@@ -200,3 +200,14 @@ fn the_iterations_of_dillon_et_al_hold() {
         assert!(entry.agrees(ours), "{}: {ours:?}", entry.problem());
     }
 }
+
+#[test]
+fn one_decaying_mode_is_guessed_from_the_step_before() {
+    let run = crate::harness::summary_of(
+        "equation.initial = 'sin(pi*x) * sin(pi*y)'\nboundary.default.value = 0\nmesh = { min_level = 5, max_level = 5 }
+        time = { end = 0.1, step = 0.02, scheme = 'backward-euler' }\noutput.uncertainty = false",
+    );
+    assert!(run.steps("iterations")[0] >= 3.0 && run.last("iterations") <= 1.0, "{:?}", run.steps("iterations"));
+    let decay = (1.0 + 0.02 * 2.0 * std::f64::consts::PI.powi(2)).powi(-5);
+    crate::harness::assert_near(run.at("integral") / run.at("initial_integral"), decay, 1e-4);
+}

@@ -1,4 +1,4 @@
-//! Diffusion with cross terms on blocks, and the nested dissection that solves it.
+//! Diffusion with cross terms on blocks, and the factorisations that solve it.
 
 use crate::harness::{Json, assert_near, launch, launch_in, summary, summary_of};
 
@@ -147,6 +147,55 @@ fn auto_tells_from_the_tensor_what_to_use() {
             );
         }
     }
+}
+
+/// A hot spot that moves through a ratio of 1,000, whose strong axis is at `angle` and turns by `turning`.
+const SPOT: [&str; 6] = [
+    "equation.source=1e5 * exp(-((x - 0.3 - 2e3*t)^2 + (y - 0.5)^2) / 0.03^2)",
+    "adapt={criterion='gradient', threshold=0.01}",
+    "mesh={min_level=4, initial_level=5, max_level=7}",
+    "time={step='2^-20', end='2^-17', scheme='backward-euler'}",
+    "output.plots=false",
+    NO_ESTIMATE,
+];
+
+#[test]
+fn a_time_step_is_factored_along_the_field_and_a_remesh_updates_only_some_rows() {
+    for (axes, most) in [("angle='pi/6'", 12.0), ("angle='-pi/3'", 12.0), ("turning=4", 16.0)] {
+        let axes = format!("constants.{axes}");
+        let [run, whole] = ["auto", "dissection"]
+            .map(|name| summary(ROTATED, &[&SPOT[..], &[&axes, &format!("solver.preconditioner={name}")]].concat()));
+        assert!(run.0["steps"][7]["preconditioner"] == "ilu-0" && run.last("iterations") <= most, "{}", run.0["steps"]);
+        assert_near(run.at("u_max") / whole.at("u_max"), 1.0, 1e-7);
+        let computed = run.last("rows_added") + run.last("rows_recomputed");
+        assert!(computed > 0.0 && computed < run.last("cells"), "{}", run.0["steps"][7]);
+    }
+    let long = summary(ROTATED, &[&SPOT[..], &["time={step=1e-3, end=2e-3}", "mesh.max_level=5"]].concat());
+    assert!(long.0["steps"][1]["preconditioner"] == "dissection");
+    let on_simplices = ["mesh={elements='simplex', max_level=2}", "solver.preconditioner=ilu-0"];
+    launch("run", CIRCLES, &on_simplices).assert_fails(2, "ilu-0");
+}
+
+#[test]
+fn incomplete_factors_have_the_same_bits_on_any_threads_and_after_resuming() {
+    let with = |more: &[&'static str]| [&SPOT[..], &["constants.turning=4"], more].concat();
+    let whole = launch("run", ROTATED, &with(&["--threads", "1"]));
+    let first = launch("run", ROTATED, &with(&["time.end=2^-18", "--threads", "3"]));
+    let resumed = launch_in(first.folder, "run", ROTATED, &with(&["--resume"]));
+    assert_eq!(whole.text("readings.csv"), resumed.text("readings.csv"));
+}
+
+#[test]
+fn a_time_step_in_a_cube_takes_a_third_of_the_iterations_of_multigrid() {
+    let [own, cycles] = ["auto", "multigrid"].map(|name| {
+        summary_of(&format!(
+            "domain.upper = [1, 1, 1]\nmesh = {{ min_level = 3, max_level = 3 }}\nsolver.preconditioner = '{name}'
+            equation = {{ diffusion = [[1.001, -2, 1], [-2, 4.001, -2], [1, -2, 1.001]], initial = 'exp(-20 * (x^2 + y*z))' }}
+            time = {{ end = 0.01, step = 0.01, scheme = 'backward-euler' }}\noutput.uncertainty = false"
+        ))
+    });
+    assert!(3.0 * own.most("iterations") <= cycles.most("iterations"), "{}, {}", own.0["steps"], cycles.0["steps"]);
+    assert_near(own.at("u_max"), cycles.at("u_max"), 1e-7);
 }
 
 #[test]

@@ -215,6 +215,13 @@ impl<const D: usize> Forest<D> {
         Field::zeroed(self.tiles())
     }
 
+    /// For a field whose leaves, and perhaps whose `parents`, will all be written soon. A rank's would lie scattered.
+    pub fn populate<T: Real>(&self, field: &mut Field<T>, parents: bool) {
+        if let Some(&first) = self.leaves().first().filter(|_| self.ranks.is_alone()) {
+            field.populate_from(if parents { 0 } else { first as usize * Shape::<D>::TILES });
+        }
+    }
+
     pub fn cells_of(field: &[Tile<f64>], block: u32) -> &[f64] {
         &field.as_flattened()[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS]
     }

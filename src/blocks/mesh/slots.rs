@@ -78,7 +78,7 @@ impl Slots {
         self.release(released.iter().copied());
     }
 
-    fn release(&mut self, blocks: impl Iterator<Item = u32>) {
+    pub fn release(&mut self, blocks: impl Iterator<Item = u32>) {
         self.free.extend(blocks.map(|block| std::mem::take(&mut self.of[block as usize])));
         // What another rank owns has no slot to give.
         self.free.retain(|&slot| slot != 0);

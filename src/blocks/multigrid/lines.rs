@@ -3,18 +3,25 @@
 //! An error that is smooth along that axis and rough across it is then nearly free of residual, so no local smoother
 //! removes it, and no coarser level can hold it. A line runs through all the adjoining blocks of its level.
 
+use std::convert::identity;
 use std::ops::Range;
 
 use crate::blocks::mesh::tiles::{for_sides, tile};
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
 use crate::blocks::sai::{Hierarchy, Write};
-use crate::parallel::{LANES, Lanes, Real, Tile, Window, join, sweep, vectorized};
+use crate::parallel::{Isa, LANES, Lanes, Real, Tile, Window, join, sweep, vectorized};
 
 /// Of Jacobi's method over the lines, which at 2/3 leaves a third of each rough mode. In 3D more of them are low.
 const DAMPING: [f64; 3] = [1.0, 0.7, 0.8];
 
 /// Through one block.
 const MOST_LINES: usize = Shape::<3>::FACES;
+
+/// Stands for the conductance before the first cell of a line, which is that of its own side.
+const START: f64 = f64::NEG_INFINITY;
+
+/// The blocks of a line lie scattered, so they are asked for this far ahead.
+const BLOCKS_AHEAD: usize = 4;
 
 /// Fewer cells are not worth a second thread.
 const WORTH_SHARING: usize = 1 << 15;
@@ -23,13 +30,16 @@ const WORTH_SHARING: usize = 1 << 15;
 #[derive(Default)]
 pub struct Lines {
     axis: usize,
-    /// The blocks from level 2 on, and the turn of each by its number.
-    blocks: Vec<u32>,
+    /// The blocks from level 2 on with their slots, and the turn of each by its number.
+    blocks: Vec<(u32, u32)>,
     turns: Vec<u32>,
     /// The turns of each run of adjoining blocks.
     runs: Vec<Range<usize>>,
-    /// For each cell, one over its pivot, and its conductances to the cells before and after it over that.
-    factors: [Vec<f64>; 3],
+    /// By slot: each cell's conductance to the next over its pivot, and then one over each pivot. The lines are symmetric.
+    factors: Vec<f64>,
+    /// By slot, for each line: the conductance of all that comes before the block, and of that with the block. Taken by
+    /// itself, this part of a pivot suffers no cancellation.
+    ends: Vec<f64>,
     values: Vec<f64>,
 }
 
@@ -40,48 +50,63 @@ fn cell_at<const D: usize>(axis: usize, turn: usize) -> Cell {
     Cell(face & below | (face & !below) << 2).with(axis, turn / Shape::<D>::FACES)
 }
 
+/// Carries the elimination through the block in a `slot`.
+fn factor<const D: usize>(hierarchy: &Hierarchy<D>, slot: usize, axis: usize, behind: &mut [f64], factors: &mut [f64]) {
+    let (mut planes, count) = ([[[0.0; LANES]; 3]; 4], Shape::<D>::CELLS);
+    vectorized!(|isa| for (z, planes) in planes[..Shape::<D>::TILES].iter_mut().enumerate() {
+        let rows = hierarchy.rounded.reader().read::<f64, _>(isa, tile::<D>(slot, z));
+        let mut own = rows.centre;
+        for other in (0..D).filter(|&other| other != axis) {
+            own = own + rows.sides[other][0] + rows.sides[other][1];
+        }
+        *planes = [own.tile(), rows.sides[axis][0].tile(), rows.sides[axis][1].tile()];
+    });
+    for turn in 0..count {
+        let (cell, behind) = (cell_at::<D>(axis, turn), &mut behind[turn % Shape::<D>::FACES]);
+        let [own, before, after] = planes[cell.tile()].each_ref().map(|tile| tile[cell.lane()]);
+        let held = own + if *behind == START { before } else { *behind };
+        let reciprocal = if (held + after).is_normal() { 1.0 / (held + after) } else { 0.0 };
+        (factors[turn], factors[count + turn], *behind) = (after * reciprocal, reciprocal, after * reciprocal * held);
+    }
+}
+
 impl Lines {
-    /// Factors the lines along an `axis` that is not periodic.
-    pub fn update<const D: usize>(&mut self, forest: &Forest<D>, hierarchy: &Hierarchy<D>, axis: usize) {
-        let [lower, upper] = [0, 1].map(|end| Side { axis, end });
-        self.axis = axis;
+    /// Follows an update of the hierarchy, along an `axis` that is not periodic. Factors the blocks that it revised, and
+    /// those after them until the pivots are as before. Returns their number.
+    pub fn update<const D: usize>(&mut self, forest: &Forest<D>, hierarchy: &Hierarchy<D>, axis: usize) -> usize {
+        let ([lower, upper], width) = ([0, 1].map(|end| Side { axis, end }), Shape::<D>::FACES);
+        if std::mem::replace(&mut self.axis, axis) != axis {
+            self.ends.clear();
+        }
+        self.ends.resize(2 * width * hierarchy.slots.len(), f64::NAN);
+        hierarchy.revised.iter().for_each(|&block| self.ends[2 * width * hierarchy.slots.of(block)] = f64::NAN);
+        self.factors.resize(2 * Shape::<D>::CELLS * hierarchy.slots.len(), 0.0);
+        self.values.resize((forest.len() - forest.first_of(2) as usize) * Shape::<D>::CELLS, 0.0);
         self.turns.resize(forest.len(), 0);
         self.blocks.clear();
         self.runs.clear();
-        let count = (forest.len() - forest.first_of(2) as usize) * Shape::<D>::CELLS;
-        self.factors.iter_mut().chain([&mut self.values]).for_each(|own| own.resize(count, 0.0));
         let starts =
             (forest.first_of(2)..forest.len() as u32).filter(|&block| forest.links(block).beyond(lower) == NULL_BLOCK);
-        let mut planes = [[[0.0; LANES]; 3]; 4];
+        let mut factored = 0;
         for mut block in starts {
-            // The share of each pivot that does not lead on. Taken by itself, it suffers no cancellation.
-            let (first, mut kept) = (self.blocks.len(), [1.0; MOST_LINES]);
+            let (first, behind) = (self.blocks.len(), &mut [START; MOST_LINES][..width]);
             while block != NULL_BLOCK {
+                let slot = hierarchy.slots.of(block);
                 self.turns[block as usize] = self.blocks.len() as u32;
-                let turns = self.blocks.len() * Shape::<D>::CELLS..(self.blocks.len() + 1) * Shape::<D>::CELLS;
-                let [reciprocals, befores, afters] = self.factors.each_mut().map(|own| &mut own[turns.clone()]);
-                self.blocks.push(block);
-                vectorized!(|isa| for (z, planes) in planes[..Shape::<D>::TILES].iter_mut().enumerate() {
-                    let rows = hierarchy.rounded.reader().read::<f64, _>(isa, tile::<D>(hierarchy.slots.of(block), z));
-                    let mut own = rows.centre;
-                    for other in (0..D).filter(|&other| other != axis) {
-                        own = own + rows.sides[other][0] + rows.sides[other][1];
-                    }
-                    *planes = [own.tile(), rows.sides[axis][0].tile(), rows.sides[axis][1].tile()];
-                });
-                for turn in 0..Shape::<D>::CELLS {
-                    let (cell, kept) = (cell_at::<D>(axis, turn), &mut kept[turn % Shape::<D>::FACES]);
-                    let [own, before, after] = planes[cell.tile()].each_ref().map(|tile| tile[cell.lane()]);
-                    let held = own + before * *kept;
-                    let reciprocal = if (held + after).is_normal() { 1.0 / (held + after) } else { 0.0 };
-                    *kept = held * reciprocal;
-                    (reciprocals[turn], befores[turn], afters[turn]) =
-                        (reciprocal, before * reciprocal, after * reciprocal);
+                self.blocks.push((block, slot as u32));
+                let (start, end) = self.ends[2 * width * slot..][..2 * width].split_at_mut(width);
+                if start != behind {
+                    start.copy_from_slice(behind);
+                    factor(hierarchy, slot, axis, behind, &mut self.factors[2 * Shape::<D>::CELLS * slot..]);
+                    end.copy_from_slice(behind);
+                    factored += 1;
                 }
+                behind.copy_from_slice(end);
                 block = forest.links(block).beyond(upper);
             }
             self.runs.push(first..self.blocks.len());
         }
+        factored
     }
 
     /// Writes or adds the damped solution for `r` to the blocks of a `level`.
@@ -128,33 +153,91 @@ impl Lines {
             join(share, || self.solve::<T, D>(first, r, before), || self.solve::<T, D>(second, r, after));
             return;
         };
-        let [reciprocals, befores, afters] =
-            self.factors.each_ref().map(|own| &own[run.start * count..run.end * count]);
-        vectorized!(|_isa| {
-            let (count, width) = (Shape::<D>::CELLS, Shape::<D>::FACES);
+        let blocks = &self.blocks[run.clone()];
+        vectorized!(|isa| {
+            let (count, width, mut last) = (Shape::<D>::CELLS, Shape::<D>::FACES, [0.0; MOST_LINES]);
+            let factors = identity(
+                #[inline(always)]
+                |slot: u32| &self.factors[2 * count * slot as usize..][..2 * count],
+            );
             for_sides!(D, |side| if side == (Side { axis: self.axis, end: 0 }) {
-                for (&block, values) in self.blocks[run.clone()].iter().zip(values.chunks_exact_mut(count)) {
-                    let r = &r[Cell(0).of::<D>(block)..][..count];
+                for (k, (&(block, slot), values)) in blocks.iter().zip(values.chunks_exact_mut(count)).enumerate() {
+                    if let Some(&(block, slot)) = blocks.get(k + BLOCKS_AHEAD) {
+                        isa.prefetch(r.as_chunks::<LANES>().0, tile::<D>(block as usize, 0));
+                        for index in 0..2 * Shape::<D>::TILES {
+                            isa.prefetch(factors(slot).as_chunks::<LANES>().0, index);
+                        }
+                    }
+                    let (r, factors) = (&r[Cell(0).of::<D>(block)..][..count], factors(slot));
+                    let mut own = [0.0; Shape::<3>::CELLS];
                     for turn in 0..count {
-                        values[turn] = r[cell_at::<D>(side.axis, turn).0].into();
+                        own[turn] = r[cell_at::<D>(side.axis, turn).0].into();
+                    }
+                    for first in (0..count).step_by(width) {
+                        for line in 0..width {
+                            own[first + line] += last[line];
+                            last[line] = factors[first + line] * own[first + line];
+                        }
+                    }
+                    for turn in 0..count {
+                        values[turn] = own[turn] * factors[count + turn];
                     }
                 }
             });
-            let (mut last, factors) =
-                ([0.0; MOST_LINES], reciprocals.chunks_exact(width).zip(befores.chunks_exact(width)));
-            for (values, (reciprocals, befores)) in values.chunks_exact_mut(width).zip(factors) {
-                for line in 0..width {
-                    last[line] = values[line] * reciprocals[line] + befores[line] * last[line];
-                }
-                values.copy_from_slice(&last[..width]);
-            }
             last = [0.0; MOST_LINES];
-            for (values, afters) in values.chunks_exact_mut(width).zip(afters.chunks_exact(width)).rev() {
-                for line in 0..width {
-                    last[line] = values[line] + afters[line] * last[line];
+            for (&(_, slot), values) in blocks.iter().zip(values.chunks_exact_mut(count)).rev() {
+                let afters = factors(slot)[..count].chunks_exact(width);
+                for (values, afters) in values.chunks_exact_mut(width).zip(afters).rev() {
+                    for line in 0..width {
+                        last[line] = values[line] + afters[line] * last[line];
+                    }
+                    values.copy_from_slice(&last[..width]);
                 }
-                values.copy_from_slice(&last[..width]);
             }
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::blocks::mesh::Mark;
+    use crate::blocks::mesh::tests::shake;
+    use crate::blocks::operator::Operator;
+    use crate::blocks::operator::tests::{grid, random};
+    use crate::case::tests::case;
+
+    #[test]
+    fn an_update_factors_few_blocks_and_leaves_the_bits_of_fresh_factors() {
+        let (mut forest, mut rng) = (Forest::<2>::uniform(grid(), 5), Rng::with_seed(4));
+        let case = Arc::new(case("equation.diffusion = ['1e3 * (1 + x*y)', 1]\nboundary.xmin.value = 0"));
+        let mut operator = Operator::alone(case, &forest, 0.0, &[]).unwrap();
+        let (mut hierarchy, mut kept) = (Hierarchy::default(), Lines::default());
+        hierarchy.update(&operator.system(&forest, 0.0), None).unwrap();
+        assert_eq!(kept.update(&forest, &hierarchy, 0), forest.blocks().len() - forest.roots().len());
+        for round in 0..5 {
+            let (old, mut marks) = (forest.field(), vec![Mark::STAY; forest.len()]);
+            marks[forest.leaves()[100] as usize] = Mark::REFINE;
+            let remesh = if round == 0 {
+                forest.clone().adapt(&marks, &mut forest).unwrap()
+            } else {
+                shake(&mut forest, 6, &mut rng)
+            };
+            operator.follow(&forest, &remesh, &old, &mut forest.field()).unwrap();
+            hierarchy.update(&operator.system(&forest, 0.0), Some(&remesh)).unwrap();
+            let (factored, mut fresh) = (kept.update(&forest, &hierarchy, 0), Lines::default());
+            assert!(round > 0 || 4 * factored < forest.blocks().len(), "{factored}");
+            fresh.update(&forest, &hierarchy, 0);
+            let (r, [mut a, mut b]) = (forest.unflatten(&random(forest.cells())), [(); 2].map(|()| forest.field()));
+            for level in 2..=forest.finest_level() {
+                kept.smooth(&forest, level, &r, Write::Over, &mut a);
+                fresh.smooth(&forest, level, &r, Write::Over, &mut b);
+            }
+            assert!(*a == *b);
+        }
     }
 }

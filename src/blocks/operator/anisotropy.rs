@@ -28,6 +28,11 @@ impl<const D: usize> System<'_, D> {
         self.mostly(|_, along, own| (0..D).all(|other| other == axis || along[axis] > ratio * (along[other] + own)))
     }
 
+    /// Whether in most cells some axis conducts `ratio` times more than the cell's own term.
+    pub fn is_mostly_stiff(&self, ratio: f64) -> bool {
+        self.mostly(|_, along, own| Extent::of(along).max > ratio * own)
+    }
+
     /// `holds` gets a leaf, and of a cell in it the conductance along each axis and the size of its own term.
     fn mostly(&self, holds: impl Fn(u32, [f64; D], f64) -> bool) -> bool {
         let (leaves, cell) = (self.forest.cells() / Shape::<D>::CELLS, Self::SAMPLE);

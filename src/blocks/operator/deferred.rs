@@ -1,16 +1,37 @@
-//! The part of limited advection that stays out of K, and its derivative for Newton's method.
+//! The part of limited advection that stays out of K, and the derivatives that Newton's method adds to K.
 //!
 //! K carries the value upstream, as far as it must. The rest of the way to second order is the upstream cell's slope, as
 //! van Leer's limiter allows it, times the face's excess.
 
 use super::Operator;
+use super::visit::BlockRows;
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, restrict_to_parents};
+use crate::case::Coefficient;
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, vectorized};
 
 impl<const D: usize> Operator<D> {
     pub fn defers(&self) -> bool {
         self.sharpens
+    }
+
+    /// Whether Newton's method may have the derivative of the diffusion. Under a storage law, at a switch or on the way to a
+    /// steady state, it can start too far from the solution for that to help.
+    pub fn may_differentiate(&self) -> bool {
+        let (equation, diffusion) = (&self.case.equation, &self.case.equation.diffusion);
+        diffusion.iter().any(Coefficient::varies_with_u)
+            && !diffusion.iter().any(Coefficient::switches_in_u)
+            && !(equation.has_flow() || equation.has_drive() || equation.has_cross_terms())
+            && !(equation.storage.is_some() || self.case.is_steady())
+    }
+
+    /// Finds it at the `u` of the last `refresh`. Says whether it could: the diffusion may have no value just above u.
+    pub fn differentiate(&mut self, forest: &Forest<D>, u: &[Tile<f64>]) -> bool {
+        let (mut own, rows) =
+            (self.derivative.take().unwrap_or_default(), BlockRows::new(forest, &self.slots, &self.rows));
+        let found = forest.ranks.agree(own.find(self.medium(forest, u), rows, self.extent.magnitude()));
+        self.derivative = found.is_ok().then_some(own);
+        self.derivative.is_some()
     }
 
     /// Finds the slopes of `u`, whose parents hold the means of their children.
@@ -65,7 +86,7 @@ impl<const D: usize> Operator<D> {
         self.add_outflows(forest, (&self.slopes.values, 1.0), -1.0, rate);
     }
 
-    /// Adds to `y` the derivative of the deferred outflows in the direction `x`, times `scale`. It overwrites the parents
+    /// Adds to `y` the derivative that K lacks in the direction `x`, times `scale`. It may overwrite the parents
     /// of `x`, and `slopes` is work space.
     pub fn add_tangent<T: Real>(
         &self,
@@ -74,6 +95,10 @@ impl<const D: usize> Operator<D> {
         [x, y]: [&mut [Tile<T>]; 2],
         slopes: &mut Vec<Field<T>>,
     ) {
+        if let Some(derivative) = &self.derivative {
+            forest.fetch_ghosts(x);
+            return derivative.add(forest, scale, x, y);
+        }
         restrict_to_parents(forest, x);
         let ghosts = Ghosts { walls: Some(&self.walls.changes()), interpolates: true };
         self.slopes.differentiate(forest, x, ghosts, slopes);

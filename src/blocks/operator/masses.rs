@@ -19,7 +19,7 @@ impl<const D: usize> Operator<D> {
                 densities[cell.of::<D>(slot)] = if is_open { masses[cell.of::<D>(leaf)] / volume } else { 0.0 };
             });
         }
-        self.revision += 1;
+        self.revise_all();
         self.find_greatest_density(forest);
     }
 

@@ -1,60 +1,70 @@
-//! The system as one sparse matrix, for export and for the preconditioners that need one.
+//! The entries of the system, for export and for the preconditioners that need them.
 
+use smallvec::SmallVec;
+
+use super::Operator;
 use super::residual::System;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
-use crate::parallel::{Lanes, vectorized};
+use crate::parallel::{LANES, Lanes, vectorized};
 use crate::sparse::{DistributedMatrix, Matrix, Rows};
 
 impl<const D: usize> System<'_, D> {
-    /// This rank's rows of `scale` · A, in the order of [`Forest::flatten`]. Columns are in that of
-    /// [`Forest::collect`].
-    pub fn to_sparse(self, scale: f64) -> Matrix<f64> {
-        let (forest, interfaces) = (self.forest, &self.operator.interfaces);
-        let first = |leaf: u32| (forest.leaves_before(leaf) * Shape::<D>::CELLS) as u32;
-        let idle = if self.operator.case.domain.has_cutouts() { scale * self.magnitude() } else { 0.0 };
-        let count = forest.leaves().len() * Shape::<D>::CELLS;
-        let (mut rows, mut entries) = (Rows::with_capacity(count, (2 * D + 2) * count), Vec::new());
-        for (&leaf, z) in forest.leaves().iter().flat_map(|leaf| (0..Shape::<D>::TILES).map(move |z| (leaf, z))) {
-            let (links, tile) =
-                (forest.links(leaf), vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile())));
-            let on_interfaces = links.coarser.union(links.finer);
-            let couplings = [&interfaces.of_fine, &interfaces.of_coarse].map(|all| all.of(leaf..leaf + 1));
-            let oblique = self.operator.oblique.couplings::<D>(leaf, z);
-            for cell in Cell::all::<D>().filter(|cell| cell.tile() == z) {
+    /// Hands `row` each cell of a leaf, with its diagonal entry of `scale` · A and its others. Their columns are indices
+    /// in a flattened field.
+    pub fn leaf_rows(self, leaf: u32, scale: f64, mut row: impl FnMut(Cell, f64, &[(u32, f64)])) {
+        let (links, Operator { interfaces, tensor, oblique, .. }) = (self.forest.links(leaf), self.operator);
+        let (on_interfaces, mut entries) = (links.coarser.union(links.finer), SmallVec::<[_; 64]>::new());
+        let joints = [&interfaces.of_fine, &interfaces.of_coarse].map(|all| all.of(leaf..leaf + 1));
+        for z in 0..Shape::<D>::TILES {
+            let tile = vectorized!(|isa| self.rows(isa, leaf, z).map(|lanes| lanes.tile()));
+            let oblique = oblique.couplings::<D>(leaf, z);
+            for cell in (z * LANES..Shape::<D>::CELLS.min((z + 1) * LANES)).map(Cell) {
+                let index = cell.of::<D>(leaf) as u32;
                 entries.clear();
-                entries.push((first(leaf) + cell.0 as u32, scale * tile.centre[cell.lane()]));
-                let mut couple = |(block, other): (u32, Cell), weight: f64, may_repeat: bool| {
-                    let (column, weight) = (first(block.max(1)) + other.0 as u32, scale * weight);
+                entries.push((index, scale * tile.centre[cell.lane()]));
+                let mut couple = |other: usize, weight: f64, may_repeat: bool| {
+                    let (column, weight, entries) = (other as u32, scale * weight, &mut entries);
                     entries[0].1 += weight;
-                    match entries.iter_mut().take_while(|_| may_repeat).find(|entry| entry.0 == column) {
-                        _ if block == NULL_BLOCK || weight == 0.0 => {}
-                        Some(entry) => entry.1 -= weight,
-                        None => entries.push((column, -weight)),
+                    if Forest::<D>::locate(other).0 != NULL_BLOCK && weight != 0.0 {
+                        match entries.iter_mut().take_while(|_| may_repeat).find(|entry| entry.0 == column) {
+                            Some(entry) => entry.1 -= weight,
+                            None => entries.push((column, -weight)),
+                        }
                     }
                 };
                 for side in Side::all::<D>().filter(|&side| !(cell.touches(side) && on_interfaces.has(side))) {
                     let owner = if cell.touches(side) { links.beyond(side) } else { leaf };
-                    couple((owner, cell.beyond(side)), tile.sides[side.axis][side.end][cell.lane()], false);
+                    couple(cell.beyond(side).of::<D>(owner), tile.sides[side.axis][side.end][cell.lane()], false);
                 }
-                for couplings in couplings {
-                    for coupling in couplings.iter().filter(|coupling| coupling.row as usize == cell.of::<D>(leaf)) {
-                        couple(Forest::<D>::locate(coupling.other as usize), coupling.weight, true);
-                    }
+                for coupling in joints.iter().copied().flatten().filter(|coupling| coupling.row == index) {
+                    couple(coupling.other as usize, coupling.weight, true);
                 }
-                for (other, weight) in
-                    self.operator.tensor.iter().flat_map(|tensor| tensor.couplings::<D>(leaf, cell.0))
-                {
-                    couple(Forest::<D>::locate(other), weight, true);
+                if let Some(tensor) = tensor {
+                    tensor.couplings::<D>(leaf, cell.0).for_each(|(other, weight)| couple(other, weight, true));
                 }
-                for coupling in oblique.iter().filter(|coupling| coupling.row as usize == cell.of::<D>(leaf)) {
-                    couple(Forest::<D>::locate(coupling.other as usize), coupling.weight, true);
+                for coupling in oblique.iter().filter(|coupling| coupling.row == index) {
+                    couple(coupling.other as usize, coupling.weight, true);
                 }
-                // A cell that is cut out has no equation, and keeps its value.
-                if entries == [(entries[0].0, 0.0)] && self.operator.case.domain.has_cutouts() {
-                    entries[0].1 = idle;
-                }
-                rows.push_sorted(entries.iter().copied());
+                row(cell, entries[0].1, &entries[1..]);
             }
+        }
+    }
+
+    /// This rank's rows of `scale` · A, in the order of [`Forest::flatten`]. Columns are in that of
+    /// [`Forest::collect`].
+    pub fn to_sparse(self, scale: f64) -> Matrix<f64> {
+        let forest = self.forest;
+        let number = |(leaf, cell): (u32, Cell)| (forest.leaves_before(leaf) * Shape::<D>::CELLS + cell.0) as u32;
+        // A cell that is cut out has no equation, and keeps its value.
+        let idle = if self.operator.case.domain.has_cutouts() { scale * self.magnitude() } else { 0.0 };
+        let count = forest.leaves().len() * Shape::<D>::CELLS;
+        let mut rows = Rows::with_capacity(count, (2 * D + 2) * count);
+        for &leaf in forest.leaves() {
+            self.leaf_rows(leaf, scale, |cell, diagonal, others| {
+                let diagonal = if diagonal == 0.0 && others.is_empty() { idle } else { diagonal };
+                let others = others.iter().map(|&(index, value)| (number(Forest::<D>::locate(index as usize)), value));
+                rows.push_sorted([(number((leaf, cell)), diagonal)].into_iter().chain(others));
+            });
         }
         Matrix::of_sorted((count, forest.cells()), rows)
     }

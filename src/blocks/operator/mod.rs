@@ -12,10 +12,12 @@
 
 mod advection;
 mod anisotropy;
+mod changes;
 mod coarse_fine;
 mod conductances;
 mod couplings;
 mod deferred;
+mod derivative;
 mod drive;
 mod fluxes;
 mod halves;
@@ -50,7 +52,9 @@ mod walls;
 use std::sync::Arc;
 
 pub use advection::bounded;
+use changes::Changes;
 pub use coarse_fine::Interfaces;
+use derivative::Derivative;
 pub use lattice::{Block, cell_centres};
 use medium::BATCH;
 pub use medium::Medium;
@@ -82,6 +86,7 @@ pub struct Operator<const D: usize> {
     pub time: f64,
     /// Counts the times that K changed other than by a remesh.
     pub revision: u64,
+    changes: Changes,
     /// Of the leaves only.
     slots: Slots,
     rows: RowStore<f64, D>,
@@ -101,6 +106,7 @@ pub struct Operator<const D: usize> {
     pub holds_slopes: bool,
     /// Where the case needs them; see `deferred`.
     slopes: Slopes<D>,
+    derivative: Option<Derivative<D>>,
     /// If the diffusion has cross terms: the part of the rows that is diffusion, and what takes its place.
     conductances: Option<RowStore<f64, D>>,
     tensor: Option<FullTensor>,
@@ -159,6 +165,7 @@ impl<const D: usize> Operator<D> {
             greatest_density: 0.0,
             time,
             revision: 0,
+            changes: Changes::default(),
             slots,
             rows: RowStore::default(),
             flows: equation.has_flow().then(RowStore::default),
@@ -170,6 +177,7 @@ impl<const D: usize> Operator<D> {
             is_stale: false,
             holds_slopes: false,
             slopes: Slopes::default(),
+            derivative: None,
             conductances: equation.has_cross_terms().then(RowStore::default),
             tensor: equation.has_cross_terms().then(FullTensor::default),
             masses: (curved || equation.capacity.constant().is_none() || equation.storage.is_some())
@@ -203,7 +211,10 @@ impl<const D: usize> Operator<D> {
         } else {
             self.slots.hold(forest, Some(remesh), forest.leaves().iter().copied());
             self.take_in(arrived);
+            self.changes = Changes::default();
+            self.changes.revise_all(self.revision);
         }
+        self.changes.forget(leaves.iter().map(|&leaf| self.slots.of(leaf)));
         self.tensor.iter_mut().for_each(|tensor| tensor.follow(forest, remesh));
         self.assemble(forest, &leaves, u, true)?;
         if let Some(contents) = contents {
@@ -218,11 +229,25 @@ impl<const D: usize> Operator<D> {
     }
 
     pub fn set_sinks(&mut self, forest: &Forest<D>, sinks: Option<Field<f64>>) {
-        self.revision += u64::from(sinks.is_some() || self.sinks.is_some());
+        if sinks.is_some() || self.sinks.is_some() {
+            self.revise_all();
+        }
         self.sinks = sinks.map(|sinks| {
             let greatest = forest.runs().extent(sinks.as_flattened()).max.max(0.0);
             (sinks, greatest)
         });
+    }
+
+    /// For a change that may reach every leaf.
+    fn revise_all(&mut self) {
+        self.revision += 1;
+        self.changes.revise_all(self.revision);
+    }
+
+    /// The leaves whose rows may differ from those of an earlier `revision`. `None` stands for all.
+    pub fn changed_since(&self, forest: &Forest<D>, revision: u64) -> Option<Vec<u32>> {
+        let is_later = self.changes.since(revision)?;
+        Some(forest.leaves().iter().copied().filter(|&leaf| is_later(self.slots.of(leaf))).collect())
     }
 
     /// Refreshes what depends on time, on the inputs or on `u`, whose ghosts it fetches and whose parents it may overwrite.
@@ -233,10 +258,15 @@ impl<const D: usize> Operator<D> {
             || self.is_stale
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
-            (self.revision, self.extent, self.sharpens) = (self.revision + 1, Extent::EMPTY, false);
+            self.revision += 1;
+            let medium = Medium::new(&case, &self.cuts, forest, time, u);
+            let due = self.changes.revise(&medium, &self.cut, &self.slots, self.revision);
+            if due.len() == forest.leaves().len() {
+                (self.extent, self.sharpens) = (Extent::EMPTY, false);
+            }
             let changes = case.equation.diffusion_entries().any(Coefficient::changes);
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| changes || forest.links(leaf).walls.any()));
-            self.assemble(forest, forest.leaves(), u, false)?;
+            self.assemble(forest, &due, u, false).inspect_err(|_| self.changes.forget(0..self.slots.len()))?;
             self.is_stale = false;
         } else if later && case.boundary.varies_in_time() {
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| forest.links(leaf).walls.any()));

@@ -302,3 +302,33 @@ fn the_tangent_of_limited_advection_is_its_derivative() {
     the_tangent_is_the_difference_quotient::<2>(4);
     the_tangent_is_the_difference_quotient::<3>(3);
 }
+
+fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32) {
+    let text = format!(
+        "domain.upper = {:?}\nequation.diffusion = '(1 + x) * exp(2*u)'\ntime = {{ end = 1, step = 1 }}",
+        [1; D]
+    );
+    let (forest, mut rng) = (Forest::<D>::uniform(grid(), level), Rng::with_seed(9));
+    let [u, x] = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
+    let mut operator = Operator::alone(Arc::new(case(&text)), &forest, 0.0, &forest.unflatten(&u)).unwrap();
+    let [ahead, behind, _] = [1e-6, -1e-6, 0.0].map(|length| {
+        let moved: Vec<_> = u.iter().zip(&x).map(|(u, x)| u + length * x).collect();
+        let (mut moved, mut rate) = (forest.unflatten(&moved), forest.field());
+        operator.refresh(&forest, 0.0, &mut moved).unwrap();
+        operator.rate(&forest, &moved, &mut rate).unwrap();
+        forest.flatten(&rate)
+    });
+    let quotient: Vec<_> = behind.iter().zip(ahead).map(|(behind, ahead)| (behind - ahead) / 2e-6).collect();
+    let frozen = block_product(&operator.system(&forest, 0.0), &x);
+    let mut whole = forest.unflatten(&frozen);
+    assert!(operator.may_differentiate() && operator.differentiate(&forest, &forest.unflatten(&u)));
+    operator.add_tangent(&forest, 1.0, [&mut forest.unflatten(&x), &mut whole], &mut Vec::new());
+    assert!(distance(&frozen, &quotient) > 0.1 && distance(&forest.flatten(&whole), &quotient) < 1e-6, "{D}D");
+}
+
+#[test]
+fn the_tangent_of_a_diffusion_completes_the_derivative() {
+    newton_s_matrix_is_the_difference_quotient::<1>(3);
+    newton_s_matrix_is_the_difference_quotient::<2>(3);
+    newton_s_matrix_is_the_difference_quotient::<3>(2);
+}

@@ -44,8 +44,12 @@ pub struct Hierarchy<const D: usize> {
     /// By family: the parent's unrounded rows and flows. Even and odd levels are kept apart, so that a
     /// sweep can read one while it writes the other.
     pub(super) parents: [[RowStore<f32, D>; 2]; 2],
+    /// On a fixed mesh those are kept only from the second update on, since there may be none.
+    has_parents: bool,
     /// By slot: whether an interface has made a leaf's rounded rows differ from those of the uniform mesh.
     pub(super) altered: Vec<bool>,
+    /// The blocks whose rows of M the last update computed. No other has new rows of A.
+    pub revised: Vec<u32>,
     /// On the first rank, counts the changes to the rounded rows of the roots.
     pub root_revision: u64,
 }
@@ -102,8 +106,20 @@ impl<const D: usize> Hierarchy<D> {
         if rescale {
             self.scale = reciprocal_power_of_two(magnitude);
         }
-        if self.built_for.is_some() && (rescale || self.built_for != wanted) {
-            forest.blocks().iter().for_each(|&block| worklist.revise(block));
+        let was_built = self.built_for.is_some();
+        if let Some((revision, shift)) =
+            self.built_for.filter(|_| rescale || self.built_for != wanted || !self.has_parents)
+        {
+            match system.operator.changed_since(forest, revision) {
+                Some(leaves) if !rescale && shift == system.shift && self.has_parents => {
+                    // A parent beside a leaf has the faces of their interface.
+                    let (at_interfaces, others): (Vec<_>, _) =
+                        leaves.into_iter().partition(|&leaf| forest.links(leaf).finer.any());
+                    at_interfaces.into_iter().for_each(|leaf| worklist.with_rim(leaf, Worklist::revise));
+                    others.into_iter().for_each(|leaf| worklist.revise(leaf));
+                }
+                _ => forest.blocks().iter().for_each(|&block| worklist.revise(block)),
+            }
             // The rows of absent blocks are not kept, so there is no telling whether those changed.
             let added = remesh.into_iter().flat_map(|remesh| remesh.added(forest));
             added.filter(|&block| forest.owns(block)).for_each(|block| worklist.with_rim(block, Worklist::invert));
@@ -120,6 +136,10 @@ impl<const D: usize> Hierarchy<D> {
         self.revise_roots(system, &mut worklist);
         worklist.exchange();
         self.fetch_ghost_rows(forest);
+        self.has_parents = was_built || !system.operator.case.mesh.is_fixed() || !forest.ranks.is_alone();
+        if !self.has_parents {
+            self.parents = Default::default();
+        }
         let inverse = self.inverse.writer(tile::<D>(self.slots.len(), 0), Shape::<D>::TILES);
         let jobs = self.slots.jobs(worklist.inverses.iter().copied());
         let rounded = BlockRows::new(forest, &self.slots, &self.rounded);
@@ -127,6 +147,7 @@ impl<const D: usize> Hierarchy<D> {
         let blocks = [worklist.added, dropped, worklist.inverses.len() - worklist.added];
         let [added, dropped, recomputed] =
             forest.ranks.sums(blocks.map(|own| own as f64)).map(|blocks| blocks as usize * Shape::<D>::CELLS);
+        self.revised = worklist.inverses;
         Ok(RowCounts { added, dropped, recomputed })
     }
 

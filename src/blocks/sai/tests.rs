@@ -5,7 +5,7 @@ use fastrand::Rng;
 
 use super::reference::{Formulas, Row, Tree, least_squares};
 use super::*;
-use crate::blocks::mesh::tests::{shake, uneven};
+use crate::blocks::mesh::tests::{sampled, shake, uneven};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, Mark, Shape};
 use crate::blocks::operator::tests::{Spot, distance, grid, materials, random, spots, times};
@@ -185,6 +185,38 @@ fn an_updated_hierarchy_equals_a_fresh_one() {
         updated_equals_fresh::<1>(Leeway::None, &materials::<1>(flow, ""), 8, 40);
         updated_equals_fresh::<2>(Leeway::None, &materials::<2>(flow, "form = 'conservative'"), 5, 40);
         updated_equals_fresh::<3>(Leeway::None, &materials::<3>(flow, ""), 3, 8);
+    }
+}
+
+#[test]
+fn only_the_leaves_near_a_change_of_the_coefficients_are_assembled_again() {
+    let cases = [
+        "equation.diffusion = '(1 + x*y) * if(hypot(x - 0.3 - t, y - 0.4) < 0.06, 100, 1)'",
+        "equation.diffusion = '1 + y + 9 * exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)'",
+        "equation = { capacity = 'if(u > 0.5, 3, 1)', diffusion = 'max(u, 0.1 + x/10)' }",
+        "region = [{ where = 'abs(x - 0.3 - t) < 0.05 && abs(y - 0.4) < 0.05', reaction = '-1e3 * (1 + t)' }]",
+    ];
+    for text in cases {
+        let (case, forest) =
+            (Arc::new(case(&format!("{text}\ntime = {{ end = 1, step = 1 }}"))), Forest::<2>::uniform(grid(), 6));
+        let state = |time: f64| sampled(&forest, |[x, y]| (-((x - 0.3 - time).hypot(y - 0.4) / 0.03).powi(2)).exp());
+        let fresh = |time: f64| {
+            let operator = Operator::alone(case.clone(), &forest, time, &state(time)).unwrap();
+            let mut built = Built { forest: forest.clone(), operator, hierarchy: Hierarchy::default() };
+            built.hierarchy.update(&built.operator.system(&forest, SHIFT), None).unwrap();
+            built
+        };
+        let mut kept = fresh(0.0);
+        for time in [0.02, 0.1, 0.3] {
+            let before = kept.operator.revision;
+            kept.operator.refresh(&forest, time, &mut state(time)).unwrap();
+            let (system, expected) = (kept.operator.system(&forest, SHIFT), fresh(time));
+            kept.hierarchy.update(&system, None).unwrap();
+            assert!(system.to_sparse(1.0) == expected.operator.system(&forest, SHIFT).to_sparse(1.0), "{text}");
+            assert!(kept.stored() == expected.stored(), "{text}");
+            let due = kept.operator.changed_since(&forest, before).unwrap().len();
+            assert!(time == 0.02 || 3 * due < forest.leaves().len(), "{text}: {due}");
+        }
     }
 }
 

@@ -32,7 +32,7 @@ fn levels((settings, coarsest): Choice<'_>, min_level: u32, finest: u32) -> Vec<
 impl<T: Real> Cycle<T> {
     pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>, choice: Choice<'_>) {
         match (choice.0.preconditioner, &mut *self) {
-            (Preconditioner::None, _) | (_, Self::Assembled) => {}
+            (Preconditioner::None | Preconditioner::Ilu0, _) | (_, Self::Assembled) => {}
             (_, Self::Multigrid(multigrid)) => multigrid.prepare(system),
             (_, Self::SaiMc(sai_mc)) => {
                 let min_level = system.operator.case.mesh.min_level;
@@ -59,6 +59,7 @@ impl<T: Real> Cycle<T> {
     ) {
         match self {
             _ if let Some(direct) = &mut setup.direct => direct.solve::<T, D>(r.as_flattened(), z.as_flattened_mut()),
+            _ if let Some(ilu) = &mut setup.ilu => ilu.solve::<T, D>(r.as_flattened(), z.as_flattened_mut()),
             Self::Identity => system.forest.copy(r, z),
             Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::SaiMc(sai_mc) => sai_mc.apply(system, &setup.hierarchy, r, z),

@@ -1,6 +1,6 @@
 //! Solves the linear system of a step: chooses the method, and keeps the preconditioner up to date.
 //!
-//! With `multigrid` on the tree the whole iteration runs in single precision, which halves its memory traffic. The
+//! With `multigrid` or `ilu-0` on the tree the whole iteration runs in single precision, which halves its memory traffic. The
 //! solution is held in double precision, and the residual is recomputed from it every few digits, so the
 //! result is as accurate as any. If that stalls, the solve and all later ones go on in double precision.
 
@@ -22,6 +22,7 @@ pub use problem::Equation;
 use problem::{BlockProblem, Progress, TangentSpace};
 use setup::Setup;
 
+use crate::blocks::ilu::Ilu;
 use crate::blocks::mesh::{Field, Remesh};
 use crate::blocks::multigrid::Multigrid;
 use crate::blocks::operator::System;
@@ -30,7 +31,7 @@ use crate::case::{self, CaseError, Reference};
 use crate::discretisation::Correction;
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, iterate};
-use crate::parallel::{Real, reciprocal_power_of_two};
+use crate::parallel::{LANES, Real, reciprocal_power_of_two};
 use crate::settings::{Method, Preconditioner, Settings};
 use crate::sparse::{Fallback, Solved, VANISHED};
 
@@ -61,14 +62,14 @@ pub struct Solver<const D: usize> {
 impl<const D: usize> Solver<D> {
     pub fn new(given: case::Solver) -> Self {
         let fallback = Fallback::on_mesh(&given.linear);
-        let single = is_tree_multigrid(&fallback.settings).then(Workspace::default);
+        let single = suits_single(&fallback.settings).then(Workspace::default);
         let setup = Setup::new(&fallback.settings);
         Self { given, tightening: 1.0, fallback, setup, single, double: Workspace::default() }
     }
 
     /// `system` is that of the last solve.
     pub fn save(&self, system: &System<'_, D>, writer: &mut Writer<'_>) -> io::Result<()> {
-        let left_single = self.single.is_none() && is_tree_multigrid(&self.fallback.settings);
+        let left_single = self.single.is_none() && suits_single(&self.fallback.settings);
         writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])?;
         self.fallback.save(writer)?;
         self.setup.assembled.as_ref().map_or(Ok(()), |assembled| assembled.save(system, writer))
@@ -79,7 +80,7 @@ impl<const D: usize> Solver<D> {
             (reader.array("solver")?, Self::new(system.operator.case.solver.clone()));
         solver.fallback.restore(reader)?;
         let settings = &solver.fallback.settings;
-        solver.single.take_if(|_| left_single == 1.0 || !is_tree_multigrid(settings));
+        solver.single.take_if(|_| left_single == 1.0 || !suits_single(settings));
         solver.setup.hierarchy.scale = scale;
         if settings.needs_matrix() && reader.has("assembled") {
             solver.setup.assembled = Some(Assembled::restore(system, settings, reader)?);
@@ -93,15 +94,16 @@ impl<const D: usize> Solver<D> {
 
     /// Brings the preconditioner up to `system`. Every remesh since the first call must be passed on, once.
     pub fn update(&mut self, system: &System<'_, D>, remesh: Option<&Remesh>) -> Result<RowCounts, CaseError> {
-        self.fallback.may_dissect = choice::may_dissect(system);
+        let allowed = (choice::may_dissect(system), choice::suits_ilu(system));
+        (self.fallback.may_dissect, self.fallback.may_use_ilu) = allowed;
         // A flow that swamps diffusion on one mesh may not on a finer one.
         let may_now_suit = remesh.is_some()
             && system.operator.case.equation.has_flow()
             && self.fallback.has_passed_over_multigrid()
             && !choice::is_hopeless(system, &self.given.linear);
-        if may_now_suit || self.fallback.has_chosen_dissection() && !self.fallback.may_dissect {
+        if may_now_suit || self.fallback.is_outgrown() {
             *self = Self::new(self.given.clone());
-            self.fallback.may_dissect = choice::may_dissect(system);
+            (self.fallback.may_dissect, self.fallback.may_use_ilu) = allowed;
         }
         if self.is_hopeless(system) {
             // It may miss a remesh, so the rows on the tree start again if they are ever wanted.
@@ -146,7 +148,12 @@ impl<const D: usize> Solver<D> {
             let reference = self.reference(equation, unit).or(from_zero);
             let tolerance = equation.rough.unwrap_or(self.tightening * settings.tolerance);
             let mut monitor = Monitor::new(reference, tolerance, settings.max_iterations);
-            let mut progress = Progress { correction, unit, to_beat: from_zero };
+            let mut progress = Progress {
+                correction,
+                unit,
+                to_beat: from_zero,
+                is_guess: from_zero.is_some() && !equation.has_tangent,
+            };
             solved.has_tangent =
                 equation.has_tangent && self.solves_with_tangent(equation, &mut progress, &mut monitor);
             if !solved.has_tangent {
@@ -209,7 +216,7 @@ impl<const D: usize> Solver<D> {
             let (kept, before) =
                 (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
             let hopeless = self.is_hopeless(system);
-            let patient = choice::patience(system).filter(|_| self.fallback.is_on_first_candidate());
+            let patient = choice::patience(system, &self.fallback);
             monitor.pace = kept.or(patient).or(self.fallback.pace_among(&system.forest.ranks));
             let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
             if let Some(assembled) = self.setup.assembled.as_mut().filter(|_| kept.is_none() && !hopeless) {
@@ -220,17 +227,20 @@ impl<const D: usize> Solver<D> {
                 return Ok(outcome);
             }
             let (start, left) = (Instant::now(), (self.preconditioner(), monitor.iterations - before));
+            let (ranks, rows) = (&system.forest.ranks, system.forest.tiles() * LANES / system.forest.ranks.size());
             let own = self.setup.assembled.take().filter(|_| !worn).map(|assembled| assembled.scaled);
-            let scaled = own.unwrap_or_else(|| ScaledMatrix::new(system));
-            if !worn {
-                solved.abandoned.push(left);
-                if !self.fallback.switch(&system.forest.ranks, &scaled.distributed.inner, monitor) {
-                    return Ok(outcome);
-                }
+            let has_skipped = hopeless && self.fallback.skip_to_ilu(ranks, rows);
+            let scaled = (!has_skipped).then(|| own.unwrap_or_else(|| ScaledMatrix::new(system)));
+            solved.abandoned.extend((!worn).then_some(left));
+            if scaled.as_ref().is_some_and(|own| !worn && !self.fallback.switch(ranks, &own.distributed.inner, monitor))
+            {
+                return Ok(outcome);
             }
             let settings = &self.fallback.settings;
-            (self.single, self.double.cycle, self.setup) = (None, Cycle::default(), Setup::new(settings));
-            self.setup.assembled = settings.needs_matrix().then(|| Assembled::new(system, scaled, settings));
+            self.single = self.fallback.has_chosen(Preconditioner::Ilu0).then(Workspace::default);
+            (self.double.cycle, self.setup) = (Cycle::default(), Setup::new(settings));
+            self.setup.assembled =
+                scaled.filter(|_| settings.needs_matrix()).map(|scaled| Assembled::new(system, scaled, settings));
             self.setup.update(system, None, settings)?;
             solved.update_s += start.elapsed().as_secs_f64();
             progress.to_beat = progress.to_beat.or(Some(monitor.initial));
@@ -268,19 +278,23 @@ impl<const D: usize> Solver<D> {
         // Two products, two steps and the new direction pass over 19 vectors, and four times over the solution.
         let vectors = (19 * size_of::<f32>() + 4 * size_of::<f64>()) * forest.cells();
         let half = || Multigrid::<f32>::bytes(forest, &self.setup.hierarchy) + system.stiffness.bytes(forest.leaves());
-        self.single.is_some().then(|| 2 * half() + vectors)
+        (self.single.is_some() && self.setup.ilu.is_none()).then(|| 2 * half() + vectors)
     }
 
     /// Operations in one application of the preconditioner.
     pub fn flops(&mut self, system: &System<'_, D>) -> usize {
         self.double.cycle.prepare(system, (&self.fallback.settings, self.given.coarsest_level));
-        let on_tree = self.double.cycle.flops(system.forest);
+        let on_tree = self.setup.ilu.as_ref().map_or(self.double.cycle.flops(system.forest), Ilu::flops);
         self.setup.assembled.as_ref().map_or(on_tree, |assembled| assembled.inverse.flops())
     }
 }
 
 fn is_tree_multigrid(settings: &Settings) -> bool {
     settings.preconditioner == Preconditioner::Multigrid && !settings.needs_matrix()
+}
+
+fn suits_single(settings: &Settings) -> bool {
+    is_tree_multigrid(settings) || settings.preconditioner == Preconditioner::Ilu0
 }
 
 impl<T: Real> Workspace<T> {

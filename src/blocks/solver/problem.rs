@@ -21,12 +21,15 @@ pub struct Equation<'a, const D: usize> {
     pub guess: &'a [Tile<f64>],
     /// In place of the case's tolerance, where a rough δ will do: the share of `rhs` that may remain.
     pub rough: Option<f64>,
-    /// Whether A also has the derivative of the deferred terms, which no preconditioner sees.
+    /// Whether A also has the rest of Newton's derivative, which no preconditioner sees.
     pub has_tangent: bool,
 }
 
 /// As in double precision, rounding spoils about two digits.
 const TRUSTED_IN_SINGLE: f64 = 2e-5;
+
+/// A guess is rescaled if that leaves no more than this share of its residual.
+const WORTH_RESCALING: f64 = 0.2;
 
 /// Runs `body` with each piece of some leaves, and returns the totals of two sums that it keeps in the
 /// precision given. What is listed `with` is copied first, so that it can stay in registers.
@@ -67,6 +70,8 @@ pub struct Progress<'a> {
     pub unit: f64,
     /// The correction is dropped unless its next residual is below this.
     pub to_beat: Option<f64>,
+    /// Whether the correction is still a first guess, and `to_beat` the norm of the right-hand side.
+    pub is_guess: bool,
 }
 
 /// `unit` times the norm of the right-hand side: that of the equation for δ, or of A u = b for the new solution.
@@ -99,6 +104,13 @@ pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Re
     system.forest.ranks.sum(square).sqrt()
 }
 
+/// The factor on a guess x that leaves the least residual, if that is worth finding the residual again. It is, once u decays
+/// or grows as one mode. `square` is that of the residual r, and `along` is r · A x.
+fn better_length(rhs_norm: f64, square: f64, along: f64) -> Option<f64> {
+    let change = along / (rhs_norm * rhs_norm - square - 2.0 * along);
+    (change.abs() < 1.0 && square - change * along < WORTH_RESCALING * WORTH_RESCALING * square).then_some(1.0 + change)
+}
+
 pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
     pub equation: &'a Equation<'a, D>,
     pub setup: &'a mut Setup<D>,
@@ -109,7 +121,7 @@ pub struct BlockProblem<'a, 'b, T: Real, const D: usize> {
     pub tangent: &'a mut TangentSpace<T>,
 }
 
-/// Work space for the derivative of the deferred terms.
+/// Work space for that part of the derivative.
 #[derive(Default)]
 pub struct TangentSpace<T: Real> {
     solution: Field<T>,
@@ -146,27 +158,32 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         if size_of::<T>() < size_of::<f64>() { TRUSTED_IN_SINGLE } else { TRUSTED_IN_DOUBLE };
 
     fn vector(&self) -> Field<T> {
-        let (forest, field) = (self.equation.system.forest, self.equation.system.forest.field());
-        if forest.ranks.is_alone() {
-            field.populate_from(tile::<D>(forest.first_of(forest.finest_level()) as usize, 0));
-        }
+        let mut field = self.equation.system.forest.field();
+        self.equation.system.forest.populate(&mut field, false);
         field
     }
 
     fn residual(&mut self, r: &mut Field<T>) -> Residual {
         let Equation { system, rhs, .. } = *self.equation;
         let (forest, started, unit) = (system.forest, !self.progress.correction.is_zero, self.progress.unit);
-        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values.0, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+        let is_guess = std::mem::take(&mut self.progress.is_guess);
+        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values.0, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit, is_guess], |isa, mut r, leaves, sums: f64| {
             let [square, rounding] = sums;
             let mut keep = identity(#[inline(always)] |index: usize, product| {
                 isa.prefetch(rhs, index + LOOKAHEAD);
                 let residual = (isa.load(&rhs[index]) - product) * isa.splat(unit);
                 r[index] = T::from_double(isa, residual).tile();
                 *square = *square + residual * residual;
+                residual
             });
             if started {
                 system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
-                    keep(at.index, product);
+                    let residual = keep(at.index, product);
+                    if is_guess {
+                        // A first residual needs no floor, so its product with A x takes that sum.
+                        *rounding = *rounding + residual * (product * isa.splat(unit));
+                        return;
+                    }
                     let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
                     let mut diagonal = size(rows.centre);
                     for axis in 0..D {
@@ -176,19 +193,27 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                     *rounding = *rounding + largest_term * largest_term;
                 });
             } else {
-                tiles::<D>(leaves, #[inline(always)] |index| keep(index, isa.splat(0.0)));
+                tiles::<D>(leaves, #[inline(always)] |index| _ = keep(index, isa.splat(0.0)));
             }
         }));
         let (square, rounding) = self.totals(sums);
+        if let Some(factor) =
+            self.progress.to_beat.filter(|_| is_guess).and_then(|rhs| better_length(rhs, square, rounding))
+        {
+            self.progress.correction.scale(&forest.runs(), factor);
+            return self.residual(r);
+        }
         let square = if started && self.equation.has_tangent { self.subtract_tangent(r) } else { square };
         if self.progress.to_beat.take().is_some_and(|to_beat| square.sqrt() > to_beat || square.is_nan()) {
             self.progress.correction.scale(&system.forest.runs(), 0.0);
             return self.residual(r);
         }
-        Residual { norm: square.sqrt(), floor: 2.0 * f64::EPSILON * rounding.sqrt() }
+        Residual { norm: square.sqrt(), floor: if is_guess { 0.0 } else { 2.0 * f64::EPSILON * rounding.sqrt() } }
     }
 
     fn precondition(&mut self, r: &mut Field<T>, z: &mut Field<T>, spare: &mut Field<T>) {
+        let visits_parents = matches!(self.cycle, Cycle::Multigrid(_) | Cycle::SaiMc(_));
+        [&mut *r, z, spare].into_iter().for_each(|field| self.equation.system.forest.populate(field, visits_parents));
         self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
     }
 

@@ -3,6 +3,7 @@
 use super::assembled::{Assembled, ScaledMatrix};
 use super::choice::line_axis;
 use super::tridiagonal::Tridiagonal;
+use crate::blocks::ilu::Ilu;
 use crate::blocks::mesh::Remesh;
 use crate::blocks::multigrid::{Lines, RootSolver};
 use crate::blocks::operator::System;
@@ -20,6 +21,7 @@ pub struct Setup<const D: usize> {
     pub lines: Option<Lines>,
     /// If there is one, it stands in for the cycle.
     pub direct: Option<Tridiagonal>,
+    pub ilu: Option<Ilu>,
     pub assembled: Option<Assembled>,
     /// The one before it. A step of `sdirk2` that falls back on backward Euler has two matrices, in turn.
     set_aside: Option<Assembled>,
@@ -33,6 +35,7 @@ impl<const D: usize> Setup<D> {
             roots: RootSolver::default(),
             lines: None,
             direct: None,
+            ilu: None,
             assembled: None,
             set_aside: None,
         }
@@ -49,6 +52,9 @@ impl<const D: usize> Setup<D> {
             direct.update(system, remesh.is_some());
             return Ok(RowCounts::default());
         }
+        if settings.preconditioner == Preconditioner::Ilu0 {
+            return Ok(self.ilu.get_or_insert_default().update(system, remesh));
+        }
         if settings.needs_matrix() {
             self.update_assembled(system, remesh.is_some(), settings);
         }
@@ -62,7 +68,7 @@ impl<const D: usize> Setup<D> {
         if settings.preconditioner == Preconditioner::Multigrid {
             self.roots.update(system, &self.hierarchy);
             match line_axis(system, settings) {
-                Some(axis) => self.lines.get_or_insert_default().update(system.forest, &self.hierarchy, axis),
+                Some(axis) => _ = self.lines.get_or_insert_default().update(system.forest, &self.hierarchy, axis),
                 None => self.lines = None,
             }
         }
@@ -86,6 +92,7 @@ impl<const D: usize> Setup<D> {
         match &self.assembled {
             Some(assembled) => assembled.scaled.scale,
             None if settings.preconditioner == Preconditioner::None => reciprocal_power_of_two(system.magnitude()),
+            None if let Some(ilu) = &self.ilu => ilu.scale,
             None => self.direct.as_ref().map_or(self.hierarchy.scale, |direct| direct.scale),
         }
     }

@@ -16,7 +16,13 @@ const MOVING: &str = "equation = { diffusion = '0.01 * (1 + x*y)', source = 'exp
     boundary.ymin = { transfer = 1, ambient = 'x/50' }\nmesh = { min_level = 2, max_level = 6 }\ntime = { end = 0.8, step = 0.1 }
     adapt.threshold = 3e-3\noutput.probes = { on_wall = [0.31, 0], inside = [0.5, 0.25], corner = [1, 1] }\n";
 
-const SHAPES: [&str; 5] = [
+const SHAPES: [&str; 8] = [
+    "equation = { diffusion = [[0.003, 0.0017], [0.0017, 0.001]], source = 'exp(-((x - 0.2 - t)^2 + (y - 0.4)^2) / 0.003)' }
+    mesh = { min_level = 3, max_level = 5 }\ntime = { end = 0.4, step = 0.1 }\nsolver = { preconditioner = 'ilu-0', tolerance = 1e-10 }",
+    "equation = { diffusion = '0.01 * (0.1 + u^2)', source = 'u * (1 - u)', initial = 'exp(-((x - 0.4)^2 + y^2) / 0.02)' }
+    mesh = { min_level = 2, max_level = 5 }\ntime = { end = 0.3, step = 0.1 }",
+    "equation = { diffusion = '0.1 + exp(-((x - 0.2 - t)^2 + (y - 0.3)^2) / 0.001)', initial = 'cos(3*x)' }
+    mesh = { min_level = 5, max_level = 6 }\ntime = { end = 0.3, step = 0.1 }",
     "equation = { diffusion = 0.05, velocity = [1, 0.5], form = 'conservative', exact = 'x' }\nboundary.default.value = 'x*y'
     mesh = { blocks = [3, 2], min_level = 1, max_level = 5, interface = 'interpolated' }\ntime = { end = 0.6, step = 0.1 }
     adapt = { criterion = 'none', keep = 'abs(hypot(x - t, y) - 0.4) < 0.03' }",

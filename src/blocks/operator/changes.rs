@@ -1,0 +1,116 @@
+//! Tells which leaves need new rows when the coefficients move, or depend on u.
+//!
+//! Bounds often show that a coefficient comes to a fixed function of position over some leaves: on one side of a
+//! condition, or far from a peak. If that is the function that their rows were assembled from, they keep those.
+
+use super::medium::Medium;
+use crate::blocks::cut::CutLeaves;
+use crate::blocks::mesh::tiles::tiles;
+use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side, Slots};
+use crate::case::Coefficient;
+use crate::expr::{Branches, Interval};
+use crate::parallel::{Isa, LANES, Lanes, Weight, sweep, vectorized};
+
+/// So many leaves are judged together, which makes that cheap beside assembling them.
+const GROUP: usize = 16;
+
+#[derive(Default)]
+pub struct Changes {
+    /// By slot: what the coefficients came to when the rows were assembled, if that is known, and the revision then.
+    leaves: Vec<(Option<Branches>, u64)>,
+    /// The last revision that may have changed every leaf.
+    whole: u64,
+}
+
+impl Changes {
+    /// For a `revision` that may reach every leaf.
+    pub fn revise_all(&mut self, revision: u64) {
+        self.whole = revision;
+    }
+
+    /// Whether the rows in a slot may differ from those of an earlier `revision`. `None` if all may.
+    pub fn since(&self, revision: u64) -> Option<impl Fn(usize) -> bool> {
+        (self.whole <= revision).then_some(move |slot: usize| self.leaves.get(slot).is_some_and(|own| own.1 > revision))
+    }
+
+    /// The rows in these `slots` are no longer those that it knows of.
+    pub fn forget(&mut self, slots: impl Iterator<Item = usize>) {
+        slots.for_each(|slot| self.leaves.get_mut(slot).into_iter().for_each(|own| own.0 = None));
+    }
+
+    /// Returns the leaves that are due in a new `revision`. The ghosts of the medium's u are current.
+    pub fn revise<const D: usize>(
+        &mut self,
+        medium: &Medium<'_, D>,
+        cut: &CutLeaves,
+        slots: &Slots,
+        revision: u64,
+    ) -> Vec<u32> {
+        let (forest, equation) = (medium.forest, &medium.case.equation);
+        // The rows of these read more than the coefficients that are judged here.
+        if equation.has_tangent() || equation.has_flow() || equation.has_drive() || equation.has_cross_terms() {
+            self.revise_all(revision);
+            return forest.leaves().to_vec();
+        }
+        let forms: Vec<_> = sweep(forest.leaves(), Weight(2), |leaves, _| {
+            let mut forms = Vec::with_capacity(leaves.len());
+            for group in leaves.chunks(GROUP) {
+                let form = medium.form(group);
+                forms.extend(
+                    group.iter().map(|&leaf| form.filter(|_| is_plain(forest, leaf) && cut.find(leaf).is_none())),
+                );
+            }
+            forms
+        });
+        self.leaves.resize(slots.len(), (None, 0));
+        let is_due = |&(&leaf, form): &(&u32, Option<Branches>)| {
+            let own = &mut self.leaves[slots.of(leaf)];
+            (form.is_none() || own.0 != form).then(|| *own = (form, revision)).is_some()
+        };
+        forest.leaves().iter().zip(forms).filter(is_due).map(|(&leaf, _)| leaf).collect()
+    }
+}
+
+/// Whether a leaf has one of its own level on each side, and none across a periodic end.
+fn is_plain<const D: usize>(forest: &Forest<D>, leaf: u32) -> bool {
+    let (links, place) = (forest.links(leaf), forest.place(leaf));
+    let is_last =
+        |side: Side| place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1);
+    !links.coarser.union(links.finer).any() && !Side::all::<D>().any(is_last)
+}
+
+impl<const D: usize> Medium<'_, D> {
+    /// What the coefficients of K and V come to around some leaves, unless that still depends on the state.
+    fn form(&self, leaves: &[u32]) -> Option<Branches> {
+        let equation = &self.case.equation;
+        let spans = leaves.iter().map(|&leaf| self.cuts.span(self.forest.place(leaf), Cell(0), [2, 6]));
+        let extent = spans.reduce(|a, b| std::array::from_fn(|axis| a[axis].hull(b[axis])))?;
+        let reaction = Some(&equation.reaction).filter(|_| !equation.coupling.is_joint);
+        let changing =
+            equation.diffusion.iter().chain(reaction).chain([&equation.capacity]).filter(|own| own.changes());
+        let u = if changing.clone().any(Coefficient::varies_with_u) { self.range(leaves) } else { Interval::ANYTHING };
+        changing.map(|coefficient| coefficient.form(&extent, self.time, u)).collect()
+    }
+
+    /// Of u in some leaves and in those beside them.
+    fn range(&self, leaves: &[u32]) -> Interval {
+        let u = self.all_u().as_chunks().0;
+        vectorized!(|isa| {
+            let (mut low, mut high) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY));
+            for &leaf in leaves {
+                for block in self.forest.links(leaf).beside().chain([leaf]) {
+                    if block != NULL_BLOCK && self.forest.is_leaf(block) {
+                        for tile in &u[tiles::<D>(block as usize)] {
+                            (low, high) = (low.min(isa.load(tile)), high.max(isa.load(tile)));
+                        }
+                    }
+                }
+            }
+            let used = ..Shape::<D>::CELLS.min(LANES);
+            Interval {
+                low: low.tile()[used].iter().copied().fold(f64::INFINITY, f64::min),
+                high: high.tile()[used].iter().copied().fold(f64::NEG_INFINITY, f64::max),
+            }
+        })
+    }
+}
