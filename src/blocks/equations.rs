@@ -129,8 +129,8 @@ impl<const D: usize> Equations for Blocks<D> {
         self.operator.defers()
     }
 
-    fn has_tangent(&self) -> bool {
-        self.operator.defers() || self.operator.may_differentiate()
+    fn may_differentiate(&self) -> bool {
+        self.operator.may_differentiate()
     }
 
     fn hold_slopes(&mut self, hold: bool) -> bool {

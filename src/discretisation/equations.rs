@@ -92,8 +92,8 @@ pub trait Equations {
         false
     }
 
-    /// Whether a solve can add a part of R's derivative that K lacks.
-    fn has_tangent(&self) -> bool {
+    /// Whether a solve can add the derivative of the diffusion by u to K.
+    fn may_differentiate(&self) -> bool {
         false
     }
 

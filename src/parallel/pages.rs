@@ -18,9 +18,9 @@ use super::memory::is_mapping_limited;
 const LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 
-/// The pool holds all the fields of a problem that is too small to fill huge pages with each.
-const POOL: usize = 24 * HUGE_PAGE;
-const LARGEST_POOLED: usize = 2 * HUGE_PAGE;
+/// The pool holds all the fields of a small problem, and no one array may take more than a quarter of it.
+const POOL: usize = 8 * HUGE_PAGE;
+const LARGEST_POOLED: usize = POOL / 4;
 
 /// In microseconds: what a huge page saves in faults and in misses of the TLB, and the most that slow ones may cost
 /// beyond that before no more are asked for.

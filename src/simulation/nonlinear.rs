@@ -19,6 +19,9 @@ use crate::krylov::{Anderson, Part};
 /// misleads at a front that crosses many cells, and the limiter's.
 const NEWTON_PATIENCE: [u32; 2] = [2, 5];
 
+/// The share of the first residual from which a diffusion gets its tangent. Further off, that can throw u far out of range.
+const NEAR: f64 = 0.2;
+
 /// An iterate is drawn half way back if its residual grows by this factor or cannot be evaluated, at most so often.
 const MUCH_WORSE: f64 = 10.0;
 const MOST_RETREATS: u32 = 20;
@@ -60,6 +63,8 @@ struct Member {
     scale: Option<f64>,
     /// Whether its solve has the tangent of the limiter or of the diffusion.
     is_newton: bool,
+    /// Whether it is to get the latter once it is near its solution.
+    awaits_newton: bool,
     /// The size of its last correction, and whether that is lost in rounding.
     moved: f64,
     is_settled: bool,
@@ -75,7 +80,7 @@ impl Member {
         layout.fit(&mut path);
         layout.scale(&mut path, 0.0);
         stages.first_residual = stages.first_residual.max(residual.norm);
-        let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.has_tangent());
+        let (scale, is_newton) = ((!is_alone).then_some(0.0), unknown.engine.defers());
         Self {
             number,
             path,
@@ -84,6 +89,7 @@ impl Member {
             residual,
             scale,
             is_newton,
+            awaits_newton: unknown.engine.may_differentiate(),
             moved: 0.0,
             is_settled: false,
             progress,
@@ -162,9 +168,13 @@ impl System<'_> {
                 break;
             }
             let was_newton = members.iter().any(|member| member.is_newton);
+            if self.remaining(self.worst(&members)) < NEAR {
+                members.iter_mut().for_each(|member| member.is_newton |= std::mem::take(&mut member.awaits_newton));
+            }
             self.correct(&mut members, stage, (iteration, since_best), &mut elimination)?;
-            // Older iterates only spoil a full Newton step, and say nothing of the map without the tangent.
-            let mut must_restart = was_newton && !(is_nonlinear && members.iter().any(|member| member.is_newton));
+            // Older iterates only spoil a full Newton step, and say nothing of a map that has gained or lost the tangent.
+            let is_newton = members.iter().any(|member| member.is_newton);
+            let mut must_restart = was_newton != is_newton || is_newton && !is_nonlinear;
             members
                 .iter_mut()
                 .for_each(|member| must_restart |= member.review(&self.unknowns[member.number], tolerance));

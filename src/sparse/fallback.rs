@@ -221,7 +221,7 @@ impl Fallback {
     /// Passes over multigrid for `ilu-0` if that may be used, which takes no look at the matrix. This rank has so many `rows`.
     pub fn skip_to_ilu(&mut self, ranks: &Ranks, rows: usize) -> bool {
         let bytes = rows as f64 * bytes_per_row(&self.settings_of(&CANDIDATES[ORDER[1]]));
-        let may_skip = self.may_use_ilu && !ranks.any(shortage(bytes).is_some());
+        let may_skip = self.is_on_first_candidate() && self.may_use_ilu && !ranks.any(shortage(bytes).is_some());
         if may_skip {
             self.rates[0] = 0.0;
             self.select(Some(ORDER[1]));

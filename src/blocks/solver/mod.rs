@@ -28,7 +28,7 @@ use crate::blocks::multigrid::Multigrid;
 use crate::blocks::operator::System;
 use crate::blocks::sai::RowCounts;
 use crate::case::{self, CaseError, Reference};
-use crate::discretisation::Correction;
+use crate::discretisation::{Correction, timed};
 use crate::formats::archive::{Reader, Unreadable, Writer};
 use crate::krylov::{Monitor, Outcome, Pace, iterate};
 use crate::parallel::{LANES, Real, reciprocal_power_of_two};
@@ -40,6 +40,9 @@ const SINGLE_PRECISION_TRIAL: u32 = 40;
 
 /// With the tangent a solve must gain this much, or Anderson's method is faster without it.
 const WITH_TANGENT: Pace = Pace { digits: 0.25, grace: 4 };
+
+/// In iterations of `ilu-0`: what a solve with `dissection` costs, and what its factors do.
+const DISSECTION_COSTS: [u32; 2] = [3, 25];
 
 #[derive(Default)]
 struct Workspace<T: Real> {
@@ -54,6 +57,8 @@ pub struct Solver<const D: usize> {
     pub tightening: f64,
     fallback: Fallback,
     setup: Setup<D>,
+    /// The iterations that `dissection` would have saved over `ilu-0` since the mesh last changed.
+    forgone: u32,
     /// `None` once it has failed, or if the preconditioner is not for it.
     single: Option<Workspace<f32>>,
     double: Workspace<f64>,
@@ -64,7 +69,7 @@ impl<const D: usize> Solver<D> {
         let fallback = Fallback::on_mesh(&given.linear);
         let single = suits_single(&fallback.settings).then(Workspace::default);
         let setup = Setup::new(&fallback.settings);
-        Self { given, tightening: 1.0, fallback, setup, single, double: Workspace::default() }
+        Self { given, tightening: 1.0, fallback, setup, forgone: 0, single, double: Workspace::default() }
     }
 
     /// `system` is that of the last solve.
@@ -72,6 +77,9 @@ impl<const D: usize> Solver<D> {
         let left_single = self.single.is_none() && suits_single(&self.fallback.settings);
         writer.numbers("solver", &[left_single.into(), self.setup.hierarchy.scale])?;
         self.fallback.save(writer)?;
+        if self.forgone > 0 {
+            writer.numbers("forgone", &[self.forgone.into()])?;
+        }
         self.setup.assembled.as_ref().map_or(Ok(()), |assembled| assembled.save(system, writer))
     }
 
@@ -79,6 +87,9 @@ impl<const D: usize> Solver<D> {
         let ([left_single, scale], mut solver) =
             (reader.array("solver")?, Self::new(system.operator.case.solver.clone()));
         solver.fallback.restore(reader)?;
+        if reader.has("forgone") {
+            solver.forgone = reader.array::<1>("forgone")?[0] as u32;
+        }
         let settings = &solver.fallback.settings;
         solver.single.take_if(|_| left_single == 1.0 || !suits_single(settings));
         solver.setup.hierarchy.scale = scale;
@@ -114,6 +125,9 @@ impl<const D: usize> Solver<D> {
             self.single = None;
             self.setup.direct.get_or_insert_default();
         }
+        if remesh.is_some() {
+            self.forgone = 0;
+        }
         self.setup.update(system, remesh, &self.fallback.settings)
     }
 
@@ -132,6 +146,13 @@ impl<const D: usize> Solver<D> {
         self.fallback.is_on_first_candidate() && choice::is_hopeless(system, &self.fallback.settings)
     }
 
+    /// Whether the mesh has lasted so long under `ilu-0` that complete factors would have paid.
+    fn has_outlasted_ilu(&self) -> bool {
+        self.fallback.has_chosen(Preconditioner::Ilu0)
+            && self.fallback.may_dissect
+            && self.forgone > DISSECTION_COSTS[1]
+    }
+
     /// Improves `correction` from its first guess to δ. A guess that is worse than zero is dropped.
     pub fn solve(&mut self, equation: &Equation<'_, D>, correction: &mut Correction) -> Result<Solved, CaseError> {
         let (system, settings) = (&equation.system, &self.given.linear);
@@ -144,6 +165,11 @@ impl<const D: usize> Solver<D> {
             correction.scale(&system.forest.runs(), 0.0);
         } else {
             let unit = reciprocal_power_of_two(largest);
+            let has_own_factors = self.setup.assembled.as_ref().is_some_and(|own| own.scaled.is_of(system));
+            if has_own_factors && self.preconditioner() == Preconditioner::Dissection && !correction.is_zero {
+                // One iteration is enough from any guess.
+                correction.scale(&system.forest.runs(), 0.0);
+            }
             let from_zero = (!correction.is_zero).then(|| problem::rhs_norm(equation, unit, Reference::Initial));
             let reference = self.reference(equation, unit).or(from_zero);
             let tolerance = equation.rough.unwrap_or(self.tightening * settings.tolerance);
@@ -159,6 +185,9 @@ impl<const D: usize> Solver<D> {
             if !solved.has_tangent {
                 let equation = Equation { has_tangent: false, ..*equation };
                 solved.outcome = self.attempts(&equation, &mut progress, &mut monitor, &mut solved)?;
+            }
+            if self.setup.ilu.is_some() {
+                self.forgone = self.forgone.saturating_add(monitor.progress().0.saturating_sub(DISSECTION_COSTS[0]));
             }
             solved.conclude(&monitor, self.given.linear.tolerance);
         }
@@ -215,7 +244,7 @@ impl<const D: usize> Solver<D> {
         loop {
             let (kept, before) =
                 (self.setup.assembled.as_ref().and_then(|assembled| assembled.pace(system)), monitor.iterations);
-            let hopeless = self.is_hopeless(system);
+            let hopeless = self.is_hopeless(system) || self.has_outlasted_ilu();
             let patient = choice::patience(system, &self.fallback);
             monitor.pace = kept.or(patient).or(self.fallback.pace_among(&system.forest.ranks));
             let outcome = if hopeless { Outcome::TooSlow } else { self.attempt(equation, progress, monitor) };
@@ -225,6 +254,13 @@ impl<const D: usize> Solver<D> {
             let worn = kept.is_some() && matches!(outcome, Outcome::TooSlow | Outcome::Stalled);
             if !worn && !hopeless && !self.fallback.may_switch(outcome, monitor) {
                 return Ok(outcome);
+            }
+            // A cycle that has lagged behind K gets another chance.
+            let is_cycle = is_tree_multigrid(&self.fallback.settings) && self.setup.direct.is_none();
+            if is_cycle && !hopeless && !self.setup.hierarchy.is_current(system, None) {
+                timed(&mut solved.update_s, || self.setup.update(system, None, &self.fallback.settings))?;
+                progress.to_beat = progress.to_beat.or(Some(monitor.initial));
+                continue;
             }
             let (start, left) = (Instant::now(), (self.preconditioner(), monitor.iterations - before));
             let (ranks, rows) = (&system.forest.ranks, system.forest.tiles() * LANES / system.forest.ranks.size());

@@ -11,6 +11,9 @@ const GROUP: usize = 4;
 /// A smaller multiplier is dropped, before it leads to subnormal numbers, which are slow.
 const NEGLIGIBLE: f64 = 1e-100;
 
+/// The tiles that fit in the second cache with room to spare.
+const MOST_PREFETCHED: usize = 1024;
+
 #[derive(Default)]
 pub struct Front {
     pivots: usize,
@@ -168,6 +171,10 @@ impl Factors {
     #[inline(always)]
     pub fn backward<I: Isa>(&self, isa: I, values: &mut [Tile<f64>]) {
         let (pivots, upper) = (self.reciprocals.len(), &self.triangles[self.triangles.len() - 1]);
+        // They are read in an order that the processor cannot guess.
+        for index in 0..if upper.len() <= MOST_PREFETCHED { upper.len() } else { 0 } {
+            isa.prefetch(upper, index);
+        }
         for own in (0..pivots.div_ceil(LANES)).rev() {
             let (columns, mut sums) = (LANES * own..width(own, pivots), [isa.splat(0.0f64); LANES]);
             let mut first = start(own) + width(own, pivots);

@@ -21,19 +21,27 @@ use crate::parallel::{Tile, join, vectorized};
 /// The halves of a box with so many unknowns go to two threads.
 const WORTH_SHARING: usize = 4096;
 
+/// In a solve, so do those of a box with so many nodes.
+const NODES_WORTH_SHARING: usize = 256;
+
 struct Node {
-    /// By their turns in the order: the unknowns that it eliminates, and those that they are then coupled to.
+    /// By their turns in the order: the unknowns that it eliminates.
     pivots: Range<usize>,
+    /// Those that they are then coupled to, by their turns at first, and in the end by their places in its parent's front.
     edge: Vec<u32>,
+    /// The nodes of its lower half, which come first among those below it.
+    lower: usize,
     factors: Factors,
+    /// The front's part of a solve.
+    values: Vec<Tile<f64>>,
 }
 
 pub struct Dissection {
     order: Vec<u32>,
     /// Children before their parents.
     nodes: Vec<Node>,
-    values: Vec<f64>,
-    local: Vec<Tile<f64>>,
+    /// By turn.
+    solution: Vec<f64>,
     density: f64,
 }
 
@@ -61,14 +69,14 @@ impl Dissection {
         Source { matrices: &matrices, order: &order, turns: &turns }.factor(order.boxes.len() - 1, &mut built);
         let nodes = built.nodes;
         let density = nodes.iter().map(|node| node.factors.entries()).sum::<usize>() as f64 / a.nonzeros() as f64;
-        Self { order: order.unknowns, nodes, values: vec![0.0; a.rows()], local: Vec::new(), density }
+        Self { order: order.unknowns, nodes, solution: vec![0.0; a.rows()], density }
     }
 }
 
 impl<T: Scalar> Source<'_, T> {
     /// Appends the nodes of a box, and returns its front.
     fn factor(&self, number: usize, built: &mut Built) -> Front {
-        let own = &self.order.boxes[number];
+        let (own, first_node) = (&self.order.boxes[number], built.nodes.len());
         let halves = own.lower.map(|lower| {
             if own.size < WORTH_SHARING || rayon::current_num_threads() == 1 {
                 return [lower, number - 1].map(|half| (self.factor(half, built), built.nodes.len() - 1));
@@ -101,8 +109,11 @@ impl<T: Scalar> Source<'_, T> {
         };
         let mut front = spare.pop().unwrap_or_default();
         front.reset(pivots.len(), edge.len(), self.matrices.len());
+        let lower = halves.as_ref().map_or(0, |[(_, last), _]| last + 1 - first_node);
         for (half, node) in halves.into_iter().flatten() {
-            front.absorb(&half, &nodes[node].edge.iter().map(|&turn| place(turn)).collect::<Vec<_>>());
+            let places: Vec<_> = nodes[node].edge.iter().map(|&turn| place(turn)).collect();
+            front.absorb(&half, &places);
+            nodes[node].edge.iter_mut().zip(places).for_each(|(own, place)| *own = place as u32);
             spare.push(half);
         }
         for (triangle, &matrix) in self.matrices.iter().enumerate() {
@@ -110,30 +121,18 @@ impl<T: Scalar> Source<'_, T> {
                 entries(matrix, turn).for_each(|(row, value)| front.add(triangle, [place(row), column], value));
             }
         }
-        nodes.push(Node { pivots, edge, factors: front.eliminate() });
+        let factors = front.eliminate();
+        nodes.push(Node { pivots, edge, lower, values: vec![Tile::default(); factors.height()], factors });
         front
     }
 }
 
 impl<T: Scalar> Inverse<T> for Dissection {
     fn apply(&mut self, r: &[T], z: &mut [T]) {
-        let Self { order, nodes, values, local, .. } = self;
-        values.iter_mut().zip(&*order).for_each(|(value, &unknown)| *value = r[unknown as usize].re());
-        vectorized!(|isa| {
-            for node in &*nodes {
-                node.gather(values, local);
-                node.factors.forward(isa, local);
-                let (own, edge) = local.as_flattened().split_at(node.pivots.len());
-                values[node.pivots.clone()].copy_from_slice(own);
-                node.edge.iter().zip(edge).for_each(|(&turn, &value)| values[turn as usize] = value);
-            }
-            for node in nodes.iter().rev() {
-                node.gather(values, local);
-                node.factors.backward(isa, local);
-                values[node.pivots.clone()].copy_from_slice(&local.as_flattened()[..node.pivots.len()]);
-            }
-        });
-        values.iter().zip(&*order).for_each(|(&value, &unknown)| z[unknown as usize] = value.into());
+        let Self { order, nodes, solution, .. } = self;
+        forward(nodes, &|turn| r[order[turn] as usize].re());
+        backward(nodes, &[], solution);
+        solution.iter().zip(&*order).for_each(|(&value, &unknown)| z[unknown as usize] = value.into());
     }
 
     fn density(&self) -> f64 {
@@ -145,13 +144,36 @@ impl<T: Scalar> Inverse<T> for Dissection {
     }
 }
 
-impl Node {
-    #[inline(always)]
-    fn gather(&self, values: &[f64], local: &mut Vec<Tile<f64>>) {
-        local.clear();
-        local.resize(self.factors.height(), Tile::default());
-        let (own, edge) = local.as_flattened_mut().split_at_mut(self.pivots.len());
-        own.copy_from_slice(&values[self.pivots.clone()]);
-        edge.iter_mut().zip(&self.edge).for_each(|(value, &turn)| *value = values[turn as usize]);
+/// Whether the halves of a box with so many nodes below it go to two threads.
+fn is_shared(nodes: usize) -> bool {
+    nodes >= NODES_WORTH_SHARING && rayon::current_num_threads() > 1
+}
+
+/// Eliminates the unknowns of the box that these `nodes` make up from a right-hand side, which is given by turn.
+fn forward(nodes: &mut [Node], rhs: &(impl Fn(usize) -> f64 + Sync)) {
+    let Some((own, below)) = nodes.split_last_mut() else { return };
+    let (share, (lower, upper)) = (is_shared(below.len()), below.split_at_mut(own.lower));
+    join(share, || forward(lower, rhs), || forward(upper, rhs));
+    let values = own.values.as_flattened_mut();
+    values.fill(0.0);
+    values.iter_mut().zip(own.pivots.clone()).for_each(|(value, turn)| *value = rhs(turn));
+    for half in lower.last().into_iter().chain(upper.last()) {
+        let left = &half.values.as_flattened()[half.pivots.len()..];
+        half.edge.iter().zip(left).for_each(|(&place, value)| values[place as usize] += value);
     }
+    vectorized!(|isa| own.factors.forward(isa, &mut own.values));
+}
+
+/// Finds the `solution` within the box, from the values in the front of its `parent`.
+fn backward(nodes: &mut [Node], parent: &[f64], solution: &mut [f64]) {
+    let Some((own, below)) = nodes.split_last_mut() else { return };
+    let on_edge = &mut own.values.as_flattened_mut()[own.pivots.len()..];
+    on_edge.iter_mut().zip(&own.edge).for_each(|(value, &place)| *value = parent[place as usize]);
+    vectorized!(|isa| own.factors.backward(isa, &mut own.values));
+    let (values, first) = (own.values.as_flattened(), own.pivots.end - solution.len());
+    let (within, last) = solution.split_at_mut(own.pivots.start - first);
+    last.copy_from_slice(&values[..own.pivots.len()]);
+    let (share, (lower, upper)) = (is_shared(below.len()), below.split_at_mut(own.lower));
+    let (before, after) = within.split_at_mut(lower.last().map_or(0, |half| half.pivots.end - first));
+    join(share, || backward(lower, values, before), || backward(upper, values, after));
 }
