@@ -170,12 +170,21 @@ fn a_time_step_is_factored_along_the_field_and_a_remesh_updates_only_some_rows()
         let computed = run.last("rows_added") + run.last("rows_recomputed");
         assert!(computed > 0.0 && computed < run.last("cells"), "{}", run.0["steps"][7]);
     }
-    let long = summary(ROTATED, &[&SPOT[..], &["time={step=1e-3, end=2e-3}", "mesh.max_level=5"]].concat());
-    assert!(long.0["steps"][1]["preconditioner"] == "dissection");
-    let at_rest =
-        ["adapt={criterion='none', keep='x < 0.1'}", "mesh.initial_level=6", "time={step='2^-18', end='2^-15'}"];
-    let at_rest = summary(ROTATED, &[&SPOT[..], &at_rest].concat());
-    assert!([(0, "ilu-0"), (7, "dissection")].iter().all(|&(k, name)| at_rest.0["steps"][k]["preconditioner"] == name));
+    let heated = |sets: &[&str]| summary(ROTATED, &[&SPOT[..], &["equation.source=1"], sets].concat());
+    assert!(
+        heated(&["time={step=1e-3, end=2e-3}", "mesh.max_level=5"]).0["steps"][0]["preconditioner"] == "dissection"
+    );
+    let at_rest = heated(&[
+        "adapt={criterion='none', keep='x < 0.1'}",
+        "mesh.initial_level=6",
+        "time={step='2^-18', end='2^-15'}",
+        "constants.turning=4",
+    ]);
+    let steps = at_rest.0["steps"].as_array().unwrap();
+    assert!(
+        steps[1]["preconditioner"] == "ilu-0" && steps.iter().any(|step| step["abandoned"] == "ilu-0:0"),
+        "{steps:?}"
+    );
     let on_simplices = ["mesh={elements='simplex', max_level=2}", "solver.preconditioner=ilu-0"];
     launch("run", CIRCLES, &on_simplices).assert_fails(2, "ilu-0");
 }
