@@ -116,10 +116,7 @@ impl<const D: usize> CutCells<D> {
             return known;
         }
         let around = shapes.near(&self.span(place, Cell(0), [1, 5]), time);
-        let wraps = |side: &Side| {
-            self.grid.periodic[side.axis]
-                && place.at[side.axis] == side.end as u32 * (self.grid.blocks(place.level, side.axis) - 1)
-        };
+        let wraps = |side: &Side| self.grid.periodic[side.axis] && self.grid.is_last(place, *side);
         let mut beyond = Side::all::<D>().filter(wraps).filter_map(|side| self.grid.beyond(place, side));
         let is_alike = |label: &u32| {
             beyond.all(|place| shapes.near(&self.span(place, Cell(0), [0, 4]), time).whole() == Some(*label))

@@ -46,7 +46,7 @@ impl Mirror {
         let place = forest.place(leaf);
         for side in from_fn::<_, D, _>(|axis| Side { axis, end: self.0 >> axis & 1 }) {
             match forest.links(leaf).beyond(side) {
-                _ if place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1) => {}
+                _ if forest.grid.is_last(place, side) => {}
                 NULL_BLOCK => found(forest.coarse_neighbour(leaf, side)),
                 other if forest.is_leaf(other) => found(other),
                 parent => {

@@ -26,6 +26,12 @@ impl<const D: usize> Grid<D> {
         self.roots[axis] << (level - 1)
     }
 
+    /// Whether a block ends on that `side` of the domain, which may be periodic.
+    #[inline]
+    pub fn is_last(&self, place: Place<D>, side: Side) -> bool {
+        place.at[side.axis] == side.end as u32 * (self.blocks(place.level, side.axis) - 1)
+    }
+
     /// The widths of a cell.
     #[inline]
     pub fn widths(&self, level: u32) -> [f64; D] {

@@ -74,9 +74,7 @@ impl Changes {
 /// Whether a leaf has one of its own level on each side, and none across a periodic end.
 fn is_plain<const D: usize>(forest: &Forest<D>, leaf: u32) -> bool {
     let (links, place) = (forest.links(leaf), forest.place(leaf));
-    let is_last =
-        |side: Side| place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1);
-    !links.coarser.union(links.finer).any() && !Side::all::<D>().any(is_last)
+    !links.coarser.union(links.finer).any() && !Side::all::<D>().any(|side| forest.grid.is_last(place, side))
 }
 
 impl<const D: usize> Medium<'_, D> {

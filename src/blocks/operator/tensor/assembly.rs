@@ -178,7 +178,7 @@ impl<'a, const D: usize> Batch<'a, D> {
             (medium.extent(place, Cell(0), 4).map(Interval::middle), forest.grid.widths(place.level));
         centre[side.axis] += 1.5 * side.sign() * widths[side.axis];
         let reach = array::from_fn(|axis| widths[axis] * if axis == side.axis { 2.5 } else { 4.0 });
-        let is_on_seam = place.at[side.axis] == side.end as u32 * (forest.grid.blocks(place.level, side.axis) - 1);
+        let is_on_seam = forest.grid.is_last(place, side);
         let has_edges = !self.surveys.is_empty() || self.source_layers.is_some();
         if !(has_edges && (is_on_seam || self.is_cut(centre, [reach; 2]))) {
             self.ties.push((interface, self.points.len()));
