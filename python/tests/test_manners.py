@@ -15,9 +15,15 @@ import pytest
 import saimc
 from cases import DECAY, QUICK, ROD
 
-# Many short steps, and one that takes far longer than a signal may.
+# Many short steps.
 ENDLESS = DECAY | {"time": {"end": 1, "step": 1e-6}, "output": {"vtk": False, "plots": False, "report": False}}
-SLOW = DECAY | {"mesh": {"min_level": 9, "max_level": 9}, "solver": {"preconditioner": "none", "max_iterations": 10**6}}
+# One step of thousands of iterations on a million cells, which takes far longer than a signal may on any machine.
+SLOW = DECAY | {
+    "equation": {"source": 1, "diffusion": "1 + 1000*x*y"},
+    "time": {"end": 1, "step": 1},
+    "mesh": {"min_level": 9, "max_level": 9},
+    "solver": {"preconditioner": "none", "max_iterations": 10**6},
+}
 
 
 def interrupted(work):
@@ -41,7 +47,10 @@ def test_ctrl_c_does_not_wait_for_a_long_step():
         python.stdout.readline()
         time.sleep(0.3)
         python.send_signal(signal.SIGINT)
-        assert b"KeyboardInterrupt" in python.communicate(timeout=2)[1]
+        try:
+            assert b"KeyboardInterrupt" in python.communicate(timeout=2)[1]
+        finally:
+            python.kill()
 
 
 def test_an_interrupted_simulation_loses_no_step():
