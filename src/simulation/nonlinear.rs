@@ -197,6 +197,8 @@ impl System<'_> {
             turns += u32::from(has_turned);
             if has_turned || held.by_an_edge {
                 anderson.restart();
+                // A cell that has entered a jump is held, and its tiny changes would be lost in its path so far.
+                members.iter_mut().for_each(|own| self.unknowns[own.number].engine.layout().scale(&mut own.path, 0.0));
             }
             let now = self.remaining(self.worst(&members));
             let is_better = now < 0.5 * best || has_turned && turns <= MOST_TURNS || is_early;
