@@ -10,7 +10,10 @@ use crate::table::{Table, agree, medians};
 const SLACK: f64 = 1.05;
 
 /// The default mesh of `moving-spot` gives a fifth of the error that the first release had. This gives about as much.
-const AS_COARSE: &str = "--set adapt.threshold=1.5e-3";
+const AS_COARSE: &str = "--set adapt.threshold=1.9e-3";
+
+/// This gives `moving-spot` about 10,000 cells.
+const SMALL: &str = "--set adapt.threshold=5.3e-4";
 
 /// Each case with the result that is held against a known value.
 const CASES: [(&str, &str, f64); 5] = [
@@ -27,18 +30,23 @@ fn spe10(file: &str) -> Result<String> {
     written("spe10", &format!("domain.upper = [2500, 50]\nfield.k.file = '{file}'\nequation.diffusion = 'k'\n{walls}"))
 }
 
-pub fn runs(table: &mut Table) -> Result<()> {
-    let [one, two] = medians(5, || {
-        let runs = [saimc("run", "moving-spot", 1, QUIET)?, saimc("run", "moving-spot", 2, QUIET)?];
-        agree("threads", runs[0].number("u_max") / runs[1].number("u_max") - 1.0)?;
-        Ok(runs.map(|run| run.number("wall_s")))
+fn on_two_threads(table: &mut Table, name: &str, sets: &str) -> Result<()> {
+    let [adapt, assemble, update, solve, whole] = medians(5, || {
+        let sets = format!("{QUIET} {sets}");
+        let [one, two] = [saimc("run", "moving-spot", 1, &sets)?, saimc("run", "moving-spot", 2, &sets)?];
+        agree("threads", one.number("u_max") / two.number("u_max") - 1.0)?;
+        let [adapt, assemble, update, solve] =
+            ["adapt_s", "assemble_s", "update_s", "solve_s"].map(|key| one.total(&[key], 0) / two.total(&[key], 0));
+        Ok([adapt, assemble, update, solve, one.number("wall_s") / two.number("wall_s")])
     })?;
-    table.row(
-        "moving-spot: two threads against one",
-        (one / two, "× the speed"),
-        &format!("{two:.2} against {one:.2} s"),
-    );
+    let from = format!("adapt {adapt:.2}, assemble {assemble:.2}, update {update:.2}, solve {solve:.2}");
+    table.row(&format!("{name}: two threads against one"), (whole, "× the speed"), &from);
+    Ok(())
+}
 
+pub fn runs(table: &mut Table) -> Result<()> {
+    on_two_threads(table, "moving-spot", "")?;
+    on_two_threads(table, "moving-spot on 10,000 cells", SMALL)?;
     let Ok(earlier) = var("EARLIER_SAIMC") else { return Ok(()) };
     let layered = var("SPE10").ok().map(|file| spe10(&file)).transpose()?;
     // On fine uniform grids the effective permeability is 129.4.

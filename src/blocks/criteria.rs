@@ -8,7 +8,7 @@ use super::mesh::{Cell, Forest, Mark, Marks, Shape, curvature, steepness};
 use super::operator::{Medium, Operator, cell_centres};
 use super::surfaces::{even_out, forgive_junctions};
 use crate::case::{Case, CaseError, Criterion, DEEPEST_LEVEL, Formula, corners};
-use crate::discretisation::features::{HIDDEN, KEPT_SHARE};
+use crate::discretisation::features::HIDDEN;
 use crate::discretisation::{Cores, Limit, OUTRUN, Rationing, Result, Runs};
 use crate::parallel::{Merge, Tile, Window, sweep};
 
@@ -148,7 +148,7 @@ impl<const D: usize> Evidence<'_, D> {
 
         // A leaf is ranked by the greater of what u and the formulas ask of it.
         let can_refine = forest.leaves_above(case.mesh.deepest_level().min(forest.finest_level() + 1));
-        let unresolved = data.map_or(Vec::new(), |data| data.unresolved(can_refine, 1.0));
+        let unresolved = data.map_or(Vec::new(), |data| data.unresolved_leaves(can_refine));
         let mut outruns: Vec<_> = can_refine.iter().copied().filter(|&leaf| excesses[leaf as usize] > OUTRUN).collect();
         for &(leaf, bend) in &unresolved {
             excesses[leaf as usize] = excesses[leaf as usize].max(bend.min(HIDDEN));
@@ -189,7 +189,7 @@ impl<const D: usize> Evidence<'_, D> {
                 forest.children(parent).all(|child| forest.is_leaf(child) && marks[child as usize] == Mark::COARSEN)
             };
             let parents = (case.mesh.min_level..forest.finest_level()).flat_map(|level| forest.parents_of(level));
-            let needed = data.unresolved(&parents.copied().filter(is_leaving).collect::<Vec<_>>(), KEPT_SHARE);
+            let needed = data.unresolved_parents(&parents.copied().filter(is_leaving).collect::<Vec<_>>());
             let is_afforded = |&(parent, bend): &(u32, f64)| {
                 !rationing.takes_back(f64::from(forest.level(parent) + 1), bend.min(HIDDEN), 0.0)
             };

@@ -2,13 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::mesh::{Cell, Shape, Side};
+use super::mesh::{Cell, Place, Shape, Side};
 use super::operator::{Block, Medium, cell_centres};
 use crate::case::Section;
 use crate::discretisation::OUTRUN;
-use crate::discretisation::features::{self, Datum, HIDDEN};
+use crate::discretisation::features::{self, Datum, HIDDEN, KEPT_SHARE};
 use crate::expr::Interval;
-use crate::parallel::{Extent, Merge, sweep};
+use crate::parallel::{Extent, Job, Merge, sweep, vectorized};
 
 /// The share of a formula's value that rounding may leave in a second difference.
 const ROUNDING: f64 = 1e-12;
@@ -16,20 +16,58 @@ const ROUNDING: f64 = 1e-12;
 /// By dimension, the level to which a corner is followed in a case that has no budget.
 const CORNER_LEVELS: [u32; 3] = [10, 8, 5];
 
+/// What the centres of a block's cells show of a datum.
+struct Seen {
+    block: u32,
+    range: Extent,
+    /// The largest second difference.
+    bend: f64,
+}
+
+impl Job for Seen {
+    fn position(&self) -> usize {
+        self.block as usize
+    }
+}
+
 pub struct Data<'a, const D: usize> {
     medium: Medium<'a, D>,
-    data: Vec<Datum<'a>>,
+    /// Each with what the leaves show of it.
+    data: Vec<(Datum<'a>, Vec<Seen>)>,
 }
 
 impl<'a, const D: usize> Data<'a, D> {
     pub fn new(medium: Medium<'a, D>, with_initial: bool) -> Self {
         let (Medium { case, forest, time, .. }, mut found) = (medium, Self { medium, data: Vec::new() });
-        found.data = features::data(case, time, with_initial, |datum| {
-            forest.ranks.extent(sweep(forest.leaves(), Medium::<D>::WORK, |leaves, _| {
-                Extent::of(found.sample(datum, leaves).1)
-            }))
-        });
+        for mut datum in features::data(case, time, with_initial) {
+            let leaves = if datum.has_size() { forest.leaves() } else { found.coarse_enough(&datum, forest.leaves()) };
+            let seen = found.look(&datum, leaves);
+            if datum.has_size() {
+                datum.measure(forest.ranks.extent(seen.iter().map(|own| own.range).fold(Extent::EMPTY, Merge::merge)));
+            }
+            found.data.push((datum, seen));
+        }
         found
+    }
+
+    /// Those of `blocks` that a datum may ask to refine.
+    fn coarse_enough<'b>(&self, datum: &Datum<'_>, blocks: &'b [u32]) -> &'b [u32] {
+        let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
+        &blocks[..blocks.partition_point(|&block| self.medium.forest.level(block) < deepest)]
+    }
+
+    /// At those of `blocks` where a datum may apply.
+    fn look(&self, datum: &Datum<'_>, blocks: &[u32]) -> Vec<Seen> {
+        sweep(blocks, Medium::<D>::WORK, |blocks, _| {
+            let (blocks, values) = self.sample(datum, blocks);
+            let mut seen = Vec::with_capacity(blocks.len());
+            vectorized!(
+                |_isa| for (&(block, _), values) in blocks.iter().zip(values.chunks_exact(Shape::<D>::STRIDE)) {
+                    seen.push(summary::<D>(block, values));
+                }
+            );
+            seen
+        })
     }
 
     /// Those of `blocks` where a datum may apply, and its values there, with zero where it has none.
@@ -59,29 +97,38 @@ impl<'a, const D: usize> Data<'a, D> {
         (blocks, values.into_iter().map(|value| if value.is_finite() { value } else { 0.0 }).collect())
     }
 
-    /// Those of `blocks` where some formula bends by more than `share` of a feature, and by how many features.
-    pub fn unresolved(&self, blocks: &[u32], share: f64) -> Vec<(u32, f64)> {
-        let of_datum = |datum: &Datum<'_>| {
-            let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
-            let coarse_enough = blocks.partition_point(|&block| self.medium.forest.level(block) < deepest);
-            sweep(&blocks[..coarse_enough], Medium::<D>::WORK, |blocks, _| {
-                let (blocks, values) = self.sample(datum, blocks);
-                let found = blocks.iter().zip(values.chunks(Shape::<D>::STRIDE)).filter_map(|(&block, values)| {
-                    let (range, extent) = (Extent::of(values.iter().copied()), self.medium.extent(block.1, Cell(0), 4));
-                    let (feature, rounding) = (datum.feature(range), ROUNDING * range.magnitude());
-                    let (bend, margin) = (bend::<D>(values) - rounding, feature + range.span() / 2.0 + rounding);
-                    let seen = Extent { min: range.min - margin, max: range.max + margin };
-                    let is_hidden =
-                        || !datum.is_plain(&extent, 4) && !datum.is_cut(&extent) && self.hides(datum, block, seen);
-                    match () {
-                        () if bend <= OUTRUN * feature && is_hidden() => Some((block.0, HIDDEN)),
-                        () => (bend > share * feature && !datum.is_cut(&extent)).then(|| (block.0, bend / feature)),
-                    }
-                });
-                found.collect::<Vec<_>>()
-            })
+    /// Those of the first `leaves` where some formula bends by more than a feature, and by how many features.
+    pub fn unresolved_leaves(&self, leaves: &[u32]) -> Vec<(u32, f64)> {
+        let of_datum = |(datum, seen): &(Datum<'_>, Vec<Seen>)| {
+            let last = self.coarse_enough(datum, leaves).last();
+            self.unresolved(datum, &seen[..seen.partition_point(|own| Some(&own.block) <= last)], 1.0)
         };
-        self.data.iter().map(of_datum).fold(self.misshapen(blocks), Merge::merge)
+        self.data.iter().map(of_datum).fold(self.misshapen(leaves), Merge::merge)
+    }
+
+    /// The same for `parents` that would become leaves.
+    pub fn unresolved_parents(&self, parents: &[u32]) -> Vec<(u32, f64)> {
+        let of_datum = |(datum, _): &(Datum<'_>, _)| {
+            self.unresolved(datum, &self.look(datum, self.coarse_enough(datum, parents)), KEPT_SHARE)
+        };
+        self.data.iter().map(of_datum).fold(self.misshapen(parents), Merge::merge)
+    }
+
+    /// The blocks where a datum bends by more than `share` of a feature.
+    fn unresolved(&self, datum: &Datum<'_>, seen: &[Seen], share: f64) -> Vec<(u32, f64)> {
+        let judge = |&Seen { block, range, bend }: &Seen| {
+            let place = self.medium.forest.place(block);
+            let (feature, rounding) = (datum.feature(range), ROUNDING * range.magnitude());
+            let (bend, margin) = (bend - rounding, feature + range.span() / 2.0 + rounding);
+            let seen = Extent { min: range.min - margin, max: range.max + margin };
+            let extent = self.medium.extent(place, Cell(0), 4);
+            let is_hidden = || !datum.is_plain(&extent, 4) && !datum.is_cut(&extent) && self.hides(datum, place, seen);
+            match () {
+                () if bend <= OUTRUN * feature && is_hidden() => Some((block, HIDDEN)),
+                () => (bend > share * feature && !datum.is_cut(&extent)).then(|| (block, bend / feature)),
+            }
+        };
+        sweep(seen, Medium::<D>::WORK, |seen, _| seen.iter().filter_map(judge).collect::<Vec<_>>())
     }
 
     /// Those of `blocks` whose cells are too wide for a shape of the diffusion. A small shape is followed to any level.
@@ -104,7 +151,7 @@ impl<'a, const D: usize> Data<'a, D> {
     }
 
     /// Whether the centre of some finer cell, down to the finest allowed, has a value outside `seen`.
-    fn hides(&self, datum: &Datum<'_>, (_, place): Block<D>, seen: Extent) -> bool {
+    fn hides(&self, datum: &Datum<'_>, place: Place<D>, seen: Extent) -> bool {
         let (grid, mut whole) = (&self.medium.forest.grid, self.medium.extent(place, Cell(0), 4));
         if let Some(Side { axis, end }) = wall::<D>(datum) {
             whole[axis] = Interval::point([grid.lower, grid.upper][end][axis]);
@@ -118,14 +165,21 @@ fn wall<const D: usize>(datum: &Datum<'_>) -> Option<Side> {
     Side::all::<D>().nth(datum.wall?)
 }
 
-/// The largest second difference within a block.
-fn bend<const D: usize>(values: &[f64]) -> f64 {
-    let mut largest: f64 = 0.0;
-    for axis in 0..D {
-        let step = 1 << (2 * axis);
-        for cell in Cell::all::<D>().filter(|cell| (1..3).contains(&cell.along(axis))) {
-            largest = largest.max((values[cell.0 - step] - 2.0 * values[cell.0] + values[cell.0 + step]).abs());
+/// Of `values` that are all finite. Each row of four cells goes side by side.
+#[inline(always)]
+fn summary<const D: usize>(block: u32, values: &[f64]) -> Seen {
+    let (rows, larger) = (values[..Shape::<D>::CELLS].as_chunks::<4>().0, |a: f64, b: f64| if a > b { a } else { b });
+    let [mut below, mut above, mut bend] = [[f64::NEG_INFINITY; 4], [f64::NEG_INFINITY; 4], [0.0; 4]];
+    for (turn, row) in rows.iter().enumerate() {
+        for k in 0..4 {
+            (below[k], above[k]) = (larger(below[k], -row[k]), larger(above[k], row[k]));
+            let inner = k.clamp(1, 2);
+            bend[k] = larger(bend[k], (row[inner - 1] - 2.0 * row[inner] + row[inner + 1]).abs());
+            for step in [1, 4].into_iter().take(D - 1).filter(|step| (1..3).contains(&(turn / step % 4))) {
+                bend[k] = larger(bend[k], (rows[turn - step][k] - 2.0 * row[k] + rows[turn + step][k]).abs());
+            }
         }
     }
-    largest
+    let [below, max, bend] = [below, above, bend].map(|[a, b, c, d]| larger(larger(a, b), larger(c, d)));
+    Seen { block, range: Extent { min: -below, max }, bend }
 }

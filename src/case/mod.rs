@@ -70,7 +70,7 @@ pub use inventory::Body;
 pub use line::OutputLine;
 pub use mesh::{Adapt, Mesh};
 pub use named::NamedRegion;
-pub use quadrature::{GAUSS, Rule, Sampling, Shape, Survey};
+pub use quadrature::{GAUSS, Interpolant, Rule, Sampling, Shape, Survey};
 pub use reach::{Overreach, Watched};
 pub use reader::short;
 pub use resolution::Fineness;

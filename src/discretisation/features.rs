@@ -43,13 +43,8 @@ pub struct Datum<'a> {
     size: f64,
 }
 
-/// The formulas that vary in space or time. `extent` samples one over the mesh.
-pub fn data<'a>(
-    case: &'a Case,
-    time: f64,
-    with_initial: bool,
-    extent: impl Fn(&Datum<'a>) -> Extent,
-) -> Vec<Datum<'a>> {
+/// The formulas that vary in space or time. Each has yet to `measure` its size.
+pub fn data(case: &Case, time: f64, with_initial: bool) -> Vec<Datum<'_>> {
     let equation = &case.equation;
     let is_diffusion = |coefficient| equation.diffusion_entries().any(|entry| std::ptr::eq(entry, coefficient));
     let is_isotropic = |formula: &Formula| {
@@ -72,26 +67,31 @@ pub fn data<'a>(
         turns: false,
         size: 0.0,
     };
-    let mut found: Vec<Datum<'a>> = Vec::new();
+    let mut found: Vec<Datum<'_>> = Vec::new();
     // The data of a cutout's wall show in the flow through it.
     let of_walls = case.boundary.formulas().filter(|(side, _)| case.domain.cutout_of(*side).is_none());
-    for mut datum in inside.chain(of_walls.map(on_wall)) {
+    for datum in inside.chain(of_walls.map(on_wall)) {
         let covers = |known: &Datum<'_>| {
             known.formula.expr == datum.formula.expr && known.wall == datum.wall && known.region.is_none()
         };
-        if datum.formula.constant().is_some() || datum.formula.varies_with_state() || found.iter().any(covers) {
-            continue;
+        if datum.formula.constant().is_none() && !datum.formula.varies_with_state() && !found.iter().any(covers) {
+            found.push(datum);
         }
-        if !datum.local {
-            let extent = extent(&datum);
-            datum.size = extent.span().max(0.0).max(FAINTEST * extent.magnitude());
-        }
-        found.push(datum);
     }
     found
 }
 
 impl Datum<'_> {
+    /// Whether its features are held against its size over the whole mesh.
+    pub fn has_size(&self) -> bool {
+        !self.local
+    }
+
+    /// From the `extent` of its samples there.
+    pub fn measure(&mut self, extent: Extent) {
+        self.size = extent.span().max(0.0).max(FAINTEST * extent.magnitude());
+    }
+
     /// The finest level that it may ask for, if the mesh allows the `deepest`.
     pub fn deepest_level(&self, deepest: u32) -> u32 {
         if self.turns { deepest.min(TURNING_LEVEL) } else { deepest }
@@ -105,9 +105,9 @@ impl Datum<'_> {
 
     /// Whether it is known to be smooth between the centres of a box's `cells` along a side.
     pub fn is_plain(&self, extent: &[Interval], cells: u32) -> bool {
-        self.survey
-            .as_ref()
-            .is_some_and(|survey| survey.sampling_up_to(Sampling::FineGauss(0), extent, cells) != Sampling::Pieces)
+        self.survey.as_ref().is_some_and(|survey| {
+            survey.sampling_up_to(Sampling::FineGauss(0), false, extent, cells) != Sampling::Pieces
+        })
     }
 
     /// The least change that counts, among samples of this `range`.

@@ -35,11 +35,17 @@ const OF_MEMORY: f64 = 0.8;
 
 pub struct Rationing {
     free_level: f64,
-    /// The factor on the limit, from the mean level of the fine cells on.
+    /// The factor on the limit, from the mean level of the fine cells on, and 2 to the minus that level.
     price: f64,
-    mean_level: f64,
+    mean_width: f64,
     cutoff: f64,
     is_spent: bool,
+}
+
+/// It is taken for every leaf, and the levels of blocks are whole.
+fn two_to(level: f64) -> f64 {
+    let whole = level as u32;
+    if f64::from(whole) == level && whole < 32 { f64::from(1u32 << whole) } else { level.exp2() }
 }
 
 impl Rationing {
@@ -53,7 +59,7 @@ impl Rationing {
         leaves: impl Iterator<Item = (f64, f64)> + Clone,
     ) -> Self {
         let Some(budget) = case.mesh.budget else {
-            return Self { free_level: f64::INFINITY, price: 1.0, mean_level: 0.0, cutoff: 0.0, is_spent: false };
+            return Self { free_level: f64::INFINITY, price: 1.0, mean_width: 1.0, cutoff: 0.0, is_spent: false };
         };
         let (free_level, dimension) = (f64::from(budget.free_level), case.domain.dimension() as f64);
         let mut spent = [0.0; 3];
@@ -68,7 +74,8 @@ impl Rationing {
         let (is_spent, price) =
             (fine > (1.0 - SPENT) * allowed, (DEAREST * fine / granted.max(1.0)).clamp(1.0, DEAREST));
 
-        let mut rationing = Self { free_level, price, mean_level: levels / fine.max(1.0), cutoff: 0.0, is_spent };
+        let mut rationing =
+            Self { free_level, price, mean_width: (-levels / fine.max(1.0)).exp2(), cutoff: 0.0, is_spent };
         let (mut counts, levels) = ([0.0; BINS], free_level..f64::from(budget.deepest_level));
         for (level, excess) in
             leaves.filter(|(level, excess)| *excess > rationing.price_at(*level) && levels.contains(level))
@@ -79,7 +86,8 @@ impl Rationing {
 
         // A leaf far above the cutoff will be refined again, by as many levels as bring it down to that.
         let growth = |bins: usize| (dimension * (bins as f64 / BINS_PER_OCTAVE / OCTAVES_PER_LEVEL).max(1.0)).exp2();
-        let cost = |first: usize| BALANCE * (first..BINS).map(|bin| counts[bin] * growth(bin - first)).sum::<f64>();
+        let filled = |first: usize| (first..BINS).filter(|&bin| counts[bin] > 0.0);
+        let cost = |first: usize| BALANCE * filled(first).map(|bin| counts[bin] * growth(bin - first)).sum::<f64>();
         let room = if is_spent { 0.0 } else { allowed - fine };
         let first = (0..BINS).collect::<Vec<_>>().partition_point(|&first| cost(first) > room);
         if counts[..first].iter().any(|&count| count > 0.0) {
@@ -90,12 +98,12 @@ impl Rationing {
 
     /// Coarser levels have fewer cells, so they pay less.
     fn price_at(&self, level: f64) -> f64 {
-        if self.price == 1.0 { 1.0 } else { (self.price * (level - self.mean_level).exp2()).clamp(1.0, self.price) }
+        if self.price == 1.0 { 1.0 } else { (self.price * two_to(level) * self.mean_width).clamp(1.0, self.price) }
     }
 
     /// A leaf's excess over the limit that the budget can afford at its level.
     pub fn afforded(&self, level: f64, excess: f64) -> f64 {
-        if level < self.free_level { excess } else { excess / (level.exp2() * self.cutoff).max(self.price_at(level)) }
+        if level < self.free_level { excess } else { excess / (two_to(level) * self.cutoff).max(self.price_at(level)) }
     }
 
     /// Whether a leaf should be coarsened: its excess is below the `slight` one, or its cells would do more good
@@ -104,6 +112,6 @@ impl Rationing {
         if level <= self.free_level {
             return excess <= slight;
         }
-        excess <= slight * self.price_at(level) || self.is_spent && excess < TAKEN_BACK * level.exp2() * self.cutoff
+        excess <= slight * self.price_at(level) || self.is_spent && excess < TAKEN_BACK * two_to(level) * self.cutoff
     }
 }

@@ -5,6 +5,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
+use super::elementary::exp;
 use super::function::Function;
 use super::interval::Interval;
 use super::{Expr, Input, Op, Variable};
@@ -57,6 +58,7 @@ pub(super) fn enclose(function: Function, arguments @ [a, b, _]: [Interval; 3]) 
         Function::Multiply => Interval::spanning([a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high]),
         Function::Divide if b.low == b.high && b.low != 0.0 => Interval::spanning([a.low / b.low, a.high / b.low]),
         Function::Square => Interval::spanning([a.magnitude().low.powi(2), a.size().powi(2)]),
+        Function::Exp => Interval::spanning([exp(a.low), exp(a.high)]),
         _ => enclose_any(function, arguments),
     }
 }

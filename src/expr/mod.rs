@@ -45,7 +45,7 @@ use program::{Compiled, Program};
 pub use signal::{Component, Playback, Signal};
 pub use switch::Resolution;
 pub use table::{Between, Beyond, Tabulated};
-pub use variation::{Edge, EdgeForm, Variation};
+pub use variation::{Edge, EdgeForm, GAUSS_ERRORS, Variation};
 pub use waveform::Waveform;
 
 /// So many registers need no allocation.

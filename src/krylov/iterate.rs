@@ -7,6 +7,16 @@ use super::problem::Problem;
 use super::{bicgstab, cg, fgmres, richardson};
 use crate::settings::Method;
 
+/// For each vector that a method starts with, whether it hands that to the preconditioner.
+pub fn work_space(method: Method) -> &'static [bool] {
+    match method {
+        Method::Auto | Method::Bicgstab => &[true, true, true, false, true, false],
+        Method::Cg => &[true, true, false, false, true],
+        Method::Richardson => &[true; 3],
+        Method::Fgmres => &[false, true, true],
+    }
+}
+
 /// Improves the problem's solution. `vectors` is work space, which grows as needed; only FGMRES allocates besides.
 pub fn iterate<P: Problem>(
     method: Method,

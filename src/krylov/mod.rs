@@ -13,7 +13,7 @@ mod scalar;
 mod tests;
 
 pub use anderson::{Anderson, Part};
-pub use iterate::iterate;
+pub use iterate::{iterate, work_space};
 pub use monitor::{Monitor, Outcome, Pace};
-pub use problem::{Problem, Residual, TRUSTED_IN_DOUBLE};
+pub use problem::{Problem, TRUSTED_IN_DOUBLE};
 pub use scalar::{Complex64, Scalar};

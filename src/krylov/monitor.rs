@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::{Problem, Residual, Scalar};
+use super::{Problem, Scalar};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Outcome {
@@ -132,7 +132,7 @@ impl Monitor {
 
     /// Fills `r` for a solver that is starting, and ends it if there is nothing to be done.
     pub(super) fn start<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector) -> Flow {
-        self.residual = problem.residual(r).norm;
+        self.residual = problem.residual(r);
         (self.best, self.peak, self.setbacks) = (self.residual, self.residual, 0);
         if self.iterations == 0 {
             self.initial = self.residual;
@@ -161,17 +161,17 @@ impl Monitor {
 
     /// Ends with `outcome`, unless the true residual is good enough after all.
     pub(super) fn end<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, outcome: Outcome) -> Outcome {
-        let Residual { norm, floor } = problem.residual(r);
+        let norm = problem.residual(r);
         self.residual = norm;
         match outcome {
             _ if norm <= self.target() => Outcome::Converged,
-            Outcome::TooSlow if self.is_at_floor(norm, floor) => Outcome::AtFloor,
+            Outcome::TooSlow if self.is_at_floor(problem, norm) => Outcome::AtFloor,
             _ => outcome,
         }
     }
 
-    fn is_at_floor(&self, norm: f64, floor: f64) -> bool {
-        norm <= floor.min(HIGHEST_FLOOR * self.reference())
+    fn is_at_floor(&self, problem: &impl Problem, norm: f64) -> bool {
+        norm <= HIGHEST_FLOOR * self.reference() && norm <= problem.floor()
     }
 
     /// Counts an iteration, or ends the solve if there is to be none.
@@ -216,14 +216,14 @@ impl Monitor {
 
     /// `progress` is the share of the best norm so far that counts as such. Says whether the recurrence may go on.
     fn verify<P: Problem>(&mut self, problem: &mut P, r: &mut P::Vector, expected: f64, progress: f64) -> Flow<bool> {
-        let Residual { norm, floor } = problem.residual(r);
+        let norm = problem.residual(r);
         let progressed = norm < progress * self.best;
         self.note(norm);
         (self.residual, self.peak, self.best) = (norm, norm, self.best.min(norm));
         self.setbacks = if progressed { 0 } else { self.setbacks + 1 };
         if norm <= self.target() {
             Break(Outcome::Converged)
-        } else if !progressed && self.is_at_floor(norm, floor) {
+        } else if !progressed && self.is_at_floor(problem, norm) {
             Break(Outcome::AtFloor)
         } else if !norm.is_finite() || self.setbacks > PATIENCE {
             Break(Outcome::Stalled)

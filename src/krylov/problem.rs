@@ -19,8 +19,11 @@ pub trait Problem {
     /// A new vector, for work space.
     fn vector(&self) -> Self::Vector;
 
-    /// Computes r = b − A x in full precision.
-    fn residual(&mut self, r: &mut Self::Vector) -> Residual;
+    /// Computes r = b − A x in full precision, and returns its norm.
+    fn residual(&mut self, r: &mut Self::Vector) -> f64;
+
+    /// The norm of the residual that merely rounding the solution can leave.
+    fn floor(&self) -> f64;
 
     /// z ← P r, with `r` unchanged and `spare` as work space.
     fn precondition(&mut self, r: &mut Self::Vector, z: &mut Self::Vector, spare: &mut Self::Vector);
@@ -42,11 +45,4 @@ pub trait Problem {
     /// With `vectors` a direction, its image and w, moves the solution by α times the first and r by −α
     /// times the second. Returns ‖r‖ and r · w.
     fn step(&mut self, alpha: Self::Scalar, vectors: [&Self::Vector; 3], r: &mut Self::Vector) -> (f64, Self::Scalar);
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Residual {
-    pub norm: f64,
-    /// The norm that merely rounding the solution can leave.
-    pub floor: f64,
 }

@@ -20,11 +20,15 @@ impl Problem for Dense {
         self.solution.clone()
     }
 
-    fn residual(&mut self, r: &mut Col<f64>) -> Residual {
+    fn residual(&mut self, r: &mut Col<f64>) -> f64 {
         self.noise = -self.noise;
         *r = &self.rhs - &self.matrix * &self.solution;
         r[0] += self.noise;
-        Residual { norm: r.norm_l2(), floor: 3.0 * self.noise.abs() }
+        r.norm_l2()
+    }
+
+    fn floor(&self) -> f64 {
+        3.0 * self.noise.abs()
     }
 
     fn precondition(&mut self, r: &mut Col<f64>, z: &mut Col<f64>, _: &mut Col<f64>) {

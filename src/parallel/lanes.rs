@@ -53,8 +53,9 @@ pub fn total<T: Copy + Into<f64>>(lanes: impl Lanes<T>) -> f64 {
 /// Compares all bits, without a branch.
 #[inline(always)]
 pub fn identical<T: Pod>(a: &T, b: &T) -> bool {
-    let (a, b) = (bytes_of(a).as_chunks::<2>().0, bytes_of(b).as_chunks::<2>().0);
-    a.iter().zip(b).fold(0, |bits, (&a, &b)| bits | u16::from_ne_bytes(a) ^ u16::from_ne_bytes(b)) == 0
+    let ((a, rest_of_a), (b, rest_of_b)) = (bytes_of(a).as_chunks::<4>(), bytes_of(b).as_chunks::<4>());
+    let bits = a.iter().zip(b).fold(0, |bits, (&a, &b)| bits | u32::from_ne_bytes(a) ^ u32::from_ne_bytes(b));
+    (bits == 0) & (rest_of_a == rest_of_b)
 }
 
 /// A tile in registers.

@@ -15,6 +15,7 @@ mod join;
 mod lanes;
 pub mod memory;
 mod pages;
+mod pipeline;
 mod plain;
 pub mod ranks;
 #[allow(unsafe_code)]
@@ -33,7 +34,8 @@ pub(crate) use dispatch::vectorized;
 pub use isa::{Isa, Real, Stored};
 pub use join::join;
 pub use lanes::{Bf16, LANES, Lanes, Picks, Tile, identical, reciprocal_power_of_two, total};
+pub use pipeline::{Pipeline, SharedValue};
 pub use ranks::{Mail, Parcel, Ranks, Route, distinct};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows};
-pub use sweep::{Extent, Merge, Weight, Window, sweep};
+pub use sweep::{Extent, Job, Merge, Weight, Window, sweep};

@@ -118,7 +118,11 @@ fn varies<T: Real>(entry: T) -> bool {
 
 #[inline(always)]
 fn is_uniform<S: Stored>(tile: &Tile<S>) -> bool {
-    identical(tile, &[tile[0]; LANES])
+    // Narrow numbers are compared in pairs, so that none has to be taken out of its register.
+    match bytemuck::try_cast::<_, [u32; LANES / 2]>(*tile) {
+        Ok(pairs) => identical(&pairs, &[pairs[0].rotate_left(16); LANES / 2]),
+        Err(_) => identical(tile, &[tile[0]; LANES]),
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -262,6 +266,12 @@ impl<S: Stored, const D: usize> RowWriter<'_, S, D> {
     #[inline(always)]
     pub fn write(&mut self, index: usize, rows: &Rows<S, D>) {
         self.replace(index, rows, true);
+    }
+
+    /// For a tile whose cells all have this `stencil`.
+    #[inline(always)]
+    pub fn write_shared(&mut self, index: usize, stencil: &Stencil<S::Wide, D>) {
+        self.shared[index] = *stencil;
     }
 
     #[inline(always)]

@@ -44,6 +44,27 @@ fn rounding_to_eight_bits_is_to_the_nearest() {
 }
 
 #[test]
+fn a_pipeline_gives_a_recurrence_the_results_of_one_thread() {
+    let mut rng = Rng::with_seed(3);
+    // Steps read far back, and now and then the very last.
+    let earlier = |step: usize| [step.wrapping_sub(rng.usize(100..400)), step.wrapping_sub(rng.usize(1..90))];
+    let reads: Vec<_> = (0..20_000).map(earlier).collect();
+    let reads = |step: usize| reads[step].into_iter().filter(move |&read| read < step);
+    let mut expected = Vec::new();
+    (0..20_000).for_each(|step| expected.push(1.0 + reads(step).map(|read| expected[read]).sum::<f64>().sin()));
+    for threads in [1, 2, 5] {
+        let (values, mut pipeline) =
+            (Vec::from_iter(expected.iter().map(|_| SharedValue::default())), Pipeline::default());
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            pipeline.plan(values.len(), reads);
+            let next = |step: usize| 1.0 + reads(step).map(|read| values[read].get()).sum::<f64>().sin();
+            pipeline.run(|steps| steps.for_each(|step| values[step].set(next(step))));
+        });
+        assert!(values.iter().map(SharedValue::get).eq(expected.iter().copied()), "{threads}");
+    }
+}
+
+#[test]
 fn a_sweep_writes_each_position_and_sums_alike_on_any_number_of_threads() {
     let mut rng = Rng::with_seed(2);
     let jobs: Vec<u32> = (0..50_000).filter(|_| rng.bool()).collect();

@@ -191,11 +191,13 @@ impl Evidence<'_> {
     }
 
     fn data(&self) -> Vec<Datum<'_>> {
-        features::data(self.case, self.time, self.is_initial, |datum| {
+        let mut data = features::data(self.case, self.time, self.is_initial);
+        for datum in data.iter_mut().filter(|datum| datum.has_size()) {
             let sites = self.sites(datum, |_| true);
             let extents = sites.par_chunks(BATCH).map(|sites| Extent::of(self.sample(datum, sites)));
-            extents.reduce(|| Extent::EMPTY, Extent::merge)
-        })
+            datum.measure(extents.reduce(|| Extent::EMPTY, Extent::merge));
+        }
+        data
     }
 
     /// Where a datum may apply, among the `chosen` elements.

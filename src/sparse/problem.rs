@@ -2,7 +2,7 @@
 
 use super::matrix::Matrix;
 use super::vector::{add, dot, for_each, norm};
-use crate::krylov::{Problem, Residual, Scalar};
+use crate::krylov::{Problem, Scalar};
 
 pub trait Operator<T> {
     /// y ← A x.
@@ -42,15 +42,19 @@ impl<T: Scalar> Problem for Plain<'_, T> {
         vec![T::ZERO; self.rhs.len()]
     }
 
-    fn residual(&mut self, r: &mut Vec<T>) -> Residual {
+    fn residual(&mut self, r: &mut Vec<T>) -> f64 {
         let rhs = self.rhs;
         if self.solution.is_empty() {
             r.copy_from_slice(rhs);
-            return Residual { norm: norm(r), floor: 0.0 };
+            return norm(r);
         }
         self.operator.multiply(self.solution, r);
         for_each(r, |k, r| *r = rhs[k] - *r);
-        Residual { norm: norm(r), floor: self.operator.floor(self.solution) }
+        norm(r)
+    }
+
+    fn floor(&self) -> f64 {
+        if self.solution.is_empty() { 0.0 } else { self.operator.floor(self.solution) }
     }
 
     fn precondition(&mut self, r: &mut Vec<T>, z: &mut Vec<T>, _: &mut Vec<T>) {

@@ -111,3 +111,28 @@ fn newton_s_method_takes_few_solves_in_a_time_step() {
         assert!(run.last("solves") <= most && run.most("residual") <= 1e-8, "{case}: {:?}", run.steps("solves"));
     }
 }
+
+/// By Kirchhoff's transform, u + 10 u³ / 3 is the parabola 10 x (1 − x).
+#[test]
+fn newton_s_method_takes_few_solves_to_a_steady_state() {
+    let run = summary_of(
+        "domain.upper = [1, 0.25]\nequation = { diffusion = '1 + 10*u^2', source = 20 }
+        boundary = { xmin.value = 0, xmax.value = 0 }\nmesh = { min_level = 3, max_level = 6 }
+        output = { uncertainty = false, plots = false }",
+    );
+    let top = run.at("u_max");
+    assert_near(top + 10.0 * top.powi(3) / 3.0, 2.5, 1e-2);
+    assert!(run.last("solves") <= 6.0, "{:?}", run.steps("solves"));
+}
+
+#[test]
+fn a_melting_front_meets_a_tight_tolerance_without_cutting_a_step() {
+    for wall in ["1.0007", "1.0028", "1.003"] {
+        let run = summary_of(&format!(
+            "domain = {{ upper = [1], geometry = 'spherical' }}\nboundary.xmax.value = {wall}\nmesh.max_level = 5
+            equation = {{ storage = 'u + 2 * (u > 0.3)', diffusion = '1 + min(u, 0.8) / 0.8' }}
+            time = {{ end = 0.3, step = 0.03 }}\nsolver.tolerance = 1e-12\noutput = {{ uncertainty = false, plots = false }}"
+        ));
+        assert!(run.most("cuts") == 0.0, "{wall}: {:?}", run.steps("cuts"));
+    }
+}

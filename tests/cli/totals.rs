@@ -85,6 +85,21 @@ fn narrow_sources_that_depend_on_t_and_u() {
 }
 
 #[test]
+fn smooth_sources_that_move() {
+    let mut random = Rng::with_seed(6);
+    for (dimension, radial, _) in MESHES.into_iter().filter(|mesh| mesh.2 == "block") {
+        for level in 1..=7 - dimension as u32 {
+            let (width, start) = (between(&mut random, 0.02, 0.08), between(&mut random, 0.4, 0.5));
+            let across = ["", " + (y - 0.47)^2", " + (y - 0.47)^2 + (z - 0.52)^2"][dimension - 1];
+            let data = format!("equation.source = 'exp(-((x - {start} - 0.1*t)^2{across}) / {width}^2)'");
+            let total = (PI.sqrt() * width).powi(dimension as i32) * if radial { TAU * (start + 0.05) } else { 1.0 };
+            let error = content((dimension, radial, "block"), level, &data) / total - 1.0;
+            assert!(error.abs() < 1e-5, "{data} at level {level} is off by {error}");
+        }
+    }
+}
+
+#[test]
 fn initial_spots() {
     assert_totals(3, 1..=3, false, |spot, _| format!("equation = {{ initial = '({spot}) / 4', capacity = 4 }}"));
 }

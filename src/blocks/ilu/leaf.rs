@@ -3,7 +3,7 @@
 use super::order::{Mirror, Order};
 use crate::blocks::mesh::{Forest, Shape, Slots};
 use crate::blocks::operator::System;
-use crate::parallel::{Isa, Real};
+use crate::parallel::{Isa, Real, SharedValue};
 
 /// This share of all that is dropped goes to the pivot. With none, the factors of a field that turns can break down,
 /// and with all of it (Ajiz & Jennings, 1984) the iterations double.
@@ -216,24 +216,30 @@ impl Leaf {
 
     /// With the right-hand side `factor` · `r`.
     #[inline(always)]
-    pub fn forward<T: Real>(&self, r: &[T], factor: f64, values: &mut [f64]) {
-        for (turn, row) in self.rows.iter().enumerate() {
-            let mut sum = r[row.column as usize & (self.rows.len() - 1)].into() * (factor * row.over_pivot);
-            for entry in self.part(turn, 0) {
-                sum -= f64::from(entry.value) * values[entry.column as usize];
-            }
-            values[row.column as usize] = sum;
+    pub fn forward<T: Real>(&self, r: &[T], factor: f64, values: &[SharedValue]) {
+        let mut start = 0;
+        for row in &self.rows {
+            let own = r[row.column as usize & (self.rows.len() - 1)].into() * (factor * row.over_pivot);
+            let entries = &self.factors[0][std::mem::replace(&mut start, row.ends[0]).into()..row.ends[0].into()];
+            values[row.column as usize].set(own - product(entries, values));
         }
     }
 
     #[inline(always)]
-    pub fn backward(&self, values: &mut [f64]) {
+    pub fn backward(&self, values: &[SharedValue]) {
         for (turn, row) in self.rows.iter().enumerate().rev() {
-            let mut sum = values[row.column as usize];
-            for entry in self.part(turn, 1).iter().rev() {
-                sum -= f64::from(entry.value) * values[entry.column as usize];
-            }
-            values[row.column as usize] = sum;
+            let own = &values[row.column as usize];
+            own.set(own.get() - product(self.part(turn, 1), values));
         }
+    }
+}
+
+#[inline(always)]
+fn product(entries: &[Entry], values: &[SharedValue]) -> f64 {
+    let term = |entry: &Entry| f64::from(entry.value) * values[entry.column as usize].get();
+    match entries {
+        // As nearly all rows have in two dimensions.
+        [a, b, c, d] => term(a) + term(b) + (term(c) + term(d)),
+        _ => entries.iter().fold(0.0, |sum, entry| sum + term(entry)),
     }
 }

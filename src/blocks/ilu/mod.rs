@@ -9,15 +9,16 @@ mod order;
 #[cfg(test)]
 mod tests;
 
-use std::convert::identity;
-
 use leaf::{Leaf, Scratch};
 use order::Order;
 
+use crate::blocks::mesh::tiles::tiles;
 use crate::blocks::mesh::{Cell, Forest, Remesh, Shape, Slots};
 use crate::blocks::operator::System;
 use crate::blocks::sai::RowCounts;
-use crate::parallel::{Isa, Real, Weight, Window, reciprocal_power_of_two, sweep, vectorized};
+use crate::parallel::{
+    Isa, Pipeline, Real, SharedValue, Tile, Weight, Window, reciprocal_power_of_two, sweep, vectorized,
+};
 
 /// Gathering a leaf's rows takes as long as a sweep over so many tiles.
 const WORK: usize = 64;
@@ -37,7 +38,9 @@ pub struct Ilu {
     order: Order,
     scratch: Scratch,
     /// By slot and cell.
-    values: Vec<f64>,
+    values: Vec<SharedValue>,
+    /// For L, and for U from the last leaf back.
+    pipelines: [Pipeline; 2],
 }
 
 impl Ilu {
@@ -49,23 +52,31 @@ impl Ilu {
             return RowCounts::default();
         }
         let dropped = self.follow(forest, remesh);
-        let is_revised = std::mem::replace(&mut self.built_for, wanted) != wanted;
+        let same_shift = std::mem::replace(&mut self.built_for, wanted).filter(|&(_, shift)| shift == system.shift);
+        let revised = same_shift.and_then(|(revision, _)| system.operator.changed_since(forest, revision));
         let is_gone = |slot: &u32| self.leaves[*slot as usize].is_empty();
         let mut due = forest.leaves().to_vec();
-        due.retain(|&leaf| {
-            let slot = self.slots.of(leaf);
+        due.retain(|leaf| {
+            let (slot, is_revised) =
+                (self.slots.of(*leaf), revised.as_ref().is_none_or(|all| all.binary_search(leaf).is_ok()));
             is_revised || slot == 0 || self.leaves[slot].neighbours.iter().any(is_gone)
         });
         let new: Vec<_> = due.iter().copied().filter(|&leaf| self.slots.of(leaf) == 0).collect();
         self.slots.assign(new.iter().copied());
         self.leaves.resize_with(self.slots.len(), Leaf::default);
-        self.values.resize(self.slots.len() * Shape::<D>::CELLS, 0.0);
+        self.values.resize_with(self.slots.len() * Shape::<D>::CELLS, SharedValue::default);
 
         let slots = &self.slots;
         sweep(&slots.jobs(due), (Weight(WORK), Window::new(&mut self.leaves, 1)), |jobs, (_, mut leaves)| {
             jobs.iter().for_each(|&(slot, leaf)| leaves[slot as usize].gather(system, slots, leaf))
         });
         self.order.update(forest, slots, |slot| &self.leaves[slot].upstream);
+        let (order, leaves) = (&self.order, &self.leaves);
+        for (which, pipeline) in self.pipelines.iter_mut().enumerate() {
+            let neighbours = |step: usize| &leaves[order.leaves[order.step(which, step)].0 as usize].neighbours;
+            let step_of = |&slot: &u32| order.step(which, order.turn(slot) as usize);
+            pipeline.plan(order.leaves.len(), |step| neighbours(step).iter().map(step_of));
+        }
         self.scale = reciprocal_power_of_two(system.magnitude());
         let blocks = [new.len(), dropped, self.factor::<D>() - new.len()];
         let [added, dropped, recomputed] =
@@ -114,34 +125,35 @@ impl Ilu {
     }
 
     /// z ← (`scale` · L U)⁻¹ r. Each rank solves with its own leaves alone.
-    pub fn solve<T: Real, const D: usize>(&mut self, r: &[T], z: &mut [T]) {
-        let (leaves, order, unscaled) = (&self.leaves[..], &self.order.leaves[..], self.scale.recip());
-        let values = &mut self.values[..];
-        vectorized!(|isa| {
-            // A leaf leads to its rows, so it is asked for twice as far ahead.
-            let look_ahead = identity(
-                #[inline(always)]
-                |turns: [usize; 2], which: usize| {
-                    if let [Some(&(near, _)), Some(&(far, _))] = [order.get(turns[0]), order.get(turns[1])] {
-                        leaves[near as usize].prefetch(isa, which);
-                        isa.prefetch(leaves, far as usize);
+    pub fn solve<T: Real, const D: usize>(&self, forest: &Forest<D>, r: &[Tile<T>], z: &mut [Tile<T>]) {
+        let (leaves, order, values, unscaled) = (&self.leaves[..], &self.order, &self.values[..], self.scale.recip());
+        for (which, pipeline) in self.pipelines.iter().enumerate() {
+            pipeline.run(|steps| {
+                vectorized!(|isa| for step in steps {
+                    // A leaf leads to its rows, so it is asked for twice as far ahead.
+                    if step + 2 * AHEAD < order.leaves.len() {
+                        let [near, far] = [step + AHEAD, step + 2 * AHEAD].map(|step| order.step(which, step));
+                        leaves[order.leaves[near].0 as usize].prefetch(isa, which);
+                        isa.prefetch(leaves, order.leaves[far].0 as usize);
                     }
-                },
-            );
-            for (turn, &(slot, leaf)) in order.iter().enumerate() {
-                look_ahead([turn + AHEAD, turn + 2 * AHEAD], 0);
-                leaves[slot as usize].forward(&r[Cell(0).of::<D>(leaf)..], unscaled, values);
-            }
-            for (turn, &(slot, leaf)) in order.iter().enumerate().rev() {
-                look_ahead([turn.wrapping_sub(AHEAD), turn.wrapping_sub(2 * AHEAD)], 1);
-                leaves[slot as usize].backward(values);
-                let (cells, padding) = z[Cell(0).of::<D>(leaf)..][..Shape::<D>::STRIDE].split_at_mut(Shape::<D>::CELLS);
-                for (z, &own) in cells.iter_mut().zip(&values[slot as usize * Shape::<D>::CELLS..]) {
-                    *z = T::of(own);
-                }
+                    let (slot, leaf) = order.leaves[order.step(which, step)];
+                    match which {
+                        0 => {
+                            leaves[slot as usize].forward(&r.as_flattened()[Cell(0).of::<D>(leaf)..], unscaled, values)
+                        }
+                        _ => leaves[slot as usize].backward(values),
+                    }
+                })
+            });
+        }
+        sweep(forest.leaves(), Window::new(z, Shape::<D>::TILES), |leaves, mut z| {
+            for &leaf in leaves {
+                let (cells, padding) = z[tiles::<D>(leaf as usize)].as_flattened_mut().split_at_mut(Shape::<D>::CELLS);
+                let own = &values[self.slots.of(leaf) * Shape::<D>::CELLS..][..Shape::<D>::CELLS];
+                cells.iter_mut().zip(own).for_each(|(z, own)| *z = T::of(own.get()));
                 padding.fill(T::default());
             }
-        })
+        });
     }
 
     /// Operations in one solve.

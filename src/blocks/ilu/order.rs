@@ -94,6 +94,12 @@ impl Order {
         }
     }
 
+    /// A turn as a step of the solve with L for 0, or with U for 1; and the other way round.
+    #[inline(always)]
+    pub fn step(&self, which: usize, turn: usize) -> usize {
+        if which == 0 { turn } else { self.leaves.len() - 1 - turn }
+    }
+
     pub fn turn(&self, slot: u32) -> u32 {
         self.turns[slot as usize]
     }

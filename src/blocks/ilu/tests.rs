@@ -17,9 +17,9 @@ const TURNING: [&str; 2] = [
 ];
 
 /// The factors' answer to A x = r.
-fn solved<const D: usize>(ilu: &mut Ilu, forest: &Forest<D>, r: &[f64]) -> Vec<f64> {
+fn solved<const D: usize>(ilu: &Ilu, forest: &Forest<D>, r: &[f64]) -> Vec<f64> {
     let mut z = forest.field();
-    ilu.solve::<f64, D>(forest.unflatten(r).as_flattened(), z.as_flattened_mut());
+    ilu.solve::<f64, D>(forest, &forest.unflatten(r), &mut z);
     forest.flatten(&z).into_iter().map(|value| value * ilu.scale).collect()
 }
 
@@ -35,7 +35,7 @@ fn the_factors_of_a_tridiagonal_matrix_are_complete() {
     let operator = Operator::alone(Arc::new(case("domain.upper = [1]\nequation.velocity = [9]")), &forest, 0.0, &[]);
     let (operator, expected) = (operator.unwrap(), random(forest.cells()));
     let system = operator.system(&forest, 1e3);
-    assert!(distance(&solved(&mut fresh(&system), &forest, &times(&exported(system), &expected)), &expected) < 1e-5);
+    assert!(distance(&solved(&fresh(&system), &forest, &times(&exported(system), &expected)), &expected) < 1e-5);
 }
 
 #[test]
@@ -45,7 +45,7 @@ fn a_field_along_either_diagonal_is_factored_whole() {
         let forest = Forest::uniform(Grid::new([0.0; 2], [1.0; 2], [1; 2]), 4);
         let operator = Operator::alone(Arc::new(case(&text)), &forest, 0.0, &[]).unwrap();
         let (system, expected) = (operator.system(&forest, 30.0), random(forest.cells()));
-        let error = distance(&solved(&mut fresh(&system), &forest, &times(&exported(system), &expected)), &expected);
+        let error = distance(&solved(&fresh(&system), &forest, &times(&exported(system), &expected)), &expected);
         assert!(error < 1e-4, "{cross}: {error}");
     }
 }
@@ -74,7 +74,7 @@ fn updates_are_fresh<const D: usize>(case: Arc<crate::case::Case>, grid: Grid<D>
         let (system, r) = (operator.system(&forest, shift), random(forest.cells()));
         let counts = kept.update(&system, Some(&remesh));
         assert_eq!(before + counts.added - counts.dropped, forest.cells());
-        assert!(solved(&mut kept, &forest, &r) == solved(&mut fresh(&system), &forest, &r), "{D}D");
+        assert!(solved(&kept, &forest, &r) == solved(&fresh(&system), &forest, &r), "{D}D");
     }
 }
 
@@ -88,4 +88,33 @@ fn updated_factors_have_the_bits_of_fresh_ones() {
     let mut torus = grid();
     torus.periodic = [true; 2];
     updates_are_fresh::<2>(periodic, torus, 5);
+}
+
+#[test]
+fn two_threads_solve_to_the_same_bits() {
+    let mut forest = Forest::<2>::uniform(grid(), 5);
+    shake(&mut forest, 6, &mut Rng::with_seed(8));
+    let operator = Operator::alone(Arc::new(case(TURNING[0])), &forest, 0.0, &[]).unwrap();
+    let (system, r) = (operator.system(&forest, 50.0), random(forest.cells()));
+    let [one, two] = [1, 2].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| solved(&fresh(&system), &forest, &r))
+    });
+    assert!(forest.leaves().len() > 512 && one == two, "{}", forest.leaves().len());
+}
+
+#[test]
+fn a_tensor_that_moves_is_factored_again_only_near_the_change() {
+    let patch = "exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)";
+    let text = format!("equation.diffusion = [['1 + {patch}', 0.9], [0.9, 1]]\ntime = {{ end = 1, step = 1 }}");
+    let forest = Forest::<2>::uniform(grid(), 6);
+    let at = |time| Operator::alone(Arc::new(case(&text)), &forest, time, &[]).unwrap();
+    let (mut operator, r) = (at(0.0), random(forest.cells()));
+    let mut kept = fresh(&operator.system(&forest, 5e4));
+    for time in [0.02, 0.1, 0.3] {
+        operator.refresh(&forest, time, &mut forest.field()).unwrap();
+        let counts = kept.update(&operator.system(&forest, 5e4), None);
+        assert!(solved(&kept, &forest, &r) == solved(&fresh(&at(time).system(&forest, 5e4)), &forest, &r), "{time}");
+        assert!(time == 0.02 || 4 * counts.recomputed < 3 * forest.cells(), "{counts:?}");
+    }
 }

@@ -66,10 +66,15 @@ impl<const D: usize> Grid<D> {
     #[inline]
     pub fn face(&self, place: Place<D>, cell: Cell, side: Side) -> [f64; D] {
         let mut point = self.centre(place, cell);
-        let index = place.index(cell)[side.axis] + side.end as u32;
-        let wraps = self.periodic[side.axis] && index == 4 * self.blocks(place.level, side.axis);
-        point[side.axis] = self.plane(place.level, side.axis, if wraps { 0 } else { index });
+        point[side.axis] = self.face_at(place.level, side.axis, place.index(cell)[side.axis] + side.end as u32);
         point
+    }
+
+    /// As `plane`, but periodic ends share the lower one.
+    #[inline]
+    pub fn face_at(&self, level: u32, axis: usize, index: u32) -> f64 {
+        let wraps = self.periodic[axis] && index == 4 * self.blocks(level, axis);
+        self.plane(level, axis, if wraps { 0 } else { index })
     }
 
     /// The coordinate of the plane below cell number `index`.

@@ -34,6 +34,9 @@ const EDGE: [[Picks; 2]; 2] = [
     [picks!(|x, y| ((y == 0) as usize, x, y)), picks!(|x, y| ((y == 3) as usize, x, y))],
 ];
 
+/// A tile's cells in the reverse order along an axis.
+const MIRROR: [Picks; 2] = [picks!(|x, y| (0, 3 - x, y)), picks!(|x, y| (0, x, 3 - y))];
+
 /// From two tiles in a row along an axis, the lower or the upper cell of each pair.
 const HALVE: [[Picks; 2]; 2] = [
     [picks!(|x, y| (x / 2, 2 * x % 4, y)), picks!(|x, y| (x / 2, 2 * x % 4 + 1, y))],
@@ -88,6 +91,12 @@ pub fn step(side: Side, z: usize) -> (bool, usize) {
 #[inline(always)]
 pub fn shift<T, V: Lanes<T>>(own: V, beyond: V, side: Side) -> V {
     if side.axis < 2 { own.pick(beyond, &SHIFT[side.axis][side.end]) } else { beyond }
+}
+
+/// A tile that can stand beyond a `side` of this one, so that the cells on that side are their own neighbours.
+#[inline(always)]
+pub fn mirrored<T, V: Lanes<T>>(own: V, side: Side) -> V {
+    if side.axis < 2 { own.pick(own, &MIRROR[side.axis]) } else { own }
 }
 
 /// `edge` in the cells of plane `z` that touch a side of the block, and `inner` in the others.

@@ -21,7 +21,7 @@ const MOST_LINES: usize = Shape::<3>::FACES;
 const START: f64 = f64::NEG_INFINITY;
 
 /// The blocks of a line lie scattered, so they are asked for this far ahead.
-const BLOCKS_AHEAD: usize = 4;
+const BLOCKS_AHEAD: usize = 8;
 
 /// Fewer cells are not worth a second thread.
 const WORTH_SHARING: usize = 1 << 15;
@@ -36,7 +36,7 @@ pub struct Lines {
     /// The turns of each run of adjoining blocks.
     runs: Vec<Range<usize>>,
     /// By slot: each cell's conductance to the next over its pivot, and then one over each pivot. The lines are symmetric.
-    factors: Vec<f64>,
+    factors: Vec<f32>,
     /// By slot, for each line: the conductance of all that comes before the block, and of that with the block. Taken by
     /// itself, this part of a pivot suffers no cancellation.
     ends: Vec<f64>,
@@ -51,7 +51,7 @@ fn cell_at<const D: usize>(axis: usize, turn: usize) -> Cell {
 }
 
 /// Carries the elimination through the block in a `slot`.
-fn factor<const D: usize>(hierarchy: &Hierarchy<D>, slot: usize, axis: usize, behind: &mut [f64], factors: &mut [f64]) {
+fn factor<const D: usize>(hierarchy: &Hierarchy<D>, slot: usize, axis: usize, behind: &mut [f64], factors: &mut [f32]) {
     let (mut planes, count) = ([[[0.0; LANES]; 3]; 4], Shape::<D>::CELLS);
     vectorized!(|isa| for (z, planes) in planes[..Shape::<D>::TILES].iter_mut().enumerate() {
         let rows = hierarchy.rounded.reader().read::<f64, _>(isa, tile::<D>(slot, z));
@@ -65,8 +65,9 @@ fn factor<const D: usize>(hierarchy: &Hierarchy<D>, slot: usize, axis: usize, be
         let (cell, behind) = (cell_at::<D>(axis, turn), &mut behind[turn % Shape::<D>::FACES]);
         let [own, before, after] = planes[cell.tile()].each_ref().map(|tile| tile[cell.lane()]);
         let held = own + if *behind == START { before } else { *behind };
-        let reciprocal = if (held + after).is_normal() { 1.0 / (held + after) } else { 0.0 };
-        (factors[turn], factors[count + turn], *behind) = (after * reciprocal, reciprocal, after * reciprocal * held);
+        let reciprocal = if ((held + after) as f32).is_normal() { 1.0 / (held + after) } else { 0.0 };
+        [factors[turn], factors[count + turn]] = [after * reciprocal, reciprocal].map(|factor| factor as f32);
+        *behind = after * reciprocal * held;
     }
 }
 
@@ -176,11 +177,11 @@ impl Lines {
                     for first in (0..count).step_by(width) {
                         for line in 0..width {
                             own[first + line] += last[line];
-                            last[line] = factors[first + line] * own[first + line];
+                            last[line] = f64::from(factors[first + line]) * own[first + line];
                         }
                     }
                     for turn in 0..count {
-                        values[turn] = own[turn] * factors[count + turn];
+                        values[turn] = own[turn] * f64::from(factors[count + turn]);
                     }
                 }
             });
@@ -189,7 +190,7 @@ impl Lines {
                 let afters = factors(slot)[..count].chunks_exact(width);
                 for (values, afters) in values.chunks_exact_mut(width).zip(afters).rev() {
                     for line in 0..width {
-                        last[line] = values[line] + afters[line] * last[line];
+                        last[line] = values[line] + f64::from(afters[line]) * last[line];
                     }
                     values.copy_from_slice(&last[..width]);
                 }

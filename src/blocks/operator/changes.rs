@@ -3,11 +3,12 @@
 //! Bounds often show that a coefficient comes to a fixed function of position over some leaves: on one side of a
 //! condition, or far from a peak. If that is the function that their rows were assembled from, they keep those.
 
+use smallvec::SmallVec;
+
 use super::medium::Medium;
 use crate::blocks::cut::CutLeaves;
 use crate::blocks::mesh::tiles::tiles;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side, Slots};
-use crate::case::Coefficient;
 use crate::expr::{Branches, Interval};
 use crate::parallel::{Isa, LANES, Lanes, Weight, sweep, vectorized};
 
@@ -48,17 +49,19 @@ impl Changes {
     ) -> Vec<u32> {
         let (forest, equation) = (medium.forest, &medium.case.equation);
         // The rows of these read more than the coefficients that are judged here.
-        if equation.has_tangent() || equation.has_flow() || equation.has_drive() || equation.has_cross_terms() {
+        if equation.has_tangent() || equation.has_drive() || equation.flux_of.is_some() {
             self.revise_all(revision);
             return forest.leaves().to_vec();
         }
+        let is_plain = |leaf: u32| is_plain(forest, leaf) && cut.find(leaf).is_none();
+        // A full tensor also reads the leaves at the corners.
+        let may_keep =
+            |leaf: u32| is_plain(leaf) && (!equation.has_cross_terms() || forest.links(leaf).beside().all(is_plain));
         let forms: Vec<_> = sweep(forest.leaves(), Weight(2), |leaves, _| {
             let mut forms = Vec::with_capacity(leaves.len());
             for group in leaves.chunks(GROUP) {
                 let form = medium.form(group);
-                forms.extend(
-                    group.iter().map(|&leaf| form.filter(|_| is_plain(forest, leaf) && cut.find(leaf).is_none())),
-                );
+                forms.extend(group.iter().map(|&leaf| form.filter(|_| may_keep(leaf))));
             }
             forms
         });
@@ -84,10 +87,14 @@ impl<const D: usize> Medium<'_, D> {
         let spans = leaves.iter().map(|&leaf| self.cuts.span(self.forest.place(leaf), Cell(0), [2, 6]));
         let extent = spans.reduce(|a, b| std::array::from_fn(|axis| a[axis].hull(b[axis])))?;
         let reaction = Some(&equation.reaction).filter(|_| !equation.coupling.is_joint);
-        let changing =
-            equation.diffusion.iter().chain(reaction).chain([&equation.capacity]).filter(|own| own.changes());
-        let u = if changing.clone().any(Coefficient::varies_with_u) { self.range(leaves) } else { Interval::ANYTHING };
-        changing.map(|coefficient| coefficient.form(&extent, self.time, u)).collect()
+        let all = equation.diffusion_entries().chain(&equation.velocity).chain(reaction).chain([&equation.capacity]);
+        let changing: SmallVec<[_; 4]> = all.filter(|own| own.changes()).collect();
+        if equation.has_cross_terms() && changing.iter().any(|own| own.varies_with_u()) {
+            // Its vertices read u beyond the corners.
+            return None;
+        }
+        let u = if changing.iter().any(|own| own.varies_with_u()) { self.range(leaves) } else { Interval::ANYTHING };
+        changing.iter().map(|coefficient| coefficient.form(&extent, self.time, u)).collect()
     }
 
     /// Of u in some leaves and in those beside them.

@@ -78,8 +78,10 @@ fn of_halves<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>], side: 
     let mut points = centres_with_halos(&medium.forest.grid, blocks, Some(opposite));
     let [mut own, mut next] = medium.across_all(blocks, side);
     for &(block, _) in blocks {
-        for [inner, outer] in opposite.cells::<D>().map(|cell| medium.across(block, cell, opposite)) {
-            own.push(outer);
+        let beyond = medium.leaf_beyond(block, opposite);
+        for cell in opposite.cells::<D>() {
+            let inner = medium.u(block, cell);
+            own.push(beyond.map_or(inner, |leaf| medium.u(leaf, cell.beyond(opposite))));
             next.push(inner);
         }
     }

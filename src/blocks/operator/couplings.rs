@@ -14,12 +14,29 @@ pub struct Coupling {
     pub weight: f64,
 }
 
+/// Couplings in any order.
+#[derive(Debug, Default)]
+pub struct Listed(Vec<Coupling>);
+
+impl Listed {
+    pub fn with_capacity(count: usize) -> Self {
+        Self(Vec::with_capacity(count))
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: usize, other: usize, weight: f64) {
+        self.0.push(Coupling { row: row as u32, other: other as u32, weight });
+    }
+}
+
 /// Couplings sorted by the block of their row. Only a rank's own blocks have any, or may be asked about.
 #[derive(Debug, Default)]
 pub struct Couplings {
     starts: Vec<u32>,
     sorted: Vec<Coupling>,
-    unsorted: Vec<Coupling>,
+    /// Until the next `sort`, first those that were pushed and then each list that was appended.
+    pushed: Listed,
+    appended: Vec<Listed>,
 }
 
 impl Couplings {
@@ -41,7 +58,11 @@ impl Couplings {
 
     #[inline]
     pub(super) fn push(&mut self, row: usize, other: usize, weight: f64) {
-        self.unsorted.push(Coupling { row: row as u32, other: other as u32, weight });
+        self.pushed.push(row, other, weight);
+    }
+
+    pub(super) fn append(&mut self, listed: Listed) {
+        self.appended.extend(Some(listed).filter(|listed| !listed.0.is_empty()));
     }
 
     pub fn len(&self) -> usize {
@@ -54,7 +75,8 @@ impl Couplings {
         let own = || forest.ranges().iter().map(|blocks| parts * blocks.start as usize..parts * blocks.end as usize);
         self.starts.resize(parts * forest.len() + 1, 0);
         own().for_each(|range| self.starts[range].fill(0));
-        let runs = self.unsorted.chunk_by(|a, b| part(a) == part(b));
+        let lists = std::iter::once(&self.pushed).chain(&self.appended);
+        let runs = lists.flat_map(|listed| listed.0.chunk_by(|a, b| part(a) == part(b)));
         runs.clone().for_each(|run| self.starts[part(&run[0])] += run.len() as u32);
         let (mut total, mut ends) = (0, Vec::new());
         for range in own() {
@@ -64,13 +86,14 @@ impl Couplings {
             }
             ends.push((range.end, total));
         }
-        self.sorted.resize(self.unsorted.len(), Coupling::default());
+        self.sorted.resize(total as usize, Coupling::default());
         for run in runs.rev() {
             let start = &mut self.starts[part(&run[0])];
             *start -= run.len() as u32;
             self.sorted[*start as usize..][..run.len()].copy_from_slice(run);
         }
         ends.into_iter().for_each(|(end, total)| self.starts[end] = total);
-        self.unsorted.clear();
+        self.pushed.0.clear();
+        self.appended.clear();
     }
 }

@@ -15,14 +15,13 @@ impl<const D: usize> Operator<D> {
         self.sharpens
     }
 
-    /// Whether Newton's method may have the derivative of the diffusion. Under a storage law, at a switch or on the way to a
-    /// steady state, it can start too far from the solution for that to help.
+    /// Whether Newton's method may have the derivative of the diffusion. Under a storage law or at a switch, it can start too
+    /// far from the solution for that to help. A limiter has a derivative of its own.
     pub fn may_differentiate(&self) -> bool {
         let (equation, diffusion) = (&self.case.equation, &self.case.equation.diffusion);
         diffusion.iter().any(Coefficient::varies_with_u)
             && !diffusion.iter().any(Coefficient::switches_in_u)
-            && !(equation.has_flow() || equation.has_drive() || equation.has_cross_terms())
-            && !(equation.storage.is_some() || self.case.is_steady())
+            && !(self.defers() || equation.has_drive() || equation.has_cross_terms() || equation.storage.is_some())
     }
 
     /// Finds it at the `u` of the last `refresh`. Says whether it could: the diffusion may have no value just above u.
@@ -95,7 +94,7 @@ impl<const D: usize> Operator<D> {
         [x, y]: [&mut [Tile<T>]; 2],
         slopes: &mut Vec<Field<T>>,
     ) {
-        if let Some(derivative) = &self.derivative {
+        if let Some(derivative) = self.derivative.as_ref().filter(|_| !self.defers()) {
             forest.fetch_ghosts(x);
             return derivative.add(forest, scale, x, y);
         }

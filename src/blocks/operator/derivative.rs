@@ -40,16 +40,25 @@ impl<const D: usize> Derivative<D> {
         forest.fetch_ghosts(&mut self.lifted);
         self.scale = reciprocal_power_of_two(magnitude);
         let factor = self.scale / (2.0 * lift);
-        let medium = Medium::new(medium.case, medium.cuts, forest, medium.time, &self.lifted).given(medium.inputs);
+        let above = Medium::new(medium.case, medium.cuts, forest, medium.time, &self.lifted).given(medium.inputs);
         self.flows.as_flattened_mut().iter_mut().for_each(|flows| forest.fit(flows));
         let flows = self.flows.each_mut().map(|ends| ends.each_mut().map(|own| Window::new(own, Shape::<D>::TILES)));
         sweep(forest.leaves(), (Medium::<D>::WORK, flows), |leaves, (_, mut flows)| {
             for batch in leaves.chunks(BATCH) {
-                let lifted = conductances(&medium, &medium.blocks(batch.iter().copied()))?;
+                let blocks = medium.blocks(batch.iter().copied());
+                let lifted = conductances(&above, &blocks)?;
+                // A flow has its own part in the rows.
+                let bare = medium.case.equation.has_flow().then(|| conductances(&medium, &blocks)).transpose()?;
                 vectorized!(|isa| for (k, lifted) in lifted.iter().enumerate() {
                     let (leaf, z) = (batch[k / Shape::<D>::TILES], k % Shape::<D>::TILES);
                     let links = forest.links(leaf);
-                    let rows = rows.rows.read::<f64, _>(isa, rows.index(leaf, z));
+                    let rows = match &bare {
+                        Some(bare) => bare[k].map(
+                            #[inline(always)]
+                            |tile| isa.load(tile),
+                        ),
+                        None => rows.rows.read::<f64, _>(isa, rows.index(leaf, z)),
+                    };
                     let (u, left_out) =
                         (around(isa, u, links, leaf, z), links.walls.union(links.coarser).union(links.finer));
                     for_sides!(D, |side| {

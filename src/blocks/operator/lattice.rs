@@ -76,12 +76,18 @@ pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block
 
 /// The centre of each cell's face on `side`.
 pub(super) fn face_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], side: Side) -> Points {
-    lattice(places, 0, |place, axis| array::from_fn(|k| grid.face(place, Cell(0).with(axis, k), side)[axis]))
+    lattice(places, 0, |place, axis| match centres_along(grid, place, axis) {
+        _ if axis == side.axis => {
+            array::from_fn(|k| grid.face_at(place.level, axis, 4 * place.at[axis] + (k + side.end) as u32))
+        }
+        [_, a, b, c, d, _] => [a, b, c, d],
+    })
 }
 
 /// The cells of some blocks. Lanes that hold none repeat the others.
 pub(super) fn in_lanes<const D: usize>(blocks: &[Block<D>], field: &[f64]) -> Vec<f64> {
-    let mut values = Vec::with_capacity(blocks.len() * Shape::<D>::STRIDE);
+    // With room for a halo on one side.
+    let mut values = Vec::with_capacity(blocks.len() * (Shape::<D>::STRIDE + Shape::<D>::FACES));
     for &(block, _) in blocks {
         let own = &field[Cell(0).of::<D>(block)..][..Shape::<D>::CELLS];
         (0..Shape::<D>::STRIDE / Shape::<D>::CELLS).for_each(|_| values.extend_from_slice(own));

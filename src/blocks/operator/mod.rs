@@ -28,6 +28,7 @@ mod laminate;
 mod lattice;
 mod masses;
 mod matrix;
+mod means;
 mod medium;
 mod migrate;
 mod oblique;
@@ -265,7 +266,8 @@ impl<const D: usize> Operator<D> {
                 (self.extent, self.sharpens) = (Extent::EMPTY, false);
             }
             let changes = case.equation.diffusion_entries().any(Coefficient::changes);
-            self.tensor.iter_mut().for_each(|tensor| tensor.forget(|leaf| changes || forest.links(leaf).walls.any()));
+            let is_stale = |leaf| changes && due.binary_search(&leaf).is_ok() || forest.links(leaf).walls.any();
+            self.tensor.iter_mut().for_each(|tensor| tensor.forget(is_stale));
             self.assemble(forest, &due, u, false).inspect_err(|_| self.changes.forget(0..self.slots.len()))?;
             self.is_stale = false;
         } else if later && case.boundary.varies_in_time() {

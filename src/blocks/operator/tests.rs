@@ -303,11 +303,8 @@ fn the_tangent_of_limited_advection_is_its_derivative() {
     the_tangent_is_the_difference_quotient::<3>(3);
 }
 
-fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32) {
-    let text = format!(
-        "domain.upper = {:?}\nequation.diffusion = '(1 + x) * exp(2*u)'\ntime = {{ end = 1, step = 1 }}",
-        [1; D]
-    );
+fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32, more: &str) {
+    let text = format!("domain.upper = {:?}\nequation.diffusion = '(1 + x) * exp(2*u)'\n{more}", [1; D]);
     let (forest, mut rng) = (Forest::<D>::uniform(grid(), level), Rng::with_seed(9));
     let [u, x] = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
     let mut operator = Operator::alone(Arc::new(case(&text)), &forest, 0.0, &forest.unflatten(&u)).unwrap();
@@ -328,7 +325,8 @@ fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32) {
 
 #[test]
 fn the_tangent_of_a_diffusion_completes_the_derivative() {
-    newton_s_matrix_is_the_difference_quotient::<1>(3);
-    newton_s_matrix_is_the_difference_quotient::<2>(3);
-    newton_s_matrix_is_the_difference_quotient::<3>(2);
+    newton_s_matrix_is_the_difference_quotient::<1>(3, "");
+    newton_s_matrix_is_the_difference_quotient::<2>(3, "");
+    newton_s_matrix_is_the_difference_quotient::<2>(3, "equation.velocity = ['3 * y', -2]");
+    newton_s_matrix_is_the_difference_quotient::<3>(2, "");
 }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::coarsen::{Level, coarsen};
-use super::inverse::{Leeway, invert, round};
+use super::inverse::{Leeway, are_consecutive, invert, round};
 use super::worklist::{Change, Changes, Worklist};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Forest, Remesh, Shape, Slots};
@@ -154,7 +154,7 @@ impl<const D: usize> Hierarchy<D> {
     fn follow(&mut self, system: &System<'_, D>, remesh: &Remesh, worklist: &mut Worklist<'_, D>) {
         let forest = system.forest;
         let was_altered = |children: &[u32]| {
-            remesh.was_own(children[0]) && children.iter().any(|&child| self.altered[self.slots.of(child)])
+            remesh.was_own(children[0]) && children.iter().any(|&child| self.differs_from_absent(child))
         };
         let families = remesh.coarsened.iter().zip(remesh.dropped.chunks(Shape::<D>::CHILDREN));
         for (&leaf, _) in families.filter(|(_, children)| was_altered(children)) {
@@ -192,7 +192,8 @@ impl<const D: usize> Hierarchy<D> {
                 let mut fine_rows = vec![Stencil::filled(isa.splat(0.0f32)); family];
                 let mut fine_flows = fine_rows.clone();
                 // Changed families lie scattered, so this sweep waits on memory unless it asks ahead, in two stages.
-                for &(slot, parent) in jobs {
+                let scattered = if are_consecutive(jobs) { &[] } else { jobs };
+                for &(slot, parent) in scattered {
                     rows.prepare(isa, tile::<D>(slot as usize, 0));
                     weights.prepare(isa, tile::<D>(slot as usize, 0));
                     for child in forest.children(parent) {
@@ -201,7 +202,7 @@ impl<const D: usize> Hierarchy<D> {
                     }
                 }
                 for (job, &(slot, parent)) in jobs.iter().enumerate() {
-                    if let Some(&(slot, later)) = jobs.get(job + FAMILIES_AHEAD) {
+                    if let Some(&(slot, later)) = scattered.get(job + FAMILIES_AHEAD) {
                         if !worklist.is_new(forest.first_child(later)) {
                             rows.prefetch(isa, tile::<D>(slot as usize, 0));
                         }
@@ -258,10 +259,15 @@ impl<const D: usize> Hierarchy<D> {
         }
     }
 
-    /// Lists the rows of M that read a changed block. Until a new block came, they read its unaltered rows.
+    /// Whether the rows of M beside a block are not what they would be without it.
+    fn differs_from_absent(&self, block: u32) -> bool {
+        self.leeway == Leeway::Smoother || self.altered[self.slots.of(block)]
+    }
+
+    /// Lists the rows of M that read a changed block.
     fn note(&mut self, block: u32, change: Change, worklist: &mut Worklist<'_, D>) {
         self.altered[self.slots.of(block)] = change.altered;
-        if if worklist.is_new(block) { change.altered } else { change.rounded } {
+        if if worklist.is_new(block) { self.differs_from_absent(block) } else { change.rounded } {
             worklist.with_rim(block, Worklist::invert);
         }
     }

@@ -2,11 +2,12 @@
 //!
 //! A block's rows of M are those of the uniform mesh at its level. Where a neighbour is absent, the rows
 //! that it would have are assembled for the purpose, so M does not depend on how its neighbours are refined.
+//! A smoother need not be so exact, and repeats the rows at its own edge instead.
 
 use std::convert::identity;
 
 use super::rows;
-use crate::blocks::mesh::tiles::{for_sides, step, tile};
+use crate::blocks::mesh::tiles::{for_sides, mirrored, step, tile};
 use crate::blocks::mesh::{NULL_BLOCK, Shape, Side};
 use crate::blocks::operator::{BlockRows, System, narrow};
 use crate::case::CaseError;
@@ -18,7 +19,7 @@ pub enum Leeway {
     /// Every row is its own least-squares solution.
     #[default]
     None,
-    /// Where A stays within [`SMOOTHER_LEEWAY`] of one stencil over a tile and its neighbours, the tile has
+    /// Where A stays within [`SMOOTHER_LEEWAY`] of one stencil over a tile, and near it in the next tiles, the tile has
     /// that stencil's row. A smoother is no worse for it, and most rows need be neither solved for nor read.
     Smoother,
 }
@@ -26,11 +27,33 @@ pub enum Leeway {
 /// An error of this share in M is small beside the spread of the eigenvalues of M A over the rough modes.
 pub const SMOOTHER_LEEWAY: f32 = 0.05;
 
+/// The next tiles reach three times as far from the middle, and only their nearest cells count in M.
+const BESIDE: f32 = 3.0;
+
 /// Absent blocks are assembled so many at a time, so that their rows in double precision stay in the cache.
 const BATCH: usize = 32;
 
 /// Rows are asked for so many blocks ahead, which gives them time to arrive from memory.
 const BLOCKS_AHEAD: usize = 4;
+
+/// So many common stencils are kept with their rows of M. A smooth coefficient has a few dozen in one piece of a sweep.
+const KNOWN: usize = 128;
+
+/// Where a stencil is kept among those.
+#[inline(always)]
+fn place<const D: usize>(stencil: &Stencil<f32, D>) -> usize {
+    let mix = |hash: u32, entry: &f32| (hash.rotate_left(7) ^ entry.to_bits() >> 16).wrapping_add(hash);
+    let hash = stencil.sides.as_flattened().iter().fold(stencil.centre.to_bits() >> 16, mix);
+    (hash.wrapping_mul(0x9e37_79b9) >> (32 - KNOWN.ilog2())) as usize
+}
+
+/// Whether the slots of some jobs follow one another, as in a first update. The processor then fetches ahead by itself.
+pub fn are_consecutive(jobs: &[(u32, u32)]) -> bool {
+    jobs.first().zip(jobs.last()).is_some_and(|(first, last)| {
+        let span = jobs.len() as u32 - 1;
+        last.0 - first.0 == span && last.1.wrapping_sub(first.1) == span
+    })
+}
 
 /// Computes the rows of M for each `(slot, block)`.
 pub fn invert<const D: usize>(
@@ -42,18 +65,18 @@ pub fn invert<const D: usize>(
     inverse: RowWriter<'_, Bf16, D>,
 ) -> Result<(), CaseError> {
     sweep(jobs, inverse, |jobs, mut inverse| {
-        vectorized!(|isa| for &(slot, block) in jobs {
+        let scattered = if are_consecutive(jobs) { &[] } else { jobs };
+        vectorized!(|isa| for &(slot, block) in scattered {
             inverse.prepare(isa, tile::<D>(slot as usize, 0));
             for &near in system.forest.links(block).neighbours.as_flattened() {
                 rounded.rows.prepare(isa, rounded.index(near, 0));
             }
         });
-        let absent = absent_neighbours(system, scale, jobs)?;
+        let absent = absent_neighbours(system, scale, if leeway == Leeway::None { jobs } else { &[] })?;
         let mut absent = absent.chunks_exact(Shape::<D>::TILES);
-        // Some recent common stencils, with their rows of M.
-        let mut known = [None::<(Stencil<f32, D>, Rows<Bf16, D>)>; 3];
+        let mut known = [None::<[Stencil<f32, D>; 2]>; KNOWN];
         vectorized!(|isa| for (job, &(slot, block)) in jobs.iter().enumerate() {
-            if let Some(&(_, later)) = jobs.get(job + BLOCKS_AHEAD) {
+            if let Some(&(_, later)) = scattered.get(job + BLOCKS_AHEAD) {
                 for &near in system.forest.links(later).neighbours.as_flattened() {
                     rounded.prefetch(isa, near);
                 }
@@ -75,15 +98,20 @@ pub fn invert<const D: usize>(
                     #[inline(always)]
                     |side: Side| match (stand_ins[side.axis][side.end], step(side, z)) {
                         (Some(rows), (true, z)) => unpack(isa, &rows[z]),
+                        (None, (true, _)) if leeway == Leeway::Smoother && links.coarser.has(side) => own.map(
+                            #[inline(always)]
+                            |&lanes| mirrored(lanes, side),
+                        ),
                         _ => rounded.rows.read::<f32, _>(isa, indices.sides[side.axis][side.end]),
                     },
                 );
                 let common = if links.walls.any() { None } else { common_stencil(isa, &own, beyond, leeway) };
                 let index = tile::<D>(slot as usize, z);
                 if let Some(common) = &common
-                    && let Some((_, rows)) = known.iter().flatten().find(|(stencil, _)| identical(stencil, common))
+                    && let Some([stencil, row]) = &known[place(common)]
+                    && identical(stencil, common)
                 {
-                    inverse.write(index, rows);
+                    inverse.write_shared(index, row);
                     continue;
                 }
                 let spread = common.unwrap_or(Stencil::filled(0.0)).map(
@@ -102,7 +130,7 @@ pub fn invert<const D: usize>(
                 let rows = round(isa, &rows);
                 inverse.write(index, &rows);
                 if let Some(common) = common {
-                    known[job % known.len()] = Some((common, rows));
+                    known[place(&common)] = Some([common, rows.map(|tile| tile[0].value())]);
                 }
             }
         });
@@ -136,14 +164,17 @@ fn common_stencil<I: Isa, const D: usize>(
     });
     let excess = identity(
         #[inline(always)]
-        |entry: f32, lowest: I::F32, highest: I::F32| {
-            (highest - isa.splat(entry)).max(isa.splat(entry) - lowest) - isa.splat(share * entry.abs())
+        |entry: f32, [own, lowest, highest]: [I::F32; 3]| {
+            let (middle, room) = (isa.splat(entry), share * entry.abs());
+            let within = (own - middle).max(middle - own) - isa.splat(room);
+            within.max((highest - middle).max(middle - lowest) - isa.splat(BESIDE * room))
         },
     );
-    let mut worst = excess(common.centre, lowest.centre, highest.centre);
+    let mut worst = excess(common.centre, [own.centre, lowest.centre, highest.centre]);
     for_sides!(D, |entry| {
         let (axis, end) = (entry.axis, entry.end);
-        worst = worst.max(excess(common.sides[axis][end], lowest.sides[axis][end], highest.sides[axis][end]));
+        let rows = [own.sides[axis][end], lowest.sides[axis][end], highest.sides[axis][end]];
+        worst = worst.max(excess(common.sides[axis][end], rows));
     });
     (D > 1 && identical(&worst.max(isa.splat(0.0f32)).tile(), &[0.0; LANES])).then_some(common)
 }

@@ -184,7 +184,7 @@ fn an_updated_hierarchy_equals_a_fresh_one() {
     for flow in [false, true] {
         updated_equals_fresh::<1>(Leeway::None, &materials::<1>(flow, ""), 8, 40);
         updated_equals_fresh::<2>(Leeway::None, &materials::<2>(flow, "form = 'conservative'"), 5, 40);
-        updated_equals_fresh::<3>(Leeway::None, &materials::<3>(flow, ""), 3, 8);
+        updated_equals_fresh::<3>([Leeway::None, Leeway::Smoother][usize::from(flow)], &materials::<3>(flow, ""), 3, 8);
     }
 }
 
@@ -195,6 +195,8 @@ fn only_the_leaves_near_a_change_of_the_coefficients_are_assembled_again() {
         "equation.diffusion = '1 + y + 9 * exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)'",
         "equation = { capacity = 'if(u > 0.5, 3, 1)', diffusion = 'max(u, 0.1 + x/10)' }",
         "region = [{ where = 'abs(x - 0.3 - t) < 0.05 && abs(y - 0.4) < 0.05', reaction = '-1e3 * (1 + t)' }]",
+        "equation.velocity = ['y + 900 * exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)', 1]",
+        "equation.diffusion = [['2 + y + exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)', 'x'], ['x', 2]]",
     ];
     for text in cases {
         let (case, forest) =

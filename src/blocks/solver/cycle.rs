@@ -49,6 +49,10 @@ impl<T: Real> Cycle<T> {
         }
     }
 
+    pub fn visits_parents(&self) -> bool {
+        matches!(self, Self::Multigrid(_) | Self::SaiMc(_))
+    }
+
     pub fn apply<const D: usize>(
         &mut self,
         system: &System<'_, D>,
@@ -59,7 +63,7 @@ impl<T: Real> Cycle<T> {
     ) {
         match self {
             _ if let Some(direct) = &mut setup.direct => direct.solve::<T, D>(r.as_flattened(), z.as_flattened_mut()),
-            _ if let Some(ilu) = &mut setup.ilu => ilu.solve::<T, D>(r.as_flattened(), z.as_flattened_mut()),
+            _ if let Some(ilu) = &setup.ilu => ilu.solve(system.forest, r, z),
             Self::Identity => system.forest.copy(r, z),
             Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::SaiMc(sai_mc) => sai_mc.apply(system, &setup.hierarchy, r, z),

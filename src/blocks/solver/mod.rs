@@ -20,6 +20,7 @@ use assembled::{Assembled, ScaledMatrix};
 use cycle::Cycle;
 pub use problem::Equation;
 use problem::{BlockProblem, Progress, TangentSpace};
+use rayon::prelude::*;
 use setup::Setup;
 
 use crate::blocks::ilu::Ilu;
@@ -30,7 +31,7 @@ use crate::blocks::sai::RowCounts;
 use crate::case::{self, CaseError, Reference};
 use crate::discretisation::{Correction, timed};
 use crate::formats::archive::{Reader, Unreadable, Writer};
-use crate::krylov::{Monitor, Outcome, Pace, iterate};
+use crate::krylov::{Monitor, Outcome, Pace, iterate, work_space};
 use crate::parallel::{LANES, Real, reciprocal_power_of_two};
 use crate::settings::{Method, Preconditioner, Settings};
 use crate::sparse::{Fallback, Solved, VANISHED};
@@ -43,6 +44,9 @@ const WITH_TANGENT: Pace = Pace { digits: 0.25, grace: 4 };
 
 /// In iterations of `ilu-0`: what a solve with `dissection` costs, and what its factors do.
 const DISSECTION_COSTS: [u32; 2] = [3, 25];
+
+/// With fewer cells, pages come from a pool or are too few for a second thread to take.
+const WORTH_SHARING: usize = 1 << 20;
 
 #[derive(Default)]
 struct Workspace<T: Real> {
@@ -128,7 +132,13 @@ impl<const D: usize> Solver<D> {
         if remesh.is_some() {
             self.forgone = 0;
         }
-        self.setup.update(system, remesh, &self.fallback.settings)
+        let counts = self.setup.update(system, remesh, &self.fallback.settings)?;
+        let choice = (&self.fallback.settings, self.given.coarsest_level);
+        match &mut self.single {
+            Some(single) => single.provide(system, choice),
+            None => self.double.provide(system, choice),
+        }
+        Ok(counts)
     }
 
     /// Whether the cycle may stay as it is, if the mesh has not changed and K has changed little.
@@ -334,6 +344,21 @@ fn suits_single(settings: &Settings) -> bool {
 }
 
 impl<T: Real> Workspace<T> {
+    /// Takes the pages of the first solve's vectors, on all threads.
+    fn provide<const D: usize>(&mut self, system: &System<'_, D>, choice: cycle::Choice<'_>) {
+        if !self.vectors.is_empty() {
+            return;
+        }
+        self.cycle.prepare(system, choice);
+        let (forest, uses, visits_parents) = (system.forest, work_space(choice.0.method), self.cycle.visits_parents());
+        self.vectors.resize_with(uses.len(), || forest.field());
+        self.vectors
+            .par_iter_mut()
+            .zip(uses)
+            .with_min_len(WORTH_SHARING.div_ceil(forest.cells()))
+            .for_each(|(vector, &is_preconditioned)| forest.populate(vector, is_preconditioned && visits_parents));
+    }
+
     fn iterate<const D: usize>(
         &mut self,
         equation: &Equation<'_, D>,

@@ -10,7 +10,7 @@ use crate::blocks::mesh::{Field, Shape};
 use crate::blocks::operator::{LOOKAHEAD, System};
 use crate::case::Reference;
 use crate::discretisation::Correction;
-use crate::krylov::{Problem, Residual, TRUSTED_IN_DOUBLE};
+use crate::krylov::{Problem, TRUSTED_IN_DOUBLE};
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, total, vectorized};
 
 /// The equation A δ = rhs for the correction to `guess`.
@@ -163,42 +163,32 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         field
     }
 
-    fn residual(&mut self, r: &mut Field<T>) -> Residual {
+    fn residual(&mut self, r: &mut Field<T>) -> f64 {
         let Equation { system, rhs, .. } = *self.equation;
         let (forest, started, unit) = (system.forest, !self.progress.correction.is_zero, self.progress.unit);
         let is_guess = std::mem::take(&mut self.progress.is_guess);
-        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values.0, &mut |set, x| over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit, is_guess], |isa, mut r, leaves, sums: f64| {
-            let [square, rounding] = sums;
-            let mut keep = identity(#[inline(always)] |index: usize, product| {
-                isa.prefetch(rhs, index + LOOKAHEAD);
-                let residual = (isa.load(&rhs[index]) - product) * isa.splat(unit);
-                r[index] = T::from_double(isa, residual).tile();
-                *square = *square + residual * residual;
-                residual
-            });
-            if started {
-                system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, rows, product| {
-                    let residual = keep(at.index, product);
-                    if is_guess {
-                        // A first residual needs no floor, so its product with A x takes that sum.
-                        *rounding = *rounding + residual * (product * isa.splat(unit));
-                        return;
-                    }
-                    let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
-                    let mut diagonal = size(rows.centre);
-                    for axis in 0..D {
-                        diagonal = diagonal + size(rows.sides[axis][0]) + size(rows.sides[axis][1]);
-                    }
-                    let largest_term = diagonal * isa.load(&x[at.index]) * isa.splat(unit);
-                    *rounding = *rounding + largest_term * largest_term;
+        let sums = forest.overlapping(forest.levels(), &mut self.progress.correction.values.0, &mut |set, x| {
+            over_leaves!(set.leaves(), window::<_, D>(r), with [rhs, x, unit], |isa, mut r, leaves, sums: f64| {
+                let [square, along] = sums;
+                let mut keep = identity(#[inline(always)] |index: usize, product| {
+                    isa.prefetch(rhs, index + LOOKAHEAD);
+                    let residual = (isa.load(&rhs[index]) - product) * isa.splat(unit);
+                    r[index] = T::from_double(isa, residual).tile();
+                    *square = *square + residual * residual;
+                    residual
                 });
-            } else {
-                tiles::<D>(leaves, #[inline(always)] |index| _ = keep(index, isa.splat(0.0)));
-            }
-        }));
-        let (square, rounding) = self.totals(sums);
+                if started {
+                    system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, _, product| {
+                        *along = *along + keep(at.index, product) * (product * isa.splat(unit));
+                    });
+                } else {
+                    tiles::<D>(leaves, #[inline(always)] |index| _ = keep(index, isa.splat(0.0)));
+                }
+            })
+        });
+        let (square, along) = self.totals(sums);
         if let Some(factor) =
-            self.progress.to_beat.filter(|_| is_guess).and_then(|rhs| better_length(rhs, square, rounding))
+            self.progress.to_beat.filter(|_| is_guess).and_then(|rhs| better_length(rhs, square, along))
         {
             self.progress.correction.scale(&forest.runs(), factor);
             return self.residual(r);
@@ -208,11 +198,31 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
             self.progress.correction.scale(&system.forest.runs(), 0.0);
             return self.residual(r);
         }
-        Residual { norm: square.sqrt(), floor: if is_guess { 0.0 } else { 2.0 * f64::EPSILON * rounding.sqrt() } }
+        square.sqrt()
+    }
+
+    fn floor(&self) -> f64 {
+        let (system, Progress { correction, unit, .. }) = (self.equation.system, &*self.progress);
+        let (x, unit) = (&*correction.values.0, *unit);
+        let (square, _) = over_leaves!(system.forest.leaves(), (), with [x, unit], |isa, (), leaves, sums: f64| {
+            let size = identity(#[inline(always)] |entry| isa.splat(0.0f64).max(entry) - isa.splat(0.0f64).min(entry));
+            for &leaf in leaves {
+                for z in 0..Shape::<D>::TILES {
+                    let rows = system.rows(isa, leaf, z);
+                    let mut diagonal = size(rows.centre);
+                    for axis in 0..D {
+                        diagonal = diagonal + size(rows.sides[axis][0]) + size(rows.sides[axis][1]);
+                    }
+                    let largest_term = diagonal * isa.load(&x[tile::<D>(leaf as usize, z)]) * isa.splat(unit);
+                    sums[0] = sums[0] + largest_term * largest_term;
+                }
+            }
+        });
+        2.0 * f64::EPSILON * system.forest.ranks.sum(square).sqrt()
     }
 
     fn precondition(&mut self, r: &mut Field<T>, z: &mut Field<T>, spare: &mut Field<T>) {
-        let visits_parents = matches!(self.cycle, Cycle::Multigrid(_) | Cycle::SaiMc(_));
+        let visits_parents = self.cycle.visits_parents();
         [&mut *r, z, spare].into_iter().for_each(|field| self.equation.system.forest.populate(field, visits_parents));
         self.cycle.apply(&self.equation.system, self.setup, r, z, spare);
     }

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use super::*;
+use crate::blocks::mesh::Forest;
 use crate::blocks::mesh::tests::uneven;
 use crate::blocks::operator::Operator;
 use crate::blocks::operator::tests::{distance, exported, grid, materials, random, times};
@@ -71,4 +72,30 @@ fn units_do_not_change_the_iteration() {
         (solved.outcome, solved.iterations, solved.residual)
     });
     assert!(iterations == [iterations[1]; 3] && iterations[1].0 == Outcome::Converged, "{iterations:?}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_first_solve_finds_its_pages_ready() {
+    let faults = || {
+        let stat = std::fs::read_to_string("/proc/thread-self/stat").unwrap();
+        stat.rsplit(')').next().unwrap().split_whitespace().nth(7).unwrap().parse::<u64>().unwrap()
+    };
+    let in_first_solve = |level: u32| {
+        let (case, forest) = (Arc::new(case("boundary.xmin.value = 0")), Forest::<2>::uniform(grid(), level));
+        let (mut solver, operator) =
+            (Solver::new(case.solver.clone()), Operator::alone(case, &forest, 0.0, &[]).unwrap());
+        let (system, rhs) = (operator.system(&forest, 7.0), forest.unflatten(&random(forest.cells())));
+        let equation = Equation { system, rhs: &rhs, guess: &rhs, rough: None, has_tangent: false };
+        let mut found = Correction::default();
+        found.scale(&forest.runs(), 0.0);
+        solver.update(&system, None).unwrap();
+        let before = faults();
+        assert!(solver.solve(&equation, &mut found).unwrap().iterations > 2);
+        faults() - before
+    };
+    // The small solve brings in the pages of the code. The vectors of the large one fill thousands.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let [_, faults] = pool.install(|| [4, 9].map(in_first_solve));
+    assert!(faults < 10, "{faults}");
 }

@@ -2,6 +2,7 @@
 //!
 //! A `Survey` of the whole domain tells where the centre of a cell will do. Elsewhere a `Rule` is fitted to the cell.
 
+mod interpolant;
 mod profile;
 mod rule;
 mod sampling;
@@ -9,6 +10,7 @@ mod shape;
 mod survey;
 mod surveyor;
 
+pub use interpolant::Interpolant;
 pub use profile::{Profile, Scale};
 pub use rule::Rule;
 pub use sampling::{GAUSS, Sampling};

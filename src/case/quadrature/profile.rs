@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::case::shapes::{Region, Shapes};
-use crate::expr::{Branches, Expr, Interval, Variable, Variation};
+use crate::expr::{Branches, Expr, Interval, Points, Variable, Variation};
 use crate::geometry::simplex::Point;
 
 /// What an error in a coefficient is held against.
@@ -110,6 +110,14 @@ impl Profile {
         let over =
             |below: Variation, &(expr, edge): &(&Expr, _)| expr.variation(coordinates, with_fields).or(&below, edge);
         crossing.iter().rev().fold(lowest.variation(coordinates, with_fields), over)
+    }
+
+    /// As `trace` gives them.
+    pub fn values(&self, points: &Points) -> Vec<f64> {
+        match self.overrides.is_empty() {
+            true => self.base.evaluate(points, 0.0),
+            false => (0..points.len()).map(|k| self.trace(points.point(k), &mut Branches::default())).collect(),
+        }
     }
 
     /// The value at a point, and the outcome of every condition on the way. Any group may hold the point, so all add.

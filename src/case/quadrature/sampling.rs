@@ -11,6 +11,8 @@ pub const GAUSS: [&[(f64, f64)]; 3] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sampling {
     Centre,
+    /// The `Interpolant` with so many points along a side of the block. Only those who ask for it get this.
+    Interpolated(u8),
     /// Gauss's two points along each axis, or on a simplex a rule for quadratics.
     Gauss,
     /// His three points in each part of a cell that is halved so many times. Only those who ask for it get this.
@@ -24,13 +26,13 @@ impl Sampling {
         if self <= best { self } else { Self::Pieces }
     }
 
-    /// The positions and the weights along each axis of a unit box, if they are fixed.
+    /// The positions and the weights along each axis of a unit box, if it has a fixed rule of its own.
     pub fn nodes(self) -> Option<Vec<(f64, f64)>> {
         let (rule, parts) = match self {
             Self::Centre => (GAUSS[0], 1),
             Self::Gauss => (GAUSS[1], 1),
             Self::FineGauss(halvings) => (GAUSS[2], 1 << halvings),
-            Self::Pieces => return None,
+            Self::Interpolated(_) | Self::Pieces => return None,
         };
         let width = 1.0 / f64::from(parts);
         Some(

@@ -6,10 +6,11 @@
 use std::array::from_fn;
 use std::collections::BinaryHeap;
 
+use super::interpolant::Interpolant;
 use super::profile::{Profile, Scale};
 use super::sampling::Sampling;
 use super::shape::{Piece, Shape, divided, growth, inside, interior, measure, widening};
-use crate::expr::{Branches, EdgeForm, Expr, Interval, Variation};
+use crate::expr::{Branches, EdgeForm, Expr, GAUSS_ERRORS, Interval, Points, Variation};
 use crate::geometry::Coordinates;
 
 /// The error that one cell, block or piece may add to a total, as a share of that total.
@@ -34,11 +35,25 @@ const NEGLIGIBLE: f64 = 1e-18;
 /// With more halvings a fixed rule would cost more than one that is fitted to the cell.
 const MOST_HALVINGS: u8 = 2;
 
+/// Room for so many pieces is made at once.
+const USUAL_PIECES: usize = 192;
+
 struct Node {
     piece: Piece,
     variation: Variation,
     /// The axis and the position of the plane that divides it, and the number of the first of its two halves.
     halves: Option<(usize, f64, usize)>,
+}
+
+/// Some cells of one size, whose sampling is to be chosen.
+#[derive(Clone, Copy, Default)]
+struct Cells {
+    widths: [f64; 3],
+    /// That of the radius over one of them.
+    growth: f64,
+    /// On the total scale, the error that the mean over them all may have.
+    tolerance: Option<f64>,
+    may_interpolate: bool,
 }
 
 pub struct Survey {
@@ -61,7 +76,7 @@ impl Survey {
         let mut survey = Self {
             profile,
             coordinates,
-            nodes: Vec::new(),
+            nodes: Vec::with_capacity(2 * most.min(USUAL_PIECES) + 1),
             deviation: 0.0,
             seen: 0.0,
             is_broad: false,
@@ -77,7 +92,7 @@ impl Survey {
         let unseen = survey.leaves().map(|node| spread(&survey, node)).sum::<f64>();
         survey.seen = survey.sampled_deviation();
         survey.deviation = survey.seen.max(1e-6 * unseen);
-        let is_open = |survey: &Self, node: &Node| survey.sampling_in(node, [0.0; 3], 0.0, 0.0) == Sampling::Pieces;
+        let is_open = |survey: &Self, node: &Node| survey.sampling_in(node, &Cells::default()) == Sampling::Pieces;
         survey.divide_worst(most, |survey, node| [f64::from(is_open(survey, node)) * measure(&node.piece), 0.0]);
         survey.is_smooth =
             survey.nodes[0].variation.edge.is_none() && !survey.leaves().any(|node| is_open(&survey, node));
@@ -149,15 +164,15 @@ impl Survey {
     /// From a few points in each piece, spread by Roberts's sequence.
     fn sampled_deviation(&self) -> f64 {
         const STRIDES: [f64; 3] = [0.819_172_513_4, 0.671_043_606_7, 0.549_700_477_9];
-        let (count, mut samples) = (2.max(64 / self.nodes.len()), Vec::new());
+        let (count, mut points, mut weights) = (2.max(64 / self.nodes.len()), Points::default(), Vec::new());
         for Node { piece, .. } in self.leaves() {
             for _ in 0..count {
-                let share = |axis: usize| (0.5 + STRIDES[axis] * (samples.len() + 1) as f64).fract();
-                let point = from_fn(|axis| piece[axis].low + share(axis) * piece[axis].width());
-                let value = self.profile.trace(point, &mut Branches::default());
-                samples.push((finite(value), self.share(piece) / count as f64));
+                let share = |axis: usize| (0.5 + STRIDES[axis] * (points.len() + 1) as f64).fract();
+                points.push(&from_fn::<_, 3, _>(|axis| piece[axis].low + share(axis) * piece[axis].width()));
             }
+            weights.resize(points.len(), self.share(piece) / count as f64);
         }
+        let samples: Vec<_> = self.profile.values(&points).into_iter().map(finite).zip(weights).collect();
         let mean: f64 = samples.iter().map(|(value, weight)| value * weight).sum();
         samples.iter().map(|(value, weight)| (value - mean).abs() * weight).sum::<f64>().max(1e-9 * mean.abs())
     }
@@ -191,48 +206,60 @@ impl Survey {
         bounds.size() <= NEGLIGIBLE * self.seen
     }
 
-    /// For cells with these widths in a node's piece. `share` is that of all the cells in question, and `growth` that
-    /// of the radius over one.
-    fn sampling_in(&self, Node { piece, variation, .. }: &Node, widths: [f64; 3], share: f64, growth: f64) -> Sampling {
+    /// For some `cells` in a node's piece.
+    fn sampling_in(&self, Node { piece, variation, .. }: &Node, cells: &Cells) -> Sampling {
+        let Cells { widths, growth, tolerance, may_interpolate } = *cells;
+        let ratios: [f64; 3] = from_fn(|axis| ratio(widths[axis], piece[axis].width()));
         let error = |points: usize| {
-            let along = |axis: usize| {
-                let growth = if axis == 0 { growth } else { 0.0 };
-                variation.gauss_error(axis, points, ratio(widths[axis], piece[axis].width()), growth)
-            };
-            (0..3).map(along).sum::<f64>()
+            let along = |axis| variation.gauss_error(axis, points, ratios[axis], if axis == 0 { growth } else { 0.0 });
+            along(0) + along(1) + along(2)
         };
-        let fine = || {
+        let fixed = |room: f64| {
+            if !may_interpolate && error(2) <= room {
+                return Some(Sampling::Gauss);
+            }
             // A halving leaves a 64th of the error of three points.
-            let (error, room) = (error(3), self.tolerance(share) - variation.rough);
-            (0..=MOST_HALVINGS).find(|halvings| error <= room * f64::from(1 << (6 * halvings)))
+            let error = error(3);
+            let points = Interpolant::points_for(error / GAUSS_ERRORS[2], room).filter(|_| may_interpolate);
+            let halvings = || (0..=MOST_HALVINGS).find(|halvings| error <= room * f64::from(1 << (6 * halvings)));
+            points.map(Sampling::Interpolated).or_else(|| halvings().map(Sampling::FineGauss))
         };
         match self.profile.scale {
             _ if variation.edge.is_some() => Sampling::Pieces,
             Scale::Local if (0..3).any(|axis| widths[axis] > piece[axis].width()) => Sampling::Pieces,
             Scale::Local if variation.error() <= HIDDEN * variation.range.magnitude().low => Sampling::Centre,
             Scale::Total if variation.rough + error(1) <= CENTRE_ERROR * self.deviation => Sampling::Centre,
-            Scale::Total if share > 0.0 && variation.rough + error(2) <= self.tolerance(share) => Sampling::Gauss,
-            Scale::Total if share > 0.0 => fine().map_or(Sampling::Pieces, Sampling::FineGauss),
-            _ => Sampling::Pieces,
+            _ => tolerance.and_then(|tolerance| fixed(tolerance - variation.rough)).unwrap_or(Sampling::Pieces),
+        }
+    }
+
+    /// Those of a box that has this `count` along a side.
+    fn cells(&self, piece: &Piece, count: u32, may_interpolate: bool) -> Cells {
+        let widths = piece.map(|along| along.width() / f64::from(count));
+        let share = if self.profile.scale == Scale::Total { self.share(piece) } else { 0.0 };
+        Cells {
+            widths,
+            growth: growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0),
+            tolerance: (share > 0.0).then(|| self.tolerance(share)),
+            may_interpolate,
         }
     }
 
     /// What is enough for each cell of a box that has this many `cells` along a side.
     pub fn sampling(&self, extent: &[Interval], cells: u32) -> Sampling {
-        self.sampling_up_to(Sampling::Gauss, extent, cells)
+        self.sampling_up_to(Sampling::Gauss, false, extent, cells)
     }
 
-    /// The same, where the `best` fixed rule at hand may be another.
-    pub fn sampling_up_to(&self, best: Sampling, extent: &[Interval], cells: u32) -> Sampling {
+    /// The same, where the `best` fixed rule at hand may be another, and where the box may be a block that
+    /// `may_interpolate`.
+    pub fn sampling_up_to(&self, best: Sampling, may_interpolate: bool, extent: &[Interval], cells: u32) -> Sampling {
         let (piece, domain) = (Shape::of_box(extent).whole(), &self.nodes[0].piece);
-        let widths = piece.map(|along| along.width() / f64::from(cells));
-        let is_fine = |axis: usize| BROAD.0 * widths[axis] <= 1.001 * domain[axis].width();
+        let is_fine = |axis: usize| BROAD.0 * piece[axis].width() <= 1.001 * f64::from(cells) * domain[axis].width();
         if self.is_broad && (0..3).all(is_fine) || self.is_smooth && self.profile.scale == Scale::Local {
             return Sampling::Centre;
         }
-        let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
-        let share = if self.profile.scale == Scale::Total { self.share(&piece) } else { 0.0 };
-        let judge = |node: &Node| self.sampling_in(node, widths, share, growth).within(best);
+        let cells = self.cells(&piece, cells, may_interpolate);
+        let judge = |node: &Node| self.sampling_in(node, &cells).within(best);
         match self.look_up(0, &interior(&piece), &judge) {
             Sampling::Pieces => {
                 let variation = self.profile.variation(&Shape::Box(piece).coordinates(&piece));
@@ -248,10 +275,8 @@ impl Survey {
             return Sampling::Centre;
         }
         let piece = Shape::of_box(extent).whole();
-        let widths = piece.map(|along| along.width() / f64::from(cells));
-        let growth = growth(self.coordinates, widths[0], piece[0].low + widths[0] / 2.0);
         let variation = expr.in_space().at_time(time).variation(&Shape::Box(piece).coordinates(&piece), true);
-        self.sampling_in(&Node { piece, variation, halves: None }, widths, self.share(&piece), growth)
+        self.sampling_in(&Node { piece, variation, halves: None }, &self.cells(&piece, cells, false))
             .within(Sampling::Gauss)
     }
 
@@ -263,7 +288,10 @@ impl Survey {
                 along if along.low >= at => first + 1,
                 // The plane itself may be an edge, which neither half sees.
                 _ if self.nodes[number].variation.edge.is_some() => return Sampling::Pieces,
-                _ => return self.look_up(first, inner, judge).max(self.look_up(first + 1, inner, judge)),
+                _ => match self.look_up(first, inner, judge) {
+                    Sampling::Pieces => return Sampling::Pieces,
+                    below => return below.max(self.look_up(first + 1, inner, judge)),
+                },
             };
         }
         judge(&self.nodes[number])

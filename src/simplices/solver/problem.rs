@@ -1,13 +1,12 @@
 //! The system on faces as a Krylov solver sees it. Each rank computes its own subdomains of every vector.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use faer::{Mat, Side};
 
 use super::share::Product;
 use super::v_cycle::Cycle;
-use crate::krylov::{Problem, Residual};
+use crate::krylov::Problem;
 use crate::sparse::{add, dot};
 
 /// Of a longer run of CG, the first so many steps serve to estimate the condition number.
@@ -55,14 +54,18 @@ impl Problem for FaceProblem<'_> {
         vec![0.0; self.rhs.len()]
     }
 
-    fn residual(&mut self, r: &mut Vec<f64>) -> Residual {
+    fn residual(&mut self, r: &mut Vec<f64>) -> f64 {
         self.lanczos.has_ended = !self.lanczos.steps.is_empty();
-        let (rhs, matrix) = (self.rhs, &self.matrix.matrix);
+        let rhs = self.rhs;
         self.matrix.apply(self.solution, r, |row, product, _, r| *r = rhs[row] - product);
-        let x = &*self.solution;
-        let rounding = |rows: Range<usize>| rows.map(|row| (matrix.diagonal(row) * x[row]).powi(2)).sum();
-        let [square, rounding] = self.matrix.rows.sum(r, |rows, r| [dot(r, r), rounding(rows)]);
-        Residual { norm: square.sqrt(), floor: 4.0 * f64::EPSILON * rounding.sqrt() }
+        let r = &r[..];
+        self.matrix.rows.dots(r, [r, r]).0.sqrt()
+    }
+
+    fn floor(&self) -> f64 {
+        let terms: Vec<f64> =
+            self.solution.iter().enumerate().map(|(row, x)| self.matrix.matrix.diagonal(row) * x).collect();
+        4.0 * f64::EPSILON * self.matrix.rows.dots(&terms, [&terms, &terms]).0.sqrt()
     }
 
     fn precondition(&mut self, r: &mut Vec<f64>, z: &mut Vec<f64>, _: &mut Vec<f64>) {

@@ -2,7 +2,9 @@
 
 use std::array::from_fn;
 
-use super::{Face, Interfaces, SiblingTie};
+use super::Interfaces;
+use super::interface::Face;
+use super::joined::SiblingTie;
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side};
 use crate::blocks::operator::drive::Passage;

@@ -11,7 +11,7 @@ use super::medium::Medium;
 use crate::blocks::cut::CutLeaves;
 use crate::blocks::mesh::{Cell, Side, WallValues};
 use crate::case::Result;
-use crate::parallel::Extent;
+use crate::parallel::{Extent, sweep};
 
 /// A flow through a wall below this share of its conductance is the rounding of a zero.
 const NO_FLOW: f64 = 1e-12;
@@ -22,11 +22,18 @@ pub struct Walls {
     /// On the box, sorted by side, block and cell.
     pub faces: Vec<Face>,
     ghosts: Vec<Face>,
+    /// Of both in turn. They are quicker to search than the faces.
+    keys: Vec<u64>,
     /// On cutouts, sorted by block. Their coefficients are part of the centres of the rows.
     pub cut: Vec<Face>,
     pub hold_a_value: bool,
     /// Whether more than rounding flows through.
     pub are_crossed: bool,
+}
+
+/// In the order of the faces on the box.
+fn key(block: u32, cell: Cell, side: Side) -> u64 {
+    (side.index() as u64) << 40 | u64::from(block) << 8 | cell.0 as u64
 }
 
 impl Walls {
@@ -36,17 +43,23 @@ impl Walls {
             faces.iter_mut().for_each(|face| face.block = blocks[face.block as usize].0);
             faces
         };
-        let of = |leaves: &[u32]| {
-            let touching = medium.blocks(leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()));
-            of_the_box(medium, &touching).map(|faces| numbered(&touching, faces))
+        let of_the_box = |leaves: &[u32]| {
+            let touching: Vec<_> = leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()).collect();
+            let pieces = sweep(&touching, Medium::<D>::WORK, |leaves, _| {
+                let blocks = medium.blocks(leaves.iter().copied());
+                of_the_box(medium, &blocks).map(|faces| vec![numbered(&blocks, faces)])
+            })?;
+            let on = |side: Side| pieces.iter().flatten().filter(move |face| face.side == side);
+            Result::Ok(Side::all::<D>().flat_map(on).copied().collect::<Vec<_>>())
         };
-        let cut = medium.blocks(cut.blocks.iter().map(|&(leaf, _)| leaf).filter(|&leaf| forest.owns(leaf)));
-        let mut walls = Self {
-            faces: of(forest.leaves())?,
-            ghosts: of(&forest.ghost_leaves())?,
-            cut: numbered(&cut, of_cutouts(medium, &cut)?),
-            ..Self::default()
-        };
+        let cut: Vec<_> = cut.blocks.iter().map(|&(leaf, _)| leaf).filter(|&leaf| forest.owns(leaf)).collect();
+        let cut = sweep(&cut, Medium::<D>::WORK, |leaves, _| {
+            let blocks = medium.blocks(leaves.iter().copied());
+            of_cutouts(medium, &blocks).map(|faces| numbered(&blocks, faces))
+        });
+        let (faces, ghosts) = (of_the_box(forest.leaves())?, of_the_box(&forest.ghost_leaves())?);
+        let keys = faces.iter().chain(&ghosts).map(|face| key(face.block, face.cell, face.side)).collect();
+        let mut walls = Self { faces, ghosts, keys, cut: cut?, ..Self::default() };
         walls.hold_a_value = walls.faces.iter().chain(&walls.cut).any(|face| face.holds_u(medium.case));
         // A flow along a curved wall crosses its flat pieces a little, so only those of the box count.
         walls.are_crossed = walls.faces.iter().any(|face| face.flow.abs() > NO_FLOW * face.conductance);
@@ -70,10 +83,9 @@ impl Walls {
     }
 
     fn turn(&self, leaf: u32, cell: Cell, side: Side) -> Option<usize> {
-        [(0, &self.faces), (self.faces.len(), &self.ghosts)].into_iter().find_map(|(first, faces)| {
-            let at = faces.binary_search_by_key(&(side, leaf, cell.0), |face| (face.side, face.block, face.cell.0));
-            at.ok().map(|at| first + at)
-        })
+        let (own, ghosts) = self.keys.split_at(self.faces.len());
+        let wanted = key(leaf, cell, side);
+        own.binary_search(&wanted).or_else(|_| ghosts.binary_search(&wanted).map(|at| own.len() + at)).ok()
     }
 
     fn face(&self, turn: usize) -> &Face {

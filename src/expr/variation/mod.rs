@@ -4,6 +4,8 @@
 //! axis of the piece; a rough remainder, such as a singularity or a peak far narrower than the piece; and the jumps
 //! and kinks of conditions. The first tells how good a quadrature rule is, and the others where to divide the piece.
 
+mod run;
+
 use std::array::from_fn;
 use std::f64::consts::{FRAC_PI_2, LN_10, PI};
 
@@ -11,9 +13,7 @@ use super::bounds::enclose;
 use super::field::corners;
 use super::function::Function;
 use super::interval::Interval;
-use super::program::Program;
-use super::{Between, Expr, Field, Op, Tabulated, Variable};
-use crate::parallel::vectorized;
+use super::{Between, Field, Tabulated};
 
 /// For k from 1 to 6, a bound on |dᵏf| hᵏ / k! along an axis of length h.
 type Series = [f64; 6];
@@ -21,7 +21,7 @@ type Series = [f64; 6];
 const FACTORIALS: Series = [1.0, 2.0, 6.0, 24.0, 120.0, 720.0];
 
 /// The error of a mean by Gauss's rule of n points, over the Taylor coefficient of degree 2n.
-const GAUSS_ERRORS: [f64; 3] = [1.0 / 12.0, 1.0 / 180.0, 1.0 / 2800.0];
+pub const GAUSS_ERRORS: [f64; 3] = [1.0 / 12.0, 1.0 / 180.0, 1.0 / 2800.0];
 
 /// A condition's edge is nearly flat if its second coefficients are at most this share of its largest first one.
 const FLAT: f64 = 0.2;
@@ -39,7 +39,9 @@ pub struct Edge {
     pub plane: Option<(usize, f64)>,
 }
 
+/// It fills a word, since copying the padding after a byte would stall the processor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(usize)]
 pub enum EdgeForm {
     /// Normal to its axis.
     Aligned,
@@ -365,37 +367,5 @@ impl Variation {
             Mod => a.plus(&b.product(&Self::call(Divide, [a, b, c]).stairs())),
         };
         Self { range, ..varied }.settled()
-    }
-}
-
-impl Expr {
-    /// Over a piece on which the coordinates vary as given. The expression holds neither t nor u. The steps between
-    /// the values of gridded data count only `with_fields`.
-    pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
-        let (program, blank) = (self.program(), Variation::level(Interval::point(0.0)));
-        let mut registers = vec![blank; program.registers];
-        // The commonest are compiled apart, so that their bounds stay in vector registers.
-        macro_rules! call {
-            ($function:ident, $arguments:ident; $($common:ident)+) => {
-                match $function {
-                    $(Function::$common => Variation::call_inline(Function::$common, $arguments),)+
-                    _ => Variation::call($function, $arguments),
-                }
-            };
-        }
-        vectorized!(|_isa| Program::run(
-            &program.instructions,
-            &mut registers,
-            #[inline(always)]
-            |op, arguments| match op {
-                Op::Number(value) => Variation::level(Interval::point(value)),
-                Op::Variable(Variable::Coordinate(axis)) => coordinates[axis],
-                Op::Variable(_) => Variation::level(Interval::ANYTHING),
-                Op::Field(number) => Variation::of_field(&self.fields[number], coordinates, with_fields),
-                Op::Table(number) => arguments[0].of_table(&self.tables[number]),
-                Op::Call(function) => call!(function, arguments; Negate Add Subtract Multiply Divide Square Exp),
-            }
-        ));
-        registers[program.result]
     }
 }
