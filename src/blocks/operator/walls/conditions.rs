@@ -15,6 +15,7 @@ use crate::case::{Coefficient, Condition, Result, Shape};
 use crate::discretisation::Tangent;
 use crate::expr::{InputSet, Interval, Points};
 use crate::geometry::simplex::{Point, minus, padded};
+use crate::parallel::Merge;
 
 /// Newton's method on a face ends at this relative change, or after enough steps to come down from a wild start.
 const SETTLED: f64 = 1e-13;
@@ -86,96 +87,95 @@ fn exchange_all(conditions: &Conditions<'_>, on_wall: &Points, time: f64, faces:
 
 /// The faces of some blocks on the walls of the box, side by side. Those that are cut out are left out.
 pub fn of_the_box<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<Vec<Face>> {
-    let (case, grid, time, mut all) = (medium.case, &medium.forest.grid, medium.time, Vec::new());
-    for side in Side::all::<D>() {
-        let touching = (0..blocks.len())
-            .filter(|&k| grid.beyond(blocks[k].1, side).is_none() && !medium.cuts.is_absent(blocks[k].1, time));
-        let touching: Vec<_> = touching.map(|k| (k, medium.cuts.block(blocks[k].1, time))).collect();
-        let (mut faces, mut links) = (Vec::new(), Vec::new());
-        for ((k, cut), cell) in touching.iter().flat_map(|block| side.cells::<D>().map(move |cell| (block, cell))) {
-            let place = blocks[*k].1;
-            let link = cut.as_ref().and_then(|cut| medium.cuts.links(cut, place, time).find(cell, side));
-            let is_absent =
-                cut.as_ref().is_some_and(|cut| medium.cuts.nodes(cut, place, time)[cell.0].stand == Stand::Absent);
-            let cut_area =
-                |link: &Link| link.aperture * grid.area(place.level, side.axis) * case.domain.metric(link.opening[0]);
-            if !is_absent && link.is_none_or(|link| link.aperture > 0.0) {
-                faces.push(Face::new(
-                    *k,
-                    cell,
-                    side,
-                    side.index(),
-                    link.map_or_else(|| medium.area(place, cell, side), cut_area),
-                ));
-                links.push(link);
-            }
-        }
-        if faces.is_empty() {
-            continue;
-        }
-        let place = |face: &Face| blocks[face.block as usize].1;
-        let partly_open = |k: usize| links[k].filter(|link| link.aperture < 1.0);
-        let middle = |(k, face): (usize, &Face)| {
-            let centre = grid.face(place(face), face.cell, side);
-            links[k].filter(|link| link.aperture < 1.0 || link.strands.len() > 1).map_or(centre, |link| {
-                std::array::from_fn(|axis| if axis == side.axis { centre[axis] } else { link.opening[axis] })
-            })
-        };
-        let inside: Vec<f64> = faces.iter().map(|face| medium.u(blocks[face.block as usize].0, face.cell)).collect();
-        let on_wall = medium.with_u(faces.iter().enumerate().map(middle).collect(), inside.iter().copied());
-        let spot = |face: &Face| Spot::OnWall(face.cell.of::<D>(blocks[face.block as usize].0), face.wall, [0.0; 3]);
-        let mut on_wall = medium.with_inputs_at(on_wall, inputs(medium), &faces.iter().map(spot).collect::<Vec<_>>());
-        let shape = |k: usize| match partly_open(k) {
-            Some(_) => Shape::of_box(&middle((k, &faces[k])).map(Interval::point)),
-            None => medium.face(place(&faces[k]), faces[k].cell, side),
-        };
-        let conditions = case.boundary.conditions(side.index(), &on_wall, shape, time)?;
-        fix_values(medium, &conditions, &mut on_wall, &mut faces)?;
+    Side::all::<D>().try_fold(Vec::new(), |all, side| Ok(all.merge(of_a_side(medium, blocks, side)?)))
+}
 
-        let half = |(face, &u): (&Face, &f64)| Half::between(place(face), face.cell, side.end, [u, face.value(u)]);
-        let halves: Vec<_> = faces.iter().zip(&inside).map(half).collect();
-        let (resistivities, velocity) =
-            (medium.resistivities(side.axis, &halves)?, case.equation.velocity[side.axis].at(&on_wall, time)?);
-        let cut = links
-            .iter()
-            .zip(&halves)
-            .filter_map(|(link, half)| Some(((*link)?, grid.area(half.place.level, side.axis), half.across)));
-        let (mut conductances, mut flows) =
-            (medium.of_links(cut.clone())?.into_iter(), medium.through_links(side.axis, cut)?.into_iter());
-        for (k, face) in faces.iter_mut().enumerate() {
-            let plain = (
-                2.0 * face.area / grid.widths(halves[k].place.level)[side.axis] / resistivities[k],
-                face.area * velocity[k],
-            );
-            let (conductance, flow) = links[k].and_then(|_| conductances.next().zip(flows.next())).unwrap_or(plain);
-            let lent = medium.lent_outflows(blocks[face.block as usize].0);
-            let lent = lent.map(|rows| rows[face.cell.tile()].sides[side.axis][side.end][face.cell.lane()]);
-            face.connect(case.equation.advection, conductance, lent.unwrap_or(side.sign() * flow));
+/// The same on one side.
+pub fn of_a_side<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>], side: Side) -> Result<Vec<Face>> {
+    let (case, grid, time) = (medium.case, &medium.forest.grid, medium.time);
+    let touching = (0..blocks.len())
+        .filter(|&k| grid.beyond(blocks[k].1, side).is_none() && !medium.cuts.is_absent(blocks[k].1, time));
+    let touching: Vec<_> = touching.map(|k| (k, medium.cuts.block(blocks[k].1, time))).collect();
+    let (mut faces, mut links) = (Vec::new(), Vec::new());
+    for ((k, cut), cell) in touching.iter().flat_map(|block| side.cells::<D>().map(move |cell| (block, cell))) {
+        let place = blocks[*k].1;
+        let link = cut.as_ref().and_then(|cut| medium.cuts.links(cut, place, time).find(cell, side));
+        let is_absent =
+            cut.as_ref().is_some_and(|cut| medium.cuts.nodes(cut, place, time)[cell.0].stand == Stand::Absent);
+        let cut_area =
+            |link: &Link| link.aperture * grid.area(place.level, side.axis) * case.domain.metric(link.opening[0]);
+        if !is_absent && link.is_none_or(|link| link.aperture > 0.0) {
+            faces.push(Face::new(
+                *k,
+                cell,
+                side,
+                side.index(),
+                link.map_or_else(|| medium.area(place, cell, side), cut_area),
+            ));
+            links.push(link);
         }
-        let way = |k: usize, face: &Face| {
-            let (middle, half) = (
-                std::array::from_fn(|axis| on_wall.coordinates[axis][k]),
-                grid.widths(place(face).level)[side.axis] / 2.0,
-            );
-            let inner = if links[k].is_some() { middle } else { grid.centre(place(face), face.cell) };
-            ([inner, middle], std::array::from_fn(|axis| if axis == side.axis { side.sign() * half } else { 0.0 }))
-        };
-        drive_all(medium, &inside, way, &mut faces)?;
-        if case.equation.has_cross_terms() {
-            let centres = medium
-                .with_u(halves.iter().map(|half| grid.centre(half.place, half.cell)).collect(), inside.iter().copied());
-            for (k, tensor) in case.equation.tensors::<D>(&medium.conducting(centres), time)?.iter().enumerate() {
-                faces[k].leans[..D].copy_from_slice(&leans(tensor, side.axis, grid.widths(halves[k].place.level)));
-                if medium.has_u() {
-                    on_wall.u[k] -=
-                        (1.0 - faces[k].hold) * faces[k].tilt::<D>(blocks[faces[k].block as usize].0, medium.all_u());
-                }
+    }
+    if faces.is_empty() {
+        return Ok(faces);
+    }
+    let place = |face: &Face| blocks[face.block as usize].1;
+    let partly_open = |k: usize| links[k].filter(|link| link.aperture < 1.0);
+    let middle = |(k, face): (usize, &Face)| {
+        let centre = grid.face(place(face), face.cell, side);
+        links[k].filter(|link| link.aperture < 1.0 || link.strands.len() > 1).map_or(centre, |link| {
+            std::array::from_fn(|axis| if axis == side.axis { centre[axis] } else { link.opening[axis] })
+        })
+    };
+    let inside: Vec<f64> = faces.iter().map(|face| medium.u(blocks[face.block as usize].0, face.cell)).collect();
+    let on_wall = medium.with_u(faces.iter().enumerate().map(middle).collect(), inside.iter().copied());
+    let spot = |face: &Face| Spot::OnWall(face.cell.of::<D>(blocks[face.block as usize].0), face.wall, [0.0; 3]);
+    let mut on_wall = medium.with_inputs_at(on_wall, inputs(medium), &faces.iter().map(spot).collect::<Vec<_>>());
+    let shape = |k: usize| match partly_open(k) {
+        Some(_) => Shape::of_box(&middle((k, &faces[k])).map(Interval::point)),
+        None => medium.face(place(&faces[k]), faces[k].cell, side),
+    };
+    let conditions = case.boundary.conditions(side.index(), &on_wall, shape, time)?;
+    fix_values(medium, &conditions, &mut on_wall, &mut faces)?;
+
+    let half = |(face, &u): (&Face, &f64)| Half::between(place(face), face.cell, side.end, [u, face.value(u)]);
+    let halves: Vec<_> = faces.iter().zip(&inside).map(half).collect();
+    let (resistivities, velocity) =
+        (medium.resistivities(side.axis, &halves)?, case.equation.velocity[side.axis].at(&on_wall, time)?);
+    let cut = links
+        .iter()
+        .zip(&halves)
+        .filter_map(|(link, half)| Some(((*link)?, grid.area(half.place.level, side.axis), half.across)));
+    let (mut conductances, mut flows) =
+        (medium.of_links(cut.clone())?.into_iter(), medium.through_links(side.axis, cut)?.into_iter());
+    for (k, face) in faces.iter_mut().enumerate() {
+        let plain = (
+            2.0 * face.area / grid.widths(halves[k].place.level)[side.axis] / resistivities[k],
+            face.area * velocity[k],
+        );
+        let (conductance, flow) = links[k].and_then(|_| conductances.next().zip(flows.next())).unwrap_or(plain);
+        let lent = medium.lent_outflows(blocks[face.block as usize].0);
+        let lent = lent.map(|rows| rows[face.cell.tile()].sides[side.axis][side.end][face.cell.lane()]);
+        face.connect(case.equation.advection, conductance, lent.unwrap_or(side.sign() * flow));
+    }
+    let way = |k: usize, face: &Face| {
+        let (middle, half) =
+            (std::array::from_fn(|axis| on_wall.coordinates[axis][k]), grid.widths(place(face).level)[side.axis] / 2.0);
+        let inner = if links[k].is_some() { middle } else { grid.centre(place(face), face.cell) };
+        ([inner, middle], std::array::from_fn(|axis| if axis == side.axis { side.sign() * half } else { 0.0 }))
+    };
+    drive_all(medium, &inside, way, &mut faces)?;
+    if case.equation.has_cross_terms() {
+        let centres = medium
+            .with_u(halves.iter().map(|half| grid.centre(half.place, half.cell)).collect(), inside.iter().copied());
+        for (k, tensor) in case.equation.tensors::<D>(&medium.conducting(centres), time)?.iter().enumerate() {
+            faces[k].leans[..D].copy_from_slice(&leans(tensor, side.axis, grid.widths(halves[k].place.level)));
+            if medium.has_u() {
+                on_wall.u[k] -=
+                    (1.0 - faces[k].hold) * faces[k].tilt::<D>(blocks[faces[k].block as usize].0, medium.all_u());
             }
         }
-        exchange_all(&conditions, &on_wall, time, &mut faces)?;
-        all.append(&mut faces);
     }
-    Ok(all)
+    exchange_all(&conditions, &on_wall, time, &mut faces).map(|()| faces)
 }
 
 /// The faces of some blocks on the walls of cutouts, block by block. Each has one for each of its ties, in their order, and

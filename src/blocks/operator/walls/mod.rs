@@ -3,13 +3,14 @@
 mod conditions;
 mod face;
 
+use conditions::of_a_side;
 pub use conditions::{of_cutouts, of_the_box};
 pub use face::Face;
 
 use super::lattice::Block;
 use super::medium::Medium;
 use crate::blocks::cut::CutLeaves;
-use crate::blocks::mesh::{Cell, Side, WallValues};
+use crate::blocks::mesh::{Cell, Shape, Side, WallValues};
 use crate::case::Result;
 use crate::parallel::{Extent, sweep};
 
@@ -45,12 +46,17 @@ impl Walls {
         };
         let of_the_box = |leaves: &[u32]| {
             let touching: Vec<_> = leaves.iter().copied().filter(|&leaf| forest.links(leaf).walls.any()).collect();
-            let pieces = sweep(&touching, Medium::<D>::WORK, |leaves, _| {
-                let blocks = medium.blocks(leaves.iter().copied());
-                of_the_box(medium, &blocks).map(|faces| vec![numbered(&blocks, faces)])
-            })?;
-            let on = |side: Side| pieces.iter().flatten().filter(move |face| face.side == side);
-            Result::Ok(Side::all::<D>().flat_map(on).copied().collect::<Vec<_>>())
+            let count: usize = touching.iter().map(|&leaf| forest.links(leaf).walls.iter().count()).sum();
+            let mut all = Vec::with_capacity(count * Shape::<D>::FACES);
+            for side in Side::all::<D>() {
+                let own: Vec<_> = touching.iter().copied().filter(|&leaf| forest.links(leaf).walls.has(side)).collect();
+                let pieces = sweep(&own, Medium::<D>::WORK, |leaves, _| {
+                    let blocks = medium.blocks(leaves.iter().copied());
+                    of_a_side(medium, &blocks, side).map(|faces| vec![numbered(&blocks, faces)])
+                });
+                pieces?.into_iter().for_each(|mut faces| all.append(&mut faces));
+            }
+            Result::Ok(all)
         };
         let cut: Vec<_> = cut.blocks.iter().map(|&(leaf, _)| leaf).filter(|&leaf| forest.owns(leaf)).collect();
         let cut = sweep(&cut, Medium::<D>::WORK, |leaves, _| {
