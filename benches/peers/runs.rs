@@ -9,8 +9,9 @@ use crate::table::{Table, agree, medians};
 /// An error may be this much larger than that of the earlier build, which is within what another mesh does to it.
 const SLACK: f64 = 1.05;
 
-/// The default mesh of `moving-spot` gives a fifth of the error that the first release had. This gives about as much.
-const AS_COARSE: &str = "--set adapt.threshold=1.9e-3";
+/// Two default meshes give a fifth of the error that the first release had. Up to these thresholds it stays below that.
+const AS_COARSE: [(&str, &str); 2] =
+    [("moving-spot", "--set adapt.threshold=1.9e-3"), ("fisher-wave", "--set adapt.threshold=3e-4")];
 
 /// This gives `moving-spot` about 10,000 cells.
 const SMALL: &str = "--set adapt.threshold=5.3e-4";
@@ -56,7 +57,7 @@ pub fn runs(table: &mut Table) -> Result<()> {
         let error =
             |run: &Json| (run.0.pointer(result).and_then(|value| value.as_f64()).unwrap_or(f64::NAN) - known).abs();
         let [ours, theirs, own_error, their_error] = medians(5, || {
-            let own = if case == "moving-spot" { AS_COARSE } else { "" };
+            let own = AS_COARSE.iter().find(|own| case.ends_with(own.0)).map_or("", |own| own.1);
             let runs = [
                 saimc("run", case, 1, &format!("{QUIET} {own}"))?,
                 launch(Command::new(&earlier), "run", case, 1, QUIET)?,
