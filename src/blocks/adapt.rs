@@ -81,8 +81,7 @@ impl<const D: usize> Adaptive<D> {
             open.into_iter().for_each(|&leaf| marks[leaf as usize] = Mark::REFINE);
             fitted.remesh(&mut marks, Direction::Refine)?;
         }
-        // A mesh that stays as it is would hold the one before for nothing.
-        Ok(Self { old_forest: Forest::uniform(grid, 1), ..fitted })
+        Ok(fitted)
     }
 
     /// The initial state, on the mesh of `leader` with each leaf some `levels` finer.
