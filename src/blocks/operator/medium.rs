@@ -69,8 +69,8 @@ impl<'a, const D: usize> Medium<'a, D> {
     }
 
     /// On the same level.
-    #[inline]
-    pub fn leaf_beyond(&self, block: u32, side: Side) -> Option<u32> {
+    #[inline(always)]
+    pub(super) fn leaf_beyond(&self, block: u32, side: Side) -> Option<u32> {
         Some(self.forest.links(block).beyond(side)).filter(|&next| next != NULL_BLOCK && self.forest.is_leaf(next))
     }
 
@@ -106,7 +106,7 @@ impl<'a, const D: usize> Medium<'a, D> {
                     let (own, (is_outside, plane)) = (isa.load(&tiles[tile::<D>(block as usize, z)]), step(wanted, z));
                     let owner = if is_outside { beyond } else { block };
                     let mut values = shift(own, isa.load(&tiles[tile::<D>(owner as usize, plane)]), wanted);
-                    if beyond == NULL_BLOCK || !self.forest.is_leaf(beyond) {
+                    if self.leaf_beyond(block, wanted).is_none() {
                         values = along_edge(values, own, wanted, z);
                     }
                     let values = values.tile();

@@ -48,7 +48,7 @@ fn place<const D: usize>(stencil: &Stencil<f32, D>) -> usize {
 }
 
 /// Whether the slots of some jobs follow one another, as in a first update. The processor then fetches ahead by itself.
-pub fn are_consecutive(jobs: &[(u32, u32)]) -> bool {
+pub(super) fn are_consecutive(jobs: &[(u32, u32)]) -> bool {
     jobs.first().zip(jobs.last()).is_some_and(|(first, last)| {
         let span = jobs.len() as u32 - 1;
         last.0 - first.0 == span && last.1.wrapping_sub(first.1) == span

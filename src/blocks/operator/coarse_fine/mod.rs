@@ -17,8 +17,7 @@ mod interpolated;
 mod joined;
 
 use faces::sample_faces;
-pub use interface::Face;
-use interface::Interface;
+use interface::{Face, Interface};
 use joined::{Joined, SiblingTie};
 
 use super::couplings::Couplings;

@@ -91,7 +91,7 @@ pub fn of_the_box<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>]) -
 }
 
 /// The same on one side.
-pub fn of_a_side<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>], side: Side) -> Result<Vec<Face>> {
+pub(super) fn of_a_side<const D: usize>(medium: &Medium<'_, D>, blocks: &[Block<D>], side: Side) -> Result<Vec<Face>> {
     let (case, grid, time) = (medium.case, &medium.forest.grid, medium.time);
     let touching = (0..blocks.len())
         .filter(|&k| grid.beyond(blocks[k].1, side).is_none() && !medium.cuts.is_absent(blocks[k].1, time));
