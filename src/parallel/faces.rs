@@ -68,18 +68,19 @@ fn tile_at<S>(halves: &[Half<S>], first: usize) -> &Tile<S> {
     &halves[first..first + 2].as_flattened().as_chunks().0[0]
 }
 
-/// The inverse of `fold`, in the lanes that `load` makes of a tile.
+/// The inverse of `fold`: hands `each` every axis with its two sides, in the lanes that `load` makes of a tile.
 #[inline(always)]
 pub fn unfold<S: Pod, T, V: Lanes<T>, const D: usize>(
     halves: &[Half<S>],
     load: impl Fn(&Tile<S>) -> V,
-    sides: &mut [[V; 2]; D],
+    mut each: impl FnMut(usize, [V; 2]),
 ) {
-    let [x, y] = [load(tile_at(halves, LOWER[0])), load(tile_at(halves, LOWER[1]))];
-    let rims = load(tile_at(&[halves[RIMS]; 2], 0));
-    (sides[0], sides[1 % D]) = ([x, x.pick(rims, &UPPER[0])], [y, y.pick(rims, &UPPER[1])]);
+    let (rims, x) = (load(tile_at(&[halves[RIMS]; 2], 0)), load(tile_at(halves, LOWER[0])));
+    each(0, [x, x.pick(rims, &UPPER[0])]);
+    let y = load(tile_at(halves, LOWER[1]));
+    each(1 % D, [y, y.pick(rims, &UPPER[1])]);
     if D == 3 {
-        sides[D - 1] = [load(tile_at(halves, ALONG_Z[0])), load(tile_at(halves, ALONG_Z[1]))];
+        each(D - 1, [load(tile_at(halves, ALONG_Z[0])), load(tile_at(halves, ALONG_Z[1]))]);
     }
 }
 

@@ -24,6 +24,7 @@ mod store;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod tile_rows;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod x86;
@@ -39,3 +40,4 @@ pub use ranks::{Mail, Parcel, Ranks, Route, distinct};
 pub use stencil::Stencil;
 pub use store::{RowReader, RowStore, RowWriter, Rows};
 pub use sweep::{Extent, Job, Merge, Weight, Window, sweep};
+pub use tile_rows::TileRows;

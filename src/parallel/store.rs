@@ -5,10 +5,7 @@
 //! in double precision keeps each of its faces once.
 
 use std::array::from_fn;
-use std::convert::identity;
 use std::ops::Range;
-
-use bytemuck::bytes_of;
 
 use super::buffer::Buffer;
 use super::faces::{self, Half};
@@ -17,28 +14,10 @@ use super::lanes::{LANES, Tile, identical};
 use super::ranks::Parcel;
 use super::stencil::Stencil;
 use super::sweep::{Split, Window};
+use super::tile_rows::{Kept, Sides, TileRows, kept, varies};
 
 /// The stencils of the cells of one tile.
 pub type Rows<S, const D: usize> = Stencil<Tile<S>, D>;
-
-type Sides<S, const D: usize> = [[Tile<S>; 2]; D];
-
-/// Where the sides of a tile are.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kept {
-    Shared,
-    ByCell,
-    ByFace,
-}
-
-#[inline(always)]
-fn kept<S: Stored, const D: usize>(shared: &Stencil<S::Wide, D>) -> Kept {
-    match shared.sides[0] {
-        [first, _] if !varies(first) => Kept::Shared,
-        [_, second] if faces::halves::<S, D>() > 0 && !varies(second) => Kept::ByFace,
-        _ => Kept::ByCell,
-    }
-}
 
 pub struct RowStore<S: Stored, const D: usize> {
     /// The stencil of all lanes, with [`Real::VARIES`] as its centre or its first side if they differ there. If they are kept
@@ -112,11 +91,6 @@ impl<S: Stored, const D: usize> RowStore<S, D> {
 }
 
 #[inline(always)]
-fn varies<T: Real>(entry: T) -> bool {
-    bytes_of(&entry) == bytes_of(&T::VARIES)
-}
-
-#[inline(always)]
 fn is_uniform<S: Stored>(tile: &Tile<S>) -> bool {
     // Narrow numbers are compared in pairs, so that none has to be taken out of its register.
     match bytemuck::try_cast::<_, [u32; LANES / 2]>(*tile) {
@@ -133,7 +107,7 @@ pub struct RowReader<'a, S: Stored, const D: usize> {
     faces: &'a [Half<S>],
 }
 
-impl<S: Stored, const D: usize> RowReader<'_, S, D> {
+impl<'a, S: Stored, const D: usize> RowReader<'a, S, D> {
     pub fn len(&self) -> usize {
         self.shared.len()
     }
@@ -143,63 +117,27 @@ impl<S: Stored, const D: usize> RowReader<'_, S, D> {
     pub fn read<T: Real, I: Isa>(&self, isa: I, index: usize) -> Stencil<T::Lanes<I>, D> {
         assert!(index < self.len());
         // SAFETY: just checked.
-        unsafe { self.read_unchecked::<T, I>(isa, index, None) }
+        unsafe { self.tile_unchecked(index, None) }.read::<T, I>(isa)
     }
 
-    /// The rows, times `scale` if there is one.
+    /// The rows of a tile, times `scale` if there is one.
     ///
     /// # Safety
     ///
     /// `index` is below `len`.
     #[allow(unsafe_code)]
     #[inline(always)]
-    pub unsafe fn read_unchecked<T: Real, I: Isa>(
-        &self,
-        isa: I,
-        index: usize,
-        scale: Option<f64>,
-    ) -> Stencil<T::Lanes<I>, D> {
+    pub unsafe fn tile_unchecked(&self, index: usize, scale: Option<f64>) -> TileRows<'a, S, D> {
         // SAFETY: `writer` gives all the arrays room for the same tiles.
-        let (shared, centre, sides, faces) = unsafe {
-            (
-                self.shared.get_unchecked(index),
-                self.centres.get_unchecked(index),
-                self.sides.get_unchecked(index),
-                self.faces.get_unchecked(faces::of_tile::<S, D>(index)),
-            )
-        };
-        let spread = identity(
-            #[inline(always)]
-            |entry: S::Wide| isa.splat(T::of(scale.map_or(entry.into(), |scale| scale * entry.into()))),
-        );
-        let load = identity(
-            #[inline(always)]
-            |tile: &Tile<S>| match scale {
-                Some(scale) => T::from_double(isa, S::read::<f64, I>(isa, tile) * isa.splat(scale)),
-                None => S::read::<T, I>(isa, tile),
-            },
-        );
-        isa.common(
-            #[inline(always)]
-            || {
-                let mut rows =
-                    Stencil::filled(if varies(shared.centre) { load(centre) } else { spread(shared.centre) });
-                match kept::<S, D>(shared) {
-                    Kept::Shared => {
-                        for axis in 0..D {
-                            rows.sides[axis] = [spread(shared.sides[axis][0]), spread(shared.sides[axis][1])];
-                        }
-                    }
-                    Kept::ByCell => {
-                        for axis in 0..D {
-                            rows.sides[axis] = [load(&sides[axis][0]), load(&sides[axis][1])];
-                        }
-                    }
-                    Kept::ByFace => faces::unfold(faces, load, &mut rows.sides),
-                }
-                rows
-            },
-        )
+        unsafe {
+            TileRows {
+                shared: self.shared.get_unchecked(index),
+                centre: self.centres.get_unchecked(index),
+                sides: self.sides.get_unchecked(index),
+                faces: self.faces.get_unchecked(faces::of_tile::<S, D>(index)),
+                scale,
+            }
+        }
     }
 
     /// Asks for what `prefetch` has to read.

@@ -4,6 +4,7 @@
 //! processor has its instruction set. It is reached only through a token, or through a [`Pack`] that
 //! a token made, and `detect` alone makes tokens.
 
+use std::arch::asm;
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
@@ -24,12 +25,47 @@ macro_rules! intrinsics {
     };
 }
 
+/// The picks that turn each row of four lanes by one or three places. The lane that wraps round is the second operand's.
+const fn along_rows(places: u8) -> [i64; 2] {
+    let (mut halves, mut lane) = ([0; 2], 0u8);
+    while lane < 16 {
+        let wraps = lane % 4 == if places == 1 { 3 } else { 0 };
+        let pick = 16 * wraps as u8 + lane / 4 * 4 + (lane + places) % 4;
+        halves[lane as usize / 8] |= (pick as i64) << (8 * (lane % 8));
+        lane += 1;
+    }
+    halves
+}
+
+/// In each row, the four lanes that start so many `PLACES` into `lower` and go on in `upper`. The compiler would turn the
+/// intrinsic into two shuffles.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn align<const PLACES: usize>(lower: __m256, upper: __m256) -> __m256 {
+    let aligned;
+    unsafe {
+        asm!(
+            "vpalignr {}, {}, {}, {}",
+            lateout(ymm_reg) aligned, in(ymm_reg) upper, in(ymm_reg) lower, const 4 * PLACES,
+            options(pure, nomem, nostack, preserves_flags),
+        );
+    }
+    aligned
+}
+
 intrinsics!(__m256, f32: _mm256_add_ps _mm256_sub_ps _mm256_mul_ps _mm256_div_ps _mm256_max_ps _mm256_min_ps
     /// Each half of the result takes lanes from all four registers, and blends them by the high bits of its picks.
     /// With constant picks the compiler keeps only the shuffles that are needed.
     #[inline(always)]
     fn pick<const N: usize>(first: [Self; N], second: [Self; N], picks: &Picks) -> [Self; N] {
         let (mut picked, halves) = (first, cast::<_, [i64; 2]>(*picks));
+        if halves == const { along_rows(3) } {
+            picked[..2].copy_from_slice(&unsafe { [align::<3>(second[0], first[0]), align::<3>(second[1], first[1])] });
+            return picked;
+        } else if halves == const { along_rows(1) } {
+            picked[..2].copy_from_slice(&unsafe { [align::<1>(first[0], second[0]), align::<1>(first[1], second[1])] });
+            return picked;
+        }
         for (picked, half) in picked.iter_mut().zip(halves) {
             unsafe {
                 let lanes = _mm256_cvtepu8_epi32(cast([half, 0]));

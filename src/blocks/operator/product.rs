@@ -1,9 +1,10 @@
 //! The product of rows in flux form with a field: the one kernel behind every residual.
 
+use super::visit::CACHED_TILES;
 use super::{At, Interfaces};
 use crate::blocks::mesh::tiles::{along_edge, for_sides};
 use crate::blocks::mesh::{Forest, Shape, Sides};
-use crate::parallel::{Isa, LANES, Real, Stencil, Tile};
+use crate::parallel::{Isa, LANES, Real, Stencil, Stored, Tile, TileRows};
 
 /// Which mesh of the tree a product is taken on.
 #[derive(Clone, Copy, Debug)]
@@ -45,20 +46,21 @@ pub struct Joints<'a> {
 }
 
 impl Joints<'_> {
-    /// One tile of the product with `x`, given its `rows` and the `values` of `x` around it.
+    /// One tile of the product with `x`, given its `rows`, the `centre` that stands in for theirs, and the `values` of `x`
+    /// around it.
     #[inline(always)]
-    pub fn times<I: Isa, T: Real, const D: usize>(
+    pub fn times<I: Isa, T: Real, S: Stored, const D: usize>(
         &self,
         isa: I,
         at: At,
-        rows: Stencil<T::Lanes<I>, D>,
+        (rows, centre): (TileRows<'_, S, D>, T::Lanes<I>),
         mut values: Stencil<T::Lanes<I>, D>,
         x: &[Tile<T>],
     ) -> T::Lanes<I> {
         isa.common(
             #[inline(always)]
             || {
-                let mut sum = rows.centre * values.centre;
+                let mut sum = centre * values.centre;
                 let (At { block, z, .. }, finer) = (at, self.view.finer(at));
                 let interfaces = at.coarser.union(finer);
                 if interfaces.any() {
@@ -67,14 +69,15 @@ impl Joints<'_> {
                         *beyond = along_edge(*beyond, values.centre, side, z);
                     });
                     let Interfaces { of_fine, of_coarse, .. } = self.interfaces;
-                    if finer.any() { of_coarse } else { of_fine }.prefetch(isa, block, x.as_flattened());
+                    if x.len() >= CACHED_TILES {
+                        if finer.any() { of_coarse } else { of_fine }.prefetch(isa, block, x.as_flattened());
+                    }
                     sum = sum + isa.load(&self.through_interfaces::<T, D>(x.as_flattened(), block, z, finer.any()));
                 }
-                for axis in 0..D {
-                    let lower = rows.sides[axis][0] * (values.centre - values.sides[axis][0]);
-                    sum = sum + (lower + rows.sides[axis][1] * (values.centre - values.sides[axis][1]));
+                for [lower, upper] in &mut values.sides {
+                    (*lower, *upper) = (values.centre - *lower, values.centre - *upper);
                 }
-                sum
+                rows.add_sides::<T, I>(isa, sum, values.sides)
             },
         )
     }

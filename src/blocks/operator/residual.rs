@@ -44,7 +44,7 @@ impl<const D: usize> Operator<D> {
                         batch,
                         u,
                         #[inline(always)]
-                        |at, _, product| {
+                        |at, product| {
                             let index = if kept.is_some() { stiffness.stiffness.index(at.block, at.z) } else { next };
                             let source =
                                 isa.load(&sources[index]) * isa.splat(factor * forest.grid.volume(at.level.into()));
@@ -184,8 +184,7 @@ impl<const D: usize> System<'_, D> {
         Joints { interfaces: &self.operator.interfaces, scale, view }
     }
 
-    /// Hands `kernel` each tile of `leaves`, with its rows of `scale` · A and their product with `x`, both
-    /// in the precision of `x`.
+    /// Hands `kernel` each tile of `leaves`, with its part of `scale` · A x, in the precision of `x`.
     #[inline(always)]
     pub fn products<I: Isa, T: Real>(
         self,
@@ -193,7 +192,7 @@ impl<const D: usize> System<'_, D> {
         scale: f64,
         leaves: &[u32],
         x: &[Tile<T>],
-        mut kernel: impl FnMut(At, &Stencil<T::Lanes<I>, D>, T::Lanes<I>),
+        mut kernel: impl FnMut(At, T::Lanes<I>),
     ) {
         let (joints, tensor) = (self.joints(scale, View::LEAVES), self.operator.tensor.as_ref());
         let oblique = Some(&self.operator.oblique).filter(|oblique| oblique.exist);
@@ -203,13 +202,13 @@ impl<const D: usize> System<'_, D> {
             leaves,
             x,
             #[inline(always)]
-            |at, mut rows, values| {
-                rows.centre = rows.centre
+            |at, rows, values| {
+                let centre = rows.centre::<T, I>(isa)
                     + match self.masses.or(self.sinks) {
                         Some(_) => T::from_double(isa, self.shifted_mass(isa, at) * isa.splat(scale)),
                         None => isa.splat(T::of(scale * self.shifted_volume(at.level))),
                     };
-                let mut product = joints.times(isa, at, rows, values, x);
+                let mut product = joints.times(isa, at, (rows, centre), values, x);
                 if let Some(tensor) = tensor {
                     product = product + isa.load(&tensor.times::<T, D>(scale, at.block, at.z, x));
                 }
@@ -218,7 +217,7 @@ impl<const D: usize> System<'_, D> {
                 {
                     product = product + isa.load(&sums);
                 }
-                kernel(at, &rows, product);
+                kernel(at, product);
             },
         );
     }

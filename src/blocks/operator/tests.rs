@@ -209,7 +209,7 @@ pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
 pub fn block_product<const D: usize>(system: &System<'_, D>, x: &[f64]) -> Vec<f64> {
     let (x, mut y) = (system.forest.unflatten(x), system.forest.field());
     vectorized!(|isa| system
-        .products::<_, f64>(isa, 1.0, system.forest.leaves(), &x, |at, _, product| y[at.index] = product.tile()));
+        .products::<_, f64>(isa, 1.0, system.forest.leaves(), &x, |at, product| y[at.index] = product.tile()));
     system.forest.flatten(&y)
 }
 

@@ -2,13 +2,13 @@
 
 use crate::blocks::mesh::tiles::{around, for_sides, shift, tile};
 use crate::blocks::mesh::{Forest, Links, Shape, Sides, Slots};
-use crate::parallel::{Isa, Real, RowReader, RowStore, Stencil, Stored, Tile};
+use crate::parallel::{Isa, Real, RowReader, RowStore, Stencil, Stored, Tile, TileRows};
 
 /// How many tiles ahead a sweep asks for what it will read.
 pub const LOOKAHEAD: usize = 32;
 
 /// With fewer tiles than this a solve stays in the caches, and asking ahead only costs.
-const CACHED_TILES: usize = 8192;
+pub(super) const CACHED_TILES: usize = 8192;
 
 /// The tile that a kernel is at.
 #[derive(Clone, Copy)]
@@ -66,36 +66,28 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         }
     }
 
-    /// Asks for what a visit will read after the block `first`, or after its whole family if those go `together`. A slot leads
-    /// to a shared stencil and that to the lanes, so each is asked for a stage earlier than the next.
+    /// Asks for what a visit will read some way after the block `first`, four tiles at a time. A slot leads to a shared stencil
+    /// and that to the lanes, so each is asked for a stage earlier than the next.
     #[inline(always)]
-    fn look_ahead<I: Isa, T>(&self, isa: I, first: usize, together: bool, x: &[Tile<T>]) {
-        let stage = LOOKAHEAD / Shape::<D>::TILES;
-        let (ahead, last) = (first + stage, if together { 3 } else { 0 });
-        if ahead + stage + 4 > self.links.len() {
+    fn look_ahead<I: Isa, T>(&self, isa: I, first: usize, x: &[Tile<T>]) {
+        let (stage, count) = (LOOKAHEAD / Shape::<D>::TILES, 4 / Shape::<D>::TILES);
+        let (ahead, last) = (first + stage, count - 1);
+        if ahead + stage + count > self.links.len() || !(self.links.len() - first).is_multiple_of(count) {
             return;
         }
         isa.prefetch(self.slots, ahead + 3 * stage);
         isa.prefetch(self.links, ahead + 2 * stage);
-        if together {
-            isa.prefetch(self.links, ahead + 2 * stage + 2);
-            for k in 0..4 {
-                self.rows.prepare(isa, self.index((ahead + stage + k) as u32, 0));
-                self.prefetch(isa, (ahead + k) as u32);
-                isa.prefetch(x, ahead + k);
-            }
-        } else {
-            for z in 0..Shape::<D>::TILES {
-                self.rows.prepare(isa, self.index((ahead + stage) as u32, z));
-            }
-            self.prefetch(isa, ahead as u32);
+        self.rows.prepare(isa, self.index((ahead + stage) as u32, 0));
+        self.rows.prepare(isa, self.index((ahead + stage + last) as u32, Shape::<D>::TILES - 1));
+        for k in 0..count {
+            self.prefetch(isa, (ahead + k) as u32);
         }
         // The Morton curve meets upper neighbours in an order that the processor cannot guess.
         for (axis, [_, upper]) in self.links[ahead + last].neighbours.into_iter().enumerate() {
             for z in 0..Shape::<D>::TILES {
                 isa.prefetch(x, tile::<D>(upper as usize, z));
             }
-            if together {
+            if D == 2 {
                 isa.prefetch(x, (upper as usize).wrapping_sub(2 - axis));
             }
         }
@@ -114,7 +106,7 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
         scale: Option<f64>,
         mut blocks: &[u32],
         x: &[Tile<T>],
-        mut kernel: impl FnMut(At, Stencil<T::Lanes<I>, D>, Stencil<T::Lanes<I>, D>),
+        mut kernel: impl FnMut(At, TileRows<'a, S, D>, Stencil<T::Lanes<I>, D>),
     ) {
         let count = self.links.len();
         assert!(self.slots.len() == count && x.len() == tile::<D>(count, 0) && self.rows.len() >= self.tiles_in_use);
@@ -123,13 +115,13 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
             let (first, links) = (block as usize, &self.links[block as usize]);
             let together = I::UNROLLS && D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));
             if !cached {
-                self.look_ahead(isa, first, together, x);
+                self.look_ahead(isa, first, x);
             }
             // The constant spares the compiler the rest of the loop.
             if const { D != 2 || !I::UNROLLS } || !together {
                 for z in 0..Shape::<D>::TILES {
                     // SAFETY: every slot is below `Slots::len`, which the assertion above ties to the store.
-                    let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, self.index(block, z), scale) };
+                    let rows = unsafe { self.rows.tile_unchecked(self.index(block, z), scale) };
                     kernel(At::new(*links, block, z), rows, around(isa, x, *links, block, z));
                 }
                 blocks = &blocks[1..];
@@ -139,17 +131,15 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
             // neighbour is a block, so all these numbers are below `count`; in 2D they are also tile indices. Every
             // slot is below `Slots::len`. The assertion above ties those bounds to the arrays.
             let tile_of = |block: usize| unsafe { x.get_unchecked(block) };
-            let own = [tile_of(first), tile_of(first + 1), tile_of(first + 2), tile_of(first + 3)];
-            let own = [isa.load(own[0]), isa.load(own[1]), isa.load(own[2]), isa.load(own[3])];
             macro_rules! children {
                 ($($k:literal)+) => {$(
                     let (links, slot) = unsafe { (self.links.get_unchecked(first + $k), *self.slots.get_unchecked(first + $k)) };
-                    let rows = unsafe { self.rows.read_unchecked::<T, I>(isa, slot as usize, scale) };
-                    let mut values = Stencil::filled(own[$k]);
+                    let rows = unsafe { self.rows.tile_unchecked(slot as usize, scale) };
+                    let mut values = Stencil::filled(isa.load(tile_of(first + $k)));
                     for_sides!(D, |side| {
                         let outer = $k >> side.axis & 1 == side.end;
-                        let beyond = if outer { isa.load(tile_of(links.beyond(side) as usize)) } else { own[($k ^ 1 << side.axis) % 4] };
-                        values.sides[side.axis][side.end] = shift(own[$k], beyond, side);
+                        let beyond = if outer { links.beyond(side) as usize } else { first + ($k ^ 1 << side.axis) };
+                        values.sides[side.axis][side.end] = shift(values.centre, isa.load(tile_of(beyond)), side);
                     });
                     kernel(At { coarser: Sides::NONE, finer: Sides::NONE, ..At::new(*links, block + $k, 0) }, rows, values);
                 )+};

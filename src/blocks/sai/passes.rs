@@ -37,7 +37,7 @@ impl<const D: usize> Matrix<'_, D> {
             blocks,
             x,
             #[inline(always)]
-            |at, rows, values| kernel(at, self.joints.times(isa, at, rows, values, x)),
+            |at, rows, values| kernel(at, self.joints.times(isa, at, (rows, rows.centre::<T, I>(isa)), values, x)),
         );
     }
 }
@@ -77,12 +77,7 @@ impl<'a, const D: usize> Passes<'a, D> {
                             *beyond = along_edge(*beyond, isa.splat(T::default()), side, at.z);
                         });
                     }
-                    let mut sum = rows.centre * values.centre;
-                    for axis in 0..D {
-                        sum = sum
-                            + (rows.sides[axis][0] * values.sides[axis][0]
-                                + rows.sides[axis][1] * values.sides[axis][1]);
-                    }
+                    let sum = rows.add_sides::<T, _>(isa, rows.centre::<T, _>(isa) * values.centre, values.sides);
                     e.prefetch(isa, at.index + LOOKAHEAD);
                     write.to(isa, &mut e[at.index], sum * isa.splat(relaxation));
                 }
@@ -128,7 +123,7 @@ impl<'a, const D: usize> Passes<'a, D> {
             let Some(&parent) = parents.first() else { return };
             let children = &blocks[blocks.partition_point(|&block| block < forest.first_child(parent))..]
                 [..parents.len() * Shape::<D>::CHILDREN];
-            let (mut parents, family) = (parents.iter(), tile::<D>(Shape::<D>::CHILDREN, 0));
+            let mut parents = parents.iter();
             vectorized!(|isa| {
                 let mut defects = [isa.splat(T::default()); 32];
                 matrix.products(
@@ -137,7 +132,7 @@ impl<'a, const D: usize> Passes<'a, D> {
                     e,
                     #[inline(always)]
                     move |at, product| {
-                        let index = at.index - tile::<D>(first, 0);
+                        let (index, family) = (at.index - tile::<D>(first, 0), tile::<D>(Shape::<D>::CHILDREN, 0));
                         isa.prefetch(fine, index + LOOKAHEAD);
                         defects[index % family] = isa.load(&fine[index]) - product;
                         if index % family == family - 1

@@ -97,7 +97,7 @@ pub fn rhs_norm<const D: usize>(equation: &Equation<'_, D>, unit: f64, which: Re
                 leaves,
                 guess,
                 #[inline(always)]
-                |at, _, product| add(at.index, product),
+                |at, product| add(at.index, product),
             ),
         }
     });
@@ -178,7 +178,7 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                     residual
                 });
                 if started {
-                    system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, _, product| {
+                    system.products::<_, f64>(isa, 1.0, leaves, x, #[inline(always)] |at, product| {
                         *along = *along + keep(at.index, product) * (product * isa.splat(unit));
                     });
                 } else {
@@ -238,7 +238,7 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
                     leaves,
                     x,
                     #[inline(always)]
-                    |at, _, product| {
+                    |at, product| {
                         y.prefetch(isa, at.index + LOOKAHEAD);
                         isa.prefetch(w, at.index + LOOKAHEAD);
                         y[at.index] = product.tile();
