@@ -157,7 +157,7 @@ impl<'a, const D: usize> Data<'a, D> {
             whole[axis] = Interval::point([grid.lower, grid.upper][end][axis]);
         }
         let deepest = datum.deepest_level(self.medium.case.mesh.deepest_level());
-        datum.hides(whole, deepest + 2 - place.level, self.medium.time, seen)
+        datum.hides(whole, deepest + 2 - place.level, seen)
     }
 }
 

@@ -177,3 +177,14 @@ fn a_source_is_constant_only_where_bounds_prove_it() {
     assert_eq!(over("exp(-(x*x - 2*x*t + t*t)/1e-5)", 0.25, 0.25001), None);
     assert_eq!(over("0 * sqrt(x - t)", 0.0, 0.2), None);
 }
+
+#[test]
+fn one_survey_serves_a_moving_source_until_that_has_moved_far() {
+    let spot = |speed: f64| format!("exp(-((x - 0.2 - {speed} * t)^2 + (y - 0.4)^2) / 0.03^2)");
+    let surveys = |source: &str| {
+        let case = case(&format!("equation.source = '{source}'\ntime = {{ end = 1, step = 1 }}"));
+        let all = Vec::from_iter((500..700).map(|step| case.equation.source.survey(1e-3 * f64::from(step)).unwrap()));
+        all.chunk_by(|a, b| a.shares_pieces_with(b)).count()
+    };
+    assert_eq!([surveys(&spot(0.01)), surveys(&spot(0.6)), surveys("if(x < t, 1, 0)")], [4, 13, 200]);
+}

@@ -3,10 +3,10 @@
 //! A formula is unresolved where its samples bend sharply, or where it leaves their range between them.
 //! Interval bounds show where it could, and a search inside those finds a point where it does.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::case::{Case, Formula, Region, Sampling, Survey};
-use crate::expr::Interval;
+use crate::expr::{Expr, Interval};
 use crate::parallel::Extent;
 
 /// The share of a formula's size that counts as a feature.
@@ -41,6 +41,9 @@ pub struct Datum<'a> {
     /// so they are not `local`.
     turns: bool,
     size: f64,
+    time: f64,
+    /// The formula at that time.
+    now: OnceLock<Expr>,
 }
 
 /// The formulas that vary in space or time. Each has yet to `measure` its size.
@@ -55,7 +58,17 @@ pub fn data(case: &Case, time: f64, with_initial: bool) -> Vec<Datum<'_>> {
         coefficient.parts().map(move |(region, formula)| {
             let turns = conducts && equation.has_cross_terms() && !is_isotropic(formula);
             let local = conducts && !turns || std::ptr::eq(coefficient, &equation.capacity);
-            Datum { formula, region, wall: None, survey: survey.clone(), local, turns, size: 0.0 }
+            Datum {
+                formula,
+                region,
+                wall: None,
+                survey: survey.clone(),
+                local,
+                turns,
+                size: 0.0,
+                time,
+                now: OnceLock::new(),
+            }
         })
     });
     let on_wall = |(side, formula)| Datum {
@@ -66,6 +79,8 @@ pub fn data(case: &Case, time: f64, with_initial: bool) -> Vec<Datum<'_>> {
         local: false,
         turns: false,
         size: 0.0,
+        time,
+        now: OnceLock::new(),
     };
     let mut found: Vec<Datum<'_>> = Vec::new();
     // The data of a cutout's wall show in the flow through it.
@@ -116,9 +131,10 @@ impl Datum<'_> {
     }
 
     /// Whether the centre of some part of a box, halved up to so many times, has a value outside `seen`.
-    pub fn hides<const D: usize>(&self, whole: [Interval; D], halvings: u32, time: f64, seen: Extent) -> bool {
+    pub fn hides<const D: usize>(&self, whole: [Interval; D], halvings: u32, seen: Extent) -> bool {
+        let now = self.now.get_or_init(|| self.formula.expr.at_time(self.time));
         let beyond = |extent: &[Interval; D]| {
-            let bounds = self.formula.expr.bounds(extent, time);
+            let bounds = now.bounds(extent, self.time);
             (bounds.high - seen.max).max(seen.min - bounds.low)
         };
         let is_distinct = |half: &usize| (0..D).all(|axis| half >> axis & 1 == 0 || whole[axis].low < whole[axis].high);

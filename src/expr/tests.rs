@@ -128,6 +128,27 @@ fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
 }
 
 #[test]
+fn the_variation_during_a_span_of_time_bounds_the_values_and_the_slopes_at_each() {
+    let (mut rng, mut smooth) = (Rng::with_seed(6), 0);
+    for _ in 0..4000 {
+        let text = random_text(&mut rng, 3);
+        let [x, y, t] = [(); 3].map(|()| rng.f64()).map(|low| Interval { low, high: low + 0.1 });
+        let along = [(x, [0.1, 0.0, 0.0]), (y, [0.0, 0.1, 0.0]), (Interval::point(0.0), [0.0; 3])];
+        let coordinates = along.map(|(range, slopes)| Variation::linear(range, slopes));
+        let found = Expr::parse(&text, &scope()).unwrap().variation_during(t, &coordinates, true);
+        let (across, time) = (y.low + 0.1 * rng.f64(), t.low + 0.1 * rng.f64());
+        let [left, right] = [x.low, x.high].map(|x| value(&text, [x, across], time));
+        if left.is_finite() && right.is_finite() && found.edge.is_none() {
+            let slack = 1e-9 * (1.0 + left.abs());
+            assert!(found.range.low - slack <= left && left <= found.range.high + slack, "{text}");
+            assert!((right - left).abs() <= found.coefficient(0, 1) + 2.0 * found.rough + found.jump + slack, "{text}");
+            smooth += usize::from(text.contains("t)") && left != right && found.rough == 0.0);
+        }
+    }
+    assert!(smooth > 50, "{smooth}");
+}
+
+#[test]
 fn two_times_with_one_form_give_the_same_values() {
     let (mut rng, mut alike) = (Rng::with_seed(5), 0);
     for _ in 0..4000 {

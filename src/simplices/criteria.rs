@@ -270,8 +270,8 @@ impl Evidence<'_> {
             let halvings = u32::from(most.saturating_sub(site.node.generation)) / dimension as u32 + 1;
             let whole = extent(&self.shape(site));
             let hides = || match whole {
-                [x, y, _] if dimension == 2 => datum.hides([x, y], halvings, self.time, seen),
-                _ => datum.hides(whole, halvings, self.time, seen),
+                [x, y, _] if dimension == 2 => datum.hides([x, y], halvings, seen),
+                _ => datum.hides(whole, halvings, seen),
             };
             match () {
                 () if !datum.is_plain(&whole, 1) && !datum.is_cut(&whole) && hides() => Some((site.element, HIDDEN)),

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use fastrand::Rng;
 use saimc::{Case, Simulation};
 
-use crate::harness::{assert_near, summary};
+use crate::harness::{assert_near, summary, summary_of};
 
 fn between(random: &mut Rng, low: f64, high: f64) -> f64 {
     low + (high - low) * random.f64()
@@ -151,6 +151,18 @@ fn a_moving_spot_delivers_its_total() {
     let spot = "equation.source = 'exp(-((x - 0.2 - 0.6 * t)^2 + (y - 0.4)^2) / 0.003^2) / (pi * 0.003^2)'";
     for level in [1, 4, 7] {
         assert_near(content((2, false, "block"), level, spot), 1.0, 1e-4);
+    }
+}
+
+/// Its strength grows in proportion to t, which the steps integrate exactly.
+#[test]
+fn a_spot_delivers_its_total_in_steps_so_short_that_they_share_their_surveys() {
+    for (width, speed) in [(0.003, 0.01), (0.03, 0.5)] {
+        let run = summary_of(&format!(
+            "equation.source = '2 * t * exp(-((x - 0.25 - {speed} * t)^2 + (y - 0.4)^2) / {width}^2) / (pi * {width}^2)'
+            time = {{ end = 1, step = 0.01 }}\nmesh = {{ min_level = 2, max_level = 2 }}\noutput.uncertainty = false"
+        ));
+        assert_near(run.at("integral"), 1.0, 1e-5);
     }
 }
 

@@ -10,14 +10,23 @@ use crate::parallel::{LANES, Tile, vectorized};
 /// A block's number, or the null block if the forest does not hold it, and its place.
 pub type Block<const D: usize> = (u32, Place<D>);
 
-/// Along `axis`: the centres of a block's cells, between those of its neighbours. At a wall the cell repeats.
+/// Along `axis`: the centres of a block's cells.
 #[inline(always)]
-fn centres_along<const D: usize>(grid: &Grid<D>, place: Place<D>, axis: usize) -> [f64; 6] {
-    let (first, width) = (4 * place.at[axis], grid.widths(place.level)[axis]);
-    let last = 4 * grid.blocks(place.level, axis) - 1;
-    let [before, after] = if grid.periodic[axis] { [last, 0] } else { [0, last] };
-    let index = |k: u32| (first + k).checked_sub(1).map_or(before, |index| if index > last { after } else { index });
-    array::from_fn(|k| grid.lower[axis] + (f64::from(index(k as u32)) + 0.5) * width)
+fn centres_along<const D: usize>(grid: &Grid<D>, place: Place<D>, axis: usize) -> [f64; 4] {
+    let (first, width) = (f64::from(4 * place.at[axis]), grid.widths(place.level)[axis]);
+    array::from_fn(|k| grid.lower[axis] + (first + (k as f64 + 0.5)) * width)
+}
+
+/// The centre of the cells beyond a side, along its axis. At a wall the cell repeats.
+#[inline(always)]
+fn centre_beyond<const D: usize>(grid: &Grid<D>, place: Place<D>, Side { axis, end }: Side) -> f64 {
+    let (edge, last) = (4 * place.at[axis] + 3 * end as u32, 4 * grid.blocks(place.level, axis) - 1);
+    let index = match edge == [0, last][end] {
+        true if grid.periodic[axis] => last - edge,
+        true => edge,
+        false => edge + 2 * end as u32 - 1,
+    };
+    grid.lower[axis] + (f64::from(index) + 0.5) * grid.widths(place.level)[axis]
 }
 
 /// A point for each lane of each block, with the coordinate that `along` gives for each of its four planes.
@@ -43,10 +52,12 @@ fn lattice<const D: usize>(places: &[Block<D>], extra: usize, along: impl Fn(Pla
 }
 
 fn centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], extra: usize) -> Points {
-    lattice(places, extra, |place, axis| {
-        let [_, a, b, c, d, _] = centres_along(grid, place, axis);
-        [a, b, c, d]
-    })
+    lattice(
+        places,
+        extra,
+        #[inline(always)]
+        |place, axis| centres_along(grid, place, axis),
+    )
 }
 
 /// The centres of the cells of `places`, laid out as a field is.
@@ -61,12 +72,12 @@ pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block
         for &(_, place) in places {
             let line = centres_along(grid, place, along.axis);
             for_sides!(D, |side| if only.is_none_or(|only| only == side) {
-                let mut halo = [line[5 * side.end]; LANES];
-                if side.axis != along.axis {
-                    // A face's number is its cell's, without the coordinate across the side.
-                    let digit = 2 * (along.axis - usize::from(along.axis > side.axis));
-                    halo = array::from_fn(|face| line[1 + (face >> digit) % 4]);
-                }
+                // A face's number is its cell's, without the coordinate across the side.
+                let digit = 2 * (along.axis - usize::from(along.axis > side.axis));
+                let halo: Tile<f64> = match side.axis == along.axis {
+                    true => [centre_beyond(grid, place, side); LANES],
+                    false => array::from_fn(|face| line[(face >> digit) % 4]),
+                };
                 points.coordinates[along.axis].extend_from_slice(&halo[..Shape::<D>::FACES]);
             });
         }
@@ -76,11 +87,9 @@ pub(super) fn centres_with_halos<const D: usize>(grid: &Grid<D>, places: &[Block
 
 /// The centre of each cell's face on `side`.
 pub(super) fn face_centres<const D: usize>(grid: &Grid<D>, places: &[Block<D>], side: Side) -> Points {
-    lattice(places, 0, |place, axis| match centres_along(grid, place, axis) {
-        _ if axis == side.axis => {
-            array::from_fn(|k| grid.face_at(place.level, axis, 4 * place.at[axis] + (k + side.end) as u32))
-        }
-        [_, a, b, c, d, _] => [a, b, c, d],
+    lattice(places, 0, |place, axis| match axis == side.axis {
+        true => array::from_fn(|k| grid.face_at(place.level, axis, 4 * place.at[axis] + (k + side.end) as u32)),
+        false => centres_along(grid, place, axis),
     })
 }
 

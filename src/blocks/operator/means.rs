@@ -117,23 +117,24 @@ impl<const D: usize> Medium<'_, D> {
         let count = nodes.len().pow(D as u32);
         let extents: Vec<_> = blocks.iter().map(|&(_, place)| self.extent(place, Cell(0), 4)).collect();
         for (axis, all) in points.coordinates[..D].iter_mut().enumerate() {
-            let stride = nodes.len().pow(axis as u32);
-            let shares = nodes.iter().cycle().flat_map(|&node| std::iter::repeat_n(node, stride));
-            let shares: Vec<f64> = shares.take(count).collect();
-            all.reserve(count * blocks.len());
-            for along in extents.iter().map(|extent| extent[axis]) {
-                all.extend(shares.iter().map(|share| along.low + share * (along.high - along.low)));
+            let mut shares = Vec::with_capacity(count);
+            while shares.len() < count {
+                nodes.iter().for_each(|&node| shares.resize(shares.len() + nodes.len().pow(axis as u32), node));
             }
+            all.reserve(count * blocks.len());
+            vectorized!(|_isa| for along in extents.iter().map(|extent| extent[axis]) {
+                all.extend(shares.iter().map(|share| along.low + share * (along.high - along.low)));
+            });
         }
         let radii = self.case.domain.is_radial().then(|| points.coordinates[0].clone());
         let mut values = at(points)?;
         values.iter_mut().zip(radii.iter().flatten()).for_each(|(value, &x)| *value *= self.case.domain.metric(x));
-        let (mut means, mut work) = (vec![0.0; blocks.len() * Shape::<D>::STRIDE], Default::default());
-        for (k, means) in means.chunks_exact_mut(Shape::<D>::STRIDE).enumerate() {
-            interpolant.means::<D>(&values[k * count..][..count], &mut means[..Shape::<D>::CELLS], &mut work);
-            for cell in Cell::all::<D>().filter(|_| radii.is_some()) {
-                means[cell.0] /= self.metric(blocks[k].1, cell);
-            }
+        let mut means = vec![0.0; blocks.len() * Shape::<D>::STRIDE];
+        interpolant.means::<D>(&values, &mut means);
+        for (&(_, place), means) in
+            blocks.iter().zip(means.chunks_exact_mut(Shape::<D>::STRIDE)).filter(|_| radii.is_some())
+        {
+            Cell::all::<D>().for_each(|cell| means[cell.0] /= self.metric(place, cell));
         }
         Ok(means)
     }

@@ -7,6 +7,8 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use crate::parallel::vectorized;
+
 /// The cells along a side of a block.
 const CELLS: usize = 4;
 
@@ -67,28 +69,40 @@ impl Interpolant {
         Self { weights: nodes.iter().map(|&own| from_fn(|cell| mean(own, cell))).collect(), nodes }
     }
 
-    /// From the `values` at a block's points to the `means` over its cells, both with x fastest. Values of one sign give
-    /// means of that sign.
-    pub fn means<const D: usize>(&self, values: &[f64], means: &mut [f64], work: &mut [Vec<[f64; CELLS]>; 2]) {
-        for axis in 0..D {
-            // Each pass takes the slowest axis, and makes it the fastest.
-            let [from, to] = &mut *work;
-            let from = if axis == 0 { values } else { from.as_flattened() };
-            to.clear();
-            let stride = from.len() / self.nodes.len();
-            to.extend((0..stride).map(|first| {
-                let terms = self.weights.iter().enumerate().map(|(k, weights)| (weights, from[first + k * stride]));
-                terms.fold([0.0; CELLS], |sums, (weights, value)| from_fn(|cell| sums[cell] + weights[cell] * value))
-            }));
-            work.swap(0, 1);
-        }
-        means.copy_from_slice(work[0].as_flattened());
-        keep_sign(values, means);
+    /// From the `values` at the points of some blocks to the `means` over their cells, both with x fastest. Values of one sign
+    /// give means of that sign.
+    pub fn means<const D: usize>(&self, values: &[f64], means: &mut [f64]) {
+        let (order, count) = (self.nodes.len(), self.nodes.len().pow(D as u32));
+        let (mut work, stride) = (vec![[0.0; CELLS]; 2 * count / order], means.len() / (values.len() / count));
+        vectorized!(|_isa| for (values, means) in values.chunks_exact(count).zip(means.chunks_exact_mut(stride)) {
+            let ((mut from, mut to), mut rows) = (work.split_at_mut(count / order), 0);
+            for axis in 0..D {
+                // Each pass takes the slowest axis, and makes it the fastest.
+                let given = if axis == 0 { values } else { from.as_flattened() };
+                rows = order.pow((D - 1 - axis) as u32) * CELLS.pow(axis as u32);
+                for (first, to) in to[..rows].iter_mut().enumerate() {
+                    let mut sums = [0.0; CELLS];
+                    for (k, weights) in self.weights.iter().enumerate() {
+                        let value = given[first + k * rows];
+                        sums = from_fn(|cell| sums[cell] + weights[cell] * value);
+                    }
+                    *to = sums;
+                }
+                (from, to) = (to, from);
+            }
+            let means = &mut means[..rows * CELLS];
+            means.copy_from_slice(from[..rows].as_flattened());
+            keep_sign(values, means);
+        })
     }
 }
 
 /// Draws the `means` towards their own mean until none has a sign that the `values` lack (Zhang & Shu, 2010).
+#[inline(always)]
 fn keep_sign(values: &[f64], means: &mut [f64]) {
+    if means.iter().fold(true, |all, own| all & (own.is_sign_negative() == means[0].is_sign_negative())) {
+        return;
+    }
     let mean = means.iter().sum::<f64>() / means.len() as f64;
     let opposes = |value: f64| value * mean.signum() < 0.0;
     if !means.iter().any(|&own| opposes(own)) || values.iter().any(|&value| opposes(value)) {
@@ -109,7 +123,7 @@ mod tests {
         let (interpolant, mut means) = (Interpolant::of(points), [0.0; 16]);
         let (nodes, function) = (&interpolant.nodes, &function);
         let values: Vec<_> = nodes.iter().flat_map(|&y| nodes.iter().map(move |&x| function(x, y))).collect();
-        interpolant.means::<2>(&values, &mut means, &mut Default::default());
+        interpolant.means::<2>(&values, &mut means);
         means
     }
 

@@ -1,4 +1,4 @@
-//! A coefficient or a wall's datum as a function of space alone, at one time.
+//! A coefficient or a wall's datum as a function of space alone, at one time or during a span of time.
 
 use std::sync::Arc;
 
@@ -26,6 +26,8 @@ pub struct Profile {
     overrides: Vec<(Region, Expr)>,
     /// Those of the overrides, if they are to be looked up.
     shapes: Option<Arc<Shapes>>,
+    /// If `base` still holds t, the span over which it is bounded.
+    pub times: Option<Interval>,
 }
 
 /// A look at a profile meets about this many of its regions, however many it has.
@@ -37,7 +39,7 @@ impl Profile {
         let is_exact = !base.uses_state()
             && overrides.iter().all(|(region, of)| !matches!(region, Region::Group(_)) && !of.uses_state());
         let overrides = overrides.into_iter().map(|(region, of)| (region, of.in_space())).collect();
-        Self { scale, is_exact, base: base.in_space(), overrides, shapes: None }
+        Self { scale, is_exact, base: base.in_space(), overrides, shapes: None, times: None }
     }
 
     /// With an expression for each label of `shapes`, and zero in the cutouts.
@@ -81,6 +83,16 @@ impl Profile {
         Self { base: self.base.at_time(time), overrides: overrides.collect(), shapes: self.shapes.clone(), ..*self }
     }
 
+    /// Whether one survey may serve for a span of time. A region's edge has to be found anew at each time.
+    pub fn may_last(&self) -> bool {
+        self.scale == Scale::Total && self.overrides.is_empty() && self.varies_in_time()
+    }
+
+    /// For one that `may_last`.
+    pub fn during(&self, times: Interval) -> Self {
+        Self { times: Some(times), ..self.clone() }
+    }
+
     pub fn steady(&self) -> Self {
         let overrides = self.overrides.iter().map(|(region, expr)| (region.with(Expr::steady), expr.steady()));
         Self {
@@ -95,6 +107,9 @@ impl Profile {
     /// Over a piece on which the coordinates vary as given.
     pub fn variation(&self, coordinates: &[Variation; 3]) -> Variation {
         let (extent, with_fields) = (coordinates.map(|along| along.range), self.scale == Scale::Total);
+        if let Some(times) = self.times {
+            return self.base.variation_during(times, coordinates, with_fields);
+        }
         let (mut lowest, mut crossing) = (&self.base, Vec::new());
         for (region, expr) in self.near(&extent) {
             let (covers, edge) = region.over(coordinates);
@@ -112,10 +127,10 @@ impl Profile {
         crossing.iter().rev().fold(lowest.variation(coordinates, with_fields), over)
     }
 
-    /// As `trace` gives them.
-    pub fn values(&self, points: &Points) -> Vec<f64> {
+    /// As `trace` gives them, or at a `time` within its span.
+    pub fn values(&self, points: &Points, time: f64) -> Vec<f64> {
         match self.overrides.is_empty() {
-            true => self.base.evaluate(points, 0.0),
+            true => self.base.evaluate(points, time),
             false => (0..points.len()).map(|k| self.trace(points.point(k), &mut Branches::default())).collect(),
         }
     }

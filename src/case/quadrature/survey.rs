@@ -5,6 +5,7 @@
 
 use std::array::from_fn;
 use std::collections::BinaryHeap;
+use std::sync::Arc;
 
 use super::interpolant::Interpolant;
 use super::profile::{Profile, Scale};
@@ -32,12 +33,16 @@ const ROUGHLY: f64 = 1e-3;
 /// This share of a coefficient's mean size is lost in the rounding of its total.
 const NEGLIGIBLE: f64 = 1e-18;
 
+/// One survey serves a span of time in which the coefficient changes by no more than this share of its mean size.
+const STEADY: f64 = 0.7;
+
 /// With more halvings a fixed rule would cost more than one that is fitted to the cell.
 const MOST_HALVINGS: u8 = 2;
 
 /// Room for so many pieces is made at once.
 const USUAL_PIECES: usize = 192;
 
+#[derive(Clone)]
 struct Node {
     piece: Piece,
     variation: Variation,
@@ -60,7 +65,8 @@ pub struct Survey {
     pub(super) profile: Profile,
     /// Whether x is a radius, so that a share grows with it.
     pub(super) coordinates: Coordinates,
-    nodes: Vec<Node>,
+    /// The surveys of several times may share them.
+    nodes: Arc<Vec<Node>>,
     /// The mean distance of the coefficient from its mean.
     deviation: f64,
     /// The same, as far as samples have shown it.
@@ -72,11 +78,33 @@ pub struct Survey {
 impl Survey {
     /// With the `most` pieces that it may take.
     pub(super) fn new(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Self {
+        Self::rough(profile, domain, coordinates, most).0.finished(most)
+    }
+
+    /// Of a profile during a span of time, unless that changes so much that the bounds would be loose.
+    pub(super) fn lasting(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> Option<Self> {
+        let (survey, change) = Self::rough(profile, domain, coordinates, most);
+        // Samples that have missed a peak show no change either.
+        (change <= STEADY * survey.seen && survey.seen == survey.deviation).then(|| survey.finished(most))
+    }
+
+    /// A lasting one, for the `profile` of one time within its span.
+    pub(super) fn of_one_time(&self, profile: Profile) -> Self {
+        Self { profile, nodes: self.nodes.clone(), ..*self }
+    }
+
+    #[cfg(test)]
+    pub fn shares_pieces_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.nodes, &other.nodes)
+    }
+
+    /// With enough pieces to know its size. Also returns its mean change during its span of time.
+    fn rough(profile: Profile, domain: Piece, coordinates: Coordinates, most: usize) -> (Self, f64) {
         let coordinates = coordinates.up_to(domain[0].high);
         let mut survey = Self {
             profile,
             coordinates,
-            nodes: Vec::with_capacity(2 * most.min(USUAL_PIECES) + 1),
+            nodes: Arc::new(Vec::with_capacity(2 * most.min(USUAL_PIECES) + 1)),
             deviation: 0.0,
             seen: 0.0,
             is_broad: false,
@@ -89,9 +117,13 @@ impl Survey {
             [error.min(1e300) * survey.share(&node.piece), ROUGHLY * spread(survey, node)]
         });
         // The samples may miss all that is left unresolved, and terms may cancel.
-        let unseen = survey.leaves().map(|node| spread(&survey, node)).sum::<f64>();
-        survey.seen = survey.sampled_deviation();
-        survey.deviation = survey.seen.max(1e-6 * unseen);
+        let (unseen, [seen, change]) =
+            (survey.leaves().map(|node| spread(&survey, node)).sum::<f64>(), survey.sampled());
+        (Self { seen, deviation: seen.max(1e-6 * unseen), ..survey }, change)
+    }
+
+    fn finished(self, most: usize) -> Self {
+        let (domain, mut survey) = (self.nodes[0].piece, self);
         let is_open = |survey: &Self, node: &Node| survey.sampling_in(node, &Cells::default()) == Sampling::Pieces;
         survey.divide_worst(most, |survey, node| [f64::from(is_open(survey, node)) * measure(&node.piece), 0.0]);
         survey.is_smooth =
@@ -109,7 +141,7 @@ impl Survey {
 
     fn add(&mut self, piece: Piece) {
         let variation = self.profile.variation(&Shape::Box(piece).coordinates(&piece));
-        self.nodes.push(Node { piece, variation, halves: None });
+        Arc::make_mut(&mut self.nodes).push(Node { piece, variation, halves: None });
     }
 
     fn leaves(&self) -> impl Iterator<Item = &Node> {
@@ -138,7 +170,7 @@ impl Survey {
             let first = self.nodes.len();
             open.pop();
             let Some((axis, at)) = self.plane(&self.nodes[number]) else { continue };
-            self.nodes[number].halves = Some((axis, at, first));
+            Arc::make_mut(&mut self.nodes)[number].halves = Some((axis, at, first));
             divided(&self.nodes[number].piece, axis, at).into_iter().for_each(|half| self.add(half));
             open.extend([first, first + 1].map(|half| judged(self, half)));
         }
@@ -161,8 +193,9 @@ impl Survey {
         (piece[axis].width() > 1e-8 * self.nodes[0].piece[axis].width()).then(|| (axis, piece[axis].middle()))
     }
 
-    /// From a few points in each piece, spread by Roberts's sequence.
-    fn sampled_deviation(&self) -> f64 {
+    /// The least deviation and the mean change during its span of time, from a few points in each piece that are spread by
+    /// Roberts's sequence.
+    fn sampled(&self) -> [f64; 2] {
         const STRIDES: [f64; 3] = [0.819_172_513_4, 0.671_043_606_7, 0.549_700_477_9];
         let (count, mut points, mut weights) = (2.max(64 / self.nodes.len()), Points::default(), Vec::new());
         for Node { piece, .. } in self.leaves() {
@@ -172,9 +205,17 @@ impl Survey {
             }
             weights.resize(points.len(), self.share(piece) / count as f64);
         }
-        let samples: Vec<_> = self.profile.values(&points).into_iter().map(finite).zip(weights).collect();
-        let mean: f64 = samples.iter().map(|(value, weight)| value * weight).sum();
-        samples.iter().map(|(value, weight)| (value - mean).abs() * weight).sum::<f64>().max(1e-9 * mean.abs())
+        let times = self.profile.times.map_or(vec![0.0], |times| vec![times.low, times.middle(), times.high]);
+        let at = |&time: &f64| Vec::from_iter(self.profile.values(&points, time).into_iter().map(finite));
+        let samples: Vec<_> = times.iter().map(at).collect();
+        let deviation = |values: &Vec<f64>| {
+            let mean: f64 = values.iter().zip(&weights).map(|(value, weight)| value * weight).sum();
+            let distance: f64 = values.iter().zip(&weights).map(|(value, weight)| (value - mean).abs() * weight).sum();
+            distance.max(1e-9 * mean.abs())
+        };
+        let changes = samples.windows(2).flat_map(|pair| pair[0].iter().zip(&pair[1]).zip(&weights));
+        let change = changes.map(|((before, after), weight)| (after - before).abs() * weight).sum();
+        [samples.iter().map(deviation).fold(f64::INFINITY, f64::min), change]
     }
 
     /// A box's share of the domain.
@@ -371,7 +412,8 @@ impl Survey {
     pub fn is_cut(&self, extent: &[Interval]) -> bool {
         let piece = Shape::of_box(extent).whole();
         let judge = |node: &Node| if node.variation.edge.is_some() { Sampling::Pieces } else { Sampling::Centre };
-        self.look_up(0, &interior(&piece), &judge) == Sampling::Pieces
+        self.has_edges()
+            && self.look_up(0, &interior(&piece), &judge) == Sampling::Pieces
             && self.profile.variation(&Shape::Box(piece).coordinates(&piece)).edge.is_some()
     }
 }

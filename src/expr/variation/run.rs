@@ -28,19 +28,21 @@ impl Multiple {
 
     /// The result of a `function`, unless that needs bounds of its own.
     #[inline(always)]
-    fn call(function: Function, [a, b, _]: [&Self; 3]) -> Option<Self> {
+    fn call(function: Function, [a, b, c]: [&Self; 3]) -> Option<Self> {
         use Function::*;
         let is_number = |value: &Self| value.range.low == value.range.high;
+        let is_level = |value: &Self| value.of == 0 || is_number(value);
         let (varying, factor) = match function {
             Negate => (a, 1.0),
-            Add | Subtract if is_number(b) => (a, 1.0),
-            Add | Subtract if is_number(a) => (b, 1.0),
-            Multiply if is_number(a) => (b, a.range.low.abs()),
-            Multiply if is_number(b) => (a, b.range.low.abs()),
+            Add | Subtract if is_level(b) => (a, 1.0),
+            Add | Subtract if is_level(a) => (b, 1.0),
+            Multiply if is_level(a) => (b, a.range.size()),
+            Multiply if is_level(b) => (a, b.range.size()),
             Divide if is_number(b) => (a, 1.0 / b.range.low.abs()),
+            _ if [a, b, c][..function.arity()].iter().all(|value| value.of == 0) => (a, 1.0),
             _ => return None,
         };
-        let range = enclose(function, [a.range, b.range, b.range]);
+        let range = enclose(function, [a.range, b.range, c.range]);
         let scaled = Self { range, factor: times(varying.factor, factor), of: varying.of };
         Some(if range.low == range.high { Self::level(range) } else { scaled })
     }
@@ -56,6 +58,11 @@ impl Expr {
     /// Over a piece on which the coordinates vary as given. The expression holds neither t nor u. The steps between
     /// the values of gridded data count only `with_fields`.
     pub fn variation(&self, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
+        self.variation_during(Interval::ANYTHING, coordinates, with_fields)
+    }
+
+    /// The same for one that holds t. The bounds are true at each of the `times`.
+    pub fn variation_during(&self, times: Interval, coordinates: &[Variation; 3], with_fields: bool) -> Variation {
         let (program, blank) = (self.program(), Multiple::level(Interval::point(0.0)));
         let mut registers: SmallVec<[_; 2 * FEW]> = smallvec![blank; program.registers];
         let mut known = SmallVec::<[_; FEW]>::new();
@@ -84,6 +91,7 @@ impl Expr {
                         Op::Variable(Variable::Coordinate(axis)) => {
                             return Multiple { range: coordinates[axis].range, factor: 1.0, of: 1 + axis };
                         }
+                        Op::Variable(Variable::Time) => return Multiple::level(times),
                         Op::Variable(_) => return Multiple::level(Interval::ANYTHING),
                         Op::Call(function) if let Some(multiple) = Multiple::call(function, arguments) => {
                             return multiple;
