@@ -73,17 +73,21 @@ impl Pipeline {
         self.starts.push(self.pieces.len());
     }
 
-    /// Calls `kernel` for all steps, some at a time.
-    pub fn run(&self, kernel: impl Fn(Range<usize>) + Sync) {
+    /// Calls `kernel` for all steps, some at a time. Each thread has one of the `spaces` to work in.
+    pub fn run<S: Send>(&self, [one, other]: &mut [S; 2], kernel: impl Fn(&mut S, Range<usize>) + Sync) {
         if self.pieces.is_empty() {
-            return kernel(0..self.steps);
+            return kernel(one, 0..self.steps);
         }
         let (next, [first, second]) = (AtomicUsize::new(0), [(); 2].map(|()| Front(AtomicUsize::new(usize::MAX))));
-        join(true, || self.work(&next, [&first, &second], &kernel), || self.work(&next, [&second, &first], &kernel));
+        join(
+            true,
+            || self.work(&next, [&first, &second], &mut |steps| kernel(one, steps)),
+            || self.work(&next, [&second, &first], &mut |steps| kernel(other, steps)),
+        );
     }
 
     /// A thread waits only for a stretch that the other has taken, so this also ends if the two run one after the other.
-    fn work(&self, next: &AtomicUsize, [own, other]: [&Front; 2], kernel: &dyn Fn(Range<usize>)) {
+    fn work(&self, next: &AtomicUsize, [own, other]: [&Front; 2], kernel: &mut dyn FnMut(Range<usize>)) {
         own.0.store(0, SeqCst);
         while let Some(&[start, end]) = self.starts.get(next.fetch_add(1, SeqCst)..).and_then(<[_]>::first_chunk) {
             own.0.store(self.pieces[start].0.start, Release);

@@ -58,7 +58,7 @@ fn a_pipeline_gives_a_recurrence_the_results_of_one_thread() {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             pipeline.plan(values.len(), reads);
             let next = |step: usize| 1.0 + reads(step).map(|read| values[read].get()).sum::<f64>().sin();
-            pipeline.run(|steps| steps.for_each(|step| values[step].set(next(step))));
+            pipeline.run(&mut [(); 2], |(), steps| steps.for_each(|step| values[step].set(next(step))));
         });
         assert!(values.iter().map(SharedValue::get).eq(expected.iter().copied()), "{threads}");
     }

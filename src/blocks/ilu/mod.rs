@@ -4,13 +4,20 @@
 //! cells are taken along that field, and then the factors drop next to nothing. They have no coarse correction, so
 //! they suit a time step, in which a disturbance reaches only so far.
 
+mod factors;
 mod leaf;
 mod order;
 #[cfg(test)]
 mod tests;
 
-use leaf::{Leaf, Scratch};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{PoisonError, RwLock};
+
+use factors::{Factors, Scratch};
+use leaf::Leaf;
 use order::Order;
+use smallvec::SmallVec;
 
 use crate::blocks::mesh::tiles::tiles;
 use crate::blocks::mesh::{Cell, Forest, Remesh, Shape, Slots};
@@ -35,9 +42,11 @@ pub struct Ilu {
     slots: Slots,
     /// By slot.
     leaves: Vec<Leaf>,
+    factors: Vec<Factors>,
     order: Order,
-    scratch: Scratch,
-    /// By slot and cell.
+    scratch: [Scratch; 2],
+    /// By slot and cell: its turn in its leaf, and its value during a solve.
+    turns: Vec<u8>,
     values: Vec<SharedValue>,
     /// For L, and for U from the last leaf back.
     pipelines: [Pipeline; 2],
@@ -64,11 +73,17 @@ impl Ilu {
         let new: Vec<_> = due.iter().copied().filter(|&leaf| self.slots.of(leaf) == 0).collect();
         self.slots.assign(new.iter().copied());
         self.leaves.resize_with(self.slots.len(), Leaf::default);
-        self.values.resize_with(self.slots.len() * Shape::<D>::CELLS, SharedValue::default);
+        self.factors.resize_with(self.slots.len(), Factors::default);
+        self.turns.resize(self.slots.len() * Shape::<D>::CELLS, 0);
+        self.values.resize_with(self.turns.len(), SharedValue::default);
 
-        let slots = &self.slots;
-        sweep(&slots.jobs(due), (Weight(WORK), Window::new(&mut self.leaves, 1)), |jobs, (_, mut leaves)| {
-            jobs.iter().for_each(|&(slot, leaf)| leaves[slot as usize].gather(system, slots, leaf))
+        let (slots, cells) = (&self.slots, Shape::<D>::CELLS);
+        let (gathered, outputs) =
+            (slots.jobs(due), (Window::new(&mut self.leaves, 1), Window::new(&mut self.turns, cells)));
+        sweep(&gathered, (Weight(WORK), outputs), |jobs, (_, (mut leaves, mut turns))| {
+            for (slot, leaf) in jobs.iter().map(|&(slot, leaf)| (slot as usize, leaf)) {
+                leaves[slot].gather(system, slots, leaf, &mut turns[slot * cells..(slot + 1) * cells]);
+            }
         });
         self.order.update(forest, slots, |slot| &self.leaves[slot].upstream);
         let (order, leaves) = (&self.order, &self.leaves);
@@ -78,7 +93,7 @@ impl Ilu {
             pipeline.plan(order.leaves.len(), |step| neighbours(step).iter().map(step_of));
         }
         self.scale = reciprocal_power_of_two(system.magnitude());
-        let blocks = [new.len(), dropped, self.factor::<D>() - new.len()];
+        let blocks = [new.len(), dropped, self.factor::<D>(&gathered) - new.len()];
         let [added, dropped, recomputed] =
             forest.ranks.sums(blocks.map(|own| own as f64)).map(|blocks| blocks as usize * Shape::<D>::CELLS);
         RowCounts { added, dropped, recomputed }
@@ -103,32 +118,51 @@ impl Ilu {
         }
     }
 
-    /// Returns the number of leaves that needed it.
-    fn factor<const D: usize>(&mut self) -> usize {
-        let (Self { leaves, order, scratch, .. }, mut count) = (self, 0);
+    /// Once some leaves have been `gathered`. Returns the number of leaves that needed it.
+    fn factor<const D: usize>(&mut self, gathered: &[(u32, u32)]) -> usize {
+        let Self { leaves, factors, order, scratch, turns, pipelines, .. } = self;
+        let (mut is_gathered, mut is_arranged) = (vec![false; leaves.len()], vec![false; leaves.len()]);
+        gathered.iter().for_each(|&(slot, _)| is_gathered[slot as usize] = true);
         for &(slot, _) in &order.leaves {
             let neighbours = &leaves[slot as usize].neighbours;
-            let any = |holds: fn(&Leaf) -> bool| neighbours.iter().any(|&other| holds(&leaves[other as usize]));
-            let has_changed = any(|leaf| leaf.has_changed);
-            let is_disordered =
-                any(|leaf| leaf.is_gathered) || !neighbours.is_sorted_by_key(|&other| order.turn(other));
-            if is_disordered {
-                Leaf::arrange::<D>(leaves, slot, order, scratch);
-            }
-            if is_disordered || has_changed {
-                Leaf::factor::<D>(leaves, slot, scratch);
-                count += 1;
-            }
+            is_arranged[slot as usize] = neighbours.iter().any(|&other| is_gathered[other as usize])
+                || !neighbours.is_sorted_by_key(|&other| order.turn(other));
         }
-        leaves.iter_mut().for_each(|leaf| (leaf.is_gathered, leaf.has_changed) = (false, false));
-        count
+        let disordered = Vec::from_iter((0..leaves.len() as u32).filter(|&slot| is_arranged[slot as usize]));
+        sweep(&disordered, (Weight(WORK), Window::new(leaves, 1)), |slots, (_, mut leaves)| {
+            let mut work = Vec::new();
+            slots.iter().for_each(|&slot| leaves[slot as usize].arrange::<D>(slot, order, turns, &mut work));
+        });
+
+        // The pipeline lets a step read only leaves that are done, so no lock is ever waited for.
+        let factors = Vec::from_iter(factors.iter_mut().map(RwLock::new));
+        let (has_changed, count) = (Vec::from_iter(is_gathered.into_iter().map(AtomicBool::new)), AtomicUsize::new(0));
+        pipelines[0].run(scratch, |scratch, steps| {
+            for &(slot, _) in &order.leaves[steps] {
+                let leaf = &leaves[slot as usize];
+                let earlier = leaf.neighbours.iter().copied().take_while(|&other| other != slot);
+                if is_arranged[slot as usize] || earlier.clone().any(|other| has_changed[other as usize].load(Relaxed))
+                {
+                    let read =
+                        |other: u32| (other, factors[other as usize].read().unwrap_or_else(PoisonError::into_inner));
+                    let locked: SmallVec<[_; 16]> = earlier.map(read).collect();
+                    let earlier: SmallVec<[_; 16]> =
+                        locked.iter().map(|(other, factors)| (*other, &***factors)).collect();
+                    let mut own = factors[slot as usize].write().unwrap_or_else(PoisonError::into_inner);
+                    has_changed[slot as usize]
+                        .fetch_or(own.renew::<D>((slot, leaf), &earlier, turns, scratch), Relaxed);
+                    count.fetch_add(1, Relaxed);
+                }
+            }
+        });
+        count.into_inner()
     }
 
     /// z ← (`scale` · L U)⁻¹ r. Each rank solves with its own leaves alone.
     pub fn solve<T: Real, const D: usize>(&self, forest: &Forest<D>, r: &[Tile<T>], z: &mut [Tile<T>]) {
-        let (leaves, order, values, unscaled) = (&self.leaves[..], &self.order, &self.values[..], self.scale.recip());
+        let (leaves, order, values, unscaled) = (&self.factors[..], &self.order, &self.values[..], self.scale.recip());
         for (which, pipeline) in self.pipelines.iter().enumerate() {
-            pipeline.run(|steps| {
+            pipeline.run(&mut [(); 2], |(), steps| {
                 vectorized!(|isa| for step in steps {
                     // A leaf leads to its rows, so it is asked for twice as far ahead.
                     if step + 2 * AHEAD < order.leaves.len() {

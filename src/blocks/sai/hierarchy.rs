@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::coarsen::{Level, coarsen};
-use super::inverse::{Leeway, are_consecutive, invert, round};
+use super::inverse::{Leeway, are_consecutive, invert, round, weight};
 use super::worklist::{Change, Changes, Worklist};
 use crate::blocks::mesh::tiles::tile;
 use crate::blocks::mesh::{Forest, Remesh, Shape, Slots};
@@ -186,7 +186,8 @@ impl<const D: usize> Hierarchy<D> {
             (self.rounded.writer(tiles * children, family), self.weights.writer(tiles, Shape::<D>::TILES)),
             (rows.writer(tiles, Shape::<D>::TILES), fine.leaf_flows.map(|_| flows.writer(tiles, Shape::<D>::TILES))),
         );
-        let changes = sweep(&jobs, outputs, |jobs, ((mut rounded, mut weights), (mut rows, mut flows))| {
+        let changes = sweep(&jobs, (weight(&jobs, family), outputs), |jobs, (_, outputs)| {
+            let ((mut rounded, mut weights), (mut rows, mut flows)) = outputs;
             let mut changes = Vec::with_capacity(jobs.len());
             vectorized!(|isa| {
                 let mut fine_rows = vec![Stencil::filled(isa.splat(0.0f32)); family];

@@ -11,7 +11,7 @@ use crate::blocks::mesh::tiles::{for_sides, mirrored, step, tile};
 use crate::blocks::mesh::{NULL_BLOCK, Shape, Side};
 use crate::blocks::operator::{BlockRows, System, narrow};
 use crate::case::CaseError;
-use crate::parallel::{Bf16, Isa, LANES, Lanes, RowWriter, Rows, Stencil, identical, sweep, vectorized};
+use crate::parallel::{Bf16, Isa, LANES, Lanes, RowWriter, Rows, Stencil, Weight, identical, sweep, vectorized};
 
 /// How closely M follows A from cell to cell.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +36,9 @@ const BATCH: usize = 32;
 /// Rows are asked for so many blocks ahead, which gives them time to arrive from memory.
 const BLOCKS_AHEAD: usize = 4;
 
+/// A tile of a local update takes as long as a sweep over so many.
+const SCATTERED: usize = 16;
+
 /// So many common stencils are kept with their rows of M. A smooth coefficient has a few dozen in one piece of a sweep.
 const KNOWN: usize = 128;
 
@@ -55,6 +58,11 @@ pub(super) fn are_consecutive(jobs: &[(u32, u32)]) -> bool {
     })
 }
 
+/// The work of each of some jobs, which have so many `tiles`. Those of a local update lie scattered, and wait on memory.
+pub(super) fn weight(jobs: &[(u32, u32)], tiles: usize) -> Weight {
+    Weight(tiles * if are_consecutive(jobs) { 1 } else { SCATTERED })
+}
+
 /// Computes the rows of M for each `(slot, block)`.
 pub fn invert<const D: usize>(
     system: &System<'_, D>,
@@ -64,7 +72,7 @@ pub fn invert<const D: usize>(
     jobs: &[(u32, u32)],
     inverse: RowWriter<'_, Bf16, D>,
 ) -> Result<(), CaseError> {
-    sweep(jobs, inverse, |jobs, mut inverse| {
+    sweep(jobs, (weight(jobs, Shape::<D>::TILES), inverse), |jobs, (_, mut inverse)| {
         let scattered = if are_consecutive(jobs) { &[] } else { jobs };
         vectorized!(|isa| for &(slot, block) in scattered {
             inverse.prepare(isa, tile::<D>(slot as usize, 0));
