@@ -1,7 +1,7 @@
 //! Entries of a matrix that fit no stencil, listed by the block of their row.
 
 use crate::blocks::mesh::{Forest, Shape};
-use crate::parallel::Isa;
+use crate::parallel::{Buffer, Isa};
 
 /// Those of about four blocks on an interface.
 const AHEAD: usize = 32;
@@ -30,9 +30,9 @@ impl Listed {
 }
 
 /// Couplings sorted by the block of their row. Only a rank's own blocks have any, or may be asked about.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Couplings {
-    starts: Vec<u32>,
+    starts: Buffer<u32>,
     sorted: Vec<Coupling>,
     /// Until the next `sort`, first those that were pushed and then each list that was appended.
     pushed: Listed,
@@ -73,7 +73,14 @@ impl Couplings {
     pub(super) fn sort<const D: usize>(&mut self, forest: &Forest<D>, parts: usize) {
         let part = |coupling: &Coupling| coupling.row as usize >> (Shape::<D>::STRIDE / parts).ilog2();
         let own = || forest.ranges().iter().map(|blocks| parts * blocks.start as usize..parts * blocks.end as usize);
-        self.starts.resize(parts * forest.len() + 1, 0);
+        if self.pushed.0.is_empty() && self.appended.is_empty() {
+            // Zeros that were never written take no memory.
+            if !self.sorted.is_empty() || self.starts.len() != parts * forest.len() + 1 {
+                (self.starts, self.sorted) = (Buffer::zeroed(parts * forest.len() + 1), Vec::new());
+            }
+            return;
+        }
+        self.starts.resize(parts * forest.len() + 1);
         own().for_each(|range| self.starts[range].fill(0));
         let lists = std::iter::once(&self.pushed).chain(&self.appended);
         let runs = lists.flat_map(|listed| listed.0.chunk_by(|a, b| part(a) == part(b)));

@@ -25,19 +25,19 @@ use super::medium::Medium;
 use super::visit::BlockRows;
 use crate::blocks::mesh::{Shape, Side};
 use crate::case::{Case, InterfaceScheme, Result};
-use crate::parallel::{Weight, Window, sweep};
+use crate::parallel::{Buffer, Weight, Window, sweep};
 
 /// An interface takes as long to sample or to join as a sweep over so many tiles.
 const WORK: Weight = Weight(8);
 
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Interfaces {
     /// Whether any rank has one.
     exist: bool,
     /// Those of which this rank owns a leaf or the fine one's parent, by fine block and side.
     interfaces: Vec<Interface>,
-    /// By block: the number of a leaf's first interface.
-    first: Vec<u32>,
+    /// By block: the number of a leaf's first interface, if it has any.
+    first: Buffer<u32>,
     faces: Vec<Face>,
     /// Whether any siblings are tied.
     pub(super) ties: bool,
@@ -58,9 +58,10 @@ impl Interfaces {
         let (case, forest) = (medium.case, medium.forest);
         self.interfaces.clear();
         self.tied.clear();
-        self.first.resize(forest.len(), 0);
+        self.first.resize(forest.len());
         self.exist = forest.leaves_before(forest.first_of(forest.finest_level())) > 0;
-        for &fine in forest.leaves().iter().chain(&forest.ghost_leaves()) {
+        let ghosts = forest.ghost_leaves();
+        for &fine in forest.leaves().iter().chain(&ghosts).filter(|&&leaf| forest.links(leaf).coarser.any()) {
             self.first[fine as usize] = self.interfaces.len() as u32;
             let interfaces = forest.links(fine).coarser.iter().map(|side| Interface {
                 fine,
