@@ -209,7 +209,8 @@ impl Coefficient {
     pub fn form(&self, extent: &[Interval; 3], time: f64, u: Interval) -> Option<Branches> {
         let label = self.shapes.near(extent, time).whole()?;
         // A formula with inputs has only a placeholder for its values until those have come.
-        let form = |own: &Formula| own.expr.form(extent, time, u).filter(|_| own.inputs().is_empty());
+        let form =
+            |own: &Formula| own.expr.form(extent, time, u).filter(|_| own.inputs().is_empty() && !own.may_drop(u));
         let own = self.formula(label).map_or(Some(Branches::default()), form)?;
         Some([Branches::of(label.into()), own].into_iter().collect())
     }

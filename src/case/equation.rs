@@ -301,6 +301,11 @@ impl Equation {
         self.has_drive() && self.drive.iter().chain(&self.diffusion).any(Coefficient::varies_with_u)
     }
 
+    /// Whether K samples a coefficient just beyond the values of u.
+    pub fn takes_differences(&self) -> bool {
+        self.has_tangent() || self.drifts()
+    }
+
     pub fn limits_advection(&self) -> bool {
         self.has_flow() && matches!(self.advection, Advection::Auto | Advection::Limited)
     }

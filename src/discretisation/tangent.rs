@@ -16,8 +16,13 @@ impl Tangent {
     /// `function` gives the values with each of `u` nudged. The slopes only steer the iteration, so a difference will
     /// do, to whichever side the function has a value. At the edge of a ramp it is the steeper of the two.
     pub fn new(u: &[f64], has_ramps: bool, function: impl Fn(Nudge) -> Result<Vec<f64>>) -> Result<Self> {
+        Self::within(Extent::of(u.iter().copied()).magnitude(), u, has_ramps, function)
+    }
+
+    /// The same for part of a u of this `size`.
+    pub fn within(size: f64, u: &[f64], has_ramps: bool, function: impl Fn(Nudge) -> Result<Vec<f64>>) -> Result<Self> {
         let values = function(Nudge::NONE)?;
-        let sides = Nudge::both_ways(Extent::of(u.iter().copied()).magnitude()).into_iter();
+        let sides = Nudge::both_ways(size).into_iter();
         let mut slopes = vec![0.0f64; values.len()];
         for (nudge, moved) in
             sides.filter_map(|nudge| Some((nudge, function(nudge).ok()?))).take(1 + usize::from(has_ramps))

@@ -9,7 +9,7 @@ use super::medium::Medium;
 use crate::blocks::cut::CutLeaves;
 use crate::blocks::mesh::tiles::tiles;
 use crate::blocks::mesh::{Cell, Forest, NULL_BLOCK, Shape, Side, Slots};
-use crate::expr::{Branches, Interval};
+use crate::expr::{Branches, Interval, Nudge};
 use crate::parallel::{Isa, LANES, Lanes, Weight, sweep, vectorized};
 
 /// So many leaves are judged together, which makes that cheap beside assembling them.
@@ -48,11 +48,6 @@ impl Changes {
         revision: u64,
     ) -> Vec<u32> {
         let (forest, equation) = (medium.forest, &medium.case.equation);
-        // The rows of these read more than the coefficients that are judged here.
-        if equation.has_tangent() || equation.has_drive() || equation.flux_of.is_some() {
-            self.revise_all(revision);
-            return forest.leaves().to_vec();
-        }
         let is_plain = |leaf: u32| is_plain(forest, leaf) && cut.find(leaf).is_none();
         // A full tensor also reads the leaves at the corners.
         let may_keep =
@@ -61,7 +56,8 @@ impl Changes {
             let mut forms = Vec::with_capacity(leaves.len());
             for group in leaves.chunks(GROUP) {
                 let form = medium.form(group);
-                forms.extend(group.iter().map(|&leaf| form.filter(|_| may_keep(leaf))));
+                let own = |&leaf: &u32| form.filter(|_| may_keep(leaf)).map(|form| medium.with_lent_flows(leaf, form));
+                forms.extend(group.iter().map(own));
             }
             forms
         });
@@ -87,27 +83,43 @@ impl<const D: usize> Medium<'_, D> {
         let spans = leaves.iter().map(|&leaf| self.cuts.span(self.forest.place(leaf), Cell(0), [2, 6]));
         let extent = spans.reduce(|a, b| std::array::from_fn(|axis| a[axis].hull(b[axis])))?;
         let reaction = Some(&equation.reaction).filter(|_| !equation.coupling.is_joint);
-        let all = equation.diffusion_entries().chain(&equation.velocity).chain(reaction).chain([&equation.capacity]);
-        let changing: SmallVec<[_; 4]> = all.filter(|own| own.changes()).collect();
-        if equation.has_cross_terms() && changing.iter().any(|own| own.varies_with_u()) {
-            // Its vertices read u beyond the corners.
+        let source = Some(&equation.source).filter(|_| equation.has_tangent());
+        if source.is_some() && !equation.reaction.is_zero() {
+            // The tangent of reaction · u is a difference, whose rounding follows u.
             return None;
         }
+        let transport = equation.diffusion_entries().chain(&equation.drive).chain(&equation.velocity);
+        let all = transport.chain(reaction).chain(source).chain([&equation.capacity]);
+        let changing: SmallVec<[_; 4]> = all.filter(|own| own.changes()).collect();
         let u = if changing.iter().any(|own| own.varies_with_u()) { self.range(leaves) } else { Interval::ANYTHING };
-        changing.iter().map(|coefficient| coefficient.form(&extent, self.time, u)).collect()
+        // The rule that integrates a source may change with time.
+        let moves = source.is_some_and(|source| source.varies_in_time() && source.survey(self.time).is_some());
+        let time = Branches::of(if moves { self.time.to_bits() as i64 } else { 0 });
+        changing.iter().map(|coefficient| coefficient.form(&extent, self.time, u)).chain([Some(time)]).collect()
     }
 
-    /// Of u in some leaves and in those beside them.
+    /// Adds to a leaf's `form` the flows that another unknown lends it.
+    fn with_lent_flows(&self, leaf: u32, mut form: Branches) -> Branches {
+        let sides = self.lent_outflows(leaf).into_iter().flatten().flat_map(|rows| rows.sides.as_flattened());
+        sides.flatten().for_each(|flow| form.note(flow.to_bits() as i64));
+        form
+    }
+
+    /// Of u in some leaves and in those that their rows read, with room for the differences that are taken from it.
     fn range(&self, leaves: &[u32]) -> Interval {
-        let u = self.all_u().as_chunks().0;
-        vectorized!(|isa| {
+        let (forest, u, mut read) = (self.forest, self.all_u().as_chunks().0, SmallVec::<[u32; 128]>::new());
+        for &leaf in leaves {
+            match self.case.equation.has_cross_terms() {
+                true => read.extend(forest.touching(leaf)),
+                false => read.extend(forest.links(leaf).beside().chain([leaf])),
+            }
+        }
+        let Interval { low, high } = vectorized!(|isa| {
             let (mut low, mut high) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY));
-            for &leaf in leaves {
-                for block in self.forest.links(leaf).beside().chain([leaf]) {
-                    if block != NULL_BLOCK && self.forest.is_leaf(block) {
-                        for tile in &u[tiles::<D>(block as usize)] {
-                            (low, high) = (low.min(isa.load(tile)), high.max(isa.load(tile)));
-                        }
+            for &block in &read {
+                if block != NULL_BLOCK && forest.is_leaf(block) {
+                    for tile in &u[tiles::<D>(block as usize)] {
+                        (low, high) = (low.min(isa.load(tile)), high.max(isa.load(tile)));
                     }
                 }
             }
@@ -116,6 +128,11 @@ impl<const D: usize> Medium<'_, D> {
                 low: low.tile()[used].iter().copied().fold(f64::INFINITY, f64::min),
                 high: high.tile()[used].iter().copied().fold(f64::NEG_INFINITY, f64::max),
             }
-        })
+        });
+        let [up, down] = Nudge::both_ways(self.size_of_u);
+        match self.case.equation.takes_differences() {
+            true => Interval { low: down.of(low), high: up.of(up.of(high)) },
+            false => Interval { low, high },
+        }
     }
 }

@@ -6,7 +6,7 @@
 use super::Operator;
 use super::visit::BlockRows;
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
-use crate::blocks::mesh::{Field, Forest, Ghosts, Shape, restrict_to_parents};
+use crate::blocks::mesh::{Cell, Field, Forest, Ghosts, Shape, restrict_to_parents};
 use crate::case::Coefficient;
 use crate::parallel::{Isa, Lanes, Real, Tile, Window, sweep, vectorized};
 
@@ -15,13 +15,20 @@ impl<const D: usize> Operator<D> {
         self.sharpens
     }
 
+    /// Whether a leaf's rows have any upwinding that a limiter may take back.
+    pub(super) fn has_excess(&self, leaf: u32) -> bool {
+        let (Some(excesses), slot) = (&self.excesses, self.slots.of(leaf)) else { return false };
+        let of_cell = |cell: Cell| excesses.reader().cell(tile::<D>(slot, cell.tile()), cell.lane()).sides;
+        Cell::all::<D>().any(|cell| of_cell(cell) != [[0.0; 2]; D])
+    }
+
     /// Whether Newton's method may have the derivative of the diffusion. Under a storage law or at a switch, it can start too
     /// far from the solution for that to help. A limiter has a derivative of its own.
     pub fn may_differentiate(&self) -> bool {
-        let (equation, diffusion) = (&self.case.equation, &self.case.equation.diffusion);
-        diffusion.iter().any(Coefficient::varies_with_u)
-            && !diffusion.iter().any(Coefficient::switches_in_u)
-            && !(self.defers() || equation.has_drive() || equation.has_cross_terms() || equation.storage.is_some())
+        let equation = &self.case.equation;
+        equation.diffusion_entries().any(Coefficient::varies_with_u)
+            && !equation.diffusion_entries().any(Coefficient::switches_in_u)
+            && !(self.defers() || equation.storage.is_some())
     }
 
     /// Finds it at the `u` of the last `refresh`. Says whether it could: the diffusion may have no value just above u.

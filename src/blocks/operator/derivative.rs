@@ -2,14 +2,17 @@
 //!
 //! A face carries G (uᵢ − uₛ), with G taken at the mean of the two values. K has G, and the rest of the derivative is
 //! w (δᵢ + δₛ), with w = G′ (uᵢ − uₛ) / 2. That is a central flow, which is left out at walls and interfaces.
+//! Under a full tensor, 2 w is the derivative of the face's whole flux by the u of its vertices. A drive has its own in K, as a
+//! drift.
 
 use super::conductances::conductances;
 use super::medium::{BATCH, Medium};
+use super::tensor;
 use super::visit::BlockRows;
 use crate::blocks::mesh::tiles::{along_edge, around, for_sides, tile};
 use crate::blocks::mesh::{Field, Forest, Shape};
 use crate::case::Result;
-use crate::parallel::{Isa, Lanes, Real, Tile, Window, reciprocal_power_of_two, sweep, vectorized};
+use crate::parallel::{Isa, Lanes, Real, Rows, Tile, Window, reciprocal_power_of_two, sweep, vectorized};
 
 /// G′ is a difference over this share of the size of u, at which rounding and curvature spoil it alike.
 const LIFT: f64 = 1e-7;
@@ -32,7 +35,7 @@ impl<const D: usize> Derivative<D> {
     /// At the u of `medium`, for which K has these `rows`, of this `magnitude`.
     pub fn find(&mut self, medium: Medium<'_, D>, rows: BlockRows<'_, f64, D>, magnitude: f64) -> Result<()> {
         let (forest, values) = (medium.forest, medium.all_u());
-        let (runs, u) = (forest.runs(), values.as_chunks().0);
+        let runs = forest.runs();
         let size = runs.extent(values).magnitude();
         let lift = LIFT * if size.is_normal() { size } else { 1.0 };
         forest.fit(&mut self.lifted);
@@ -45,25 +48,16 @@ impl<const D: usize> Derivative<D> {
         let flows = self.flows.each_mut().map(|ends| ends.each_mut().map(|own| Window::new(own, Shape::<D>::TILES)));
         sweep(forest.leaves(), (Medium::<D>::WORK, flows), |leaves, (_, mut flows)| {
             for batch in leaves.chunks(BATCH) {
-                let blocks = medium.blocks(batch.iter().copied());
-                let lifted = conductances(&above, &blocks)?;
-                // A flow has its own part in the rows.
-                let bare = medium.case.equation.has_flow().then(|| conductances(&medium, &blocks)).transpose()?;
-                vectorized!(|isa| for (k, lifted) in lifted.iter().enumerate() {
+                let rises = match medium.case.equation.has_cross_terms() {
+                    true => tensor::rises(&medium, lift, batch)?,
+                    false => rises([&medium, &above], rows, batch)?,
+                };
+                vectorized!(|isa| for (k, rises) in rises.iter().enumerate() {
                     let (leaf, z) = (batch[k / Shape::<D>::TILES], k % Shape::<D>::TILES);
                     let links = forest.links(leaf);
-                    let rows = match &bare {
-                        Some(bare) => bare[k].map(
-                            #[inline(always)]
-                            |tile| isa.load(tile),
-                        ),
-                        None => rows.rows.read::<f64, _>(isa, rows.index(leaf, z)),
-                    };
-                    let (u, left_out) =
-                        (around(isa, u, links, leaf, z), links.walls.union(links.coarser).union(links.finer));
+                    let left_out = links.walls.union(links.coarser).union(links.finer);
                     for_sides!(D, |side| {
-                        let rise = isa.load(&lifted.sides[side.axis][side.end]) - rows.sides[side.axis][side.end];
-                        let flow = isa.narrow(rise * ((u.centre - u.sides[side.axis][side.end]) * isa.splat(factor)));
+                        let flow = isa.narrow(isa.load(&rises.sides[side.axis][side.end]) * isa.splat(factor));
                         let flow = if left_out.has(side) { along_edge(flow, isa.splat(0.0f32), side, z) } else { flow };
                         flows[side.axis][side.end][tile::<D>(leaf as usize, z)] = flow.tile();
                     });
@@ -95,4 +89,33 @@ impl<const D: usize> Derivative<D> {
             })
         });
     }
+}
+
+/// How much more leaves each cell of some `leaves` through each side, if G is that of the u `above`.
+fn rises<const D: usize>(
+    [medium, above]: [&Medium<'_, D>; 2],
+    rows: BlockRows<'_, f64, D>,
+    leaves: &[u32],
+) -> Result<Vec<Rows<f64, D>>> {
+    let (blocks, u) = (medium.blocks(leaves.iter().copied()), medium.all_u().as_chunks().0);
+    let mut all = conductances(above, &blocks)?;
+    // A flow has its own part in the rows.
+    let bare = medium.case.equation.has_flow().then(|| conductances(medium, &blocks)).transpose()?;
+    vectorized!(|isa| for (k, own) in all.iter_mut().enumerate() {
+        let (leaf, z) = (leaves[k / Shape::<D>::TILES], k % Shape::<D>::TILES);
+        let rows = match &bare {
+            Some(bare) => bare[k].map(
+                #[inline(always)]
+                |tile| isa.load(tile),
+            ),
+            None => rows.rows.read::<f64, _>(isa, rows.index(leaf, z)),
+        };
+        let u = around(isa, u, medium.forest.links(leaf), leaf, z);
+        for_sides!(D, |side| {
+            let own = &mut own.sides[side.axis][side.end];
+            *own =
+                ((isa.load(own) - rows.sides[side.axis][side.end]) * (u.centre - u.sides[side.axis][side.end])).tile();
+        });
+    });
+    Ok(all)
 }

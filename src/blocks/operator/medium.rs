@@ -26,6 +26,8 @@ pub struct Medium<'a, const D: usize> {
     pub time: f64,
     /// `None` unless something depends on it.
     u: Option<&'a [f64]>,
+    /// The greatest |u| anywhere. It sets the step of a difference, whichever leaves are assembled together.
+    pub size_of_u: f64,
     pub inputs: &'a Inputs,
 }
 
@@ -35,11 +37,15 @@ impl<'a, const D: usize> Medium<'a, D> {
 
     pub fn new(case: &'a Case, cuts: &'a CutCells<D>, forest: &'a Forest<D>, time: f64, u: &'a [Tile<f64>]) -> Self {
         let u = (case.varies_with_state() && !u.is_empty()).then_some(u.as_flattened());
-        Self { case, cuts, forest, time, u, inputs: Inputs::NONE }
+        Self { case, cuts, forest, time, u, size_of_u: 0.0, inputs: Inputs::NONE }
     }
 
     pub fn given(self, inputs: &'a Inputs) -> Self {
         Self { inputs, ..self }
+    }
+
+    pub fn with_size(self, size_of_u: f64) -> Self {
+        Self { size_of_u, ..self }
     }
 
     pub fn blocks(&self, numbers: impl IntoIterator<Item = u32>) -> Vec<Block<D>> {

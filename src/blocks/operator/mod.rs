@@ -85,6 +85,8 @@ pub struct Operator<const D: usize> {
     /// The cross terms where materials meet obliquely.
     oblique: Oblique,
     pub time: f64,
+    /// The greatest |u| of the last `refresh`, if the rows take differences in u.
+    size_of_u: f64,
     /// Counts the times that K changed other than by a remesh.
     pub revision: u64,
     changes: Changes,
@@ -165,6 +167,7 @@ impl<const D: usize> Operator<D> {
             oblique: Oblique::default(),
             greatest_density: 0.0,
             time,
+            size_of_u: 0.0,
             revision: 0,
             changes: Changes::default(),
             slots,
@@ -189,6 +192,7 @@ impl<const D: usize> Operator<D> {
             extent: Extent::EMPTY,
             case,
         };
+        operator.measure(forest, u);
         operator.assemble(forest, forest.leaves(), u, true)?;
         Ok(operator)
     }
@@ -260,11 +264,14 @@ impl<const D: usize> Operator<D> {
             || later && (case.equation.operator_varies_in_time() || case.boundary.operator_varies_in_time())
         {
             self.revision += 1;
-            let medium = Medium::new(&case, &self.cuts, forest, time, u);
+            self.measure(forest, u);
+            let medium = Medium::new(&case, &self.cuts, forest, time, u).given(&self.inputs).with_size(self.size_of_u);
             let due = self.changes.revise(&medium, &self.cut, &self.slots, self.revision);
             if due.len() == forest.leaves().len() {
-                (self.extent, self.sharpens) = (Extent::EMPTY, false);
+                self.extent = Extent::EMPTY;
             }
+            let mut kept = forest.leaves().iter().filter(|leaf| due.binary_search(leaf).is_err());
+            self.sharpens = self.sharpens && kept.any(|&leaf| self.has_excess(leaf));
             let changes = case.equation.diffusion_entries().any(Coefficient::changes);
             let is_stale = |leaf| changes && due.binary_search(&leaf).is_ok() || forest.links(leaf).walls.any();
             self.tensor.iter_mut().for_each(|tensor| tensor.forget(is_stale));
@@ -281,6 +288,12 @@ impl<const D: usize> Operator<D> {
             self.defer(forest, u);
         }
         Ok(())
+    }
+
+    fn measure(&mut self, forest: &Forest<D>, u: &[Tile<f64>]) {
+        if self.case.equation.takes_differences() && !u.is_empty() {
+            self.size_of_u = forest.runs().extent(u.as_flattened()).magnitude();
+        }
     }
 
     /// Gives the cells of `u` that are cut out a value like their neighbours', and every parent the means of its children.
@@ -311,7 +324,7 @@ impl<const D: usize> Operator<D> {
         if are_new || cuts.shapes().varies_in_time {
             self.cut = CutLeaves::new(&cuts, forest, self.time);
         }
-        let medium = Medium::new(&case, &cuts, forest, self.time, u).given(&inputs);
+        let medium = Medium::new(&case, &cuts, forest, self.time, u).given(&inputs).with_size(self.size_of_u);
         let jobs = self.slots.jobs(leaves.iter().copied());
         let (source, capacity) = (case.equation.source.shape(), &case.equation.capacity);
         let wanted = [are_new && !case.equation.has_tangent(), are_new || capacity.changes()];

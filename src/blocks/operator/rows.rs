@@ -77,7 +77,7 @@ impl<const D: usize> Assembled<D> {
     fn add_tangent(&mut self, medium: &Medium<'_, D>, blocks: &[Block<D>]) -> Result<()> {
         let (equation, u) = (&medium.case.equation, medium.u_in_lanes(blocks));
         let Tangent { values, slopes } =
-            Tangent::new(&u, equation.source.has_ramps(), |nudge| medium.kinetics(blocks, nudge))?;
+            Tangent::within(medium.size_of_u, &u, equation.source.has_ramps(), |nudge| medium.kinetics(blocks, nudge))?;
         self.sources = values.iter().zip(&slopes).zip(u).map(|((value, slope), u)| value - slope * u).collect();
         self.add_reaction(medium, blocks, &slopes);
         Ok(())

@@ -303,24 +303,31 @@ fn the_tangent_of_limited_advection_is_its_derivative() {
     the_tangent_is_the_difference_quotient::<3>(3);
 }
 
-fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32, more: &str) {
-    let text = format!("domain.upper = {:?}\nequation.diffusion = '(1 + x) * exp(2*u)'\n{more}", [1; D]);
-    let (forest, mut rng) = (Forest::<D>::uniform(grid(), level), Rng::with_seed(9));
-    let [u, x] = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
-    let mut operator = Operator::alone(Arc::new(case(&text)), &forest, 0.0, &forest.unflatten(&u)).unwrap();
+/// How far from the difference quotient K alone is, and K with the tangent, at `u` in the direction `x`.
+fn distances_from_the_derivative<const D: usize>(text: &str, forest: &Forest<D>, [u, x]: [Vec<f64>; 2]) -> [f64; 2] {
+    let text = format!("domain.upper = {:?}\n{text}", [1; D]);
+    let mut operator = Operator::alone(Arc::new(case(&text)), forest, 0.0, &forest.unflatten(&u)).unwrap();
     let [ahead, behind, _] = [1e-6, -1e-6, 0.0].map(|length| {
         let moved: Vec<_> = u.iter().zip(&x).map(|(u, x)| u + length * x).collect();
         let (mut moved, mut rate) = (forest.unflatten(&moved), forest.field());
-        operator.refresh(&forest, 0.0, &mut moved).unwrap();
-        operator.rate(&forest, &moved, &mut rate).unwrap();
+        operator.refresh(forest, 0.0, &mut moved).unwrap();
+        operator.rate(forest, &moved, &mut rate).unwrap();
         forest.flatten(&rate)
     });
     let quotient: Vec<_> = behind.iter().zip(ahead).map(|(behind, ahead)| (behind - ahead) / 2e-6).collect();
-    let frozen = block_product(&operator.system(&forest, 0.0), &x);
+    let frozen = block_product(&operator.system(forest, 0.0), &x);
     let mut whole = forest.unflatten(&frozen);
-    assert!(operator.may_differentiate() && operator.differentiate(&forest, &forest.unflatten(&u)));
-    operator.add_tangent(&forest, 1.0, [&mut forest.unflatten(&x), &mut whole], &mut Vec::new());
-    assert!(distance(&frozen, &quotient) > 0.1 && distance(&forest.flatten(&whole), &quotient) < 1e-6, "{D}D");
+    assert!(operator.may_differentiate() && operator.differentiate(forest, &forest.unflatten(&u)));
+    operator.add_tangent(forest, 1.0, [&mut forest.unflatten(&x), &mut whole], &mut Vec::new());
+    [frozen, forest.flatten(&whole)].map(|product| distance(&product, &quotient))
+}
+
+fn newton_s_matrix_is_the_difference_quotient<const D: usize>(level: u32, more: &str) {
+    let (forest, mut rng) = (Forest::<D>::uniform(grid(), level), Rng::with_seed(9));
+    let state = [(); 2].map(|()| (0..forest.cells()).map(|_| rng.f64()).collect::<Vec<_>>());
+    let text = format!("equation.diffusion = '(1 + x) * exp(2*u)'\n{more}");
+    let [frozen, whole] = distances_from_the_derivative(&text, &forest, state);
+    assert!(frozen > 0.1 && whole < 1e-6, "{D}D");
 }
 
 #[test]
@@ -329,4 +336,48 @@ fn the_tangent_of_a_diffusion_completes_the_derivative() {
     newton_s_matrix_is_the_difference_quotient::<2>(3, "");
     newton_s_matrix_is_the_difference_quotient::<2>(3, "equation.velocity = ['3 * y', -2]");
     newton_s_matrix_is_the_difference_quotient::<3>(2, "");
+}
+
+/// The tangent takes δ at a face in place of its vertices, and a secant in place of a drive's slope.
+fn newton_s_matrix_is_of_second_order<const D: usize>(level: u32, text: &str) {
+    let [coarse, fine] = [level, level + 1].map(|level| {
+        let forest = Forest::<D>::uniform(grid(), level);
+        let u = sampled(&forest, |at| (2.0 * at[0] + 3.0 * at[D - 1] + at[1]).sin());
+        let x = sampled(&forest, |at| at.iter().map(|at| (std::f64::consts::PI * at).sin().powi(4)).product());
+        distances_from_the_derivative(text, &forest, [u, x].map(|field| forest.flatten(&field)))
+    });
+    assert!(fine[0] > 0.1 && fine[1] < 0.01 && fine[1] < coarse[1] / 3.0, "{text}: {coarse:?} {fine:?}");
+}
+
+#[test]
+fn the_tangent_under_a_tensor_or_a_drive_tends_to_the_derivative() {
+    let (k, cross) = ("'(1 + x) * exp(2*u)'", "'0.6 * exp(2*u)'");
+    newton_s_matrix_is_of_second_order::<2>(4, &format!("equation.diffusion = [[{k}, {cross}], [{cross}, {k}]]"));
+    newton_s_matrix_is_of_second_order::<2>(4, &format!("equation = {{ diffusion = {k}, drive = [1, '-2 * u'] }}"));
+    let tensor = format!("equation.diffusion = [[{k}, 0, {cross}], [0, {k}, 0], [{cross}, 0, {k}]]");
+    newton_s_matrix_is_of_second_order::<3>(3, &tensor);
+}
+
+#[test]
+fn rows_under_a_lent_flow_are_kept_until_that_changes() {
+    let cases = Arc::new(case(
+        "unknown.p.capacity = 0\ntime = { end = 1, step = 1 }
+        unknown.c = { velocity.flux_of = 'p', diffusion = '1e-3 + exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)' }",
+    ));
+    let (forest, cases) = (Forest::<2>::uniform(grid(), 6), cases.split());
+    let fresh = |number: usize, time: f64| Operator::alone(cases[number].clone(), &forest, time, &[]).unwrap();
+    let carried = |operator: &mut Operator<2>, time: f64, push: f64| {
+        let pressure = sampled(&forest, |[x, y]| x * y + push * (0.1 - (x - 0.7).hypot(y - 0.6)).max(0.0));
+        let fluxes = Arc::new(fresh(0, time).fluxes(&forest, &pressure));
+        operator.receive(&Shared { fluxes: Some(fluxes), ..Shared::default() });
+        operator.refresh(&forest, time, &mut forest.field()).unwrap();
+        operator.system(&forest, 1.0).to_sparse(1.0)
+    };
+    let mut kept = fresh(1, 0.0);
+    carried(&mut kept, 0.0, 0.0);
+    for (time, push) in [(0.1, 0.0), (0.1, 1.0), (0.2, 2.0)] {
+        let before = kept.revision;
+        assert!(carried(&mut kept, time, push) == carried(&mut fresh(1, time), time, push), "{time} {push}");
+        assert!(3 * kept.changed_since(&forest, before).unwrap().len() < forest.leaves().len(), "{time} {push}");
+    }
 }

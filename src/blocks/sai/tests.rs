@@ -197,13 +197,18 @@ fn only_the_leaves_near_a_change_of_the_coefficients_are_assembled_again() {
         "region = [{ where = 'abs(x - 0.3 - t) < 0.05 && abs(y - 0.4) < 0.05', reaction = '-1e3 * (1 + t)' }]",
         "equation.velocity = ['y + 900 * exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)', 1]",
         "equation.diffusion = [['2 + y + exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)', 'x'], ['x', 2]]",
+        "equation.diffusion = [['2 + y + max(u, 0.1)', 'x * max(u, 0.1)'], ['x * max(u, 0.1)', 2]]",
+        "equation = { diffusion = 'max(u, 0.1 + x/10)', drive = ['y', '-9 * max(u, 0.2)'] }",
+        "equation.drive = [1, 'x + exp(-((x - 0.3 - t)^2 + (y - 0.4)^2) / 0.01^2)']",
+        "equation.source = 'if(u > 0.3, -50 * u^2, 1 + x)'",
     ];
     for text in cases {
         let (case, forest) =
             (Arc::new(case(&format!("{text}\ntime = {{ end = 1, step = 1 }}"))), Forest::<2>::uniform(grid(), 6));
         let state = |time: f64| sampled(&forest, |[x, y]| (-((x - 0.3 - time).hypot(y - 0.4) / 0.03).powi(2)).exp());
         let fresh = |time: f64| {
-            let operator = Operator::alone(case.clone(), &forest, time, &state(time)).unwrap();
+            let mut operator = Operator::alone(case.clone(), &forest, time, &state(time)).unwrap();
+            operator.refresh(&forest, time, &mut state(time)).unwrap();
             let mut built = Built { forest: forest.clone(), operator, hierarchy: Hierarchy::default() };
             built.hierarchy.update(&built.operator.system(&forest, SHIFT), None).unwrap();
             built
@@ -216,6 +221,12 @@ fn only_the_leaves_near_a_change_of_the_coefficients_are_assembled_again() {
             kept.hierarchy.update(&system, None).unwrap();
             assert!(system.to_sparse(1.0) == expected.operator.system(&forest, SHIFT).to_sparse(1.0), "{text}");
             assert!(kept.stored() == expected.stored(), "{text}");
+            let [own, fresh] = [&kept, &expected].map(|built| {
+                let mut rate = forest.field();
+                built.operator.rate(&forest, &state(time), &mut rate).unwrap();
+                forest.flatten(&rate)
+            });
+            assert!(own == fresh, "{text}");
             let due = kept.operator.changed_since(&forest, before).unwrap().len();
             assert!(time == 0.02 || 3 * due < forest.leaves().len(), "{text}: {due}");
         }

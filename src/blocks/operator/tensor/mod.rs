@@ -19,6 +19,7 @@ mod assembly;
 mod conductivity;
 mod layers;
 mod plain;
+mod rises;
 mod stiffness;
 mod sums;
 mod terms;
@@ -28,6 +29,7 @@ mod ties;
 mod vertex;
 
 pub use conductivity::weakest;
+pub use rises::rises;
 pub use sums::TwoPoint;
 use terms::Terms;
 
