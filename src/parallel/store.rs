@@ -164,6 +164,12 @@ impl<'a, S: Stored, const D: usize> RowReader<'a, S, D> {
         }
     }
 
+    /// Whether the cells of a tile have the same sides.
+    #[inline]
+    pub fn is_shared(&self, index: usize) -> bool {
+        kept::<S, D>(&self.shared[index]) == Kept::Shared
+    }
+
     /// What reading a tile takes from memory.
     pub fn bytes(&self, index: usize) -> usize {
         let shared = &self.shared[index];

@@ -132,6 +132,23 @@ fn thin_layers_are_right_at_any_angle_on_a_coarse_mesh() {
 }
 
 #[test]
+fn a_curved_edge_between_materials_costs_multigrid_at_most_one_more_iteration() {
+    for (upper, level, ball) in
+        [("1, 1", 6, "hypot(x - 0.5, y - 0.47)"), ("1, 1, 1", 3, "hypot(hypot(x - 0.5, y - 0.47), z - 0.52)")]
+    {
+        let [plain, better, worse] = [1.0, 10.0, 1e-3].map(|diffusion| {
+            let run = summary_of(&format!(
+                "domain.upper = [{upper}]\nboundary = {{ xmin.value = 1, xmax.value = 0 }}\noutput.uncertainty = false
+                mesh = {{ min_level = {level}, max_level = {level} }}\nsolver.preconditioner = 'multigrid'
+                region = [{{ where = '{ball} < 0.3', diffusion = {diffusion} }}]"
+            ));
+            run.last("iterations")
+        });
+        assert!(better.max(worse) <= plain + 1.0, "{upper}: {plain} {better} {worse}");
+    }
+}
+
+#[test]
 fn multigrid_takes_at_most_twice_the_iterations_of_the_box() {
     for (dimension, level) in [(2, 4), (2, 6), (2, 8), (2, 10), (3, 3), (3, 5)] {
         let (radius, domain) = centred(dimension, 0.02);

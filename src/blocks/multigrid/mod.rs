@@ -5,6 +5,7 @@ mod lines;
 mod roots;
 mod v_cycle;
 
+pub use band::Band;
 pub use lines::Lines;
 pub use roots::RootSolver;
 pub use v_cycle::Multigrid;

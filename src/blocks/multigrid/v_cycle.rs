@@ -3,7 +3,7 @@
 //! Each level smooths its own blocks only, so the cost is in proportion to the number of blocks however
 //! deep the tree is. The roots are solved exactly.
 
-use super::band::{Band, Closeness};
+use super::band::Band;
 use super::lines::Lines;
 use super::roots::RootSolver;
 use crate::blocks::mesh::tiles::tile;
@@ -15,20 +15,15 @@ use crate::parallel::{Real, Tile};
 /// On the Laplacian, M A takes the rough modes to between 0.68 and 1.15; this centres them better on 1.
 const RELAXATION: f64 = 1.07;
 
-/// The band is smoothed once more on the finest level, and once more still on each coarser one, up to so many times.
-const BAND_SWEEPS: u32 = 4;
-
 #[derive(Default)]
 pub struct Multigrid<T: Real> {
     /// The residual of each coarse cell on an interface, before each change that the cycle made to it.
     borrowed: Vec<(u32, T)>,
-    band: Band,
 }
 
 impl<T: Real> Multigrid<T> {
     pub fn prepare<const D: usize>(&mut self, system: &System<'_, D>) {
-        self.borrowed.reserve(system.operator.interfaces.of_coarse.len());
-        self.band = Band::new(system);
+        self.borrowed.reserve(system.operator.interfaces.of_coarse.all().len());
     }
 
     /// e ← P r. The parents of `r` and `defect` serve as work space; its leaves come back unchanged.
@@ -36,24 +31,12 @@ impl<T: Real> Multigrid<T> {
         &mut self,
         system: &System<'_, D>,
         hierarchy: &Hierarchy<D>,
-        (roots, mut lines): (&mut RootSolver, Option<&mut Lines>),
+        (roots, mut lines, band): (&mut RootSolver, Option<&mut Lines>, &Band),
         r: &mut [Tile<T>],
         e: &mut [Tile<T>],
         defect: &mut [Tile<T>],
     ) {
         let (forest, passes) = (system.forest, Passes { system, hierarchy, relaxation: RELAXATION });
-        let band = std::mem::take(&mut self.band);
-        let sweeps = if band.is_empty() || lines.is_some() { 0 } else { BAND_SWEEPS };
-        let smooth_band = |level: u32, view: View, r: &[Tile<T>], e: &mut [Tile<T>], defect: &mut [Tile<T>]| {
-            for _ in 0..sweeps.min(1 + forest.finest_level() - level) {
-                forest.overlapping(level..=level, e, &mut |set, e| {
-                    passes.defect(&band.among(set.blocks_of(level), Closeness::Beside), view, Some(r), e, defect)
-                });
-                forest.overlapping(level..=level, defect, &mut |set, defect| {
-                    passes.smooth(&band.among(set.blocks_of(level), Closeness::Within), view, defect, Write::Add, e)
-                });
-            }
-        };
         let mut smooth = |level: u32, view: View, r: &mut [Tile<T>], write: Write, e: &mut [Tile<T>]| match &mut lines {
             Some(lines) => lines.smooth(forest, level, r, write, e),
             None => forest
@@ -62,7 +45,7 @@ impl<T: Real> Multigrid<T> {
         for level in (2..=forest.finest_level()).rev() {
             let view = View::alone(forest, level);
             smooth(level, view, r, Write::Over, e);
-            smooth_band(level, view, r, e, defect);
+            band.smooth(passes, (level, view, false), r, [e, defect]);
             forest.overlapping(level..=level, e, &mut |set, e| passes.restrict_defect(set, level, view, e, r));
             forest.send_parents(level, r);
             self.reflux(system, hierarchy.scale, level, e.as_flattened(), r.as_flattened_mut());
@@ -75,9 +58,8 @@ impl<T: Real> Multigrid<T> {
                 passes.defect(set.blocks_of(level), view, Some(r), e, defect)
             });
             smooth(level, view, defect, Write::Add, e);
-            smooth_band(level, view, r, e, defect);
+            band.smooth(passes, (level, view, true), r, [e, defect]);
         }
-        self.band = band;
         for (cell, residual) in self.borrowed.drain(..).rev() {
             r.as_flattened_mut()[cell as usize] = residual;
         }

@@ -65,8 +65,8 @@ impl Couplings {
         self.appended.extend(Some(listed).filter(|listed| !listed.0.is_empty()));
     }
 
-    pub fn len(&self) -> usize {
-        self.sorted.len()
+    pub fn all(&self) -> &[Coupling] {
+        &self.sorted
     }
 
     /// With each block as so many `parts`, which `of` then counts in.

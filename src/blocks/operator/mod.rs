@@ -83,7 +83,7 @@ pub struct Operator<const D: usize> {
     pub cuts: Arc<CutCells<D>>,
     pub cut: CutLeaves,
     /// The cross terms where materials meet obliquely.
-    oblique: Oblique,
+    pub oblique: Oblique,
     pub time: f64,
     /// The greatest |u| of the last `refresh`, if the rows take differences in u.
     size_of_u: f64,

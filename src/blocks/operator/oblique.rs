@@ -113,6 +113,15 @@ impl Oblique {
         if self.exist { self.couplings.of(index..index + 1) } else { &[] }
     }
 
+    /// The index of each tile that has some, with the sum of the positive weights in each of its rows.
+    pub fn stiffenings(&self) -> impl Iterator<Item = (usize, Tile<f64>)> {
+        self.couplings.all().chunk_by(|a, b| a.row as usize / LANES == b.row as usize / LANES).map(|couplings| {
+            let mut sums = [0.0; LANES];
+            couplings.iter().for_each(|own| sums[own.row as usize % LANES] += own.weight.max(0.0));
+            (couplings[0].row as usize / LANES, sums)
+        })
+    }
+
     /// That plane's part of `scale` · K x, unless it has none.
     #[inline(always)]
     pub fn times<T: Real, const D: usize>(&self, scale: f64, leaf: u32, z: usize, x: &[Tile<T>]) -> Option<Tile<T>> {

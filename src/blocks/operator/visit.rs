@@ -10,6 +10,9 @@ pub const LOOKAHEAD: usize = 32;
 /// With fewer tiles than this a solve stays in the caches, and asking ahead only costs.
 pub(super) const CACHED_TILES: usize = 8192;
 
+/// Nor does it help a list that has fewer than one block in so many.
+const SPARSE: usize = 4;
+
 /// The tile that a kernel is at.
 #[derive(Clone, Copy)]
 pub struct At {
@@ -110,7 +113,8 @@ impl<'a, S: Stored, const D: usize> BlockRows<'a, S, D> {
     ) {
         let count = self.links.len();
         assert!(self.slots.len() == count && x.len() == tile::<D>(count, 0) && self.rows.len() >= self.tiles_in_use);
-        let cached = x.len() < CACHED_TILES;
+        let span = blocks.first().zip(blocks.last()).map_or(0, |(first, last)| (last - first) as usize);
+        let cached = x.len() < CACHED_TILES || span > SPARSE * blocks.len();
         while let Some(&block) = blocks.first() {
             let (first, links) = (block as usize, &self.links[block as usize]);
             let together = I::UNROLLS && D == 2 && links.heads_plain_family && blocks.get(3) == Some(&(block + 3));

@@ -67,9 +67,14 @@ impl<T: Real> Cycle<T> {
             Self::Identity => system.forest.copy(r, z),
             Self::Assembled => setup.assembled.iter_mut().for_each(|assembled| assembled.apply(system.forest, r, z)),
             Self::SaiMc(sai_mc) => sai_mc.apply(system, &setup.hierarchy, r, z),
-            Self::Multigrid(multigrid) => {
-                multigrid.apply(system, &setup.hierarchy, (&mut setup.roots, setup.lines.as_mut()), r, z, spare)
-            }
+            Self::Multigrid(multigrid) => multigrid.apply(
+                system,
+                &setup.hierarchy,
+                (&mut setup.roots, setup.lines.as_mut(), &setup.band),
+                r,
+                z,
+                spare,
+            ),
         }
     }
 

@@ -5,7 +5,7 @@ use super::choice::line_axis;
 use super::tridiagonal::Tridiagonal;
 use crate::blocks::ilu::Ilu;
 use crate::blocks::mesh::Remesh;
-use crate::blocks::multigrid::{Lines, RootSolver};
+use crate::blocks::multigrid::{Band, Lines, RootSolver};
 use crate::blocks::operator::System;
 use crate::blocks::sai::{Hierarchy, Leeway, RowCounts};
 use crate::case::CaseError;
@@ -19,6 +19,7 @@ pub struct Setup<const D: usize> {
     pub hierarchy: Hierarchy<D>,
     pub roots: RootSolver,
     pub lines: Option<Lines>,
+    pub band: Band,
     /// If there is one, it stands in for the cycle.
     pub direct: Option<Tridiagonal>,
     pub ilu: Option<Ilu>,
@@ -34,6 +35,7 @@ impl<const D: usize> Setup<D> {
             hierarchy: Hierarchy::new(leeway),
             roots: RootSolver::default(),
             lines: None,
+            band: Band::default(),
             direct: None,
             ilu: None,
             assembled: None,
@@ -71,6 +73,7 @@ impl<const D: usize> Setup<D> {
                 Some(axis) => _ = self.lines.get_or_insert_default().update(system.forest, &self.hierarchy, axis),
                 None => self.lines = None,
             }
+            self.band = if self.lines.is_some() { Band::default() } else { Band::new(system, &self.hierarchy) };
         }
         Ok(counts)
     }
