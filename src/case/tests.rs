@@ -186,5 +186,5 @@ fn one_survey_serves_a_moving_source_until_that_has_moved_far() {
         let all = Vec::from_iter((500..700).map(|step| case.equation.source.survey(1e-3 * f64::from(step)).unwrap()));
         all.chunk_by(|a, b| a.shares_pieces_with(b)).count()
     };
-    assert_eq!([surveys(&spot(0.01)), surveys(&spot(0.6)), surveys("if(x < t, 1, 0)")], [4, 13, 200]);
+    assert_eq!([surveys(&spot(0.01)), surveys(&spot(0.6)), surveys("if(x < t, 1, 0)")], [4, 10, 200]);
 }

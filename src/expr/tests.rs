@@ -128,21 +128,29 @@ fn batches_agree_with_constant_folding_and_lie_within_the_bounds() {
 }
 
 #[test]
-fn the_variation_during_a_span_of_time_bounds_the_values_and_the_slopes_at_each() {
+fn the_variation_during_a_span_of_time_holds_the_values_and_the_variation_at_each() {
     let (mut rng, mut smooth) = (Rng::with_seed(6), 0);
     for _ in 0..4000 {
         let text = random_text(&mut rng, 3);
         let [x, y, t] = [(); 3].map(|()| rng.f64()).map(|low| Interval { low, high: low + 0.1 });
         let along = [(x, [0.1, 0.0, 0.0]), (y, [0.0, 0.1, 0.0]), (Interval::point(0.0), [0.0; 3])];
         let coordinates = along.map(|(range, slopes)| Variation::linear(range, slopes));
-        let found = Expr::parse(&text, &scope()).unwrap().variation_during(t, &coordinates, true);
-        let (across, time) = (y.low + 0.1 * rng.f64(), t.low + 0.1 * rng.f64());
-        let [left, right] = [x.low, x.high].map(|x| value(&text, [x, across], time));
-        if left.is_finite() && right.is_finite() && found.edge.is_none() {
-            let slack = 1e-9 * (1.0 + left.abs());
-            assert!(found.range.low - slack <= left && left <= found.range.high + slack, "{text}");
-            assert!((right - left).abs() <= found.coefficient(0, 1) + 2.0 * found.rough + found.jump + slack, "{text}");
-            smooth += usize::from(text.contains("t)") && left != right && found.rough == 0.0);
+        let (expr, time) = (Expr::parse(&text, &scope()).unwrap(), t.low + 0.1 * rng.f64());
+        let (span, instant) =
+            (expr.variation_during(t, &coordinates, true), expr.at_time(time).variation(&coordinates, true));
+        let own = value(&text, [x.middle(), y.low], time);
+        if !own.is_finite() || !span.range.is_finite() {
+            continue;
+        }
+        let slack = 1e-9 * (1.0 + own.abs());
+        assert!(span.range.low - slack <= own && own <= span.range.high + slack, "{text}");
+        assert!(span.edge.is_some() || instant.edge.is_none(), "{text}");
+        // The coefficients of erf are estimated at one point of the range, so they need not grow with it.
+        if span.edge.is_none() && span.rough == 0.0 && !text.contains("erf") {
+            for (axis, degree) in (0..2).flat_map(|axis| (1..=6).map(move |degree| (axis, degree))) {
+                assert!(instant.coefficient(axis, degree) <= span.coefficient(axis, degree) * (1.0 + 1e-9), "{text}");
+            }
+            smooth += usize::from(expr.uses(Variable::Time) && instant.coefficient(0, 1) > 0.0);
         }
     }
     assert!(smooth > 50, "{smooth}");

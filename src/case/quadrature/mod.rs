@@ -3,6 +3,7 @@
 //! A `Survey` of the whole domain tells where the centre of a cell will do. Elsewhere a `Rule` is fitted to the cell.
 
 mod interpolant;
+mod planes;
 mod profile;
 mod rule;
 mod sampling;
