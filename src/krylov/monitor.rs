@@ -49,6 +49,12 @@ const DRIFT: f64 = 2.0;
 /// Restarts in a row without progress before a solve is given up.
 const PATIENCE: u32 = 4;
 
+/// A step is long if it moves the solution by this many times the tolerance. A cycle leaves a sixth of its step as error.
+const LONG: f64 = 100.0;
+
+/// The most steps that a solve takes beyond its target because the last was long.
+const MOST_FURTHER: u32 = 3;
+
 /// A floor above this share of the reference is a sign of a singular system, and no excuse.
 const HIGHEST_FLOOR: f64 = 1e-4;
 
@@ -69,6 +75,7 @@ pub struct Monitor {
     /// The largest norm since the last true one, which sets the size of the rounding in r.
     peak: f64,
     setbacks: u32,
+    further: u32,
     /// Of the present solver: the iterations before it, its first norm, and the least since.
     started: (u32, f64),
     lowest: f64,
@@ -91,6 +98,7 @@ impl Monitor {
             best: unknown,
             peak: 0.0,
             setbacks: 0,
+            further: 0,
         }
     }
 
@@ -205,6 +213,13 @@ impl Monitor {
             return self.verify(problem, r, 0.0, PROGRESS).map_continue(|_| None);
         }
         let (norm, dot) = problem.step(length, vectors, r);
+        let may_go_on =
+            (P::TRUSTED_REDUCTION * self.peak..=self.target()).contains(&norm) && self.further < MOST_FURTHER;
+        if may_go_on && problem.is_long(length, vectors[0], LONG * self.tolerance) {
+            self.further += 1;
+            self.note(norm);
+            return Continue(Some(dot));
+        }
         Continue(self.judge(problem, r, norm)?.then_some(dot))
     }
 

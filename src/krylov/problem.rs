@@ -42,6 +42,12 @@ pub trait Problem {
         terms: [(Self::Scalar, &Self::Vector); N],
     );
 
+    /// Whether the last step, of α times a `direction`, was above some `share` of the solution. Only a system whose
+    /// residual can hide a large error need tell.
+    fn is_long(&self, _alpha: Self::Scalar, _direction: &Self::Vector, _share: f64) -> bool {
+        false
+    }
+
     /// With `vectors` a direction, its image and w, moves the solution by α times the first and r by −α
     /// times the second. Returns ‖r‖ and r · w.
     fn step(&mut self, alpha: Self::Scalar, vectors: [&Self::Vector; 3], r: &mut Self::Vector) -> (f64, Self::Scalar);

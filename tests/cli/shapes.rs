@@ -132,19 +132,14 @@ fn thin_layers_are_right_at_any_angle_on_a_coarse_mesh() {
 }
 
 #[test]
-fn a_curved_edge_between_materials_costs_multigrid_at_most_one_more_iteration() {
-    for (upper, level, ball) in
-        [("1, 1", 6, "hypot(x - 0.5, y - 0.47)"), ("1, 1, 1", 3, "hypot(hypot(x - 0.5, y - 0.47), z - 0.52)")]
-    {
-        let [plain, better, worse] = [1.0, 10.0, 1e-3].map(|diffusion| {
-            let run = summary_of(&format!(
-                "domain.upper = [{upper}]\nboundary = {{ xmin.value = 1, xmax.value = 0 }}\noutput.uncertainty = false
-                mesh = {{ min_level = {level}, max_level = {level} }}\nsolver.preconditioner = 'multigrid'
-                region = [{{ where = '{ball} < 0.3', diffusion = {diffusion} }}]"
-            ));
-            run.last("iterations")
+fn a_curved_edge_between_materials_costs_multigrid_few_iterations_and_leaves_little_error() {
+    for (dimension, level, diffusion) in [(2, 7, 0.01), (2, 6, 10.0), (3, 3, 1e-3)] {
+        let [usual, tight] = [1e-8, 1e-11].map(|tolerance| {
+            let solver = format!("solver = {{ preconditioner = 'multigrid', tolerance = {tolerance:e} }}");
+            on_level(level, &format!("{solver}\n{}", inclusion(dimension, diffusion, 0.0)))
         });
-        assert!(better.max(worse) <= plain + 1.0, "{upper}: {plain} {better} {worse}");
+        assert!(usual.last("iterations") <= 5.0, "{diffusion}: {}", usual.last("iterations"));
+        assert!((usual.at("error.l1") - tight.at("error.l1")).abs() < 2e-7, "{diffusion}");
     }
 }
 

@@ -41,8 +41,8 @@ fn auto_gets_through_hard_systems_in_few_iterations_and_says_how() {
             run.0["steps"]
         );
     }
-    let square = "equation.diffusion=if(max(abs(x - 0.47), abs(y - 0.52)) < 0.2, 1e3, 1e-3)";
-    let told = launch("run", "tests/cases/floating-disc.toml", &[square]);
+    let frame = "equation.diffusion=if(abs(max(abs(x - 0.47), abs(y - 0.52)) - 0.2) < 0.01, 1e-4, 1e3)";
+    let told = launch("run", "tests/cases/floating-disc.toml", &[frame]);
     assert!(told.errors().contains("auto left multigrid after") && told.errors().contains("goes on with dissection"));
     // Insulated along x, u is y − y²/2 however strongly x conducts.
     let sets = ["boundary={ymin.value=0}", "equation.exact=y - y^2/2"];

@@ -82,6 +82,11 @@ impl Band {
         Self { sweeps, within, beside, crossed }
     }
 
+    /// Whether it follows any between materials.
+    pub fn has_jumps(&self) -> bool {
+        self.sweeps[1] > 0
+    }
+
     /// Improves `e` on a `level`, on the way down or on the way `up`. `defect` is work space.
     pub fn smooth<T: Real, const D: usize>(
         &self,

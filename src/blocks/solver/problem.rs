@@ -278,6 +278,23 @@ impl<T: Real, const D: usize> Problem for BlockProblem<'_, '_, T, D> {
         });
     }
 
+    /// The rows of a poor conductor count for little in the residual, which the sweeps along its edge soon make small.
+    fn is_long(&self, alpha: f64, direction: &Field<T>, share: f64) -> bool {
+        if !self.setup.band.has_jumps() || self.equation.rough.is_some() {
+            return false;
+        }
+        let (direction, x, factor) =
+            (&**direction, &*self.progress.correction.values.0, self.progress.unit / self.scale);
+        let sums = over_leaves!(self.equation.system.forest.leaves(), (), with [direction, x, factor], |isa, (), leaves, sums: f64| {
+            tiles::<D>(leaves, #[inline(always)] |index| {
+                let (moved, x) = (T::read::<f64, _>(isa, &direction[index]), isa.load(&x[index]) * isa.splat(factor));
+                *sums = [sums[0] + moved * moved, sums[1] + x * x];
+            })
+        });
+        let (moved, whole) = self.totals(sums);
+        alpha.abs() * moved.sqrt() > share * whole.sqrt()
+    }
+
     fn step(&mut self, alpha: f64, vectors: [&Field<T>; 3], r: &mut Field<T>) -> (f64, f64) {
         let ([direction, image, w], alpha) = (vectors.map(|vector| &**vector), T::of(alpha));
         self.progress.correction.is_zero = false;
