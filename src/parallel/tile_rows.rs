@@ -89,7 +89,7 @@ impl<S: Stored, const D: usize> TileRows<'_, S, D> {
     }
 
     #[inline(always)]
-    pub fn read<T: Real, I: Isa>(&self, isa: I) -> Stencil<T::Lanes<I>, D> {
+    pub(super) fn read<T: Real, I: Isa>(&self, isa: I) -> Stencil<T::Lanes<I>, D> {
         isa.common(
             #[inline(always)]
             || {

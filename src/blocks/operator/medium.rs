@@ -27,7 +27,7 @@ pub struct Medium<'a, const D: usize> {
     /// `None` unless something depends on it.
     u: Option<&'a [f64]>,
     /// The greatest |u| anywhere. It sets the step of a difference, whichever leaves are assembled together.
-    pub size_of_u: f64,
+    pub(super) size_of_u: f64,
     pub inputs: &'a Inputs,
 }
 
@@ -44,7 +44,7 @@ impl<'a, const D: usize> Medium<'a, D> {
         Self { inputs, ..self }
     }
 
-    pub fn with_size(self, size_of_u: f64) -> Self {
+    pub(super) fn with_size(self, size_of_u: f64) -> Self {
         Self { size_of_u, ..self }
     }
 

@@ -27,7 +27,7 @@ pub struct Profile {
     /// Those of the overrides, if they are to be looked up.
     shapes: Option<Arc<Shapes>>,
     /// If `base` still holds t, the span over which it is bounded.
-    pub times: Option<Interval>,
+    pub(super) times: Option<Interval>,
 }
 
 /// A look at a profile meets about this many of its regions, however many it has.
@@ -84,12 +84,12 @@ impl Profile {
     }
 
     /// Whether one survey may serve for a span of time. A region's edge has to be found anew at each time.
-    pub fn may_last(&self) -> bool {
+    pub(super) fn may_last(&self) -> bool {
         self.scale == Scale::Total && self.overrides.is_empty() && self.varies_in_time()
     }
 
     /// For one that `may_last`.
-    pub fn during(&self, times: Interval) -> Self {
+    pub(super) fn during(&self, times: Interval) -> Self {
         Self { times: Some(times), ..self.clone() }
     }
 
